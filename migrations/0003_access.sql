@@ -1,0 +1,1 @@
+-- Users, groups, access keys and the audit log.

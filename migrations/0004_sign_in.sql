@@ -1,0 +1,1 @@
+-- Sessions, identity providers and failed attempts.

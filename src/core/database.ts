@@ -1,0 +1,171 @@
+// D1 has no interactive transactions and a round trip can cost 245 ms, so all work is expressed as
+// queries that compose into one batch. A batch is atomic; guards inside it roll it back.
+
+import { messageOf, VarveError } from "./errors.ts";
+import { newId } from "./ids.ts";
+import { withRetries } from "./retry.ts";
+
+export type SqlValue = string | number | null;
+
+/** SQL text with its bound values. Only the `sql` tag makes one, so users' text is never SQL. */
+export interface Sql {
+  readonly text: string;
+  readonly values: readonly SqlValue[];
+}
+
+/** Values are bound; nested `Sql` is spliced in. */
+export function sql(strings: TemplateStringsArray, ...parts: (SqlValue | boolean | Sql)[]): Sql {
+  let text = strings[0] ?? "";
+  const values: SqlValue[] = [];
+  parts.forEach((part, index) => {
+    if (part !== null && typeof part === "object") {
+      text += part.text;
+      values.push(...part.values);
+    } else {
+      text += "?";
+      values.push(typeof part === "boolean" ? Number(part) : part);
+    }
+    text += strings[index + 1];
+  });
+  return { text, values };
+}
+
+export function joinSql(parts: readonly Sql[], separator: ", " | " AND " | " OR "): Sql {
+  return {
+    text: parts.map((part) => part.text).join(separator),
+    values: parts.flatMap((part) => part.values),
+  };
+}
+
+/** Binds a value as JSON text, or NULL. Lists travel this way, since a statement takes 100 parameters. */
+export function json(value: unknown): string | null {
+  return value === null || value === undefined ? null : JSON.stringify(value);
+}
+
+/** Statements, and how to read their rows (one list for each statement). */
+export interface Query<T> {
+  statements: readonly Sql[];
+  parse(results: unknown[][]): T;
+}
+
+export function rows<Row>(statement: Sql): Query<Row[]> {
+  return { statements: [statement], parse: ([result]) => (result ?? []) as Row[] };
+}
+
+export function firstRow<Row>(statement: Sql): Query<Row | null> {
+  return mapQuery(rows<Row>(statement), ([row]) => row ?? null);
+}
+
+export function mapQuery<A, B>(query: Query<A>, convert: (value: A) => B): Query<B> {
+  return { statements: query.statements, parse: (results) => convert(query.parse(results)) };
+}
+
+/** A query that needs no statement. */
+export function constant<T>(value: T): Query<T> {
+  return { statements: [], parse: () => value };
+}
+
+/** Joins named queries into one, to be sent in a single round trip. */
+export function combine<T extends object>(queries: { [Name in keyof T]: Query<T[Name]> }): Query<T> {
+  const entries = Object.entries<Query<unknown>>(queries);
+  return {
+    statements: entries.flatMap(([, query]) => query.statements),
+    parse(results: unknown[][]): T {
+      const remaining = [...results];
+      const parsed = entries.map(([name, query]) => [
+        name,
+        query.parse(remaining.splice(0, query.statements.length)),
+      ]);
+      return Object.fromEntries(parsed) as T;
+    },
+  };
+}
+
+/** A condition that must hold at its place in a write, or the whole write is undone with `refusal`. */
+export interface Guard {
+  condition: Sql;
+  refusal: () => VarveError;
+}
+
+export function guard(condition: Sql, refusal: () => VarveError): Guard {
+  return { condition, refusal };
+}
+
+export type Step = Sql | Guard;
+
+const REFUSAL = /refused by guard (\d+)/;
+
+/** SQLite has no ASSERT. An invalid JSON path fails the batch and is quoted in the error. */
+function toStatement(step: Step, index: number): Sql {
+  if (!("condition" in step)) return step;
+  return sql`SELECT json_extract('{}', iif(${step.condition}, '$', ${`refused by guard ${index}`}))`;
+}
+
+/** Overload and resource resets are left out: they call for less load, not for more attempts. */
+const TRANSIENT =
+  /connection lost|code was updated|caused object to be reset|transient issue|replica disconnected/i;
+
+export class Database {
+  readonly #binding: D1Database;
+  /** Calls made by this invocation, which may make 1,000. Long jobs stop well before that. */
+  calls = 0;
+
+  constructor(binding: D1Database) {
+    this.#binding = binding;
+  }
+
+  async read<T>(query: Query<T>): Promise<T> {
+    return this.write([], query);
+  }
+
+  /**
+   * Runs steps atomically, then `outcome` in the same transaction. The batch is sent again after a lost
+   * answer, so running it twice must be harmless; otherwise use `commit`.
+   */
+  async write(steps: readonly Step[]): Promise<undefined>;
+  async write<T>(steps: readonly Step[], outcome: Query<T>): Promise<T>;
+  async write(steps: readonly Step[], outcome: Query<unknown> = constant(undefined)): Promise<unknown> {
+    const results = await withRetries("The index", TRANSIENT, () => this.#send(steps, outcome.statements));
+    return outcome.parse(results);
+  }
+
+  /**
+   * Runs steps atomically and at most once, however often the batch is sent. `result` is an expression
+   * that gives JSON text after the steps; it is kept with the commit, so a repeat gets the same answer.
+   * A 503 from here is ambiguous: the commit may still land, so delete nothing.
+   */
+  async commit(steps: readonly Step[]): Promise<null>;
+  async commit<T>(steps: readonly Step[], result: Sql, id?: string): Promise<T>;
+  async commit(steps: readonly Step[], result: Sql = sql`NULL`, id = newId()): Promise<unknown> {
+    const repeated = new VarveError("OperationAborted", "This change is already committed.");
+    const once = guard(sql`NOT EXISTS (SELECT 1 FROM commits WHERE id = ${id})`, () => repeated);
+    const record = sql`INSERT INTO commits (id, result) VALUES (${id}, ${result})`;
+    const answer = commitResultQuery(id);
+    try {
+      return await this.write([once, ...steps, record], answer);
+    } catch (error) {
+      if (error !== repeated) throw error;
+      return this.read(answer);
+    }
+  }
+
+  async #send(steps: readonly Step[], reads: readonly Sql[]): Promise<unknown[][]> {
+    const statements = [...steps.map(toStatement), ...reads];
+    if (statements.length === 0) return [];
+    this.calls++;
+    try {
+      const prepared = statements.map(({ text, values }) => this.#binding.prepare(text).bind(...values));
+      const results = await this.#binding.batch(prepared);
+      return results.slice(steps.length).map((result) => result.results);
+    } catch (error) {
+      const refused = steps[Number(REFUSAL.exec(messageOf(error))?.[1])];
+      throw refused && "refusal" in refused ? refused.refusal() : error;
+    }
+  }
+}
+
+/** The result kept with a commit; null when there is none, or once maintenance has forgotten it. */
+export function commitResultQuery<T>(id: string): Query<T | null> {
+  const found = firstRow<{ result: string | null }>(sql`SELECT result FROM commits WHERE id = ${id}`);
+  return mapQuery(found, (row) => JSON.parse(row?.result ?? "null"));
+}

@@ -1,0 +1,15 @@
+import { toHex } from "./bytes.ts";
+
+export function randomBytes(length: number): Uint8Array {
+  return crypto.getRandomValues(new Uint8Array(length));
+}
+
+/** The smallest id that could be made at `time`: every earlier id sorts before it. */
+export function idFloor(time: number): string {
+  return Math.max(0, Math.floor(time)).toString(16).padStart(12, "0");
+}
+
+/** 28 hex digits that are never reused and sort by the time of their making. */
+export function newId(): string {
+  return idFloor(Date.now()) + toHex(randomBytes(8));
+}

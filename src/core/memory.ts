@@ -1,0 +1,89 @@
+// An isolate has 128 MB for all its requests together, so work that buffers takes a lease first.
+// Leases expire because a cancelled request never runs its clean-up, and waiters poll because a promise
+// resolved by another request may never resume.
+
+import { MiB } from "./bytes.ts";
+import { VarveError } from "./errors.ts";
+import { sleep } from "./retry.ts";
+import type { Chunks } from "./streams.ts";
+
+/** What is left of 128 MB after code, WASM heaps, cached pages and garbage not yet collected. */
+const BUDGET_BYTES = 36 * MiB;
+const LEASE_MS = 30_000;
+/** Below the 60 s after which most clients give up. */
+const MAX_WAIT_MS = 25_000;
+const POLL_MS = 20;
+
+interface Claim {
+  bytes: number;
+  expiresAt: number;
+}
+
+export interface Lease {
+  /** Call on every step of progress; a lease that sees none for 30 s is taken for abandoned. */
+  renew(): void;
+  release(): void;
+}
+
+const granted = new Set<Claim>();
+/** In order of arrival, so that small claims cannot starve a large one. */
+const waiting = new Set<Claim>();
+
+function dropExpired(claims: Set<Claim>): void {
+  const now = Date.now();
+  for (const claim of claims) if (claim.expiresAt < now) claims.delete(claim);
+}
+
+function mayStart(claim: Claim): boolean {
+  dropExpired(granted);
+  dropExpired(waiting);
+  let bytes = claim.bytes;
+  for (const other of granted) bytes += other.bytes;
+  for (const earlier of waiting) {
+    if (earlier === claim) break;
+    bytes += earlier.bytes;
+  }
+  return bytes <= BUDGET_BYTES;
+}
+
+/** Waits until `bytes` fit the isolate's budget. Never ask for a second lease while holding one. */
+export async function leaseMemory(bytes: number): Promise<Lease> {
+  const claim: Claim = { bytes: Math.min(bytes, BUDGET_BYTES), expiresAt: 0 };
+  const deadline = Date.now() + MAX_WAIT_MS;
+  try {
+    while (!mayStart(claim)) {
+      if (Date.now() >= deadline) {
+        throw new VarveError("SlowDown", "Too many large transfers are running. Please try again.");
+      }
+      claim.expiresAt = Date.now() + 100 * POLL_MS;
+      waiting.add(claim);
+      await sleep(POLL_MS);
+    }
+  } finally {
+    waiting.delete(claim);
+  }
+  const renew = (): void => {
+    claim.expiresAt = Date.now() + LEASE_MS;
+    granted.add(claim);
+  };
+  renew();
+  return { renew, release: () => void granted.delete(claim) };
+}
+
+/** Passes chunks on, keeping the lease alive for as long as they flow. */
+export async function* renewing(chunks: Chunks, lease: Lease): AsyncGenerator<Uint8Array> {
+  for await (const chunk of chunks) {
+    lease.renew();
+    yield chunk;
+  }
+}
+
+/** Holds a lease from the first chunk asked for until the last one, or until the reader leaves. */
+export async function* leased(chunks: Chunks, bytes: number): AsyncGenerator<Uint8Array> {
+  const lease = await leaseMemory(bytes);
+  try {
+    yield* renewing(chunks, lease);
+  } finally {
+    lease.release();
+  }
+}

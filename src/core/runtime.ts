@@ -1,0 +1,49 @@
+import { Database } from "./database.ts";
+import { logFailure } from "./log.ts";
+import { migrate } from "./migrations.ts";
+import { readSettings, type Settings } from "./settings.ts";
+
+/** A wake-up call. The work itself is recorded in D1, so a message may be lost or repeated. */
+export type JobMessage = { job: "pack"; contentId: string } | { job: "maintain" };
+
+/** The bindings of wrangler.toml. Settings arrive beside them as `VARVE_*` properties. */
+export interface Env {
+  BLOBS: R2Bucket;
+  DB: D1Database;
+  KV: KVNamespace;
+  JOBS: Queue<JobMessage>;
+}
+
+/** What one invocation of the Worker has to work with. */
+export interface Runtime {
+  readonly settings: Settings;
+  readonly db: Database;
+  readonly r2: R2Bucket;
+  readonly kv: KVNamespace;
+  readonly cache: Cache;
+  readonly queue: Queue<JobMessage>;
+  /** Lets work finish after the response. Its failure is logged under `name` and goes no further. */
+  defer(name: string, work: Promise<unknown>): void;
+}
+
+const settingsByEnv = new WeakMap<Env, Settings>();
+
+/** Fails with `InvalidConfiguration` on a bad setting. The schema is current once this returns. */
+export async function openRuntime(env: Env, context: Pick<ExecutionContext, "waitUntil">): Promise<Runtime> {
+  const db = new Database(env.DB);
+  let settings = settingsByEnv.get(env);
+  if (!settings) {
+    settings = readSettings(env);
+    await migrate(db);
+    settingsByEnv.set(env, settings);
+  }
+  return {
+    settings,
+    db,
+    r2: env.BLOBS,
+    kv: env.KV,
+    cache: caches.default,
+    queue: env.JOBS,
+    defer: (name, work) => context.waitUntil(work.catch((error) => logFailure(name, error))),
+  };
+}
