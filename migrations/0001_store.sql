@@ -112,15 +112,16 @@ CREATE TABLE parts (
   PRIMARY KEY (upload_id, number)
 ) WITHOUT ROWID;
 
--- Blobs that nothing points at any more, by R2 key. Only the collector deletes them.
+-- Blobs that nothing points at any more. The collector notes when it first saw each, which starts the
+-- grace period, and it alone deletes them.
 CREATE TABLE garbage (
-  retired_at INTEGER NOT NULL,
-  blob_key TEXT NOT NULL,
-  stored_size INTEGER NOT NULL,
-  PRIMARY KEY (blob_key)
+  content_id TEXT NOT NULL,
+  blob_id TEXT NOT NULL,
+  seen_at INTEGER,
+  PRIMARY KEY (content_id, blob_id)
 ) WITHOUT ROWID;
 
-CREATE INDEX garbage_by_age ON garbage (retired_at);
+CREATE INDEX garbage_by_age ON garbage (seen_at);
 
 -- Each has a twin in R2. One that R2 has and this table lacks proves that the index went back in time.
 CREATE TABLE witnesses (
@@ -206,4 +207,24 @@ BEGIN
     dependent_size = dependent_size - OLD.size,
     dependent_stored_size = dependent_stored_size - OLD.stored_size
   WHERE id = OLD.reference_id;
+  INSERT OR IGNORE INTO garbage (content_id, blob_id) SELECT OLD.id, value ->> 'id' FROM json_each(OLD.blobs);
+END;
+
+CREATE TRIGGER content_rewritten AFTER UPDATE OF blobs ON contents
+BEGIN
+  INSERT OR IGNORE INTO garbage (content_id, blob_id) SELECT OLD.id, value ->> 'id' FROM json_each(OLD.blobs)
+  WHERE value ->> 'id' NOT IN (SELECT value ->> 'id' FROM json_each(NEW.blobs));
+END;
+
+-- Once the upload's content exists, it has taken the blobs over.
+CREATE TRIGGER part_deleted AFTER DELETE ON parts
+  WHEN NOT EXISTS (SELECT 1 FROM contents WHERE id = OLD.upload_id)
+BEGIN
+  INSERT OR IGNORE INTO garbage (content_id, blob_id)
+  SELECT OLD.upload_id, value ->> 'id' FROM json_each(OLD.blobs);
+END;
+
+CREATE TRIGGER upload_deleted AFTER DELETE ON uploads
+BEGIN
+  DELETE FROM parts WHERE upload_id = OLD.id;
 END;

@@ -61,6 +61,7 @@ const STATUS_BY_CODE = {
   BucketAlreadyExists: 409,
   BucketAlreadyOwnedByYou: 409,
   BucketNotEmpty: 409,
+  ConditionalRequestConflict: 409,
   EntityAlreadyExists: 409,
   OperationAborted: 409,
 

@@ -1,9 +1,9 @@
 import { messageOf } from "./errors.ts";
 
-type Fields = Record<string, string | number | boolean | null | undefined>;
+export type LogFields = Record<string, string | number | boolean | null | undefined>;
 
 /** Writes one structured line, which Workers Logs indexes by field. */
-export function log(event: string, fields: Fields = {}): void {
+export function log(event: string, fields: LogFields = {}): void {
   console.log(JSON.stringify({ event, ...fields }));
 }
 
@@ -13,6 +13,6 @@ export function describeError(error: unknown): string {
   return cause === undefined ? messageOf(error) : `${messageOf(error)} <- ${describeError(cause)}`;
 }
 
-export function logFailure(event: string, error: unknown, fields: Fields = {}): void {
+export function logFailure(event: string, error: unknown, fields: LogFields = {}): void {
   console.error(JSON.stringify({ event, ...fields, error: describeError(error) }));
 }

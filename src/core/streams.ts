@@ -29,7 +29,7 @@ export async function* readStream(
     for (;;) {
       const outstanding = expectedBytes - received;
       const size = outstanding < 0 ? chunkBytes : Math.min(chunkBytes, Math.max(1, outstanding));
-      const { done, value } = await reader.read(new Uint8Array(size), { min: size });
+      const { done, value } = await reader.readAtLeast(size, new Uint8Array(size));
       if (value?.length) {
         received += value.length;
         yield value;

@@ -94,6 +94,8 @@ export interface Attributes {
   metadata: Record<string, string>;
   checksum?: Checksum;
   parts?: [number: number, size: number, checksum?: string][];
+  /** The upload that was completed into this version, so that a repeated Complete can be recognised. */
+  uploadId?: string;
 }
 
 export interface Version {

@@ -1,0 +1,104 @@
+import { type Guard, guard, json, mapQuery, type Query, rows, type Sql, sql } from "../core/database.ts";
+import { VarveError } from "../core/errors.ts";
+import type { Runtime } from "../core/runtime.ts";
+import type { Bucket, BucketConfig, Ownership, Versioning } from "./model.ts";
+
+/** AWS's default quota. It bounds every query over all buckets. */
+const MAX_BUCKETS = 10_000;
+
+type BucketRow = Omit<Bucket, "ownership" | "config"> & { ownership: string; config: string };
+
+export function noSuchBucket(name: string): VarveError {
+  return new VarveError("NoSuchBucket", "The specified bucket does not exist.", {
+    details: { BucketName: name },
+  });
+}
+
+/** `rest` follows `FROM buckets`. */
+export function bucketsQuery(rest: Sql = sql`ORDER BY name`): Query<Bucket[]> {
+  const found = rows<BucketRow>(
+    sql`SELECT id, name, created_at AS createdAt, ownership, versioning, config FROM buckets ${rest}`,
+  );
+  return mapQuery(found, (list) =>
+    list.map((row) => ({ ...row, ownership: JSON.parse(row.ownership), config: JSON.parse(row.config) })),
+  );
+}
+
+export function bucketQuery(name: string): Query<Bucket | null> {
+  return mapQuery(bucketsQuery(sql`WHERE name = ${name}`), ([bucket]) => bucket ?? null);
+}
+
+/** Lets a query name its bucket in the same round trip that looks the bucket up. */
+export function bucketIdOf(name: string): Sql {
+  return sql`(SELECT id FROM buckets WHERE name = ${name})`;
+}
+
+/** By id, so that a write authorised for one bucket never lands in a later one of the same name. */
+export function bucketExists(bucket: Bucket): Guard {
+  return guard(sql`EXISTS (SELECT 1 FROM buckets WHERE id = ${bucket.id})`, () => noSuchBucket(bucket.name));
+}
+
+export async function createBucket(
+  runtime: Runtime,
+  name: string,
+  ownership: Ownership,
+  config: BucketConfig = {},
+): Promise<void> {
+  await runtime.db.commit([
+    guard(
+      sql`${bucketIdOf(name)} IS NULL`,
+      () => new VarveError("BucketAlreadyExists", "The requested bucket name is not available."),
+    ),
+    guard(
+      sql`(SELECT count(*) FROM usage) < ${MAX_BUCKETS}`,
+      () => new VarveError("TooManyBuckets", `A deployment holds at most ${MAX_BUCKETS} buckets.`),
+    ),
+    sql`INSERT INTO buckets (name, created_at, ownership, config)
+        VALUES (${name}, ${Date.now()}, ${json(ownership)}, ${json(config)})`,
+  ]);
+}
+
+/** Unfinished uploads go with the bucket. */
+export async function deleteBucket(runtime: Runtime, bucket: Bucket): Promise<void> {
+  await runtime.db.commit([
+    bucketExists(bucket),
+    guard(
+      sql`NOT EXISTS (SELECT 1 FROM versions WHERE bucket_id = ${bucket.id})`,
+      () => new VarveError("BucketNotEmpty", "The bucket you tried to delete is not empty."),
+    ),
+    sql`DELETE FROM uploads WHERE bucket_id = ${bucket.id}`,
+    sql`DELETE FROM buckets WHERE id = ${bucket.id}`,
+  ]);
+}
+
+export interface BucketChange {
+  versioning?: Versioning;
+  ownership?: Partial<Ownership>;
+  /** Each section that is named is replaced whole; null removes it. */
+  config?: { [Section in keyof BucketConfig]?: BucketConfig[Section] | null };
+}
+
+/** Sets the named fields of a JSON column and leaves the others, which another writer may be setting. */
+export function withFields(column: Sql, fields: object = {}): Sql {
+  return Object.entries(fields)
+    .filter(([, value]) => value !== undefined)
+    .reduce(
+      (document, [name, value]) => sql`json_set(${document}, ${`$.${name}`}, json(${JSON.stringify(value)}))`,
+      column,
+    );
+}
+
+export function changeBucketSteps(bucket: Bucket, change: BucketChange): [Guard, Sql] {
+  // Patching a document into an empty one drops its null sections.
+  const config = sql`json_patch('{}', ${withFields(sql`config`, change.config)})`;
+  return [
+    bucketExists(bucket),
+    sql`UPDATE buckets SET versioning = coalesce(${change.versioning ?? null}, versioning),
+          ownership = ${withFields(sql`ownership`, change.ownership)}, config = ${config}
+        WHERE id = ${bucket.id}`,
+  ];
+}
+
+export async function changeBucket(runtime: Runtime, bucket: Bucket, change: BucketChange): Promise<void> {
+  await runtime.db.commit(changeBucketSteps(bucket, change));
+}

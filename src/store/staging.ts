@@ -1,0 +1,102 @@
+// Bytes reach R2 first and become real with a commit in D1. Between the two they are staged.
+
+import { KiB, MiB } from "../core/bytes.ts";
+import { type Guard, guard, json, type Sql, type Step, sql } from "../core/database.ts";
+import { hasCode, VarveError } from "../core/errors.ts";
+import { newId } from "../core/ids.ts";
+import { leaseMemory, renewing } from "../core/memory.ts";
+import type { Runtime } from "../core/runtime.ts";
+import { type Chunks, collect, rechunk } from "../core/streams.ts";
+import { type BlobDescriptor, contentFolder } from "./blobs/format.ts";
+import { type WrittenBlob, writeBytes, writeStream } from "./blobs/write.ts";
+import type { StagedBlobs } from "./model.ts";
+import { witnessSoon } from "./witness.ts";
+
+/** R2 must be told a length, so a body that declares none is cut into blobs of this size. */
+const UNSIZED_BLOB_BYTES = 4 * MiB;
+const STREAMING_MEMORY = MiB;
+
+/** The `state` entry below which, by R2's clock, the orphan sweep may have judged blobs. */
+export const SWEEP_HORIZON = "sweep-horizon";
+
+export interface Incoming {
+  /** A new id for an object; the upload's id for a part. */
+  contentId: string;
+  descriptor: BlobDescriptor;
+  /** Must throw, at the latest in place of ending, if a signature or digest is wrong. */
+  chunks: Chunks;
+  length: number | null;
+  /** What producing the chunks takes beyond a request body, such as `readMemory` for a copy. */
+  sourceMemory?: number;
+}
+
+export function stagedFrom(contentId: string, written: readonly WrittenBlob[]): StagedBlobs {
+  return {
+    contentId,
+    blobs: written.map(({ ref }) => ref),
+    writtenAt: Math.min(Number.MAX_SAFE_INTEGER, ...written.map(({ writtenAt }) => writtenAt)),
+  };
+}
+
+async function writeIncoming(runtime: Runtime, incoming: Incoming): Promise<WrittenBlob[]> {
+  const { descriptor, chunks, length } = incoming;
+  const folder = contentFolder(incoming.contentId);
+  if (length === 0) {
+    await collect(chunks, 0);
+    return [];
+  }
+  if (length !== null) return [await writeStream(runtime, folder, descriptor, chunks, length)];
+  const written: WrittenBlob[] = [];
+  for await (const piece of rechunk(chunks, UNSIZED_BLOB_BYTES)) {
+    const offset = written.length * UNSIZED_BLOB_BYTES;
+    const last = piece.length < UNSIZED_BLOB_BYTES;
+    written.push(await writeBytes(runtime, folder, { ...descriptor, offset, last }, piece));
+  }
+  return written;
+}
+
+/** Streams a client's bytes to R2 as they are, within the isolate's memory budget. */
+export async function stage(runtime: Runtime, incoming: Incoming): Promise<StagedBlobs> {
+  const { length, sourceMemory = 0 } = incoming;
+  const memory = length === null ? 3 * UNSIZED_BLOB_BYTES : Math.min(3 * length + 16 * KiB, STREAMING_MEMORY);
+  const lease = await leaseMemory(memory + sourceMemory);
+  try {
+    const written = await writeIncoming(runtime, { ...incoming, chunks: renewing(incoming.chunks, lease) });
+    return stagedFrom(incoming.contentId, written);
+  } finally {
+    lease.release();
+  }
+}
+
+/** The sweep raises its horizon before it looks, so a blob that it took for an orphan stays one. */
+function notSwept({ writtenAt }: StagedBlobs): Guard {
+  return guard(
+    sql`${writtenAt} >= coalesce((SELECT value + 0 FROM state WHERE name = ${SWEEP_HORIZON}), 0)`,
+    () => new VarveError("ServiceUnavailable", "The upload took too long to commit. Please try again."),
+  );
+}
+
+/**
+ * Commits steps that take staged blobs over. If a guard refuses, the blobs go to the collector under the
+ * same commit id, so an earlier attempt that is still on its way cannot land as well.
+ */
+export async function commitStaged<T>(
+  runtime: Runtime,
+  staged: StagedBlobs,
+  steps: readonly Step[],
+  result: Sql = sql`'true'`,
+): Promise<T> {
+  const id = newId();
+  try {
+    const committed = await runtime.db.commit<T>([notSwept(staged), ...steps], result, id);
+    if (staged.blobs.length > 0) witnessSoon(runtime);
+    return committed;
+  } catch (error) {
+    if (hasCode(error, "ServiceUnavailable")) throw error;
+    const retire = sql`INSERT OR IGNORE INTO garbage (content_id, blob_id)
+      SELECT ${staged.contentId}, value ->> 'id' FROM json_each(${json(staged.blobs)})`;
+    const landed = await runtime.db.commit<T | null>([retire], sql`NULL`, id);
+    if (landed === null) throw error;
+    return landed;
+  }
+}
