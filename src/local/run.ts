@@ -1,0 +1,81 @@
+// Runs a built Worker in workerd through miniflare, with its queue and its cron.
+
+import { Cron } from "croner";
+import { convertV4MiniflareOptions, Miniflare, type V4WorkerdStructuredLog } from "miniflare";
+import type { WorkerBuild } from "./build.ts";
+
+export interface RunOptions {
+  /** 0 or left out picks a free port. */
+  port?: number;
+  /** Where R2, D1, KV and the cache keep their state. Left out, the state goes when the Worker stops. */
+  dataDirectory?: string;
+  /** The Worker's vars and secrets. */
+  variables: Record<string, string>;
+  cron?: boolean;
+  inspector?: boolean;
+  onLog?: (entry: V4WorkerdStructuredLog) => void;
+}
+
+export interface RunningWorker {
+  /** Without a closing slash. */
+  url: string;
+  miniflare: Miniflare;
+  /** Runs the `scheduled` handler now. */
+  triggerCron(): Promise<void>;
+  stop(): Promise<void>;
+}
+
+const LOOPBACK = "127.0.0.1";
+
+export async function runWorker(build: WorkerBuild, options: RunOptions): Promise<RunningWorker> {
+  const { onLog = () => undefined } = options;
+  const worker = {
+    ...build.options,
+    name: "varve",
+    modules: build.modules,
+    modulesRoot: build.directory,
+    bindings: { ...build.options.bindings, ...options.variables },
+    // Miniflare's own front door resolves `..` in keys and gzips or gunzips bodies. This one does not.
+    unsafeDirectSockets: [{ host: LOOPBACK, port: options.port ?? 0 }],
+  };
+  const miniflare = new Miniflare(
+    convertV4MiniflareOptions({
+      host: LOOPBACK,
+      port: 0,
+      cf: false,
+      telemetry: { enabled: false },
+      inspectorPort: options.inspector ? 0 : undefined,
+      resourcePersistencePath: options.dataDirectory,
+      handleStructuredLogs: onLog,
+      unsafeTriggerHandlers: true,
+      workers: [worker],
+    }),
+  );
+  const url = await miniflare.unsafeGetDirectURL(worker.name).catch(async (error: unknown) => {
+    // Disposing rethrows the failure to start, which is reported just below.
+    await miniflare.dispose().catch(() => undefined);
+    throw error;
+  });
+
+  async function triggerCron(): Promise<void> {
+    const response = await miniflare.dispatchFetch("http://localhost/cdn-cgi/local/scheduled");
+    const outcome = await response.text();
+    if (!response.ok) throw new Error(`The scheduled handler failed: ${outcome}`);
+  }
+  const reportFailure = (error: unknown): void =>
+    onLog({ timestamp: Date.now(), level: "error", message: String(error) });
+  const schedules = options.cron === false ? [] : (build.options.cronTriggers ?? []);
+  const timers = schedules.map(
+    (schedule) => new Cron(schedule, { timezone: "UTC", protect: true, catch: reportFailure }, triggerCron),
+  );
+
+  return {
+    url: url.origin,
+    miniflare,
+    triggerCron,
+    async stop(): Promise<void> {
+      for (const timer of timers) timer.stop();
+      await miniflare.dispose();
+    },
+  };
+}
