@@ -13,3 +13,7 @@ export function idFloor(time: number): string {
 export function newId(): string {
   return idFloor(Date.now()) + toHex(randomBytes(8));
 }
+
+export function timeOfId(id: string): number {
+  return Number.parseInt(id.slice(0, 12), 16);
+}

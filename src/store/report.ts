@@ -1,0 +1,71 @@
+// Says how a content is stored, and why.
+
+import { type Query, rows, type Sql, sql } from "../core/database.ts";
+import type { ContentStatus, StoredContent } from "./model.ts";
+
+const EXPLANATIONS: Record<ContentStatus, string> = {
+  packed: "Stored as a delta against a similar object.",
+  pending: "Waiting for the packer.",
+  "too-small": "Too small to be worth packing.",
+  "nothing-similar": "Nothing similar was in the bucket when it arrived.",
+  "poor-ratio": "Its delta was larger than the max ratio allows.",
+  "new-reference": "Kept whole, because later versions cost less against it than against the old reference.",
+  "turned-off": "Packing was turned off for this upload or its bucket.",
+  failed: "Packing failed, so it stays as it was uploaded.",
+};
+
+export interface StorageReport {
+  form: "whole" | "reference" | "delta";
+  storedSize: number;
+  referenceId: string | null;
+  /** Why it is not a delta; null when it is one. */
+  reason: Exclude<ContentStatus, "packed"> | null;
+  explanation: string;
+}
+
+export function describeStorage({ content }: StoredContent): StorageReport {
+  const { status, statusDetail, storedSize, referenceId } = content;
+  const wholeForm = content.dependentCount > 0 ? "reference" : "whole";
+  return {
+    form: status === "packed" ? "delta" : wholeForm,
+    storedSize,
+    referenceId,
+    reason: status === "packed" ? null : status,
+    explanation: statusDetail ? `${EXPLANATIONS[status]} ${statusDetail}` : EXPLANATIONS[status],
+  };
+}
+
+/** A content as people know it: by one of the keys that hold it. */
+export interface NamedContent {
+  id: string;
+  key: string | null;
+  size: number;
+  storedSize: number;
+  dependentCount: number;
+  dependentSize: number;
+  dependentStoredSize: number;
+}
+
+function namedContentsQuery(rest: Sql): Query<NamedContent[]> {
+  return rows<NamedContent>(sql`
+    SELECT id, (SELECT key FROM versions WHERE content_id = contents.id LIMIT 1) AS key, size,
+      stored_size AS storedSize, dependent_count AS dependentCount, dependent_size AS dependentSize,
+      dependent_stored_size AS dependentStoredSize
+    FROM contents ${rest}`);
+}
+
+export function referenceQuery(bucketId: number, id: string): Query<NamedContent[]> {
+  return namedContentsQuery(sql`WHERE id = ${id} AND bucket_id = ${bucketId} AND dependent_count > 0`);
+}
+
+export function referencePageQuery(bucketId: number, after: string, limit: number): Query<NamedContent[]> {
+  return namedContentsQuery(
+    sql`WHERE bucket_id = ${bucketId} AND dependent_count > 0 AND id > ${after} ORDER BY id LIMIT ${limit}`,
+  );
+}
+
+export function dependentPageQuery(referenceId: string, after: string, limit: number): Query<NamedContent[]> {
+  return namedContentsQuery(
+    sql`WHERE reference_id = ${referenceId} AND id > ${after} ORDER BY id LIMIT ${limit}`,
+  );
+}

@@ -1,0 +1,3 @@
+// The Worker that every test runs.
+
+export { default } from "../../src/index.ts";
