@@ -1,0 +1,112 @@
+// What is said about an object, to and from HTTP headers.
+
+import { fromByteString, toByteString, utf8 } from "./encoding.ts";
+import { VarveClientError } from "./errors.ts";
+import { escapeComponent } from "./paths.ts";
+
+const CONTENT_HEADERS = [
+  ["contentType", "content-type"],
+  ["cacheControl", "cache-control"],
+  ["contentDisposition", "content-disposition"],
+  ["contentEncoding", "content-encoding"],
+  ["contentLanguage", "content-language"],
+  ["expires", "expires"],
+] as const;
+
+const METADATA_PREFIX = "x-amz-meta-";
+const CHECKSUM_ALGORITHMS = ["sha256", "sha1", "crc64nvme", "crc32c", "crc32"] as const;
+
+/** What an uploader says about an object and every reader gets back. */
+export type Attributes = { [Field in (typeof CONTENT_HEADERS)[number][0]]?: string | undefined } & {
+  /** User metadata, without `x-amz-meta-`. */
+  metadata?: Record<string, string> | undefined;
+};
+
+export interface WriteOptions extends Attributes {
+  tags?: Record<string, string> | undefined;
+  /** A canned ACL, such as `public-read`. */
+  acl?: string | undefined;
+  /** False keeps this upload whole. */
+  packing?: boolean | undefined;
+  /** Keeps a delta only if it is at most this share of the original. */
+  maxRatio?: number | undefined;
+}
+
+export interface ObjectHead {
+  size: number;
+  /** Without quotes. */
+  etag: string;
+  lastModified: Date;
+  versionId: string | undefined;
+  attributes: Attributes & { metadata: Record<string, string> };
+  /** The uploader's checksum: base64, followed by `-N` when it is a checksum of the parts' checksums. */
+  checksum: { algorithm: (typeof CHECKSUM_ALGORITHMS)[number]; value: string } | undefined;
+  headers: Headers;
+}
+
+/** S3's spelling for metadata beyond ASCII (RFC 2047), which a signature can cover. */
+function encodeMetadata(value: string): string {
+  return /^[\x20-\x7e]*$/.test(value) ? value : `=?UTF-8?B?${btoa(toByteString(utf8(value)))}?=`;
+}
+
+function decodeMetadata(value: string): string {
+  const encoded = /^=\?UTF-8\?B\?((?:[a-z0-9+/]{4})*(?:[a-z0-9+/]{2}==|[a-z0-9+/]{3}=)?)\?=$/i.exec(
+    value,
+  )?.[1];
+  return fromByteString(encoded === undefined ? value : atob(encoded));
+}
+
+export function writeHeaders(options: WriteOptions): Record<string, string> {
+  const headers: Record<string, string> = {};
+  for (const [field, name] of CONTENT_HEADERS) {
+    const value = options[field];
+    if (!value) continue;
+    if (/[\r\n\0]/.test(value)) throw new VarveClientError("InvalidArgument", `${name} must be one line.`);
+    headers[name] = toByteString(utf8(value));
+  }
+  for (const [name, value] of Object.entries(options.metadata ?? {})) {
+    if (!/^[\w!#$%&'*+.^`|~-]+$/.test(name)) {
+      throw new VarveClientError(
+        "InvalidArgument",
+        `"${name}" cannot name metadata: use letters, digits and dashes.`,
+      );
+    }
+    headers[METADATA_PREFIX + name.toLowerCase()] = encodeMetadata(value);
+  }
+  const tags = Object.entries(options.tags ?? {}).map((tag) => tag.map(escapeComponent).join("="));
+  if (tags.length > 0) headers["x-amz-tagging"] = tags.join("&");
+  if (options.acl) headers["x-amz-acl"] = options.acl;
+  if (options.packing === false) headers["x-varve-packing"] = "off";
+  if (options.maxRatio !== undefined) headers["x-varve-max-ratio"] = String(options.maxRatio);
+  return headers;
+}
+
+export function bareEtag(etag: string | null | undefined): string {
+  return (etag ?? "").replace(/^W\//, "").replaceAll('"', "");
+}
+
+export function readHead(headers: Headers): ObjectHead {
+  const metadata = [...headers]
+    .filter(([name]) => name.startsWith(METADATA_PREFIX))
+    .map(([name, value]) => [name.slice(METADATA_PREFIX.length), decodeMetadata(value)]);
+  const attributes: ObjectHead["attributes"] = { metadata: Object.fromEntries(metadata) };
+  for (const [field, name] of CONTENT_HEADERS) {
+    const value = headers.get(name);
+    if (value !== null) attributes[field] = fromByteString(value);
+  }
+  // A server may say "identity" only to stop a proxy from compressing.
+  if (attributes.contentEncoding === "identity") delete attributes.contentEncoding;
+  const [checksum] = CHECKSUM_ALGORITHMS.flatMap((algorithm) => {
+    const value = headers.get(`x-amz-checksum-${algorithm}`);
+    return value === null ? [] : { algorithm, value };
+  });
+  return {
+    size: Number(headers.get("content-range")?.split("/")[1] ?? headers.get("content-length") ?? Number.NaN),
+    etag: bareEtag(headers.get("etag")),
+    lastModified: new Date(headers.get("last-modified") ?? 0),
+    versionId: headers.get("x-amz-version-id") ?? undefined,
+    attributes,
+    checksum,
+    headers,
+  };
+}

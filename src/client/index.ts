@@ -1,0 +1,17 @@
+// Varve's typed client, for Node, browsers and Workers.
+
+export { type ApiOptions, callApi } from "./api.ts";
+export type { Attributes, ObjectHead, WriteOptions } from "./attributes.ts";
+export * from "./batch.ts";
+export type { UploadBody } from "./body.ts";
+export * from "./buckets.ts";
+export * from "./client.ts";
+export { type Download, type DownloadOptions, download } from "./download.ts";
+export { isClientError, VarveClientError } from "./errors.ts";
+export * from "./list.ts";
+export type { Written } from "./multipart.ts";
+export * from "./objects.ts";
+export type { ObjectRef } from "./paths.ts";
+export { type PresignOptions, presign } from "./sign.ts";
+export * from "./storage.ts";
+export { type Progress, type UploadOptions, upload } from "./upload.ts";

@@ -1,0 +1,146 @@
+import type { XmlElement } from "@rgrove/parse-xml";
+import { bareEtag } from "./attributes.ts";
+import type { Client } from "./client.ts";
+import { bucketPath, type Query } from "./paths.ts";
+import { type Cancellable, sendForXml } from "./request.ts";
+import { childrenOf, numberOf, textOf } from "./xml.ts";
+
+export interface ListOptions extends Cancellable {
+  prefix?: string | undefined;
+  /** With "/", keys in deeper folders are rolled up into `prefixes`. */
+  delimiter?: string | undefined;
+  /** Entries a page, up to 1,000. */
+  limit?: number | undefined;
+}
+
+export interface ListedObject {
+  key: string;
+  size: number;
+  /** Without quotes. */
+  etag: string;
+  lastModified: Date;
+}
+
+export interface ObjectPage {
+  objects: ListedObject[];
+  prefixes: string[];
+  /** The `cursor` of the next page, or undefined after the last. */
+  next: string | undefined;
+}
+
+export interface ListedVersion extends ListedObject {
+  versionId: string;
+  isLatest: boolean;
+  isDeleteMarker: boolean;
+}
+
+export interface VersionCursor {
+  key: string;
+  versionId: string | undefined;
+}
+
+export interface VersionPage {
+  /** By key, then newest first. */
+  versions: ListedVersion[];
+  prefixes: string[];
+  next: VersionCursor | undefined;
+}
+
+interface Listing {
+  root: XmlElement;
+  truncated: boolean;
+  prefixes: string[];
+  keyOf(parent: XmlElement, name: string): string;
+  objectOf(entry: XmlElement): ListedObject;
+}
+
+/** Keys are asked for URL-encoded, since XML cannot hold every character that a key can. */
+async function list(client: Client, bucket: string, options: ListOptions, query: Query): Promise<Listing> {
+  const { prefix, delimiter, limit, signal } = options;
+  const { root } = await sendForXml(client, {
+    method: "GET",
+    path: bucketPath(client, bucket),
+    query: { ...query, prefix, delimiter, "max-keys": limit, "encoding-type": "url" },
+    signal,
+  });
+  const encoded = textOf(root, "EncodingType") === "url";
+  const keyOf = (parent: XmlElement, name: string): string => {
+    const text = textOf(parent, name) ?? "";
+    return encoded ? decodeURIComponent(text.replaceAll("+", " ")) : text;
+  };
+  return {
+    root,
+    truncated: textOf(root, "IsTruncated") === "true",
+    prefixes: childrenOf(root, "CommonPrefixes").map((entry) => keyOf(entry, "Prefix")),
+    keyOf,
+    objectOf: (entry) => ({
+      key: keyOf(entry, "Key"),
+      size: numberOf(entry, "Size") ?? 0,
+      etag: bareEtag(textOf(entry, "ETag")),
+      lastModified: new Date(textOf(entry, "LastModified") ?? 0),
+    }),
+  };
+}
+
+export async function listObjectsPage(
+  client: Client,
+  bucket: string,
+  options: ListOptions & { cursor?: string | undefined } = {},
+): Promise<ObjectPage> {
+  const query = { "list-type": 2, "continuation-token": options.cursor };
+  const { root, truncated, prefixes, objectOf } = await list(client, bucket, options, query);
+  const next = truncated ? textOf(root, "NextContinuationToken") : undefined;
+  return { objects: childrenOf(root, "Contents").map(objectOf), prefixes, next };
+}
+
+export async function listVersionsPage(
+  client: Client,
+  bucket: string,
+  options: ListOptions & { cursor?: VersionCursor | undefined } = {},
+): Promise<VersionPage> {
+  const query = {
+    versions: "",
+    "key-marker": options.cursor?.key,
+    "version-id-marker": options.cursor?.versionId,
+  };
+  const { root, truncated, prefixes, keyOf, objectOf } = await list(client, bucket, options, query);
+  const versions = childrenOf(root, "Version", "DeleteMarker").map((entry) => ({
+    ...objectOf(entry),
+    versionId: textOf(entry, "VersionId") ?? "null",
+    isLatest: textOf(entry, "IsLatest") === "true",
+    isDeleteMarker: entry.name === "DeleteMarker",
+  }));
+  const next = {
+    key: keyOf(root, "NextKeyMarker"),
+    versionId: textOf(root, "NextVersionIdMarker") || undefined,
+  };
+  return { versions, prefixes, next: truncated ? next : undefined };
+}
+
+/** Every object under a prefix, in the order of the keys' UTF-8 bytes, fetched a page at a time. */
+export async function* listObjects(
+  client: Client,
+  bucket: string,
+  options: ListOptions = {},
+): AsyncGenerator<ListedObject> {
+  let cursor: string | undefined;
+  do {
+    const page = await listObjectsPage(client, bucket, { ...options, cursor });
+    yield* page.objects;
+    cursor = page.next;
+  } while (cursor);
+}
+
+/** Every version and delete marker under a prefix. */
+export async function* listVersions(
+  client: Client,
+  bucket: string,
+  options: ListOptions = {},
+): AsyncGenerator<ListedVersion> {
+  let cursor: VersionCursor | undefined;
+  do {
+    const page = await listVersionsPage(client, bucket, { ...options, cursor });
+    yield* page.versions;
+    cursor = page.next;
+  } while (cursor);
+}

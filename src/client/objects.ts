@@ -1,0 +1,137 @@
+// Single objects: look, copy, delete, tag.
+
+import { bareEtag, type ObjectHead, readHead, type WriteOptions, writeHeaders } from "./attributes.ts";
+import type { Client } from "./client.ts";
+import { isClientError, VarveClientError } from "./errors.ts";
+import { type Written, writeInParts } from "./multipart.ts";
+import { bucketPath, escapeComponent, type ObjectRef, objectPath } from "./paths.ts";
+import { type Cancellable, documentBody, sendForHeaders, sendForXml } from "./request.ts";
+import { partSizeFor } from "./upload.ts";
+import { childrenOf, textOf, writeXml } from "./xml.ts";
+
+/** S3 copies no more in one request. */
+const MAX_COPY_BYTES = 5 * 1024 ** 3;
+const COPY_PART_BYTES = 512 * 1024 ** 2;
+const MAX_KEYS_PER_DELETE = 1000;
+
+export async function headObject(
+  client: Client,
+  ref: ObjectRef,
+  { signal }: Cancellable = {},
+): Promise<ObjectHead> {
+  try {
+    const headers = await sendForHeaders(client, {
+      method: "HEAD",
+      path: objectPath(client, ref),
+      query: { versionId: ref.versionId },
+      headers: { "x-amz-checksum-mode": "ENABLED" },
+      signal,
+    });
+    return readHead(headers);
+  } catch (error) {
+    if (!isClientError(error, "NotFound")) throw error;
+    throw new VarveClientError("NoSuchKey", `s3://${ref.bucket}/${ref.key} does not exist.`, error);
+  }
+}
+
+export interface CopyOptions extends WriteOptions, Cancellable {}
+
+/**
+ * Copies within one server, at any size. Attributes that are given replace the source's; the others and
+ * the tags are kept. Copying an old version onto its own key restores it.
+ */
+export async function copyObject(
+  client: Client,
+  from: ObjectRef,
+  to: ObjectRef,
+  options: CopyOptions = {},
+): Promise<Written> {
+  const { signal } = options;
+  const { size, etag, attributes } = await headObject(client, from, options);
+  const path = objectPath(client, to);
+  const version = from.versionId === undefined ? "" : `?versionId=${escapeComponent(from.versionId)}`;
+  const source = {
+    "x-amz-copy-source": objectPath({ ...client, s3Path: "" }, from) + version,
+    "x-amz-copy-source-if-match": `"${etag}"`,
+  };
+  const given = writeHeaders(options);
+  const merged = {
+    ...writeHeaders({ ...attributes, metadata: options.metadata ?? attributes.metadata }),
+    ...given,
+  };
+
+  if (size <= MAX_COPY_BYTES) {
+    const replaces = Object.keys(given).some((name) => !/^x-(varve-|amz-acl|amz-tagging)/.test(name));
+    const headers = {
+      ...source,
+      ...(replaces ? { ...merged, "x-amz-metadata-directive": "REPLACE" } : given),
+      ...(options.tags && { "x-amz-tagging-directive": "REPLACE" }),
+    };
+    const answer = await sendForXml(client, { method: "PUT", path, headers, signal });
+    const versionId = answer.headers.get("x-amz-version-id") ?? undefined;
+    return { etag: bareEtag(textOf(answer.root, "ETag")), size, versionId };
+  }
+
+  const partSize = partSizeFor(size, COPY_PART_BYTES);
+  const written = await writeInParts(client, {
+    path,
+    headers: { ...merged, ...writeHeaders({ tags: options.tags ?? (await getObjectTags(client, from)) }) },
+    concurrency: 2,
+    signal,
+    pieces: Array.from({ length: Math.ceil(size / partSize) }, (_, index) => index * partSize),
+    async sendPart(offset, query) {
+      const range = `bytes=${offset}-${Math.min(size, offset + partSize) - 1}`;
+      const headers = { ...source, "x-amz-copy-source-range": range };
+      const { root } = await sendForXml(client, { method: "PUT", path, query, headers, signal });
+      return bareEtag(textOf(root, "ETag"));
+    },
+  });
+  return { ...written, size };
+}
+
+/** Succeeds if the key is already gone, as in S3. */
+export async function deleteObject(client: Client, ref: ObjectRef): Promise<void> {
+  await sendForHeaders(client, {
+    method: "DELETE",
+    path: objectPath(client, ref),
+    query: { versionId: ref.versionId },
+  });
+}
+
+export interface DeleteFailure {
+  key: string;
+  code: string;
+  message: string;
+}
+
+/** Deletes any number of keys or versions, and gives those that could not be deleted. */
+export async function deleteObjects(
+  client: Client,
+  bucket: string,
+  objects: readonly Omit<ObjectRef, "bucket">[],
+): Promise<DeleteFailure[]> {
+  const failures: DeleteFailure[] = [];
+  for (let start = 0; start < objects.length; start += MAX_KEYS_PER_DELETE) {
+    const batch = objects.slice(start, start + MAX_KEYS_PER_DELETE);
+    const xml = writeXml("Delete", {
+      Quiet: true,
+      Object: batch.map(({ key, versionId }) => ({ Key: key, VersionId: versionId })),
+    });
+    const call = { method: "POST", path: bucketPath(client, bucket), query: { delete: "" } };
+    const { root } = await sendForXml(client, { ...call, ...(await documentBody(xml)) });
+    for (const error of childrenOf(root, "Error")) {
+      const [key = "", code = "", message = code] = ["Key", "Code", "Message"].map((name) =>
+        textOf(error, name),
+      );
+      failures.push({ key, code, message });
+    }
+  }
+  return failures;
+}
+
+export async function getObjectTags(client: Client, ref: ObjectRef): Promise<Record<string, string>> {
+  const query = { tagging: "", versionId: ref.versionId };
+  const { root } = await sendForXml(client, { method: "GET", path: objectPath(client, ref), query });
+  const tags = childrenOf(childrenOf(root, "TagSet")[0], "Tag");
+  return Object.fromEntries(tags.map((tag) => [textOf(tag, "Key") ?? "", textOf(tag, "Value") ?? ""]));
+}

@@ -1,0 +1,54 @@
+import { AwsV4Signer } from "aws4fetch";
+import type { Client, TransportRequest } from "./client.ts";
+import { sha256Hex } from "./encoding.ts";
+import { VarveClientError } from "./errors.ts";
+import { type ObjectRef, objectPath, urlOf } from "./paths.ts";
+
+const MAX_PRESIGN_SECONDS = 7 * 24 * 3600;
+
+/**
+ * The request's headers with a signature that covers the body, so that the server refuses changed bytes.
+ * Only `x-amz-*` headers are signed, since proxies rewrite others.
+ */
+export async function signedHeaders(
+  client: Client,
+  request: TransportRequest,
+): Promise<Record<string, string>> {
+  if (!client.credentials) return request.headers;
+  const amzHeaders = Object.entries(request.headers).filter(([name]) => name.startsWith("x-amz-"));
+  const { headers } = await new AwsV4Signer({
+    ...client.credentials,
+    service: "s3",
+    region: client.region,
+    cache: client.signingKeys,
+    method: request.method,
+    url: request.url,
+    headers: [...amzHeaders, ["x-amz-content-sha256", await sha256Hex(request.body ?? new Uint8Array())]],
+  }).sign();
+  return { ...request.headers, ...Object.fromEntries(headers) };
+}
+
+export interface PresignOptions {
+  method?: "GET" | "HEAD" | "PUT" | "DELETE";
+  /** Seconds, up to a week. Default 3600. */
+  expiresIn?: number;
+}
+
+/** A URL that lets anyone who holds it make one kind of request. Nothing is sent. */
+export async function presign(client: Client, ref: ObjectRef, options: PresignOptions = {}): Promise<string> {
+  const { method = "GET", expiresIn = 3600 } = options;
+  if (!client.credentials) throw new VarveClientError("InvalidArgument", "Presigning needs credentials.");
+  if (!Number.isInteger(expiresIn) || expiresIn < 1 || expiresIn > MAX_PRESIGN_SECONDS) {
+    throw new VarveClientError("InvalidArgument", `A link lasts from 1 to ${MAX_PRESIGN_SECONDS} seconds.`);
+  }
+  const { url } = await new AwsV4Signer({
+    ...client.credentials,
+    service: "s3",
+    region: client.region,
+    method,
+    url: urlOf(client, objectPath(client, ref), { versionId: ref.versionId, "X-Amz-Expires": expiresIn }),
+    signQuery: true,
+  }).sign();
+  // URLSearchParams writes a space as "+", which not every server reads back as one.
+  return url.origin + url.pathname + url.search.replaceAll("+", "%20");
+}

@@ -1,0 +1,44 @@
+import { parseXml, XmlElement } from "@rgrove/parse-xml";
+
+/** What to write: an array repeats its element, and undefined leaves it out. */
+export type XmlValue = string | number | boolean | undefined | XmlValue[] | { [name: string]: XmlValue };
+
+/** The root element, or null when the text is not XML. */
+export function readXml(text: string): XmlElement | null {
+  try {
+    // A slow operation may send white space ahead of its answer to keep the connection alive.
+    return parseXml(text.trimStart()).root;
+  } catch {
+    return null;
+  }
+}
+
+export function childrenOf(parent: XmlElement | undefined, ...names: string[]): XmlElement[] {
+  const elements = parent?.children.filter((node) => node instanceof XmlElement) ?? [];
+  return elements.filter((element) => names.includes(element.name));
+}
+
+export function textOf(parent: XmlElement | undefined, name: string): string | undefined {
+  return childrenOf(parent, name)[0]?.text;
+}
+
+export function textsOf(parent: XmlElement, name: string): string[] {
+  return childrenOf(parent, name).map((element) => element.text);
+}
+
+export function numberOf(parent: XmlElement | undefined, name: string): number | undefined {
+  const text = textOf(parent, name);
+  return text === undefined ? undefined : Number(text);
+}
+
+export function writeXml(name: string, value: XmlValue): string {
+  if (value === undefined) return "";
+  if (Array.isArray(value)) return value.map((item) => writeXml(name, item)).join("");
+  const content =
+    typeof value === "object"
+      ? Object.entries(value)
+          .map(([child, item]) => writeXml(child, item))
+          .join("")
+      : String(value).replace(/[&<>\r\n\t]/g, (c) => `&#${c.charCodeAt(0)};`);
+  return `<${name}>${content}</${name}>`;
+}
