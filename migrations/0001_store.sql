@@ -33,6 +33,15 @@ CREATE TABLE usage (
   damaged_contents INTEGER NOT NULL DEFAULT 0
 );
 
+CREATE TABLE usage_history (
+  day INTEGER NOT NULL,
+  bucket_id INTEGER NOT NULL,
+  object_count INTEGER NOT NULL,
+  total_size INTEGER NOT NULL,
+  stored_size INTEGER NOT NULL,
+  PRIMARY KEY (day, bucket_id)
+) WITHOUT ROWID;
+
 -- Immutable bytes: whole, or packed against the whole content that reference_id names.
 CREATE TABLE contents (
   id TEXT PRIMARY KEY,

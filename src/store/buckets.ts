@@ -1,4 +1,14 @@
-import { type Guard, guard, json, mapQuery, type Query, rows, type Sql, sql } from "../core/database.ts";
+import {
+  constant,
+  type Guard,
+  guard,
+  json,
+  mapQuery,
+  type Query,
+  rows,
+  type Sql,
+  sql,
+} from "../core/database.ts";
 import { VarveError } from "../core/errors.ts";
 import type { Runtime } from "../core/runtime.ts";
 import type { Bucket, BucketConfig, Ownership, Versioning } from "./model.ts";
@@ -26,6 +36,20 @@ export function bucketsQuery(rest: Sql = sql`ORDER BY name`): Query<Bucket[]> {
 
 export function bucketQuery(name: string): Query<Bucket | null> {
   return mapQuery(bucketsQuery(sql`WHERE name = ${name}`), ([bucket]) => bucket ?? null);
+}
+
+export function bucketsByIdQuery(ids: readonly number[]): Query<Bucket[]> {
+  return ids.length === 0
+    ? constant([])
+    : bucketsQuery(sql`WHERE id IN (SELECT value FROM json_each(${json(ids)}))`);
+}
+
+/** The first bucket from this id on that has lifecycle rules. */
+export function lifecycleBucketQuery(fromId: number): Query<Bucket | null> {
+  const found = bucketsQuery(
+    sql`WHERE id >= ${fromId} AND config -> 'lifecycle' IS NOT NULL ORDER BY id LIMIT 1`,
+  );
+  return mapQuery(found, ([bucket]) => bucket ?? null);
 }
 
 /** Lets a query name its bucket in the same round trip that looks the bucket up. */

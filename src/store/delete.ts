@@ -1,4 +1,4 @@
-import { guard, json, sql } from "../core/database.ts";
+import { type Guard, guard, json, sql } from "../core/database.ts";
 import { VarveError } from "../core/errors.ts";
 import type { Runtime } from "../core/runtime.ts";
 import { bucketExists } from "./buckets.ts";
@@ -18,6 +18,19 @@ import {
 export interface Deletion extends VersionName {
   /** The seq that the name stood for when a condition was checked. If that has changed, nothing is done. */
   expectedSeq?: number | undefined;
+  /** Beside `expectedSeq`: whether that version was the key's latest. */
+  expectedLatest?: boolean;
+}
+
+function unchanged(bucket: Bucket, deletions: readonly Deletion[]): Guard {
+  const conditional = deletions.filter(({ expectedSeq }) => expectedSeq !== undefined);
+  const names = namedTable(conditional, ({ expectedSeq, expectedLatest }) => [expectedSeq, expectedLatest]);
+  return guard(
+    sql`${conditional.length} = (SELECT count(*) FROM ${names} CROSS JOIN versions
+      ON versions.rowid = ${namedRowid(bucket.id)} AND seq = named.value ->> 2
+        AND is_latest = coalesce(named.value ->> 3, is_latest))`,
+    () => new VarveError("ConditionalRequestConflict", "The object changed meanwhile. Please try again."),
+  );
 }
 
 /**
@@ -30,7 +43,6 @@ export async function deleteObjects(
   deletions: readonly Deletion[],
 ): Promise<Map<string, string>> {
   const now = Date.now();
-  const conditional = deletions.filter(({ expectedSeq }) => expectedSeq !== undefined);
   const bareKeys = [
     ...new Set(deletions.filter((name) => name.versionId === undefined).map(({ key }) => key)),
   ];
@@ -42,12 +54,7 @@ export async function deleteObjects(
 
   const steps = [
     bucketExists(bucket),
-    guard(
-      sql`NOT EXISTS (SELECT 1 FROM ${namedTable(conditional)}
-        WHERE (SELECT seq FROM versions WHERE rowid = ${namedRowid(bucket.id)})
-          IS NOT ${json(conditional.map(({ expectedSeq }) => expectedSeq))} ->> named.key)`,
-      () => new VarveError("ConditionalRequestConflict", "The object changed meanwhile. Please try again."),
-    ),
+    unchanged(bucket, deletions),
     // 1. Named versions go for good, and so does the null version that a bare name replaces.
     sql`DELETE FROM versions WHERE rowid IN (SELECT ${namedRowid(bucket.id)} FROM ${versioned})`,
     sql`DELETE FROM versions

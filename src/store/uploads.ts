@@ -1,9 +1,9 @@
 // Multipart uploads. Each part is blobs of its own, so parts may differ in size and Complete moves no byte.
 
 import { MiB } from "../core/bytes.ts";
-import { type Guard, guard, json, mapQuery, type Query, rows, sql } from "../core/database.ts";
+import { type Guard, guard, json, mapQuery, type Query, rows, type Sql, sql } from "../core/database.ts";
 import { VarveError } from "../core/errors.ts";
-import { newId } from "../core/ids.ts";
+import { idFloor, newId } from "../core/ids.ts";
 import type { Runtime } from "../core/runtime.ts";
 import { bucketExists, bucketIdOf } from "./buckets.ts";
 import { insertContent } from "./contents.ts";
@@ -95,8 +95,25 @@ export async function putPart(
   return { number, size, etag, checksum, modifiedAt, blobs };
 }
 
+export interface OldUpload extends Pick<Upload, "id" | "key" | "createdAt"> {
+  bucketId: number;
+  /** When its last part arrived. */
+  activeAt: number;
+}
+
+export function oldUploadsQuery(afterId: string, createdBefore: number, limit: number): Query<OldUpload[]> {
+  return rows<OldUpload>(sql`
+    SELECT id, key, created_at AS createdAt, bucket_id AS bucketId,
+      coalesce((SELECT max(modified_at) FROM parts WHERE upload_id = uploads.id), created_at) AS activeAt
+    FROM uploads WHERE id > ${afterId} AND id < ${idFloor(createdBefore)} ORDER BY id LIMIT ${limit}`);
+}
+
+export function abortUploads(ids: readonly string[]): Sql {
+  return sql`DELETE FROM uploads WHERE id IN (SELECT value FROM json_each(${json(ids)}))`;
+}
+
 export async function abortUpload(runtime: Runtime, upload: Upload): Promise<void> {
-  await runtime.db.commit([uploadExists(upload), sql`DELETE FROM uploads WHERE id = ${upload.id}`]);
+  await runtime.db.commit([uploadExists(upload), abortUploads([upload.id])]);
 }
 
 /** Joins the chosen parts, as `partsQuery` gave them, into a version. The other parts are dropped. */

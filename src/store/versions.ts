@@ -86,9 +86,13 @@ export function versionRowid(bucketId: number | Sql, key: string | Sql, selector
     ELSE (${ofKey} AND seq = ${selector} AND NOT is_null) END)`;
 }
 
-/** Names as a table `named`, for use with `NAMED_KEY` and `namedRowid`. */
-export function namedTable(names: readonly VersionName[]): Sql {
-  return sql`json_each(${json(names.map(({ key, versionId }) => [key, selectorOf(versionId)]))}) AS named`;
+/** Names as a table `named`, for use with `NAMED_KEY` and `namedRowid`. Extras follow from index 2. */
+export function namedTable<Name extends VersionName>(
+  names: readonly Name[],
+  extras: (name: Name) => unknown[] = () => [],
+): Sql {
+  const list = names.map((name) => [name.key, selectorOf(name.versionId), ...extras(name)]);
+  return sql`json_each(${json(list)}) AS named`;
 }
 
 export const NAMED_KEY = sql`named.value ->> 0`;

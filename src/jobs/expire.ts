@@ -1,0 +1,170 @@
+// Runs lifecycle rules, and aborts uploads that were abandoned. Each round looks at a bounded stretch
+// of the index and leaves a cursor for the next.
+
+import { combine } from "../core/database.ts";
+import { hasCode } from "../core/errors.ts";
+import type { Runtime } from "../core/runtime.ts";
+import { DAY } from "../core/time.ts";
+import { bucketsByIdQuery, lifecycleBucketQuery } from "../store/buckets.ts";
+import { type Deletion, deleteObjects } from "../store/delete.ts";
+import { today } from "../store/history.ts";
+import {
+  type Expiry,
+  loneMarkerExpiry,
+  noncurrentExpiry,
+  objectExpiry,
+  uploadExpiry,
+} from "../store/lifecycle.ts";
+import { versionPageQuery } from "../store/listing.ts";
+import type { Bucket, Version } from "../store/model.ts";
+import { setState, stateQuery } from "../store/state.ts";
+import { abortUploads, oldUploadsQuery } from "../store/uploads.ts";
+import { versionIdOf } from "../store/versions.ts";
+
+const VERSION_CURSOR = "expiry-cursor";
+const UPLOAD_CURSOR = "upload-expiry-cursor";
+
+/** One page is one commit, which deletes at most 1,000 names. */
+const PAGE_VERSIONS = 1000;
+const ROUND_VERSIONS = 3 * PAGE_VERSIONS;
+const ROUND_PAGES = 25;
+const ROUND_UPLOADS = 200;
+
+/** The last version that was looked at, and how many non-current ones its key had up to there. */
+interface Place {
+  key: string;
+  seq: number;
+  noncurrent: number;
+}
+
+interface VersionCursor {
+  /** The first bucket that is not finished. */
+  bucketId: number;
+  place: Place | null;
+  /** The day on which this pass began, and the day on which the last finished one did. */
+  passDay: number;
+  finishedDay: number;
+}
+
+export interface ExpiryOutcome {
+  expiredVersions: number;
+  abortedUploads: number;
+  /** Whether today's pass is unfinished, so that another round should follow at once. */
+  more: boolean;
+}
+
+function isDue(expiry: Expiry | null): boolean {
+  return expiry !== null && expiry.at <= Date.now();
+}
+
+/** The prefix that all rules share, outside of which nothing can expire. */
+function sharedPrefix(bucket: Bucket): string {
+  const [first = "", ...others] = (bucket.config.lifecycle?.rules ?? []).map((rule) => rule.prefix ?? "");
+  const characters = [...first];
+  while (others.some((prefix) => !prefix.startsWith(characters.join("")))) characters.pop();
+  return characters.join("");
+}
+
+function deletionFor(
+  bucket: Bucket,
+  version: Version,
+  newer: number,
+  next: Version | undefined,
+): Deletion | null {
+  const { key, versionId, seq: expectedSeq } = version;
+  if (!version.isLatest) {
+    const due = isDue(noncurrentExpiry(bucket, version, newer));
+    return due ? { key, versionId, expectedSeq, expectedLatest: false } : null;
+  }
+  if (version.contentId !== null) return isDue(objectExpiry(bucket, version)) ? { key, expectedSeq } : null;
+  return next?.key !== key && isDue(loneMarkerExpiry(bucket, version))
+    ? { key, versionId, expectedSeq }
+    : null;
+}
+
+/** Gives the place to go on from, or null at the bucket's end. */
+async function expirePage(
+  runtime: Runtime,
+  bucket: Bucket,
+  from: Place | null,
+): Promise<{ place: Place | null; seen: number; expired: number }> {
+  // One more than is judged: whether a marker stands alone shows in the entry after it.
+  const request = {
+    prefix: sharedPrefix(bucket),
+    delimiter: "",
+    after: from?.key ?? "",
+    limit: PAGE_VERSIONS + 1,
+  };
+  const page = await runtime.db.read(
+    versionPageQuery(bucket, request, from ? versionIdOf(from.seq, 0) : undefined),
+  );
+  const versions = page.entries.flatMap((entry) => ("item" in entry ? entry.item : []));
+
+  let place = from;
+  const deletions: Deletion[] = [];
+  for (const [index, version] of versions.slice(0, PAGE_VERSIONS).entries()) {
+    const newer = place?.key === version.key ? place.noncurrent : 0;
+    const deletion = deletionFor(bucket, version, newer, versions[index + 1]);
+    if (deletion) deletions.push(deletion);
+    place = { key: version.key, seq: version.seq, noncurrent: version.isLatest ? 0 : newer + 1 };
+  }
+  try {
+    if (deletions.length > 0) await deleteObjects(runtime, bucket, deletions);
+  } catch (error) {
+    if (!hasCode(error, "ConditionalRequestConflict", "NoSuchBucket")) throw error;
+    // A client wrote meanwhile, so the page is judged again.
+    return { place: from ?? { key: "", seq: 0, noncurrent: 0 }, seen: versions.length, expired: 0 };
+  }
+  return {
+    place: versions.length > PAGE_VERSIONS ? place : null,
+    seen: versions.length,
+    expired: deletions.length,
+  };
+}
+
+async function expireVersions(
+  runtime: Runtime,
+  saved: VersionCursor | null,
+): Promise<Omit<ExpiryOutcome, "abortedUploads">> {
+  let cursor = saved ?? { bucketId: 0, place: null, passDay: 0, finishedDay: 0 };
+  if (cursor.bucketId === 0) cursor = { ...cursor, passDay: today() };
+  let expiredVersions = 0;
+  for (let pages = 0, seen = 0; pages < ROUND_PAGES && seen < ROUND_VERSIONS; pages++) {
+    const bucket = await runtime.db.read(lifecycleBucketQuery(cursor.bucketId));
+    if (!bucket) {
+      cursor = { ...cursor, bucketId: 0, place: null, finishedDay: cursor.passDay };
+      break;
+    }
+    const page = await expirePage(runtime, bucket, bucket.id === cursor.bucketId ? cursor.place : null);
+    cursor = { ...cursor, bucketId: page.place ? bucket.id : bucket.id + 1, place: page.place };
+    seen += page.seen;
+    expiredVersions += page.expired;
+  }
+  await runtime.db.write([setState(VERSION_CURSOR, cursor)]);
+  // Things fall due at midnight, so one prompt pass a day is enough. Further ones go a round at a time.
+  return { expiredVersions, more: cursor.finishedDay < today() };
+}
+
+async function expireUploads(runtime: Runtime, after: string): Promise<number> {
+  const idleSince = Date.now() - runtime.settings.abandonedUploadDays * DAY;
+  const uploads = await runtime.db.read(oldUploadsQuery(after, Date.now() - DAY, ROUND_UPLOADS));
+  const buckets = await runtime.db.read(bucketsByIdQuery(uploads.map(({ bucketId }) => bucketId)));
+  const due = uploads.filter((upload) => {
+    const bucket = buckets.find(({ id }) => id === upload.bucketId);
+    return upload.activeAt <= idleSince || (bucket && isDue(uploadExpiry(bucket, upload)));
+  });
+  const next = uploads.length === ROUND_UPLOADS ? uploads.at(-1)?.id : null;
+  await runtime.db.write([abortUploads(due.map(({ id }) => id)), setState(UPLOAD_CURSOR, next)]);
+  return due.length;
+}
+
+export async function expire(runtime: Runtime): Promise<ExpiryOutcome> {
+  const cursors = await runtime.db.read(
+    combine({
+      versions: stateQuery<VersionCursor>(VERSION_CURSOR),
+      uploads: stateQuery<string>(UPLOAD_CURSOR),
+    }),
+  );
+  const abortedUploads = await expireUploads(runtime, cursors.uploads ?? "");
+  return { ...(await expireVersions(runtime, cursors.versions)), abortedUploads };
+}
