@@ -1,0 +1,101 @@
+// Writing the audit log. Three things keep a flood harmless: repeats within a minute share a row, an isolate
+// writes only so many events a minute, and each kind of event has a fixed number of rows (see the migration).
+
+import { createHash } from "node:crypto";
+import type { AuditKind } from "../contract/access.ts";
+import { firstRow, json, type Sql, sql } from "../core/database.ts";
+import type { Exchange } from "../core/exchange.ts";
+import type { Runtime } from "../core/runtime.ts";
+
+export interface AuditEvent {
+  /** `admin` is for what only admins can do, since nothing but age removes it. Other changes are `change`. */
+  kind: AuditKind;
+  /** Such as `user.create` or `s3:GetObject`. */
+  action: string;
+  target?: string | undefined;
+  /** Never a secret, nor text that may be a mistyped one. */
+  detail?: Record<string, unknown> | undefined;
+}
+
+type Actor = { name: string } | null;
+type Occasion = Pick<Exchange, "clientIp" | "requestId">;
+
+const MINUTE_MS = 60_000;
+const DAY_MS = 86_400_000;
+const MAX_TEXT = 300;
+const MAX_ADMIN_DETAIL = 32_768;
+const MAX_DETAIL = 1024;
+const EVENTS_PER_ADDRESS = 120;
+const EVENTS_PER_ISOLATE = 600;
+const MAX_TIDIED = 2000;
+
+function clip(text: string | undefined): string | null {
+  if (text === undefined || text === "") return null;
+  return text.length > MAX_TEXT ? `${text.slice(0, MAX_TEXT).toWellFormed()}…` : text;
+}
+
+function insert(
+  occasion: Occasion,
+  actor: Actor,
+  event: AuditEvent,
+  fold: string | null,
+  count: number,
+): Sql {
+  const { kind, action, target } = event;
+  const detail = JSON.stringify(event.detail ?? {});
+  const fits = detail.length <= (kind === "admin" ? MAX_ADMIN_DETAIL : MAX_DETAIL);
+  return sql`
+    INSERT INTO audit (kind, seq, fold, count, at, actor, action, target, ip, request_id, detail)
+    VALUES (${kind}, 1 + coalesce((SELECT max(seq) FROM audit WHERE kind = ${kind}), 0), ${fold}, ${count},
+      ${Date.now()}, ${clip(actor?.name)}, ${clip(action)}, ${clip(target)}, ${clip(occasion.clientIp)},
+      ${occasion.requestId}, ${fits ? detail : json({ omitted: "too long" })})
+    ON CONFLICT (fold) DO UPDATE SET count = count + excluded.count`;
+}
+
+/** Records a change. It goes into the same commit, so neither can happen without the other. */
+export function auditStep(occasion: Occasion, actor: Actor, event: AuditEvent): Sql {
+  return insert(occasion, actor, event, null, 1);
+}
+
+let tally = { minute: 0, counts: new Map<string, number>() };
+
+function countThisMinute(name: string): number {
+  const count = (tally.counts.get(name) ?? 0) + 1;
+  tally.counts.set(name, count);
+  return count;
+}
+
+function foldOf(...parts: unknown[]): string {
+  return createHash("sha256")
+    .update(JSON.stringify([tally.minute, ...parts]))
+    .digest("base64")
+    .slice(0, 22);
+}
+
+/** Records what changed nothing, such as a denial, without holding the request up. */
+export function audit(exchange: Exchange, actor: Actor, event: AuditEvent): void {
+  const { runtime, clientIp } = exchange;
+  const { kind } = event;
+  const write = (step: Sql): void => runtime.defer("audit", runtime.db.write([step]));
+  const minute = Math.floor(Date.now() / MINUTE_MS);
+  if (tally.minute !== minute) tally = { minute, counts: new Map() };
+  const hasRoom = (tally.counts.get(kind) ?? 0) < EVENTS_PER_ISOLATE;
+  if (hasRoom && countThisMinute(`${kind} ${clientIp}`) <= EVENTS_PER_ADDRESS) {
+    countThisMinute(kind);
+    write(insert(exchange, actor, event, foldOf(clientIp, actor?.name, event), 1));
+    return;
+  }
+  // The rest are only counted, and the count is written each time it has doubled.
+  const skipped = countThisMinute(`${kind} skipped`);
+  if (Number.isInteger(Math.log2(skipped))) {
+    write(insert(exchange, null, { kind, action: "audit.flood" }, foldOf(kind), Math.ceil(skipped / 2)));
+  }
+}
+
+/** Removes entries past their retention, a bounded number at a time. Answers how many. */
+export async function tidyAudit({ db, settings }: Runtime): Promise<number> {
+  const cutoff = Date.now() - settings.auditRetentionDays * DAY_MS;
+  const removal = sql`DELETE FROM audit WHERE at < ${cutoff} AND id IN (SELECT id FROM audit ORDER BY id LIMIT ${MAX_TIDIED})`;
+  const removed = await db.write([removal], firstRow<{ count: number }>(sql`SELECT changes() AS count`));
+  return removed?.count ?? 0;
+}

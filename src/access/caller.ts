@@ -1,0 +1,91 @@
+// Who is calling, with all that decides what they may do. It is read anew in each request's first batch,
+// so a revocation holds from the next request on.
+
+import type { Rule } from "../contract/access.ts";
+import { constant, firstRow, mapQuery, type Query, type Sql, sql } from "../core/database.ts";
+import type { Runtime } from "../core/runtime.ts";
+import type { Settings } from "../core/settings.ts";
+import { openSecret } from "./sealing.ts";
+
+export interface Caller {
+  kind: "root" | "user" | "anonymous";
+  id: string;
+  name: string;
+  rules: Rule[];
+  groups: { name: string; rules: Rule[] }[];
+}
+
+export const ROOT: Caller = { kind: "root", id: "root", name: "root", rules: [], groups: [] };
+export const ANONYMOUS: Caller = {
+  kind: "anonymous",
+  id: "anonymous",
+  name: "anonymous",
+  rules: [],
+  groups: [],
+};
+
+/** An access key that may sign requests now. */
+export interface Credential {
+  caller: Caller;
+  accessKeyId: string;
+  secret: string;
+  lastUsedAt: number | null;
+}
+
+type CallerRow = Record<"id" | "name" | "rules" | "groups", string>;
+
+const CALLER_COLUMNS = sql`users.id, users.name, users.rules,
+  (SELECT json_group_array(json_object('name', user_groups.name, 'rules', json(user_groups.rules)))
+   FROM memberships JOIN user_groups ON user_groups.name = group_name WHERE user_id = users.id) AS "groups"`;
+
+function toCaller({ id, name, rules, groups }: CallerRow): Caller {
+  return { kind: "user", id, name, rules: JSON.parse(rules), groups: JSON.parse(groups) };
+}
+
+/** Null for a deleted or disabled user. `userId` may be a subquery, and root's id gives root. */
+export function callerQuery(userId: string | Sql): Query<Caller | null> {
+  const found = firstRow<CallerRow & { wanted: string | null; id: string | null }>(sql`
+    SELECT wanted, ${CALLER_COLUMNS}
+    FROM (SELECT ${userId} AS wanted) LEFT JOIN users ON users.id = wanted AND NOT disabled`);
+  return mapQuery(found, (row) => {
+    if (row?.wanted === ROOT.id) return ROOT;
+    return row?.id ? toCaller(row) : null;
+  });
+}
+
+/** For a statement on `access_keys`: true while the key is neither disabled nor expired. */
+export function keyIsUsable(): Sql {
+  return sql`(NOT access_keys.disabled AND coalesce(access_keys.expires_at > ${Date.now()}, 1))`;
+}
+
+/** Null unless the key and its user may sign in. Reading fails if the master key cannot open the secret. */
+export function credentialQuery(settings: Settings, accessKeyId: string): Query<Credential | null> {
+  if (accessKeyId === settings.root?.accessKeyId) {
+    return constant({ caller: ROOT, accessKeyId, secret: settings.root.secretAccessKey, lastUsedAt: null });
+  }
+  const found = firstRow<CallerRow & { sealed: string; lastUsedAt: number | null }>(sql`
+    SELECT sealed_secret AS sealed, last_used_at AS lastUsedAt, ${CALLER_COLUMNS}
+    FROM access_keys JOIN users ON users.id = access_keys.user_id
+    WHERE access_keys.id = ${accessKeyId} AND ${keyIsUsable()} AND NOT users.disabled`);
+  return mapQuery(
+    found,
+    (row) =>
+      row && {
+        caller: toCaller(row),
+        accessKeyId,
+        secret: openSecret(settings, row.sealed, accessKeyId),
+        lastUsedAt: row.lastUsedAt,
+      },
+  );
+}
+
+/** Fine enough to tell whether an old key is still in use, at one write per key in that time. */
+const KEY_USE_PRECISION_MS = 10 * 60_000;
+
+/** Call once the signature is good. The write, if one is due, happens beside the request. */
+export function noteKeyUse(runtime: Runtime, { caller, accessKeyId, lastUsedAt }: Credential): void {
+  const now = Date.now();
+  if (caller.kind !== "user" || now - (lastUsedAt ?? 0) < KEY_USE_PRECISION_MS) return;
+  const update = sql`UPDATE access_keys SET last_used_at = ${now} WHERE id = ${accessKeyId}`;
+  runtime.defer("note-key-use", runtime.db.write([update]));
+}

@@ -1,0 +1,32 @@
+// What callers may do. The model is described in docs/access.md.
+
+export type { Action } from "../contract/actions.ts";
+export { type AuditEvent, audit, auditStep, tidyAudit } from "./audit.ts";
+export {
+  authorize,
+  authorizeListing,
+  newBucketOwnership,
+  ownershipFor,
+  refusal,
+  requireAdmin,
+} from "./authorize.ts";
+export {
+  ANONYMOUS,
+  type Caller,
+  type Credential,
+  callerQuery,
+  credentialQuery,
+  keyIsUsable,
+  noteKeyUse,
+  ROOT,
+} from "./caller.ts";
+export { type Decision, decide, isAdmin, mayUseBucket } from "./evaluate.ts";
+export { Glob } from "./glob.ts";
+export { listVisibleObjects, listVisibleUploads, listVisibleVersions } from "./listing.ts";
+export { effectiveOwnership } from "./ownership.ts";
+export { MAX_POLICY_BYTES, parsePolicy } from "./policy/parse.ts";
+export { policyIsPublic } from "./policy/statements.ts";
+export type { AccessRequest, Origin } from "./request.ts";
+export { openSecret, sealSecret } from "./sealing.ts";
+export { createUserSteps, setMappedGroupsSteps } from "./users.ts";
+export { maySeeKey, maySeeStats, type Visibility } from "./visibility.ts";

@@ -1,0 +1,89 @@
+// The condition keys that a bucket policy may test, and their values in a request.
+
+import type { Tag } from "../../store/model.ts";
+import { levelOf } from "../actions.ts";
+import type { Question } from "../request.ts";
+
+/** No values means that the request lacks the key. */
+export type Fact = (question: Question) => string[];
+
+const HEADERS = [
+  "if-match",
+  "if-none-match",
+  "x-amz-acl",
+  "x-amz-content-sha256",
+  "x-amz-grant-full-control",
+  "x-amz-grant-read",
+  "x-amz-grant-read-acp",
+  "x-amz-grant-write",
+  "x-amz-grant-write-acp",
+  "x-amz-metadata-directive",
+  "x-amz-server-side-encryption",
+  "x-amz-server-side-encryption-aws-kms-key-id",
+  "x-amz-server-side-encryption-customer-algorithm",
+  "x-amz-storage-class",
+  "x-amz-website-redirect-location",
+];
+
+const PRINCIPAL_TYPES = { root: "Account", user: "User", anonymous: "Anonymous" };
+
+function single(read: (question: Question) => string | number | boolean | null | undefined): Fact {
+  return (question) => {
+    const value = read(question);
+    return value === null || value === undefined ? [] : [String(value)];
+  };
+}
+
+function header({ origin, request }: Question, name: string): string | null {
+  return (request.headers ?? origin.request.headers).get(name);
+}
+
+/** In one spelling, so that an escape or a leading slash does not get around a Deny. */
+function copySource(question: Question): string | undefined {
+  const source = header(question, "x-amz-copy-source");
+  if (source === null) return undefined;
+  return (new URLSearchParams(`s=${source.replace(/[&+]/g, encodeURIComponent)}`).get("s") ?? "").replace(
+    /^\//,
+    "",
+  );
+}
+
+function arnOf({ caller }: Question): string | undefined {
+  if (caller.kind === "anonymous") return undefined;
+  return caller.kind === "root" ? "arn:aws:iam:::root" : `arn:aws:iam:::user/${caller.name}`;
+}
+
+const FACTS = new Map<string, Fact>([
+  ["aws:currenttime", single(() => new Date().toISOString())],
+  ["aws:epochtime", single(() => Math.floor(Date.now() / 1000))],
+  ["aws:principalarn", single(arnOf)],
+  ["aws:principaltype", single(({ caller }) => PRINCIPAL_TYPES[caller.kind])],
+  ["aws:referer", single(({ origin }) => origin.request.headers.get("referer"))],
+  ["aws:securetransport", single(({ origin }) => origin.secure)],
+  ["aws:sourceip", single(({ origin }) => origin.clientIp)],
+  ["aws:useragent", single(({ origin }) => origin.request.headers.get("user-agent"))],
+  ["aws:userid", single(({ caller }) => caller.id)],
+  ["aws:username", single(({ caller }) => (caller.kind === "anonymous" ? null : caller.name))],
+  ["s3:delimiter", single(({ request }) => request.delimiter || null)],
+  ["s3:max-keys", single(({ request }) => request.maxKeys)],
+  ["s3:prefix", single(({ request }) => (levelOf(request.action) === "keys" ? (request.key ?? "") : null))],
+  ["s3:requestobjecttagkeys", ({ request }) => request.tags?.map(([key]) => key) ?? []],
+  ["s3:versionid", single(({ request }) => request.versionId)],
+  ["s3:x-amz-copy-source", single(copySource)],
+  ...HEADERS.map((name): [string, Fact] => [`s3:${name}`, single((question) => header(question, name))]),
+]);
+
+const TAG_FACTS = new Map<string, (question: Question) => Tag[] | undefined>([
+  ["s3:existingobjecttag", ({ request }) => request.object?.tags],
+  ["s3:requestobjecttag", ({ request }) => request.tags],
+]);
+
+/** Undefined for a key that Varve does not know. Names ignore letter case, but for a tag's own. */
+export function factNamed(key: string): Fact | undefined {
+  const slash = key.indexOf("/");
+  if (slash < 0) return FACTS.get(key.toLowerCase());
+  const tagsOf = TAG_FACTS.get(key.slice(0, slash).toLowerCase());
+  const name = key.slice(slash + 1);
+  if (!tagsOf || name === "") return undefined;
+  return (question) => tagsOf(question)?.flatMap(([tag, value]) => (tag === name ? [value] : [])) ?? [];
+}

@@ -1,0 +1,53 @@
+// The shapes that AWS's policy language is built from.
+
+import { malformed } from "./malformed.ts";
+
+/** An object's fields. With `known`, names are given its spelling, and any other is refused. */
+export function fieldsOf(place: string, value: unknown, known?: string[]): Map<string, unknown> {
+  if (typeof value !== "object" || value === null || Array.isArray(value)) {
+    throw malformed(place, "must be a JSON object");
+  }
+  const fields = new Map<string, unknown>();
+  for (const [written, field] of Object.entries(value)) {
+    const name = known ? known.find((name) => name.toLowerCase() === written.trim().toLowerCase()) : written;
+    if (name === undefined) throw malformed(place, `has "${written}", but takes only ${known?.join(", ")}`);
+    if (fields.has(name)) throw malformed(place, `has ${name} twice`);
+    fields.set(name, field);
+  }
+  return fields;
+}
+
+/** One text, or a list of at least one. */
+export function textsOf(place: string, value: unknown, also?: "or numbers and booleans"): string[] {
+  const types = also ? ["string", "number", "boolean"] : ["string"];
+  const values = [value].flat();
+  if (values.length > 0 && values.every((item) => types.includes(typeof item))) return values.map(String);
+  throw malformed(place, "must be a text or a list of texts, and not empty");
+}
+
+/** The element `name` or its Not- form: a statement has exactly one of them. */
+export function oneOf(
+  place: string,
+  fields: Map<string, unknown>,
+  name: string,
+): { place: string; value: unknown; negated: boolean } {
+  const negated = fields.has(`Not${name}`);
+  if (negated === fields.has(name)) throw malformed(place, `needs either ${name} or Not${name}`);
+  const field = negated ? `Not${name}` : name;
+  return { place: `${place}.${field}`, value: fields.get(field), negated };
+}
+
+/** `JSON.parse` keeps only the last of two equal names, which could drop a Deny or a condition unseen. */
+export function findRepeatedName(validJson: string): string | undefined {
+  const objects: Set<string>[] = [];
+  for (const [token, text, colon] of validJson.matchAll(/("(?:[^"\\]|\\.)*")(\s*:)?|[{}]/g)) {
+    if (token === "{") objects.push(new Set());
+    else if (token === "}") objects.pop();
+    else if (text && colon) {
+      const name: string = JSON.parse(text);
+      if (objects.at(-1)?.has(name)) return text;
+      objects.at(-1)?.add(name);
+    }
+  }
+  return undefined;
+}

@@ -1,0 +1,78 @@
+// A bucket's policy, as statements for one caller.
+
+import type { Action } from "../../contract/actions.ts";
+import type { Bucket } from "../../store/model.ts";
+import { levelOf } from "../actions.ts";
+import type { Caller } from "../caller.ts";
+import { Glob } from "../glob.ts";
+import type { Question, Statement } from "../request.ts";
+import { variablesOf } from "../rules.ts";
+import { type PolicyStatement, parsePolicy } from "./parse.ts";
+import { isNamedBy } from "./principals.ts";
+
+/** No policy speaks to root about these, so that root can always mend it. */
+const MENDING: Action[] = ["s3:GetBucketPolicy", "s3:PutBucketPolicy", "s3:DeleteBucketPolicy"];
+
+const MAX_REMEMBERED = 32;
+const remembered = new Map<string, PolicyStatement[]>();
+
+/** Remembered by its text, so a change of policy is never missed. */
+function policyOf({ name, config: { policy } }: Bucket): PolicyStatement[] {
+  if (policy === undefined) return [];
+  let statements = remembered.get(policy);
+  if (!statements) {
+    statements = parsePolicy(policy, name);
+    if (remembered.size >= MAX_REMEMBERED) remembered.clear();
+    remembered.set(policy, statements);
+  }
+  return statements;
+}
+
+function isForAnyone({ principals }: PolicyStatement): boolean {
+  return principals.some(({ kind }) => kind === "anyone");
+}
+
+function toStatements(caller: Caller, bucket: Bucket, written: PolicyStatement, index: number): Statement[] {
+  const { sid, effect, principals, notPrincipal, notResource, conditions } = written;
+  const isNamed = principals.some((principal) => isNamedBy(principal, caller));
+  if ((isNamed || isForAnyone(written)) === notPrincipal) return [];
+
+  const variables = variablesOf(caller);
+  const description = `statement ${sid ? `"${sid}"` : index + 1} of the bucket policy`;
+  const shared = {
+    effect,
+    source: { kind: "bucket-policy" as const, name: sid, index, description },
+    isPublic: !isNamed,
+    condition: (question: Question) => conditions.every((holds) => holds(question, variables)),
+  };
+  const actions = written.actions.filter((action) => caller.kind !== "root" || !MENDING.includes(action));
+  const resources = written.resources.map((pattern) => Glob.parse(pattern, variables));
+  const onObjects = actions.filter((action) => levelOf(action) === "object");
+  const statements = [{ ...shared, actions: onObjects, resources, excepting: notResource }];
+
+  // As on AWS, a listing is an action on the bucket, which only `s3:prefix` narrows.
+  if (resources.some((glob) => glob.matches(bucket.name)) === notResource) return statements;
+  const onBucket = actions.filter((action) => levelOf(action) !== "object");
+  return [...statements, { ...shared, actions: onBucket, resources: [Glob.under(`${bucket.name}/`)] }];
+}
+
+/** A request reads its bucket once but may ask about a thousand keys. */
+const lastAsked = new WeakMap<Bucket, { caller: Caller; statements: Statement[] }>();
+
+export function policyStatements(caller: Caller, bucket: Bucket): Statement[] {
+  const last = lastAsked.get(bucket);
+  if (last?.caller === caller) return last.statements;
+  const statements = policyOf(bucket).flatMap((written, index) =>
+    toStatements(caller, bucket, written, index),
+  );
+  lastAsked.set(bucket, { caller, statements });
+  return statements;
+}
+
+/** For GetBucketPolicyStatus: whether the policy allows anyone something, with no condition. */
+export function policyIsPublic(bucket: Bucket): boolean {
+  return policyOf(bucket).some(
+    (statement) =>
+      statement.effect === "Allow" && isForAnyone(statement) && statement.conditions.length === 0,
+  );
+}

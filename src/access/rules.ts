@@ -1,0 +1,56 @@
+// The rules of a user and of their groups, as statements.
+
+import type { Rule, StatementSource } from "../contract/access.ts";
+import { expandAction, levelOf } from "./actions.ts";
+import type { Caller } from "./caller.ts";
+import { Glob, type Variables } from "./glob.ts";
+import type { Statement } from "./request.ts";
+
+/** What `${...}` may name in a rule or a bucket policy. */
+export function variablesOf({ id, name }: Pick<Caller, "id" | "name">): Variables {
+  return new Map([
+    ["aws:username", name],
+    ["aws:userid", id],
+    ["*", "*"],
+    ["?", "?"],
+    ["$", "$"],
+  ]);
+}
+
+/** `b`, `b/` and `b/*` each mean a bucket with all in it, and `b/dir/` means all in that folder. */
+function patternsOf(resource: string): string[] {
+  const pattern = resource.endsWith("/") ? `${resource}*` : resource;
+  return pattern.includes("/") ? [pattern] : [pattern, `${pattern}/*`];
+}
+
+function toStatements(rule: Rule, source: StatementSource, variables: Variables): Statement[] {
+  const actions = rule.actions.flatMap(expandAction);
+  const onBuckets = actions.filter((action) => levelOf(action) !== "deployment");
+  return rule.resources.map((resource) => ({
+    effect: rule.effect,
+    source,
+    actions: resource === "*" ? actions : onBuckets,
+    resources: patternsOf(resource).map((pattern) => Glob.parse(pattern, variables)),
+  }));
+}
+
+const byCaller = new WeakMap<Caller, Statement[]>();
+
+export function ruleStatements(caller: Caller): Statement[] {
+  let statements = byCaller.get(caller);
+  if (!statements) {
+    const variables = variablesOf(caller);
+    const holders = [
+      { kind: "user" as const, name: caller.name, rules: caller.rules },
+      ...caller.groups.map((group) => ({ kind: "group" as const, ...group })),
+    ];
+    statements = holders.flatMap(({ kind, name, rules }) =>
+      rules.flatMap((rule, index) => {
+        const source = { kind, name, index, description: `rule ${index + 1} of ${kind} ${name}` };
+        return toStatements(rule, source, variables);
+      }),
+    );
+    byCaller.set(caller, statements);
+  }
+  return statements;
+}

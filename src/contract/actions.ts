@@ -1,0 +1,77 @@
+// Everything that can be allowed or denied, and the words that stand for several actions at once.
+
+export const VERBS = ["read", "write", "delete", "list", "admin"] as const;
+export type Verb = (typeof VERBS)[number];
+
+/** What an action is done to. `keys` is a listing, which shows each key that the action is allowed on. */
+export type Level = "deployment" | "bucket" | "keys" | "object";
+
+export const ACTIONS = {
+  "s3:GetObject": ["read", "object"],
+  "s3:GetObjectAcl": ["read", "object"],
+  "s3:GetObjectAttributes": ["read", "object"],
+  "s3:GetObjectTagging": ["read", "object"],
+  "s3:GetObjectVersion": ["read", "object"],
+  "s3:GetObjectVersionAcl": ["read", "object"],
+  "s3:GetObjectVersionAttributes": ["read", "object"],
+  "s3:GetObjectVersionTagging": ["read", "object"],
+
+  "s3:AbortMultipartUpload": ["write", "object"],
+  "s3:DeleteObjectTagging": ["write", "object"],
+  "s3:DeleteObjectVersionTagging": ["write", "object"],
+  "s3:ListMultipartUploadParts": ["write", "object"],
+  "s3:PutObject": ["write", "object"],
+  "s3:PutObjectTagging": ["write", "object"],
+  "s3:PutObjectVersionTagging": ["write", "object"],
+
+  "s3:DeleteObject": ["delete", "object"],
+  "s3:DeleteObjectVersion": ["delete", "object"],
+
+  "s3:ListAllMyBuckets": ["list", "deployment"],
+  "s3:ListBucket": ["list", "keys"],
+  "s3:ListBucketMultipartUploads": ["list", "keys"],
+  "s3:ListBucketVersions": ["list", "keys"],
+
+  // Clients ask these before they start, so whoever can use a bucket may. No word stands for them.
+  "s3:GetBucketLocation": [null, "bucket"],
+  "s3:GetBucketVersioning": [null, "bucket"],
+  "s3:HeadBucket": [null, "bucket"],
+
+  "s3:PutObjectAcl": ["admin", "object"],
+  "s3:PutObjectVersionAcl": ["admin", "object"],
+  "s3:CreateBucket": ["admin", "bucket"],
+  "s3:DeleteBucket": ["admin", "bucket"],
+  "s3:DeleteBucketPolicy": ["admin", "bucket"],
+  "s3:GetAccelerateConfiguration": ["admin", "bucket"],
+  "s3:GetBucketAcl": ["admin", "bucket"],
+  "s3:GetBucketCORS": ["admin", "bucket"],
+  "s3:GetBucketLogging": ["admin", "bucket"],
+  "s3:GetBucketNotification": ["admin", "bucket"],
+  "s3:GetBucketObjectLockConfiguration": ["admin", "bucket"],
+  "s3:GetBucketOwnershipControls": ["admin", "bucket"],
+  "s3:GetBucketPolicy": ["admin", "bucket"],
+  "s3:GetBucketPolicyStatus": ["admin", "bucket"],
+  "s3:GetBucketPublicAccessBlock": ["admin", "bucket"],
+  "s3:GetBucketRequestPayment": ["admin", "bucket"],
+  "s3:GetBucketTagging": ["admin", "bucket"],
+  "s3:GetBucketWebsite": ["admin", "bucket"],
+  "s3:GetEncryptionConfiguration": ["admin", "bucket"],
+  "s3:GetLifecycleConfiguration": ["admin", "bucket"],
+  "s3:GetReplicationConfiguration": ["admin", "bucket"],
+  "s3:PutBucketAcl": ["admin", "bucket"],
+  "s3:PutBucketCORS": ["admin", "bucket"],
+  "s3:PutBucketPolicy": ["admin", "bucket"],
+  "s3:PutBucketTagging": ["admin", "bucket"],
+  "s3:PutBucketVersioning": ["admin", "bucket"],
+  "s3:PutLifecycleConfiguration": ["admin", "bucket"],
+  "varve:ChangeOwner": ["admin", "bucket"],
+  "varve:ConfigureBucket": ["admin", "bucket"],
+
+  "varve:Admin": ["admin", "deployment"],
+  "varve:ManageOwnKeys": ["admin", "deployment"],
+  "varve:ReadMetrics": ["admin", "deployment"],
+} as const satisfies Record<string, readonly [Verb | null, Level]>;
+
+export type Action = keyof typeof ACTIONS;
+
+export const ACTION_NAMES = Object.keys(ACTIONS) as Action[];
