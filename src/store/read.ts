@@ -16,6 +16,7 @@ export function readContent(
   runtime: Runtime,
   { content }: StoredContent,
   range: ByteRange = { offset: 0, length: content.size },
+  _options: { uncached?: boolean } = {},
 ): Chunks {
   return readPayload(runtime, content, range);
 }
