@@ -1,0 +1,57 @@
+// Many large transfers at once, while the packer works.
+
+import { S3ServiceException } from "@aws-sdk/client-s3";
+import { releasesOf } from "../support/corpus.ts";
+import { withDeployment } from "../support/deployment.ts";
+import { diskImage } from "../support/generated.ts";
+import { peakMemory } from "../support/memory.ts";
+import { megabytes, printTable, target } from "../support/report.ts";
+import { insistOnDelta } from "./speed.ts";
+
+const IMAGE_BLOCKS = 64;
+const EACH_WAY = 32;
+
+/** Any failure but SlowDown ends the benchmark. */
+async function outcomeOf(transfer: Promise<unknown>): Promise<"finished" | "SlowDown"> {
+  try {
+    await transfer;
+    return "finished";
+  } catch (error) {
+    if (error instanceof S3ServiceException && error.name === "SlowDown") return "SlowDown";
+    throw error;
+  }
+}
+
+export function load(): Promise<void> {
+  return withDeployment("varve", async (varve) => {
+    const packed: [key: string, digest: string][] = [];
+    for (const [index, release] of releasesOf("vnu-jar").slice(0, 2).entries()) {
+      const digests = [
+        [`jars/${index}.jar`, await varve.upload(`jars/${index}.jar`, [release.bytes()])],
+        [`images/${index}.img`, await varve.upload(`images/${index}.img`, diskImage(IMAGE_BLOCKS, index))],
+      ] satisfies typeof packed;
+      if (index > 0) packed.push(...digests);
+    }
+    await varve.waitForPacker();
+    for (const [key] of packed) await insistOnDelta(varve, key);
+
+    let outcomes: string[] = [];
+    const peak = await peakMemory(varve, async () => {
+      // Gives the packer work from the first moment.
+      await varve.upload("jars/2.jar", [releasesOf("vnu-jar")[2]?.bytes() ?? Buffer.alloc(0)]);
+      const transfers = Array.from({ length: EACH_WAY }, (_, index) => [
+        varve.upload(`images/${index + 2}.img`, diskImage(IMAGE_BLOCKS, index + 2)),
+        varve.check(...(packed[index % packed.length] ?? ["", ""])),
+      ]);
+      outcomes = await Promise.all(transfers.flat().map(outcomeOf));
+      await varve.waitForPacker(500);
+    });
+
+    const count = (outcome: string): number => outcomes.filter((each) => each === outcome).length;
+    printTable(
+      `${EACH_WAY} uploads and ${EACH_WAY} downloads of packed objects at once, during packing`,
+      ["Finished", "SlowDown", "Peak memory", "Target"],
+      [[count("finished"), count("SlowDown"), megabytes(peak), target("load", "under 110 MB", peak < 110e6)]],
+    );
+  });
+}
