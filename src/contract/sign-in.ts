@@ -226,6 +226,7 @@ export const PresignRequest = v.strictObject({
   download: v.optional(v.boolean(), false),
 });
 export type PresignRequest = v.InferInput<typeof PresignRequest>;
+export type LinkRequest = v.InferOutput<typeof PresignRequest>;
 
 export interface ShareLink {
   url: string;

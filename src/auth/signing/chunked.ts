@@ -8,10 +8,10 @@ import { type Seed, signatureMismatch } from "./claim.ts";
 import { equalInConstantTime, sha256Hex } from "./crypto.ts";
 import { chunkStringToSign, signV4, trailerStringToSign } from "./v4.ts";
 
-/** SHA-256 in steps, which WebCrypto lacks. */
+/** SHA-256 in steps, which WebCrypto lacks. `createHash("sha256")` of node:crypto is one. */
 export interface Hasher {
-  update(bytes: Uint8Array): void;
-  hex(): string | Promise<string>;
+  update(bytes: Uint8Array): unknown;
+  digest(encoding: "hex"): string | Promise<string>;
 }
 
 export interface ChunkedOptions {
@@ -126,7 +126,7 @@ class ChunkedDecoder {
   async #checkChunk(): Promise<void> {
     const { seed } = this.#options;
     if (!seed || !this.#hasher) return;
-    const text = chunkStringToSign(seed.scope, this.#previousSignature, await this.#hasher.hex());
+    const text = chunkStringToSign(seed.scope, this.#previousSignature, await this.#hasher.digest("hex"));
     await this.#check(seed, text, this.#signature);
   }
 

@@ -2,7 +2,13 @@
 
 import { percentDecode } from "../../core/address.ts";
 import { VarveError } from "../../core/errors.ts";
-import { type Claim, parameter, type SignedRequest, signatureMismatch } from "./claim.ts";
+import {
+  type Claim,
+  parameter,
+  refuseUnsignedHeaders,
+  type SignedRequest,
+  signatureMismatch,
+} from "./claim.ts";
 import { equalInConstantTime } from "./crypto.ts";
 import { distinct, explainMismatch, headerReadings, MAX_READINGS, sentValues } from "./edge.ts";
 import { checkNotExpired, freshRequestTime } from "./time.ts";
@@ -105,6 +111,7 @@ export function queryClaimV2(request: SignedRequest, now: number): Claim {
     throw new VarveError("AccessDenied", "Expires must be a number of seconds since 1970.");
   }
   checkNotExpired(Number(expires) * 1000, now);
+  refuseUnsignedHeaders([...request.headers.keys()].filter((name) => name.startsWith("x-varve-")));
   // Base64 has no spaces: these were plus signs that nobody escaped.
   const restored = signature.replaceAll(" ", "+");
   return claimV2(

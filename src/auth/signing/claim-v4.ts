@@ -2,7 +2,14 @@
 
 import { percentDecode } from "../../core/address.ts";
 import { VarveError } from "../../core/errors.ts";
-import { type Claim, parameter, type Seed, type SignedRequest, signatureMismatch } from "./claim.ts";
+import {
+  type Claim,
+  parameter,
+  refuseUnsignedHeaders,
+  type Seed,
+  type SignedRequest,
+  signatureMismatch,
+} from "./claim.ts";
 import { equalInConstantTime } from "./crypto.ts";
 import { distinct, explainMismatch, headerReadings, MAX_READINGS, sentValues } from "./edge.ts";
 import {
@@ -51,18 +58,15 @@ function readCredential(
   return { accessKeyId, scope: { timestamp, region } };
 }
 
-/** Whoever holds a signed request could otherwise add an ACL or a copy source to it. */
 function readSignedNames(request: SignedRequest, list: string): string[] {
   const signed = new Set(list.toLowerCase().split(";"));
   // x-amz-content-sha256 has a line of its own in what is signed.
   const needed = [...request.headers.keys()].filter(
-    (name) => name.startsWith("x-amz-") && name !== "x-amz-content-sha256",
+    (name) => /^x-(amz|varve)-/.test(name) && name !== "x-amz-content-sha256",
   );
   const unsigned = ["host", ...needed].filter((name) => !signed.has(name));
-  if (unsigned.length === 0) return [...signed];
-  throw new VarveError("AccessDenied", "There were headers present in the request which were not signed", {
-    details: { HeadersNotSigned: unsigned.join(", ") },
-  });
+  refuseUnsignedHeaders(unsigned);
+  return [...signed];
 }
 
 /** Some signers, curl among them, sign the path and query as they send them. */

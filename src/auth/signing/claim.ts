@@ -55,3 +55,11 @@ export function unknownAccessKey(accessKeyId: string): VarveError {
     },
   );
 }
+
+/** Whoever holds a signed request could otherwise add an ACL, a mode or a copy source to it. */
+export function refuseUnsignedHeaders(names: readonly string[]): void {
+  if (names.length === 0) return;
+  throw new VarveError("AccessDenied", "There were headers present in the request which were not signed", {
+    details: { HeadersNotSigned: names.join(", ") },
+  });
+}

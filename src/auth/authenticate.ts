@@ -1,0 +1,109 @@
+// Who is calling. The caller and whatever the request needs from the index are read in one batch.
+
+import { ANONYMOUS, type Caller, ROOT } from "../access/index.ts";
+import { fromBase64, fromUtf8 } from "../core/bytes.ts";
+import { combine, type Query } from "../core/database.ts";
+import type { Exchange } from "../core/exchange.ts";
+import { readCookie, refuseForgery, SESSION_COOKIE } from "./cookies.ts";
+import { decodePayload, wireBodyOf } from "./payload.ts";
+import { type Proved, proveClaim, proveSecret } from "./proof.ts";
+import { type Grounds, sessionQuery } from "./sessions.ts";
+import type { SignedRequest } from "./signing/claim.ts";
+import type { Payload, PayloadOptions } from "./signing/payload.ts";
+import { readClaim, readFormClaim } from "./signing/read-claim.ts";
+import { signedRequestOf } from "./signing/request.ts";
+
+export interface AuthenticateOptions {
+  /** Accepts the session cookie, with its defence against forgery. Never for plain S3 paths. */
+  session?: boolean;
+  /** Accepts an access key and its secret as HTTP Basic credentials, for clients that cannot sign. */
+  basic?: boolean;
+  /** The bucket that the host names, which Signature Version 2 signs as part of the path. */
+  virtualBucket?: string | null | undefined;
+}
+
+export interface Identified<T> {
+  caller: Caller;
+  grounds: Grounds;
+  /** What `lookup` read. */
+  found: T;
+}
+
+export interface Authenticated<T> extends Identified<T> {
+  payload: Payload;
+}
+
+type Outcome<T> = Identified<T> & Pick<PayloadOptions, "seed">;
+
+const NO_GROUNDS: Grounds = { accessKeyId: null, identityId: null, sessionId: null };
+
+async function withoutProof<T>({ runtime }: Exchange, lookup: Query<T>): Promise<Outcome<T>> {
+  const found = await runtime.db.read(lookup);
+  return runtime.settings.authentication
+    ? { caller: ANONYMOUS, grounds: NO_GROUNDS, found, seed: null }
+    : { caller: ROOT, grounds: NO_GROUNDS, found, seed: "unchecked" };
+}
+
+function byKey<T>({ credential: { caller, accessKeyId }, found, seed }: Proved<T>): Outcome<T> {
+  return { caller, grounds: { ...NO_GROUNDS, accessKeyId }, found, seed };
+}
+
+/** A token cannot be guessed, so a session outlasts a lock-out, and an admin can lift their own. */
+async function bySession<T>(exchange: Exchange, token: string, lookup: Query<T>): Promise<Outcome<T>> {
+  refuseForgery(exchange);
+  const { db, settings } = exchange.runtime;
+  const { session, found } = await db.read(
+    combine({ session: sessionQuery(settings, token), found: lookup }),
+  );
+  return { ...session, found, seed: null };
+}
+
+function basicCredentials(request: SignedRequest): { accessKeyId: string; secret: string } | null {
+  const [, encoded] = /^Basic +(\S+)$/i.exec(request.headers.get("authorization") ?? "") ?? [];
+  if (!encoded) return null;
+  const [accessKeyId = "", ...secret] = fromUtf8(fromBase64(encoded)).split(":");
+  return { accessKeyId, secret: secret.join(":").trim() };
+}
+
+async function identify<T>(
+  exchange: Exchange,
+  request: SignedRequest,
+  lookup: Query<T>,
+  options: AuthenticateOptions,
+): Promise<Outcome<T>> {
+  if (!exchange.runtime.settings.authentication) return withoutProof(exchange, lookup);
+  const basic = options.basic && basicCredentials(request);
+  if (basic) return byKey(await proveSecret(exchange, basic, lookup));
+  const claim = readClaim(request, Date.now());
+  if (claim) return byKey(await proveClaim(exchange, claim, lookup));
+  const token = options.session && readCookie(exchange.request, SESSION_COOKIE);
+  return token ? bySession(exchange, token, lookup) : withoutProof(exchange, lookup);
+}
+
+/** A request without credentials is anonymous; one with wrong credentials is refused. Read the body from `payload`. */
+export async function authenticate<T>(
+  exchange: Exchange,
+  lookup: Query<T>,
+  options: AuthenticateOptions = {},
+): Promise<Authenticated<T>> {
+  const body = wireBodyOf(exchange.request);
+  const request = signedRequestOf(exchange.request, body, options.virtualBucket ?? null);
+  const { seed, ...identified } = await identify(exchange, request, lookup, options);
+  exchange.logged.caller = identified.caller.name;
+  return { ...identified, payload: decodePayload(request, body, seed) };
+}
+
+/** Checks only that a POST form's policy is signed. `fields` has lower-case names. */
+export async function authenticateForm<T>(
+  exchange: Exchange,
+  fields: ReadonlyMap<string, string>,
+  lookup: Query<T>,
+): Promise<Identified<T>> {
+  const claim = exchange.runtime.settings.authentication ? readFormClaim(fields) : null;
+  const identified = claim
+    ? byKey(await proveClaim(exchange, claim, lookup))
+    : await withoutProof(exchange, lookup);
+  const { caller, grounds, found } = identified;
+  exchange.logged.caller = caller.name;
+  return { caller, grounds, found };
+}

@@ -1,0 +1,81 @@
+// Checks a credential against the lock-out and the index, in the one batch that also serves the request.
+
+import { createHash } from "node:crypto";
+import { type Credential, noteKeyUse } from "../access/index.ts";
+import { combine, type Query } from "../core/database.ts";
+import { hasCode, VarveError } from "../core/errors.ts";
+import type { Exchange } from "../core/exchange.ts";
+import { fail, notLockedOut, refuseSuspect } from "./lockout.ts";
+import { signerQuery } from "./share-links.ts";
+import { type Claim, type Seed, unknownAccessKey } from "./signing/claim.ts";
+import { equalInConstantTime } from "./signing/crypto.ts";
+
+export interface Proved<T> {
+  credential: Credential;
+  found: T;
+  seed: Seed | null;
+}
+
+interface Attempt {
+  method: "signature" | "secret";
+  accessKeyId: string;
+  verify: Claim["verify"];
+  unknownKey(): VarveError;
+}
+
+export function isSameSecret(expected: string, given: string): boolean {
+  const hash = (text: string): string => createHash("sha256").update(text).digest("hex");
+  return equalInConstantTime(hash(expected), hash(given));
+}
+
+async function prove<T>(exchange: Exchange, attempt: Attempt, lookup: Query<T>): Promise<Proved<T>> {
+  const { runtime } = exchange;
+  const { root } = runtime.settings;
+  const { method, accessKeyId } = attempt;
+  const verify = (secret: string): Promise<Seed | null> =>
+    attempt.verify(secret).catch((error: unknown) => {
+      if (!hasCode(error, "SignatureDoesNotMatch", "Unauthenticated")) throw error;
+      return fail(exchange, { error, method, target: accessKeyId });
+    });
+
+  await refuseSuspect(exchange);
+  // A person chose root's secret, so it might be guessed. Checking it before the batch makes every guess one
+  // call to D1, which takes them in turn: a right one behind too many wrong ones finds the lock in place.
+  const early = accessKeyId === root?.accessKeyId ? { seed: await verify(root.secretAccessKey) } : null;
+  const { credential, found } = await runtime.db.read(
+    combine({
+      lock: notLockedOut(exchange),
+      credential: signerQuery(runtime.settings, accessKeyId),
+      found: lookup,
+    }),
+  );
+  if (!credential) return fail(exchange, { error: attempt.unknownKey(), method });
+  const seed = early ? early.seed : await verify(credential.secret);
+  noteKeyUse(runtime, credential);
+  return { credential, found, seed };
+}
+
+export function proveClaim<T>(exchange: Exchange, claim: Claim, lookup: Query<T>): Promise<Proved<T>> {
+  const { accessKeyId, verify } = claim;
+  const unknownKey = (): VarveError => unknownAccessKey(accessKeyId);
+  return prove(exchange, { method: "signature", accessKeyId, verify, unknownKey }, lookup);
+}
+
+/** For a client that sends the secret itself. */
+export function proveSecret<T>(
+  exchange: Exchange,
+  given: { accessKeyId: string; secret: string },
+  lookup: Query<T>,
+): Promise<Proved<T>> {
+  const wrong = (): VarveError =>
+    new VarveError("Unauthenticated", "The access key or its secret is wrong, or the key is disabled.");
+  const verify = async (secret: string): Promise<null> => {
+    if (isSameSecret(secret, given.secret)) return null;
+    throw wrong();
+  };
+  return prove(
+    exchange,
+    { method: "secret", accessKeyId: given.accessKeyId, verify, unknownKey: wrong },
+    lookup,
+  );
+}

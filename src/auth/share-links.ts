@@ -1,0 +1,83 @@
+// A share link is an ordinary presigned URL, signed by the server. It is signed with the credential that its
+// maker came with, so it has their rights at the time of use and dies with that credential. People who came
+// through a provider may have no access key, so their identity stands in for one.
+
+import { createHmac } from "node:crypto";
+import { AwsV4Signer } from "aws4fetch";
+import { type Credential, callerQuery, credentialQuery } from "../access/index.ts";
+import { masterKeyId, requireMasterKey } from "../access/sealing.ts";
+import type { LinkRequest, ShareLink } from "../contract/sign-in.ts";
+import { constant, mapQuery, type Query, sql } from "../core/database.ts";
+import { VarveError } from "../core/errors.ts";
+import type { Exchange } from "../core/exchange.ts";
+import type { Settings } from "../core/settings.ts";
+import { isoTime, SECOND } from "../core/time.ts";
+import { originOf } from "./cookies.ts";
+import type { Grounds } from "./sessions.ts";
+import { canonicalPath, canonicalQuery, type Pair, timestampOf, uriEncode } from "./signing/v4.ts";
+
+const STAND_IN = /^link-([0-9a-f]{8})-([0-9a-f]{28})$/;
+
+/** As `credentialQuery`, but it knows the stand-in keys too. */
+export function signerQuery(settings: Settings, accessKeyId: string): Query<Credential | null> {
+  const [, keyId, identityId] = STAND_IN.exec(accessKeyId) ?? [];
+  if (!identityId) return credentialQuery(settings, accessKeyId);
+  const masterKey = [settings.masterKey, ...settings.oldMasterKeys].find(
+    (key) => key && masterKeyId(key) === keyId,
+  );
+  if (!masterKey) return constant(null);
+  const secret = createHmac("sha256", masterKey).update(`varve share link: ${identityId}`).digest("hex");
+  const owner = callerQuery(sql`(SELECT user_id FROM identities JOIN providers ON providers.id = provider_id
+    WHERE identities.id = ${identityId} AND enabled)`);
+  // It has no row in which to note its use.
+  return mapQuery(owner, (caller) => caller && { caller, accessKeyId, secret, lastUsedAt: Date.now() });
+}
+
+function signingKeyId(settings: Settings, { accessKeyId, identityId }: Grounds): string {
+  if (identityId) return `link-${masterKeyId(requireMasterKey(settings))}-${identityId}`;
+  return accessKeyId ?? settings.root?.accessKeyId ?? "";
+}
+
+function objectUrl(exchange: Exchange, wanted: LinkRequest, signatureParameters: Pair[]): string {
+  const segments = wanted.key.split("/");
+  if (!wanted.key.isWellFormed() || segments.includes(".") || segments.includes("..")) {
+    throw new VarveError(
+      "InvalidArgument",
+      "A link cannot name a key that has . or .. between its slashes, or is not Unicode.",
+    );
+  }
+  const query = [...signatureParameters];
+  if (wanted.version_id) query.push(["versionId", wanted.version_id.toWellFormed()]);
+  if (wanted.download) {
+    query.push([
+      "response-content-disposition",
+      `attachment; filename*=UTF-8''${uriEncode(segments.at(-1) ?? "")}`,
+    ]);
+  }
+  const path = canonicalPath(`/${wanted.bucket}/${wanted.key}`);
+  return originOf(exchange) + (query.length > 0 ? `${path}?${canonicalQuery(query)}` : path);
+}
+
+export async function makeShareLink(
+  exchange: Exchange,
+  grounds: Grounds,
+  wanted: LinkRequest,
+): Promise<ShareLink> {
+  const { db, settings } = exchange.runtime;
+  const now = Date.now() - (Date.now() % SECOND);
+  const expires_at = isoTime(now + wanted.expires_in * SECOND);
+  if (!settings.authentication) return { url: objectUrl(exchange, wanted, []), expires_at };
+  const credential = await db.read(signerQuery(settings, signingKeyId(settings, grounds)));
+  if (!credential) throw new VarveError("Unauthenticated", "The credential has just been revoked.");
+  const signer = new AwsV4Signer({
+    method: wanted.method,
+    url: objectUrl(exchange, wanted, [["X-Amz-Expires", String(wanted.expires_in)]]),
+    accessKeyId: credential.accessKeyId,
+    secretAccessKey: credential.secret,
+    service: "s3",
+    region: "auto",
+    datetime: timestampOf(now),
+    signQuery: true,
+  });
+  return { url: (await signer.sign()).url.href, expires_at };
+}

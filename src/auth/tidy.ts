@@ -1,0 +1,23 @@
+import { combine, mapQuery, type Query, rows, type Sql, sql } from "../core/database.ts";
+import type { Runtime } from "../core/runtime.ts";
+import { sessionIsLive } from "./sessions.ts";
+
+const MAX_TIDIED = 2000;
+
+function removeSome(table: Sql, key: Sql, condition: Sql): Query<number> {
+  const removed = rows(sql`
+    DELETE FROM ${table} WHERE ${key} IN (SELECT ${key} FROM ${table} WHERE ${condition} LIMIT ${MAX_TIDIED})
+    RETURNING 1`);
+  return mapQuery(removed, ({ length }) => length);
+}
+
+/** Removes sessions and counts of failures that have lapsed, a bounded number at a time. Answers how many. */
+export async function tidySignIn({ db, settings }: Runtime): Promise<number> {
+  const { sessions, attempts } = await db.read(
+    combine({
+      sessions: removeSome(sql`sessions`, sql`id`, sql`NOT ${sessionIsLive(settings)}`),
+      attempts: removeSome(sql`failed_attempts`, sql`rowid`, sql`expires_at <= ${Date.now()}`),
+    }),
+  );
+  return sessions + attempts;
+}
