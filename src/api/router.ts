@@ -8,8 +8,9 @@ import type { Exchange } from "../core/exchange.ts";
 import { describeError } from "../core/log.ts";
 import { serveConsole } from "./console.ts";
 import { jsonResponse, type PathParameters, type Route } from "./http.ts";
+import { storageRoutes } from "./storage/index.ts";
 
-const ROUTES: Route[] = [];
+const ROUTES: Route[] = [...storageRoutes];
 
 const API_HEADERS = { "cache-control": "no-store", "x-content-type-options": "nosniff" };
 

@@ -61,6 +61,15 @@ export interface Storage {
   damage: string | null;
 }
 
+export interface OwnershipInfo {
+  owner: string;
+  group: string | null;
+  mode: string;
+  acl: string;
+  /** True for an object that follows its bucket's group and mode. */
+  inherited: boolean;
+}
+
 /** `GET /_/api/object?bucket=B&key=K[&version_id=V]`. Needs the right to read the object. */
 export interface ObjectInfo {
   bucket: string;
@@ -75,7 +84,7 @@ export interface ObjectInfo {
   headers: Record<string, string>;
   metadata: Record<string, string>;
   /** Null when the caller may not read the object's ACL. */
-  ownership: { owner: string; group: string | null; mode: string; acl: string } | null;
+  ownership: OwnershipInfo | null;
   storage: Storage;
 }
 
@@ -111,6 +120,14 @@ export interface DeltaspaceDetail extends Deltaspace {
 
 const MAX_PUBLIC_PREFIXES = 100;
 
+const PublicPrefix = v.pipe(
+  v.string(),
+  v.trim(),
+  v.nonEmpty("Use / to open the whole bucket"),
+  v.excludes("*", "Name a folder, such as releases/, without a wildcard"),
+  v.maxBytes(1024),
+);
+
 /** `PATCH /_/api/buckets/B/settings`. What is left out stays; null returns to the default. */
 export const BucketSettingsChange = v.partial(
   v.strictObject({
@@ -118,12 +135,7 @@ export const BucketSettingsChange = v.partial(
     max_ratio: v.nullable(v.pipe(v.number(), v.minValue(0), v.maxValue(1))),
     quota_bytes: v.nullable(v.pipe(v.number(), v.safeInteger(), v.minValue(0))),
     /** Folders, such as `releases/`. A lone `/` opens the whole bucket. */
-    public_prefixes: v.nullable(
-      v.pipe(
-        v.array(v.pipe(v.string(), v.trim(), v.nonEmpty("Use / to open the whole bucket"), v.maxBytes(1024))),
-        v.maxLength(MAX_PUBLIC_PREFIXES),
-      ),
-    ),
+    public_prefixes: v.nullable(v.pipe(v.array(PublicPrefix), v.maxLength(MAX_PUBLIC_PREFIXES))),
   }),
 );
 export type BucketSettingsChange = v.InferInput<typeof BucketSettingsChange>;
@@ -137,5 +149,5 @@ export interface BucketSettings {
   default_max_ratio: number;
   quota_bytes: number | null;
   public_prefixes: string[];
-  ownership: { owner: string; group: string | null; mode: string; acl: string };
+  ownership: OwnershipInfo;
 }

@@ -19,6 +19,8 @@ export interface Ownership {
   /** Three octal digits, such as "750". */
   mode: string;
   acl: CannedAcl;
+  /** For an object that was never given a group or a mode: the bucket's apply. */
+  inherited?: boolean;
 }
 
 export type Tag = [key: string, value: string];

@@ -1,0 +1,16 @@
+import { type Route, route } from "../http.ts";
+import { getDeltaspace, listDeltaspaces } from "./deltaspaces.ts";
+import { getObjectInfo } from "./object.ts";
+import { changeSettings, getSettings } from "./settings.ts";
+import { getHistory, getStats, listBuckets } from "./stats.ts";
+
+export const storageRoutes: Route[] = [
+  route("GET", "/stats", getStats),
+  route("GET", "/stats/history", getHistory),
+  route("GET", "/object", getObjectInfo),
+  route("GET", "/buckets", listBuckets),
+  route("GET", "/buckets/:bucket/settings", getSettings),
+  route("PATCH", "/buckets/:bucket/settings", changeSettings),
+  route("GET", "/buckets/:bucket/deltaspaces", listDeltaspaces),
+  route("GET", "/buckets/:bucket/deltaspaces/:id", getDeltaspace),
+];

@@ -1,0 +1,46 @@
+import { decide, effectiveOwnership, maySeeKey } from "../../access/index.ts";
+import type { ObjectInfo, Storage } from "../../contract/storage.ts";
+import type { Exchange } from "../../core/exchange.ts";
+import { isoTime } from "../../core/time.ts";
+import { describeStorage, referenceQuery } from "../../store/report.ts";
+import { type ReadableObject, readableObject } from "../readable.ts";
+import { toOwnershipInfo } from "./ownership.ts";
+
+async function storageOf(exchange: Exchange, { caller, bucket, stored }: ReadableObject): Promise<Storage> {
+  const { form, storedSize, referenceId, reason, explanation } = describeStorage(stored);
+  const [reference] = referenceId
+    ? await exchange.runtime.db.read(referenceQuery(bucket.id, referenceId))
+    : [];
+  const key = reference?.key && maySeeKey(exchange, caller, bucket, reference.key) ? reference.key : null;
+  return {
+    form,
+    stored_size: storedSize,
+    reason,
+    explanation,
+    reference: reference ? { id: reference.id, key, size: reference.size } : null,
+    content_id: stored.content.id,
+    dependents: stored.content.dependentCount,
+    copies: stored.content.versionCount,
+    damage: stored.content.damage ?? stored.reference?.damage ?? null,
+  };
+}
+
+export async function getObjectInfo(exchange: Exchange): Promise<ObjectInfo> {
+  const object = await readableObject(exchange);
+  const { caller, bucket, version, stored, request } = object;
+  const seesOwnership = decide(exchange, caller, { ...request, action: "s3:GetObjectAcl" }).allowed;
+  return {
+    bucket: bucket.name,
+    key: version.key,
+    version_id: version.versionId,
+    size: version.size,
+    etag: version.etag,
+    sha256: stored.content.sha256,
+    checksum: version.attributes.checksum ?? null,
+    last_modified: isoTime(version.modifiedAt),
+    headers: version.attributes.headers,
+    metadata: version.attributes.metadata,
+    ownership: seesOwnership ? toOwnershipInfo(effectiveOwnership(bucket, version.ownership)) : null,
+    storage: await storageOf(exchange, object),
+  };
+}
