@@ -1,0 +1,143 @@
+// Finds the edits between a page and its reference, by matching literals and lengths while ignoring
+// distances. Only the encoder does this, so it may change freely: any list of shifts is exact.
+
+import { WINDOW_BYTES } from "./alphabets.ts";
+import { joinSections, MAX_SHIFTS_BYTES, splitSections, Writer } from "./format.ts";
+import { MatchCursor } from "./sequences.ts";
+import { shiftDistances, writeShift } from "./shifts.ts";
+
+/** Equal matches in a row that pick up the trail after a small edit, and after a jump. */
+const NEAR_RUN = 5;
+const FAR_RUN = 16;
+const NEAR_BYTES = 2048;
+const MAX_CANDIDATES = 16;
+/** Two varints. */
+const MAX_SHIFT_BYTES = 8;
+const HASH_BITS = 18;
+/** Bounds memory, at 12 bytes each. Eight ordinary pages of 256 KiB have about this many. */
+const MAX_MATCHES = 640 * 1024;
+
+/**
+ * Restates a page's distances as they are in the reference, so that a delta finds long copies. The
+ * result detokenises to the same page. `references` are token pages, in order. Null if no edit is found.
+ */
+export function alignTokens(tokens: Uint8Array, references: readonly Uint8Array[]): Uint8Array | null {
+  const sections = splitSections(tokens);
+  const source = new MatchIndex(listMatches(references.map((page) => splitSections(page).sequences)));
+  const shifts = findShifts(listMatches([sections.sequences]), source);
+  if (shifts.length === 0 || sections.shifts.length > 0) return null;
+  return joinSections({ ...sections, sequences: shiftDistances(sections.sequences, shifts), shifts });
+}
+
+interface Matches {
+  count: number;
+  /** A hash of each match's sequence, without its distance. */
+  keys: Int32Array;
+  /** The inflated position at which each match ends. */
+  ends: Int32Array;
+}
+
+function listMatches(sections: Uint8Array[]): Matches {
+  const bytes = sections.reduce((total, section) => total + section.length, 0);
+  const capacity = Math.min(MAX_MATCHES, Math.floor(bytes / 3));
+  const keys = new Int32Array(capacity);
+  const ends = new Int32Array(capacity);
+  let count = 0;
+  let base = 0;
+  for (const section of sections) {
+    const match = new MatchCursor(section);
+    for (; count < capacity && match.next(); count++) {
+      let key = 0;
+      for (let at = match.start; at < match.distanceAt; at++) {
+        key = Math.imul(key + (section[at] ?? 0) + 1, 0x9e3779b1);
+      }
+      keys[count] = key;
+      ends[count] = base + match.position + match.length;
+    }
+    base += match.position;
+  }
+  return { count, keys, ends };
+}
+
+function hashRun(keys: Int32Array, start: number): number {
+  let hash = 0;
+  for (let at = start; at < start + NEAR_RUN; at++)
+    hash = (Math.imul(hash ^ (keys[at] ?? 0), 0x85ebca6b) + at - start) | 0;
+  return hash >>> (32 - HASH_BITS);
+}
+
+function commonRun(ours: Matches, at: number, theirs: Matches, from: number, limit: number): number {
+  const most = Math.min(limit, ours.count - at, theirs.count - from);
+  let run = 0;
+  while (run < most && ours.keys[at + run] === theirs.keys[from + run]) run++;
+  return run;
+}
+
+class MatchIndex {
+  readonly matches: Matches;
+  // Hash chains of indexes plus 1.
+  private readonly heads = new Int32Array(1 << HASH_BITS);
+  private readonly links: Int32Array;
+
+  constructor(matches: Matches) {
+    this.matches = matches;
+    this.links = new Int32Array(matches.count);
+    for (let at = 0; at + NEAR_RUN <= matches.count; at++) {
+      const hash = hashRun(matches.keys, at);
+      this.links[at] = this.heads[hash] ?? 0;
+      this.heads[hash] = at + 1;
+    }
+  }
+
+  /** Where the target's matches from `at` on recur, as near to position `expected` as can be; or -1. */
+  find(target: Matches, at: number, expected: number): number {
+    let best = -1;
+    let bestJump = 1 << 30;
+    let candidate = (this.heads[hashRun(target.keys, at)] ?? 0) - 1;
+    for (let tries = 0; candidate >= 0 && tries < MAX_CANDIDATES; tries++) {
+      const jump = Math.abs((this.matches.ends[candidate] ?? 0) - expected);
+      const needed = jump > NEAR_BYTES ? FAR_RUN : NEAR_RUN;
+      if (jump < bestJump && commonRun(target, at, this.matches, candidate, needed) === needed) {
+        best = candidate;
+        bestJump = jump;
+      }
+      candidate = (this.links[candidate] ?? 0) - 1;
+    }
+    return best;
+  }
+}
+
+function findShifts(target: Matches, index: MatchIndex): Uint8Array {
+  const source = index.matches;
+  const shifts = new Writer(MAX_SHIFTS_BYTES);
+  let offset = 0;
+  let lastShift = 0;
+  /** The end of the last run found in the source. */
+  let matched = 0;
+  for (let at = 0; at + NEAR_RUN <= target.count; ) {
+    const end = target.ends[at] ?? 0;
+    const from = index.find(target, at, end + offset);
+    if (from < 0) {
+      at++;
+      continue;
+    }
+    const change = (source.ends[from] ?? 0) - end - offset;
+    if (matched > 0 && change !== 0 && Math.abs(change) < WINDOW_BYTES) {
+      let back = 1;
+      while (at - back >= matched && back <= from && target.keys[at - back] === source.keys[from - back])
+        back++;
+      // The edit lies somewhere between the two runs, and ends no sooner than what it inserted.
+      const latest = target.ends[at - back] ?? 0;
+      const earliest = (target.ends[matched - 1] ?? 0) + Math.max(0, -change);
+      const position = Math.min(latest, (earliest + latest) >> 1);
+      if (position - lastShift + change >= 0 && shifts.length + MAX_SHIFT_BYTES <= MAX_SHIFTS_BYTES) {
+        writeShift(shifts, position - lastShift, change);
+        lastShift = position;
+      }
+    }
+    offset += change;
+    at += commonRun(target, at, source, from, target.count);
+    matched = at;
+  }
+  return shifts.written();
+}
