@@ -6,6 +6,7 @@ import type { AuditKind } from "../contract/access.ts";
 import { firstRow, json, type Sql, sql } from "../core/database.ts";
 import type { Exchange } from "../core/exchange.ts";
 import type { Runtime } from "../core/runtime.ts";
+import { DAY, MINUTE } from "../core/time.ts";
 
 export interface AuditEvent {
   /** `admin` is for what only admins can do, since nothing but age removes it. Other changes are `change`. */
@@ -20,8 +21,6 @@ export interface AuditEvent {
 type Actor = { name: string } | null;
 type Occasion = Pick<Exchange, "clientIp" | "requestId">;
 
-const MINUTE_MS = 60_000;
-const DAY_MS = 86_400_000;
 const MAX_TEXT = 300;
 const MAX_ADMIN_DETAIL = 32_768;
 const MAX_DETAIL = 1024;
@@ -77,7 +76,7 @@ export function audit(exchange: Exchange, actor: Actor, event: AuditEvent): void
   const { runtime, clientIp } = exchange;
   const { kind } = event;
   const write = (step: Sql): void => runtime.defer("audit", runtime.db.write([step]));
-  const minute = Math.floor(Date.now() / MINUTE_MS);
+  const minute = Math.floor(Date.now() / MINUTE);
   if (tally.minute !== minute) tally = { minute, counts: new Map() };
   const hasRoom = (tally.counts.get(kind) ?? 0) < EVENTS_PER_ISOLATE;
   if (hasRoom && countThisMinute(`${kind} ${clientIp}`) <= EVENTS_PER_ADDRESS) {
@@ -94,7 +93,7 @@ export function audit(exchange: Exchange, actor: Actor, event: AuditEvent): void
 
 /** Removes entries past their retention, a bounded number at a time. Answers how many. */
 export async function tidyAudit({ db, settings }: Runtime): Promise<number> {
-  const cutoff = Date.now() - settings.auditRetentionDays * DAY_MS;
+  const cutoff = Date.now() - settings.auditRetentionDays * DAY;
   const removal = sql`DELETE FROM audit WHERE at < ${cutoff} AND id IN (SELECT id FROM audit ORDER BY id LIMIT ${MAX_TIDIED})`;
   const removed = await db.write([removal], firstRow<{ count: number }>(sql`SELECT changes() AS count`));
   return removed?.count ?? 0;

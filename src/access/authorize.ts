@@ -7,7 +7,7 @@ import { verbOf } from "./actions.ts";
 import { audit } from "./audit.ts";
 import type { Caller } from "./caller.ts";
 import { type Decision, decide } from "./evaluate.ts";
-import { type AccessRequest, type ObjectOwnership, pathOf } from "./request.ts";
+import { type AccessRequest, pathOf } from "./request.ts";
 import { type ListingRequest, maySeeKey, Visibility } from "./visibility.ts";
 
 /** Records the denial. The message is the same whether or not the object exists. */
@@ -72,11 +72,11 @@ export function ownershipFor(
   caller: Caller,
   request: AccessRequest & { bucket: Bucket },
   acl: CannedAcl = "private",
-): ObjectOwnership {
+): Ownership {
   const decision = decide(exchange, caller, request);
   const replaced = request.object?.ownership;
   // As with a file, writing over an object that has its own mode leaves its owner, group and mode.
-  const ownership: ObjectOwnership =
+  const ownership: Ownership =
     replaced && !replaced.inherited
       ? { ...replaced, acl }
       : {

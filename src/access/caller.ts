@@ -2,9 +2,10 @@
 // so a revocation holds from the next request on.
 
 import type { Rule } from "../contract/access.ts";
-import { constant, firstRow, mapQuery, type Query, type Sql, sql } from "../core/database.ts";
+import { constant, mapQuery, type Query, rows, type Sql, sql } from "../core/database.ts";
 import type { Runtime } from "../core/runtime.ts";
 import type { Settings } from "../core/settings.ts";
+import { MINUTE } from "../core/time.ts";
 import { openSecret } from "./sealing.ts";
 
 export interface Caller {
@@ -32,24 +33,31 @@ export interface Credential {
   lastUsedAt: number | null;
 }
 
-type CallerRow = Record<"id" | "name" | "rules" | "groups", string>;
+/** One row for each of the user's groups, so that no number of them can outgrow a row. */
+type CallerRow = Record<"id" | "name" | "rules" | "groupRules", string> & { groupName: string | null };
 
 const CALLER_COLUMNS = sql`users.id, users.name, users.rules,
-  (SELECT json_group_array(json_object('name', user_groups.name, 'rules', json(user_groups.rules)))
-   FROM memberships JOIN user_groups ON user_groups.name = group_name WHERE user_id = users.id) AS "groups"`;
+  user_groups.name AS groupName, user_groups.rules AS groupRules`;
 
-function toCaller({ id, name, rules, groups }: CallerRow): Caller {
-  return { kind: "user", id, name, rules: JSON.parse(rules), groups: JSON.parse(groups) };
+const WITH_GROUPS = sql`LEFT JOIN memberships ON memberships.user_id = users.id
+  LEFT JOIN user_groups ON user_groups.name = group_name`;
+
+function toCaller({ id, name, rules }: CallerRow, all: CallerRow[]): Caller {
+  const groups = all.flatMap(({ groupName, groupRules }) =>
+    groupName === null ? [] : [{ name: groupName, rules: JSON.parse(groupRules) }],
+  );
+  return { kind: "user", id, name, rules: JSON.parse(rules), groups };
 }
 
 /** Null for a deleted or disabled user. `userId` may be a subquery, and root's id gives root. */
 export function callerQuery(userId: string | Sql): Query<Caller | null> {
-  const found = firstRow<CallerRow & { wanted: string | null; id: string | null }>(sql`
+  const found = rows<CallerRow & { wanted: string | null }>(sql`
     SELECT wanted, ${CALLER_COLUMNS}
-    FROM (SELECT ${userId} AS wanted) LEFT JOIN users ON users.id = wanted AND NOT disabled`);
-  return mapQuery(found, (row) => {
+    FROM (SELECT ${userId} AS wanted) LEFT JOIN users ON users.id = wanted AND NOT disabled ${WITH_GROUPS}`);
+  return mapQuery(found, (all) => {
+    const [row] = all;
     if (row?.wanted === ROOT.id) return ROOT;
-    return row?.id ? toCaller(row) : null;
+    return row?.id ? toCaller(row, all) : null;
   });
 }
 
@@ -63,24 +71,20 @@ export function credentialQuery(settings: Settings, accessKeyId: string): Query<
   if (accessKeyId === settings.root?.accessKeyId) {
     return constant({ caller: ROOT, accessKeyId, secret: settings.root.secretAccessKey, lastUsedAt: null });
   }
-  const found = firstRow<CallerRow & { sealed: string; lastUsedAt: number | null }>(sql`
+  const found = rows<CallerRow & { sealed: string; lastUsedAt: number | null }>(sql`
     SELECT sealed_secret AS sealed, last_used_at AS lastUsedAt, ${CALLER_COLUMNS}
-    FROM access_keys JOIN users ON users.id = access_keys.user_id
+    FROM access_keys JOIN users ON users.id = access_keys.user_id ${WITH_GROUPS}
     WHERE access_keys.id = ${accessKeyId} AND ${keyIsUsable()} AND NOT users.disabled`);
-  return mapQuery(
-    found,
-    (row) =>
-      row && {
-        caller: toCaller(row),
-        accessKeyId,
-        secret: openSecret(settings, row.sealed, accessKeyId),
-        lastUsedAt: row.lastUsedAt,
-      },
-  );
+  return mapQuery(found, (all) => {
+    const [row] = all;
+    if (!row) return null;
+    const secret = openSecret(settings, row.sealed, accessKeyId);
+    return { caller: toCaller(row, all), accessKeyId, secret, lastUsedAt: row.lastUsedAt };
+  });
 }
 
 /** Fine enough to tell whether an old key is still in use, at one write per key in that time. */
-const KEY_USE_PRECISION_MS = 10 * 60_000;
+const KEY_USE_PRECISION_MS = 10 * MINUTE;
 
 /** Call once the signature is good. The write, if one is due, happens beside the request. */
 export function noteKeyUse(runtime: Runtime, { caller, accessKeyId, lastUsedAt }: Credential): void {

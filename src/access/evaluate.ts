@@ -70,3 +70,10 @@ export function mayUseBucket(origin: Origin, caller: Caller, bucket: Bucket): bo
 export function isAdmin(origin: Origin, caller: Caller): boolean {
   return decide(origin, caller, { action: "varve:Admin" }).allowed;
 }
+
+/** Under at least some names. */
+export function mayCreateBuckets(caller: Caller): boolean {
+  const statements = statementsFor(caller, {}).filter(({ actions }) => actions.includes("s3:CreateBucket"));
+  const denied = statements.some((statement) => statement.effect === "Deny" && covers(statement, ""));
+  return !denied && statements.some(({ effect }) => effect === "Allow");
+}

@@ -20,7 +20,7 @@ export {
   noteKeyUse,
   ROOT,
 } from "./caller.ts";
-export { type Decision, decide, isAdmin, mayUseBucket } from "./evaluate.ts";
+export { type Decision, decide, isAdmin, mayCreateBuckets, mayUseBucket } from "./evaluate.ts";
 export { Glob } from "./glob.ts";
 export { listVisibleObjects, listVisibleUploads, listVisibleVersions } from "./listing.ts";
 export { effectiveOwnership } from "./ownership.ts";

@@ -6,7 +6,7 @@ import type { Bucket, CannedAcl, Ownership } from "../store/model.ts";
 import { actionsOf } from "./actions.ts";
 import type { Caller } from "./caller.ts";
 import { Glob } from "./glob.ts";
-import type { ObjectOwnership, Statement } from "./request.ts";
+import type { Statement } from "./request.ts";
 
 const [R, W, X] = [4, 2, 1];
 
@@ -26,10 +26,10 @@ const ACL_WRITE: Action[] = [
 ];
 
 /** An object's ownership as it applies: until it is given a group or a mode, the bucket's count. */
-export function effectiveOwnership(bucket: Bucket, own: ObjectOwnership): ObjectOwnership {
+export function effectiveOwnership(bucket: Bucket, own: Ownership): Ownership {
   if (!own.inherited) return own;
-  const { group, mode } = bucket.ownership;
-  return { ...own, group, mode: own.mode.slice(0, 1) + mode.slice(1) };
+  const { owner, group, mode } = bucket.ownership;
+  return { ...own, group, mode: own.owner.id === owner.id ? mode : own.mode.slice(0, 1) + mode.slice(1) };
 }
 
 function owns(caller: Caller, { owner }: Ownership): boolean {
@@ -58,7 +58,7 @@ function source(kind: StatementSource["kind"], name: string, description: string
   return { kind, name, description };
 }
 
-function bucketGrants(caller: Caller, { ownership, config }: Bucket, object?: ObjectOwnership): Grant[] {
+function bucketGrants(caller: Caller, { ownership, config }: Bucket, object?: Ownership): Grant[] {
   const { acl, mode } = ownership;
   const bits = modeBits(caller, ownership);
   const isOwner = owns(caller, ownership);
@@ -84,7 +84,7 @@ function bucketGrants(caller: Caller, { ownership, config }: Bucket, object?: Ob
   ];
 }
 
-function objectGrants(caller: Caller, ownership: ObjectOwnership): Grant[] {
+function objectGrants(caller: Caller, ownership: Ownership): Grant[] {
   const { acl, mode, inherited } = ownership;
   const bits = modeBits(caller, ownership);
   // Having uploaded an object never lets one replace it once the bucket is closed.
@@ -105,7 +105,7 @@ function objectGrants(caller: Caller, ownership: ObjectOwnership): Grant[] {
 }
 
 /** With `object`, the statements hold for that object alone. */
-export function ownershipStatements(caller: Caller, bucket: Bucket, object?: ObjectOwnership): Statement[] {
+export function ownershipStatements(caller: Caller, bucket: Bucket, object?: Ownership): Statement[] {
   return [...bucketGrants(caller, bucket, object), ...(object ? objectGrants(caller, object) : [])]
     .filter(({ actions }) => actions.length > 0)
     .map(({ prefix = "", ...grant }) => ({

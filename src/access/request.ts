@@ -13,8 +13,6 @@ export interface Origin {
   request: { headers: Headers };
 }
 
-export type ObjectOwnership = Ownership & { inherited?: boolean };
-
 export interface AccessRequest {
   action: Action;
   /** Only the name, if the bucket does not exist. Left out for actions on the deployment. */
@@ -22,7 +20,7 @@ export interface AccessRequest {
   /** The object's key, or the prefix of a listing. */
   key?: string | undefined;
   /** The version or upload at `key`. Null says that it was looked for and is missing or a delete marker. */
-  object?: { ownership: ObjectOwnership; tags: Tag[] } | null | undefined;
+  object?: { ownership: Ownership; tags: Tag[] } | null | undefined;
 
   // The rest is for the conditions of bucket policies.
   versionId?: string | undefined;
@@ -59,6 +57,6 @@ export function bucketNameOf({ bucket }: Pick<AccessRequest, "bucket">): string 
 }
 
 /** `bucket/key`, `bucket`, or nothing for the deployment. */
-export function pathOf(request: AccessRequest): string {
+export function pathOf(request: Pick<AccessRequest, "bucket" | "key">): string {
   return request.key === undefined ? bucketNameOf(request) : `${bucketNameOf(request)}/${request.key}`;
 }

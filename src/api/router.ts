@@ -6,11 +6,12 @@ import { percentDecode } from "../core/address.ts";
 import { toVarveError, VarveError } from "../core/errors.ts";
 import type { Exchange } from "../core/exchange.ts";
 import { describeError } from "../core/log.ts";
+import { adminRoutes } from "./admin/index.ts";
 import { serveConsole } from "./console.ts";
 import { jsonResponse, type PathParameters, type Route } from "./http.ts";
 import { storageRoutes } from "./storage/index.ts";
 
-const ROUTES: Route[] = [...storageRoutes];
+const ROUTES: Route[] = [...adminRoutes, ...storageRoutes];
 
 const API_HEADERS = { "cache-control": "no-store", "x-content-type-options": "nosniff" };
 

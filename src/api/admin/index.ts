@@ -1,0 +1,18 @@
+import { type Route, route } from "../http.ts";
+import { readAudit } from "./audit.ts";
+import { checkRoutes } from "./can-i.ts";
+import { groupRoutes } from "./groups.ts";
+import { keyRoutes } from "./keys.ts";
+import { changeOwnership } from "./ownership.ts";
+import { userRoutes } from "./users.ts";
+import { whoAmI } from "./whoami.ts";
+
+export const adminRoutes: Route[] = [
+  route("GET", "/whoami", whoAmI),
+  ...userRoutes,
+  ...keyRoutes,
+  ...groupRoutes,
+  ...checkRoutes,
+  route("PATCH", "/ownership", changeOwnership),
+  route("GET", "/admin/audit", readAudit),
+];

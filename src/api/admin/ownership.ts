@@ -1,0 +1,112 @@
+// chown, chgrp and chmod, for buckets and objects.
+
+import type * as v from "valibot";
+import { groupQuery } from "../../access/groups.ts";
+import { type Action, auditStep, authorize, effectiveOwnership, ROOT } from "../../access/index.ts";
+import { pathOf } from "../../access/request.ts";
+import { userQuery } from "../../access/users.ts";
+import { OwnershipChange, type OwnershipView } from "../../contract/access.ts";
+import { combine, constant, guard, json, type Step, sql } from "../../core/database.ts";
+import { VarveError } from "../../core/errors.ts";
+import type { Exchange } from "../../core/exchange.ts";
+import { bucketQuery, changeBucketSteps, noSuchBucket } from "../../store/buckets.ts";
+import type { Bucket, Ownership, Version } from "../../store/model.ts";
+import { noSuchKey, versionQuery } from "../../store/versions.ts";
+import { signedIn } from "../caller.ts";
+import { parseBody } from "../http.ts";
+import { unknownName } from "./admin.ts";
+
+type Input = v.InferOutput<typeof OwnershipChange>;
+
+interface Change {
+  fields: Partial<Ownership>;
+  /** Back to following the bucket. */
+  inherit: boolean;
+}
+
+function actionsFor({ key, version_id, owner }: Input): Action[] {
+  const onObject = version_id ? "s3:PutObjectVersionAcl" : "s3:PutObjectAcl";
+  const sharing = key === undefined ? "s3:PutBucketAcl" : onObject;
+  return owner === undefined ? [sharing] : [sharing, "varve:ChangeOwner"];
+}
+
+/** Looks the names up. It comes after authorisation, since its errors tell which names exist. */
+async function resolve({ runtime }: Exchange, { key, owner, group, mode }: Input): Promise<Change> {
+  if (owner === undefined && group === undefined && mode === undefined) {
+    throw new VarveError("InvalidArgument", "Give an owner, a group or a mode.");
+  }
+  if (mode === null && (key === undefined || group)) {
+    throw new VarveError(
+      "InvalidArgument",
+      "mode: Null is for an object that is to follow its bucket's group and mode.",
+    );
+  }
+  const found = await runtime.db.read(
+    combine({
+      user: owner ? userQuery(owner) : constant(null),
+      group: group ? groupQuery(group) : constant(null),
+    }),
+  );
+  const user = owner?.toLowerCase() === ROOT.name ? ROOT : found.user;
+  if (owner && !user) throw unknownName("owner", "user", owner);
+  if (group && !found.group) throw unknownName("group", "group", group);
+  const fields = {
+    ...(user && { owner: { id: user.id, name: user.name } }),
+    ...(group !== undefined && { group: found.group?.name ?? null }),
+    ...(mode && { mode }),
+  };
+  return { fields, inherit: mode === null };
+}
+
+/** What is not named keeps the value that applied until now, except that a new owner can read and write. */
+function changeObject(bucket: Bucket, { ownership }: Version, { fields, inherit }: Change): Ownership {
+  if (inherit) return { ...ownership, ...fields, group: null, mode: "000", inherited: true };
+  const current = effectiveOwnership(bucket, ownership);
+  const mode = fields.owner && current.inherited ? `7${current.mode.slice(1)}` : current.mode;
+  return { ...current, mode, ...fields, inherited: false };
+}
+
+function objectSteps(bucket: Bucket, { key, seq, ownership }: Version, changed: Ownership): Step[] {
+  const thisVersion = sql`bucket_id = ${bucket.id} AND key = ${key} AND seq = ${seq}`;
+  return [
+    guard(
+      sql`(SELECT json(ownership) FROM versions WHERE ${thisVersion}) = json(${json(ownership)})`,
+      () => new VarveError("OperationAborted", "The object was changed meanwhile. Please try again."),
+    ),
+    sql`UPDATE versions SET ownership = ${json(changed)} WHERE ${thisVersion}`,
+  ];
+}
+
+function describe({ owner, group, mode, acl, inherited = false }: Ownership): OwnershipView {
+  return { owner: owner.name, group, mode, acl, inherited };
+}
+
+export async function changeOwnership(exchange: Exchange): Promise<OwnershipView> {
+  const { db } = exchange.runtime;
+  const { caller, body } = await signedIn(exchange);
+  const input = parseBody(OwnershipChange, body);
+  const { key, version_id: versionId } = input;
+  const { bucket, version } = await db.read(
+    combine({
+      bucket: bucketQuery(input.bucket),
+      version: key === undefined ? constant(null) : versionQuery(input.bucket, { key, versionId }),
+    }),
+  );
+  if (!bucket) throw noSuchBucket(input.bucket);
+  const object = version?.contentId ? version : undefined;
+  for (const action of actionsFor(input))
+    authorize(exchange, caller, { action, bucket, key, object, versionId });
+  if (key !== undefined && !object) throw noSuchKey(key);
+
+  const change = await resolve(exchange, input);
+  const changed = object ? changeObject(bucket, object, change) : { ...bucket.ownership, ...change.fields };
+  const view = describe(effectiveOwnership(bucket, changed));
+  const target = pathOf({ bucket, key });
+  await db.commit([
+    ...(object
+      ? objectSteps(bucket, object, changed)
+      : changeBucketSteps(bucket, { ownership: change.fields })),
+    auditStep(exchange, caller, { kind: "change", action: "ownership.update", target, detail: { ...view } }),
+  ]);
+  return view;
+}
