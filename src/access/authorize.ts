@@ -73,7 +73,6 @@ export function ownershipFor(
   request: AccessRequest & { bucket: Bucket },
   acl: CannedAcl = "private",
 ): Ownership {
-  const decision = decide(exchange, caller, request);
   const replaced = request.object?.ownership;
   // As with a file, writing over an object that has its own mode leaves its owner, group and mode.
   const ownership: Ownership =
@@ -82,14 +81,14 @@ export function ownershipFor(
       : {
           owner: { id: caller.id, name: caller.name },
           group: null,
-          mode: `${uploaderDigit(decision)}00`,
+          mode: `${uploaderDigit(decide(exchange, caller, request))}00`,
           acl,
           inherited: true,
         };
   if (acl === "private" || acl.startsWith("bucket-owner-")) return ownership;
   const sharing: AccessRequest = { ...request, action: "s3:PutObjectAcl", object: { ownership, tags: [] } };
   const mayShare = decide(exchange, caller, sharing);
-  const isOpenBucket = mayShare.decidedBy === null && decision.decidedBy?.kind === "acl";
+  const isOpenBucket = mayShare.decidedBy === null && request.bucket.ownership.acl === "public-read-write";
   if (mayShare.allowed || isOpenBucket) return ownership;
   throw refusal(exchange, caller, sharing, mayShare);
 }

@@ -6,6 +6,7 @@ import type { Bucket } from "../store/model.ts";
 import { levelOf, verbOf } from "./actions.ts";
 import type { Caller } from "./caller.ts";
 import { type AccessRequest, bucketNameOf, type Origin, type Question, type Statement } from "./request.ts";
+import { ruleStatements } from "./rules.ts";
 import { covers, matches, reaches, speaksTo, statementsFor } from "./statements.ts";
 
 export interface Decision {
@@ -73,7 +74,7 @@ export function isAdmin(origin: Origin, caller: Caller): boolean {
 
 /** Under at least some names. */
 export function mayCreateBuckets(caller: Caller): boolean {
-  const statements = statementsFor(caller, {}).filter(({ actions }) => actions.includes("s3:CreateBucket"));
+  const statements = ruleStatements(caller).filter(({ actions }) => actions.includes("s3:CreateBucket"));
   const denied = statements.some((statement) => statement.effect === "Deny" && covers(statement, ""));
   return !denied && statements.some(({ effect }) => effect === "Allow");
 }

@@ -30,13 +30,13 @@ const BUILT_IN: Record<Caller["kind"], Statement[]> = {
   anonymous: [],
 };
 
-/** Of several that allow, the first decides, so the order runs from the personal to the public. */
-export function statementsFor(
-  caller: Caller,
-  { bucket, object }: Pick<AccessRequest, "bucket" | "object">,
-): Statement[] {
+/** No policy is read when root asks for these, so root can always mend one. */
+const MENDING: Action[] = ["s3:GetBucketPolicy", "s3:PutBucketPolicy", "s3:DeleteBucketPolicy"];
+
+/** Of several that allow, the first decides, so the caller's own rules come first. */
+export function statementsFor(caller: Caller, { action, bucket, object }: AccessRequest): Statement[] {
   const personal = [...BUILT_IN[caller.kind], ...ruleStatements(caller)];
-  if (typeof bucket !== "object") return personal;
+  if (typeof bucket !== "object" || (caller.kind === "root" && MENDING.includes(action))) return personal;
   return [
     ...personal,
     ...ownershipStatements(caller, bucket, object?.ownership),

@@ -20,7 +20,7 @@ export class Visibility {
 
   constructor(origin: Origin, caller: Caller, request: ListingRequest) {
     const { bucket, action } = request;
-    const statements = statementsFor(caller, { bucket }).filter((statement) =>
+    const statements = statementsFor(caller, { action, bucket }).filter((statement) =>
       speaksTo(statement, { origin, caller, request }, action),
     );
     this.bucket = bucket;

@@ -1,6 +1,5 @@
 // A bucket's policy, as statements for one caller.
 
-import type { Action } from "../../contract/actions.ts";
 import type { Bucket } from "../../store/model.ts";
 import { levelOf } from "../actions.ts";
 import type { Caller } from "../caller.ts";
@@ -9,9 +8,6 @@ import type { Question, Statement } from "../request.ts";
 import { variablesOf } from "../rules.ts";
 import { type PolicyStatement, parsePolicy } from "./parse.ts";
 import { isNamedBy } from "./principals.ts";
-
-/** No policy speaks to root about these, so that root can always mend it. */
-const MENDING: Action[] = ["s3:GetBucketPolicy", "s3:PutBucketPolicy", "s3:DeleteBucketPolicy"];
 
 const MAX_REMEMBERED = 32;
 const remembered = new Map<string, PolicyStatement[]>();
@@ -33,7 +29,7 @@ function isForAnyone({ principals }: PolicyStatement): boolean {
 }
 
 function toStatements(caller: Caller, bucket: Bucket, written: PolicyStatement, index: number): Statement[] {
-  const { sid, effect, principals, notPrincipal, notResource, conditions } = written;
+  const { sid, effect, principals, notPrincipal, actions, notResource, conditions } = written;
   const isNamed = principals.some((principal) => isNamedBy(principal, caller));
   if ((isNamed || isForAnyone(written)) === notPrincipal) return [];
 
@@ -45,7 +41,6 @@ function toStatements(caller: Caller, bucket: Bucket, written: PolicyStatement, 
     isPublic: !isNamed,
     condition: (question: Question) => conditions.every((holds) => holds(question, variables)),
   };
-  const actions = written.actions.filter((action) => caller.kind !== "root" || !MENDING.includes(action));
   const resources = written.resources.map((pattern) => Glob.parse(pattern, variables));
   const onObjects = actions.filter((action) => levelOf(action) === "object");
   const statements = [{ ...shared, actions: onObjects, resources, excepting: notResource }];
