@@ -23,7 +23,7 @@ export {
 export { type Decision, decide, isAdmin, mayCreateBuckets, mayUseBucket } from "./evaluate.ts";
 export { Glob } from "./glob.ts";
 export { listVisibleObjects, listVisibleUploads, listVisibleVersions } from "./listing.ts";
-export { effectiveOwnership } from "./ownership.ts";
+export { changedOwnership, effectiveOwnership } from "./ownership.ts";
 export { MAX_POLICY_BYTES, parsePolicy } from "./policy/parse.ts";
 export { policyIsPublic } from "./policy/statements.ts";
 export type { AccessRequest, Origin } from "./request.ts";

@@ -32,6 +32,13 @@ export function effectiveOwnership(bucket: Bucket, own: Ownership): Ownership {
   return { ...own, group, mode: own.owner.id === owner.id ? mode : own.mode.slice(0, 1) + mode.slice(1) };
 }
 
+/** Gives an object an ownership of its own. What is not named stays as it applied, but a new owner gets 7. */
+export function changedOwnership(bucket: Bucket, own: Ownership, change: Partial<Ownership>): Ownership {
+  const current = effectiveOwnership(bucket, own);
+  const mode = change.owner && current.inherited ? `7${current.mode.slice(1)}` : current.mode;
+  return { ...current, mode, ...change, inherited: false };
+}
+
 function owns(caller: Caller, { owner }: Ownership): boolean {
   return caller.kind !== "anonymous" && caller.id === owner.id;
 }

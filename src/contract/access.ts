@@ -260,7 +260,7 @@ export const Mode = v.pipe(
   v.transform((mode) => mode.slice(-3)),
 );
 
-/** PATCH /ownership changes a bucket or, with `key`, an object. It answers with the `OwnershipView`. */
+/** PATCH /ownership changes a bucket or, with `key`, an object. It answers with the `OwnershipInfo`. */
 export const OwnershipChange = v.strictObject({
   bucket: BucketName,
   key: v.optional(v.pipe(Key, v.nonEmpty("Leave it out to change the bucket"))),
@@ -271,15 +271,6 @@ export const OwnershipChange = v.strictObject({
   mode: v.optional(v.nullable(Mode)),
 });
 export type OwnershipChange = v.InferInput<typeof OwnershipChange>;
-
-export interface OwnershipView {
-  owner: string;
-  group: string | null;
-  mode: string;
-  acl: string;
-  /** True for an object that follows its bucket's group and mode. */
-  inherited: boolean;
-}
 
 /** `admin`: what only admins can change. `change`: what others can too. `failure`: of authentication. */
 export const AUDIT_KINDS = ["admin", "change", "login", "failure", "denial"] as const;

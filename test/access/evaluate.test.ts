@@ -37,8 +37,8 @@ const requests = fc.record({
 describe("whatever is granted, in whatever way", () => {
   const check = (property) => fc.assert(property, { numRuns: 1000 });
 
-  test("a Deny wins, and is named", () => {
-    check(
+  test("a Deny wins, and is named", async () => {
+    await check(
       fc.property(rules, requests, (rules, request) => {
         const caller = user("ann", [allow("*", "*")], { team: [...rules, deny(request.action, "*")] });
         expect(decide(ORIGIN, caller, request)).toMatchObject({
@@ -49,8 +49,8 @@ describe("whatever is granted, in whatever way", () => {
     );
   });
 
-  test("neither the order of rules nor who holds them matters", () => {
-    check(
+  test("neither the order of rules nor who holds them matters", async () => {
+    await check(
       fc.property(rules, rules, requests, (first, second, request) => {
         const spread = user("ann", second.toReversed(), { team: first });
         const together = user("ann", [...first, ...second], { team: [] });
@@ -59,8 +59,8 @@ describe("whatever is granted, in whatever way", () => {
     );
   });
 
-  test("another Allow never takes away, and another Deny never gives", () => {
-    check(
+  test("another Allow never takes away, and another Deny never gives", async () => {
+    await check(
       fc.property(rules, rules, requests, (held, extra, request) => {
         const withExtra = (effect: string) =>
           may(
@@ -73,8 +73,8 @@ describe("whatever is granted, in whatever way", () => {
     );
   });
 
-  test("modes give anonymous callers nothing", () => {
-    check(
+  test("modes give anonymous callers nothing", async () => {
+    await check(
       fc.property(requests, ({ action, key, object }) => {
         const ownership = { ...object.ownership, owner: ANONYMOUS, acl: "private" as const };
         expect(

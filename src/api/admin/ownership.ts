@@ -2,10 +2,18 @@
 
 import type * as v from "valibot";
 import { groupQuery } from "../../access/groups.ts";
-import { type Action, auditStep, authorize, effectiveOwnership, ROOT } from "../../access/index.ts";
+import {
+  type Action,
+  auditStep,
+  authorize,
+  changedOwnership,
+  effectiveOwnership,
+  ROOT,
+} from "../../access/index.ts";
 import { pathOf } from "../../access/request.ts";
 import { userQuery } from "../../access/users.ts";
-import { OwnershipChange, type OwnershipView } from "../../contract/access.ts";
+import { OwnershipChange } from "../../contract/access.ts";
+import type { OwnershipInfo } from "../../contract/storage.ts";
 import { combine, constant, guard, json, type Step, sql } from "../../core/database.ts";
 import { VarveError } from "../../core/errors.ts";
 import type { Exchange } from "../../core/exchange.ts";
@@ -14,6 +22,7 @@ import type { Bucket, Ownership, Version } from "../../store/model.ts";
 import { noSuchKey, versionQuery } from "../../store/versions.ts";
 import { signedIn } from "../caller.ts";
 import { parseBody } from "../http.ts";
+import { toOwnershipInfo } from "../storage/ownership.ts";
 import { unknownName } from "./admin.ts";
 
 type Input = v.InferOutput<typeof OwnershipChange>;
@@ -58,12 +67,9 @@ async function resolve({ runtime }: Exchange, { key, owner, group, mode }: Input
   return { fields, inherit: mode === null };
 }
 
-/** What is not named keeps the value that applied until now, except that a new owner can read and write. */
 function changeObject(bucket: Bucket, { ownership }: Version, { fields, inherit }: Change): Ownership {
-  if (inherit) return { ...ownership, ...fields, group: null, mode: "000", inherited: true };
-  const current = effectiveOwnership(bucket, ownership);
-  const mode = fields.owner && current.inherited ? `7${current.mode.slice(1)}` : current.mode;
-  return { ...current, mode, ...fields, inherited: false };
+  if (!inherit) return changedOwnership(bucket, ownership, fields);
+  return { ...ownership, ...fields, group: null, mode: "000", inherited: true };
 }
 
 function objectSteps(bucket: Bucket, { key, seq, ownership }: Version, changed: Ownership): Step[] {
@@ -77,11 +83,7 @@ function objectSteps(bucket: Bucket, { key, seq, ownership }: Version, changed: 
   ];
 }
 
-function describe({ owner, group, mode, acl, inherited = false }: Ownership): OwnershipView {
-  return { owner: owner.name, group, mode, acl, inherited };
-}
-
-export async function changeOwnership(exchange: Exchange): Promise<OwnershipView> {
+export async function changeOwnership(exchange: Exchange): Promise<OwnershipInfo> {
   const { db } = exchange.runtime;
   const { caller, body } = await signedIn(exchange);
   const input = parseBody(OwnershipChange, body);
@@ -100,7 +102,7 @@ export async function changeOwnership(exchange: Exchange): Promise<OwnershipView
 
   const change = await resolve(exchange, input);
   const changed = object ? changeObject(bucket, object, change) : { ...bucket.ownership, ...change.fields };
-  const view = describe(effectiveOwnership(bucket, changed));
+  const view = toOwnershipInfo(effectiveOwnership(bucket, changed));
   const target = pathOf({ bucket, key });
   await db.commit([
     ...(object
