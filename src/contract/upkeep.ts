@@ -1,0 +1,166 @@
+// Maintenance, verification, snapshots, recovery, purging and encryption at rest.
+
+import * as v from "valibot";
+
+/** `POST /_/api/admin/maintenance`: one round of the scheduled work. */
+export interface MaintenanceReport {
+  /** Work is left, and further rounds follow in the background. */
+  backlog: boolean;
+  /** Why nothing may be deleted until a recovery has run; null when all is well. */
+  halted: string | null;
+  steps: StepReport[];
+}
+
+export interface StepReport {
+  name: string;
+  outcome: "done" | "backlog" | "skipped" | "failed";
+  /** What the step did, such as `{"deleted_blobs": 3}`. */
+  counts: Record<string, number>;
+  /** Why it failed or was skipped. */
+  message: string | null;
+}
+
+/** `GET /_/api/admin/upkeep`: the state of all background work. */
+export interface UpkeepStatus {
+  halted: string | null;
+  damaged_contents: number;
+  snapshot: SnapshotStatus;
+  scrub: ScrubStatus;
+  encryption: EncryptionStatus;
+}
+
+/** `POST /_/api/verify`. Needs the right to read the object. */
+export const VerifyRequest = v.strictObject({
+  bucket: v.pipe(v.string(), v.nonEmpty("Expected a bucket's name")),
+  key: v.pipe(v.string(), v.nonEmpty("Expected a key")),
+  version_id: v.optional(v.string()),
+});
+export type VerifyRequest = v.InferOutput<typeof VerifyRequest>;
+
+export interface Verification {
+  bucket: string;
+  key: string;
+  version_id: string;
+  valid: boolean;
+  /** Null for a multipart upload that the packer has yet to read: its frames are still checked. */
+  expected_sha256: string | null;
+  /** Null when the bytes could not be read to their end. */
+  actual_sha256: string | null;
+  message: string;
+}
+
+export interface ScrubProgress {
+  began_at: string;
+  checked_contents: number;
+  checked_bytes: number;
+  damaged_contents: number;
+  /** Passed over because their encryption key is not set. */
+  skipped_contents: number;
+}
+
+/** `GET /_/api/admin/scrub`; `POST` starts a pass unless one is running. */
+export interface ScrubStatus {
+  running: ScrubProgress | null;
+  last: (ScrubProgress & { finished_at: string }) | null;
+}
+
+/** `GET /_/api/admin/damage[?after=CURSOR][&limit=N]` */
+export interface DamageReport {
+  damaged: DamagedContent[];
+  next: string | null;
+}
+
+export interface DamagedContent {
+  content_id: string;
+  bucket: string;
+  size: number;
+  /** Uploading bytes with this digest to the bucket repairs it. */
+  sha256: string | null;
+  damage: string;
+  /** At most 1,000, those of deltas that depend on this content included. */
+  affected: { key: string; version_id: string; through: "content" | "reference" }[];
+  affected_truncated: boolean;
+}
+
+/** `GET /_/api/admin/snapshot`; `POST` starts one and works on it for a round. */
+export interface SnapshotStatus {
+  latest: { id: string; began_at: string; finished_at: string; versions: number } | null;
+  running: { id: string; began_at: string; versions: number } | null;
+}
+
+/** `POST /_/api/admin/purge`. Without `reference_id`, every deleted reference of the bucket is purged. */
+export const PurgeRequest = v.strictObject({
+  bucket: v.pipe(v.string(), v.nonEmpty("Expected a bucket's name")),
+  reference_id: v.optional(v.string()),
+});
+export type PurgeRequest = v.InferOutput<typeof PurgeRequest>;
+
+/** The answer to a purge, and to `GET /_/api/admin/purge?bucket=B[&after=CURSOR]`. */
+export interface PurgeStatus {
+  bucket: string;
+  /** Contents that no object has any more, kept because deltas need them. */
+  retained: { reference_id: string; size: number; dependents: number; purging: boolean }[];
+  next: string | null;
+}
+
+/** `GET /_/api/admin/encryption` */
+export interface EncryptionStatus {
+  /** Null while new blobs are not encrypted. */
+  current_key_id: string | null;
+  /** Every blob and the latest snapshot are in the current key. */
+  settled: boolean;
+  unencrypted_blobs: number;
+  keys: KeyStatus[];
+}
+
+export interface KeyStatus {
+  key_id: string;
+  /** A missing key is needed by stored data but is in neither setting. */
+  role: "current" | "old" | "missing";
+  /** Of objects, parts of unfinished uploads and packs in the making. */
+  blobs: number;
+  stored_bytes: number;
+  needed_by_snapshot: boolean;
+  may_drop: boolean;
+}
+
+export type RecoveryPhase = "check" | "restore" | "salvage" | "salvage-deltas" | "account" | "done";
+
+export type FindingKind = "salvaged" | "lost" | "deleted" | "unexplained" | "not-restored";
+
+export interface Finding {
+  kind: FindingKind;
+  bucket: string | null;
+  key: string | null;
+  detail: string;
+}
+
+/**
+ * `GET /_/api/admin/recovery[?after=CURSOR]`. `POST` starts a recovery or takes it a step further: repeat
+ * it until `phase` is "done".
+ */
+export interface RecoveryStatus {
+  halted: string | null;
+  /** Null when this index has never been recovered. */
+  phase: RecoveryPhase | null;
+  began_at: string | null;
+  snapshot: { id: string; began_at: string } | null;
+  /** Versions read from the snapshot so far. */
+  snapshot_versions: number;
+  totals: Record<FindingKind, number>;
+  findings: Finding[];
+  next: string | null;
+  /** Kept in R2 until `POST /_/api/admin/recovery/discard`. */
+  unexplained_blobs: number;
+}
+
+/** A recovery that is done, or that nothing calls for, starts only with `force`. */
+export const RecoveryRequest = v.strictObject({ force: v.optional(v.boolean(), false) });
+export type RecoveryRequest = v.InferInput<typeof RecoveryRequest>;
+
+/** `POST /_/api/admin/recovery/discard` hands the unexplained blobs to the collector. */
+export const DiscardRequest = v.strictObject({
+  /** As the status gave it, to show that the report was read. */
+  unexplained_blobs: v.pipe(v.number(), v.integer(), v.minValue(0)),
+});
+export type DiscardRequest = v.InferOutput<typeof DiscardRequest>;

@@ -1,0 +1,87 @@
+// One round of the scheduled work. Every step is bounded, so a round costs the same at any size, and
+// every step may fail or run twice at once without harm to the others.
+
+import type { MaintenanceReport, StepReport } from "../contract/upkeep.ts";
+import { type Guard, rows, sql } from "../core/database.ts";
+import { toVarveError } from "../core/errors.ts";
+import { idFloor, newId } from "../core/ids.ts";
+import { log, logFailure } from "../core/log.ts";
+import type { Runtime } from "../core/runtime.ts";
+import { DAY } from "../core/time.ts";
+import { StateEntry } from "../store/upkeep/state.ts";
+import { collectGarbage, stampGarbage } from "./collect.ts";
+import { tendSnapshots } from "./snapshot.ts";
+import type { Progress } from "./step.ts";
+import { sweepOrphans } from "./sweep.ts";
+import { checkIndex, type Verdict } from "./trust.ts";
+
+const NEWEST_ROUND = new StateEntry("newest-round", "");
+const FORGOTTEN_PER_ROUND = 10_000;
+
+/** No repeat of a commit is still on its way a day later. */
+async function forgetCommits({ db }: Runtime): Promise<Progress> {
+  const forgotten = await db.read(
+    rows(sql`DELETE FROM commits WHERE id IN
+      (SELECT id FROM commits WHERE id < ${idFloor(Date.now() - DAY)} LIMIT ${FORGOTTEN_PER_ROUND}) RETURNING 1`),
+  );
+  return { counts: { forgotten: forgotten.length }, backlog: forgotten.length === FORGOTTEN_PER_ROUND };
+}
+
+/** These need an index that can be trusted. In this order, one round can free what it finds. */
+const STORAGE_STEPS: Record<string, (runtime: Runtime, trusted: Guard) => Promise<Progress>> = {
+  sweep: sweepOrphans,
+  stamp: stampGarbage,
+  snapshot: tendSnapshots,
+  collect: collectGarbage,
+};
+
+const RECORD_STEPS: Record<string, (runtime: Runtime) => Promise<Progress>> = {
+  commits: forgetCommits,
+};
+
+async function runStep(name: string, step: () => Promise<Progress>): Promise<StepReport> {
+  try {
+    const { counts, backlog } = await step();
+    return { name, outcome: backlog ? "backlog" : "done", counts, message: null };
+  } catch (error) {
+    logFailure("maintenance step failed", error, { step: name });
+    return { name, outcome: "failed", counts: {}, message: toVarveError(error).message };
+  }
+}
+
+/** Only the round that began last sends for another, so the cron never starts a second chain of them. */
+async function continueChain({ db, queue }: Runtime, round: string): Promise<Progress> {
+  const newest = (await db.read(NEWEST_ROUND.query)) === round;
+  if (newest) await queue.send({ job: "maintain" });
+  return { counts: { queued_rounds: Number(newest) } };
+}
+
+export async function runMaintenance(runtime: Runtime): Promise<MaintenanceReport> {
+  const round = newId();
+  const index: { verdict?: Verdict } = {};
+  const steps = [
+    await runStep("check index", async () => {
+      await runtime.db.write([NEWEST_ROUND.set(round)]);
+      index.verdict = await checkIndex(runtime);
+      return { counts: {} };
+    }),
+  ];
+  const { verdict } = index;
+  const halted = verdict && "halted" in verdict ? verdict.halted : null;
+  if (halted) logFailure("maintenance halted", halted);
+
+  for (const [name, step] of Object.entries(STORAGE_STEPS)) {
+    steps.push(
+      verdict && "trusted" in verdict
+        ? await runStep(name, () => step(runtime, verdict.trusted))
+        : { name, outcome: "skipped", counts: {}, message: "The index is not known to be sound." },
+    );
+  }
+  for (const [name, step] of Object.entries(RECORD_STEPS)) steps.push(await runStep(name, () => step(runtime)));
+
+  const backlog = steps.some(({ outcome }) => outcome === "backlog");
+  if (backlog) steps.push(await runStep("continue", () => continueChain(runtime, round)));
+  const failed = steps.filter(({ outcome }) => outcome === "failed").length;
+  log("maintenance", { backlog, halted: halted !== null, failed_steps: failed, d1_calls: runtime.db.calls });
+  return { backlog, halted, steps };
+}

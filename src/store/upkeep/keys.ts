@@ -1,0 +1,39 @@
+// Which encryption keys the stored data needs, and which of them are at hand.
+
+import { type Query, rows, sql } from "../../core/database.ts";
+import { VarveError } from "../../core/errors.ts";
+import type { Settings } from "../../core/settings.ts";
+import { currentKeyId } from "../blobs/seal.ts";
+
+export interface KeyUsage {
+  /** Null for blobs that are not encrypted. */
+  keyId: string | null;
+  blobs: number;
+  storedSize: number;
+}
+
+export const KEY_USAGE: Query<KeyUsage[]> = rows(sql`
+  SELECT nullif(key_id, '') AS keyId, blob_count AS blobs, stored_size AS storedSize
+  FROM key_usage WHERE blob_count > 0`);
+
+/** The current key first, if there is one. */
+export function configuredKeyIds(settings: Settings): string[] {
+  const keys = [settings.encryptionKey, ...settings.oldEncryptionKeys];
+  return [...new Set(keys.flatMap((encryptionKey) => currentKeyId({ ...settings, encryptionKey }) ?? []))];
+}
+
+export function keyIdsOf(usage: readonly KeyUsage[]): string[] {
+  return usage.flatMap(({ keyId }) => keyId ?? []);
+}
+
+/** While a key is missing the current one may be a typing error, so nothing may come to depend on it. */
+export function requireKeys(settings: Settings, usage: readonly KeyUsage[]): void {
+  const configured = configuredKeyIds(settings);
+  const missing = keyIdsOf(usage).filter((keyId) => !configured.includes(keyId));
+  if (missing.length === 0) return;
+  throw new VarveError(
+    "EncryptionKeyUnavailable",
+    `Stored data is encrypted with a key that is not set (id ${missing.join(", ")}). Put it in ` +
+      "VARVE_ENCRYPTION_KEY or VARVE_OLD_ENCRYPTION_KEYS. Nothing has been changed or lost.",
+  );
+}
