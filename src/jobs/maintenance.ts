@@ -1,6 +1,7 @@
 // One round of the scheduled work. Every step is bounded, so a round costs the same at any size, and
 // every step may fail or run twice at once without harm to the others.
 
+import { tidyAudit } from "../access/index.ts";
 import type { MaintenanceReport, StepReport } from "../contract/upkeep.ts";
 import { type Guard, rows, sql } from "../core/database.ts";
 import { toVarveError } from "../core/errors.ts";
@@ -8,8 +9,10 @@ import { idFloor, newId } from "../core/ids.ts";
 import { log, logFailure } from "../core/log.ts";
 import type { Runtime } from "../core/runtime.ts";
 import { DAY } from "../core/time.ts";
+import { recordHistory } from "../store/history.ts";
 import { StateEntry } from "../store/upkeep/state.ts";
 import { collectGarbage, stampGarbage } from "./collect.ts";
+import { expire } from "./expire.ts";
 import { tendSnapshots } from "./snapshot.ts";
 import type { Progress } from "./step.ts";
 import { sweepOrphans } from "./sweep.ts";
@@ -29,6 +32,10 @@ async function forgetCommits({ db }: Runtime): Promise<Progress> {
 
 /** These need an index that can be trusted. In this order, one round can free what it finds. */
 const STORAGE_STEPS: Record<string, (runtime: Runtime, trusted: Guard) => Promise<Progress>> = {
+  async expire(runtime: Runtime): Promise<Progress> {
+    const { expiredVersions, abortedUploads, more } = await expire(runtime);
+    return { counts: { expired_versions: expiredVersions, aborted_uploads: abortedUploads }, backlog: more };
+  },
   sweep: sweepOrphans,
   stamp: stampGarbage,
   snapshot: tendSnapshots,
@@ -36,6 +43,8 @@ const STORAGE_STEPS: Record<string, (runtime: Runtime, trusted: Guard) => Promis
 };
 
 const RECORD_STEPS: Record<string, (runtime: Runtime) => Promise<Progress>> = {
+  history: (runtime) => recordHistory(runtime).then(() => ({ counts: {} })),
+  audit: async (runtime) => ({ counts: { removed: await tidyAudit(runtime) } }),
   commits: forgetCommits,
 };
 
@@ -77,7 +86,8 @@ export async function runMaintenance(runtime: Runtime): Promise<MaintenanceRepor
         : { name, outcome: "skipped", counts: {}, message: "The index is not known to be sound." },
     );
   }
-  for (const [name, step] of Object.entries(RECORD_STEPS)) steps.push(await runStep(name, () => step(runtime)));
+  for (const [name, step] of Object.entries(RECORD_STEPS))
+    steps.push(await runStep(name, () => step(runtime)));
 
   const backlog = steps.some(({ outcome }) => outcome === "backlog");
   if (backlog) steps.push(await runStep("continue", () => continueChain(runtime, round)));

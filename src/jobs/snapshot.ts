@@ -107,7 +107,11 @@ async function pruneBefore({ r2 }: Runtime, complete: Manifest): Promise<boolean
 /** Works on the running snapshot, and begins one when it is due. */
 export async function tendSnapshots(runtime: Runtime, trusted: Guard): Promise<Progress> {
   const { db, settings } = runtime;
-  const survey = combine({ state: SNAPSHOTS.query, usage: KEY_USAGE, awaited: awaitsSnapshotQuery(settings) });
+  const survey = combine({
+    state: SNAPSHOTS.query,
+    usage: KEY_USAGE,
+    awaited: awaitsSnapshotQuery(settings),
+  });
   const counts = { saved_rows: 0, completed_snapshots: 0 };
   let began = false;
   for (let moves = 0; moves < MOVES_PER_ROUND && counts.saved_rows < ROWS_PER_ROUND; moves++) {

@@ -79,7 +79,9 @@ async function storageEvidence(runtime: Runtime): Promise<string | null> {
   const newest = (await listSnapshotIds(runtime)).at(-1);
   const [oldest] = (await listBlobs(runtime, "", 1)).blobs;
   // Read after the listing, since a snapshot is entered in D1 before it reaches R2.
-  const { snapshots, born } = await runtime.db.read(combine({ snapshots: SNAPSHOTS.query, born: BORN.query }));
+  const { snapshots, born } = await runtime.db.read(
+    combine({ snapshots: SNAPSHOTS.query, born: BORN.query }),
+  );
   if (newest && timeOfId(newest) > snapshots.lastBeganAt) {
     return `R2 holds a snapshot of ${isoTime(timeOfId(newest))} that the index does not know`;
   }
@@ -95,7 +97,9 @@ export async function checkIndex(runtime: Runtime): Promise<Verdict> {
   if (standing !== null) return { halted: standing };
 
   await witness(runtime);
-  const anchor = await db.read(firstRow<{ id: string }>(sql`SELECT id FROM witnesses ORDER BY seq DESC LIMIT 1`));
+  const anchor = await db.read(
+    firstRow<{ id: string }>(sql`SELECT id FROM witnesses ORDER BY seq DESC LIMIT 1`),
+  );
   const evidence = (await witnessEvidence(runtime)) ?? (await storageEvidence(runtime));
   if (evidence !== null) {
     const halted =

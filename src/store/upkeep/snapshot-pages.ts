@@ -23,7 +23,12 @@ export interface SavedTable {
 }
 
 /** Sessions, lock-outs and the audit log are left out. A table comes after those that it refers to. */
-export const IDENTITY_TABLES: SavedTable[] = [];
+export const IDENTITY_TABLES: SavedTable[] = [
+  { name: "users", key: ["id"], pageRows: 100 },
+  { name: "user_groups", key: ["name"], pageRows: 100 },
+  { name: "memberships", key: ["user_id", "group_name"], pageRows: 1000 },
+  { name: "access_keys", key: ["id"], pageRows: 1000 },
+];
 
 const VERSIONS: SavedTable = { name: "versions", key: ["bucket_id", "key", "seq"], pageRows: 1000 };
 
