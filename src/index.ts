@@ -3,6 +3,8 @@ import { addressOf } from "./core/address.ts";
 import { clientIpOf, newRequestId } from "./core/exchange.ts";
 import { describeError, type LogFields, log } from "./core/log.ts";
 import { type Env, type JobMessage, openRuntime } from "./core/runtime.ts";
+import { runMaintenance } from "./jobs/maintenance.ts";
+import { runPackJob } from "./jobs/pack/index.ts";
 
 export default {
   async fetch(request: Request, env: Env, context: ExecutionContext): Promise<Response> {
@@ -26,5 +28,16 @@ export default {
     }
     log("request", { ...logged, status: response.status, duration_ms: Date.now() - startedAt });
     return response;
+  },
+
+  async queue(batch: MessageBatch<JobMessage>, env: Env, context: ExecutionContext): Promise<void> {
+    const runtime = await openRuntime(env, context);
+    for (const { body } of batch.messages) {
+      await (body.job === "pack" ? runPackJob(runtime, body.contentId) : runMaintenance(runtime));
+    }
+  },
+
+  async scheduled(_: ScheduledController, env: Env, context: ExecutionContext): Promise<void> {
+    await runMaintenance(await openRuntime(env, context));
   },
 } satisfies ExportedHandler<Env, JobMessage>;

@@ -13,6 +13,7 @@ import { recordHistory } from "../store/history.ts";
 import { StateEntry } from "../store/upkeep/state.ts";
 import { collectGarbage, stampGarbage } from "./collect.ts";
 import { expire } from "./expire.ts";
+import { tendPacking } from "./pack/index.ts";
 import { tendSnapshots } from "./snapshot.ts";
 import type { Progress } from "./step.ts";
 import { sweepOrphans } from "./sweep.ts";
@@ -35,6 +36,10 @@ const STORAGE_STEPS: Record<string, (runtime: Runtime, trusted: Guard) => Promis
   async expire(runtime: Runtime): Promise<Progress> {
     const { expiredVersions, abortedUploads, more } = await expire(runtime);
     return { counts: { expired_versions: expiredVersions, aborted_uploads: abortedUploads }, backlog: more };
+  },
+  async packing(runtime: Runtime): Promise<Progress> {
+    const { jobsWoken, repacksStarted } = await tendPacking(runtime);
+    return { counts: { woken_jobs: jobsWoken, started_repacks: repacksStarted } };
   },
   sweep: sweepOrphans,
   stamp: stampGarbage,
