@@ -10,14 +10,6 @@ export function rulesQuery(): Query<MappingRule[]> {
   return mapQuery(found, (stored) => stored.map(({ rule }) => JSON.parse(rule)));
 }
 
-/** The groups that rules name and that do not exist. A sign-in passes over them. */
-export function unknownGroupsQuery(rules: readonly MappingRule[]): Query<string[]> {
-  const unknown = rows<{ value: string }>(sql`
-    SELECT DISTINCT value FROM json_each(${json(rules.flatMap(({ groups }) => groups))})
-    WHERE NOT EXISTS (SELECT 1 FROM user_groups WHERE name = value)`);
-  return mapQuery(unknown, (found) => found.map(({ value }) => value));
-}
-
 /** Refuses rules that could never match, or would trust an address that nobody has verified. */
 export function checkRules(rules: readonly MappingRule[]): void {
   for (const [index, { match, claim, value }] of rules.entries()) {

@@ -1,0 +1,18 @@
+import type { Route } from "../http.ts";
+import { entranceRoutes } from "./entrance.ts";
+import { identityRoutes } from "./identities.ts";
+import { lockoutRoutes } from "./lockouts.ts";
+import { mappingRuleRoutes } from "./mapping-rules.ts";
+import { presignRoute } from "./presign.ts";
+import { providerRoutes } from "./providers.ts";
+import { sessionRoutes } from "./sessions.ts";
+
+export const signInRoutes: Route[] = [
+  ...entranceRoutes,
+  ...sessionRoutes,
+  ...providerRoutes,
+  ...mappingRuleRoutes,
+  ...identityRoutes,
+  ...lockoutRoutes,
+  presignRoute,
+];

@@ -1,0 +1,22 @@
+import { auditStep } from "../../access/index.ts";
+import { liftLockoutSteps, lockoutsQuery } from "../../auth/lockout.ts";
+import type { LockoutList } from "../../contract/sign-in.ts";
+import type { Exchange } from "../../core/exchange.ts";
+import { asAdmin } from "../admin/admin.ts";
+import { type PathParameters, route } from "../http.ts";
+
+async function list(exchange: Exchange): Promise<LockoutList> {
+  // Read after the caller is known, since it goes through the whole table.
+  await asAdmin(exchange);
+  return { lockouts: await exchange.runtime.db.read(lockoutsQuery()) };
+}
+
+async function lift(exchange: Exchange, { address = "" }: PathParameters): Promise<void> {
+  const { caller } = await asAdmin(exchange);
+  await exchange.runtime.db.commit([
+    ...liftLockoutSteps(address),
+    auditStep(exchange, caller, { kind: "admin", action: "lockout.lift", target: address }),
+  ]);
+}
+
+export const lockoutRoutes = [route("GET", "/admin/lockouts", list), route("DELETE", "/admin/lockouts/:address", lift)];
