@@ -9,9 +9,10 @@ import { describeError } from "../core/log.ts";
 import { adminRoutes } from "./admin/index.ts";
 import { serveConsole } from "./console.ts";
 import { jsonResponse, type PathParameters, type Route } from "./http.ts";
+import { signInRoutes } from "./sign-in/index.ts";
 import { storageRoutes } from "./storage/index.ts";
 
-const ROUTES: Route[] = [...adminRoutes, ...storageRoutes];
+const ROUTES: Route[] = [...adminRoutes, ...signInRoutes, ...storageRoutes];
 
 const API_HEADERS = { "cache-control": "no-store", "x-content-type-options": "nosniff" };
 

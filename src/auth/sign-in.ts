@@ -24,13 +24,20 @@ async function provePassword(exchange: Exchange, password: string): Promise<Call
   return ROOT;
 }
 
-async function prove(exchange: Exchange, request: SignInRequest): Promise<{ caller: Caller; accessKeyId: string | null }> {
-  if ("password" in request) return { caller: await provePassword(exchange, request.password), accessKeyId: null };
+async function prove(
+  exchange: Exchange,
+  request: SignInRequest,
+): Promise<{ caller: Caller; accessKeyId: string | null }> {
+  if ("password" in request)
+    return { caller: await provePassword(exchange, request.password), accessKeyId: null };
   const given = { accessKeyId: request.access_key_id, secret: request.secret_access_key };
   return (await proveSecret(exchange, given, constant(null))).credential;
 }
 
-export async function signIn(exchange: Exchange, request: SignInRequest): Promise<{ session: Session; cookie: string }> {
+export async function signIn(
+  exchange: Exchange,
+  request: SignInRequest,
+): Promise<{ session: Session; cookie: string }> {
   const { db, settings } = exchange.runtime;
   if (!settings.authentication) {
     throw new VarveError("InvalidRequest", "Nobody needs to sign in: VARVE_AUTHENTICATION is none.");

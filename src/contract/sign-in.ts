@@ -211,6 +211,7 @@ export type NewIdentity = v.InferInput<typeof NewIdentity>;
 export const SignInConfiguration = v.strictObject({
   providers: v.optional(v.pipe(v.array(ProviderSettings), v.maxLength(20)), []),
   mapping_rules: v.optional(RuleList),
+  identities: v.optional(v.array(NewIdentity), []),
 });
 export type SignInConfiguration = v.InferOutput<typeof SignInConfiguration>;
 

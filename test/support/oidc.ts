@@ -23,7 +23,10 @@ export interface OidcOptions {
 }
 
 /** Its sign-in page has a field labelled Login and a button named Continue. The caller stops it. */
-export async function startOidcProvider(varveUrl: string, { accounts = {}, clientAuthentication }: OidcOptions = {}) {
+export async function startOidcProvider(
+  varveUrl: string,
+  { accounts = {}, clientAuthentication }: OidcOptions = {},
+) {
   const server = createServer();
   await once(server.listen(0, "127.0.0.1"), "listening");
   const issuer = `http://127.0.0.1:${(server.address() as AddressInfo).port}`;
@@ -37,7 +40,11 @@ export async function startOidcProvider(varveUrl: string, { accounts = {}, clien
     ...(clientAuthentication && { clientAuthMethods: [clientAuthentication, "none"] }),
     jwks: { keys: [{ ...key.export({ format: "jwk" }), kid: "test" }] },
     cookies: { keys: ["cookie-key-for-tests"] },
-    claims: { openid: ["sub"], email: ["email", "email_verified"], profile: ["preferred_username", "groups"] },
+    claims: {
+      openid: ["sub"],
+      email: ["email", "email_verified"],
+      profile: ["preferred_username", "groups"],
+    },
     features: { devInteractions: { enabled: false } },
     pkce: { required: () => true },
     ttl: { AccessToken: 600, Grant: 600, IdToken: 600, Interaction: 600, Session: 600 },
@@ -125,7 +132,9 @@ export class CookieClient {
   async authorize(login: string, start = "/_/api/sign-in/test") {
     let url = new URL(start, this.#base).href;
     while (!url.startsWith(this.#base + CALLBACK_PATH)) {
-      const form = url.includes("/interaction/") ? { method: "POST", body: new URLSearchParams({ login }) } : {};
+      const form = url.includes("/interaction/")
+        ? { method: "POST", body: new URLSearchParams({ login }) }
+        : {};
       const response = await this.fetch(url, form);
       const page = await response.text();
       if (!response.headers.has("location")) throw new Error(`${url} answered ${response.status}: ${page}`);

@@ -50,7 +50,11 @@ async function redirect(exchange: Exchange, leg: Promise<Redirect>): Promise<Res
   const { location, cookies } = await leg.catch((error: unknown): Redirect => {
     const { code, message } = toVarveError(error);
     Object.assign(exchange.logged, { code, error: describeError(error) });
-    audit(exchange, null, { kind: "failure", action: "authenticate", detail: { method: "oidc", code, message } });
+    audit(exchange, null, {
+      kind: "failure",
+      action: "authenticate",
+      detail: { method: "oidc", code, message },
+    });
     return { location: `/_/?${new URLSearchParams({ error: message })}`, cookies: [] };
   });
   const headers = new Headers({ location, "referrer-policy": "no-referrer" });

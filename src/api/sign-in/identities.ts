@@ -44,7 +44,12 @@ async function unlink(exchange: Exchange, { id = "" }: PathParameters): Promise<
   const { user, provider, subject } = await read(exchange, id);
   await exchange.runtime.db.commit([
     unlinkStep(id),
-    auditStep(exchange, caller, { kind: "admin", action: "identity.unlink", target: user, detail: { provider, subject } }),
+    auditStep(exchange, caller, {
+      kind: "admin",
+      action: "identity.unlink",
+      target: user,
+      detail: { provider, subject },
+    }),
   ]);
 }
 

@@ -19,4 +19,7 @@ async function lift(exchange: Exchange, { address = "" }: PathParameters): Promi
   ]);
 }
 
-export const lockoutRoutes = [route("GET", "/admin/lockouts", list), route("DELETE", "/admin/lockouts/:address", lift)];
+export const lockoutRoutes = [
+  route("GET", "/admin/lockouts", list),
+  route("DELETE", "/admin/lockouts/:address", lift),
+];

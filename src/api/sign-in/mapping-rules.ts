@@ -14,7 +14,12 @@ async function list(exchange: Exchange): Promise<MappingRules> {
 async function replace(exchange: Exchange): Promise<MappingRules> {
   const { caller, body } = await asAdmin(exchange);
   const { rules } = parseBody(MappingRules, body);
-  await requireKnown(exchange, "rules", "group", rules.flatMap(({ groups }) => groups));
+  await requireKnown(
+    exchange,
+    "rules",
+    "group",
+    rules.flatMap(({ groups }) => groups),
+  );
   await exchange.runtime.db.commit([
     ...replaceRulesSteps(rules),
     auditStep(exchange, caller, { kind: "admin", action: "mapping-rules.update", detail: { rules } }),
@@ -26,7 +31,11 @@ async function preview(exchange: Exchange): Promise<Preview> {
   const { body, found: saved } = await asAdmin(exchange, rulesQuery());
   const { provider, claims, rules = saved } = parseBody(PreviewRequest, body);
   checkRules(rules);
-  return mapClaims(claims, provider === null ? null : await exchange.runtime.db.read(providerQuery(provider)), rules);
+  return mapClaims(
+    claims,
+    provider === null ? null : await exchange.runtime.db.read(providerQuery(provider)),
+    rules,
+  );
 }
 
 export const mappingRuleRoutes = [

@@ -11,7 +11,12 @@ async function presign(exchange: Exchange): Promise<ShareLink> {
   const wanted = parseBody(PresignRequest, body);
   const link = await makeShareLink(exchange, grounds, wanted);
   const detail = { method: wanted.method, expires_at: link.expires_at };
-  audit(exchange, caller, { kind: "change", action: "link.create", target: `${wanted.bucket}/${wanted.key}`, detail });
+  audit(exchange, caller, {
+    kind: "change",
+    action: "link.create",
+    target: `${wanted.bucket}/${wanted.key}`,
+    detail,
+  });
   return link;
 }
 

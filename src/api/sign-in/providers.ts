@@ -13,7 +13,13 @@ import {
   setSecretStep,
   settingsOf,
 } from "../../auth/oidc/providers.ts";
-import { NewProvider, type Provider, ProviderChange, type ProviderList, type ProviderTest } from "../../contract/sign-in.ts";
+import {
+  NewProvider,
+  type Provider,
+  ProviderChange,
+  type ProviderList,
+  type ProviderTest,
+} from "../../contract/sign-in.ts";
 import type { Exchange } from "../../core/exchange.ts";
 import { asAdmin } from "../admin/admin.ts";
 import { type PathParameters, parseBody, route } from "../http.ts";
@@ -40,7 +46,12 @@ async function create(exchange: Exchange): Promise<Provider> {
     providerIsNew(provider.id),
     ...saveProviderSteps(provider),
     setSecretStep(settings, provider.id, client_secret),
-    auditStep(exchange, caller, { kind: "admin", action: "provider.create", target: provider.id, detail: provider }),
+    auditStep(exchange, caller, {
+      kind: "admin",
+      action: "provider.create",
+      target: provider.id,
+      detail: provider,
+    }),
   ]);
   return read(exchange, provider.id);
 }

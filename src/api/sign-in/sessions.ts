@@ -18,7 +18,9 @@ async function listOwn(exchange: Exchange): Promise<SessionList> {
 async function listAll(exchange: Exchange): Promise<SessionList> {
   const { db, settings } = exchange.runtime;
   const { grounds } = await asAdmin(exchange);
-  return { sessions: await db.read(sessionsQuery(settings, parseQuery(UserQuery, exchange), grounds.sessionId)) };
+  return {
+    sessions: await db.read(sessionsQuery(settings, parseQuery(UserQuery, exchange), grounds.sessionId)),
+  };
 }
 
 async function endOwn(exchange: Exchange, { id = "" }: PathParameters): Promise<void> {

@@ -22,7 +22,12 @@ function createAccount(exchange: Exchange, account: Account, subject: Subject): 
   return [
     ...createUserSteps({ id: userId, name }),
     ...linkSteps(identityId, subject, name),
-    auditStep(exchange, account, { kind: "change", action: "user.create", target: name, detail: { ...subject } }),
+    auditStep(exchange, account, {
+      kind: "change",
+      action: "user.create",
+      target: name,
+      detail: { ...subject },
+    }),
   ];
 }
 
@@ -35,7 +40,11 @@ function stillWelcome({ identityId, name }: Account, provider: StoredProvider): 
   );
 }
 
-async function tryAdmitting(exchange: Exchange, provider: StoredProvider, claims: Claims & { sub: string }): Promise<string> {
+async function tryAdmitting(
+  exchange: Exchange,
+  provider: StoredProvider,
+  claims: Claims & { sub: string },
+): Promise<string> {
   const { db } = exchange.runtime;
   const subject = { provider: provider.id, subject: claims.sub };
   const { admitted, verified_email: email } = mapClaims(claims, provider, []);
@@ -62,14 +71,22 @@ async function tryAdmitting(exchange: Exchange, provider: StoredProvider, claims
     sql`UPDATE identities SET email = ${email}, last_sign_in_at = ${Date.now()} WHERE id = ${account.identityId}`,
     ...setMappedGroupsSteps(account.userId, groups),
     ...session.steps,
-    auditStep(exchange, account, { kind: "login", action: "sign-in", detail: { method: "oidc", provider: provider.id, groups } }),
+    auditStep(exchange, account, {
+      kind: "login",
+      action: "sign-in",
+      detail: { method: "oidc", provider: provider.id, groups },
+    }),
   ]);
   exchange.logged.caller = account.name;
   return session.cookie;
 }
 
 /** Gives the session's cookie. */
-export async function admit(exchange: Exchange, provider: StoredProvider, claims: Claims & { sub: string }): Promise<string> {
+export async function admit(
+  exchange: Exchange,
+  provider: StoredProvider,
+  claims: Claims & { sub: string },
+): Promise<string> {
   try {
     return await tryAdmitting(exchange, provider, claims);
   } catch (error) {

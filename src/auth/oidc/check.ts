@@ -13,7 +13,8 @@ function checkFlow(client: ProviderClient): Finding {
   const { response_types_supported: types, code_challenge_methods_supported: methods } = client.metadata;
   const { origin } = client.endpoint("authorization_endpoint");
   client.endpoint("token_endpoint");
-  if (!types?.includes("code")) return { status: "failed", detail: "It does not offer the authorization code flow." };
+  if (!types?.includes("code"))
+    return { status: "failed", detail: "It does not offer the authorization code flow." };
   // Entra does PKCE without saying so.
   return methods?.includes("S256") || client.provider.kind === "entra"
     ? { status: "ok", detail: `People sign in at ${origin}, with PKCE.` }
@@ -44,11 +45,17 @@ function checkAudience({ kind, allowed_domains }: StoredProvider): Finding {
     return { status: "ok", detail: `Only verified addresses at ${allowed_domains.join(", ")} may sign in.` };
   }
   return kind === "google"
-    ? { status: "warning", detail: "Unless the OAuth app is internal, any Google account can sign in. Set allowed_domains." }
+    ? {
+        status: "warning",
+        detail: "Unless the OAuth app is internal, any Google account can sign in. Set allowed_domains.",
+      }
     : { status: "ok", detail: "Everyone whom the provider lets through may sign in." };
 }
 
-async function run(name: ProviderCheck["name"], check: () => Finding | Promise<Finding>): Promise<ProviderCheck> {
+async function run(
+  name: ProviderCheck["name"],
+  check: () => Finding | Promise<Finding>,
+): Promise<ProviderCheck> {
   try {
     return { name, ...(await check()) };
   } catch (error) {
@@ -56,7 +63,11 @@ async function run(name: ProviderCheck["name"], check: () => Finding | Promise<F
   }
 }
 
-export async function checkProvider(provider: StoredProvider, secret: string | null, redirectUri: string): Promise<ProviderTest> {
+export async function checkProvider(
+  provider: StoredProvider,
+  secret: string | null,
+  redirectUri: string,
+): Promise<ProviderTest> {
   let client: ProviderClient;
   try {
     client = await ProviderClient.discover(provider, redirectUri);

@@ -26,7 +26,8 @@ export function newChallenge(): Challenge {
 
 /** What went wrong, in the provider's own words where it gave any. */
 export function reasonOf(error: unknown): string {
-  const explained = error instanceof oauth.ResponseBodyError || error instanceof oauth.AuthorizationResponseError;
+  const explained =
+    error instanceof oauth.ResponseBodyError || error instanceof oauth.AuthorizationResponseError;
   if (explained) return [error.error, error.error_description].filter(Boolean).join(": ").slice(0, 300);
   if (error instanceof oauth.WWWAuthenticateChallengeError) return "invalid_client";
   const status = error instanceof Error && error.cause instanceof Response ? ` (${error.cause.status})` : "";
@@ -50,7 +51,11 @@ export class ProviderClient {
     const issuer = new URL(provider.issuer);
     try {
       const response = await oauth.discoveryRequest(issuer, httpOptions(provider));
-      return new ProviderClient(provider, await oauth.processDiscoveryResponse(issuer, response), redirectUri);
+      return new ProviderClient(
+        provider,
+        await oauth.processDiscoveryResponse(issuer, response),
+        redirectUri,
+      );
     } catch (cause) {
       const message = `Discovery at ${provider.issuer} failed: ${reasonOf(cause)}.`;
       throw new VarveError("ServiceUnavailable", message, { cause });
@@ -81,7 +86,11 @@ export class ProviderClient {
   }
 
   /** Trades the callback's code for claims. Throws oauth4webapi's errors: see `reasonOf`. */
-  async redeem(callback: URLSearchParams, challenge: Challenge, secret: string | null): Promise<Claims & { sub: string }> {
+  async redeem(
+    callback: URLSearchParams,
+    challenge: Challenge,
+    secret: string | null,
+  ): Promise<Claims & { sub: string }> {
     const { metadata } = this;
     const parameters = oauth.validateAuthResponse(metadata, this.#client, callback, challenge.state);
     const response = await this.#requestTokens(parameters.get("code") ?? "", challenge.verifier, secret);
@@ -108,13 +117,21 @@ export class ProviderClient {
   async #requestTokens(code: string, verifier: string, secret: string | null): Promise<Response> {
     const grant = { code, code_verifier: verifier, redirect_uri: this.#redirectUri };
     const send = (authentication: oauth.ClientAuth): Promise<Response> =>
-      oauth.genericTokenEndpointRequest(this.metadata, this.#client, authentication, "authorization_code", grant, httpOptions(this.provider));
+      oauth.genericTokenEndpointRequest(
+        this.metadata,
+        this.#client,
+        authentication,
+        "authorization_code",
+        grant,
+        httpOptions(this.provider),
+      );
     if (secret === null) return send(oauth.None());
     if (this.metadata.token_endpoint_auth_methods_supported?.includes("client_secret_post")) {
       const response = await send(oauth.ClientSecretPost(secret));
       if (response.ok) return response;
       const complaint = await response.text();
-      if (response.status !== 401 && !complaint.includes("invalid_client")) return new Response(complaint, response);
+      if (response.status !== 401 && !complaint.includes("invalid_client"))
+        return new Response(complaint, response);
     }
     return send(oauth.ClientSecretBasic(secret));
   }
@@ -131,6 +148,12 @@ export class ProviderClient {
   }
 }
 
-export function httpOptions({ issuer }: StoredProvider): { signal: AbortSignal; [oauth.allowInsecureRequests]: boolean } {
-  return { signal: AbortSignal.timeout(TIMEOUT_MS), [oauth.allowInsecureRequests]: isLoopback(new URL(issuer)) };
+export function httpOptions({ issuer }: StoredProvider): {
+  signal: AbortSignal;
+  [oauth.allowInsecureRequests]: boolean;
+} {
+  return {
+    signal: AbortSignal.timeout(TIMEOUT_MS),
+    [oauth.allowInsecureRequests]: isLoopback(new URL(issuer)),
+  };
 }

@@ -20,7 +20,13 @@ const CONSOLE = "/_/";
 const Attempt = v.pipe(
   v.string(),
   v.parseJson(),
-  v.object({ provider: v.string(), next: v.string(), state: v.string(), nonce: v.string(), verifier: v.string() }),
+  v.object({
+    provider: v.string(),
+    next: v.string(),
+    state: v.string(),
+    nonce: v.string(),
+    verifier: v.string(),
+  }),
 );
 
 export interface Redirect {
@@ -47,14 +53,19 @@ function safeDestination(next: string): string {
 
 async function clientFor(exchange: Exchange, providerId: string): Promise<ProviderClient> {
   const provider = await exchange.runtime.db.read(providerQuery(providerId));
-  if (!provider.enabled) throw new VarveError("AccessDenied", `Signing in with ${provider.name} is turned off.`);
+  if (!provider.enabled)
+    throw new VarveError("AccessDenied", `Signing in with ${provider.name} is turned off.`);
   return ProviderClient.discover(provider, redirectUriOf(exchange));
 }
 
 export async function beginSignIn(exchange: Exchange, providerId: string, next: string): Promise<Redirect> {
   const client = await clientFor(exchange, providerId);
   const attempt = { ...newChallenge(), provider: client.provider.id, next: safeDestination(next) };
-  const cookie = setCookie(attemptCookie(attempt.state), toBase64Url(utf8(JSON.stringify(attempt))), ATTEMPT_SECONDS);
+  const cookie = setCookie(
+    attemptCookie(attempt.state),
+    toBase64Url(utf8(JSON.stringify(attempt))),
+    ATTEMPT_SECONDS,
+  );
   return { location: await client.authorizationUrl(attempt), cookies: [cookie] };
 }
 
@@ -63,13 +74,18 @@ export async function finishSignIn(exchange: Exchange): Promise<Redirect> {
   const cookie = attemptCookie(callback.get("state") ?? "");
   const saved = v.safeParse(Attempt, fromUtf8(fromBase64(readCookie(exchange.request, cookie) ?? "")));
   if (!saved.success) {
-    throw new VarveError("AccessDenied", "This sign-in took too long, or began in another browser. Try again.");
+    throw new VarveError(
+      "AccessDenied",
+      "This sign-in took too long, or began in another browser. Try again.",
+    );
   }
   const client = await clientFor(exchange, saved.output.provider);
   const { provider } = client;
   const secret = clientSecretOf(exchange.runtime.settings, provider);
   const claims = await client.redeem(callback, saved.output, secret).catch((cause: unknown) => {
-    throw new VarveError("AccessDenied", `Signing in with ${provider.name} failed: ${reasonOf(cause)}.`, { cause });
+    throw new VarveError("AccessDenied", `Signing in with ${provider.name} failed: ${reasonOf(cause)}.`, {
+      cause,
+    });
   });
   const session = await admit(exchange, provider, claims);
   return { location: safeDestination(saved.output.next), cookies: [session, clearCookie(cookie)] };

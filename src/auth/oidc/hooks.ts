@@ -5,6 +5,7 @@ import { masterKeyId, requireMasterKey, sealedWith } from "../../access/sealing.
 import type { SignInConfiguration } from "../../contract/sign-in.ts";
 import { combine, mapQuery, type Query, type Step, sql } from "../../core/database.ts";
 import type { Runtime } from "../../core/runtime.ts";
+import { importLinksSteps, linksQuery } from "./identities.ts";
 import { providersQuery, saveProviderSteps, secretBinding, settingsOf } from "./providers.ts";
 import { replaceRulesSteps, rulesQuery } from "./rules.ts";
 
@@ -12,17 +13,27 @@ export function signInConfigurationQuery(): Query<SignInConfiguration> {
   return combine({
     providers: mapQuery(providersQuery(), (providers) => providers.map(settingsOf)),
     mapping_rules: rulesQuery(),
+    identities: linksQuery(),
   });
 }
 
-/** Adds or changes the providers that are named, keeping their secrets. Rules, if given, replace the list. */
-export function importSignInSteps({ providers, mapping_rules }: SignInConfiguration): Step[] {
-  return [...providers.flatMap(saveProviderSteps), ...(mapping_rules ? replaceRulesSteps(mapping_rules) : [])];
+/**
+ * Adds or changes the providers that are named, keeping their secrets, and adds the identities that are missing.
+ * Rules, if given, replace the list. The users must exist by now.
+ */
+export function importSignInSteps({ providers, mapping_rules, identities }: SignInConfiguration): Step[] {
+  return [
+    ...providers.flatMap(saveProviderSteps),
+    ...(mapping_rules ? replaceRulesSteps(mapping_rules) : []),
+    ...importLinksSteps(identities),
+  ];
 }
 
 export function providerSecretsQuery(): Query<{ boundTo: string; sealed: string }[]> {
   return mapQuery(providersQuery(), (providers) =>
-    providers.flatMap(({ id, sealed_secret: sealed }) => (sealed ? { boundTo: secretBinding(id), sealed } : [])),
+    providers.flatMap(({ id, sealed_secret: sealed }) =>
+      sealed ? { boundTo: secretBinding(id), sealed } : [],
+    ),
   );
 }
 

@@ -1,10 +1,10 @@
 // An identity ties a provider's subject to a user. Nothing else does: not a name, and not an address.
 
+import type { Identity, NewIdentity } from "../../contract/sign-in.ts";
 import { toHex } from "../../core/bytes.ts";
-import { randomBytes } from "../../core/ids.ts";
-import type { Identity } from "../../contract/sign-in.ts";
-import { guard, mapQuery, type Query, rows, type Sql, type Step, sql } from "../../core/database.ts";
+import { guard, json, mapQuery, type Query, rows, type Sql, type Step, sql } from "../../core/database.ts";
 import { VarveError } from "../../core/errors.ts";
+import { newId, randomBytes } from "../../core/ids.ts";
 import { isoTime } from "../../core/time.ts";
 import type { Claims } from "./mapping.ts";
 import { providerExists } from "./providers.ts";
@@ -21,7 +21,10 @@ export interface IdentityFilter {
   limit?: number;
 }
 
-type IdentityRow = Omit<Identity, "created_at" | "last_sign_in_at"> & { created_at: number; last_sign_in_at: number | null };
+type IdentityRow = Omit<Identity, "created_at" | "last_sign_in_at"> & {
+  created_at: number;
+  last_sign_in_at: number | null;
+};
 
 const PLAIN_ADDRESS = /^\w[\w+,.@-]{0,118}$/;
 
@@ -29,7 +32,11 @@ const PLAIN_ADDRESS = /^\w[\w+,.@-]{0,118}$/;
  * The name for a new user, and the one to take if that is in use. Policies may name users, so only a verified
  * address stands alone. A name that people choose for themselves comes after the provider's.
  */
-export function namesFor({ provider, subject }: Subject, claims: Claims, email: string | null): [string, string] {
+export function namesFor(
+  { provider, subject }: Subject,
+  claims: Claims,
+  email: string | null,
+): [string, string] {
   const chosen = [email, claims.preferred_username].find((name) => typeof name === "string" && name !== "");
   const qualified = `${provider}=${String(chosen ?? subject).replace(/[^\w+,.@-]/g, "_")}`.slice(0, 119);
   const name = email !== null && PLAIN_ADDRESS.test(email) ? email : qualified;
@@ -76,4 +83,24 @@ export function linkSteps(id: string, subject: Subject, userName: string): Step[
 
 export function unlinkStep(id: string): Sql {
   return sql`DELETE FROM identities WHERE id = ${id}`;
+}
+
+export function linksQuery(): Query<NewIdentity[]> {
+  return rows<NewIdentity>(sql`
+    SELECT provider_id AS provider, subject, name AS user FROM identities JOIN users ON users.id = user_id
+    ORDER BY provider_id, subject`);
+}
+
+/** A subject that is linked already stays with its user. */
+export function importLinksSteps(links: readonly NewIdentity[]): Step[] {
+  const joined = sql`json_each(${json(links.map((link) => ({ ...link, id: newId() })))})
+    JOIN users ON users.name = value ->> 'user' JOIN providers ON providers.id = value ->> 'provider'`;
+  return [
+    guard(
+      sql`(SELECT count(*) FROM ${joined}) = ${links.length}`,
+      () => new VarveError("InvalidArgument", "identities: Each must name a user and a provider that exist."),
+    ),
+    sql`INSERT OR IGNORE INTO identities (id, provider_id, subject, user_id, created_at)
+        SELECT value ->> 'id', providers.id, value ->> 'subject', users.id, ${Date.now()} FROM ${joined}`,
+  ];
 }

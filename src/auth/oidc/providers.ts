@@ -2,14 +2,28 @@
 
 import { openSecret, sealSecret } from "../../access/index.ts";
 import type { Provider, ProviderKind, ProviderSettings } from "../../contract/sign-in.ts";
-import { firstRow, guard, json, mapQuery, type Query, rows, type Sql, type Step, sql } from "../../core/database.ts";
+import {
+  firstRow,
+  guard,
+  json,
+  mapQuery,
+  type Query,
+  rows,
+  type Sql,
+  type Step,
+  sql,
+} from "../../core/database.ts";
 import { VarveError } from "../../core/errors.ts";
 import type { Settings } from "../../core/settings.ts";
 import { isoTime } from "../../core/time.ts";
 
 const MAX_PROVIDERS = 20;
 const GOOGLE_ISSUER = "https://accounts.google.com";
-const DEFAULT_NAMES: Partial<Record<ProviderKind, string>> = { google: "Google", okta: "Okta", entra: "Microsoft" };
+const DEFAULT_NAMES: Partial<Record<ProviderKind, string>> = {
+  google: "Google",
+  okta: "Okta",
+  entra: "Microsoft",
+};
 
 export interface StoredProvider extends Omit<Provider, "has_client_secret"> {
   sealed_secret: string | null;
@@ -85,12 +99,14 @@ export function isLoopback({ hostname }: URL): boolean {
 function checkedIssuer({ id, kind, issuer }: ProviderSettings): string {
   const refuse = (reason: string): VarveError =>
     new VarveError("InvalidArgument", `The issuer of provider ${id} ${reason}.`);
-  const text = issuer?.replace(/\/\.well-known\/openid-configuration$/, "") ?? (kind === "google" ? GOOGLE_ISSUER : "");
+  const text =
+    issuer?.replace(/\/\.well-known\/openid-configuration$/, "") ?? (kind === "google" ? GOOGLE_ISSUER : "");
   const url = URL.parse(text);
   if (!url || !(url.protocol === "https:" || (url.protocol === "http:" && isLoopback(url)))) {
     throw refuse("must be a URL that starts with https://");
   }
-  if (url.search || url.hash || url.username || url.password) throw refuse("cannot have a query, a fragment or a password");
+  if (url.search || url.hash || url.username || url.password)
+    throw refuse("cannot have a query, a fragment or a password");
   if (kind === "entra" && /^\/(common|organizations|consumers)\b/i.test(url.pathname)) {
     throw refuse("must name one tenant: https://login.microsoftonline.com/TENANT_ID/v2.0");
   }
@@ -111,7 +127,11 @@ export function saveProviderSteps(provider: ProviderSettings): Step[] {
     guard(
       sql`NOT EXISTS (SELECT 1 FROM providers JOIN identities ON provider_id = providers.id
                       WHERE providers.id = ${id} AND issuer <> ${issuer})`,
-      () => new VarveError("InvalidRequest", `Provider ${id} has linked identities, so its issuer cannot change. Add a new provider.`),
+      () =>
+        new VarveError(
+          "InvalidRequest",
+          `Provider ${id} has linked identities, so its issuer cannot change. Add a new provider.`,
+        ),
     ),
     sql`INSERT INTO providers (id, kind, name, issuer, client_id, scopes, allowed_domains, enabled, created_at)
         VALUES (${id}, ${kind}, ${provider.name ?? DEFAULT_NAMES[kind] ?? id}, ${issuer}, ${client_id},

@@ -14,7 +14,8 @@ export function rulesQuery(): Query<MappingRule[]> {
 export function checkRules(rules: readonly MappingRule[]): void {
   for (const [index, { match, claim, value }] of rules.entries()) {
     if (match !== "email_domain") continue;
-    const refuse = (reason: string): VarveError => new VarveError("InvalidArgument", `rules.${index}: ${reason}.`);
+    const refuse = (reason: string): VarveError =>
+      new VarveError("InvalidArgument", `rules.${index}: ${reason}.`);
     if (claim !== "email") throw refuse("email_domain reads only the claim email");
     if (!/^@?[^\s@*/,]+$/.test(value)) throw refuse("email_domain takes one domain, such as example.com");
   }

@@ -55,7 +55,9 @@ describe("signing in through a provider", () => {
     expect(await userOf(await signedInAs("ada"))).toBe("ada@example.com");
     const { identities } = await server.api("GET", "/admin/identities?user=ada@example.com");
     expect(identities).toMatchObject([{ provider: "test", subject: "ada", email: "lovelace@example.com" }]);
-    expect(await server.sql("SELECT 1 FROM audit WHERE kind = 'login' AND actor = 'ada@example.com'")).toHaveLength(2);
+    expect(
+      await server.sql("SELECT 1 FROM audit WHERE kind = 'login' AND actor = 'ada@example.com'"),
+    ).toHaveLength(2);
   });
 
   it("makes one user of several first sign-ins at once", async () => {
@@ -67,7 +69,11 @@ describe("signing in through a provider", () => {
 
   it("never takes over a user by name or by address", async () => {
     await server.createUser("Boss@example.com");
-    provider.accounts.pretender = { preferred_username: "root", email: "boss@example.com", email_verified: false };
+    provider.accounts.pretender = {
+      preferred_username: "root",
+      email: "boss@example.com",
+      email_verified: false,
+    };
     expect(await userOf(await signedInAs("boss"))).toMatch(/^boss@example.com=\w{8}$/);
     expect(await userOf(await signedInAs("pretender"))).toBe("test=root");
   });
@@ -91,7 +97,11 @@ describe("signing in through a provider", () => {
         { provider: "test", match: "glob", claim: "groups", value: "release-*", groups: ["release"] },
       ],
     });
-    provider.accounts.grace = { email: "grace@example.com", email_verified: true, groups: ["x", "release-eu"] };
+    provider.accounts.grace = {
+      email: "grace@example.com",
+      email_verified: true,
+      groups: ["x", "release-eu"],
+    };
     await signedInAs("grace");
     expect(await groupsOf("grace@example.com")).toEqual(["release", "staff"]);
     await server.api("PATCH", "/admin/groups/by-hand", { members: ["grace@example.com"] });
@@ -110,9 +120,14 @@ describe("signing in through a provider", () => {
   });
 
   it("works for a client without a secret, and for a provider that takes the secret by Basic only", async () => {
-    await signedInAs("pat", await addProvider("public", { client_id: provider.publicClientId, client_secret: null }));
+    await signedInAs(
+      "pat",
+      await addProvider("public", { client_id: provider.publicClientId, client_secret: null }),
+    );
     const strict = await startOidcProvider(server.url, { clientAuthentication: "client_secret_basic" });
-    await signedInAs("sam", await addProvider("strict", { issuer: strict.issuer })).finally(() => strict.stop());
+    await signedInAs("sam", await addProvider("strict", { issuer: strict.issuer })).finally(() =>
+      strict.stop(),
+    );
   });
 
   it.each([
@@ -122,7 +137,9 @@ describe("signing in through a provider", () => {
     ["/_/../bucket/page.html", "/_/"],
     ["/_/api/s3/bucket/page.html", "/_/"],
   ])("asked to end at %s, ends at %s", async (next, expected) => {
-    expect(await newBrowser().signInAs("nav", `/_/api/sign-in/test?next=${encodeURIComponent(next)}`)).toBe(expected);
+    expect(await newBrowser().signInAs("nav", `/_/api/sign-in/test?next=${encodeURIComponent(next)}`)).toBe(
+      expected,
+    );
   });
 
   it("ends when the user is disabled, and cannot be repeated", async () => {
@@ -176,7 +193,9 @@ describe("the callback", () => {
   it("passes on and audits the provider's refusal", async () => {
     expect(await refusalOf("")).toContain("access_denied: Nobody signed in");
     await expect
-      .poll(() => server.sql("SELECT 1 FROM audit WHERE kind = 'failure' AND instr(detail, 'Nobody signed in')"))
+      .poll(() =>
+        server.sql("SELECT 1 FROM audit WHERE kind = 'failure' AND instr(detail, 'Nobody signed in')"),
+      )
       .toHaveLength(1);
   });
 

@@ -12,7 +12,8 @@ beforeAll(async () => {
 });
 afterAll(() => provider.stop());
 
-const add = (id, changes = {}) => server.call("POST", "/admin/providers", { ...provider.settings, id, ...changes });
+const add = (id, changes = {}) =>
+  server.call("POST", "/admin/providers", { ...provider.settings, id, ...changes });
 
 async function checksOf(id) {
   const { ok, checks } = await server.api("POST", `/admin/providers/${id}/test`);
@@ -42,7 +43,12 @@ describe("providers", () => {
       client_secret: `${provider.settings.client_secret}\r\n`,
       scopes: ["email"],
     });
-    expect(body).toMatchObject({ id: "pasted", name: "Okta", issuer: provider.issuer, scopes: ["openid", "email"] });
+    expect(body).toMatchObject({
+      id: "pasted",
+      name: "Okta",
+      issuer: provider.issuer,
+      scopes: ["openid", "email"],
+    });
     expect(await checksOf("pasted")).toMatchObject({ ok: true });
   });
 
@@ -67,12 +73,17 @@ describe("providers", () => {
     await add("moving");
     const change = (changes) => server.api("PATCH", "/admin/providers/moving", changes);
     expect(await change({ name: "New" })).toMatchObject({ name: "New", has_client_secret: true });
-    expect(await change({ issuer: `${provider.issuer}/other` })).toMatchObject({ name: "New", has_client_secret: false });
+    expect(await change({ issuer: `${provider.issuer}/other` })).toMatchObject({
+      name: "New",
+      has_client_secret: false,
+    });
   });
 
   it("cannot change their issuer once people have signed in", async () => {
     await new CookieClient(server.url).signInAs("ada");
-    const { body } = await server.call("PATCH", "/admin/providers/test", { issuer: `${provider.issuer}/other` });
+    const { body } = await server.call("PATCH", "/admin/providers/test", {
+      issuer: `${provider.issuer}/other`,
+    });
     expect(body.error.message).toContain("linked identities");
   });
 });
@@ -107,7 +118,10 @@ describe("mapping rules", () => {
   it("are previewed, saved or not", async () => {
     await server.api("PUT", "/admin/mapping-rules", { rules: [rule] });
     const preview = (more) => server.api("POST", "/admin/mapping-rules/preview", { claims, ...more });
-    expect(await preview({ provider: "test" })).toMatchObject({ groups: ["staff"], rules: [{ matched: true }] });
+    expect(await preview({ provider: "test" })).toMatchObject({
+      groups: ["staff"],
+      rules: [{ matched: true }],
+    });
     expect(await preview({ rules: [{ ...rule, value: "example.org" }] })).toMatchObject({ groups: [] });
   });
 
@@ -138,7 +152,8 @@ it("keeps every admin route from anonymous callers and plain users", async () =>
     POST providers/x/test, GET mapping-rules, PUT mapping-rules, POST mapping-rules/preview, GET identities,
     POST identities, DELETE identities/x, GET sessions, DELETE sessions/x, GET lockouts, DELETE lockouts/x`;
   for (const [method, path] of routes.split(",").map((line) => line.trim().split(" "))) {
-    const statusFor = async (credentials) => (await server.call(method, `/admin/${path}`, undefined, credentials)).status;
+    const statusFor = async (credentials) =>
+      (await server.call(method, `/admin/${path}`, undefined, credentials)).status;
     expect([path, await statusFor(null), await statusFor(user)]).toEqual([path, 401, 403]);
   }
 });
