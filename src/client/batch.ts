@@ -51,8 +51,7 @@ export function downloadMany<Ref extends ObjectRef, Result>(
     try {
       return await consume(object, ref);
     } finally {
-      // Frees the connection of a body that was left unread. One that has failed has none.
-      if (!object.body.locked) await object.body.cancel().catch(() => undefined);
+      await object.close();
     }
   });
 }
@@ -65,7 +64,6 @@ async function runBatch<Item, Result>(
   const outcomes: PromiseSettledResult<Result>[] = [];
   const progress = { done: 0, count: items.length, bytes: 0 };
   await forEachConcurrently(items.entries(), options.concurrency ?? 4, async ([index, item]) => {
-    options.signal?.throwIfAborted();
     let counted = 0;
     const running = transfer(item, ({ bytes }) => {
       progress.bytes += bytes - counted;

@@ -21,6 +21,27 @@ export async function* chunksOfStream(stream: ReadableStream<Uint8Array>): Async
   }
 }
 
+/** `release` frees what a generator that never started cannot. */
+export function streamOf(
+  chunks: AsyncIterator<Uint8Array>,
+  release: () => unknown,
+): ReadableStream<Uint8Array> {
+  return new ReadableStream(
+    {
+      async pull(controller): Promise<void> {
+        const next = await chunks.next();
+        if (next.done) controller.close();
+        else controller.enqueue(next.value);
+      },
+      async cancel(): Promise<void> {
+        await release();
+        await chunks.return?.();
+      },
+    },
+    { highWaterMark: 0 },
+  );
+}
+
 export function sourceOf(body: UploadBody): ByteSource {
   if (typeof body === "string") return sourceOf(utf8(body));
   if (ArrayBuffer.isView(body)) return { chunks: [body], size: body.byteLength };

@@ -37,6 +37,8 @@ export interface ClientOptions {
   /** How often a failed request is repeated. Default 5. */
   retries?: number;
   transport?: Transport;
+  /** Cancels every call that has no signal of its own. */
+  signal?: AbortSignal | undefined;
 }
 
 export interface Client {
@@ -46,6 +48,7 @@ export interface Client {
   readonly s3Path: string;
   readonly retries: number;
   readonly transport: Transport;
+  readonly signal: AbortSignal | undefined;
   readonly signingKeys: Map<string, ArrayBuffer>;
 }
 
@@ -61,6 +64,7 @@ export function createClient(options: ClientOptions): Client {
     s3Path: options.s3Path ?? "",
     retries: options.retries ?? 5,
     transport: options.transport ?? fetchTransport,
+    signal: options.signal,
     signingKeys: new Map(),
   };
 }

@@ -1,5 +1,5 @@
 import { type ObjectHead, readHead } from "./attributes.ts";
-import { chunksOfStream } from "./body.ts";
+import { chunksOfStream, streamOf } from "./body.ts";
 import type { Client } from "./client.ts";
 import { networkError, VarveClientError } from "./errors.ts";
 import { type ObjectRef, objectPath } from "./paths.ts";
@@ -13,11 +13,13 @@ export interface DownloadOptions extends Cancellable {
 }
 
 export interface Download extends ObjectHead {
-  /** The stored bytes. Read it to the end or cancel it. It fails rather than end early. */
+  /** The stored bytes. Read it or call `close`. It fails rather than end early. */
   body: ReadableStream<Uint8Array>;
   /** Reads all of `body` into memory. */
   bytes(): Promise<Uint8Array>;
   text(): Promise<string>;
+  /** Frees the connection if `body` was not read. Harmless if it was. */
+  close(): Promise<void>;
 }
 
 /** Starts a download. A connection that breaks is taken up again where it stopped, on the same object. */
@@ -26,7 +28,7 @@ export async function download(
   ref: ObjectRef,
   options: DownloadOptions = {},
 ): Promise<Download> {
-  const { range, signal } = options;
+  const { range, signal = client.signal } = options;
   const offset = range?.offset ?? 0;
   if (offset < 0 || (range?.length ?? 1) < 1) {
     throw new VarveClientError(
@@ -88,26 +90,7 @@ export async function download(
     if (!response.body?.locked) await response.body?.cancel();
   });
   const bytes = async (): Promise<Uint8Array> => new Uint8Array(await new Response(body).arrayBuffer());
-  return { ...head, body, bytes, text: async () => new TextDecoder().decode(await bytes()) };
-}
-
-/** `release` frees what a generator that never started cannot. */
-function streamOf(
-  chunks: AsyncGenerator<Uint8Array>,
-  release: () => Promise<void>,
-): ReadableStream<Uint8Array> {
-  return new ReadableStream(
-    {
-      async pull(controller): Promise<void> {
-        const next = await chunks.next();
-        if (next.done) controller.close();
-        else controller.enqueue(next.value);
-      },
-      async cancel(): Promise<void> {
-        await release();
-        await chunks.return(undefined);
-      },
-    },
-    { highWaterMark: 0 },
-  );
+  // A stream that is being read, or has failed, refuses and needs no freeing.
+  const close = (): Promise<void> => body.cancel().catch(() => undefined);
+  return { ...head, body, bytes, close, text: async () => new TextDecoder().decode(await bytes()) };
 }

@@ -117,18 +117,26 @@ export async function listVersionsPage(
   return { versions, prefixes, next: truncated ? next : undefined };
 }
 
+/** Follows `next` from page to page. */
+export async function* allPages<Page extends { next: unknown }>(
+  fetchPage: (cursor?: Page["next"]) => Promise<Page>,
+): AsyncGenerator<Page> {
+  let cursor: Page["next"] | undefined;
+  do {
+    const page = await fetchPage(cursor);
+    yield page;
+    cursor = page.next;
+  } while (cursor);
+}
+
 /** Every object under a prefix, in the order of the keys' UTF-8 bytes, fetched a page at a time. */
 export async function* listObjects(
   client: Client,
   bucket: string,
   options: ListOptions = {},
 ): AsyncGenerator<ListedObject> {
-  let cursor: string | undefined;
-  do {
-    const page = await listObjectsPage(client, bucket, { ...options, cursor });
-    yield* page.objects;
-    cursor = page.next;
-  } while (cursor);
+  const pages = allPages<ObjectPage>((cursor) => listObjectsPage(client, bucket, { ...options, cursor }));
+  for await (const page of pages) yield* page.objects;
 }
 
 /** Every version and delete marker under a prefix. */
@@ -137,10 +145,6 @@ export async function* listVersions(
   bucket: string,
   options: ListOptions = {},
 ): AsyncGenerator<ListedVersion> {
-  let cursor: VersionCursor | undefined;
-  do {
-    const page = await listVersionsPage(client, bucket, { ...options, cursor });
-    yield* page.versions;
-    cursor = page.next;
-  } while (cursor);
+  const pages = allPages<VersionPage>((cursor) => listVersionsPage(client, bucket, { ...options, cursor }));
+  for await (const page of pages) yield* page.versions;
 }

@@ -9,6 +9,7 @@ import { type Cancellable, sendForHeaders, sendForXml } from "./request.ts";
 import { textOf, writeXml } from "./xml.ts";
 
 export const MAX_PARTS = 10_000;
+const ABORT_MS = 10_000;
 
 export interface Written {
   /** Without quotes. */
@@ -63,10 +64,15 @@ export async function writeInParts<Piece>(
     });
     return { etag: bareEtag(textOf(root, "ETag")), versionId: headers.get("x-amz-version-id") ?? undefined };
   } catch (error) {
-    // If this fails too, the server clears the abandoned upload by itself later.
-    await sendForHeaders(client, { method: "DELETE", path, query: { uploadId }, once: true }).catch(
-      () => undefined,
-    );
+    // This runs after a cancellation too. If it fails, the server clears the upload by itself later.
+    const abort = {
+      method: "DELETE",
+      path,
+      query: { uploadId },
+      once: true,
+      signal: AbortSignal.timeout(ABORT_MS),
+    };
+    await sendForHeaders(client, abort).catch(() => undefined);
     throw error;
   }
 }

@@ -14,16 +14,21 @@ const MAX_COPY_BYTES = 5 * 1024 ** 3;
 const COPY_PART_BYTES = 512 * 1024 ** 2;
 const MAX_KEYS_PER_DELETE = 1000;
 
+export interface HeadOptions extends Cancellable {
+  /** The `content-length` among the headers is then that part's. */
+  partNumber?: number;
+}
+
 export async function headObject(
   client: Client,
   ref: ObjectRef,
-  { signal }: Cancellable = {},
+  { partNumber, signal }: HeadOptions = {},
 ): Promise<ObjectHead> {
   try {
     const headers = await sendForHeaders(client, {
       method: "HEAD",
       path: objectPath(client, ref),
-      query: { versionId: ref.versionId },
+      query: { versionId: ref.versionId, partNumber },
       headers: { "x-amz-checksum-mode": "ENABLED" },
       signal,
     });

@@ -68,7 +68,7 @@ export async function send<T>(
   call: Call,
   read: (response: Response) => Promise<T>,
 ): Promise<T> {
-  const { method, body, signal, onSent } = call;
+  const { method, body, onSent, signal = client.signal } = call;
   const request = {
     method,
     body,

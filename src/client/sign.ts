@@ -4,7 +4,7 @@ import { sha256Hex } from "./encoding.ts";
 import { VarveClientError } from "./errors.ts";
 import { type ObjectRef, objectPath, urlOf } from "./paths.ts";
 
-const MAX_PRESIGN_SECONDS = 7 * 24 * 3600;
+export const MAX_PRESIGN_SECONDS = 7 * 24 * 3600;
 
 /**
  * The request's headers with a signature that covers the body, so that the server refuses changed bytes.

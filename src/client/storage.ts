@@ -56,7 +56,7 @@ export async function waitUntilPacked(
   ref: ObjectRef,
   options: WaitOptions = {},
 ): Promise<ObjectInfo> {
-  const { timeoutSeconds = Number.POSITIVE_INFINITY, signal } = options;
+  const { timeoutSeconds = Number.POSITIVE_INFINITY, signal = client.signal } = options;
   const deadline = Date.now() + timeoutSeconds * 1000;
   for (let delay = FIRST_POLL_MS; ; delay = Math.min(MAX_POLL_MS, delay * 1.5)) {
     const info = await getObjectInfo(client, ref);
