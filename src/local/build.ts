@@ -5,8 +5,7 @@ import { readdir, rm } from "node:fs/promises";
 import { createRequire } from "node:module";
 import path from "node:path";
 import { promisify } from "node:util";
-import type { V4ModuleDefinition } from "miniflare";
-import type { SourcelessWorkerOptions } from "wrangler";
+import type { V4ModuleDefinition, V4WorkerOptionsShape } from "miniflare";
 
 /** Plain data, so that one build can start many servers, in other processes too. */
 export interface WorkerBuild {
@@ -14,7 +13,7 @@ export interface WorkerBuild {
   /** The entry module first. */
   modules: V4ModuleDefinition[];
   /** Bindings, queue consumers and cron triggers, as wrangler.toml has them. */
-  options: SourcelessWorkerOptions;
+  options: V4WorkerOptionsShape;
 }
 
 export const OFFLINE_ENVIRONMENT = {

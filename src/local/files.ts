@@ -1,0 +1,22 @@
+import { readFile } from "node:fs/promises";
+import { decodeText } from "../core/text.ts";
+
+/** Whether a call into the operating system failed with one of these codes, such as ENOENT. */
+export function failedWith(error: unknown, ...codes: string[]): boolean {
+  return error instanceof Error && "code" in error && codes.includes(String(error.code));
+}
+
+export async function unlessMissing<T>(operation: Promise<T>): Promise<T | null> {
+  try {
+    return await operation;
+  } catch (error) {
+    if (failedWith(error, "ENOENT", "ENOTDIR")) return null;
+    throw error;
+  }
+}
+
+/** A text file as people save it, or null if there is none. */
+export async function readTextFile(file: string): Promise<string | null> {
+  const bytes = await unlessMissing(readFile(file));
+  return bytes && decodeText(bytes, file);
+}

@@ -1,0 +1,56 @@
+// Starts the Worker in a process of its own, on a Node that can run it.
+
+import { spawn } from "node:child_process";
+import { once } from "node:events";
+import { VarveError } from "../core/errors.ts";
+import { readSettings } from "../core/settings.ts";
+import type { HostOrder, HostReport } from "./host.ts";
+import { HOST_PROGRAM } from "./layout.ts";
+import { modernNode } from "./node.ts";
+
+export interface LaunchOptions extends HostOrder {
+  onLog?: ((line: string) => void) | undefined;
+}
+
+export interface Launched {
+  url: string;
+  /** Resolves when the server has ended, asked to or not. */
+  ended: Promise<unknown>;
+  stop(): Promise<void>;
+}
+
+function startFailure(failure: string, code: unknown, port: number | undefined): VarveError {
+  if (code === "ERR_ADDRESS_IN_USE" || /address already in use/i.test(failure)) {
+    return new VarveError("OperationAborted", `Port ${port} is in use. Choose another with --port.`);
+  }
+  return new VarveError("ServiceUnavailable", `The server could not start: ${failure}`);
+}
+
+export async function launch({ onLog, ...order }: LaunchOptions): Promise<Launched> {
+  // The Worker would name a bad setting too, but only in its answers.
+  readSettings(order.variables);
+  const node = await modernNode();
+  const host = spawn(node.program, [HOST_PROGRAM], {
+    stdio: ["ignore", "ignore", "inherit", "ipc"],
+    env: { ...process.env, PATH: node.path, VARVE_HOST_ORDER: JSON.stringify(order) },
+  });
+  const ended = once(host, "exit");
+  const stop = async (): Promise<void> => {
+    if (host.connected) host.disconnect();
+    await ended;
+  };
+  try {
+    const url = await new Promise<string>((resolve, reject) => {
+      host.on("message", (report: HostReport) => {
+        if ("log" in report) onLog?.(report.log);
+        else if ("url" in report) resolve(report.url);
+        else reject(startFailure(report.failure, report.code, order.port));
+      });
+      ended.then(() => reject(startFailure("its process ended.", null, order.port)), reject);
+    });
+    return { url, ended, stop };
+  } catch (error) {
+    await stop();
+    throw error;
+  }
+}

@@ -1,0 +1,31 @@
+// The package carries the Worker ready-built. A checkout builds it from its sources instead.
+
+import { cp, readFile, writeFile } from "node:fs/promises";
+import path from "node:path";
+import { buildWorker, type WorkerBuild } from "./build.ts";
+import { FROM_SOURCE, PREBUILT_WORKER, WRANGLER_CONFIG } from "./layout.ts";
+
+const DESCRIPTION = `${PREBUILT_WORKER}.json`;
+
+function movedTo(build: WorkerBuild, directory: string): WorkerBuild {
+  const modules = build.modules.map((module) => ({
+    ...module,
+    path: path.join(directory, path.basename(module.path)),
+  }));
+  return { directory, modules, options: { ...build.options, rootPath: directory } };
+}
+
+export async function copyModules(build: WorkerBuild, directory: string): Promise<void> {
+  for (const module of build.modules) await cp(module.path, path.join(directory, path.basename(module.path)));
+}
+
+export async function savePrebuilt(build: WorkerBuild): Promise<void> {
+  await copyModules(build, PREBUILT_WORKER);
+  await writeFile(DESCRIPTION, JSON.stringify(movedTo(build, "")));
+}
+
+/** `scratch` is a folder that a build may fill. */
+export async function currentWorker(scratch: string): Promise<WorkerBuild> {
+  if (FROM_SOURCE) return buildWorker(WRANGLER_CONFIG, scratch);
+  return movedTo(JSON.parse(await readFile(DESCRIPTION, "utf8")), PREBUILT_WORKER);
+}
