@@ -1,0 +1,55 @@
+import type { Command } from "commander";
+import {
+  allPages,
+  createBucket,
+  deleteBucket,
+  listVersionsPage,
+  setVersioning,
+  type VersionPage,
+} from "../../client/index.ts";
+import type { Context } from "../context.ts";
+import { parseBucket } from "../transfer/location.ts";
+import { deleteRemote, type Job, startJob } from "../transfer/run.ts";
+
+export function addMb(program: Command, context: Context): void {
+  program
+    .command("mb")
+    .description("make a bucket")
+    .argument("<bucket>", "s3://bucket")
+    .option("--versioning", "keep every version of each key")
+    .action(async (location: string, flags: { versioning?: boolean }) => {
+      const bucket = parseBucket(location);
+      const client = await context.connect();
+      await createBucket(client, bucket);
+      if (flags.versioning) await setVersioning(client, bucket, "Enabled");
+      context.answer({ bucket }, `make_bucket: ${bucket}`);
+    });
+}
+
+/** Deletes every version and delete marker. */
+export async function emptyBucket(job: Job, bucket: string): Promise<void> {
+  for await (const { versions } of allPages<VersionPage>((cursor) =>
+    listVersionsPage(job.client, bucket, { cursor }),
+  )) {
+    await deleteRemote(
+      job,
+      bucket,
+      versions.map(({ key, versionId }) => ({ kind: "s3", bucket, key, versionId })),
+    );
+  }
+}
+
+export function addRb(program: Command, context: Context): void {
+  program
+    .command("rb")
+    .description("remove a bucket")
+    .argument("<bucket>", "s3://bucket")
+    .option("--force", "first delete all its objects, old versions included")
+    .action(async (location: string, flags: { force?: boolean }) => {
+      const bucket = parseBucket(location);
+      const job = await startJob(context, {});
+      if (flags.force) await emptyBucket(job, bucket);
+      await deleteBucket(job.client, bucket);
+      context.answer({ bucket, deleted_objects: job.journal.steps.length }, `remove_bucket: ${bucket}`);
+    });
+}

@@ -1,0 +1,106 @@
+import { cp, mkdtemp, readdir, readFile, rm, writeFile } from "node:fs/promises";
+import { tmpdir } from "node:os";
+import path from "node:path";
+import { type Command, InvalidArgumentError } from "commander";
+import { VarveError } from "../../core/errors.ts";
+import { readTextFile, unlessMissing } from "../../local/files.ts";
+import { PACKAGE_ROOT, readManifest, WRANGLER_CONFIG } from "../../local/layout.ts";
+import { copyModules, currentWorker } from "../../local/prebuilt.ts";
+import type { Context } from "../context.ts";
+import { shellWord } from "../output/format.ts";
+
+interface InitFlags {
+  name: string;
+  upgrade?: boolean;
+}
+
+const WORKER_FOLDER = "worker";
+
+/** Resources are named after the Worker, with suffixes, within R2's 63 characters. */
+function workerName(text: string): string {
+  if (/^[a-z][a-z0-9-]{0,49}$/.test(text) && !text.endsWith("-")) return text;
+  throw new InvalidArgumentError(
+    "Give up to 50 lower-case letters, digits and dashes, starting with a letter.",
+  );
+}
+
+/** The project's own configuration, with the built Worker in place of the sources. */
+async function configuration(name: string): Promise<string> {
+  const sections = (await readFile(WRANGLER_CONFIG, "utf8")).split(/\r?\n\r?\n/);
+  return sections
+    .filter((section) => !/^\[build\]/m.test(section))
+    .join("\n\n")
+    .replace(/^main = .*/m, `main = "${WORKER_FOLDER}/index.js"`)
+    .replaceAll(/^(name|queue) = "varve/gm, `$1 = "${name}`);
+}
+
+/** What belongs to the user from then on. */
+async function ownFiles(name: string): Promise<Record<string, string>> {
+  const { dependencies, devDependencies } = readManifest();
+  const manifest = {
+    name,
+    private: true,
+    devDependencies: { node: devDependencies.node, wrangler: dependencies.wrangler },
+  };
+  return {
+    "wrangler.toml": await configuration(name),
+    "package.json": `${JSON.stringify(manifest, null, 2)}\n`,
+    ".gitignore": "node_modules\n.wrangler\n.dev.vars\n",
+  };
+}
+
+async function writeWorker(folder: string): Promise<void> {
+  const scratch = await mkdtemp(path.join(tmpdir(), "varve-init-"));
+  try {
+    const build = await currentWorker(scratch);
+    await rm(path.join(folder, WORKER_FOLDER), { recursive: true, force: true });
+    await copyModules(build, path.join(folder, WORKER_FOLDER));
+    await cp(path.join(PACKAGE_ROOT, "migrations"), path.join(folder, "migrations"), { recursive: true });
+  } finally {
+    await rm(scratch, { recursive: true, force: true });
+  }
+}
+
+async function init(context: Context, folder: string, { name, upgrade }: InitFlags): Promise<void> {
+  const files = await ownFiles(name);
+  const present = (await unlessMissing(readdir(folder))) ?? [];
+  const inTheWay = present.filter((entry) =>
+    ["wrangler.toml", "wrangler.json", "wrangler.jsonc", WORKER_FOLDER, "migrations"].includes(entry),
+  );
+  if (
+    upgrade &&
+    !(await readTextFile(path.join(folder, "wrangler.toml")))?.includes(`${WORKER_FOLDER}/index.js`)
+  ) {
+    throw new VarveError(
+      "OperationAborted",
+      `${folder} was not written by "varve init", so there is nothing to upgrade.`,
+    );
+  }
+  if (!upgrade && inTheWay.length > 0) {
+    throw new VarveError(
+      "OperationAborted",
+      `${folder} already has ${inTheWay.join(", ")}. Choose another folder, or pass --upgrade.`,
+    );
+  }
+  await writeWorker(folder);
+  for (const [file, text] of Object.entries(files)) {
+    if (!present.includes(file)) await writeFile(path.join(folder, file), text);
+  }
+  context.answer(
+    { folder: path.resolve(folder) },
+    `Wrote Varve ${readManifest().version} to ${path.resolve(folder)}. To deploy it and create its secrets:`,
+    "",
+    `  cd ${shellWord(folder)}`,
+    "  varve deploy",
+  );
+}
+
+export function addInit(program: Command, context: Context): void {
+  program
+    .command("init")
+    .description("write a folder that is ready for wrangler deploy")
+    .argument("[folder]", "where to write", ".")
+    .option("--name <name>", "the Worker's name", workerName, "varve")
+    .option("--upgrade", "replace the Worker and the migrations, and keep wrangler.toml")
+    .action((folder: string, flags: InitFlags) => init(context, folder, flags));
+}

@@ -1,0 +1,159 @@
+import path from "node:path";
+import type { Command } from "commander";
+import { forEachConcurrently } from "../../client/concurrency.ts";
+import { type Client, createBucket, getObjectInfo, isClientError, upload } from "../../client/index.ts";
+import { partSizeFor } from "../../client/upload.ts";
+import { usageError } from "../arguments.ts";
+import { connectToSource, type SourceFlags } from "../connection/connect.ts";
+import type { Context } from "../context.ts";
+import { type SourceObject, takeInventory } from "../migrate/inventory.ts";
+import { SourceReader } from "../migrate/source.ts";
+import { counted, formatBytes, sumOf } from "../output/format.ts";
+import { isCurrent } from "../transfer/compare.ts";
+import { addFilterOptions, type Filter } from "../transfer/filter.ts";
+import type { Step } from "../transfer/journal.ts";
+import { type Entry, listRemote } from "../transfer/listing.ts";
+import { folderPrefix, liesWithin, nameOf, parseRemote, type Remote } from "../transfer/location.ts";
+import { addTransferOptions, type TransferFlags, uploadOptionsOf } from "../transfer/options.ts";
+import { type Job, runStep, startJob } from "../transfer/run.ts";
+
+interface MigrateFlags extends TransferFlags, SourceFlags {
+  preservePrefix: boolean;
+  yes?: boolean;
+}
+
+const EXAMPLE = `
+The source's keys come from --source-profile, or from SOURCE_ACCESS_KEY_ID and
+SOURCE_SECRET_ACCESS_KEY. To resume, run the same command again.
+
+Example:
+  varve migrate s3://old-releases s3://releases --source-profile aws \\
+    --source-endpoint-url https://s3.eu-west-1.amazonaws.com`;
+
+function targetFolder(from: Remote, to: Remote, { preservePrefix }: MigrateFlags): Remote {
+  const lastFolder = preservePrefix ? path.posix.basename(from.key) : "";
+  return { ...to, key: folderPrefix(to) + (lastFolder && `${lastFolder}/`) };
+}
+
+async function isMigrated(
+  client: Client,
+  object: SourceObject,
+  existing: Entry<Remote> | undefined,
+): Promise<boolean> {
+  if (!existing) return false;
+  if (!object.delta) return isCurrent(client, object, existing);
+  const { sha256 } = await getObjectInfo(client, existing.place);
+  return sha256 === null
+    ? existing.size === object.size && existing.modified >= object.modified
+    : sha256 === object.delta.sha256;
+}
+
+/** Null if the bucket does not exist yet. */
+async function listTarget(client: Client, to: Remote): Promise<Map<string, Entry<Remote>> | null> {
+  try {
+    return new Map((await listRemote(client, to, () => true)).map((entry) => [entry.name, entry]));
+  } catch (error) {
+    if (isClientError(error, "NoSuchBucket")) return null;
+    throw error;
+  }
+}
+
+async function copyObjects(
+  job: Job,
+  source: Client,
+  objects: SourceObject[],
+  to: Remote,
+  flags: MigrateFlags,
+): Promise<void> {
+  const { context, client, journal } = job;
+  const options = uploadOptionsOf(flags, context.terminal.environment);
+  context.progress.start(
+    objects.length,
+    sumOf(objects, ({ size }) => size),
+    flags.progress && !flags.quiet,
+  );
+  await SourceReader.use(source, context.terminal, objects, (reader) =>
+    forEachConcurrently(objects, flags.concurrency, async (object) => {
+      const target = { ...to, key: to.key + object.name };
+      const step: Step = {
+        action: "migrate",
+        source: nameOf(object.place),
+        target: nameOf(target),
+        size: object.size,
+      };
+      await runStep(job, step, target, (onProgress) =>
+        reader.read(object, ({ chunks, attributes, verified }) => {
+          if (!verified)
+            context.warn(`${step.source} has no digest at its source, so only its length is checked.`);
+          const { packing, maxRatio } = options;
+          return upload(client, target, chunks, {
+            ...attributes,
+            packing,
+            maxRatio,
+            partSize: partSizeFor(object.size, options.partSize),
+            onProgress,
+          });
+        }),
+      );
+    }),
+  );
+  if (flags.wait) await journal.reportSavings(client);
+}
+
+async function migrate(
+  context: Context,
+  from: Remote,
+  destination: Remote,
+  flags: MigrateFlags,
+  filter: Filter,
+): Promise<void> {
+  const job = await startJob(context, flags);
+  const source = (await connectToSource(flags, context.terminal)) ?? job.client;
+  const to = targetFolder(from, destination, flags);
+  if (source.endpoint === job.client.endpoint && liesWithin(to, from)) {
+    throw usageError(
+      `${nameOf(to)} lies within the source. If the source is on another server, pass --source-endpoint-url.`,
+    );
+  }
+
+  const { objects, isDeltaGlider } = await takeInventory(source, from, filter);
+  const present = await listTarget(job.client, to);
+  const migrated = new Set<SourceObject>();
+  await forEachConcurrently(objects, flags.concurrency, async (object) => {
+    if (await isMigrated(job.client, object, present?.get(object.name))) migrated.add(object);
+  });
+  const remaining = objects.filter((object) => !migrated.has(object));
+
+  const work = `${counted(remaining.length, "object")} (${formatBytes(sumOf(remaining, ({ size }) => size))})`;
+  if (!flags.quiet) {
+    if (isDeltaGlider)
+      context.say(`${nameOf(from)} was written by DeltaGlider. Its objects are rebuilt and checked.`);
+    context.say(`${work} to migrate to ${nameOf(to)}; ${migrated.size} already there.`);
+  }
+  if (remaining.length > 0 && !flags.dryrun) {
+    if (!flags.yes) await context.confirm(`Migrate ${work}?`);
+    if (!present) await createBucket(job.client, to.bucket);
+  }
+  await copyObjects(job, source, remaining, to, flags);
+  job.journal.finish({ unchanged: migrated.size, deltaglider: isDeltaGlider });
+}
+
+export function addMigrate(program: Command, context: Context): void {
+  const command = program
+    .command("migrate")
+    .description("copy a bucket from any S3 server, or from DeltaGlider, into Varve")
+    .argument("<source>", "s3://bucket/prefix")
+    .argument("<target>", "s3://bucket/prefix; the bucket is made if it is missing")
+    .option("--source-endpoint-url <url>", "where the source is; otherwise where the target is")
+    .option("--source-profile <name>", "an AWS profile for the source")
+    .option("--source-region <name>", "the source's region")
+    .option("--no-source-sign-request", "read a public source without credentials")
+    .option("--no-preserve-prefix", "leave the source's last folder out of the new keys")
+    .option("-y, --yes", "do not ask first")
+    .addHelpText("after", EXAMPLE);
+  const filter = addFilterOptions(command);
+  addTransferOptions(command);
+  command.action((source: string, target: string, flags: MigrateFlags) =>
+    migrate(context, parseRemote(source), parseRemote(target), flags, filter),
+  );
+}

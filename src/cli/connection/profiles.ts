@@ -1,0 +1,72 @@
+// AWS's shared credentials and config files.
+
+import { homedir } from "node:os";
+import path from "node:path";
+import type { Environment } from "../../local/data-folder.ts";
+import { readTextFile } from "../../local/files.ts";
+import { usageError } from "../arguments.ts";
+
+/** By lower-case name. A setting nested under `s3 =` is named `s3.endpoint_url`. */
+export type Profile = Map<string, string>;
+
+/** What people add around a value: a comment after it, or quotes. */
+function bareValue(text: string): string {
+  const value = (text.split(/\s[#;]/)[0] ?? "").trim();
+  return /^(".*"|'.*')$/.test(value) ? value.slice(1, -1) : value;
+}
+
+function parseSections(text: string, file: string): Map<string, Profile> {
+  const sections = new Map<string, Profile>();
+  let section: Profile | undefined;
+  let parent: { name: string; indent: number } | undefined;
+  for (const [index, raw] of text.split(/\r\n|\r|\n/).entries()) {
+    const line = raw.trim();
+    if (line === "" || line.startsWith("#") || line.startsWith(";")) continue;
+    if (line.startsWith("[") && line.includes("]")) {
+      const title = line
+        .slice(1, line.indexOf("]"))
+        .trim()
+        .split(/\s+/)
+        .map(bareValue)
+        .join(" ")
+        .replace(/["']/g, "");
+      section = sections.get(title) ?? new Map();
+      sections.set(title, section);
+      parent = undefined;
+      continue;
+    }
+    const separator = line.search(/[=:]/);
+    // The line itself is left out of the message: it may hold a secret.
+    if (!section || separator < 1)
+      throw usageError(`${file}, line ${index + 1}: expected [profile] or name = value.`);
+    const name = line.slice(0, separator).trim().toLowerCase();
+    const value = bareValue(line.slice(separator + 1));
+    const indent = raw.search(/\S/);
+    if (parent && indent <= parent.indent) parent = undefined;
+    section.set(parent ? `${parent.name}.${name}` : name, value);
+    if (value === "") parent ??= { name, indent };
+  }
+  return sections;
+}
+
+async function readSections(
+  environment: Environment,
+  variable: string,
+  name: string,
+): Promise<Map<string, Profile>> {
+  const home = environment.HOME ?? homedir();
+  const file = environment[variable]?.replace(/^~(?=[/\\])/, () => home) || path.join(home, ".aws", name);
+  return parseSections((await readTextFile(file)) ?? "", file);
+}
+
+/** Null if neither file has it. The credentials file wins over the config file. */
+export async function readProfile(environment: Environment, name: string): Promise<Profile | null> {
+  const config = await readSections(environment, "AWS_CONFIG_FILE", "config");
+  const credentials = await readSections(environment, "AWS_SHARED_CREDENTIALS_FILE", "credentials");
+  const parts = [config, credentials].flatMap((file) =>
+    [name, `profile ${name}`].flatMap((title) => file.get(title) ?? []),
+  );
+  if (parts.length === 0) return null;
+  const profile: Profile = new Map(parts.flatMap((part) => [...part]));
+  return new Map([...profile, ...(config.get(`services ${profile.get("services")}`) ?? [])]);
+}

@@ -1,0 +1,30 @@
+import { failedWith } from "../local/files.ts";
+import { runCli } from "./program.ts";
+
+const PARENT_POLL_MS = 100;
+
+const interruption = new AbortController();
+// The first signal lets a command clean up. The same signal again ends the process at once.
+for (const signal of ["SIGINT", "SIGTERM", "SIGHUP"]) process.once(signal, () => interruption.abort());
+
+// npm starts this through a shell and hands its signals to that shell, which may end without passing them on.
+if (/^"?(varve|node src\/cli\/main\.ts)\b[^&]*$/.test(process.env.npm_lifecycle_script ?? "")) {
+  const shell = process.ppid;
+  setInterval(() => process.ppid !== shell && interruption.abort(), PARENT_POLL_MS).unref();
+}
+
+// A reader such as `head` that has seen enough is no failure.
+process.stdout.on("error", (error) => {
+  if (!failedWith(error, "EPIPE")) throw error;
+  process.exit();
+});
+
+process.exitCode = await runCli(process.argv.slice(2), {
+  get stdin() {
+    return process.stdin;
+  },
+  stdout: process.stdout,
+  stderr: process.stderr,
+  environment: process.env,
+  signal: interruption.signal,
+});

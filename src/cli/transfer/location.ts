@@ -1,0 +1,76 @@
+// Where something is: in a bucket, on disk, or on standard input or output.
+
+import path from "node:path";
+import { VarveError } from "../../core/errors.ts";
+import { usageError } from "../arguments.ts";
+
+export interface Remote {
+  kind: "s3";
+  bucket: string;
+  key: string;
+  versionId?: string | undefined;
+}
+
+export interface Local {
+  kind: "local";
+  path: string;
+  /** Set when a key chose the path: nothing may then be written outside this folder. */
+  within?: string;
+}
+
+export type Place = Remote | Local;
+export type Location = Place | { kind: "stream" };
+
+const SCHEME = /^s3:\/\//i;
+
+/** For arguments that can only be in a bucket, so that `s3://` may be left out. */
+export function parseRemote(text: string): Remote {
+  const [bucket = "", ...segments] = text.replace(SCHEME, "").split("/");
+  if (!/^\w[\w.-]*$/.test(bucket)) throw usageError(`"${text}" is not of the form s3://bucket/key.`);
+  return { kind: "s3", bucket, key: segments.join("/") };
+}
+
+export function parseBucket(text: string): string {
+  const { bucket, key } = parseRemote(text);
+  if (key !== "") throw usageError(`"${text}" names more than a bucket. Give s3://${bucket}.`);
+  return bucket;
+}
+
+export function parsePlace(text: string): Place {
+  if (text === "" || text === "-") throw usageError(`Give a folder or s3://bucket/prefix, not "${text}".`);
+  return SCHEME.test(text) ? parseRemote(text) : { kind: "local", path: text };
+}
+
+export function parseLocation(text: string): Location {
+  return text === "-" ? { kind: "stream" } : parsePlace(text);
+}
+
+export function nameOf(location: Location): string {
+  if (location.kind === "s3") return `s3://${location.bucket}/${location.key}`;
+  return location.kind === "local" ? location.path : "-";
+}
+
+/** `releases` means the folder `releases/`, never `releases-internal/` as well. */
+export function folderPrefix({ key }: Remote): string {
+  return key === "" || key.endsWith("/") ? key : `${key}/`;
+}
+
+/** Windows also splits at `\`, reads `:` as a drive or a stream, and drops dots and spaces at the end. */
+function isUnsafe(segment: string): boolean {
+  if (segment === ".." || segment.includes("\0")) return true;
+  return process.platform === "win32" && /[\\:]|[. ]$/.test(segment);
+}
+
+/** The place of `name`, a path with slashes, inside a folder. */
+export function childOf(folder: Place, name: string): Place {
+  if (folder.kind === "s3") return { kind: "s3", bucket: folder.bucket, key: folderPrefix(folder) + name };
+  const segments = name.split("/");
+  if (segments.some(isUnsafe) || segments.at(-1) === ".") {
+    throw new VarveError("AccessDenied", `"${name}" is not a safe file name inside ${folder.path}.`);
+  }
+  return { kind: "local", path: path.join(folder.path, ...segments), within: folder.path };
+}
+
+export function liesWithin(inner: Remote, outer: Remote): boolean {
+  return inner.bucket === outer.bucket && folderPrefix(inner).startsWith(folderPrefix(outer));
+}
