@@ -7,7 +7,12 @@ import { readBlob } from "./blobs/read.ts";
 import type { Content } from "./model.ts";
 
 /** Only while the content still has that blob: a slow reader may hold a pointer that has been replaced. */
-function recordDamage(runtime: Runtime, contentId: string, blobId: string, damage: string): Promise<void> {
+export function recordDamage(
+  runtime: Runtime,
+  contentId: string,
+  blobId: string,
+  damage: string,
+): Promise<void> {
   return runtime.db.write([
     sql`UPDATE contents SET damage = ${damage}
         WHERE id = ${contentId} AND damage IS NULL AND instr(blobs, ${`"${blobId}"`})`,
