@@ -3,11 +3,6 @@
 -- A blob that is older than the index proves that there was another index before it.
 INSERT INTO state (name, value) VALUES ('born', unixepoch() * 1000);
 
--- Deleted references whose dependents are being packed anew, so that their bytes can go.
-CREATE TABLE purges (
-  content_id TEXT PRIMARY KEY
-) WITHOUT ROWID;
-
 -- The report of the last recovery.
 CREATE TABLE findings (
   id INTEGER PRIMARY KEY,

@@ -23,6 +23,7 @@ export interface StepReport {
 /** `GET /_/api/admin/upkeep`: the state of all background work. */
 export interface UpkeepStatus {
   halted: string | null;
+  last_round_at: string | null;
   damaged_contents: number;
   snapshot: SnapshotStatus;
   scrub: ScrubStatus;
@@ -124,7 +125,7 @@ export interface KeyStatus {
   may_drop: boolean;
 }
 
-export type RecoveryPhase = "check" | "restore" | "salvage" | "salvage-deltas" | "account" | "done";
+export type RecoveryPhase = "check" | "restore" | "recheck" | "forget" | "salvage" | "salvage-deltas" | "account" | "report" | "adopt" | "done";
 
 export type FindingKind = "salvaged" | "lost" | "deleted" | "unexplained" | "not-restored";
 

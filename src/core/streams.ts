@@ -102,3 +102,8 @@ async function pump(chunks: Chunks, writer: WritableStreamDefaultWriter): Promis
     throw error;
   }
 }
+
+/** Reads to the end and keeps nothing, for the sake of the checks that reading makes. */
+export async function drain(chunks: Chunks): Promise<void> {
+  for await (const _ of chunks);
+}

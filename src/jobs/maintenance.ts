@@ -1,6 +1,9 @@
 // One round of the scheduled work. Every step is bounded, so a round costs the same at any size, and
 // every step may fail or run twice at once without harm to the others.
 
+import { tidySignIn } from "../auth/index.ts";
+import { reencrypt } from "./reencrypt.ts";
+import { scrub } from "./scrub.ts";
 import { tidyAudit } from "../access/index.ts";
 import type { MaintenanceReport, StepReport } from "../contract/upkeep.ts";
 import { type Guard, rows, sql } from "../core/database.ts";
@@ -19,7 +22,8 @@ import type { Progress } from "./step.ts";
 import { sweepOrphans } from "./sweep.ts";
 import { checkIndex, type Verdict } from "./trust.ts";
 
-const NEWEST_ROUND = new StateEntry("newest-round", "");
+/** An id, which tells its time. */
+export const NEWEST_ROUND = new StateEntry("newest-round", "");
 const FORGOTTEN_PER_ROUND = 10_000;
 
 /** No repeat of a commit is still on its way a day later. */
@@ -41,15 +45,18 @@ const STORAGE_STEPS: Record<string, (runtime: Runtime, trusted: Guard) => Promis
     const { jobsWoken, repacksStarted } = await tendPacking(runtime);
     return { counts: { woken_jobs: jobsWoken, started_repacks: repacksStarted } };
   },
+  reencrypt,
   sweep: sweepOrphans,
   stamp: stampGarbage,
   snapshot: tendSnapshots,
   collect: collectGarbage,
+  scrub,
 };
 
 const RECORD_STEPS: Record<string, (runtime: Runtime) => Promise<Progress>> = {
   history: (runtime) => recordHistory(runtime).then(() => ({ counts: {} })),
   audit: async (runtime) => ({ counts: { removed: await tidyAudit(runtime) } }),
+  "sign-in": async (runtime) => ({ counts: { removed: await tidySignIn(runtime) } }),
   commits: forgetCommits,
 };
 

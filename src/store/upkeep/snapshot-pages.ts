@@ -13,6 +13,7 @@ import {
   sql,
 } from "../../core/database.ts";
 import type { Row, RunningSnapshot, SnapshotPage } from "./snapshots.ts";
+import { takeWithin } from "./within.ts";
 
 /** A table that is saved row for row. */
 export interface SavedTable {
@@ -28,6 +29,9 @@ export const IDENTITY_TABLES: SavedTable[] = [
   { name: "user_groups", key: ["name"], pageRows: 100 },
   { name: "memberships", key: ["user_id", "group_name"], pageRows: 1000 },
   { name: "access_keys", key: ["id"], pageRows: 1000 },
+  { name: "providers", key: ["id"], pageRows: 100 },
+  { name: "identities", key: ["id"], pageRows: 1000 },
+  { name: "mapping_rules", key: ["position"], pageRows: 100 },
 ];
 
 const VERSIONS: SavedTable = { name: "versions", key: ["bucket_id", "key", "seq"], pageRows: 1000 };
@@ -88,12 +92,8 @@ async function countFitting(db: Database, snapshot: RunningSnapshot): Promise<nu
         WHERE own.id = content_id), 0) AS bytes
       ${nextVersions(snapshot, VERSIONS.pageRows)}`),
   );
-  let total = 0;
-  for (const [index, { bytes }] of weights.entries()) {
-    total += bytes;
-    if (total > PAGE_BYTES) return index + 1;
-  }
-  return VERSIONS.pageRows;
+  const fitting = takeWithin(weights, PAGE_BYTES, ({ bytes }) => bytes).length;
+  return fitting < weights.length ? fitting : VERSIONS.pageRows;
 }
 
 /** Versions with their contents and those contents' references. */

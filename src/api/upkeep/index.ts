@@ -1,0 +1,62 @@
+// Routes for maintenance, integrity, snapshots, recovery and encryption. See docs/durability.md.
+
+import type { MaintenanceReport, ScrubStatus, SnapshotStatus } from "../../contract/upkeep.ts";
+import type { Query } from "../../core/database.ts";
+import { VarveError } from "../../core/errors.ts";
+import type { Exchange } from "../../core/exchange.ts";
+import type { Settings } from "../../core/settings.ts";
+import { runMaintenance } from "../../jobs/maintenance.ts";
+import { beginScrub } from "../../jobs/scrub.ts";
+import { beginSnapshot, tendSnapshots } from "../../jobs/snapshot.ts";
+import { checkIndex } from "../../jobs/trust.ts";
+import { asAdmin } from "../admin/admin.ts";
+import { type Route, route } from "../http.ts";
+import { getDamage, verifyObject } from "./integrity.ts";
+import { getRetained, purge } from "./purge.ts";
+import { continueRecovery, discardUnexplained, getRecovery } from "./recovery.ts";
+import { encryptionStatusQuery, SCRUB_STATUS, SNAPSHOT_STATUS, upkeepStatusQuery } from "./status.ts";
+
+function showing<T>(queryFor: (settings: Settings) => Query<T>): (exchange: Exchange) => Promise<T> {
+  return async (exchange) => (await asAdmin(exchange, queryFor(exchange.runtime.settings))).found;
+}
+
+async function maintain(exchange: Exchange): Promise<MaintenanceReport> {
+  await asAdmin(exchange);
+  return runMaintenance(exchange.runtime);
+}
+
+async function startScrub(exchange: Exchange): Promise<ScrubStatus> {
+  const { runtime } = exchange;
+  await asAdmin(exchange);
+  await beginScrub(runtime);
+  runtime.defer("wake maintenance", runtime.queue.send({ job: "maintain" }));
+  return runtime.db.read(SCRUB_STATUS);
+}
+
+async function takeSnapshot(exchange: Exchange): Promise<SnapshotStatus> {
+  const { runtime } = exchange;
+  await asAdmin(exchange);
+  const verdict = await checkIndex(runtime);
+  if ("halted" in verdict) throw new VarveError("OperationAborted", verdict.halted);
+  await beginSnapshot(runtime, verdict.trusted);
+  const { backlog } = await tendSnapshots(runtime, verdict.trusted);
+  if (backlog) runtime.defer("wake maintenance", runtime.queue.send({ job: "maintain" }));
+  return runtime.db.read(SNAPSHOT_STATUS);
+}
+
+export const upkeepRoutes: Route[] = [
+  route("POST", "/verify", verifyObject),
+  route("POST", "/admin/maintenance", maintain),
+  route("GET", "/admin/upkeep", showing(upkeepStatusQuery)),
+  route("GET", "/admin/scrub", showing(() => SCRUB_STATUS)),
+  route("POST", "/admin/scrub", startScrub),
+  route("GET", "/admin/damage", getDamage),
+  route("GET", "/admin/snapshot", showing(() => SNAPSHOT_STATUS)),
+  route("POST", "/admin/snapshot", takeSnapshot),
+  route("GET", "/admin/purge", getRetained),
+  route("POST", "/admin/purge", purge),
+  route("GET", "/admin/encryption", showing(encryptionStatusQuery)),
+  route("GET", "/admin/recovery", getRecovery),
+  route("POST", "/admin/recovery", continueRecovery),
+  route("POST", "/admin/recovery/discard", discardUnexplained),
+];

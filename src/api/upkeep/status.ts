@@ -1,0 +1,87 @@
+// The state of background work, as the API shows it.
+
+import type {
+  EncryptionStatus,
+  KeyStatus,
+  ScrubProgress,
+  ScrubStatus,
+  SnapshotStatus,
+  UpkeepStatus,
+} from "../../contract/upkeep.ts";
+import { combine, firstRow, mapQuery, type Query, sql } from "../../core/database.ts";
+import { timeOfId } from "../../core/ids.ts";
+import type { Settings } from "../../core/settings.ts";
+import { isoTime } from "../../core/time.ts";
+import { NEWEST_ROUND } from "../../jobs/maintenance.ts";
+import { SCRUBS, type ScrubPass } from "../../jobs/scrub.ts";
+import { HALT } from "../../jobs/trust.ts";
+import { currentKeyId } from "../../store/blobs/seal.ts";
+import { configuredKeyIds, KEY_USAGE, keyIdsOf } from "../../store/upkeep/keys.ts";
+import { SNAPSHOTS } from "../../store/upkeep/snapshots.ts";
+
+export const SNAPSHOT_STATUS: Query<SnapshotStatus> = mapQuery(SNAPSHOTS.query, ({ complete, running }) => ({
+  latest: complete && {
+    id: complete.id,
+    began_at: isoTime(complete.beganAt),
+    finished_at: isoTime(complete.finishedAt),
+    versions: complete.versions,
+  },
+  running: running && { id: running.id, began_at: isoTime(running.beganAt), versions: running.versions },
+}));
+
+function toProgress({ beganAt, contents, bytes, damaged, skipped }: ScrubPass): ScrubProgress {
+  return {
+    began_at: isoTime(beganAt),
+    checked_contents: contents,
+    checked_bytes: bytes,
+    damaged_contents: damaged,
+    skipped_contents: skipped,
+  };
+}
+
+export const SCRUB_STATUS: Query<ScrubStatus> = mapQuery(SCRUBS.query, ({ running, last }) => ({
+  running: running && toProgress(running),
+  last: last && { ...toProgress(last), finished_at: isoTime(last.finishedAt) },
+}));
+
+export function encryptionStatusQuery(settings: Settings): Query<EncryptionStatus> {
+  const current = currentKeyId(settings) ?? null;
+  const configured = configuredKeyIds(settings);
+  const facts = combine({ usage: KEY_USAGE, snapshots: SNAPSHOTS.query, halted: HALT.query });
+  return mapQuery(facts, ({ usage, snapshots: { complete, running }, halted }) => {
+    const saved = [complete, running].flatMap((snapshot) => snapshot?.neededKeyIds ?? []);
+    // An index that waits for recovery, or for its first snapshot after one, cannot speak for all of R2.
+    const knowsAll = halted === null && complete !== null;
+    const keys = [...new Set([...configured, ...keyIdsOf(usage), ...saved])].map((keyId): KeyStatus => {
+      const { blobs = 0, storedSize = 0 } = usage.find((used) => used.keyId === keyId) ?? {};
+      const role = keyId === current ? "current" : configured.includes(keyId) ? "old" : "missing";
+      return {
+        key_id: keyId,
+        role,
+        blobs,
+        stored_bytes: storedSize,
+        needed_by_snapshot: saved.includes(keyId),
+        may_drop: knowsAll && role === "old" && blobs === 0 && !saved.includes(keyId),
+      };
+    });
+    const inUse = [...usage.map(({ keyId }) => keyId), ...saved, complete?.keyId];
+    return {
+      current_key_id: current,
+      settled: knowsAll && inUse.every((keyId) => keyId === current),
+      unencrypted_blobs: usage.find(({ keyId }) => keyId === null)?.blobs ?? 0,
+      keys,
+    };
+  });
+}
+
+export function upkeepStatusQuery(settings: Settings): Query<UpkeepStatus> {
+  const damaged = firstRow<{ total: number }>(sql`SELECT total(damaged_contents) AS total FROM usage`);
+  return combine({
+    halted: HALT.query,
+    last_round_at: mapQuery(NEWEST_ROUND.query, (id) => (id ? isoTime(timeOfId(id)) : null)),
+    damaged_contents: mapQuery(damaged, (row) => row?.total ?? 0),
+    snapshot: SNAPSHOT_STATUS,
+    scrub: SCRUB_STATUS,
+    encryption: encryptionStatusQuery(settings),
+  });
+}

@@ -1,0 +1,94 @@
+// Works out from their descriptors which blobs of a folder make up a content.
+
+import * as v from "valibot";
+import { hasCode } from "../../core/errors.ts";
+import type { Runtime } from "../../core/runtime.ts";
+import { describeBlob } from "../../store/blobs/read.ts";
+import type { Attributes, BlobRef, Ownership, Tag } from "../../store/model.ts";
+import { blobKey, type ListedBlob } from "../../store/upkeep/holdings.ts";
+
+/** A descriptor has passed its frame's check, so what the Worker wrote into it is taken as it is. */
+function written<T>(): v.GenericSchema<T | undefined> {
+  return v.optional(v.custom<T>(() => true));
+}
+
+const Descriptor = v.object({
+  kind: v.picklist(["whole", "part", "pack"]),
+  bucket: v.string(),
+  key: v.string(),
+  ownership: written<Ownership>(),
+  tags: written<Tag[]>(),
+  attributes: written<Attributes>(),
+  number: v.optional(v.number(), 1),
+  offset: v.optional(v.number(), 0),
+  last: v.optional(v.boolean(), true),
+  referenceId: v.optional(v.string()),
+  size: v.optional(v.number()),
+  covers: v.optional(v.number()),
+  sha256: v.nullish(v.string()),
+});
+
+export type Described = v.InferOutput<typeof Descriptor> & { ref: BlobRef; writtenAt: number };
+
+export interface Form {
+  /** In order. The first one says whose they are. */
+  pieces: [Described, ...Described[]];
+  size: number;
+  /** False when more may have followed: no part says that it is the last, or that its upload was completed. */
+  complete: boolean;
+}
+
+/** A sentence saying why, when a blob cannot tell what it is. */
+export async function describe(runtime: Runtime, blob: ListedBlob): Promise<Described | string> {
+  try {
+    const front = await describeBlob(runtime, blobKey(blob));
+    const parsed = v.safeParse(Descriptor, front?.descriptor);
+    if (!front || !parsed.success) return "Its descriptor names no object.";
+    const { covers } = parsed.output;
+    return { ...parsed.output, ref: { ...front.ref, ...(covers && { covers }) }, writtenAt: blob.writtenAt };
+  } catch (error) {
+    if (hasCode(error, "DataDamaged", "EncryptionKeyUnavailable")) return error.message;
+    throw error;
+  }
+}
+
+function spanOf({ ref }: Described): number {
+  return ref.covers ?? ref.length;
+}
+
+/** Pieces that follow each other from offset 0, the newest wherever there is a choice. */
+function chain(candidates: Described[]): Described[] {
+  const oldestFirst = candidates.toSorted((a, b) => a.writtenAt - b.writtenAt);
+  const byOffset = new Map(oldestFirst.filter(spanOf).map((piece) => [piece.offset, piece]));
+  const pieces: Described[] = [];
+  for (let piece = byOffset.get(0); piece; piece = byOffset.get(piece.offset + spanOf(piece))) pieces.push(piece);
+  return pieces;
+}
+
+function formOf([first, ...rest]: Described[], isComplete: (size: number) => boolean): Form[] {
+  if (!first) return [];
+  const size = rest.reduce((total, piece) => total + spanOf(piece), spanOf(first));
+  return [{ pieces: [first, ...rest], size, complete: isComplete(size) }];
+}
+
+export function wholeForms(blobs: Described[]): Form[] {
+  // Only a finished object is packed, so a pack that gives the same size settles the doubt.
+  const wasPacked = (size: number): boolean => blobs.some((blob) => blob.kind === "pack" && blob.size === size);
+  const whole = chain(blobs.filter(({ kind }) => kind === "whole"));
+  const byNumber = Map.groupBy(
+    blobs.filter(({ kind }) => kind === "part"),
+    ({ number }) => number,
+  );
+  const parts = [...byNumber].sort(([a], [b]) => a - b).flatMap(([, pieces]) => chain(pieces));
+  return [...formOf(whole, (size) => whole.at(-1)?.last || wasPacked(size)), ...formOf(parts, wasPacked)];
+}
+
+export function packedForms(blobs: Described[]): Form[] {
+  const byReference = Map.groupBy(
+    blobs.filter(({ kind }) => kind === "pack"),
+    ({ referenceId }) => referenceId,
+  );
+  return [...byReference.values()]
+    .flatMap((segments) => formOf(chain(segments), (size) => size === segments[0]?.size))
+    .filter(({ complete }) => complete);
+}

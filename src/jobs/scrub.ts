@@ -1,0 +1,91 @@
+// Reads everything back, a little each round, so that damage is found while it can still be repaired.
+
+import { MiB } from "../core/bytes.ts";
+import { combine } from "../core/database.ts";
+import { hasCode } from "../core/errors.ts";
+import { logFailure } from "../core/log.ts";
+import type { Runtime } from "../core/runtime.ts";
+import { DAY } from "../core/time.ts";
+import type { StoredContent } from "../store/model.ts";
+import { StateEntry } from "../store/upkeep/state.ts";
+import { contentPage } from "../store/upkeep/walk.ts";
+import type { Progress } from "./step.ts";
+import { BORN } from "./trust.ts";
+import { verifyContent } from "./verify.ts";
+
+/** A few seconds of CPU, since the cron gets 30. A larger content is checked in slices of this size. */
+const BYTES_PER_ROUND = 256 * MiB;
+const CONTENTS_PER_ROUND = 200;
+
+export interface ScrubPass {
+  beganAt: number;
+  /** The last content that is done. */
+  after: string;
+  /** How far a large one has been checked. */
+  partly: { id: string; offset: number } | null;
+  contents: number;
+  bytes: number;
+  damaged: number;
+  skipped: number;
+}
+
+export interface Scrubs {
+  running: ScrubPass | null;
+  last: (ScrubPass & { finishedAt: number }) | null;
+}
+
+export const SCRUBS = new StateEntry<Scrubs>("scrubs", { running: null, last: null });
+
+function newPass(): ScrubPass {
+  return { beganAt: Date.now(), after: "", partly: null, contents: 0, bytes: 0, damaged: 0, skipped: 0 };
+}
+
+/** Does nothing while a pass is running. */
+export async function beginScrub({ db }: Runtime): Promise<void> {
+  const state = await db.read(SCRUBS.query);
+  if (state.running === null) await SCRUBS.advance(db, state, { ...state, running: newPass() });
+}
+
+async function scrubSlice(runtime: Runtime, stored: StoredContent, pass: ScrubPass): Promise<ScrubPass> {
+  const { id, size } = stored.content;
+  const offset = pass.partly?.id === id ? pass.partly.offset : 0;
+  const length = Math.min(size - offset, BYTES_PER_ROUND);
+  const passed = { ...pass, after: id, partly: null };
+  try {
+    const { damage } = await verifyContent(runtime, stored, { offset, length });
+    const bytes = pass.bytes + length;
+    if (damage !== null) logFailure("damage found", damage, { content: id });
+    else if (offset + length < size) return { ...pass, bytes, partly: { id, offset: offset + length } };
+    return { ...passed, bytes, contents: pass.contents + 1, damaged: pass.damaged + Number(damage !== null) };
+  } catch (error) {
+    if (hasCode(error, "EncryptionKeyUnavailable")) return { ...passed, skipped: pass.skipped + 1 };
+    throw error;
+  }
+}
+
+export async function scrub(runtime: Runtime): Promise<Progress> {
+  const { db, settings } = runtime;
+  const { state, born } = await db.read(combine({ state: SCRUBS.query, born: BORN.query }));
+  const interval = settings.scrubIntervalDays * DAY;
+  const isDue = interval > 0 && Date.now() >= (state.last?.beganAt ?? born) + interval;
+  const start = state.running ?? (isDue ? newPass() : null);
+  if (start === null) return { counts: {} };
+
+  const { page, next } = await contentPage(db, start.after, CONTENTS_PER_ROUND);
+  let pass = start;
+  let finished = false;
+  try {
+    let done = 0;
+    for (const stored of page) {
+      if (pass.bytes - start.bytes >= BYTES_PER_ROUND) break;
+      pass = await scrubSlice(runtime, stored, pass);
+      if (pass.partly === null) done++;
+    }
+    finished = done === page.length && next === null;
+  } finally {
+    const last = { ...pass, finishedAt: Date.now() };
+    await SCRUBS.advance(db, state, finished ? { running: null, last } : { ...state, running: pass });
+  }
+  const counts = { checked: pass.contents - start.contents, damaged: pass.damaged - start.damaged };
+  return { counts, backlog: !finished };
+}
