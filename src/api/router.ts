@@ -11,8 +11,9 @@ import { serveConsole } from "./console.ts";
 import { jsonResponse, type PathParameters, type Route } from "./http.ts";
 import { signInRoutes } from "./sign-in/index.ts";
 import { storageRoutes } from "./storage/index.ts";
+import { upkeepRoutes } from "./upkeep/index.ts";
 
-const ROUTES: Route[] = [...adminRoutes, ...signInRoutes, ...storageRoutes];
+const ROUTES: Route[] = [...adminRoutes, ...signInRoutes, ...storageRoutes, ...upkeepRoutes];
 
 const API_HEADERS = { "cache-control": "no-store", "x-content-type-options": "nosniff" };
 

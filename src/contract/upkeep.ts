@@ -30,14 +30,7 @@ export interface UpkeepStatus {
   encryption: EncryptionStatus;
 }
 
-/** `POST /_/api/verify`. Needs the right to read the object. */
-export const VerifyRequest = v.strictObject({
-  bucket: v.pipe(v.string(), v.nonEmpty("Expected a bucket's name")),
-  key: v.pipe(v.string(), v.nonEmpty("Expected a key")),
-  version_id: v.optional(v.string()),
-});
-export type VerifyRequest = v.InferOutput<typeof VerifyRequest>;
-
+/** `POST /_/api/verify?bucket=B&key=K[&version_id=V]`. Needs the right to read the object. */
 export interface Verification {
   bucket: string;
   key: string;
@@ -125,7 +118,17 @@ export interface KeyStatus {
   may_drop: boolean;
 }
 
-export type RecoveryPhase = "check" | "restore" | "recheck" | "forget" | "salvage" | "salvage-deltas" | "account" | "report" | "adopt" | "done";
+export type RecoveryPhase =
+  | "check"
+  | "restore"
+  | "recheck"
+  | "forget"
+  | "salvage"
+  | "salvage-deltas"
+  | "account"
+  | "report"
+  | "adopt"
+  | "done";
 
 export type FindingKind = "salvaged" | "lost" | "deleted" | "unexplained" | "not-restored";
 

@@ -1,10 +1,8 @@
 // One round of the scheduled work. Every step is bounded, so a round costs the same at any size, and
 // every step may fail or run twice at once without harm to the others.
 
-import { tidySignIn } from "../auth/index.ts";
-import { reencrypt } from "./reencrypt.ts";
-import { scrub } from "./scrub.ts";
 import { tidyAudit } from "../access/index.ts";
+import { tidySignIn } from "../auth/index.ts";
 import type { MaintenanceReport, StepReport } from "../contract/upkeep.ts";
 import { type Guard, rows, sql } from "../core/database.ts";
 import { toVarveError } from "../core/errors.ts";
@@ -17,6 +15,8 @@ import { StateEntry } from "../store/upkeep/state.ts";
 import { collectGarbage, stampGarbage } from "./collect.ts";
 import { expire } from "./expire.ts";
 import { tendPacking } from "./pack/index.ts";
+import { reencrypt } from "./reencrypt.ts";
+import { scrub } from "./scrub.ts";
 import { tendSnapshots } from "./snapshot.ts";
 import type { Progress } from "./step.ts";
 import { sweepOrphans } from "./sweep.ts";

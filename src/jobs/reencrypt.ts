@@ -75,7 +75,8 @@ async function reencryptContent(
     if (content && chosen.length > 0) await rewrite(runtime, content, chosen);
     return { rewritten: chosen, more: chosen.length < stale.length };
   } catch (error) {
-    if (content && hasCode(error, "DataDamaged")) await runtime.db.write([markDamage(content, error.message)]);
+    if (content && hasCode(error, "DataDamaged"))
+      await runtime.db.write([markDamage(content, error.message)]);
     else if (!hasCode(error, "OperationAborted")) throw error;
     return { rewritten: [], more: false };
   }
@@ -101,7 +102,10 @@ export async function reencrypt(runtime: Runtime): Promise<Progress> {
     if (stale) {
       if (budget <= 0) break;
       const { rewritten, more } = await reencryptContent(runtime, id, budget);
-      budget -= Math.max(MIN_BLOB_COST, rewritten.reduce((total, blob) => total + costOf(blob), 0));
+      budget -= Math.max(
+        MIN_BLOB_COST,
+        rewritten.reduce((total, blob) => total + costOf(blob), 0),
+      );
       rewrittenBlobs += rewritten.length;
       if (more) break;
     }
@@ -110,5 +114,8 @@ export async function reencrypt(runtime: Runtime): Promise<Progress> {
   const atEnd = page.length < SEARCHED_PER_ROUND && after === (page.at(-1)?.id ?? cursor);
   await CURSOR.advance(db, cursor, atEnd ? "" : after);
   // What cannot be rewritten yet, such as an open upload, must not keep a chain of rounds searching.
-  return { counts: { rewritten_blobs: rewrittenBlobs }, backlog: rewrittenBlobs > 0 && !(atEnd && cursor === "") };
+  return {
+    counts: { rewritten_blobs: rewrittenBlobs },
+    backlog: rewrittenBlobs > 0 && !(atEnd && cursor === ""),
+  };
 }

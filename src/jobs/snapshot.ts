@@ -45,7 +45,10 @@ function isStale(settings: Settings, snapshot: Manifest | null, usage: KeyUsage[
 
 /** Takes the place of any that is running. It begins after every stamp so far, whatever the clock says. */
 export async function beginSnapshot({ db, settings }: Runtime, trusted: Guard): Promise<void> {
-  const { state, latest } = await db.read(combine({ state: SNAPSHOTS.query, latest: LATEST }));
+  const { state, latest, usage } = await db.read(
+    combine({ state: SNAPSHOTS.query, latest: LATEST, usage: KEY_USAGE }),
+  );
+  requireKeys(settings, usage);
   const beganAt = Math.max(Date.now(), latest.stamp + 1, state.lastBeganAt + 1);
   const keyId = currentKeyId(settings) ?? null;
   const running: RunningSnapshot = {
@@ -130,7 +133,6 @@ export async function tendSnapshots(runtime: Runtime, trusted: Guard): Promise<P
         counts.completed_snapshots++;
       }
     } else if (!began && (running || awaited || isStale(settings, complete, usage))) {
-      requireKeys(settings, usage);
       await beginSnapshot(runtime, trusted);
       began = true;
     } else {

@@ -99,7 +99,8 @@ export async function verifyContent(
 ): Promise<Check> {
   const { content } = stored;
   const inBlobs = await damageIn(() => checkBlobs(runtime, content, range));
-  const check = inBlobs === null ? await checkBytes(runtime, stored, range) : { damage: inBlobs, sha256: null };
+  const check =
+    inBlobs === null ? await checkBytes(runtime, stored, range) : { damage: inBlobs, sha256: null };
   if (check.damage === null) {
     if (content.damage !== null && range.length === content.size) await record(runtime, content, null);
   } else if (inBlobs !== null || !(await referenceIsDamaged(runtime, stored))) {

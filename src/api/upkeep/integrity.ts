@@ -26,7 +26,9 @@ export async function verifyObject(exchange: Exchange): Promise<Verification> {
   }
   const { damage, sha256 } = await verifyContent(exchange.runtime, stored);
   const expected = stored.content.sha256;
-  const sound = expected ? "The stored bytes have the SHA-256 of the upload." : "Every stored frame passes its check.";
+  const sound = expected
+    ? "The stored bytes have the SHA-256 of the upload."
+    : "Every stored frame passes its check.";
   return {
     bucket: bucket.name,
     key: version.key,

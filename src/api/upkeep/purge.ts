@@ -24,8 +24,17 @@ async function statusOf({ db }: Runtime, bucket: Bucket, after: string): Promise
   const found = await db.read(retainedQuery(bucket.id, sql`id > ${after}`, PAGE + 1));
   const retained = found
     .slice(0, PAGE)
-    .map(({ id, size, dependents, retiring }) => ({ reference_id: id, size, dependents, purging: retiring === 1 }));
-  return { bucket: bucket.name, retained, next: found.length > PAGE ? (retained.at(-1)?.reference_id ?? null) : null };
+    .map(({ id, size, dependents, retiring }) => ({
+      reference_id: id,
+      size,
+      dependents,
+      purging: retiring === 1,
+    }));
+  return {
+    bucket: bucket.name,
+    retained,
+    next: found.length > PAGE ? (retained.at(-1)?.reference_id ?? null) : null,
+  };
 }
 
 export async function getRetained(exchange: Exchange): Promise<PurgeStatus> {

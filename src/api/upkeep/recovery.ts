@@ -31,7 +31,9 @@ function statusQuery(after = 0): Query<RecoveryStatus> {
     halted,
     phase: recovery?.phase ?? null,
     began_at: recovery && isoTime(recovery.beganAt),
-    snapshot: recovery?.snapshot ? { id: recovery.snapshot.id, began_at: isoTime(recovery.snapshot.beganAt) } : null,
+    snapshot: recovery?.snapshot
+      ? { id: recovery.snapshot.id, began_at: isoTime(recovery.snapshot.beganAt) }
+      : null,
     snapshot_versions: recovery?.snapshotVersions ?? 0,
     totals,
     findings: findings.slice(0, FINDINGS_PER_PAGE).map(({ id: _, ...finding }) => finding),
@@ -71,7 +73,8 @@ export async function discardUnexplained(exchange: Exchange): Promise<RecoverySt
     ),
     guard(
       sql`${UNEXPLAINED_COUNT} = ${blobs}`,
-      () => new VarveError("InvalidArgument", "unexplained_blobs is not the number in the recovery's report."),
+      () =>
+        new VarveError("InvalidArgument", "unexplained_blobs is not the number in the recovery's report."),
     ),
     ...DISCARD_UNEXPLAINED,
     auditStep(exchange, caller, { kind: "admin", action: "storage.discard", detail: { blobs } }),

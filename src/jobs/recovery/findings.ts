@@ -26,7 +26,9 @@ export function sideKey(key: string, contentId: string): string {
 }
 
 export function findingsQuery(after: number, limit: number): Query<(Finding & { id: number })[]> {
-  return rows(sql`SELECT id, kind, bucket, key, detail FROM findings WHERE id > ${after} ORDER BY id LIMIT ${limit}`);
+  return rows(
+    sql`SELECT id, kind, bucket, key, detail FROM findings WHERE id > ${after} ORDER BY id LIMIT ${limit}`,
+  );
 }
 
 export const FINDING_TOTALS: Query<Record<FindingKind, number>> = mapQuery(

@@ -61,7 +61,8 @@ function chain(candidates: Described[]): Described[] {
   const oldestFirst = candidates.toSorted((a, b) => a.writtenAt - b.writtenAt);
   const byOffset = new Map(oldestFirst.filter(spanOf).map((piece) => [piece.offset, piece]));
   const pieces: Described[] = [];
-  for (let piece = byOffset.get(0); piece; piece = byOffset.get(piece.offset + spanOf(piece))) pieces.push(piece);
+  for (let piece = byOffset.get(0); piece; piece = byOffset.get(piece.offset + spanOf(piece)))
+    pieces.push(piece);
   return pieces;
 }
 
@@ -73,7 +74,8 @@ function formOf([first, ...rest]: Described[], isComplete: (size: number) => boo
 
 export function wholeForms(blobs: Described[]): Form[] {
   // Only a finished object is packed, so a pack that gives the same size settles the doubt.
-  const wasPacked = (size: number): boolean => blobs.some((blob) => blob.kind === "pack" && blob.size === size);
+  const wasPacked = (size: number): boolean =>
+    blobs.some((blob) => blob.kind === "pack" && blob.size === size);
   const whole = chain(blobs.filter(({ kind }) => kind === "whole"));
   const byNumber = Map.groupBy(
     blobs.filter(({ kind }) => kind === "part"),

@@ -65,7 +65,9 @@ async function chooseSnapshot(runtime: Runtime, ids: string[]): Promise<ChosenSn
 async function restartJobs({ db }: Runtime): Promise<Sql[]> {
   const underWay = sql`FROM jobs WHERE reference_id IS NOT NULL OR blobs <> '[]'`;
   const found = await db.read(
-    rows<{ job: string }>(sql`SELECT json_array(content_id, bucket_id, key, max_ratio, created_at) AS job ${underWay}`),
+    rows<{ job: string }>(
+      sql`SELECT json_array(content_id, bucket_id, key, max_ratio, created_at) AS job ${underWay}`,
+    ),
   );
   const jobs = sql`json_each(${`[${found.map(({ job }) => job).join()}]`})`;
   return [

@@ -91,7 +91,9 @@ async function restoreRows(runtime: Runtime, page: Page, from: number): Promise<
   }
   return [
     ...slice(page.buckets).flatMap(restoreBucket),
-    ...IDENTITY_TABLES.flatMap((table) => slice(page[table.name]).flatMap((row) => restoreIdentity(table, row))),
+    ...IDENTITY_TABLES.flatMap((table) =>
+      slice(page[table.name]).flatMap((row) => restoreIdentity(table, row)),
+    ),
   ];
 }
 

@@ -25,7 +25,12 @@ export function isSound({ content, reference }: StoredContent): boolean {
 }
 
 /** Reads a form through the real read path. Null unless all of it passes. */
-async function digestsOf(runtime: Runtime, id: string, form: Form, reference: Content | null): Promise<Digests | null> {
+async function digestsOf(
+  runtime: Runtime,
+  id: string,
+  form: Form,
+  reference: Content | null,
+): Promise<Digests | null> {
   if (form.size > DIGEST_STRETCH_BYTES) return null;
   const blobs = form.pieces.map(({ ref }) => ref);
   const content: Content = {
@@ -38,7 +43,11 @@ async function digestsOf(runtime: Runtime, id: string, form: Form, reference: Co
   const sha256 = createHash("sha256");
   const md5 = createHash("md5");
   try {
-    for await (const chunk of readUncached(runtime, { content, reference }, { offset: 0, length: form.size })) {
+    for await (const chunk of readUncached(
+      runtime,
+      { content, reference },
+      { offset: 0, length: form.size },
+    )) {
       sha256.update(chunk);
       md5.update(chunk);
     }
@@ -76,10 +85,13 @@ function moveAside(bucket: string, key: string, contentId: string): Sql[] {
 function addObject(content: SavedContent, form: Form, md5: string, holder: Holder | null): Sql[] {
   const { bucket, key: wanted, writtenAt, tags = [], ...described } = form.pieces[0];
   const { ownership = newBucketOwnership(ROOT), attributes } = described;
-  const displaced = holder?.salvaged && holder.contentId && holder.contentId < content.id ? holder.contentId : null;
+  const displaced =
+    holder?.salvaged && holder.contentId && holder.contentId < content.id ? holder.contentId : null;
   const hasOwnKey = form.complete && (holder === null || displaced !== null);
   const key = hasOwnKey ? wanted : sideKey(wanted, content.id);
-  const doubt = form.complete ? `Another object has its key, ${wanted}.` : `It may be only the start of ${wanted}.`;
+  const doubt = form.complete
+    ? `Another object has its key, ${wanted}.`
+    : `It may be only the start of ${wanted}.`;
   const kept = { headers: attributes?.headers ?? {}, metadata: attributes?.metadata ?? {} };
   return [
     ensureBucket(bucket),
@@ -89,7 +101,11 @@ function addObject(content: SavedContent, form: Form, md5: string, holder: Holde
           (bucket_id, key, seq, is_null, is_latest, content_id, size, etag, modified_at, ownership, tags, attributes)
         VALUES (${bucketIdOf(bucket)}, ${key}, ${writtenAt * 1024}, 1, 1, ${content.id}, ${content.size}, ${md5},
           ${writtenAt}, ${json({ ...ownership, acl: "private" })}, ${json(tags)}, ${json(kept)})`,
-    note("salvaged", { bucket, key, contentId: content.id }, `From its blobs.${hasOwnKey ? "" : ` ${doubt}`}`),
+    note(
+      "salvaged",
+      { bucket, key, contentId: content.id },
+      `From its blobs.${hasOwnKey ? "" : ` ${doubt}`}`,
+    ),
   ];
 }
 
@@ -124,5 +140,7 @@ export async function salvageForm(runtime: Runtime, id: string, form: Form): Pro
     blobs: JSON.stringify(form.pieces.map(({ ref }) => ref)),
     max_ratio: bucket ? maxRatioFor(runtime.settings, bucket) : runtime.settings.maxRatio,
   };
-  return known ? [...replaceForm(content, key), ...RELEASE_UNUSED] : addObject(content, form, digests.md5, holder);
+  return known
+    ? [...replaceForm(content, key), ...RELEASE_UNUSED]
+    : addObject(content, form, digests.md5, holder);
 }

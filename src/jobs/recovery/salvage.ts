@@ -32,7 +32,9 @@ async function unknownAfter(
   after: string,
 ): Promise<{ unknown: ListedBlob[]; next: string | null }> {
   const { blobs, next } = await listBlobs(runtime, after);
-  const unknown = await runtime.db.read(unknownBlobsQuery(blobs.filter(({ writtenAt }) => writtenAt <= beganAt)));
+  const unknown = await runtime.db.read(
+    unknownBlobsQuery(blobs.filter(({ writtenAt }) => writtenAt <= beganAt)),
+  );
   return { unknown, next };
 }
 
@@ -52,13 +54,18 @@ async function visitFolder(
     blobs.push(...unknown.filter(({ contentId }) => contentId === id));
   }
   const { stored, upload } = await runtime.db.read(
-    combine({ stored: storedContentQuery(id), upload: firstRow(sql`SELECT 1 FROM uploads WHERE id = ${id}`) }),
+    combine({
+      stored: storedContentQuery(id),
+      upload: firstRow(sql`SELECT 1 FROM uploads WHERE id = ${id}`),
+    }),
   );
   const known = stored ? (isSound(stored) ? "sound" : "damaged") : upload ? "upload" : null;
   return { ...(await handle({ id, blobs, known })), cursor: folderEnd };
 }
 
-function salvageWith(formsOf: (blobs: Described[]) => Form[]): (runtime: Runtime, recovery: Recovery) => Promise<Move> {
+function salvageWith(
+  formsOf: (blobs: Described[]) => Form[],
+): (runtime: Runtime, recovery: Recovery) => Promise<Move> {
   return (runtime, recovery) =>
     visitFolder(runtime, recovery, async ({ id, blobs, known }) => {
       if (known === "sound" || known === "upload") return { steps: [] };

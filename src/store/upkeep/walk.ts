@@ -25,7 +25,9 @@ export async function contentPage(db: Database, after: string, limit: number): P
   const ids = takeWithin(following, LIST_BYTES_PER_PAGE, ({ bytes }) => bytes).map(({ id }) => id);
   const chosen = sql`SELECT value FROM json_each(${json(ids)})`;
   const found = await db.read(
-    contentsQuery(sql`WHERE id IN (${chosen} UNION SELECT reference_id FROM contents WHERE id IN (${chosen}))`),
+    contentsQuery(
+      sql`WHERE id IN (${chosen} UNION SELECT reference_id FROM contents WHERE id IN (${chosen}))`,
+    ),
   );
   const byId = new Map(found.map((content) => [content.id, content]));
   const page = ids
