@@ -1,0 +1,110 @@
+import type { VNode } from "preact";
+import { callApi } from "../../client/index.ts";
+import type { ImportReport, MasterKeyStatus } from "../../contract/access.ts";
+import { client, get, send } from "../lib/api.ts";
+import { count, messageOf } from "../lib/format.ts";
+import { refresh, useResource } from "../lib/resource.ts";
+import { Button, LinkButton } from "../ui/button.tsx";
+import { FormDialog, openDialog } from "../ui/dialog.tsx";
+import { Loaded, Notice } from "../ui/feedback.tsx";
+import { Setting } from "../ui/form.tsx";
+import { toast } from "../ui/toast.tsx";
+import { Facts } from "../ui/values.tsx";
+import { chooseFiles } from "../uploads/pick.ts";
+
+const MAX_IMPORT_BYTES = 16 * 1024 * 1024;
+
+async function readJson(file: File): Promise<unknown> {
+  if (file.size > MAX_IMPORT_BYTES)
+    throw new Error(`${file.name} is too large to be an exported configuration.`);
+  const bytes = new Uint8Array(await file.arrayBuffer());
+  // PowerShell's > writes UTF-16. The decoder drops a byte-order mark.
+  const encoding = { 255: "utf-16le", 254: "utf-16be" }[bytes[0] ?? 0] ?? "utf-8";
+  try {
+    return JSON.parse(new TextDecoder(encoding).decode(bytes));
+  } catch (cause) {
+    throw new Error(`${file.name} is not JSON: ${messageOf(cause)}`, { cause });
+  }
+}
+
+/** A dry run comes first, so that the user agrees to a list of changes. */
+async function offerImport(file: File): Promise<void> {
+  const body = await readJson(file);
+  const run = (dry_run: boolean): Promise<ImportReport> =>
+    callApi(client, "POST", "/admin/import", { query: { dry_run }, body });
+  const { changes } = await run(true);
+  if (changes.length === 0) return toast("Everything in that file is in place already.");
+  openDialog(
+    <FormDialog
+      title={`Import ${file.name}?`}
+      action="Import"
+      onSubmit={() => run(false).then((report) => `Made ${count(report.changes.length, "change")}.`)}
+    >
+      <ul>
+        {changes.map(({ change, kind, name }) => (
+          <li key={kind + name}>
+            {change === "create" ? "Creates" : "Updates"} {kind.replace("_", " ")} <strong>{name}</strong>
+          </li>
+        ))}
+      </ul>
+    </FormDialog>,
+  );
+}
+
+function chooseImport(): void {
+  chooseFiles("file", ([picked]) => {
+    if (picked) offerImport(picked.file).catch((error) => toast(messageOf(error), "bad"));
+  });
+}
+
+function MasterKey({ status: { key_id, current, old, unreadable } }: { status: MasterKeyStatus }): VNode {
+  if (!key_id)
+    return <Notice tone="warn">Set VARVE_MASTER_KEY before you create access keys or providers.</Notice>;
+  return (
+    <>
+      <Facts
+        facts={[
+          ["Key", <code key="id">{key_id}</code>],
+          ["Seals", count(current, "secret")],
+          ["Older keys seal", old > 0 && count(old, "secret")],
+        ]}
+      />
+      {unreadable.length > 0 && (
+        <Notice tone="bad" title="No key that is set opens these">
+          {unreadable.join(", ")}
+        </Notice>
+      )}
+      {old > 0 && (
+        <div class="actions">
+          <Button onClick={() => send("POST", ["admin", "master-key", "reseal"]).then(refresh)}>
+            Reseal with the current key
+          </Button>
+        </div>
+      )}
+    </>
+  );
+}
+
+export function ConfigurationTab(): VNode {
+  const masterKey = useResource(() => get<MasterKeyStatus>(["admin", "master-key"]));
+  return (
+    <div class="settings">
+      <Setting
+        title="Export and import"
+        about="Users, groups, bucket settings, providers and mapping rules as one JSON file. It holds no secret."
+      >
+        <div class="row">
+          <LinkButton icon="download" href="/_/api/admin/export" download="varve-configuration.json">
+            Export
+          </LinkButton>
+          <Button icon="upload" onClick={chooseImport}>
+            Import
+          </Button>
+        </div>
+      </Setting>
+      <Setting title="Master key" about="Encrypts the secrets of access keys and providers.">
+        <Loaded from={masterKey}>{(status) => <MasterKey status={status} />}</Loaded>
+      </Setting>
+    </div>
+  );
+}

@@ -1,0 +1,106 @@
+import type { VNode } from "preact";
+import type { CreatedUser, User, UserList, UserSettings } from "../../contract/access.ts";
+import { get, send } from "../lib/api.ts";
+import { useDraft } from "../lib/draft.ts";
+import { readyValue, useResource } from "../lib/resource.ts";
+import { Button } from "../ui/button.tsx";
+import { FormDialog, openDialog } from "../ui/dialog.tsx";
+import { Badge, Empty, Loaded } from "../ui/feedback.tsx";
+import { CheckField, TextField } from "../ui/fields.tsx";
+import { Card } from "../ui/layout.tsx";
+import { Pager, useCursor } from "../ui/pager.tsx";
+import { Table } from "../ui/table.tsx";
+import { Time } from "../ui/values.tsx";
+import { GroupPicker } from "./group-picker.tsx";
+import { userLink } from "./links.tsx";
+import { RuleEditor } from "./rule-editor.tsx";
+import { RuleSummary } from "./rule-summary.tsx";
+import { SecretDialog } from "./secret-dialog.tsx";
+
+const ROUTE = ["admin", "users"];
+
+function NewUserDialog(): VNode {
+  const [draft, bind] = useDraft<UserSettings & { create_key: boolean }>({
+    name: "",
+    rules: [],
+    groups: [],
+    disabled: false,
+    create_key: true,
+  });
+
+  async function create(): Promise<string | VNode> {
+    const {
+      name,
+      access_key_id: id,
+      secret_access_key: secret,
+    } = await send<CreatedUser>("POST", ROUTE, draft);
+    return id && secret ? <SecretDialog id={id} secret={secret} /> : `Created ${name}.`;
+  }
+
+  return (
+    <FormDialog title="New user" action="Create user" wide onSubmit={create}>
+      <TextField label="Name" placeholder="ci" required {...bind("name")} />
+      <RuleEditor {...bind("rules")} />
+      <GroupPicker label="Groups" {...bind("groups")} />
+      <CheckField label="Create an access key" {...bind("create_key")} />
+    </FormDialog>
+  );
+}
+
+function UserTable({ users }: { users: User[] }): VNode {
+  return (
+    <Table
+      label="Users"
+      rows={users}
+      keyOf={({ id }) => id}
+      empty={
+        <Empty icon="users" title="No users yet">
+          Give each person and each pipeline a user with just the rights it needs, and put the root key away.
+        </Empty>
+      }
+      columns={[
+        {
+          title: "Name",
+          kind: "main",
+          cell: ({ name, disabled, rules }) => (
+            <>
+              <a class="name" href={userLink(name)}>
+                {name} {disabled && <Badge tone="warn">Disabled</Badge>}
+              </a>
+              <RuleSummary rules={rules} />
+            </>
+          ),
+        },
+        { title: "Groups", optional: true, cell: ({ groups }) => groups.join(", ") },
+        { title: "Keys", kind: "number", cell: ({ keys }) => keys.length },
+        {
+          title: "Created",
+          kind: "number",
+          optional: true,
+          cell: ({ created_at }) => <Time at={created_at} />,
+        },
+      ]}
+    />
+  );
+}
+
+export function UsersTab(): VNode {
+  const after = useCursor();
+  const page = useResource(() => get<UserList>(ROUTE, { after }), [after]);
+  return (
+    <>
+      <Card
+        title="Users"
+        about="A user may do what its own rules and its groups' rules allow. A Deny always wins."
+        actions={
+          <Button kind="primary" icon="plus" onClick={() => openDialog(<NewUserDialog />)}>
+            New user
+          </Button>
+        }
+      >
+        <Loaded from={page}>{({ users }) => <UserTable users={users} />}</Loaded>
+      </Card>
+      <Pager next={readyValue(page)?.next} />
+    </>
+  );
+}

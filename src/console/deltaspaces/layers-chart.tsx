@@ -1,0 +1,62 @@
+import type { VNode } from "preact";
+import type { DeltaspaceMember } from "../../contract/storage.ts";
+import { objectLink } from "../buckets/links.ts";
+import { ChartFrame, type Plot, ticksUpTo } from "../charts/frame.tsx";
+import { bytes, percent } from "../lib/format.ts";
+
+/** Half of the default limit: a delta this large is well on its way to not being worth keeping. */
+export const POOR_SHARE = 0.25;
+const SMALLEST_SCALE = 0.02;
+const WIDEST_SLOT = 96;
+
+export function storedShare({ size, stored_size }: DeltaspaceMember): number {
+  return stored_size / Math.max(size, 1);
+}
+
+export function memberName({ key }: DeltaspaceMember): string {
+  return key ?? "Deleted or hidden file";
+}
+
+/** One bar for each delta, oldest first. Drift shows as a rising staircase. */
+export function LayersChart({ bucket, members }: { bucket: string; members: DeltaspaceMember[] }): VNode {
+  const highest = Math.max(SMALLEST_SCALE, ...members.map(storedShare));
+
+  const draw = ({ left, width, bottom, y }: Plot): VNode[] => {
+    const slot = Math.min(WIDEST_SLOT, width / members.length);
+    return members.map((member, index) => {
+      const share = storedShare(member);
+      const height = Math.max(2, bottom - y(share));
+      const x = left + index * slot;
+      return (
+        // The deltaspace's table has the same links for the keyboard.
+        <a
+          key={member.id}
+          href={member.key === null ? undefined : objectLink({ bucket, key: member.key })}
+          tabindex={-1}
+        >
+          <title>{`${memberName(member)}\n${bytes(member.stored_size)} for ${bytes(member.size)} (${percent(share)})`}</title>
+          <rect class="reach" x={x} width={slot} height={bottom} />
+          <rect
+            class={share > POOR_SHARE ? "layer poor" : "layer"}
+            x={x + slot * 0.15}
+            y={bottom - height}
+            width={slot * 0.7}
+            height={height}
+            rx="2"
+          />
+        </a>
+      );
+    });
+  };
+
+  return (
+    <ChartFrame
+      label="Each delta as a share of its file, oldest first"
+      height={150}
+      axis={{ ticks: ticksUpTo(highest), format: percent }}
+      span={["Each delta as a share of its file, oldest first", ""]}
+    >
+      {draw}
+    </ChartFrame>
+  );
+}

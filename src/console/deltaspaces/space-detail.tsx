@@ -1,0 +1,67 @@
+import type { VNode } from "preact";
+import { deltaspaceLink, objectLink } from "../buckets/links.ts";
+import { bytes, percent } from "../lib/format.ts";
+import { useResource } from "../lib/resource.ts";
+import { LinkButton } from "../ui/button.tsx";
+import { Badge, Empty, Loaded } from "../ui/feedback.tsx";
+import { Pager, useCursor } from "../ui/pager.tsx";
+import { Table } from "../ui/table.tsx";
+import { Time } from "../ui/values.tsx";
+import { memberName, POOR_SHARE, storedShare } from "./layers-chart.tsx";
+import { loadSpace, SpaceCard } from "./space-card.tsx";
+
+export function SpaceDetail({ bucket, id }: { bucket: string; id: string }): VNode {
+  const cursor = useCursor();
+  const detail = useResource(() => loadSpace(bucket, id, cursor), [bucket, id, cursor]);
+  return (
+    <Loaded from={detail}>
+      {(space) => (
+        <>
+          <SpaceCard
+            bucket={bucket}
+            space={space}
+            action={
+              <LinkButton icon="left" href={deltaspaceLink(bucket)}>
+                All deltaspaces
+              </LinkButton>
+            }
+          >
+            <Table
+              label="Deltas"
+              rows={space.members}
+              keyOf={(member) => member.id}
+              empty={<Empty icon="layers" title="Nothing depends on this reference" />}
+              columns={[
+                {
+                  title: "File",
+                  kind: "main",
+                  cell: (member) =>
+                    member.key === null ? (
+                      <span class="muted">{memberName(member)}</span>
+                    ) : (
+                      <a class="name key" href={objectLink({ bucket, key: member.key })}>
+                        {member.key}
+                      </a>
+                    ),
+                },
+                { title: "Added", optional: true, cell: (member) => <Time at={member.created_at} /> },
+                { title: "Original", kind: "number", optional: true, cell: (member) => bytes(member.size) },
+                { title: "Stored", kind: "number", cell: (member) => bytes(member.stored_size) },
+                {
+                  title: "Share",
+                  kind: "number",
+                  cell: (member) => (
+                    <Badge tone={storedShare(member) > POOR_SHARE ? "bad" : "good"}>
+                      {percent(storedShare(member))}
+                    </Badge>
+                  ),
+                },
+              ]}
+            />
+          </SpaceCard>
+          <Pager next={space.next} />
+        </>
+      )}
+    </Loaded>
+  );
+}

@@ -1,0 +1,82 @@
+import type { VNode } from "preact";
+import type { EncryptionStatus, SnapshotStatus } from "../../contract/upkeep.ts";
+import { send } from "../lib/api.ts";
+import { bytes, count, number } from "../lib/format.ts";
+import { refresh } from "../lib/resource.ts";
+import { Button } from "../ui/button.tsx";
+import { Badge, Loaded } from "../ui/feedback.tsx";
+import { Card, Page } from "../ui/layout.tsx";
+import { type Fact, Facts, Time } from "../ui/values.tsx";
+import { DamageCard } from "./damage-card.tsx";
+import { MaintenanceButton } from "./maintenance.tsx";
+import { RecoveryCard } from "./recovery-card.tsx";
+import { ScrubCard } from "./scrub-card.tsx";
+import { useUpkeep } from "./status.ts";
+
+function SnapshotCard({ status: { latest, running } }: { status: SnapshotStatus }): VNode {
+  const action = running ? (
+    <Badge tone="warn">Running</Badge>
+  ) : (
+    <Button onClick={() => send("POST", ["admin", "snapshot"]).then(refresh)}>Save now</Button>
+  );
+  return (
+    <Card title="Index snapshot" actions={action}>
+      {latest ? (
+        <Facts
+          facts={[
+            ["Saved", <Time key="saved" at={latest.finished_at} />],
+            ["Holds", count(latest.versions, "version")],
+          ]}
+        />
+      ) : (
+        <small>A copy of the index in R2 is what a recovery starts from. None has been saved yet.</small>
+      )}
+    </Card>
+  );
+}
+
+function EncryptionCard({
+  status: { current_key_id, settled, unencrypted_blobs, keys },
+}: {
+  status: EncryptionStatus;
+}): VNode {
+  const state = current_key_id ? (
+    <Badge tone={settled ? "good" : "warn"}>{settled ? "On" : "Re-encrypting"}</Badge>
+  ) : (
+    <Badge>Off</Badge>
+  );
+  const keyFacts = keys.map(
+    ({ key_id, role, stored_bytes, may_drop }): Fact => [
+      key_id,
+      `${role}, ${may_drop ? "no longer needed" : bytes(stored_bytes)}`,
+    ],
+  );
+  return (
+    <Card title="Encryption at rest" actions={state}>
+      {!current_key_id && (
+        <small>Set VARVE_ENCRYPTION_KEY to encrypt what is stored with a key of your own.</small>
+      )}
+      {keys.length > 0 && (
+        <Facts facts={[...keyFacts, ["Plain blobs", unencrypted_blobs > 0 && number(unencrypted_blobs)]]} />
+      )}
+    </Card>
+  );
+}
+
+export function IntegrityPage(): VNode {
+  return (
+    <Page title="Integrity" actions={<MaintenanceButton />}>
+      <RecoveryCard />
+      <Loaded from={useUpkeep()}>
+        {({ snapshot, encryption }) => (
+          <div class="thirds">
+            <ScrubCard />
+            <SnapshotCard status={snapshot} />
+            <EncryptionCard status={encryption} />
+          </div>
+        )}
+      </Loaded>
+      <DamageCard />
+    </Page>
+  );
+}

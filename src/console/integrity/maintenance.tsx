@@ -1,0 +1,40 @@
+import type { VNode } from "preact";
+import type { MaintenanceReport, StepReport } from "../../contract/upkeep.ts";
+import { send } from "../lib/api.ts";
+import { number } from "../lib/format.ts";
+import { refresh } from "../lib/resource.ts";
+import { Button } from "../ui/button.tsx";
+import { Dialog, DoneButton, openDialog } from "../ui/dialog.tsx";
+import { Badge } from "../ui/feedback.tsx";
+import { Facts } from "../ui/values.tsx";
+
+const TONES = { done: "good", backlog: "warn", skipped: "neutral", failed: "bad" } as const;
+
+function Step({ step: { outcome, counts, message } }: { step: StepReport }): VNode {
+  const work = Object.entries(counts)
+    .filter(([, amount]) => amount > 0)
+    .map(([name, amount]) => `${name.replaceAll("_", " ")}: ${number(amount)}`);
+  return (
+    <>
+      <Badge tone={TONES[outcome]}>{outcome}</Badge> {message ?? work.join(", ")}
+    </>
+  );
+}
+
+async function maintain(): Promise<void> {
+  const { steps, backlog } = await send<MaintenanceReport>("POST", ["admin", "maintenance"]);
+  refresh();
+  openDialog(
+    <Dialog title="Maintenance has run" wide>
+      <div class="stack">
+        <Facts facts={steps.map((step) => [step.name, <Step key={step.name} step={step} />])} />
+        {backlog && <p class="muted">More rounds follow in the background.</p>}
+        <DoneButton />
+      </div>
+    </Dialog>,
+  );
+}
+
+export function MaintenanceButton(): VNode {
+  return <Button onClick={maintain}>Run maintenance</Button>;
+}

@@ -1,0 +1,52 @@
+import type { VNode } from "preact";
+import type { RecoveryStatus } from "../../contract/upkeep.ts";
+import { get, send } from "../lib/api.ts";
+import { number } from "../lib/format.ts";
+import { readyValue, refresh, useResource } from "../lib/resource.ts";
+import { Button } from "../ui/button.tsx";
+import { Card } from "../ui/layout.tsx";
+import { Facts, Time } from "../ui/values.tsx";
+
+const ROUTE = ["admin", "recovery"];
+
+async function recover(): Promise<void> {
+  let status: RecoveryStatus;
+  do {
+    status = await send<RecoveryStatus>("POST", ROUTE, {});
+    refresh();
+  } while (status.phase !== "done");
+}
+
+/** Shown only when the index needs a recovery or has had one. */
+export function RecoveryCard(): VNode | null {
+  const status = readyValue(useResource(() => get<RecoveryStatus>(ROUTE)));
+  if (!status?.halted && !status?.phase) return null;
+  const { halted, phase, began_at, totals } = status;
+  return (
+    <Card
+      title="Recovery"
+      about="Rebuilds the index from the newest snapshot and from the stored blobs. Keep this page open while it runs. For the full report, use varve admin."
+      actions={
+        (halted || phase !== "done") && (
+          <Button kind="primary" onClick={recover}>
+            Recover the index
+          </Button>
+        )
+      }
+    >
+      {phase && (
+        <Facts
+          facts={[
+            ["Started", <Time key="start" at={began_at} />],
+            ["Phase", phase],
+            ["From the snapshot", number(status.snapshot_versions)],
+            ["Salvaged", number(totals.salvaged)],
+            ["Lost", number(totals.lost)],
+            ["Not restored", number(totals["not-restored"])],
+            ["Unexplained blobs", number(status.unexplained_blobs)],
+          ]}
+        />
+      )}
+    </Card>
+  );
+}

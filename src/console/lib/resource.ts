@@ -1,0 +1,50 @@
+import { useEffect, useState } from "preact/hooks";
+import { Store, useStore } from "./store.ts";
+
+const POLL_MS = 3000;
+
+export type Resource<T> =
+  { state: "loading" } | { state: "failed"; error: unknown } | { state: "ready"; value: T };
+
+const revision = new Store(0);
+
+/** Reloads whatever is on the screen, which stays there meanwhile. Called after every change. */
+export function refresh(): void {
+  revision.set(revision.value + 1);
+}
+
+/** Loads again when `inputs` change, on `refresh`, and every few seconds for as long as `unsettled` holds. */
+export function useResource<T>(
+  load: () => Promise<T>,
+  inputs: unknown[] = [],
+  unsettled?: (value: T) => boolean,
+): Resource<T> {
+  const identity = JSON.stringify(inputs);
+  const [latest, setLatest] = useState<{ identity: string; resource: Resource<T> } | null>(null);
+
+  useEffect(() => {
+    let wanted = true;
+    let timer: ReturnType<typeof setTimeout> | undefined;
+    async function attempt(): Promise<void> {
+      try {
+        const value = await load();
+        if (!wanted) return;
+        setLatest({ identity, resource: { state: "ready", value } });
+        if (unsettled?.(value)) timer = setTimeout(attempt, POLL_MS);
+      } catch (error) {
+        if (wanted) setLatest({ identity, resource: { state: "failed", error } });
+      }
+    }
+    void attempt();
+    return () => {
+      wanted = false;
+      clearTimeout(timer);
+    };
+  }, [identity, useStore(revision)]);
+
+  return latest?.identity === identity ? latest.resource : { state: "loading" };
+}
+
+export function readyValue<T>(resource: Resource<T>): T | undefined {
+  return resource.state === "ready" ? resource.value : undefined;
+}

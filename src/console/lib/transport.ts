@@ -1,0 +1,52 @@
+// How requests leave the browser: signed in by the session cookie, so the console never holds a key.
+
+import type { TransportRequest } from "../../client/index.ts";
+import { CSRF_HEADER } from "../../contract/sign-in.ts";
+import { Store } from "./store.ts";
+
+/** Counts the answers that said nobody is signed in. */
+export const refusals = new Store(0);
+
+function responseOf(request: XMLHttpRequest): Response {
+  const headers = new Headers();
+  for (const line of request.getAllResponseHeaders().split("\r\n").filter(Boolean)) {
+    const colon = line.indexOf(":");
+    headers.append(line.slice(0, colon), line.slice(colon + 1));
+  }
+  return new Response(request.responseText || null, { status: request.status, headers });
+}
+
+/** `fetch` cannot tell how much of a body has left. */
+function sendWithProgress({
+  method,
+  url,
+  headers,
+  body,
+  signal,
+  onSent,
+}: TransportRequest): Promise<Response> {
+  const request = new XMLHttpRequest();
+  const abort = (): void => request.abort();
+  return new Promise<Response>((resolve, reject) => {
+    signal?.throwIfAborted();
+    signal?.addEventListener("abort", abort);
+    request.open(method, url);
+    for (const [name, value] of Object.entries(headers)) request.setRequestHeader(name, value);
+    request.upload.addEventListener("progress", ({ loaded }) => onSent?.(loaded));
+    request.addEventListener("loadend", () => {
+      if (request.status === 0) reject(new Error("no answer came"));
+      else resolve(responseOf(request));
+    });
+    request.send(body);
+  }).finally(() => signal?.removeEventListener("abort", abort));
+}
+
+export async function sessionTransport(request: TransportRequest): Promise<Response> {
+  const { url, method, body, signal, onSent } = request;
+  const headers = { ...request.headers, [CSRF_HEADER]: "1" };
+  const response = await (onSent
+    ? sendWithProgress({ ...request, headers })
+    : fetch(url, { method, headers, body, signal, cache: "no-store" }));
+  if (response.status === 401) refusals.set(refusals.value + 1);
+  return response;
+}

@@ -1,0 +1,57 @@
+import type { VNode } from "preact";
+import type { ObjectInfo, Storage } from "../../contract/storage.ts";
+import { deltaspaceLink, objectLink } from "../buckets/links.ts";
+import { bytes, count, percent, savedShare } from "../lib/format.ts";
+import { Badge, Notice } from "../ui/feedback.tsx";
+import { Facts, Legend, SizeBar } from "../ui/values.tsx";
+
+function FormBadge({ storage: { form, reason } }: { storage: Storage }): VNode {
+  if (form === "delta") return <Badge tone="good">Delta</Badge>;
+  if (form === "reference") return <Badge>Reference</Badge>;
+  return reason === "pending" ? <Badge tone="warn">Packing</Badge> : <Badge>Whole</Badge>;
+}
+
+interface StorageProps {
+  info: ObjectInfo;
+  /** Whether the caller may look at the bucket's deltaspaces. */
+  linkSpace: boolean;
+}
+
+export function StorageSection({ info: { bucket, size, storage }, linkSpace }: StorageProps): VNode {
+  const { reference, dependents, copies, stored_size } = storage;
+  const space = reference?.id ?? (dependents > 0 ? storage.content_id : null);
+  const referenceLink = reference?.key && (
+    <a class="key" href={objectLink({ bucket, key: reference.key })}>
+      {reference.key}
+    </a>
+  );
+  return (
+    <section aria-label="Storage">
+      <div class="row spread">
+        <h3>{reference ? `${percent(savedShare(size, stored_size))} saved` : "Stored in full"}</h3>
+        <FormBadge storage={storage} />
+      </div>
+      <SizeBar original={size} stored={stored_size} />
+      <Legend
+        entries={[
+          ["original", `Original ${bytes(size)}`],
+          ["stored", `Stored ${bytes(stored_size)}`],
+        ]}
+      />
+      {!reference && <small>{storage.explanation}</small>}
+      {storage.damage && (
+        <Notice tone="bad" title="Damaged">
+          {storage.damage} Upload the same file again to heal it.
+        </Notice>
+      )}
+      <Facts
+        facts={[
+          ["Reference", reference && (referenceLink ?? "A deleted or hidden file")],
+          ["Needed by", dependents > 0 && count(dependents, "delta")],
+          ["Shared with", copies > 1 && count(copies - 1, "identical file")],
+          ["Deltaspace", linkSpace && space && <a href={deltaspaceLink(bucket, space)}>Show</a>],
+        ]}
+      />
+    </section>
+  );
+}

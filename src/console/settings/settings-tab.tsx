@@ -1,0 +1,109 @@
+import type { VNode } from "preact";
+import { getBucketSettings } from "../../client/index.ts";
+import type { BucketSummary } from "../../contract/storage.ts";
+import { OwnershipDialog } from "../access/ownership-dialog.tsx";
+import { client } from "../lib/api.ts";
+import { useResource } from "../lib/resource.ts";
+import { useSession } from "../session/session.ts";
+import { Button } from "../ui/button.tsx";
+import { openDialog } from "../ui/dialog.tsx";
+import { Loaded } from "../ui/feedback.tsx";
+import { Setting } from "../ui/form.tsx";
+import { Facts } from "../ui/values.tsx";
+import { CorsForm } from "./cors-form.tsx";
+import { DeleteBucketDialog } from "./delete-bucket.tsx";
+import { DocumentEditor } from "./document.tsx";
+import { LifecycleForm } from "./lifecycle-form.tsx";
+import { PolicyForm } from "./policy-form.tsx";
+import { Purge } from "./purge.tsx";
+import { PackingForm, PublicForm, QuotaForm, VersioningForm } from "./storage-forms.tsx";
+
+export function SettingsTab({ bucket }: { bucket: BucketSummary }): VNode {
+  const { name } = bucket;
+  const { admin } = useSession();
+  const loaded = useResource(() => getBucketSettings(client, name), [name]);
+  return (
+    <div class="settings">
+      <Loaded from={loaded}>
+        {(settings) => (
+          <>
+            <Setting
+              title="Versioning"
+              about="Overwritten and deleted files can be restored. Versions of a file pack against each other."
+            >
+              <VersioningForm bucket={bucket} />
+            </Setting>
+            <Setting
+              title="Packing"
+              about="Applies to new uploads. Clients always get back the bytes that they sent."
+            >
+              <PackingForm settings={settings} />
+            </Setting>
+            {admin && (
+              <Setting title="Quota" about="Uploads that would pass the limit are refused.">
+                <QuotaForm settings={settings} used={bucket.stats?.total_size} />
+              </Setting>
+            )}
+            <Setting
+              title="Public prefixes"
+              about="Anyone can list and download these folders without signing in."
+            >
+              <PublicForm settings={settings} />
+            </Setting>
+            <Setting
+              title="Ownership"
+              about="As on Unix, the mode gives rights to the owner, the group, and everyone else who is signed in."
+            >
+              <Facts
+                facts={[
+                  ["Owner", settings.ownership.owner],
+                  ["Group", settings.ownership.group ?? "None"],
+                  ["Mode", `${settings.ownership.mode} (${settings.ownership.acl})`],
+                ]}
+              />
+              <div class="actions">
+                <Button
+                  onClick={() =>
+                    openDialog(<OwnershipDialog target={{ bucket: name }} current={settings.ownership} />)
+                  }
+                >
+                  Change
+                </Button>
+              </div>
+            </Setting>
+            <Setting title="Policy" about="A bucket policy in AWS's JSON. A Deny always wins.">
+              <DocumentEditor bucket={name} name="policy" form={PolicyForm} />
+            </Setting>
+            <Setting
+              title="CORS"
+              about="Lets pages on other sites use this bucket. The first rule that fits applies."
+            >
+              <DocumentEditor bucket={name} name="cors" form={CorsForm} />
+            </Setting>
+            <Setting
+              title="Lifecycle"
+              about="Deletes files, old versions and unfinished uploads on a schedule."
+            >
+              <DocumentEditor bucket={name} name="lifecycle" form={LifecycleForm} />
+            </Setting>
+            {admin && (
+              <Setting
+                title="Deleted bytes"
+                about="A deleted file's bytes stay while deltas need them. Purging repacks those deltas, then removes the bytes."
+              >
+                <Purge bucket={name} />
+              </Setting>
+            )}
+            <Setting title="Delete bucket" about="Its settings go with it, and its name becomes free.">
+              <div class="actions">
+                <Button icon="trash" onClick={() => openDialog(<DeleteBucketDialog bucket={name} />)}>
+                  Delete bucket
+                </Button>
+              </div>
+            </Setting>
+          </>
+        )}
+      </Loaded>
+    </div>
+  );
+}

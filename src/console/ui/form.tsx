@@ -1,0 +1,77 @@
+import type { ComponentChildren, VNode } from "preact";
+import { useAction } from "../lib/action.ts";
+import { refresh } from "../lib/resource.ts";
+import { Button } from "./button.tsx";
+import { Notice } from "./feedback.tsx";
+import { toast } from "./toast.tsx";
+
+interface FormProps {
+  /** The text of the submit button. */
+  action: string;
+  danger?: boolean;
+  secondary?: ComponentChildren;
+  children: ComponentChildren;
+  onSubmit(): Promise<unknown>;
+}
+
+/** A failure is shown above the buttons, and what was typed stays. */
+export function Form({ action, danger, secondary, children, onSubmit }: FormProps): VNode {
+  const { busy, error, run } = useAction();
+  function submit(event: Event): void {
+    event.preventDefault();
+    run(onSubmit);
+  }
+
+  return (
+    <form class="form" onSubmit={submit}>
+      {children}
+      {error && <Notice tone="bad">{error}</Notice>}
+      <div class="actions">
+        {secondary}
+        <Button submit kind={danger ? "danger" : "primary"} busy={busy}>
+          {action}
+        </Button>
+      </div>
+    </form>
+  );
+}
+
+interface SettingProps {
+  title: string;
+  about: ComponentChildren;
+  children: ComponentChildren;
+}
+
+/** A part of a settings page: what it is on the left, its controls on the right. */
+export function Setting({ title, about, children }: SettingProps): VNode {
+  return (
+    <section class="setting" aria-label={title}>
+      <header>
+        <h2>{title}</h2>
+        <p class="muted">{about}</p>
+      </header>
+      <div class="stack">{children}</div>
+    </section>
+  );
+}
+
+interface SaveFormProps {
+  /** As in "Saved the quota." */
+  what: string;
+  children: ComponentChildren;
+  save(): Promise<unknown>;
+}
+
+export function SaveForm({ what, save, children }: SaveFormProps): VNode {
+  async function submit(): Promise<void> {
+    await save();
+    refresh();
+    toast(`Saved the ${what}.`);
+  }
+
+  return (
+    <Form action="Save" onSubmit={submit}>
+      {children}
+    </Form>
+  );
+}
