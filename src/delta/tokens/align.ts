@@ -2,9 +2,9 @@
 // distances. Only the encoder does this, so it may change freely: any list of shifts is exact.
 
 import { WINDOW_BYTES } from "./alphabets.ts";
-import { joinSections, MAX_SHIFTS_BYTES, splitSections, Writer } from "./format.ts";
+import { joinSections, MAX_SHIFTS_BYTES, splitSections, viewOf, Writer } from "./format.ts";
 import { MatchCursor } from "./sequences.ts";
-import { shiftDistances, writeShift } from "./shifts.ts";
+import { Shifts, writeShift } from "./shifts.ts";
 
 /** Equal matches in a row that pick up the trail after a small edit, and after a jump. */
 const NEAR_RUN = 5;
@@ -13,7 +13,8 @@ const NEAR_BYTES = 2048;
 const MAX_CANDIDATES = 16;
 /** Two varints. */
 const MAX_SHIFT_BYTES = 8;
-const HASH_BITS = 18;
+const HASH_BITS = 17;
+const SCATTER = 0x9e3779b1 | 0;
 /** Bounds memory, at 12 bytes each. Eight ordinary pages of 256 KiB have about this many. */
 const MAX_MATCHES = 640 * 1024;
 
@@ -29,9 +30,20 @@ export function alignTokens(tokens: Uint8Array, references: readonly Uint8Array[
   return joinSections({ ...sections, sequences: shiftDistances(sections.sequences, shifts), shifts });
 }
 
+function shiftDistances(sequences: Uint8Array, section: Uint8Array): Uint8Array {
+  const shifts = new Shifts(section);
+  const shifted = new Uint8Array(sequences);
+  const view = viewOf(shifted);
+  for (const match = new MatchCursor(sequences); match.next(); ) {
+    if (match.position < shifts.quietUntil) continue;
+    view.setUint16(match.distanceAt, shifts.state(match.position, view.getUint16(match.distanceAt)));
+  }
+  return shifted;
+}
+
 interface Matches {
   count: number;
-  /** A hash of each match's sequence, without its distance. */
+  /** A hash of each match's length and a sample of the literals before it. */
   keys: Int32Array;
   /** The inflated position at which each match ends. */
   ends: Int32Array;
@@ -47,11 +59,10 @@ function listMatches(sections: Uint8Array[]): Matches {
   for (const section of sections) {
     const match = new MatchCursor(section);
     for (; count < capacity && match.next(); count++) {
-      let key = 0;
-      for (let at = match.start; at < match.distanceAt; at++) {
-        key = Math.imul(key + (section[at] ?? 0) + 1, 0x9e3779b1);
-      }
-      keys[count] = key;
+      const { start, distanceAt } = match;
+      const size = distanceAt - start;
+      const sample = ((section[start + (size >> 1)] ?? 0) << 8) | (section[distanceAt - 1] ?? 0);
+      keys[count] = Math.imul((size << 24) | (sample << 8) | (section[start] ?? 0), SCATTER);
       ends[count] = base + match.position + match.length;
     }
     base += match.position;
@@ -59,11 +70,13 @@ function listMatches(sections: Uint8Array[]): Matches {
   return { count, keys, ends };
 }
 
-function hashRun(keys: Int32Array, start: number): number {
-  let hash = 0;
-  for (let at = start; at < start + NEAR_RUN; at++)
-    hash = (Math.imul(hash ^ (keys[at] ?? 0), 0x85ebca6b) + at - start) | 0;
-  return hash >>> (32 - HASH_BITS);
+/** A key leaves the hash after `NEAR_RUN` more. */
+function roll(hash: number, key: number): number {
+  return ((hash << 7) + (key ^ (key >>> 16))) | 0;
+}
+
+function bucketOf(hash: number): number {
+  return Math.imul(hash, SCATTER) >>> (32 - HASH_BITS);
 }
 
 function commonRun(ours: Matches, at: number, theirs: Matches, from: number, limit: number): number {
@@ -81,19 +94,27 @@ class MatchIndex {
 
   constructor(matches: Matches) {
     this.matches = matches;
-    this.links = new Int32Array(matches.count);
-    for (let at = 0; at + NEAR_RUN <= matches.count; at++) {
-      const hash = hashRun(matches.keys, at);
-      this.links[at] = this.heads[hash] ?? 0;
-      this.heads[hash] = at + 1;
+    const { count, keys } = matches;
+    const heads = this.heads;
+    const links = new Int32Array(count);
+    for (let last = 0, hash = 0; last < count; last++) {
+      hash = roll(hash, keys[last] ?? 0);
+      const first = last - NEAR_RUN + 1;
+      if (first < 0) continue;
+      const bucket = bucketOf(hash);
+      links[first] = heads[bucket] ?? 0;
+      heads[bucket] = first + 1;
     }
+    this.links = links;
   }
 
   /** Where the target's matches from `at` on recur, as near to position `expected` as can be; or -1. */
   find(target: Matches, at: number, expected: number): number {
     let best = -1;
     let bestJump = 1 << 30;
-    let candidate = (this.heads[hashRun(target.keys, at)] ?? 0) - 1;
+    let hash = 0;
+    for (let next = at; next < at + NEAR_RUN; next++) hash = roll(hash, target.keys[next] ?? 0);
+    let candidate = (this.heads[bucketOf(hash)] ?? 0) - 1;
     for (let tries = 0; candidate >= 0 && tries < MAX_CANDIDATES; tries++) {
       const jump = Math.abs((this.matches.ends[candidate] ?? 0) - expected);
       const needed = jump > NEAR_BYTES ? FAR_RUN : NEAR_RUN;

@@ -2,7 +2,7 @@
 // so both directions read it here.
 
 import { peekBits } from "./bits.ts";
-import { CODE_BITS_MASK, fillDecodingTable, HuffmanCode, VALUE_SHIFT } from "./huffman.ts";
+import { CODE_BITS_MASK, fillDecodingTable, HuffmanCode } from "./huffman.ts";
 
 export const STORED_BLOCK = 0;
 export const FIXED_BLOCK = 1;
@@ -24,9 +24,15 @@ export const dynamicCodes: BlockCodes = { literals: new HuffmanCode(), distances
 
 const LENGTH_CODE_ORDER = Uint8Array.of(16, 17, 18, 0, 8, 7, 9, 6, 10, 5, 11, 4, 12, 3, 13, 2, 14, 1, 15);
 const LENGTH_CODE_BITS = 7;
-const LENGTH_MEANINGS = Int32Array.from({ length: 19 }, (_, symbol) => symbol << VALUE_SHIFT);
-const REPEAT_LAST = 16;
-const FEW_ZEROS = 17;
+const REPEAT_LAST = 0x200;
+
+// A code length above bit 24, how often it occurs at least above bit 16, and extra bits in bits 4 to 7.
+const LENGTH_MEANINGS = Int32Array.of(
+  ...Array.from({ length: 16 }, (_, length) => (length << 24) | (1 << 16)),
+  (3 << 16) | (2 << 4) | REPEAT_LAST,
+  (3 << 16) | (3 << 4),
+  (11 << 16) | (7 << 4),
+);
 
 const lengthCodeLengths = new Uint8Array(19);
 const lengthCode = new HuffmanCode();
@@ -56,12 +62,7 @@ function readLengthCode(input: DataView, start: number, count: number): boolean 
     const length = index < count ? peekBits(input, start + 3 * index) & 7 : 0;
     lengthCodeLengths[LENGTH_CODE_ORDER[index] ?? 0] = length;
   }
-  lengthCode.clear();
-  for (let symbol = 0; symbol < 19; symbol++) {
-    const length = lengthCodeLengths[symbol] ?? 0;
-    if (length > 0) lengthCode.add(symbol, length);
-  }
-  if (!lengthCode.assign()) return false;
+  if (!lengthCode.assignLengths(lengthCodeLengths)) return false;
   fillDecodingTable(lengthTable, LENGTH_CODE_BITS, lengthCode, LENGTH_MEANINGS);
   return true;
 }
@@ -73,51 +74,52 @@ function readCodes(
   literalCount: number,
   distanceCount: number,
 ): number {
-  const { literals, distances } = dynamicCodes;
-  literals.clear();
-  distances.clear();
-  literals.words[END_OF_BLOCK] = 0;
+  const table = lengthTable;
+  const { used } = dynamicCodes.literals;
   const total = literalCount + distanceCount;
   let bit = start;
   let length = 0;
+  let size = 0;
   for (let symbol = 0; symbol < total; ) {
     const bits = peekBits(input, bit);
-    const entry = lengthTable[bits & ((1 << LENGTH_CODE_BITS) - 1)] ?? 0;
+    const entry = table[bits & ((1 << LENGTH_CODE_BITS) - 1)] ?? 0;
     if (entry === 0) return bit + LENGTH_CODE_BITS > end ? CUT_SHORT : INVALID;
-    const value = entry >> VALUE_SHIFT;
-    const extra = bits >> (entry & CODE_BITS_MASK);
-    bit += entry & CODE_BITS_MASK;
-    let repeat = 1;
-    if (value < REPEAT_LAST) {
-      length = value;
-    } else if (value === REPEAT_LAST) {
-      repeat = 3 + (extra & 3);
-      bit += 2;
-    } else {
-      length = 0;
-      repeat = value === FEW_ZEROS ? 3 + (extra & 7) : 11 + (extra & 127);
-      bit += value === FEW_ZEROS ? 3 : 7;
-    }
+    const codeBits = entry & CODE_BITS_MASK;
+    const extraBits = (entry >> 4) & 15;
+    const last = symbol + ((entry >> 16) & 15) + ((bits >> codeBits) & ((1 << extraBits) - 1));
+    bit += codeBits + extraBits;
     if (bit > end) return CUT_SHORT;
-    const last = symbol + repeat;
-    if (last > total || (value === REPEAT_LAST && symbol === 0)) return INVALID;
-    if (length === 0) symbol = last;
-    for (; symbol < last; symbol++) {
-      if (symbol < literalCount) literals.add(symbol, length);
-      else distances.add(symbol - literalCount, length);
+    if (last > total) return INVALID;
+    if (entry & REPEAT_LAST) {
+      if (symbol === 0) return INVALID;
+      for (; length > 0 && symbol < last; symbol++) used[size++] = (symbol << 4) | length;
+    } else {
+      // Without a branch: a zero is noted too, but not counted.
+      length = entry >> 24;
+      used[size] = (symbol << 4) | length;
+      size += (length + 15) >> 4;
     }
+    symbol = last;
   }
-  return literals.words[END_OF_BLOCK] !== 0 && literals.assign() && distances.assign() ? bit : INVALID;
+  return assignCodes(size, literalCount) ? bit : INVALID;
+}
+
+/** A header lists both alphabets as one, so the distances come off the end of the literals. */
+function assignCodes(size: number, literalCount: number): boolean {
+  const { literals, distances } = dynamicCodes;
+  let split = size;
+  while (split > 0 && (literals.used[split - 1] ?? 0) >> 4 >= literalCount) split--;
+  for (let index = split; index < size; index++) {
+    distances.used[index - split] = (literals.used[index] ?? 0) - (literalCount << 4);
+  }
+  literals.words[END_OF_BLOCK] = 0;
+  return literals.assign(split) && distances.assign(size - split) && literals.words[END_OF_BLOCK] !== 0;
 }
 
 function fixedCodes(): BlockCodes {
   const literals = new HuffmanCode();
   const distances = new HuffmanCode();
-  for (let symbol = 0; symbol < 288; symbol++) {
-    literals.add(symbol, symbol < 144 || symbol >= 280 ? 8 : symbol < 256 ? 9 : 7);
-  }
-  for (let symbol = 0; symbol < 32; symbol++) distances.add(symbol, 5);
-  literals.assign();
-  distances.assign();
+  literals.assignLengths(new Uint8Array(288).fill(8).fill(9, 144, 256).fill(7, 256, 280));
+  distances.assignLengths(new Uint8Array(32).fill(5));
   return { literals, distances };
 }

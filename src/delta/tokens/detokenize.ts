@@ -21,7 +21,7 @@ import {
   splitSections,
   viewOf,
 } from "./format.ts";
-import { restoreDistances } from "./shifts.ts";
+import { Shifts } from "./shifts.ts";
 import { MAX_STATE_BYTES } from "./state.ts";
 import { writeSymbols } from "./write-symbols.ts";
 import { ZipMask } from "./zip-mask.ts";
@@ -42,6 +42,7 @@ class PageBuilder {
   private readonly steps: Reader;
   private readonly stepsView: DataView;
   private readonly sequences: Reader;
+  private readonly shifts: Shifts;
   private readonly out: Uint8Array;
   private readonly view: DataView;
   private readonly zipMask: ZipMask;
@@ -53,7 +54,8 @@ class PageBuilder {
     padded.set(steps);
     this.steps = new Reader(padded.subarray(0, steps.length));
     this.stepsView = viewOf(padded);
-    this.sequences = new Reader(shifts.length > 0 ? restoreDistances(sequences, shifts) : sequences);
+    this.sequences = new Reader(sequences);
+    this.shifts = new Shifts(shifts);
     this.out = new Uint8Array(end + SLACK_BYTES);
     this.view = viewOf(this.out);
     this.zipMask = new ZipMask(this.view);
@@ -93,14 +95,16 @@ class PageBuilder {
     steps.at = bytesFor(headerEnd);
     const codes = blockType(stepsView, start) === FIXED_BLOCK ? FIXED_CODES : dynamicCodes;
     const symbolsStart = copyBits(stepsView, start, headerEnd, view, this.bit);
-    this.bit = writeSymbols(this.sequences, steps.varint(), codes, view, symbolsStart);
+    this.bit = writeSymbols(this.sequences, steps.varint(), codes, this.shifts, view, symbolsStart);
     const endWord = codes.literals.words[END_OF_BLOCK] ?? 0;
     if (ended) this.bit = writeBits(view, this.bit, endWord >> 4, endWord & 15);
   }
 
   private stored(): void {
-    const run = this.sequences.byte() >> RUN_SHIFT;
-    this.bytes(this.sequences, run === LONG_RUN ? run + this.sequences.varint() : run);
+    let run = this.sequences.byte() >> RUN_SHIFT;
+    if (run === LONG_RUN) run += this.sequences.varint();
+    this.bytes(this.sequences, run);
+    this.shifts.position += run;
   }
 
   private zipHeader(): void {

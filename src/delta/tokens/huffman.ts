@@ -15,43 +15,53 @@ const REVERSED = Uint8Array.from({ length: 256 }, (_, byte) => {
   return reversed;
 });
 
+const nextCodes = new Int32Array(MAX_CODE_BITS + 1);
+
 export class HuffmanCode {
   /** By symbol: its code as it lies in the stream, times 16, plus its length. Stale if unused. */
   readonly words = new Int32Array(288);
-  /** The symbols in use, ascending. */
-  readonly symbols = new Int32Array(288);
+  /** The first `size` are the symbols in use, ascending: each times 16, plus its code's length. */
+  readonly used = new Int32Array(288 + 32 + 1);
   size = 0;
-  private readonly perLength = new Int32Array(MAX_CODE_BITS + 1);
 
-  clear(): void {
-    this.size = 0;
-    for (let length = 1; length <= MAX_CODE_BITS; length++) this.perLength[length] = 0;
-  }
-
-  add(symbol: number, length: number): void {
-    this.symbols[this.size++] = symbol;
-    this.words[symbol] = length;
-    this.perLength[length] = (this.perLength[length] ?? 0) + 1;
-  }
-
-  /** Gives every added symbol its code. False if they cannot all fit; unused codes are fine. */
-  assign(): boolean {
-    const { words, symbols, size, perLength: next } = this;
+  /** Gives each used symbol its code. False if they cannot all fit; codes may be left over. */
+  assign(size: number): boolean {
+    const { words, used } = this;
+    const next = nextCodes;
+    const reversed = REVERSED;
+    this.size = size;
+    for (let length = 1; length <= MAX_CODE_BITS; length++) next[length] = 0;
+    // Codes are counted from the top of 16 bits, so that one table reverses any length.
+    for (let index = 0; index < size; index++) {
+      const length = (used[index] ?? 0) & 15;
+      next[length] = (next[length] ?? 0) + (0x10000 >> length);
+    }
     let first = 0;
     for (let length = 1; length <= MAX_CODE_BITS; length++) {
-      const count = next[length] ?? 0;
+      const share = next[length] ?? 0;
       next[length] = first;
-      first += count << (16 - length);
+      first += share;
     }
-    if (first > 1 << 16) return false;
+    if (first > 0x10000) return false;
     for (let index = 0; index < size; index++) {
-      const symbol = symbols[index] ?? 0;
-      const length = words[symbol] ?? 0;
+      const item = used[index] ?? 0;
+      const length = item & 15;
       const code = next[length] ?? 0;
-      next[length] = code + (1 << (16 - length));
-      words[symbol] = ((REVERSED[code & 255] ?? 0) << 12) | ((REVERSED[code >> 8] ?? 0) << 4) | length;
+      next[length] = code + (0x10000 >> length);
+      words[item >> 4] = ((reversed[code & 255] ?? 0) << 12) | ((reversed[code >> 8] ?? 0) << 4) | length;
     }
     return true;
+  }
+
+  /** The same from a length for every symbol, which is 0 for those unused. */
+  assignLengths(lengths: Uint8Array): boolean {
+    let size = 0;
+    for (let symbol = 0; symbol < lengths.length; symbol++) {
+      const length = lengths[symbol] ?? 0;
+      this.used[size] = (symbol << 4) | length;
+      size += (length + 15) >> 4;
+    }
+    return this.assign(size);
   }
 }
 
@@ -66,13 +76,13 @@ export function fillDecodingTable(
   code: HuffmanCode,
   meanings: Int32Array,
 ): void {
-  const { words, symbols, size } = code;
+  const { words, used, size } = code;
   const rootSize = 1 << rootBits;
   const linkedSize = 1 << (MAX_CODE_BITS - rootBits);
   let free = rootSize;
   table.fill(0, 0, rootSize);
   for (let index = 0; index < size; index++) {
-    const symbol = symbols[index] ?? 0;
+    const symbol = (used[index] ?? 0) >> 4;
     const word = words[symbol] ?? 0;
     const length = word & CODE_BITS_MASK;
     const entry = (meanings[symbol] ?? 0) | length;

@@ -1,111 +1,101 @@
 // An insertion or deletion changes the distance of every match that reaches across it. Shifts list
-// such edits, so that distances can be stated as they were before: in the reference's coordinates.
+// such edits, so that distances can be stated as they were before them: as the reference has them.
 
 import { WINDOW_BYTES } from "./alphabets.ts";
-import { malformed, Reader, type Writer } from "./format.ts";
-import { MatchCursor } from "./sequences.ts";
+import { MAX_SHIFTS_BYTES, malformed, Reader, type Writer } from "./format.ts";
 
 /** Marks a distance that is stated as it is. */
 const UNSHIFTED = 0x8000;
-const MAX_COORDINATE = 1 << 30;
+/** Beyond any position in a page of up to 1 MiB, and still a small integer to V8. */
+const NEVER = 2 ** 30 - 1;
 const INDEX_BITS = 13;
 
-/** From `gap` inflated bytes after the previous shift, old positions are `change` more ahead of ours. */
+/** From `gap` inflated bytes after the previous shift, old positions are `change` further ahead of new. */
 export function writeShift(shifts: Writer, gap: number, change: number): void {
   shifts.varint(gap);
   shifts.varint((change << 1) ^ (change >> 31));
 }
 
-/** A copy of `sequences` with each distance as it was before the shifts, where that can be undone. */
-export function shiftDistances(sequences: Uint8Array, shifts: Uint8Array): Uint8Array {
-  const spans = new Spans(shifts);
-  const out = new Uint8Array(sequences);
-  for (const match = new MatchCursor(sequences); match.next(); ) {
-    const { position, distanceAt } = match;
-    const distance = ((out[distanceAt] ?? 0) << 8) | (out[distanceAt + 1] ?? 0);
-    spans.moveTo(position);
-    const old = spans.oldDistance(position, distance);
-    const undoable = old >= 0 && old < WINDOW_BYTES && spans.newDistance(position, old) === distance;
-    const stated = undoable ? old : distance | UNSHIFTED;
-    out[distanceAt] = stated >> 8;
-    out[distanceAt + 1] = stated;
-  }
-  return out;
-}
-
-export function restoreDistances(sequences: Uint8Array, shifts: Uint8Array): Uint8Array {
-  const spans = new Spans(shifts);
-  const out = new Uint8Array(sequences);
-  for (const match = new MatchCursor(sequences); match.next(); ) {
-    const { position, distanceAt } = match;
-    const stated = ((out[distanceAt] ?? 0) << 8) | (out[distanceAt + 1] ?? 0);
-    spans.moveTo(position);
-    const distance = stated & UNSHIFTED ? stated - UNSHIFTED : spans.newDistance(position, stated);
-    out[distanceAt] = distance >> 8;
-    out[distanceAt + 1] = distance;
-  }
-  return out;
-}
-
-/** The stretches between shifts. Span 0 reaches back without end. Distances here are less 1. */
-class Spans {
-  private readonly starts = [0];
-  private readonly oldStarts = [0];
-  private readonly offsets = [0];
-  /** For each slice of old positions, the span that holds its first: it keeps searches short. */
+/**
+ * One pass over a page's shifts. They cut its inflated positions into spans, of which the first
+ * reaches back without end. Positions must not decrease from call to call. Distances are less 1.
+ */
+export class Shifts {
+  /** The caller's count of inflated bytes so far. */
+  position = 0;
+  /** No match before this position is affected. */
+  quietUntil = 0;
+  private current = 0;
+  private readonly starts: Int32Array;
+  private readonly oldStarts: Int32Array;
+  private readonly offsets: Int32Array;
+  /** For each slice of old positions, the span that holds its first. It spares most searches. */
   private readonly index: Int32Array;
   private readonly sliceBits: number;
-  private current = 0;
 
-  constructor(shifts: Uint8Array) {
+  constructor(section: Uint8Array) {
+    if (section.length > MAX_SHIFTS_BYTES) throw malformed();
+    const capacity = (section.length >> 1) + 2;
+    this.starts = new Int32Array(capacity).fill(NEVER, 1);
+    this.oldStarts = this.starts.slice();
+    this.offsets = new Int32Array(capacity);
     let start = 0;
     let offset = 0;
-    for (const reader = new Reader(shifts); !reader.done; ) {
+    for (let span = 1, reader = new Reader(section); !reader.done; span++) {
       const gap = reader.varint();
       const zigzag = reader.varint();
       const change = (zigzag >> 1) ^ -(zigzag & 1);
       start += gap;
       offset += change;
-      if (gap + change < 0 || Math.max(start, start + offset) >= MAX_COORDINATE) throw malformed();
-      this.starts.push(start);
-      this.oldStarts.push(start + offset);
-      this.offsets.push(offset);
+      if (gap + change < 0 || Math.max(start, start + offset) >= NEVER / 2) throw malformed();
+      this.starts[span] = start;
+      this.oldStarts[span] = start + offset;
+      this.offsets[span] = offset;
     }
-    this.sliceBits = Math.max(0, 32 - Math.clz32(start + offset) - INDEX_BITS);
-    this.index = new Int32Array(((start + offset) >> this.sliceBits) + 2);
-    this.starts.push(MAX_COORDINATE - 1);
-    let span = 0;
-    for (let slice = 0; slice < this.index.length; slice++) {
-      while (span + 1 < this.oldStarts.length && (this.oldStarts[span + 1] ?? 0) <= slice << this.sliceBits)
-        span++;
+    this.quietUntil = this.starts[1] ?? 0;
+
+    const reach = section.length > 0 ? start + offset + 2 * WINDOW_BYTES : 0;
+    this.sliceBits = Math.max(0, 32 - Math.clz32(reach) - INDEX_BITS);
+    this.index = new Int32Array((reach >> this.sliceBits) + 2);
+    for (let slice = 0, span = 0; slice < this.index.length; slice++) {
+      while ((this.oldStarts[span + 1] ?? NEVER) <= slice << this.sliceBits) span++;
       this.index[slice] = span;
     }
   }
 
-  moveTo(position: number): void {
-    if (position >= MAX_COORDINATE - 1) throw malformed();
-    while ((this.starts[this.current + 1] ?? 0) <= position) this.current++;
-  }
-
-  oldDistance(position: number, distance: number): number {
+  /** The 16 bits that stand for a match's distance: its old distance, if that leads back to it. */
+  state(position: number, distance: number): number {
+    if (!this.affects(position)) return distance;
     const source = lastAtMost(this.starts, position - distance - 1, 0, this.current);
-    return distance + (this.offsets[this.current] ?? 0) - (this.offsets[source] ?? 0);
+    const old = distance + (this.offsets[this.current] ?? 0) - (this.offsets[source] ?? 0);
+    const undoable = old >= 0 && old < WINDOW_BYTES && this.restore(position, old) === distance;
+    return undoable ? old : distance | UNSHIFTED;
   }
 
-  newDistance(position: number, old: number): number {
+  restore(position: number, stated: number): number {
+    if (!this.affects(position)) return stated;
+    if (stated & UNSHIFTED) return stated - UNSHIFTED;
     const { current, offsets, oldStarts, index } = this;
     const offset = offsets[current] ?? 0;
-    const oldSource = position + offset - old - 1;
-    if (oldSource >= (oldStarts[current] ?? 0)) return old;
-    if (oldSource < 0) return old - offset;
-    const slice = oldSource >> this.sliceBits;
-    const source = lastAtMost(oldStarts, oldSource, index[slice] ?? 0, index[slice + 1] ?? 0);
-    return old - offset + (offsets[source] ?? 0);
+    const oldSource = position + offset - stated - 1;
+    const slice = Math.max(oldSource, 0) >> this.sliceBits;
+    let source = oldSource < 0 ? 0 : (index[slice] ?? current);
+    if ((oldStarts[source + 1] ?? 0) <= oldSource) {
+      source = lastAtMost(oldStarts, oldSource, source, index[slice + 1] ?? current);
+    }
+    return stated - offset + (offsets[Math.min(source, current)] ?? 0);
+  }
+
+  private affects(position: number): boolean {
+    while ((this.starts[this.current + 1] ?? Infinity) <= position) this.current++;
+    if (this.current > 0 && position - (this.starts[this.current] ?? 0) < WINDOW_BYTES) return true;
+    this.quietUntil = this.starts[this.current + 1] ?? NEVER;
+    return false;
   }
 }
 
 /** The last index up to `last` whose value is at most `limit`; `first` if there is none after it. */
-function lastAtMost(ascending: number[], limit: number, first: number, last: number): number {
+function lastAtMost(ascending: Int32Array, limit: number, first: number, last: number): number {
   if ((ascending[last] ?? 0) <= limit) return last;
   let low = first;
   let high = last - 1;
