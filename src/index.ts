@@ -5,6 +5,9 @@ import { describeError, type LogFields, log } from "./core/log.ts";
 import { type Env, type JobMessage, openRuntime } from "./core/runtime.ts";
 import { runMaintenance } from "./jobs/maintenance.ts";
 import { runPackJob } from "./jobs/pack/index.ts";
+import { handleS3, s3ErrorResponse } from "./s3/index.ts";
+
+const CONSOLE_S3 = "/_/api/s3";
 
 export default {
   async fetch(request: Request, env: Env, context: ExecutionContext): Promise<Response> {
@@ -18,13 +21,18 @@ export default {
       path: address.rawPath,
       ip: clientIp,
     };
+    const mounted = `${address.rawPath}/`.startsWith(`${CONSOLE_S3}/`);
+    const isS3 = mounted || !`${address.rawPath}/`.startsWith("/_/");
     let response: Response;
     try {
       const runtime = await openRuntime(env, context);
-      response = await handleApi({ ...address, request, runtime, requestId, clientIp, logged });
+      const exchange = { ...address, request, runtime, requestId, clientIp, logged };
+      response = await (isS3
+        ? handleS3(exchange, mounted ? { mount: CONSOLE_S3 } : undefined)
+        : handleApi(exchange));
     } catch (error) {
       logged.error = describeError(error);
-      response = apiErrorResponse(error, requestId);
+      response = isS3 ? s3ErrorResponse(error, request, requestId) : apiErrorResponse(error, requestId);
     }
     log("request", { ...logged, status: response.status, duration_ms: Date.now() - startedAt });
     return response;

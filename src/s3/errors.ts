@@ -1,0 +1,45 @@
+import { toVarveError, VarveError } from "../core/errors.ts";
+import type { Exchange } from "../core/exchange.ts";
+import { describeError } from "../core/log.ts";
+import { element, xmlResponse } from "./xml/write.ts";
+
+export function invalidArgument(name: string, value: string, message: string): VarveError {
+  return new VarveError("InvalidArgument", message, {
+    details: { ArgumentName: name, ArgumentValue: value },
+  });
+}
+
+export function notImplemented(what: string, advice = ""): VarveError {
+  return new VarveError("NotImplemented", `Varve does not implement ${what}. ${advice}`.trim());
+}
+
+export function preconditionFailed(condition: string): VarveError {
+  return new VarveError(
+    "PreconditionFailed",
+    "At least one of the pre-conditions you specified did not hold.",
+    {
+      details: { Condition: condition },
+    },
+  );
+}
+
+/** Puts a failure into the request's log line, with its causes if the fault is ours. */
+export function noteFailure({ logged }: Exchange, error: unknown): void {
+  const { code, status } = toVarveError(error);
+  logged.code = code;
+  if (status >= 500 && code !== "NotImplemented") logged.error = describeError(error);
+}
+
+export function errorElement(error: unknown, requestId: string): string {
+  const { code, message, details } = toVarveError(error);
+  return element("Error", { Code: code, Message: message, ...details, RequestId: requestId });
+}
+
+/** Any failure as S3's error document. The answer to a HEAD has no body, so headers name the cause too. */
+export function s3ErrorResponse(error: unknown, request: Request, requestId: string): Response {
+  const { code, message, status, headers } = toVarveError(error);
+  const common = { ...headers, "x-amz-request-id": requestId };
+  if (request.method !== "HEAD") return xmlResponse(errorElement(error, requestId), common, status);
+  const cause = { "x-amz-error-code": code, "x-amz-error-message": message.replace(/[^ -~]/g, "?") };
+  return new Response(null, { status, headers: { ...common, ...cause, "content-type": "application/xml" } });
+}

@@ -1,0 +1,89 @@
+// Operations on an object that must exist: the current version of a key, or the one named.
+
+import { type Action, authorize } from "../access/index.ts";
+import { mapQuery, type Query } from "../core/database.ts";
+import { VarveError } from "../core/errors.ts";
+import type { StoredContent, Tag, Version } from "../store/model.ts";
+import { noSuchKey, objectQuery, type VersionName, versionQuery } from "../store/versions.ts";
+import { markerHeaders } from "./headers/version.ts";
+import {
+  type Answer,
+  addressedBucket,
+  type BucketCall,
+  type Call,
+  type Operation,
+  operation,
+} from "./operation.ts";
+import { accessTo, type BucketAccess } from "./permissions.ts";
+import type { S3Request } from "./request.ts";
+
+/** An object, or else the delete marker that stands in its place, if there is one. */
+export type Sought<Found> = { object: Found } | { marker: Version | null };
+
+export interface Readable {
+  version: Version;
+  stored: StoredContent;
+}
+
+export function versionNameOf({ key, query }: S3Request): VersionName {
+  return { key, versionId: query.get("versionId") };
+}
+
+export function versionLookup(bucketName: string, name: VersionName): Query<Sought<{ version: Version }>> {
+  return mapQuery(versionQuery(bucketName, name), (version) =>
+    version?.contentId ? { object: { version } } : { marker: version },
+  );
+}
+
+export function readableLookup(bucketName: string, name: VersionName): Query<Sought<Readable>> {
+  return mapQuery(objectQuery(bucketName, name), (found) =>
+    found?.stored ? { object: { ...found, stored: found.stored } } : { marker: found?.version ?? null },
+  );
+}
+
+function absent({ key = "", versionId }: BucketAccess, marker: Version | null): VarveError {
+  const headers = marker ? markerHeaders(marker.versionId) : {};
+  if (versionId === undefined) {
+    const { code, message, details } = noSuchKey(key);
+    return new VarveError(code, message, { details, headers });
+  }
+  if (marker) {
+    return new VarveError("MethodNotAllowed", "The specified version is a delete marker.", {
+      headers: { ...headers, allow: "DELETE" },
+    });
+  }
+  return new VarveError("NoSuchVersion", "The specified version does not exist.", {
+    details: { Key: key, VersionId: versionId },
+  });
+}
+
+/** Asks for the permission first, so that only those who could know learn that an object is missing. */
+export function openObject<Found extends { version: Version }>(
+  { exchange, caller }: Call,
+  access: BucketAccess,
+  sought: Sought<Found>,
+): Found {
+  authorize(exchange, caller, { ...access, object: "object" in sought ? sought.object.version : null });
+  if ("object" in sought) return sought.object;
+  throw absent(access, sought.marker);
+}
+
+export function objectOperation<Found extends { version: Version }>(definition: {
+  action: Action;
+  lookup(bucketName: string, name: VersionName): Query<Sought<Found>>;
+  /** Reads the tags that the request sets, since a policy may have conditions on them. */
+  tags?(call: Call): Promise<Tag[]>;
+  run(call: BucketCall, found: Found): Answer;
+}): Operation {
+  const { action, lookup, tags, run } = definition;
+  return operation(
+    action,
+    (request) => lookup(request.bucketName, versionNameOf(request)),
+    async (call, named, sought) => {
+      const bucket = addressedBucket(call, named);
+      const access = accessTo(call, action, bucket, { ...versionNameOf(call), tags: await tags?.(call) });
+      const found = openObject(call, access, sought);
+      return run({ ...call, bucket, access: { ...access, object: found.version } }, found);
+    },
+  );
+}

@@ -1,0 +1,69 @@
+// Conditional requests, in the order of RFC 9110: an ETag condition silences the date beside it.
+
+import type { Version } from "../../store/model.ts";
+import type { WriteConditions } from "../../store/put.ts";
+import { noSuchKey } from "../../store/versions.ts";
+import { preconditionFailed } from "../errors.ts";
+import { type Fields, listItems } from "../request.ts";
+
+/** Also drops `W/`, which the edge adds to the ETag of whatever it compresses. */
+export function unquoteEtag(etag: string): string {
+  return etag.trim().replace(/^(W\/)?"|"$/g, "");
+}
+
+export function quoteEtag(etag: string): string {
+  return `"${etag}"`;
+}
+
+export function httpDate(time: number): string {
+  return new Date(time).toUTCString();
+}
+
+/** HTTP dates have whole seconds, and listings must agree with them. */
+export function lastModified({ modifiedAt }: Pick<Version, "modifiedAt">): Date {
+  return new Date(modifiedAt - (modifiedAt % 1000));
+}
+
+export function etagList(header: string | undefined): string[] | undefined {
+  const etags = listItems(header).map(unquoteEtag);
+  return etags.length > 0 ? etags : undefined;
+}
+
+export function matchesEtag(etags: readonly string[], { etag }: Version): boolean {
+  return etags.includes("*") || etags.includes(etag);
+}
+
+/**
+ * Throws if a condition fails. Returns the name of a condition that finds the object unchanged, or null.
+ * A date that cannot be read is NaN, which makes both comparisons false: HTTP says to ignore it.
+ */
+export function checkReadConditions(headers: Fields, version: Version, prefix = ""): string | null {
+  const header = (name: string): string | undefined => headers.get(prefix + name.toLowerCase());
+  const modified = lastModified(version).getTime();
+
+  const ifMatch = etagList(header("If-Match"));
+  if (ifMatch && !matchesEtag(ifMatch, version)) throw preconditionFailed(`${prefix}If-Match`);
+  if (!ifMatch && modified > Date.parse(header("If-Unmodified-Since") ?? "")) {
+    throw preconditionFailed(`${prefix}If-Unmodified-Since`);
+  }
+
+  const ifNoneMatch = etagList(header("If-None-Match"));
+  if (ifNoneMatch) return matchesEtag(ifNoneMatch, version) ? `${prefix}If-None-Match` : null;
+  return modified <= Date.parse(header("If-Modified-Since") ?? "") ? `${prefix}If-Modified-Since` : null;
+}
+
+/**
+ * Refuses before any byte is stored if the key's current version already fails the conditions. The
+ * commit checks them again, and has the last word.
+ */
+export function writeConditions(headers: Fields, key: string, current: Version | null): WriteConditions {
+  const ifMatch = etagList(headers.get("if-match"));
+  const ifNoneMatch = etagList(headers.get("if-none-match"));
+  if (current?.contentId) {
+    if (ifMatch && !matchesEtag(ifMatch, current)) throw preconditionFailed("If-Match");
+    if (ifNoneMatch && matchesEtag(ifNoneMatch, current)) throw preconditionFailed("If-None-Match");
+  } else if (ifMatch) {
+    throw noSuchKey(key);
+  }
+  return { ifMatch, ifNoneMatch };
+}

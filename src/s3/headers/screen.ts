@@ -1,0 +1,27 @@
+// Headers that ask for something Varve does not do. To ignore one would promise what is not kept.
+
+import { invalidArgument, notImplemented } from "../errors.ts";
+import type { Fields } from "../request.ts";
+import { ENCRYPTION_HEADER } from "./attributes.ts";
+
+const ENCRYPTION_ADVICE = `Send ${ENCRYPTION_HEADER}: AES256, and set VARVE_ENCRYPTION_KEY on the server.`;
+
+const REFUSED: [names: RegExp, feature: string, advice?: string][] = [
+  [/^x-amz-(copy-source-)?server-side-encryption-customer-/, "customer-provided keys", ENCRYPTION_ADVICE],
+  [/^x-amz-server-side-encryption-(aws-kms-key-id|context)$/, "KMS keys", ENCRYPTION_ADVICE],
+  [/^x-amz-grant-/, "grants to single users", "Use a canned ACL, a group or a bucket policy."],
+  [/^x-amz-object-lock-/, "Object Lock"],
+  [/^x-amz-write-offset-bytes$/, "appending to an object"],
+  [/^x-amz-mfa$/, "MFA Delete"],
+];
+
+export function screenHeaders(headers: Fields): void {
+  for (const name of headers.keys()) {
+    const refused = REFUSED.find(([names]) => names.test(name));
+    if (refused) throw notImplemented(`${refused[1]} (${name})`, refused[2]);
+  }
+  const encryption = headers.get(ENCRYPTION_HEADER);
+  if (encryption === undefined || encryption === "AES256") return;
+  if (encryption.startsWith("aws:kms")) throw notImplemented("KMS keys", ENCRYPTION_ADVICE);
+  throw invalidArgument(ENCRYPTION_HEADER, encryption, "The only encryption method is AES256.");
+}

@@ -1,0 +1,93 @@
+// The S3 endpoint, as one straight line: address, operation, caller, permission, answer.
+
+import { authenticate, authenticateForm } from "../auth/index.ts";
+import { combine } from "../core/database.ts";
+import type { Exchange } from "../core/exchange.ts";
+import { bucketQuery, noSuchBucket } from "../store/buckets.ts";
+import type { Bucket } from "../store/model.ts";
+import { corsHeaders, preflight } from "./cors.ts";
+import { noteFailure, s3ErrorResponse } from "./errors.ts";
+import { openForm } from "./form/open.ts";
+import { screenHeaders } from "./headers/screen.ts";
+import { parseRequest, type S3Request } from "./request.ts";
+import { findRoute } from "./routing.ts";
+
+export { s3ErrorResponse };
+
+export interface S3Options {
+  /** Serves the endpoint below this path, such as `/_/api/s3`, to the console's cookie sessions too. */
+  mount: string;
+}
+
+/** Keeps the bucket for the CORS headers, which an error needs as much as an answer does. */
+interface Progress {
+  bucket?: Bucket | null;
+}
+
+async function answer(addressed: S3Request, session: boolean, progress: Progress): Promise<Response> {
+  const { exchange, bucketName } = addressed;
+  const { runtime, logged } = exchange;
+
+  // 1. Which operation. A form's fields then stand in for the key and the headers.
+  const { name, operation } = findRoute(addressed);
+  logged.operation = name;
+  const form = name === "PostObject" ? await openForm(addressed) : null;
+  const request = form?.request ?? addressed;
+  screenHeaders(request.headers);
+
+  // 2. Who is calling, in the same round trip as the bucket and all that the operation looks up.
+  const lookup = combine({ bucket: bucketQuery(bucketName), serve: operation.prepare(request) });
+  const { caller, found, payload } = form
+    ? { ...(await authenticateForm(exchange, form.fields, lookup)), payload: form.file }
+    : await authenticate(exchange, lookup, {
+        session,
+        virtualBucket: request.virtualHost ? bucketName : null,
+      });
+  progress.bucket = found.bucket;
+
+  // 3. Whether they may, and the answer.
+  return found.serve({ ...request, runtime, caller, payload }, found.bucket);
+}
+
+async function answerPreflight({ exchange, bucketName, headers }: S3Request): Promise<Response> {
+  exchange.logged.operation = "Preflight";
+  const bucket = await exchange.runtime.db.read(bucketQuery(bucketName));
+  if (!bucket) throw noSuchBucket(bucketName);
+  return preflight(bucket, headers);
+}
+
+/** A request that failed before its look-up costs one more, so that a page can read why it failed. */
+async function corsFor(request: S3Request, { bucket }: Progress): Promise<Record<string, string>> {
+  const { exchange, bucketName, headers } = request;
+  const known =
+    bucket === undefined && headers.has("origin")
+      ? // The first failure is the one to report.
+        await exchange.runtime.db.read(bucketQuery(bucketName)).catch(() => null)
+      : bucket;
+  return known ? corsHeaders(known, exchange.request.method, headers) : {};
+}
+
+async function respond(exchange: Exchange, options: S3Options | undefined): Promise<Response> {
+  const request = parseRequest(exchange, options?.mount ?? "");
+  // A bucket's CORS rules never open the path that takes cookies to another origin.
+  if (options) return answer(request, true, {});
+  if (exchange.request.method === "OPTIONS") return answerPreflight(request);
+
+  const progress: Progress = {};
+  const response = await answer(request, false, progress).catch((error) => failed(exchange, error));
+  for (const [name, value] of Object.entries(await corsFor(request, progress)))
+    response.headers.set(name, value);
+  return response;
+}
+
+function failed(exchange: Exchange, error: unknown): Response {
+  noteFailure(exchange, error);
+  return s3ErrorResponse(error, exchange.request, exchange.requestId);
+}
+
+/** Never throws: a failure is answered with S3's error document. */
+export async function handleS3(exchange: Exchange, options?: S3Options): Promise<Response> {
+  const response = await respond(exchange, options).catch((error) => failed(exchange, error));
+  response.headers.set("x-amz-request-id", exchange.requestId);
+  return response;
+}

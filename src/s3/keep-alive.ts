@@ -1,0 +1,49 @@
+// A long copy would outlast a client's read timeout. As AWS does, the answer then starts with status 200
+// and trickles spaces until the result, or an error document, is known.
+
+import { utf8 } from "../core/bytes.ts";
+import { SECOND } from "../core/time.ts";
+import { XML_DECLARATION, xmlResponse } from "./xml/write.ts";
+
+/** Well below the shortest default read timeout among clients, the Java SDK's 30 s. */
+export const HEARTBEAT_MS = 10 * SECOND;
+
+export interface XmlAnswer {
+  root: string;
+  /** Lost if the answer had to start before they were known. */
+  headers: Record<string, string>;
+}
+
+async function withinHeartbeat<T>(work: Promise<T>): Promise<T | null> {
+  const { promise: beat, resolve } = Promise.withResolvers<null>();
+  const timer = setTimeout(() => resolve(null), HEARTBEAT_MS);
+  try {
+    return await Promise.race([work, beat]);
+  } finally {
+    clearTimeout(timer);
+  }
+}
+
+/** `describeFailure` gives the root element for a failure that comes too late for a status. */
+export async function keepingAlive(
+  work: Promise<XmlAnswer>,
+  knownHeaders: Record<string, string>,
+  describeFailure: (error: unknown) => string,
+): Promise<Response> {
+  const prompt = await withinHeartbeat(work);
+  if (prompt) return xmlResponse(prompt.root, { ...knownHeaders, ...prompt.headers });
+
+  const outcome = work.then(({ root }) => root, describeFailure);
+  const body = new ReadableStream<Uint8Array>({
+    start: (controller) => controller.enqueue(utf8(XML_DECLARATION)),
+    async pull(controller): Promise<void> {
+      const root = await withinHeartbeat(outcome);
+      controller.enqueue(utf8(root ?? " "));
+      if (root !== null) controller.close();
+    },
+  });
+  // A compressor at the edge would hold the spaces back.
+  return new Response(body, {
+    headers: { ...knownHeaders, "content-type": "application/xml", "cache-control": "no-transform" },
+  });
+}

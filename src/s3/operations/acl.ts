@@ -1,0 +1,130 @@
+// Canned ACLs on buckets and objects. A document of grants is accepted when it spells out a canned ACL.
+
+import { audit, changedOwnership } from "../../access/index.ts";
+import { VarveError } from "../../core/errors.ts";
+import type { CannedAcl, Owner, Ownership } from "../../store/model.ts";
+import { changeVersion } from "../../store/versions.ts";
+import { readOptionalXml } from "../body.ts";
+import { notImplemented } from "../errors.ts";
+import { objectOperation, versionLookup } from "../existing-object.ts";
+import { versionHeaders } from "../headers/version.ts";
+import { type BucketCall, bucketOperation } from "../operation.ts";
+import { CANNED_ACLS, cannedAclFrom, modeChangeFrom, ownerFields, ownershipHeaders } from "../ownership.ts";
+import type { XmlNode } from "../xml/read.ts";
+import { rootElement, type XmlFields, xmlResponse } from "../xml/write.ts";
+import { saveBucket } from "./configuration.ts";
+
+const ALL_USERS = "http://acs.amazonaws.com/groups/global/AllUsers";
+const AUTHENTICATED_USERS = "http://acs.amazonaws.com/groups/global/AuthenticatedUsers";
+
+/** A grantee is a user, or a group's URI. */
+type Grant = [permission: string, grantee: Owner | string];
+
+function grantsOf(acl: CannedAcl, owner: Owner, bucketOwner: Owner): Grant[] {
+  const toBucketOwner = (permission: string): Grant[] =>
+    bucketOwner.id === owner.id ? [] : [[permission, bucketOwner]];
+  const others: Record<CannedAcl, Grant[]> = {
+    private: [],
+    "public-read": [["READ", ALL_USERS]],
+    "public-read-write": [
+      ["READ", ALL_USERS],
+      ["WRITE", ALL_USERS],
+    ],
+    "authenticated-read": [["READ", AUTHENTICATED_USERS]],
+    "bucket-owner-read": toBucketOwner("READ"),
+    "bucket-owner-full-control": toBucketOwner("FULL_CONTROL"),
+  };
+  return [...others[acl], ["FULL_CONTROL", owner]];
+}
+
+function grantFields([Permission, grantee]: Grant): XmlFields {
+  const who =
+    typeof grantee === "string"
+      ? { "@xsi:type": "Group", URI: grantee }
+      : { "@xsi:type": "CanonicalUser", ...ownerFields(grantee) };
+  return { Grantee: { "@xmlns:xsi": "http://www.w3.org/2001/XMLSchema-instance", ...who }, Permission };
+}
+
+function aclElement({ bucket }: BucketCall, { acl, owner }: Ownership): string {
+  return rootElement("AccessControlPolicy", {
+    Owner: ownerFields(owner),
+    AccessControlList: { Grant: grantsOf(acl, owner, bucket.ownership.owner).map(grantFields) },
+  });
+}
+
+/** Equal for equal sets of grants. */
+function spell(grants: readonly Grant[]): string {
+  const lines = grants.map(([permission, who]) => `${permission} ${typeof who === "string" ? who : who.id}`);
+  return [...new Set(lines)].sort().join("\n");
+}
+
+function cannedAclIn(root: XmlNode, owner: Owner, bucketOwner: Owner): CannedAcl {
+  const grants = (root.optional("AccessControlList")?.all("Grant") ?? []).map((grant): Grant => {
+    const grantee = grant.required("Grantee");
+    return [
+      grant.required("Permission").word(),
+      (grantee.optional("URI") ?? grantee.optional("ID"))?.word() ?? "",
+    ];
+  });
+  const acl = CANNED_ACLS.find((canned) => spell(grantsOf(canned, owner, bucketOwner)) === spell(grants));
+  if (acl) return acl;
+  throw notImplemented(
+    "grants beyond those of a canned ACL",
+    "Use a canned ACL, a group or a bucket policy.",
+  );
+}
+
+/** Undefined when the request changes only the mode or the group. */
+async function requestedAcl(
+  call: BucketCall,
+  { owner }: Ownership,
+  changesMode: boolean,
+): Promise<CannedAcl | undefined> {
+  const canned = cannedAclFrom(call.headers);
+  const root = await readOptionalXml(call, "AccessControlPolicy");
+  if (root && canned)
+    throw new VarveError("InvalidRequest", "Send either x-amz-acl or a document, not both.");
+  if (root) return cannedAclIn(root, owner, call.bucket.ownership.owner);
+  if (canned || changesMode) return canned;
+  throw new VarveError("MalformedACLError", "Send x-amz-acl, or an AccessControlPolicy document.");
+}
+
+export const getBucketAcl = bucketOperation({
+  action: "s3:GetBucketAcl",
+  run: (call) => xmlResponse(aclElement(call, call.bucket.ownership), ownershipHeaders(call)),
+});
+
+export const putBucketAcl = bucketOperation({
+  action: "s3:PutBucketAcl",
+  async run(call): Promise<Response> {
+    const change = modeChangeFrom(call, call.access);
+    const acl = await requestedAcl(call, call.bucket.ownership, change !== null);
+    await saveBucket(call, { ownership: { ...change, acl } });
+    return new Response(null);
+  },
+});
+
+export const getObjectAcl = objectOperation({
+  action: "s3:GetObjectAcl",
+  lookup: versionLookup,
+  run: (call, { version }) =>
+    xmlResponse(aclElement(call, version.ownership), {
+      ...versionHeaders(call.bucket, version),
+      ...ownershipHeaders(call, version),
+    }),
+});
+
+export const putObjectAcl = objectOperation({
+  action: "s3:PutObjectAcl",
+  lookup: versionLookup,
+  async run(call, { version }): Promise<Response> {
+    const { exchange, caller, runtime, bucket, access } = call;
+    const change = modeChangeFrom(call, access);
+    const acl = await requestedAcl(call, version.ownership, change !== null);
+    const ownership = { ...(change && changedOwnership(bucket, version.ownership, change)), acl };
+    await changeVersion(runtime, bucket, version, { ownership });
+    const target = `${bucket.name}/${version.key}`;
+    audit(exchange, caller, { kind: "change", action: access.action, target, detail: { ...change, acl } });
+    return new Response(null, { headers: versionHeaders(bucket, version) });
+  },
+});

@@ -1,0 +1,154 @@
+// Creating, finding, listing and deleting buckets.
+
+import { audit, authorize, mayUseBucket, newBucketOwnership } from "../../access/index.ts";
+import { VarveError } from "../../core/errors.ts";
+import * as store from "../../store/buckets.ts";
+import type { Bucket, BucketConfig } from "../../store/model.ts";
+import { readOptionalXml } from "../body.ts";
+import { notImplemented } from "../errors.ts";
+import { checkTags, readTag } from "../headers/tags.ts";
+import { MAX_BUCKET_TAGS, MAX_PAGE_BUCKETS } from "../limits.ts";
+import { bucketOperation, type Call, noLookup, operation } from "../operation.ts";
+import { cannedAclFrom, modeChangeFrom, ownerFields, ownershipHeaders } from "../ownership.ts";
+import { conditionHeaders } from "../permissions.ts";
+import { wholeNumber } from "../request.ts";
+import { element, rootElement, xmlResponse } from "../xml/write.ts";
+
+const DEFAULT_REGION = "us-east-1";
+
+function nameFault(name: string): string | null {
+  if (name.length < 3 || name.length > 63) return "have 3 to 63 characters";
+  if (!/^[a-z0-9.-]+$/.test(name)) return "hold only lower-case letters, digits, dots and hyphens";
+  if (/^[.-]|[.-]$|\.[.-]|-\./.test(name)) return "have a letter or digit at each end and beside each dot";
+  if (/^\d+(\.\d+){3}$/.test(name)) return "not look like an IP address";
+  if (name === "cdn-cgi") return "not be cdn-cgi, a path that Cloudflare keeps for itself";
+  return null;
+}
+
+export function checkBucketName(name: string): void {
+  const fault = nameFault(name);
+  if (fault === null) return;
+  throw new VarveError("InvalidBucketName", `A bucket's name must ${fault}.`, {
+    details: { BucketName: name },
+  });
+}
+
+export function checkRegion(region: string): void {
+  if (/^[\w.:-]{1,64}$/.test(region)) return;
+  throw new VarveError("InvalidArgument", "LocationConstraint must be a region's name, such as eu-west-1.");
+}
+
+async function initialConfig(call: Call): Promise<BucketConfig> {
+  if (call.headers.get("x-amz-bucket-object-lock-enabled")?.toLowerCase() === "true") {
+    throw notImplemented("Object Lock");
+  }
+  if ((call.headers.get("x-amz-object-ownership") ?? "ObjectWriter") !== "ObjectWriter") {
+    throw notImplemented("ownership controls", "An object belongs to its writer.");
+  }
+  const root = await readOptionalXml(call, "CreateBucketConfiguration");
+  const region = root?.optional("LocationConstraint")?.word() || undefined;
+  if (region !== undefined) checkRegion(region);
+  const tags = root?.optional("Tags")?.all("Tag").map(readTag);
+  return { region, tags: tags?.length ? checkTags(tags, MAX_BUCKET_TAGS) : undefined };
+}
+
+function regionOf({ config }: Bucket): string {
+  return config.region ?? DEFAULT_REGION;
+}
+
+/**
+ * Clients with a narrow key create their bucket before each run, so one that the caller can already use
+ * needs no permission. As in us-east-1 that succeeds, unless it asks for something that would not happen.
+ */
+async function createExisting(call: Call, bucket: Bucket): Promise<Response> {
+  const { region } = await initialConfig(call);
+  const asksMore =
+    (cannedAclFrom(call.headers) ?? "private") !== "private" || call.headers.has("x-varve-mode");
+  if ((region ?? DEFAULT_REGION) === DEFAULT_REGION && !asksMore) return created(bucket.name);
+  throw new VarveError("BucketAlreadyOwnedByYou", "The bucket exists already, and was left as it is.", {
+    details: { BucketName: bucket.name },
+  });
+}
+
+function created(name: string): Response {
+  return new Response(null, { headers: { location: `/${name}` } });
+}
+
+export const createBucket = operation("s3:CreateBucket", noLookup, async (call, existing) => {
+  const { exchange, caller, runtime, bucketName, headers } = call;
+  if (existing && mayUseBucket(exchange, caller, existing)) return createExisting(call, existing);
+  const access = { action: "s3:CreateBucket", bucket: bucketName, headers: conditionHeaders(call) } as const;
+  authorize(exchange, caller, access);
+  checkBucketName(bucketName);
+  const ownership = {
+    ...newBucketOwnership(caller, cannedAclFrom(headers)),
+    ...modeChangeFrom(call, access),
+  };
+  await store.createBucket(runtime, bucketName, ownership, await initialConfig(call));
+  audit(exchange, caller, {
+    kind: "change",
+    action: access.action,
+    target: bucketName,
+    detail: { acl: ownership.acl },
+  });
+  return created(bucketName);
+});
+
+export const headBucket = bucketOperation({
+  action: "s3:HeadBucket",
+  run: (call) =>
+    new Response(null, {
+      headers: { "x-amz-bucket-region": regionOf(call.bucket), ...ownershipHeaders(call) },
+    }),
+});
+
+export const getBucketLocation = bucketOperation({
+  action: "s3:GetBucketLocation",
+  run({ bucket }): Response {
+    const region = regionOf(bucket);
+    return xmlResponse(element("LocationConstraint", region === DEFAULT_REGION ? "" : region));
+  },
+});
+
+export const deleteBucket = bucketOperation({
+  action: "s3:DeleteBucket",
+  async run({ exchange, caller, runtime, bucket, access }): Promise<Response> {
+    await store.deleteBucket(runtime, bucket);
+    audit(exchange, caller, { kind: "change", action: access.action, target: bucket.name });
+    return new Response(null, { status: 204 });
+  },
+});
+
+export const listBuckets = operation(
+  "s3:ListAllMyBuckets",
+  noLookup,
+  async ({ exchange, caller, runtime, query }) => {
+    authorize(exchange, caller, { action: "s3:ListAllMyBuckets" });
+    const prefix = query.get("prefix");
+    const region = query.get("bucket-region");
+    const after = query.get("continuation-token") ?? "";
+    const limit = wholeNumber(query, "max-buckets") || MAX_PAGE_BUCKETS;
+    const usable = (await runtime.db.read(store.bucketsQuery())).filter(
+      (bucket) =>
+        bucket.name > after &&
+        bucket.name.startsWith(prefix ?? "") &&
+        (!region || regionOf(bucket) === region) &&
+        mayUseBucket(exchange, caller, bucket),
+    );
+    const page = usable.slice(0, limit);
+    return xmlResponse(
+      rootElement("ListAllMyBucketsResult", {
+        Owner: ownerFields(caller),
+        Buckets: {
+          Bucket: page.map((bucket) => ({
+            Name: bucket.name,
+            CreationDate: new Date(bucket.createdAt),
+            BucketRegion: regionOf(bucket),
+          })),
+        },
+        ContinuationToken: usable.length > limit ? page.at(-1)?.name : undefined,
+        Prefix: prefix,
+      }),
+    );
+  },
+);

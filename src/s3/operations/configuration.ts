@@ -1,0 +1,33 @@
+// What the operations on a bucket's configuration share.
+
+import { auditStep } from "../../access/index.ts";
+import { type ErrorCode, VarveError } from "../../core/errors.ts";
+import { type BucketChange, changeBucketSteps } from "../../store/buckets.ts";
+import type { Bucket } from "../../store/model.ts";
+import type { BucketCall } from "../operation.ts";
+
+export function notConfigured(bucket: Bucket, code: ErrorCode, what: string): VarveError {
+  return new VarveError(code, `The bucket has no ${what}.`, { details: { BucketName: bucket.name } });
+}
+
+/** The change and its entry in the audit log are one commit. */
+export async function saveBucket(call: BucketCall, change: BucketChange): Promise<void> {
+  const { exchange, caller, runtime, bucket, access } = call;
+  const event = {
+    kind: "change",
+    action: access.action,
+    target: bucket.name,
+    detail: { ...change },
+  } as const;
+  await runtime.db.commit([...changeBucketSteps(bucket, change), auditStep(exchange, caller, event)]);
+}
+
+export async function saveConfig(
+  call: BucketCall,
+  config: BucketChange["config"],
+  status: 200 | 204,
+  headers: Record<string, string> = {},
+): Promise<Response> {
+  await saveBucket(call, { config });
+  return new Response(null, { status, headers });
+}

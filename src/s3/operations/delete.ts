@@ -1,0 +1,162 @@
+// DeleteObject and DeleteObjects. Deleting what is not there succeeds, whatever the conditions.
+
+import { authorize } from "../../access/index.ts";
+import { toVarveError, VarveError } from "../../core/errors.ts";
+import * as store from "../../store/delete.ts";
+import type { Bucket, Version } from "../../store/model.ts";
+import {
+  NULL_VERSION,
+  namedVersionsQuery,
+  seqOf,
+  type VersionName,
+  versionQuery,
+} from "../../store/versions.ts";
+import { readXml } from "../body.ts";
+import { preconditionFailed } from "../errors.ts";
+import { versionNameOf } from "../existing-object.ts";
+import { etagList, lastModified, matchesEtag } from "../headers/conditions.ts";
+import { markerHeaders } from "../headers/version.ts";
+import { MAX_DELETE_KEYS, MAX_LIST_BODY_BYTES } from "../limits.ts";
+import { addressedBucket, type Call, keyOperation, noLookup, operation } from "../operation.ts";
+import { accessTo } from "../permissions.ts";
+import { checkKey, type S3Request, wholeNumber } from "../request.ts";
+import { malformedXml, type XmlNode } from "../xml/read.ts";
+import { rootElement, type XmlFields, xmlResponse } from "../xml/write.ts";
+
+interface Wish extends VersionName {
+  etags: string[] | undefined;
+  size: number | undefined;
+  modified: string | undefined;
+}
+
+function isConditional({ etags, size, modified }: Wish): boolean {
+  return etags !== undefined || size !== undefined || modified !== undefined;
+}
+
+/** Empty when there is nothing to do: an object that appears meanwhile was never held against the conditions. */
+function deletionsFor(wish: Wish, version: Version | null): store.Deletion[] {
+  const { key, versionId, etags, size, modified } = wish;
+  if (!isConditional(wish)) return [{ key, versionId }];
+  if (!version) return [];
+  if (etags && !matchesEtag(etags, version)) throw preconditionFailed("If-Match");
+  if (size !== undefined && size !== version.size) throw preconditionFailed("x-amz-if-match-size");
+  if (modified !== undefined && Date.parse(modified) !== lastModified(version).getTime()) {
+    throw preconditionFailed("x-amz-if-match-last-modified-time");
+  }
+  return [{ key, versionId, expectedSeq: version.seq }];
+}
+
+async function carryOut(
+  { runtime }: Call,
+  bucket: Bucket,
+  deletions: store.Deletion[],
+): Promise<Map<string, string>> {
+  return deletions.length > 0 ? store.deleteObjects(runtime, bucket, deletions) : new Map();
+}
+
+/** The id of the delete marker that a deletion made or removed. */
+function markerOf(wish: Wish, version: Version | null, made: Map<string, string>): string | undefined {
+  if (wish.versionId === undefined) return made.get(wish.key);
+  return version?.contentId === null ? wish.versionId : undefined;
+}
+
+function wishOf(request: S3Request): Wish {
+  const { headers } = request;
+  return {
+    ...versionNameOf(request),
+    etags: etagList(headers.get("if-match")),
+    size: wholeNumber(headers, "x-amz-if-match-size"),
+    modified: headers.get("x-amz-if-match-last-modified-time"),
+  };
+}
+
+function aboutDeletion(
+  { key, versionId }: VersionName,
+  version: Version | null,
+): VersionName & { object: Version | null } {
+  return { key, versionId, object: version?.contentId ? version : null };
+}
+
+export const deleteObject = keyOperation({
+  action: "s3:DeleteObject",
+  lookup: (request) => versionQuery(request.bucketName, versionNameOf(request)),
+  about: (call, version) => aboutDeletion(versionNameOf(call), version),
+  async run(call, version): Promise<Response> {
+    const wish = wishOf(call);
+    const made = await carryOut(call, call.bucket, deletionsFor(wish, version));
+    const marker = markerOf(wish, version, made);
+    const named = wish.versionId === undefined ? undefined : { "x-amz-version-id": wish.versionId };
+    return new Response(null, { status: 204, headers: marker ? markerHeaders(marker) : named });
+  },
+});
+
+function readWish(node: XmlNode): Wish {
+  node.only("Key", "VersionId", "ETag", "Size", "LastModifiedTime");
+  return {
+    key: node.required("Key").text,
+    versionId: node.optional("VersionId")?.word() || undefined,
+    etags: etagList(node.optional("ETag")?.text),
+    size: node.optional("Size")?.integer(),
+    modified: node.optional("LastModifiedTime")?.word(),
+  };
+}
+
+function checkName({ key, versionId }: Wish): void {
+  if (checkKey(key) === "") throw new VarveError("InvalidArgument", "A key cannot be empty.");
+  if (versionId !== undefined && versionId !== NULL_VERSION) seqOf(versionId);
+}
+
+async function deleteEach(
+  call: Call,
+  bucket: Bucket,
+  wishes: readonly Wish[],
+): Promise<{ deleted: XmlFields[]; refused: XmlFields[] }> {
+  const { exchange, caller, runtime } = call;
+  const refused: XmlFields[] = [];
+  /** One key's refusal is reported, and does not stop the others. */
+  function passes(wish: Wish, step: () => void): boolean {
+    try {
+      step();
+      return true;
+    } catch (error) {
+      const { code, message } = toVarveError(error);
+      refused.push({ Key: wish.key, VersionId: wish.versionId, Code: code, Message: message });
+      return false;
+    }
+  }
+
+  const named = wishes.filter((wish) => passes(wish, () => checkName(wish)));
+  const versions = await runtime.db.read(namedVersionsQuery(bucket, named));
+  const deletions: store.Deletion[] = [];
+  const granted = named
+    .map((wish, index) => ({ wish, version: versions[index] ?? null }))
+    .filter(({ wish, version }) =>
+      passes(wish, () => {
+        authorize(exchange, caller, accessTo(call, "s3:DeleteObject", bucket, aboutDeletion(wish, version)));
+        deletions.push(...deletionsFor(wish, version));
+      }),
+    );
+
+  const made = await carryOut(call, bucket, deletions);
+  const deleted = granted.map(({ wish, version }) => {
+    const marker = markerOf(wish, version, made);
+    return {
+      Key: wish.key,
+      VersionId: wish.versionId,
+      ...(marker && { DeleteMarker: true, DeleteMarkerVersionId: marker }),
+    };
+  });
+  return { deleted, refused };
+}
+
+export const deleteObjects = operation("s3:DeleteObject", noLookup, async (call, found) => {
+  const bucket = addressedBucket(call, found);
+  const root = (await readXml(call, "Delete", MAX_LIST_BODY_BYTES)).only("Object", "Quiet");
+  const quiet = root.optional("Quiet")?.boolean() ?? false;
+  const objects = root.all("Object");
+  if (objects.length === 0 || objects.length > MAX_DELETE_KEYS) {
+    throw malformedXml(`<Delete> holds 1 to ${MAX_DELETE_KEYS} objects.`);
+  }
+  const { deleted, refused } = await deleteEach(call, bucket, objects.map(readWish));
+  return xmlResponse(rootElement("DeleteResult", { Deleted: quiet ? [] : deleted, Error: refused }));
+});

@@ -1,0 +1,74 @@
+// PutObject, and PostObject: the same upload from a browser's form.
+
+import { checksumHeaders } from "../digests/algorithms.ts";
+import { claimsOf } from "../digests/claims.ts";
+import { quoteEtag, writeConditions } from "../headers/conditions.ts";
+import {
+  aboutWrite,
+  checkQuota,
+  destinationQuery,
+  draftOf,
+  storeObject,
+  type WrittenObject,
+  writtenHeaders,
+} from "../new-object.ts";
+import { type BucketCall, keyOperation } from "../operation.ts";
+import { encodeKey } from "../request.ts";
+import { element, xmlResponse } from "../xml/write.ts";
+
+function uploadedHeaders({ bucket }: BucketCall, object: WrittenObject): Record<string, string> {
+  return {
+    etag: quoteEtag(object.etag),
+    ...checksumHeaders(object.attributes.checksum),
+    ...writtenHeaders(bucket, object),
+  };
+}
+
+export const putObject = keyOperation({
+  action: "s3:PutObject",
+  lookup: destinationQuery,
+  about: aboutWrite,
+  async run(call, destination): Promise<Response> {
+    const { bucket, key, headers, payload } = call;
+    const draft = draftOf(call);
+    const claims = await claimsOf(call);
+    const conditions = writeConditions(headers, key, destination.current);
+    checkQuota(bucket, destination, payload.length);
+    const object = await storeObject(call, draft, { payload, claims }, conditions);
+    return new Response(null, { headers: uploadedHeaders(call, object) });
+  },
+});
+
+/** As on AWS, an address that cannot be used is treated as absent. */
+function redirectFor({ bucket, key, headers }: BucketCall, etag: string): string | null {
+  const url = URL.parse(headers.get("success_action_redirect") ?? headers.get("redirect") ?? "");
+  if (!url || !["http:", "https:"].includes(url.protocol)) return null;
+  const added = `bucket=${bucket.name}&key=${encodeURIComponent(key)}&etag=${encodeURIComponent(etag)}`;
+  url.search = url.search ? `${url.search}&${added}` : added;
+  return url.href;
+}
+
+function formResponse(call: BucketCall, object: WrittenObject): Response {
+  const etag = quoteEtag(object.etag);
+  const location = call.bucketUrl + encodeKey(call.key);
+  const redirect = redirectFor(call, etag);
+  const headers = { ...uploadedHeaders(call, object), location: redirect ?? location };
+  const status = call.headers.get("success_action_status");
+  if (redirect) return new Response(null, { status: 303, headers });
+  if (status !== "201") return new Response(null, { status: status === "200" ? 200 : 204, headers });
+  const result = { Location: location, Bucket: call.bucket.name, Key: call.key, ETag: etag };
+  return xmlResponse(element("PostResponse", result), headers, 201);
+}
+
+export const postObject = keyOperation({
+  action: "s3:PutObject",
+  lookup: destinationQuery,
+  about: aboutWrite,
+  async run(call): Promise<Response> {
+    const object = await storeObject(call, draftOf(call), {
+      payload: call.payload,
+      claims: await claimsOf(call),
+    });
+    return formResponse(call, object);
+  },
+});

@@ -1,0 +1,141 @@
+// Every S3 operation: the request that names it and, if it is built, the code that answers it.
+
+import type { Operation } from "./operation.ts";
+import * as acl from "./operations/acl.ts";
+import { getObjectAttributes } from "./operations/attributes.ts";
+import * as buckets from "./operations/buckets.ts";
+import { completeMultipartUpload } from "./operations/complete.ts";
+import { copyObject, uploadPartCopy } from "./operations/copy.ts";
+import * as cors from "./operations/cors-rules.ts";
+import { deleteObject, deleteObjects } from "./operations/delete.ts";
+import { getObject } from "./operations/get.ts";
+import * as lifecycle from "./operations/lifecycle.ts";
+import * as list from "./operations/list.ts";
+import * as multipart from "./operations/multipart.ts";
+import * as policy from "./operations/policy.ts";
+import { postObject, putObject } from "./operations/put.ts";
+import * as tagging from "./operations/tagging.ts";
+import * as versioning from "./operations/versioning.ts";
+
+/** A pattern is a method, a path with the query names that it needs, and a header that it needs. */
+export const OPERATIONS: Record<string, [pattern: string, built?: Operation]> = {
+  ListBuckets: ["GET /", buckets.listBuckets],
+  CreateBucket: ["PUT /bucket", buckets.createBucket],
+  HeadBucket: ["HEAD /bucket", buckets.headBucket],
+  DeleteBucket: ["DELETE /bucket", buckets.deleteBucket],
+  GetBucketLocation: ["GET /bucket?location", buckets.getBucketLocation],
+  GetBucketVersioning: ["GET /bucket?versioning", versioning.getBucketVersioning],
+  PutBucketVersioning: ["PUT /bucket?versioning", versioning.putBucketVersioning],
+  GetBucketAcl: ["GET /bucket?acl", acl.getBucketAcl],
+  PutBucketAcl: ["PUT /bucket?acl", acl.putBucketAcl],
+  GetBucketPolicy: ["GET /bucket?policy", policy.getBucketPolicy],
+  PutBucketPolicy: ["PUT /bucket?policy", policy.putBucketPolicy],
+  DeleteBucketPolicy: ["DELETE /bucket?policy", policy.deleteBucketPolicy],
+  GetBucketPolicyStatus: ["GET /bucket?policyStatus", policy.getBucketPolicyStatus],
+  GetBucketCors: ["GET /bucket?cors", cors.getBucketCors],
+  PutBucketCors: ["PUT /bucket?cors", cors.putBucketCors],
+  DeleteBucketCors: ["DELETE /bucket?cors", cors.deleteBucketCors],
+  GetBucketLifecycleConfiguration: ["GET /bucket?lifecycle", lifecycle.getBucketLifecycle],
+  PutBucketLifecycleConfiguration: ["PUT /bucket?lifecycle", lifecycle.putBucketLifecycle],
+  DeleteBucketLifecycle: ["DELETE /bucket?lifecycle", lifecycle.deleteBucketLifecycle],
+  GetBucketTagging: ["GET /bucket?tagging", tagging.getBucketTagging],
+  PutBucketTagging: ["PUT /bucket?tagging", tagging.putBucketTagging],
+  DeleteBucketTagging: ["DELETE /bucket?tagging", tagging.deleteBucketTagging],
+
+  ListObjects: ["GET /bucket", list.listObjects],
+  ListObjectsV2: ["GET /bucket?list-type", list.listObjectsV2],
+  ListObjectVersions: ["GET /bucket?versions", list.listObjectVersions],
+  ListMultipartUploads: ["GET /bucket?uploads", list.listMultipartUploads],
+
+  GetObject: ["GET /bucket/key", getObject],
+  HeadObject: ["HEAD /bucket/key", getObject],
+  GetObjectAttributes: ["GET /bucket/key?attributes", getObjectAttributes],
+  PutObject: ["PUT /bucket/key", putObject],
+  PostObject: ["POST /bucket", postObject],
+  CopyObject: ["PUT /bucket/key x-amz-copy-source", copyObject],
+  DeleteObject: ["DELETE /bucket/key", deleteObject],
+  DeleteObjects: ["POST /bucket?delete", deleteObjects],
+  GetObjectAcl: ["GET /bucket/key?acl", acl.getObjectAcl],
+  PutObjectAcl: ["PUT /bucket/key?acl", acl.putObjectAcl],
+  GetObjectTagging: ["GET /bucket/key?tagging", tagging.getObjectTagging],
+  PutObjectTagging: ["PUT /bucket/key?tagging", tagging.putObjectTagging],
+  DeleteObjectTagging: ["DELETE /bucket/key?tagging", tagging.deleteObjectTagging],
+
+  CreateMultipartUpload: ["POST /bucket/key?uploads", multipart.createMultipartUpload],
+  UploadPart: ["PUT /bucket/key?uploadId", multipart.uploadPart],
+  UploadPartCopy: ["PUT /bucket/key?uploadId x-amz-copy-source", uploadPartCopy],
+  ListParts: ["GET /bucket/key?uploadId", multipart.listParts],
+  CompleteMultipartUpload: ["POST /bucket/key?uploadId", completeMultipartUpload],
+  AbortMultipartUpload: ["DELETE /bucket/key?uploadId", multipart.abortMultipartUpload],
+
+  // Recognised, and answered with 501.
+  CreateBucketMetadataConfiguration: ["POST /bucket?metadataConfiguration"],
+  CreateBucketMetadataTableConfiguration: ["POST /bucket?metadataTable"],
+  CreateSession: ["GET /bucket?session"],
+  DeleteBucketAnalyticsConfiguration: ["DELETE /bucket?analytics"],
+  DeleteBucketEncryption: ["DELETE /bucket?encryption"],
+  DeleteBucketIntelligentTieringConfiguration: ["DELETE /bucket?intelligent-tiering"],
+  DeleteBucketInventoryConfiguration: ["DELETE /bucket?inventory"],
+  DeleteBucketMetadataConfiguration: ["DELETE /bucket?metadataConfiguration"],
+  DeleteBucketMetadataTableConfiguration: ["DELETE /bucket?metadataTable"],
+  DeleteBucketMetricsConfiguration: ["DELETE /bucket?metrics"],
+  DeleteBucketOwnershipControls: ["DELETE /bucket?ownershipControls"],
+  DeleteBucketReplication: ["DELETE /bucket?replication"],
+  DeleteBucketWebsite: ["DELETE /bucket?website"],
+  DeleteObjectAnnotation: ["DELETE /bucket/key?annotation"],
+  DeletePublicAccessBlock: ["DELETE /bucket?publicAccessBlock"],
+  GetBucketAbac: ["GET /bucket?abac"],
+  GetBucketAccelerateConfiguration: ["GET /bucket?accelerate"],
+  GetBucketAnalyticsConfiguration: ["GET /bucket?analytics&id"],
+  GetBucketDefaultStorageClass: ["GET /bucket?default-storage-class"],
+  GetBucketEncryption: ["GET /bucket?encryption"],
+  GetBucketIntelligentTieringConfiguration: ["GET /bucket?intelligent-tiering&id"],
+  GetBucketInventoryConfiguration: ["GET /bucket?inventory&id"],
+  GetBucketLogging: ["GET /bucket?logging"],
+  GetBucketMetadataConfiguration: ["GET /bucket?metadataConfiguration"],
+  GetBucketMetadataTableConfiguration: ["GET /bucket?metadataTable"],
+  GetBucketMetricsConfiguration: ["GET /bucket?metrics&id"],
+  GetBucketNotificationConfiguration: ["GET /bucket?notification"],
+  GetBucketOwnershipControls: ["GET /bucket?ownershipControls"],
+  GetBucketReplication: ["GET /bucket?replication"],
+  GetBucketRequestPayment: ["GET /bucket?requestPayment"],
+  GetBucketWebsite: ["GET /bucket?website"],
+  GetObjectAnnotation: ["GET /bucket/key?annotation&annotationName"],
+  GetObjectLegalHold: ["GET /bucket/key?legal-hold"],
+  GetObjectLockConfiguration: ["GET /bucket?object-lock"],
+  GetObjectRetention: ["GET /bucket/key?retention"],
+  GetObjectTorrent: ["GET /bucket/key?torrent"],
+  GetPart: ["GET /bucket/key?part"],
+  GetPublicAccessBlock: ["GET /bucket?publicAccessBlock"],
+  ListBucketAnalyticsConfigurations: ["GET /bucket?analytics"],
+  ListBucketIntelligentTieringConfigurations: ["GET /bucket?intelligent-tiering"],
+  ListBucketInventoryConfigurations: ["GET /bucket?inventory"],
+  ListBucketMetricsConfigurations: ["GET /bucket?metrics"],
+  ListObjectAnnotations: ["GET /bucket/key?annotation"],
+  PutBucketAbac: ["PUT /bucket?abac"],
+  PutBucketAccelerateConfiguration: ["PUT /bucket?accelerate"],
+  PutBucketAnalyticsConfiguration: ["PUT /bucket?analytics"],
+  PutBucketDefaultStorageClass: ["PUT /bucket?default-storage-class"],
+  PutBucketEncryption: ["PUT /bucket?encryption"],
+  PutBucketIntelligentTieringConfiguration: ["PUT /bucket?intelligent-tiering"],
+  PutBucketInventoryConfiguration: ["PUT /bucket?inventory"],
+  PutBucketLogging: ["PUT /bucket?logging"],
+  PutBucketMetricsConfiguration: ["PUT /bucket?metrics"],
+  PutBucketNotificationConfiguration: ["PUT /bucket?notification"],
+  PutBucketOwnershipControls: ["PUT /bucket?ownershipControls"],
+  PutBucketReplication: ["PUT /bucket?replication"],
+  PutBucketRequestPayment: ["PUT /bucket?requestPayment"],
+  PutBucketWebsite: ["PUT /bucket?website"],
+  PutObjectAnnotation: ["PUT /bucket/key?annotation"],
+  PutObjectLegalHold: ["PUT /bucket/key?legal-hold"],
+  PutObjectLockConfiguration: ["PUT /bucket?object-lock"],
+  PutObjectRetention: ["PUT /bucket/key?retention"],
+  PutPublicAccessBlock: ["PUT /bucket?publicAccessBlock"],
+  RenameObject: ["PUT /bucket/key?renameObject"],
+  RestoreObject: ["POST /bucket/key?restore"],
+  SelectObjectContent: ["POST /bucket/key?select"],
+  UpdateBucketMetadataAnnotationTableConfiguration: ["PUT /bucket?metadataAnnotationTable"],
+  UpdateBucketMetadataInventoryTableConfiguration: ["PUT /bucket?metadataInventoryTable"],
+  UpdateBucketMetadataJournalTableConfiguration: ["PUT /bucket?metadataJournalTable"],
+  UpdateObjectEncryption: ["PUT /bucket/key?encryption"],
+};
