@@ -7,6 +7,7 @@ import {
   type Query,
   rows,
   type Sql,
+  type Step,
   sql,
 } from "../core/database.ts";
 import { VarveError } from "../core/errors.ts";
@@ -62,13 +63,8 @@ export function bucketExists(bucket: Bucket): Guard {
   return guard(sql`EXISTS (SELECT 1 FROM buckets WHERE id = ${bucket.id})`, () => noSuchBucket(bucket.name));
 }
 
-export async function createBucket(
-  runtime: Runtime,
-  name: string,
-  ownership: Ownership,
-  config: BucketConfig = {},
-): Promise<void> {
-  await runtime.db.commit([
+export function createBucketSteps(name: string, ownership: Ownership, config: BucketConfig = {}): Step[] {
+  return [
     guard(
       sql`${bucketIdOf(name)} IS NULL`,
       () => new VarveError("BucketAlreadyExists", "The requested bucket name is not available."),
@@ -79,7 +75,16 @@ export async function createBucket(
     ),
     sql`INSERT INTO buckets (name, created_at, ownership, config)
         VALUES (${name}, ${Date.now()}, ${json(ownership)}, ${json(config)})`,
-  ]);
+  ];
+}
+
+export async function createBucket(
+  runtime: Runtime,
+  name: string,
+  ownership: Ownership,
+  config?: BucketConfig,
+): Promise<void> {
+  await runtime.db.commit(createBucketSteps(name, ownership, config));
 }
 
 /** Unfinished uploads go with the bucket. */

@@ -8,7 +8,14 @@ import { insertContent, RELEASE_UNUSED } from "./contents.ts";
 import type { Attributes, Bucket, Content, Ownership, PackingChoice, StagedBlobs, Tag } from "./model.ts";
 import { commitStaged } from "./staging.ts";
 import { withinQuota } from "./usage.ts";
-import { nextSeq, noSuchKey, versionIdOf, versioningOf, versionRowid } from "./versions.ts";
+import {
+  nextSeq,
+  noSuchKey,
+  preconditionFailed,
+  versionIdOf,
+  versioningOf,
+  versionRowid,
+} from "./versions.ts";
 
 /** Each is a list of ETags without quotes, where "*" matches any object. */
 export interface WriteConditions {
@@ -43,16 +50,13 @@ function conditionGuards(bucket: Bucket, key: string, { ifMatch, ifNoneMatch }: 
     WHERE rowid = ${versionRowid(bucket.id, key, sql`NULL`)} AND content_id IS NOT NULL`;
   const matches = (etags: string[]): Sql =>
     sql`EXISTS (${current} AND (${etags.includes("*")} OR etag IN (SELECT value FROM json_each(${json(etags)}))))`;
-  const failed = (header: string) => (): VarveError =>
-    new VarveError("PreconditionFailed", "At least one of the pre-conditions you specified did not hold.", {
-      details: { Condition: header },
-    });
   const guards: Guard[] = [];
   if (ifMatch) {
     guards.push(guard(sql`EXISTS (${current})`, () => noSuchKey(key)));
-    guards.push(guard(matches(ifMatch), failed("If-Match")));
+    guards.push(guard(matches(ifMatch), () => preconditionFailed("If-Match")));
   }
-  if (ifNoneMatch) guards.push(guard(sql`NOT ${matches(ifNoneMatch)}`, failed("If-None-Match")));
+  if (ifNoneMatch)
+    guards.push(guard(sql`NOT ${matches(ifNoneMatch)}`, () => preconditionFailed("If-None-Match")));
   return guards;
 }
 

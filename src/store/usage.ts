@@ -22,6 +22,13 @@ export function usageQuery(rest: Sql = sql``): Query<Usage[]> {
     FROM usage ${rest}`);
 }
 
+export function quotaExceeded({ name, config }: Bucket): VarveError {
+  return new VarveError(
+    "QuotaExceeded",
+    `This would take ${name} past its quota of ${config.quotaBytes} bytes.`,
+  );
+}
+
 /** A write that does not grow the bucket always passes, so a bucket over its quota can be shrunk. */
 export function withinQuota(bucket: Bucket, growth: Sql): Guard[] {
   const quota = bucket.config.quotaBytes;
@@ -29,8 +36,7 @@ export function withinQuota(bucket: Bucket, growth: Sql): Guard[] {
   return [
     guard(
       sql`${growth} <= max(0, ${quota} - (SELECT total_size FROM usage WHERE bucket_id = ${bucket.id}))`,
-      () =>
-        new VarveError("QuotaExceeded", `This would take ${bucket.name} past its quota of ${quota} bytes.`),
+      () => quotaExceeded(bucket),
     ),
   ];
 }

@@ -21,8 +21,18 @@ export interface StoredObject {
   stored: StoredContent | null;
 }
 
-export function noSuchKey(key: string): VarveError {
-  return new VarveError("NoSuchKey", "The specified key does not exist.", { details: { Key: key } });
+export function noSuchKey(key: string, headers: Record<string, string> = {}): VarveError {
+  return new VarveError("NoSuchKey", "The specified key does not exist.", { details: { Key: key }, headers });
+}
+
+export function preconditionFailed(condition: string): VarveError {
+  return new VarveError(
+    "PreconditionFailed",
+    "At least one of the pre-conditions you specified did not hold.",
+    {
+      details: { Condition: condition },
+    },
+  );
 }
 
 /** An id spells its version's place in the key's order, so it still marks that place once deleted. */
@@ -56,7 +66,7 @@ export type VersionRow = Omit<Version, "versionId" | "isLatest" | "ownership" | 
 /** The columns of `versions`. Leaving `parts` out keeps pages of many versions small. */
 export function versionColumns(detail: "with parts" | "without parts"): Sql {
   const attributes = detail === "with parts" ? sql`attributes` : sql`json_remove(attributes, '$.parts')`;
-  return sql`versions.key, seq, is_null AS isNull, is_latest AS isLatest, content_id AS contentId, size, etag,
+  return sql`versions.key, seq, is_null AS "isNull", is_latest AS isLatest, content_id AS contentId, size, etag,
     modified_at AS modifiedAt, superseded_at AS supersededAt, ownership, tags, ${attributes} AS attributes`;
 }
 
