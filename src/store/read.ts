@@ -3,20 +3,41 @@
 import { MiB } from "../core/bytes.ts";
 import type { Runtime } from "../core/runtime.ts";
 import type { ByteRange, Chunks } from "../core/streams.ts";
+import { MAX_SOURCE_BYTES } from "../delta/format.ts";
 import type { StoredContent } from "./model.ts";
+import { tieredPageCache } from "./packed/page-cache.ts";
+import { readPacked } from "./packed/read.ts";
 import { readPayload } from "./payload.ts";
 
+/** A packed read holds a segment's front, a frame of it, a window, and a page on its way from a cache. */
+const PACKED_BUFFER_BYTES = 2 * MiB;
+
 /** What a caller must lease before it reads `length` bytes of this content. */
-export function readMemory(_stored: StoredContent, length: number): number {
-  return Math.min(length, MiB);
+export function readMemory({ content, reference }: StoredContent, length: number): number {
+  if (!reference) return Math.min(length, MiB);
+  // Pages in the token view are up to twice their raw size.
+  const pages = Math.min(2 * reference.size, MAX_SOURCE_BYTES);
+  return pages + Math.min(2 * (content.size + reference.size), PACKED_BUFFER_BYTES);
+}
+
+export interface ReadOptions {
+  /** Reads everything from R2, for checks that a cached page must not satisfy. */
+  uncached?: boolean;
 }
 
 /** Streams checked bytes. The caller holds the memory lease. */
 export function readContent(
   runtime: Runtime,
-  { content }: StoredContent,
+  { content, reference }: StoredContent,
   range: ByteRange = { offset: 0, length: content.size },
-  _options: { uncached?: boolean } = {},
+  { uncached = false }: ReadOptions = {},
 ): Chunks {
-  return readPayload(runtime, content, range);
+  if (!reference) return readPayload(runtime, content, range);
+  return readPacked(
+    runtime,
+    content,
+    reference,
+    range,
+    uncached ? null : tieredPageCache(runtime, reference),
+  );
 }

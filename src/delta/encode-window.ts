@@ -1,0 +1,137 @@
+// Encodes a content's windows one after another, each in the view and codec that pay.
+
+import { crc32 } from "node:zlib";
+import { KiB } from "../core/bytes.ts";
+import { type Attempt, attemptDelta, attemptLiteral, smaller } from "./attempt.ts";
+import { compress } from "./codecs/brotli.ts";
+import type { Xdelta } from "./codecs/xdelta.ts";
+import type { EncodedWindow } from "./format.ts";
+import { PAGE_BYTES, type PageLoader, type PageName, type Position, type View } from "./pages.ts";
+import { MAX_TOKEN_VIEW_BYTES, type ReferenceIndex } from "./reference-index.ts";
+import { SeekBudget } from "./seeks.ts";
+import { chooseSources, type Sources } from "./sources.ts";
+import { alignTokens, INITIAL_STATE, type TokenState, tokenize } from "./tokens/index.ts";
+
+/** Raw windows read several times faster, so tokens must save both this much and a tenth. */
+const MIN_TOKEN_SAVING_BYTES = KiB / 2;
+const MIN_TOKEN_SAVING_SHARE = 0.1;
+/** With this much more of a window found in the token view, the raw view is not worth a try. */
+const DECISIVE_COVERAGE = 0.1;
+const MIN_ALIGNED_BYTES = KiB / 2;
+/** Thorough compression runs at about 1 MB/s, so it gets this much for each segment and window. */
+const THOROUGH_BYTES = { atFirst: 128 * KiB, perWindow: KiB };
+
+export interface EncoderTools {
+  xdelta: Xdelta;
+  index: ReferenceIndex;
+  loadPages: PageLoader;
+}
+
+interface Choice extends Attempt {
+  view: View;
+  sources: PageName[];
+  pages: Uint8Array[];
+  /** The source page that most of the window came from. */
+  mainPage: number | undefined;
+}
+
+export class WindowEncoder {
+  readonly #tools: EncoderTools;
+  readonly #seeks: SeekBudget;
+  readonly #seesThrough: boolean;
+  /** The reference's page that the next window comes from, unless something has moved. */
+  #expectedPage: number;
+  #thoroughBytes = THOROUGH_BYTES.atFirst;
+  /** Gives the token state that the next window is entered in. */
+  entry: () => TokenState;
+
+  constructor(tools: EncoderTools, contentSize: number, from: Position) {
+    this.#tools = tools;
+    this.#seeks = new SeekBudget(contentSize);
+    this.#seesThrough = tools.index.hasTokens && contentSize <= MAX_TOKEN_VIEW_BYTES;
+    this.#expectedPage = Math.floor((from.offset / PAGE_BYTES) * (tools.index.referenceSize / contentSize));
+    this.entry = () => from.entry;
+  }
+
+  async encode(raw: Uint8Array): Promise<EncodedWindow> {
+    let best = await this.#bestDelta(raw);
+    // Where little was found, Brotli alone may do better, and needs no reference page.
+    if (!best || best.body.length > raw.length / 8) {
+      best = smaller(
+        { ...attemptLiteral(raw), view: "raw", sources: [], pages: [], mainPage: undefined },
+        best,
+      );
+    }
+    const { view, codec, sources, plain } = best;
+    const body = this.#polish(best);
+    this.#expectedPage = (best.mainPage ?? this.#expectedPage) + 1;
+    this.#seeks.spend(sources.map(({ number }) => number));
+    return { view, codec, sources, body, compression: body === plain ? "none" : "brotli", check: crc32(raw) };
+  }
+
+  async #bestDelta(raw: Uint8Array): Promise<Choice | null> {
+    const { index } = this.#tools;
+    const rawSources = chooseSources(index, raw, "raw", this.#expectedPage);
+    const tryRaw = (): Promise<Choice | null> => this.#delta(raw, "raw", rawSources);
+    if (!this.#seesThrough) return tryRaw();
+
+    const isPromising = rawSources.coverage > 1 - DECISIVE_COVERAGE;
+    const early = isPromising ? await tryRaw() : null;
+    const isGoodEnough = early !== null && early.body.length <= MIN_TOKEN_SAVING_BYTES;
+    if (isGoodEnough && this.#borrowState(early)) return early;
+    const { tokens, exit } = tokenize(raw, this.entry());
+    this.entry = () => exit;
+    if (isGoodEnough || !tokens) return isPromising ? early : tryRaw();
+
+    const tokenSources = chooseSources(index, tokens, "tokens", this.#expectedPage);
+    const isOutdone = tokenSources.coverage >= rawSources.coverage + DECISIVE_COVERAGE;
+    const plain = isPromising || isOutdone ? early : await tryRaw();
+    const seenThrough = await this.#delta(tokens, "tokens", tokenSources);
+    const toBeat = plain?.body.length ?? raw.length;
+    const saving = toBeat - (seenThrough?.body.length ?? toBeat);
+    return saving >= Math.max(MIN_TOKEN_SAVING_BYTES, MIN_TOKEN_SAVING_SHARE * toBeat) ? seenThrough : plain;
+  }
+
+  /**
+   * A window that equals the reference ends in the state that the reference has there, so it need not be
+   * tokenised. Should that state be wrong, later windows are larger but still exact.
+   */
+  #borrowState({ sourceEnd, sources, pages }: Choice): boolean {
+    let offset = sourceEnd ?? Number.POSITIVE_INFINITY;
+    for (const [at, page] of pages.entries()) {
+      if (offset <= page.length) {
+        const { entry } = this.#tools.index.nameOf(sources[at]?.number ?? 0, "tokens");
+        this.entry = () => tokenize(page.subarray(0, offset), entry ?? INITIAL_STATE).exit;
+        return true;
+      }
+      offset -= page.length;
+    }
+    return false;
+  }
+
+  async #delta(window: Uint8Array, view: View, found: Sources): Promise<Choice | null> {
+    const { xdelta, index, loadPages } = this.#tools;
+    const numbers = this.#seeks.affordable(found.pages).sort((a, b) => a - b);
+    if (numbers.length === 0) return null;
+    const sources = numbers.map((number) => index.nameOf(number, view));
+    const pages = await loadPages(sources);
+    let best = attemptDelta(xdelta, window, pages);
+    if (view === "tokens" && (!best || best.body.length > MIN_ALIGNED_BYTES)) {
+      const aligned = alignTokens(
+        window,
+        pages.filter((_, at) => index.hasTokensAt(numbers[at] ?? 0)),
+      );
+      const second = aligned && attemptDelta(xdelta, aligned, pages);
+      best = best ? smaller(best, second) : second;
+    }
+    return best && { ...best, view, sources, pages, mainPage: found.pages[0] };
+  }
+
+  #polish({ plain, body }: Attempt): Uint8Array {
+    this.#thoroughBytes += THOROUGH_BYTES.perWindow;
+    if (body === plain || plain.length > this.#thoroughBytes) return body;
+    this.#thoroughBytes -= plain.length;
+    const polished = compress(plain, "thorough");
+    return polished.length < body.length ? polished : body;
+  }
+}

@@ -1,0 +1,66 @@
+// A pack is a list of segments, each encoded, stored and verified on its own, so that neither memory nor
+// the time of one invocation limits a content's size.
+
+import { MiB } from "../core/bytes.ts";
+import { type EncoderTools, WindowEncoder } from "./encode-window.ts";
+import { type EncodedWindow, encodeTable, MAX_TABLE_BYTES } from "./format.ts";
+import { type ByteSource, PAGE_BYTES, type Position, readPages } from "./pages.ts";
+import { INITIAL_STATE } from "./tokens/index.ts";
+
+const MAX_SEGMENT_WINDOWS = 256;
+const FULL_SEGMENT_BYTES = 3 * MiB;
+/** More than a table takes for a window, or for a source, apart from token states. */
+const TABLE_FIELD_BYTES = 12;
+
+export const START: Position = { offset: 0, entry: INITIAL_STATE };
+
+export interface Segment {
+  /** Joined, these are the segment. */
+  chunks: Uint8Array[];
+  length: number;
+  next: Position;
+}
+
+function tableBytesOf({ sources }: EncodedWindow): number {
+  return sources.reduce(
+    (total, { entry }) => total + TABLE_FIELD_BYTES + (entry?.length ?? 0),
+    TABLE_FIELD_BYTES,
+  );
+}
+
+export interface SegmentOptions {
+  /** Encoding stops, and gives null, once the segment is larger. */
+  maxBytes: number;
+  /** Sees each window's bytes as they go into the segment. */
+  onWindow?: (raw: Uint8Array) => void;
+}
+
+export async function encodeSegment(
+  tools: EncoderTools,
+  content: ByteSource,
+  from: Position,
+  { maxBytes, onWindow }: SegmentOptions,
+): Promise<Segment | null> {
+  const encoder = new WindowEncoder(tools, content.size, from);
+  const windows: EncodedWindow[] = [];
+  let [offset, bodyBytes, tableBytes] = [from.offset, 0, 0];
+  for await (const raw of readPages(content, from.offset / PAGE_BYTES, MAX_SEGMENT_WINDOWS)) {
+    const window = await encoder.encode(raw);
+    onWindow?.(raw);
+    windows.push(window);
+    offset += raw.length;
+
+    bodyBytes += window.body.length;
+    tableBytes += tableBytesOf(window);
+    if (bodyBytes > maxBytes) return null;
+    if (bodyBytes >= FULL_SEGMENT_BYTES || tableBytes >= MAX_TABLE_BYTES / 2) break;
+  }
+  const table = encodeTable(windows);
+  const length = table.length + bodyBytes;
+  if (length > maxBytes) return null;
+  return {
+    chunks: [table, ...windows.map(({ body }) => body)],
+    length,
+    next: { offset, entry: encoder.entry() },
+  };
+}

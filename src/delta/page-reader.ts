@@ -1,0 +1,113 @@
+// Fetches a reference's pages for a sequence of windows in few calls. Like a file system it reads ahead
+// once pages are asked for in order, and ever further for as long as they stay so.
+
+import { damagedPack } from "./binary.ts";
+import { type ByteSource, inView, type PageLoader, type PageName, pageCount, readPages } from "./pages.ts";
+
+/** Reading and dropping this many pages is cheaper than a new call. */
+const MAX_SKIP_PAGES = 3;
+const READ_AHEAD = { first: 16, growth: 4, max: 1024 };
+/** A window that straddles a move follows two runs. Each open one holds a connection. */
+const MAX_OPEN_RUNS = 2;
+const REMEMBERED_FETCHES = 8;
+
+/** Somewhere to keep pages. Only a page that was fetched on its own is `isolated`. */
+export interface PageCache {
+  get(name: PageName, isolated: boolean): Promise<Uint8Array | null>;
+  put(name: PageName, page: Uint8Array, isolated: boolean): Promise<void>;
+}
+
+interface Run {
+  pages: AsyncGenerator<Uint8Array>;
+  next: number;
+  end: number;
+  length: number;
+}
+
+function follows(page: number, next: number): boolean {
+  return page >= next && page <= next + MAX_SKIP_PAGES;
+}
+
+function keyOf({ number, entry }: PageName): string {
+  return `${number}${entry === null ? "" : " tokens"}`;
+}
+
+export class PageReader {
+  readonly #reference: ByteSource;
+  readonly #cache: PageCache | null;
+  readonly #maxAhead: number;
+  /** Most recently used first. */
+  #runs: Run[] = [];
+  #fetched: number[] = [];
+  /** The last window's pages, of which the next one usually needs some. */
+  #held = new Map<string, Uint8Array>();
+
+  /** `windows` is how many the caller will ask for, so that a short range reads no further than it must. */
+  constructor(reference: ByteSource, windows: number, cache: PageCache | null = null) {
+    this.#reference = reference;
+    this.#cache = cache;
+    this.#maxAhead = windows <= 2 ? 1 : Math.min(READ_AHEAD.max, windows + 1);
+  }
+
+  readonly load: PageLoader = async (names) => {
+    if (names.length === 0) return [];
+    const wanted = (key: string): boolean =>
+      names.some((name) => key === keyOf(name) || key === `${name.number}`);
+    this.#held = new Map([...this.#held].filter(([key]) => wanted(key)));
+    const pages: Uint8Array[] = [];
+    for (const name of names) {
+      const page = this.#held.get(keyOf(name)) ?? (await this.#obtain(name));
+      this.#held.set(keyOf(name), page);
+      pages.push(page);
+    }
+    return pages;
+  };
+
+  async close(): Promise<void> {
+    for (const run of this.#runs.splice(0)) await run.pages.return(undefined);
+  }
+
+  async #obtain(name: PageName): Promise<Uint8Array> {
+    const { number } = name;
+    if (number < 0 || number >= pageCount(this.#reference.size))
+      throw damagedPack("names a page that is not there");
+    const run = this.#runs.find(({ next }) => follows(number, next));
+    const inOrder = this.#maxAhead > 1 && this.#fetched.some((page) => follows(number, page + 1));
+    const isolated = !run && !inOrder;
+    const cached = await this.#cache?.get(name, isolated);
+    if (isolated) this.#fetched = [number, ...this.#fetched.slice(0, REMEMBERED_FETCHES - 1)];
+    if (cached) return cached;
+    const raw = this.#held.get(`${number}`) ?? (await this.#fetch(number, run, isolated));
+    const page = inView(raw, name);
+    await this.#cache?.put(name, page, isolated);
+    return page;
+  }
+
+  async #fetch(number: number, earlier: Run | undefined, isolated: boolean): Promise<Uint8Array> {
+    if (isolated) return this.#take(this.#open(number, 1), number);
+    this.#runs = this.#runs.filter((run) => run !== earlier);
+    let run = earlier;
+    if (!run || number >= run.end) {
+      await run?.pages.return(undefined);
+      for (const stale of this.#runs.splice(MAX_OPEN_RUNS - 1)) await stale.pages.return(undefined);
+      run = this.#open(number, run ? run.length * READ_AHEAD.growth : READ_AHEAD.first);
+    }
+    this.#runs.unshift(run);
+    return this.#take(run, number);
+  }
+
+  #open(first: number, wanted: number): Run {
+    const length = Math.min(wanted, this.#maxAhead, pageCount(this.#reference.size) - first);
+    return { pages: readPages(this.#reference, first, length), next: first, end: first + length, length };
+  }
+
+  async #take(run: Run, number: number): Promise<Uint8Array> {
+    for (;;) {
+      const { done, value } = await run.pages.next();
+      if (done) throw damagedPack("has a reference that ends early");
+      if (run.next++ < number) continue;
+      if (run.next === run.end) await run.pages.return(undefined);
+      return value;
+    }
+  }
+}

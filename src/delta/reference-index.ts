@@ -1,0 +1,162 @@
+// Where a reference's fingerprints lie, in both views. Derived data: it guides the encoder, and no
+// reader needs it. Its size is bounded, because anchors thin out as the reference grows.
+
+import { concatBytes, GiB } from "../core/bytes.ts";
+import { ByteReader, ByteWriter } from "./binary.ts";
+import { anchorsOf, DENSEST_SPACING_BITS } from "./fingerprints.ts";
+import { type ByteSource, PAGE_BYTES, type PageName, pageCount, readPages, type View } from "./pages.ts";
+import { INITIAL_STATE, tokenize } from "./tokens/index.ts";
+
+/** Names the layout and everything that it is derived with. Change it to discard cached indexes. */
+export const INDEX_VERSION = 1;
+
+/** Rebuilding deflate for more than this would not fit one request's CPU time. */
+export const MAX_TOKEN_VIEW_BYTES = 4 * GiB;
+
+/** What one invocation can read. A larger reference has several indexes, each overlapping the next. */
+const SPAN_PAGES = (8 * GiB) / PAGE_BYTES;
+
+const MAX_SLOTS = 2 ** 19;
+/** Token pages can bring twice the anchors of raw ones, and an open hash table needs room to spare. */
+const SLOTS_PER_RAW_ANCHOR = { raw: 1.5, tokens: 3.5 };
+/** Bytes that recur all over say little about where a window came from. */
+const MAX_PLACES_PER_PRINT = 4;
+const MAX_PROBES = 32;
+const OFFSET_SHIFT = 4;
+
+export interface Place {
+  page: number;
+  /** Rounded down to 16 bytes. */
+  offset: number;
+}
+
+interface PageFacts {
+  entry: Uint8Array;
+  /** Zero when the page is its own token view. */
+  tokenBytes: number;
+}
+
+/** The first page of the span to search for the window at `page` of a content of `size` bytes. */
+export function spanFor(referenceSize: number, size: number, page: number): number {
+  const pages = pageCount(referenceSize);
+  if (pages <= SPAN_PAGES) return 0;
+  const step = SPAN_PAGES / 2;
+  const centred = (page * referenceSize) / size - step;
+  return Math.max(0, Math.min(Math.round(centred / step) * step, pages - SPAN_PAGES));
+}
+
+function dimensions(referenceSize: number): { spacingBits: number; slots: number } {
+  const bytes = Math.min(referenceSize, SPAN_PAGES * PAGE_BYTES);
+  const demand = bytes * SLOTS_PER_RAW_ANCHOR[referenceSize <= MAX_TOKEN_VIEW_BYTES ? "tokens" : "raw"];
+  const spacingBits = Math.max(DENSEST_SPACING_BITS, Math.ceil(Math.log2(demand / MAX_SLOTS)));
+  return { spacingBits, slots: MAX_PROBES + Math.ceil(demand / 2 ** spacingBits) };
+}
+
+export class ReferenceIndex {
+  readonly referenceSize: number;
+  readonly firstPage: number;
+  readonly spacingBits: number;
+  /** Per slot: the view in the top bit, 15 bits of page, 16 of offset. Zero is free: no anchor is there. */
+  readonly #places: Uint32Array;
+  readonly #checks: Uint16Array;
+  readonly #table: Uint8Array;
+  readonly #pages: PageFacts[] = [];
+
+  private constructor(referenceSize: number, firstPage: number) {
+    const { spacingBits, slots } = dimensions(referenceSize);
+    this.referenceSize = referenceSize;
+    this.firstPage = firstPage;
+    this.spacingBits = spacingBits;
+    this.#table = new Uint8Array(6 * slots);
+    this.#places = new Uint32Array(this.#table.buffer, 0, slots);
+    this.#checks = new Uint16Array(this.#table.buffer, 4 * slots, slots);
+  }
+
+  static async build(reference: ByteSource, firstPage: number): Promise<ReferenceIndex> {
+    const index = new ReferenceIndex(reference.size, firstPage);
+    let entry = INITIAL_STATE;
+    let page = 0;
+    for await (const raw of readPages(reference, firstPage, SPAN_PAGES)) {
+      index.#add(raw, page, "raw");
+      if (reference.size <= MAX_TOKEN_VIEW_BYTES) {
+        const { tokens, exit } = tokenize(raw, entry);
+        if (tokens) index.#add(tokens, page, "tokens");
+        index.#pages.push({ entry, tokenBytes: tokens?.length ?? 0 });
+        entry = exit;
+      }
+      page++;
+    }
+    return index;
+  }
+
+  static fromBytes(bytes: Uint8Array): ReferenceIndex {
+    const reader = new ByteReader(bytes);
+    const index = new ReferenceIndex(reader.varint(), reader.varint());
+    index.#table.set(reader.bytes(index.#table.length));
+    while (!reader.done) index.#pages.push({ entry: reader.sized().slice(), tokenBytes: reader.varint() });
+    return index;
+  }
+
+  toBytes(): Uint8Array {
+    const [head, tail] = [new ByteWriter(), new ByteWriter()];
+    head.varint(this.referenceSize);
+    head.varint(this.firstPage);
+    for (const { entry, tokenBytes } of this.#pages) {
+      tail.sized(entry);
+      tail.varint(tokenBytes);
+    }
+    return concatBytes([head.finish(), this.#table, tail.finish()]);
+  }
+
+  get hasTokens(): boolean {
+    return this.#pages.some(({ tokenBytes }) => tokenBytes > 0);
+  }
+
+  hasTokensAt(page: number): boolean {
+    return Boolean(this.#pages[page]?.tokenBytes);
+  }
+
+  nameOf(number: number, view: View): PageName {
+    return { number, entry: view === "raw" ? null : (this.#pages[number]?.entry ?? INITIAL_STATE) };
+  }
+
+  pageBytes(page: number, view: View): number {
+    const tokenBytes = view === "tokens" ? this.#pages[page]?.tokenBytes : 0;
+    return tokenBytes || Math.min(PAGE_BYTES, this.referenceSize - page * PAGE_BYTES);
+  }
+
+  find(print: number, view: View): Place[] {
+    const found: Place[] = [];
+    this.#probe(print, (place) => {
+      const page = this.firstPage + ((place >>> 16) & 0x7fff);
+      const servesView = place >>> 31 ? view === "tokens" : view === "raw" || !this.hasTokensAt(page);
+      if (servesView) found.push({ page, offset: (place & 0xffff) << OFFSET_SHIFT });
+    });
+    return found;
+  }
+
+  /** Visits the places kept for a fingerprint. Gives the free slot after them, or -1 if it is too far. */
+  #probe(print: number, visit: (place: number) => void): number {
+    const home = Math.floor(((print >>> 0) / 2 ** 32) * (this.#places.length - MAX_PROBES));
+    for (let slot = home; slot < home + MAX_PROBES; slot++) {
+      const place = this.#places[slot];
+      if (!place) return slot;
+      if (this.#checks[slot] === (print & 0xffff)) visit(place);
+    }
+    return -1;
+  }
+
+  #add(bytes: Uint8Array, page: number, view: View): void {
+    const tag = view === "tokens" ? 0x8000 | page : page;
+    const { prints, offsets } = anchorsOf(bytes, this.spacingBits);
+    prints.forEach((print, anchor) => {
+      let kept = 0;
+      const slot = this.#probe(print, (place) => {
+        kept += place >>> 16 === tag ? MAX_PLACES_PER_PRINT : 1;
+      });
+      if (slot < 0 || kept >= MAX_PLACES_PER_PRINT) return;
+      this.#places[slot] = (tag << 16) | ((offsets[anchor] ?? 0) >>> OFFSET_SHIFT);
+      this.#checks[slot] = print;
+    });
+  }
+}

@@ -1,0 +1,176 @@
+// A content's new form is written a slice at a time. Each slice is one blob, which is read back from R2
+// through the real read path and compared by SHA-256 before it counts. The last one brings the swap.
+
+import { createHash } from "node:crypto";
+import { fromBase64, MiB, toBase64 } from "../../core/bytes.ts";
+import type { Step } from "../../core/database.ts";
+import { VarveError } from "../../core/errors.ts";
+import { type Chunks, chunksOf } from "../../core/streams.ts";
+import { extendDigest } from "../../delta/digest.ts";
+import { encodeSegment, type Segment, type SegmentOptions, START } from "../../delta/encode.ts";
+import type { DeltaLimit } from "../../delta/likeness.ts";
+import { PageReader } from "../../delta/page-reader.ts";
+import { PAGE_BYTES, type Position, pageCount } from "../../delta/pages.ts";
+import { spanFor } from "../../delta/reference-index.ts";
+import { type BlobDescriptor, contentFolder } from "../../store/blobs/format.ts";
+import { type WrittenBlob, writeStream } from "../../store/blobs/write.ts";
+import type { Content, StoredContent } from "../../store/model.ts";
+import { loadIndex } from "../../store/packed/index-cache.ts";
+import { localPageCache } from "../../store/packed/page-cache.ts";
+import { xdelta } from "../../store/packed/xdelta.ts";
+import type { Written } from "../../store/packing/jobs.ts";
+import { forgiveFailures, saveProgress, stillHeld } from "../../store/packing/leases.ts";
+import { appendBlob, discardBlob, endSteps } from "../../store/packing/outcomes.ts";
+import { readMemory } from "../../store/read.ts";
+import { commitStaged, stagedFrom } from "../../store/staging.ts";
+import type { Turn } from "./turn.ts";
+
+const NOTHING_WRITTEN: Written = { offset: 0, entry: "", blobCount: 0, storedSize: 0 };
+const WHOLE_SLICE_BYTES = 256 * MiB;
+/** A content's list of blobs has to fit a D1 row. */
+const MAX_SEGMENTS = 16_000;
+/** The reference's index, and a copy of it on its way to or from a cache. */
+const INDEX_MEMORY = 6 * MiB;
+/** A segment, a window in both views with its source pages, and the deltas being compared. */
+const ENCODER_MEMORY = 10 * MiB;
+
+/** The steps that make the job's blobs the content's, given their size in R2. */
+export type Swap = (storedSize: number) => Step[];
+
+export function encodeMemory(stored: StoredContent, reference: StoredContent): number {
+  const [size, referenceSize] = [stored.content.size, reference.content.size];
+  const own =
+    Math.min(ENCODER_MEMORY, 6 * size + 2 * referenceSize) + Math.min(INDEX_MEMORY, referenceSize / 4);
+  return own + readMemory(stored, size) + readMemory(reference, referenceSize);
+}
+
+/** Encodes one segment and stores nothing. */
+export async function encodeAgainst(
+  turn: Turn,
+  [stored, reference]: [StoredContent, StoredContent],
+  from: Position,
+  options: SegmentOptions,
+): Promise<Segment | null> {
+  const { size } = stored.content;
+  const source = turn.source(reference);
+  const span = spanFor(source.size, size, from.offset / PAGE_BYTES);
+  const index = await loadIndex(turn.runtime, reference.content, source, span);
+  const pages = new PageReader(source, pageCount(size - from.offset), localPageCache(reference.content));
+  try {
+    return await encodeSegment({ xdelta, index, loadPages: pages.load }, turn.source(stored), from, options);
+  } finally {
+    await pages.close();
+  }
+}
+
+function describe({ state: { job, stored } }: Turn, kind: "pack" | "whole", offset: number): BlobDescriptor {
+  const { size, sha256 } = stored.content;
+  return { kind, bucket: job.bucket, key: job.key, size, sha256, offset };
+}
+
+interface Slice {
+  blob: WrittenBlob;
+  reference: Content | null;
+  /** Of the content's bytes that went into it. */
+  digest: string;
+  next: Position;
+}
+
+async function verify(turn: Turn, { blob, reference, digest }: Slice, length: number): Promise<void> {
+  const { job, stored } = turn.state;
+  try {
+    const content = { ...stored.content, size: length, blobs: [blob.ref] };
+    const rebuilt = await extendDigest(null, turn.source({ content, reference }).read({ offset: 0, length }));
+    if (rebuilt !== digest)
+      throw new VarveError("InternalError", "What was written does not read back the same.");
+  } catch (error) {
+    turn.runtime.defer("discard a slice", turn.runtime.db.write([discardBlob(job, blob.ref)]));
+    throw error;
+  }
+}
+
+async function keep(turn: Turn, slice: Slice, swap: Swap): Promise<void> {
+  const { job, stored } = turn.state;
+  const { blob, next } = slice;
+  const before = job.progress.written ?? NOTHING_WRITTEN;
+  await verify(turn, slice, next.offset - before.offset);
+  const written: Written = {
+    offset: next.offset,
+    entry: toBase64(next.entry),
+    blobCount: before.blobCount + 1,
+    storedSize: before.storedSize + blob.ref.stored,
+  };
+  const isLast = next.offset === stored.content.size;
+  const outcome = isLast
+    ? [...swap(written.storedSize), ...endSteps(job)]
+    : [saveProgress(job, { written }), forgiveFailures(job)];
+  const steps = [stillHeld(job), appendBlob(job, blob.ref), ...outcome];
+  await commitStaged(turn.runtime, stagedFrom(job.contentId, [blob]), steps);
+  if (isLast) turn.ended = true;
+  else await turn.refresh();
+}
+
+/** A slice that is the whole content is held against the digest of what the client sent. */
+function expectedDigest({ size, sha256 }: Content, length: number, hashed: string): string {
+  return length === size && sha256 !== null ? sha256 : hashed;
+}
+
+/** False if the delta has outgrown its limit, in which case nothing is written. */
+export function writeDeltaSlice(
+  turn: Turn,
+  reference: StoredContent,
+  limit: DeltaLimit,
+  swap: Swap,
+): Promise<boolean> {
+  const { job, stored } = turn.state;
+  const { offset, entry, blobCount, storedSize } = job.progress.written ?? NOTHING_WRITTEN;
+  const descriptor = { ...describe(turn, "pack", offset), referenceId: reference.content.id };
+  return turn.withMemory(encodeMemory(stored, reference), async () => {
+    if (blobCount >= MAX_SEGMENTS) return false;
+    const hash = createHash("sha256");
+    const segment = await encodeAgainst(
+      turn,
+      [stored, reference],
+      { offset, entry: fromBase64(entry) },
+      {
+        maxBytes: limit.bytes - storedSize - JSON.stringify(descriptor).length,
+        onWindow: (raw) => hash.update(raw),
+      },
+    );
+    if (!segment) return false;
+    const { chunks, length, next } = segment;
+    const covers = next.offset - offset;
+    const folder = contentFolder(job.contentId);
+    const blob = await writeStream(
+      turn.runtime,
+      folder,
+      { ...descriptor, covers },
+      chunksOf(...chunks),
+      length,
+    );
+    blob.ref.covers = covers;
+    const digest = expectedDigest(stored.content, covers, hash.digest("hex"));
+    await keep(turn, { blob, reference: reference.content, digest, next }, swap);
+    return true;
+  });
+}
+
+/** Makes a delta whole again. */
+export function writeWholeSlice(turn: Turn, swap: Swap): Promise<void> {
+  const { job, stored } = turn.state;
+  const { offset } = job.progress.written ?? NOTHING_WRITTEN;
+  const length = Math.min(WHOLE_SLICE_BYTES, stored.content.size - offset);
+  const hash = createHash("sha256");
+  async function* bytes(): Chunks {
+    for await (const chunk of turn.source(stored).read({ offset, length })) {
+      hash.update(chunk);
+      yield chunk;
+    }
+  }
+  return turn.withMemory(readMemory(stored, length) + Math.min(3 * length, MiB), async () => {
+    const descriptor = describe(turn, "whole", offset);
+    const blob = await writeStream(turn.runtime, contentFolder(job.contentId), descriptor, bytes(), length);
+    const digest = expectedDigest(stored.content, length, hash.digest("hex"));
+    await keep(turn, { blob, reference: null, digest, next: { ...START, offset: offset + length } }, swap);
+  });
+}

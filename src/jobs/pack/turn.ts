@@ -1,0 +1,115 @@
+// One invocation's hold on one job: its state, its lease, and what it may spend.
+
+import { MiB } from "../../core/bytes.ts";
+import type { Step } from "../../core/database.ts";
+import { VarveError } from "../../core/errors.ts";
+import { type Lease, leaseMemory } from "../../core/memory.ts";
+import { sleep } from "../../core/retry.ts";
+import type { Runtime } from "../../core/runtime.ts";
+import type { ByteRange, Chunks } from "../../core/streams.ts";
+import type { ByteSource } from "../../delta/pages.ts";
+import type { StoredContent } from "../../store/model.ts";
+import { type JobState, jobStateQuery, type Progress } from "../../store/packing/jobs.ts";
+import { LEASE_MS, renewLease, saveProgress, stillHeld } from "../../store/packing/leases.ts";
+import { endSteps } from "../../store/packing/outcomes.ts";
+import { readContent } from "../../store/read.ts";
+
+const HEARTBEAT_MS = LEASE_MS / 4;
+/** Work that needs more runs one at a time in an isolate, so that it never queues up ahead of clients. */
+const HEAVY_BYTES = 6 * MiB;
+const HEAVY_WAIT_MS = 10_000;
+const POLL_MS = 25;
+
+/** Until when heavy work is taken to be running, unless it shows more progress. */
+let heavyUntil = 0;
+
+/** Ends the invocation's work without counting against the job, which a new message resumes. */
+export function pause(): VarveError {
+  return new VarveError("SlowDown", "The job goes on in another invocation.");
+}
+
+async function awaitHeavyTurn(): Promise<void> {
+  const deadline = Date.now() + HEAVY_WAIT_MS;
+  while (Date.now() < heavyUntil) {
+    if (Date.now() >= deadline) throw pause();
+    await sleep(POLL_MS);
+  }
+  heavyUntil = Date.now() + LEASE_MS / 2;
+}
+
+export class Turn {
+  readonly runtime: Runtime;
+  state: JobState;
+  ended = false;
+  /** How often the job had to look again because others changed what it had read. */
+  conflicts = 0;
+  /** Bytes read, which stand in for CPU time: the clock does not move while a Worker computes. */
+  bytesRead = 0;
+  #renewedAt = Date.now();
+  #memory: { lease: Lease; heavy: boolean } | null = null;
+
+  constructor(runtime: Runtime, state: JobState) {
+    this.runtime = runtime;
+    this.state = state;
+  }
+
+  /** Runs steps that are harmless to repeat, if the job is still held, and takes in the new state. */
+  async write(steps: readonly Step[]): Promise<void> {
+    const { job } = this.state;
+    const state = await this.runtime.db.write(
+      [stillHeld(job), ...steps],
+      jobStateQuery(job.contentId, job.lease),
+    );
+    if (state) this.state = state;
+    else this.ended = true;
+  }
+
+  /** Takes in the present state, and ends the turn if the job has been finished, deleted or taken over. */
+  async refresh(): Promise<void> {
+    const { job } = this.state;
+    const state = await this.runtime.db.write([renewLease(job)], jobStateQuery(job.contentId, job.lease));
+    if (state) this.state = state;
+    else this.ended = true;
+  }
+
+  save(learnt: Progress, steps: readonly Step[] = []): Promise<void> {
+    return this.write([...steps, saveProgress(this.state.job, learnt)]);
+  }
+
+  end(steps: readonly Step[] = []): Promise<void> {
+    return this.write([...steps, ...endSteps(this.state.job)]);
+  }
+
+  /** A content as R2 holds it, past every cache. Reading keeps the job's leases alive. */
+  source(stored: StoredContent): ByteSource {
+    const read = (range: ByteRange): Chunks => readContent(this.runtime, stored, range, { uncached: true });
+    return { size: stored.content.size, read: (range) => this.#alive(read(range)) };
+  }
+
+  async withMemory<T>(bytes: number, work: () => Promise<T>): Promise<T> {
+    const heavy = bytes > HEAVY_BYTES;
+    if (heavy) await awaitHeavyTurn();
+    try {
+      this.#memory = { lease: await leaseMemory(bytes), heavy };
+      return await work();
+    } finally {
+      this.#memory?.lease.release();
+      this.#memory = null;
+      if (heavy) heavyUntil = 0;
+    }
+  }
+
+  async *#alive(chunks: Chunks): Chunks {
+    for await (const chunk of chunks) {
+      this.bytesRead += chunk.length;
+      this.#memory?.lease.renew();
+      if (this.#memory?.heavy) heavyUntil = Date.now() + LEASE_MS / 2;
+      if (Date.now() - this.#renewedAt > HEARTBEAT_MS) {
+        this.#renewedAt = Date.now();
+        const { job } = this.state;
+        await this.runtime.db.write([stillHeld(job), renewLease(job)]);
+      }
+      yield chunk;
+    }
+  }
+}

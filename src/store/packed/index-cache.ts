@@ -1,0 +1,38 @@
+// A reference's index takes a read of the whole reference to build, so it is kept for the next version.
+
+import { MiB } from "../../core/bytes.ts";
+import type { Runtime } from "../../core/runtime.ts";
+import type { ByteSource } from "../../delta/pages.ts";
+import { INDEX_VERSION, ReferenceIndex } from "../../delta/reference-index.ts";
+import type { Content } from "../model.ts";
+import { recall, remember } from "./memory-cache.ts";
+import { SharedCache } from "./shared-cache.ts";
+
+/** KV reaches every data centre but charges for writes and storage: below this, rebuilding is cheaper. */
+const MIN_KV_REFERENCE_BYTES = 8 * MiB;
+
+/** `bytes` is read only if no cache has the index of the span that starts at `firstPage`. */
+export async function loadIndex(
+  runtime: Runtime,
+  reference: Content,
+  bytes: ByteSource,
+  firstPage: number,
+): Promise<ReferenceIndex> {
+  const name = `index ${INDEX_VERSION} ${firstPage}`;
+  const localName = `${reference.id} ${name}`;
+  const shared = new SharedCache(
+    runtime,
+    reference,
+    reference.size >= MIN_KV_REFERENCE_BYTES ? "kv" : "cache",
+  );
+  const cached = recall(localName) ?? (await shared.get(name));
+  if (cached) {
+    remember(localName, cached);
+    return ReferenceIndex.fromBytes(cached);
+  }
+  const index = await ReferenceIndex.build(bytes, firstPage);
+  const serialized = index.toBytes();
+  remember(localName, serialized);
+  await shared.put(name, serialized);
+  return index;
+}

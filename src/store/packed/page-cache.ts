@@ -1,0 +1,44 @@
+// Which reference pages are kept where. A long R2 read beats a cache call for each page, so the Cache
+// API gets only the pages that are fetched alone, and token pages, which cost CPU time to derive.
+
+import { toBase64 } from "../../core/bytes.ts";
+import type { Runtime } from "../../core/runtime.ts";
+import type { PageCache } from "../../delta/page-reader.ts";
+import type { PageName } from "../../delta/pages.ts";
+import type { Content } from "../model.ts";
+import { MEMORY_CACHE_BYTES, recall, remember } from "./memory-cache.ts";
+import { SharedCache } from "./shared-cache.ts";
+
+function nameOf({ number, entry }: PageName): string {
+  return entry === null ? `raw ${number}` : `tokens ${number} ${toBase64(entry)}`;
+}
+
+/** In the isolate's memory only. A run through a reference that does not fit would evict all for nothing. */
+export function localPageCache(reference: Content): PageCache {
+  const fits = reference.size <= MEMORY_CACHE_BYTES;
+  return {
+    get: async (name) => recall(`${reference.id} ${nameOf(name)}`),
+    async put(name: PageName, page: Uint8Array, isolated: boolean): Promise<void> {
+      if (isolated || fits) remember(`${reference.id} ${nameOf(name)}`, page);
+    },
+  };
+}
+
+export function tieredPageCache(runtime: Runtime, reference: Content): PageCache {
+  const local = localPageCache(reference);
+  const shared = new SharedCache(runtime, reference, "cache");
+  const isShared = ({ entry }: PageName, isolated: boolean): boolean => isolated || entry !== null;
+  return {
+    async get(name: PageName, isolated: boolean): Promise<Uint8Array | null> {
+      const near = await local.get(name, isolated);
+      if (near || !isShared(name, isolated)) return near;
+      const page = await shared.get(nameOf(name));
+      if (page) await local.put(name, page, isolated);
+      return page;
+    },
+    async put(name: PageName, page: Uint8Array, isolated: boolean): Promise<void> {
+      await local.put(name, page, isolated);
+      if (isShared(name, isolated)) await shared.put(nameOf(name), page);
+    },
+  };
+}

@@ -1,0 +1,109 @@
+// What is derived from a reference and kept outside the isolate. An entry's address and key both come
+// from the reference's digest and secrets that the cache never sees, so its holder can neither read an
+// entry, nor forge one, nor tell what it belongs to. A cache that fails is treated as one that missed.
+
+import { createHmac } from "node:crypto";
+import { concatBytes, toHex } from "../../core/bytes.ts";
+import { randomBytes } from "../../core/ids.ts";
+import { logFailure } from "../../core/log.ts";
+import type { Runtime } from "../../core/runtime.ts";
+import type { Content } from "../model.ts";
+
+const NONCE_BYTES = 12;
+const LIFETIME_SECONDS = 7 * 86_400;
+/** An invocation may make 1,000. Past this it reads R2, in long ranges. */
+const MAX_CALLS = 800;
+/** Only a name for entries; nothing is ever fetched from it. */
+const CACHE_ORIGIN = "https://cache.varve.invalid/";
+
+export type Tier = "cache" | "kv";
+
+interface Shelf {
+  get(runtime: Runtime, address: string): Promise<ArrayBuffer | null | undefined>;
+  put(runtime: Runtime, address: string, sealed: Uint8Array): Promise<unknown>;
+  delete(runtime: Runtime, address: string): Promise<unknown>;
+}
+
+const SHELVES: Record<Tier, Shelf> = {
+  cache: {
+    get: async ({ cache }, address) => (await cache.match(CACHE_ORIGIN + address))?.arrayBuffer(),
+    put: ({ cache }, address, sealed) =>
+      cache.put(
+        CACHE_ORIGIN + address,
+        new Response(sealed, { headers: { "cache-control": `max-age=${LIFETIME_SECONDS}` } }),
+      ),
+    delete: ({ cache }, address) => cache.delete(CACHE_ORIGIN + address),
+  },
+  kv: {
+    get: ({ kv }, address) => kv.get(address, "arrayBuffer"),
+    put: ({ kv }, address, sealed) => kv.put(address, sealed, { expirationTtl: LIFETIME_SECONDS }),
+    delete: ({ kv }, address) => kv.delete(address),
+  },
+};
+
+const callsMade = new WeakMap<Runtime, number>();
+
+export class SharedCache {
+  readonly #runtime: Runtime;
+  readonly #reference: Content;
+  readonly #tier: Tier;
+
+  constructor(runtime: Runtime, reference: Content, tier: Tier) {
+    this.#runtime = runtime;
+    this.#reference = reference;
+    this.#tier = tier;
+  }
+
+  async get(name: string): Promise<Uint8Array | null> {
+    const address = toHex(this.#derive("address", name));
+    const sealed = await this.#call((shelf) => shelf.get(this.#runtime, address));
+    if (!sealed) return null;
+    try {
+      const algorithm = { name: "AES-GCM", iv: new Uint8Array(sealed, 0, NONCE_BYTES) };
+      const ciphertext = new Uint8Array(sealed, NONCE_BYTES);
+      return new Uint8Array(await crypto.subtle.decrypt(algorithm, await this.#key(name), ciphertext));
+    } catch (error) {
+      logFailure("bad cache entry", error, { tier: this.#tier, reference: this.#reference.id });
+      await this.#call((shelf) => shelf.delete(this.#runtime, address));
+      return null;
+    }
+  }
+
+  async put(name: string, bytes: Uint8Array): Promise<void> {
+    await this.#call(async (shelf) => {
+      const iv = randomBytes(NONCE_BYTES);
+      const ciphertext = await crypto.subtle.encrypt({ name: "AES-GCM", iv }, await this.#key(name), bytes);
+      const address = toHex(this.#derive("address", name));
+      await shelf.put(this.#runtime, address, concatBytes([iv, new Uint8Array(ciphertext)]));
+    });
+  }
+
+  /** A published file's digest is no secret, so the id, which is random, counts even without any key set. */
+  #derive(purpose: string, name: string): Uint8Array {
+    const { encryptionKey, masterKey, root } = this.#runtime.settings;
+    const secret = encryptionKey ?? masterKey ?? root?.secretAccessKey ?? "";
+    const { id, sha256 } = this.#reference;
+    return createHmac("sha256", `varve cache\n${secret}\n${id}\n${sha256}`)
+      .update(`${purpose}\n${name}`)
+      .digest();
+  }
+
+  #key(name: string): Promise<CryptoKey> {
+    return crypto.subtle.importKey("raw", this.#derive("key", name), "AES-GCM", false, [
+      "encrypt",
+      "decrypt",
+    ]);
+  }
+
+  async #call<T>(call: (shelf: Shelf) => Promise<T>): Promise<T | null> {
+    const calls = callsMade.get(this.#runtime) ?? 0;
+    if (calls >= MAX_CALLS) return null;
+    callsMade.set(this.#runtime, calls + 1);
+    try {
+      return await call(SHELVES[this.#tier]);
+    } catch (error) {
+      logFailure("cache unavailable", error, { tier: this.#tier });
+      return null;
+    }
+  }
+}

@@ -1,0 +1,33 @@
+// Two contents of one bucket with the same digest are twins. One is kept, and takes over all the other holds.
+
+import { guard, type Query, type Step, sql } from "../../core/database.ts";
+import { RELEASE_UNUSED, storedContentQuery } from "../contents.ts";
+import type { Content, StoredContent } from "../model.ts";
+import { outdated } from "./leases.ts";
+import { retire } from "./repacks.ts";
+
+/** One that only a pin keeps alive is on its way out, and does not count. */
+export function twinQuery({ id, bucketId, sha256, size }: Content): Query<StoredContent | null> {
+  return storedContentQuery(sql`(SELECT twin.id FROM contents AS twin
+    WHERE twin.bucket_id = ${bucketId} AND twin.sha256 = ${sha256} AND twin.size = ${size} AND twin.id <> ${id}
+      AND twin.version_count + twin.dependent_count > 0 LIMIT 1)`);
+}
+
+/** `kept` has just been read and checked. Deltas fit either twin, since the bytes are the same. */
+export function mergeSteps(kept: Content, dropped: Content): Step[] {
+  return [
+    guard(
+      sql`EXISTS (SELECT 1 FROM contents WHERE id = ${kept.id} AND damage IS NULL
+        AND reference_id IS ${kept.referenceId})`,
+      outdated,
+    ),
+    // An upload with packing turned off must not become a delta by way of its twin's job.
+    sql`UPDATE jobs SET max_ratio = 0 WHERE content_id = ${kept.id} AND kind = 'pack'
+          AND EXISTS (SELECT 1 FROM jobs WHERE content_id = ${dropped.id} AND max_ratio = 0)`,
+    sql`UPDATE versions SET content_id = ${kept.id} WHERE content_id = ${dropped.id}`,
+    sql`UPDATE contents SET reference_id = ${kept.id} WHERE reference_id = ${dropped.id}`,
+    // A job that has pinned the dropped twin lets go of it at its next step.
+    retire(dropped.id),
+    ...RELEASE_UNUSED,
+  ];
+}
