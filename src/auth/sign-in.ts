@@ -9,9 +9,8 @@ import { fail, notLockedOut, refuseSuspect } from "./lockout.ts";
 import { isSameSecret, proveSecret } from "./proof.ts";
 import { newSession, sessionsQuery } from "./sessions.ts";
 
-/** Right or wrong, a guess makes one call to D1, which takes them in turn. So parallel guesses gain nothing. */
 async function provePassword(exchange: Exchange, password: string): Promise<Caller> {
-  const { db, settings } = exchange.runtime;
+  const { settings } = exchange.runtime;
   if (settings.bootstrapPassword === null) {
     throw new VarveError("Unauthenticated", "There is no password: VARVE_BOOTSTRAP_PASSWORD is not set.");
   }
@@ -20,7 +19,6 @@ async function provePassword(exchange: Exchange, password: string): Promise<Call
     const error = new VarveError("Unauthenticated", "The password is wrong.");
     return fail(exchange, { error, method: "password", target: ROOT.name });
   }
-  await db.read(notLockedOut(exchange));
   return ROOT;
 }
 
@@ -43,6 +41,8 @@ export async function signIn(
     throw new VarveError("InvalidRequest", "Nobody needs to sign in: VARVE_AUTHENTICATION is none.");
   }
   const { caller, accessKeyId } = await prove(exchange, request);
+  // A wrong guess would be counted at this very point, so a right one behind too many finds the lock in place.
+  await db.read(notLockedOut(exchange));
   const { id, cookie, steps } = newSession(exchange, caller.id, { accessKeyId, identityId: null });
   const detail = accessKeyId ? { method: "access_key", access_key_id: accessKeyId } : { method: "password" };
   await db.commit([...steps, auditStep(exchange, caller, { kind: "login", action: "sign-in", detail })]);

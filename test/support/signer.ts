@@ -32,6 +32,8 @@ export interface SignOptions {
   date?: Date;
   /** The value of x-amz-content-sha256. By default the body's hash; null signs that hash but omits the header. */
   payloadHash?: string | null;
+  /** Signs the query as it is written, as curl before 8.3 does. */
+  verbatim?: boolean;
 }
 
 export const sha256Hex = (data: string | Uint8Array) => createHash("sha256").update(data).digest("hex");
@@ -66,19 +68,19 @@ function signingContext(credentials: Credentials, options: SignOptions) {
 function headerLines(headers: RawHeaders) {
   return Object.keys(headers)
     .sort()
-    .map((name) => `${name}:${[headers[name]].flat().join(",").trim().replace(/ +/g, " ")}`);
+    .map((name) => `${name}:${[headers[name]].flat().join(",").trim()}`);
 }
 
 const namesOf = (headers: RawHeaders) => Object.keys(headers).sort().join(";");
 
-function canonicalHash({ method, url, headers }: RawRequest, payloadHash: string) {
+function canonicalHash({ method, url, headers }: RawRequest, payloadHash: string, verbatim = false) {
   const { path, query } = split(url);
   const pairs = [...new URLSearchParams(query)].map(([name, value]) => `${encode(name)}\0${encode(value)}`);
   const lines = [
     method,
     decodeURIComponent(path).split("/").map(encode).join("/"),
-    pairs.sort().join("&").replaceAll("\0", "="),
-    ...headerLines(headers),
+    verbatim ? query : pairs.sort().join("&").replaceAll("\0", "="),
+    ...headerLines(headers).map((line) => line.replace(/ +/g, " ")),
     "",
     namesOf(headers),
     payloadHash,
@@ -100,7 +102,7 @@ export function signV4(unsigned: Unsigned, credentials: Credentials, options: Si
   const payloadHash = options.payloadHash ?? sha256Hex(request.body);
   request.headers["x-amz-date"] = timestamp;
   if (options.payloadHash !== null) request.headers["x-amz-content-sha256"] = payloadHash;
-  const signature = sign("", canonicalHash(request, payloadHash));
+  const signature = sign("", canonicalHash(request, payloadHash, options.verbatim));
   request.headers.authorization = `AWS4-HMAC-SHA256 Credential=${credential}, SignedHeaders=${namesOf(request.headers)}, Signature=${signature}`;
   return request;
 }

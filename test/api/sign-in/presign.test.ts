@@ -1,0 +1,83 @@
+import { beforeAll, expect, it, onTestFinished } from "vitest";
+import { CookieClient, startOidcProvider } from "../../support/oidc.ts";
+import { BOOTSTRAP_PASSWORD, ROOT, useServer } from "../../support/server.ts";
+import { advanceClock } from "../../support/strict/control.ts";
+
+const server = useServer();
+const bucket = "shared";
+const READ = [{ effect: "Allow", actions: ["read"], resources: ["shared/*"] }];
+
+beforeAll(async () => {
+  await server.fetch(`/${bucket}`, { method: "PUT" });
+  await server.put(bucket, "report", "figures");
+});
+
+const linkTo = async (more = {}, credentials = ROOT) =>
+  (await server.api("POST", "/presign", { bucket, key: "report", ...more }, credentials)).url;
+const statusOf = async (url, init = {}) => (await fetch(url, init)).status;
+
+it.each(["a b+c%20(d)*'.txt", "dir//é🙂?#&=\\.bin"])("uploads and downloads %s", async (key) => {
+  expect(await statusOf(await linkTo({ key, method: "PUT" }), { method: "PUT", body: key })).toBe(200);
+  expect((await server.get(bucket, key)).toString()).toBe(key);
+  const response = await fetch(await linkTo({ key, download: true }));
+  expect(await response.text()).toBe(key);
+  const [, name] = response.headers.get("content-disposition").split("attachment; filename*=UTF-8''");
+  expect(decodeURIComponent(name)).toBe(key.split("/").at(-1));
+});
+
+it("opens one object in one way", async () => {
+  const url = await linkTo();
+  expect(await statusOf(url.replace("/report", "/other"))).toBe(403);
+  expect(await statusOf(url, { method: "DELETE" })).toBe(403);
+});
+
+it("has its maker's rights at the time of use, and dies with their key", async () => {
+  const user = await server.createUser("sharer");
+  const url = await linkTo({}, user);
+  expect(await statusOf(url)).toBe(403);
+  await server.api("PATCH", "/admin/users/sharer", { rules: READ });
+  expect(await statusOf(url)).toBe(200);
+  await server.api("DELETE", `/admin/users/sharer/keys/${user.accessKeyId}`);
+  expect(await statusOf(url)).toBe(403);
+});
+
+it("outlasts the session of someone who has no key, but not their user or identity", async () => {
+  const provider = await startOidcProvider(server.url);
+  onTestFinished(() => provider.stop());
+  await server.api("POST", "/admin/providers", provider.settings);
+  const browser = new CookieClient(server.url);
+  await browser.signInAs("ada");
+  const { url } = (await browser.call("POST", "/presign", { bucket, key: "report" })).body;
+  await browser.call("POST", "/sign-out");
+  const after = async (method, route, body) => server.api(method, route, body).then(() => statusOf(url));
+  const user = "/admin/users/ada@example.com";
+
+  expect(await statusOf(url)).toBe(403);
+  expect(await after("PATCH", user, { rules: READ })).toBe(200);
+  expect(await after("PATCH", user, { disabled: true })).toBe(403);
+  expect(await after("PATCH", user, { disabled: false })).toBe(200);
+  expect(await after("DELETE", "/admin/providers/test")).toBe(403);
+});
+
+it.each([
+  { bucket: "_" },
+  { key: "../_/api/admin/users" },
+  { key: "\ud800" },
+  { expires_in: 604_801 },
+  { method: "DELETE" },
+])("is refused for %j", async (more) => {
+  expect((await server.call("POST", "/presign", { bucket, key: "report", ...more })).status).toBe(400);
+});
+
+it("needs a caller", async () => {
+  expect((await server.call("POST", "/presign", { bucket, key: "report" }, null)).status).toBe(401);
+});
+
+it("is made from a password session too, and expires", async () => {
+  const browser = new CookieClient(server.url);
+  await browser.call("POST", "/sign-in", { password: BOOTSTRAP_PASSWORD });
+  const { url } = (await browser.call("POST", "/presign", { bucket, key: "report", expires_in: 120 })).body;
+  expect(await statusOf(url)).toBe(200);
+  await advanceClock(server, 120_000);
+  expect(await statusOf(url)).toBe(403);
+});

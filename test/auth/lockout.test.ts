@@ -1,0 +1,156 @@
+import { describe, expect, it } from "vitest";
+import { countedAddress, delayAfter } from "../../src/auth/lockout.ts";
+import { readSettings } from "../../src/core/settings.ts";
+import { CookieClient } from "../support/oidc.ts";
+import { BOOTSTRAP_PASSWORD, ROOT, useServer } from "../support/server.ts";
+import { presignV4, send, signV4 } from "../support/signer.ts";
+import { advanceClock, usageOf } from "../support/strict/control.ts";
+
+it("delays nothing for 10 failures, then 100 ms doubling up to 5 s", () => {
+  const { rateLimit } = readSettings({ VARVE_AUTHENTICATION: "none" });
+  const delays = [1, 10, 11, 12, 16, 17, 5000].map((failures) => delayAfter(failures, rateLimit));
+  expect(delays).toEqual([0, 0, 100, 200, 3200, 5000, 5000]);
+});
+
+it.each([
+  ["192.0.2.1", "192.0.2.1"],
+  ["::ffff:192.0.2.1", "192.0.2.1"],
+  ["2001:DB8:0:1:a:b:c:d", "2001:db8:0:1::/64"],
+])("counts %s as %s", (ip, counted) => {
+  expect(countedAddress(ip)).toBe(counted);
+});
+
+describe("with a limit of 5 failures in 60 s, for 120 s", () => {
+  const server = useServer({
+    variables: {
+      VARVE_RATE_LIMIT_MAX_ATTEMPTS: "5",
+      VARVE_RATE_LIMIT_WINDOW_SECS: "60",
+      VARVE_RATE_LIMIT_LOCKOUT_SECS: "120",
+    },
+  });
+  const WRONG = { ...ROOT, secretAccessKey: "a-wrong-secret" };
+  const from = (ip, headers = {}) => ({ "cf-connecting-ip": ip, ...headers });
+  const signed = (ip, credentials = ROOT, path = "/_/api/whoami", headers = {}) =>
+    send(signV4({ url: server.url + path, headers: from(ip, headers) }, credentials));
+  const signIn = (ip, body) => new CookieClient(server.url, from(ip)).call("POST", "/sign-in", body);
+  const times = (count, call) => Promise.all(Array.from({ length: count }, (_, index) => call(index)));
+  const lockOut = (ip) => times(5, () => signed(ip, WRONG));
+
+  it("counts every kind of wrong credential, then refuses right ones too", async () => {
+    const ip = "192.0.2.1";
+    const user = await server.createUser("counted");
+    const failures = [
+      await signed(ip, WRONG),
+      await signed(ip, { ...user, secretAccessKey: "wrong" }),
+      await signed(ip, { ...ROOT, accessKeyId: "UNKNOWN" }),
+      await signIn(ip, { password: "wrong" }),
+    ];
+    expect((await signed(ip)).status).toBe(200);
+    failures.push(await signIn(ip, { access_key_id: user.accessKeyId, secret_access_key: "wrong" }));
+    expect(failures.map(({ status }) => status)).toEqual([403, 403, 403, 401, 401]);
+
+    const refusals = [
+      await signed(ip),
+      await signed(ip, user),
+      await signed(ip, WRONG),
+      await signed(ip, ROOT, "/"),
+    ];
+    expect(refusals.map(({ code }) => code)).toEqual(Array(4).fill("TooManyFailedAttempts"));
+    expect(Number(refusals[0].headers["retry-after"])).toBeGreaterThan(60);
+    expect((await signIn(ip, { password: BOOTSTRAP_PASSWORD })).status).toBe(429);
+    expect((await signed("192.0.2.2")).status).toBe(200);
+  });
+
+  it("answers only 5 of many guesses that run at once", async () => {
+    const guesses = await times(40, (index) => signIn("192.0.2.3", { password: `guess ${index}` }));
+    expect(guesses.filter(({ status }) => status === 401)).toHaveLength(5);
+    expect(guesses.filter(({ status }) => status === 429)).toHaveLength(35);
+  });
+
+  it("obeys a lock that another isolate set, and writes nothing more for it", async () => {
+    for (const [index, credentials] of [ROOT, WRONG].entries()) {
+      const ip = `198.51.100.${index}`;
+      await server.sql("INSERT INTO failed_attempts VALUES (?, 5, 1, ?)", ip, Date.now() + 60_000);
+      const { status, headers } = await signed(ip, credentials);
+      expect(status).toBe(429);
+      expect((await usageOf(server, String(headers["x-amz-request-id"]))).rowsWritten).toBe(0);
+    }
+  });
+
+  it("takes an IPv6 /64 for one client, and ignores headers that a client can set", async () => {
+    await times(5, (n) =>
+      signed(`2001:db8::${n}`, WRONG, "/", {
+        "x-forwarded-for": `203.0.113.${n}`,
+        "x-real-ip": `203.0.113.${n}`,
+      }),
+    );
+    expect((await signed("2001:db8::ffff")).status).toBe(429);
+    expect((await signed("2001:db8:0:1::1")).status).toBe(200);
+  });
+
+  it("does not count denials, anonymous requests, expired links or stale cookies", async () => {
+    const headers = from("192.0.2.4");
+    const url = `${server.url}/_/api/admin/users`;
+    const user = await server.createUser("denied");
+    const answers = [
+      await send(signV4({ url, headers }, user)),
+      await send({ url, headers }),
+      await send(presignV4({ url, headers }, ROOT, { expiresIn: 0 })),
+      await send({ url, headers: { ...headers, cookie: "varve_session=stale" } }),
+    ];
+    expect(answers.map(({ status }) => status)).toEqual([403, 401, 403, 401]);
+    expect(await server.sql("SELECT * FROM failed_attempts WHERE address = '192.0.2.4'")).toEqual([]);
+  });
+
+  it("lets an admin who was already signed in see and lift their own lock-out", async () => {
+    const ip = "2001:db8:0:2::1";
+    const browser = new CookieClient(server.url, from(ip));
+    await browser.call("POST", "/sign-in", { password: BOOTSTRAP_PASSWORD });
+    await lockOut(ip);
+    const address = "2001:db8:0:2::/64";
+    expect((await browser.call("GET", "/admin/lockouts")).body.lockouts).toContainEqual({
+      address,
+      failures: 5,
+      locked_until: expect.any(String),
+    });
+    const lift = () => browser.call("DELETE", `/admin/lockouts/${encodeURIComponent(address)}`);
+    expect([(await lift()).status, (await lift()).status, (await signed(ip)).status]).toEqual([
+      204, 404, 200,
+    ]);
+  });
+
+  it("audits failures and lock-outs without what was typed", async () => {
+    const ip = "192.0.2.5";
+    await signIn(ip, { access_key_id: "typed-in-the-wrong-field", secret_access_key: "x" });
+    await times(4, () => signIn(ip, { password: "typed-by-mistake" }));
+    const entries = () =>
+      server.sql("SELECT action, sum(count) AS count FROM audit WHERE ip = ? GROUP BY action", ip);
+    await expect.poll(entries).toEqual([
+      { action: "authenticate", count: 5 },
+      { action: "lockout", count: 1 },
+    ]);
+    expect(JSON.stringify([await server.sql("SELECT * FROM audit"), server.logs])).not.toContain("typed-");
+  });
+
+  it("forgets failures after the window, and a lock after its time", async () => {
+    const [slow, locked] = ["192.0.2.6", "192.0.2.7"];
+    await times(4, () => signed(slow, WRONG));
+    await lockOut(locked);
+    await advanceClock(server, 61_000);
+    await times(4, () => signed(slow, WRONG));
+    expect([(await signed(slow)).status, (await signed(locked, WRONG)).status]).toEqual([200, 429]);
+    await advanceClock(server, 60_000);
+    expect([(await signed(locked, WRONG)).status, (await signed(locked)).status]).toEqual([403, 200]);
+  });
+
+  it("keeps a bounded number of addresses", async () => {
+    await server.sql(
+      "INSERT INTO failed_attempts (rowid, address, failures, locked, expires_at) VALUES (60000, 'recent', 1, 0, 0)",
+    );
+    await signed("192.0.2.8", WRONG);
+    expect(await server.sql("SELECT address FROM failed_attempts ORDER BY rowid")).toEqual([
+      { address: "recent" },
+      { address: "192.0.2.8" },
+    ]);
+  });
+});
