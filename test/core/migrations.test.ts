@@ -1,6 +1,11 @@
-import { readdirSync } from "node:fs";
-import { expect, test } from "vitest";
-import { useServer } from "../support/server.ts";
+import { execFile } from "node:child_process";
+import { mkdtempSync, readdirSync, rmSync } from "node:fs";
+import { tmpdir } from "node:os";
+import path from "node:path";
+import { promisify } from "node:util";
+import { expect, onTestFinished, test } from "vitest";
+import { OFFLINE_ENVIRONMENT, wranglerProgram } from "../../src/local/build.ts";
+import { startServer, useServer } from "../support/server.ts";
 
 const server = useServer();
 
@@ -9,4 +14,28 @@ test("concurrent first requests apply each migration once, under the names that 
   expect(answers.map((answer) => answer.status)).toEqual(Array(12).fill(200));
   const ledger = await server.sql("SELECT name FROM d1_migrations ORDER BY id");
   expect(ledger.map((row) => row.name)).toEqual(readdirSync("migrations").sort());
+});
+
+test("the Worker and `wrangler d1 migrations apply` make the same schema, whichever runs first", async () => {
+  const state = mkdtempSync(path.join(tmpdir(), "varve-migrations-"));
+  onTestFinished(() => rmSync(state, { recursive: true, force: true }));
+  const applyWithWrangler = async (folder: string) => {
+    const words = ["d1", "migrations", "apply", "DB", "--local", "--persist-to", path.join(state, folder)];
+    const env = { ...process.env, ...OFFLINE_ENVIRONMENT };
+    return (await promisify(execFile)(process.execPath, [wranglerProgram(), ...words], { env })).stdout;
+  };
+  const schemaAfterARequest = async (folder: string) => {
+    const started = await startServer({ dataDirectory: path.join(state, folder, "v3") });
+    await started.newBucket();
+    const schema = await started.sql(
+      "SELECT type, name FROM sqlite_master WHERE name NOT LIKE '%cf_%' ORDER BY name",
+    );
+    await started.stop();
+    return schema;
+  };
+
+  const byWorker = await schemaAfterARequest("worker-first");
+  expect(await applyWithWrangler("worker-first")).toContain("No migrations to apply");
+  expect(await applyWithWrangler("wrangler-first")).toContain("0001_store.sql");
+  expect(await schemaAfterARequest("wrangler-first")).toEqual(byWorker);
 });

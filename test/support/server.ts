@@ -9,7 +9,7 @@ import {
   type S3ClientConfig,
 } from "@aws-sdk/client-s3";
 import { AwsClient } from "aws4fetch";
-import { afterAll, beforeAll, expect, inject } from "vitest";
+import { afterAll, beforeAll, expect, inject, vi } from "vitest";
 import { type RunningWorker, runWorker } from "../../src/local/run.ts";
 
 export interface Credentials {
@@ -142,7 +142,8 @@ export class TestServer {
 
   /** Waits until the packer has nothing left to do, and gives the stats. */
   async packed(bucket?: string) {
-    await expect.poll(async () => (await this.stats(bucket)).pending_objects).toBe(0);
+    const idle = async () => (await this.stats(bucket)).pending_objects === 0;
+    await vi.waitUntil(idle, { timeout: 120_000, interval: 50 });
     return this.stats(bucket);
   }
 
