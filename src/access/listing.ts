@@ -16,7 +16,7 @@ import type { Upload, Version } from "../store/model.ts";
 import type { Visibility } from "./visibility.ts";
 
 /** Only rules with a wildcard in the middle make a listing read keys that it then drops. */
-const MAX_ROUND_TRIPS = 100;
+const MAX_ROUND_TRIPS = 50;
 const MIN_READ = 50;
 const MAX_READ = 1000;
 const PROBES_PER_BATCH = 100;

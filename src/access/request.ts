@@ -29,7 +29,7 @@ export interface AccessRequest {
   /** The tags that the request sets. */
   tags?: Tag[] | undefined;
   /** Stands in for the request's own, when `x-amz-*` values come in a form or a presigned URL. */
-  headers?: Headers | undefined;
+  headers?: { get(name: string): string | null | undefined } | undefined;
 }
 
 export interface Question {

@@ -64,16 +64,14 @@ export type Rule = v.InferOutput<typeof Rule>;
 
 const Rules = listOf(Rule, MAX_RULES);
 
-export const UserSettings = v.strictObject({
+/** POST /admin/users, which answers with a `CreatedUser`. */
+export const NewUser = v.strictObject({
   name: Name,
   rules: v.optional(Rules, []),
   groups: v.optional(listOf(Name, MAX_GROUPS), []),
   disabled: v.optional(v.boolean(), false),
+  create_key: v.optional(v.boolean(), true),
 });
-export type UserSettings = v.InferOutput<typeof UserSettings>;
-
-/** POST /admin/users, which answers with a `CreatedUser`. */
-export const NewUser = v.strictObject({ ...UserSettings.entries, create_key: v.optional(v.boolean(), true) });
 export type NewUser = v.InferInput<typeof NewUser>;
 
 /** PATCH /admin/users/:name. A list that is given is replaced whole. GET and DELETE work there as well. */
@@ -149,16 +147,11 @@ export const KeyRotation = v.strictObject({
 });
 export type KeyRotation = v.InferInput<typeof KeyRotation>;
 
-export const GroupSettings = v.strictObject({
+/** POST /admin/groups, which answers with the `Group`. */
+export const NewGroup = v.strictObject({
   name: Name,
   description: v.optional(Description, ""),
   rules: v.optional(Rules, []),
-});
-export type GroupSettings = v.InferOutput<typeof GroupSettings>;
-
-/** POST /admin/groups, which answers with the `Group`. */
-export const NewGroup = v.strictObject({
-  ...GroupSettings.entries,
   members: v.optional(listOf(Name, MAX_MEMBERS), []),
 });
 export type NewGroup = v.InferInput<typeof NewGroup>;
@@ -168,6 +161,12 @@ export const GroupChange = v.partial(
   v.strictObject({ description: Description, rules: Rules, members: listOf(Name, MAX_MEMBERS) }),
 );
 export type GroupChange = v.InferInput<typeof GroupChange>;
+
+export interface GroupSettings {
+  name: string;
+  description: string;
+  rules: Rule[];
+}
 
 export interface Group extends GroupSettings {
   members: string[];
@@ -192,7 +191,11 @@ export interface WhoAmI {
   groups: { name: string; rules: Rule[] }[];
 }
 
-const BucketName = v.pipe(text(63), v.toLowerCase(), v.regex(/^[a-z0-9.-]+$/, "Expected a bucket's name"));
+export const BucketName = v.pipe(
+  text(63),
+  v.toLowerCase(),
+  v.regex(/^[a-z0-9.-]+$/, "Expected a bucket's name"),
+);
 const Key = v.pipe(v.string(), v.maxBytes(1024));
 
 export const Check = v.strictObject({
@@ -318,7 +321,7 @@ export interface MasterKeyStatus {
 export interface ImportReport {
   dry_run: boolean;
   changes: {
-    kind: "user" | "group" | "bucket" | "provider" | "mapping_rules";
+    kind: "user" | "group" | "bucket" | "provider" | "mapping_rules" | "identity";
     name: string;
     change: "create" | "update";
   }[];

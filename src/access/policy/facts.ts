@@ -35,7 +35,7 @@ function single(read: (question: Question) => string | number | boolean | null |
 }
 
 function header({ origin, request }: Question, name: string): string | null {
-  return (request.headers ?? origin.request.headers).get(name);
+  return (request.headers ?? origin.request.headers).get(name) ?? null;
 }
 
 /** In one spelling, so that an escape or a leading slash does not get around a Deny. */

@@ -1,8 +1,12 @@
 import { type Route, route } from "../http.ts";
 import { readAudit } from "./audit.ts";
 import { checkRoutes } from "./can-i.ts";
+import { exportConfiguration } from "./configuration/export.ts";
+import { importConfiguration } from "./configuration/import.ts";
 import { groupRoutes } from "./groups.ts";
 import { keyRoutes } from "./keys.ts";
+import { masterKeyRoutes } from "./master-key.ts";
+import { getMetrics } from "./metrics.ts";
 import { changeOwnership } from "./ownership.ts";
 import { userRoutes } from "./users.ts";
 import { whoAmI } from "./whoami.ts";
@@ -15,4 +19,8 @@ export const adminRoutes: Route[] = [
   ...checkRoutes,
   route("PATCH", "/ownership", changeOwnership),
   route("GET", "/admin/audit", readAudit),
+  ...masterKeyRoutes,
+  route("GET", "/admin/export", exportConfiguration),
+  route("POST", "/admin/import", importConfiguration),
+  route("GET", "/metrics", getMetrics),
 ];

@@ -1,0 +1,94 @@
+// Importing buckets' settings, checked by the code that checks them when they come one at a time.
+
+import { type Caller, newBucketOwnership, parsePolicy } from "../../../access/index.ts";
+import type { BucketEntry } from "../../../contract/configuration.ts";
+import { json, sql } from "../../../core/database.ts";
+import { VarveError } from "../../../core/errors.ts";
+import { checkTags } from "../../../s3/headers/tags.ts";
+import { MAX_BUCKET_TAGS } from "../../../s3/limits.ts";
+import { checkBucketName, checkRegion } from "../../../s3/operations/buckets.ts";
+import { corsFromXml } from "../../../s3/operations/cors-rules.ts";
+import { DEFAULT_MINIMUM_SIZE, lifecycleFromXml } from "../../../s3/operations/lifecycle.ts";
+import { bucketExists, createBucketSteps } from "../../../store/buckets.ts";
+import type { Bucket, BucketConfig, Ownership, Tag } from "../../../store/model.ts";
+import { toConfigChange } from "../../storage/settings.ts";
+import { bucketEntry } from "./export.ts";
+import { Directory, type Plan } from "./plan.ts";
+
+/** Reads one section of an entry, and puts the field's name before any complaint. Null and undefined pass. */
+function section<Input, Output>(
+  field: string,
+  input: Input | null | undefined,
+  read: (input: Input) => Output,
+): Output | null | undefined {
+  if (input === undefined) return undefined;
+  try {
+    return input === null ? null : read(input);
+  } catch (error) {
+    if (!(error instanceof VarveError)) throw error;
+    throw new VarveError(error.code, `${field}: ${error.message}`, { cause: error });
+  }
+}
+
+function configOf(field: string, entry: BucketEntry, current: BucketConfig): BucketConfig {
+  const change = {
+    ...toConfigChange(current, entry),
+    region: section(`${field}.region`, entry.region, (region) => {
+      checkRegion(region);
+      return region;
+    }),
+    policy: section(`${field}.policy`, entry.policy, (document) => {
+      const text = JSON.stringify(document);
+      parsePolicy(text, entry.name);
+      return text;
+    }),
+    cors: section(`${field}.cors`, entry.cors, corsFromXml),
+    lifecycle: section(`${field}.lifecycle`, entry.lifecycle, (text) => ({
+      rules: lifecycleFromXml(text),
+      transitionMinimumSize: current.lifecycle?.transitionMinimumSize ?? DEFAULT_MINIMUM_SIZE,
+    })),
+    tags: section(`${field}.tags`, entry.tags?.length === 0 ? null : entry.tags, (tags) =>
+      checkTags(
+        tags.map(({ key, value }): Tag => [key, value]),
+        MAX_BUCKET_TAGS,
+      ),
+    ),
+  };
+  const given = Object.entries(change).filter(([, value]) => value !== undefined);
+  return { ...current, ...Object.fromEntries(given.map(([name, value]) => [name, value ?? undefined])) };
+}
+
+function ownershipOf(plan: Plan, field: string, entry: BucketEntry, current: Ownership): Ownership {
+  const { owner, group = current.group, mode = current.mode, acl = current.acl } = entry;
+  return {
+    owner: owner === undefined ? current.owner : plan.ownerNamed(`${field}.owner`, owner),
+    group: group && plan.groupNamed(`${field}.group`, group),
+    mode,
+    acl,
+  };
+}
+
+/** A bucket that is missing is created, and belongs to the importer unless its entry names an owner. */
+export function planBuckets(plan: Plan, entries: BucketEntry[], existing: Bucket[], importer: Caller): void {
+  const directory = new Directory(existing);
+  for (const [index, entry] of entries.entries()) {
+    const field = `buckets.${index}`;
+    const { name } = entry;
+    section(`${field}.name`, name, checkBucketName);
+    const before = directory.find(name);
+    const after = {
+      name,
+      ownership: ownershipOf(plan, field, entry, before?.ownership ?? newBucketOwnership(importer)),
+      versioning: entry.versioning ?? before?.versioning ?? null,
+      config: configOf(field, entry, before?.config ?? {}),
+    };
+    const compared = (bucket: typeof after): unknown => [bucketEntry(bucket), bucket.ownership.owner.id];
+    if (!plan.note("bucket", name, before && compared(before), compared(after))) continue;
+    plan.steps.push(
+      ...(before ? [bucketExists(before)] : createBucketSteps(name, after.ownership)),
+      sql`UPDATE buckets SET ownership = ${json(after.ownership)}, versioning = ${after.versioning},
+            config = ${json(after.config)}
+          WHERE name = ${name}`,
+    );
+  }
+}

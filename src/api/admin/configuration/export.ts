@@ -1,0 +1,87 @@
+import { type GroupRecord, groupsQuery } from "../../../access/groups.ts";
+import { ROOT } from "../../../access/index.ts";
+import { type UserRecord, usersQuery } from "../../../access/users.ts";
+import { signInConfigurationQuery } from "../../../auth/oidc/hooks.ts";
+import {
+  type BucketEntry,
+  CONFIGURATION_FORMAT,
+  type Configuration,
+  type GroupEntry,
+  type UserEntry,
+} from "../../../contract/configuration.ts";
+import type { SignInConfiguration } from "../../../contract/sign-in.ts";
+import { combine, type Query } from "../../../core/database.ts";
+import type { Exchange } from "../../../core/exchange.ts";
+import { corsToXml } from "../../../s3/operations/cors-rules.ts";
+import { lifecycleToXml } from "../../../s3/operations/lifecycle.ts";
+import { bucketsQuery } from "../../../store/buckets.ts";
+import type { Bucket } from "../../../store/model.ts";
+import { settingsOf } from "../../storage/settings.ts";
+import { asAdmin } from "../admin.ts";
+
+/** The configuration as it is stored. */
+export interface Deployment {
+  groups: GroupRecord[];
+  users: UserRecord[];
+  buckets: Bucket[];
+  signIn: SignInConfiguration;
+}
+
+export function deploymentQuery(): Query<Deployment> {
+  return combine({
+    groups: groupsQuery(),
+    users: usersQuery(),
+    buckets: bucketsQuery(),
+    signIn: signInConfigurationQuery(),
+  });
+}
+
+export function groupEntry({ name, description, rules }: GroupRecord): Required<GroupEntry> {
+  return { name, description, rules };
+}
+
+/** Groups that a login gave are left out: imported, they would outlast the claims that they came from. */
+export function userEntry({ name, rules, memberships, disabled }: UserRecord): Required<UserEntry> {
+  return { name, rules, groups: memberships.flatMap(([group, mapped]) => (mapped ? [] : group)), disabled };
+}
+
+export function bucketEntry({
+  name,
+  ownership,
+  versioning,
+  config,
+}: Omit<Bucket, "id" | "createdAt">): BucketEntry {
+  const { owner, group, mode, acl } = ownership;
+  return {
+    name,
+    owner: owner.name,
+    group,
+    mode,
+    // On a bucket, the ACLs that speak of its owner mean nothing more than private.
+    acl: acl === "bucket-owner-read" || acl === "bucket-owner-full-control" ? "private" : acl,
+    region: config.region ?? null,
+    versioning: versioning ?? undefined,
+    ...settingsOf(config),
+    policy: config.policy ? JSON.parse(config.policy.trim()) : null,
+    cors: config.cors ? corsToXml(config.cors) : null,
+    lifecycle: config.lifecycle ? lifecycleToXml(config.lifecycle.rules) : null,
+    tags: config.tags?.map(([key, value]) => ({ key, value })) ?? null,
+  };
+}
+
+export async function exportConfiguration(exchange: Exchange): Promise<Configuration> {
+  await asAdmin(exchange);
+  const { groups, users, buckets, signIn } = await exchange.runtime.db.read(deploymentQuery());
+  const ownerIds = new Set([ROOT, ...users].map(({ id }) => id));
+  return {
+    format: CONFIGURATION_FORMAT,
+    groups: groups.map(groupEntry),
+    users: users.map(userEntry),
+    // The name of an owner who has been deleted may be someone else's by now.
+    buckets: buckets.map((bucket) => ({
+      ...bucketEntry(bucket),
+      ...(!ownerIds.has(bucket.ownership.owner.id) && { owner: undefined }),
+    })),
+    sign_in: signIn,
+  };
+}

@@ -1,0 +1,69 @@
+// What an import would do, gathered before anything is written.
+
+import { isDeepStrictEqual } from "node:util";
+import { ROOT } from "../../../access/index.ts";
+import type { ImportReport } from "../../../contract/access.ts";
+import type { Step } from "../../../core/database.ts";
+import { VarveError } from "../../../core/errors.ts";
+import type { Owner } from "../../../store/model.ts";
+import { unknownName } from "../admin.ts";
+import type { Deployment } from "./export.ts";
+
+type Kind = ImportReport["changes"][number]["kind"];
+
+/** Finds things by name, in any letter case. */
+export class Directory<Item extends { name: string }> {
+  readonly #items = new Map<string, Item>();
+
+  constructor(items: readonly Item[]) {
+    for (const item of items) this.add(item);
+  }
+
+  add(item: Item): void {
+    this.#items.set(item.name.toLowerCase(), item);
+  }
+
+  find(name: string): Item | undefined {
+    return this.#items.get(name.toLowerCase());
+  }
+}
+
+export class Plan {
+  readonly steps: Step[] = [];
+  readonly changes: ImportReport["changes"] = [];
+  unchanged = 0;
+  /** Those that exist, and those that the plan creates. */
+  readonly owners: Directory<Owner>;
+  readonly groups: Directory<{ name: string }>;
+  readonly #seen = new Set<string>();
+
+  constructor({ users, groups }: Deployment) {
+    this.owners = new Directory<Owner>([ROOT, ...users]);
+    this.groups = new Directory<{ name: string }>(groups);
+  }
+
+  /** Notes one entry of the document, by the name that it is stored under. Answers whether it changes. */
+  note(kind: Kind, name: string, before: unknown, after: unknown): boolean {
+    const entry = `${kind} ${name}`;
+    if (this.#seen.has(entry))
+      throw new VarveError("InvalidArgument", `The ${kind} ${name} is listed twice.`);
+    this.#seen.add(entry);
+    const differs = !isDeepStrictEqual(before, after);
+    if (differs) this.changes.push({ kind, name, change: before === undefined ? "create" : "update" });
+    else this.unchanged++;
+    return differs;
+  }
+
+  ownerNamed(field: string, name: string): Owner {
+    const owner = this.owners.find(name);
+    if (!owner) throw unknownName(field, "user", name);
+    return { id: owner.id, name: owner.name };
+  }
+
+  /** The name as the group spells it. */
+  groupNamed(field: string, name: string): string {
+    const group = this.groups.find(name);
+    if (!group) throw unknownName(field, "group", name);
+    return group.name;
+  }
+}

@@ -1,0 +1,54 @@
+// The whole configuration as one document, without secrets and without objects.
+
+import * as v from "valibot";
+import { BucketName, GroupChange, Mode, Name, UserChange } from "./access.ts";
+import { SignInConfiguration } from "./sign-in.ts";
+import { BucketSettingsChange } from "./storage.ts";
+
+export const CONFIGURATION_FORMAT = 1;
+
+const Word = v.pipe(v.string(), v.trim(), v.toLowerCase());
+
+const UserEntry = v.strictObject({ name: Name, ...UserChange.entries });
+export type UserEntry = v.InferOutput<typeof UserEntry>;
+
+const GroupEntry = v.strictObject({ name: Name, ...v.omit(GroupChange, ["members"]).entries });
+export type GroupEntry = v.InferOutput<typeof GroupEntry>;
+
+const BucketEntry = v.strictObject({
+  name: BucketName,
+  owner: v.optional(Name),
+  group: v.nullish(Name),
+  mode: v.optional(Mode),
+  acl: v.optional(
+    v.pipe(Word, v.picklist(["private", "public-read", "public-read-write", "authenticated-read"])),
+  ),
+  region: v.nullish(v.pipe(v.string(), v.trim())),
+  /** Versioning cannot be turned off again, so there is no null. */
+  versioning: v.optional(
+    v.pipe(
+      Word,
+      v.picklist(["enabled", "suspended"], "Expected Enabled or Suspended"),
+      v.transform((word): "Enabled" | "Suspended" => (word === "enabled" ? "Enabled" : "Suspended")),
+    ),
+  ),
+  ...BucketSettingsChange.entries,
+  policy: v.nullish(v.looseObject({}, "Expected the policy as a JSON object")),
+  /** These two are the XML documents that S3 takes. */
+  cors: v.nullish(v.string()),
+  lifecycle: v.nullish(v.string()),
+  tags: v.nullish(v.array(v.strictObject({ key: v.string(), value: v.string() }))),
+});
+export type BucketEntry = v.InferOutput<typeof BucketEntry>;
+
+/** GET /admin/export gives one, and POST /admin/import takes one. What it leaves out stays as it is. */
+export const Configuration = v.strictObject({
+  format: v.optional(
+    v.literal(CONFIGURATION_FORMAT, `This version of Varve reads format ${CONFIGURATION_FORMAT}`),
+  ),
+  groups: v.optional(v.array(GroupEntry), []),
+  users: v.optional(v.array(UserEntry), []),
+  buckets: v.optional(v.array(BucketEntry), []),
+  sign_in: v.optional(SignInConfiguration, {}),
+});
+export type Configuration = v.InferOutput<typeof Configuration>;

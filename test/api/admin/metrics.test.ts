@@ -1,0 +1,47 @@
+import { beforeAll, expect, test } from "vitest";
+import { allow } from "../../access/support.ts";
+import { type Credentials, useServer } from "../../support/server.ts";
+
+const server = useServer();
+
+let first: string;
+let second: string;
+
+beforeAll(async () => {
+  [first, second] = [await server.newBucket(), await server.newBucket()];
+  await server.put(first, "k", "12345");
+  await server.api("PATCH", `/buckets/${second}/settings`, { quota_bytes: 99 });
+  await server.maintain();
+});
+
+function scrape({ accessKeyId, secretAccessKey }: Credentials) {
+  const authorization = `Basic ${btoa(`${accessKeyId}:${secretAccessKey}`)}`;
+  return server.fetch("/_/api/metrics", { headers: { authorization } }, null);
+}
+
+async function samplesOf(response: Response) {
+  const lines = (await response.text()).trimEnd().split("\n");
+  for (const line of lines)
+    expect(line).toMatch(/^(# (HELP|TYPE) varve_\w+ .+|varve_\w+(\{bucket="[\w.-]+"\})? \d+)$/);
+  return Object.fromEntries(lines.filter((line) => !line.startsWith("#")).map((line) => line.split(" ")));
+}
+
+test("a scraper needs one action, and gets every bucket and the background work", async () => {
+  const scraper = await server.createUser("prometheus", [allow("varve:ReadMetrics", "*")]);
+  expect(await samplesOf(await scrape(scraper))).toMatchObject({
+    [`varve_objects{bucket="${first}"}`]: "1",
+    [`varve_original_bytes{bucket="${first}"}`]: "5",
+    [`varve_quota_bytes{bucket="${second}"}`]: "99",
+    varve_halted: "0",
+    varve_pack_jobs: "0",
+    varve_last_maintenance_timestamp_seconds: expect.stringMatching(/^\d{10}$/),
+  });
+  expect((await scrape({ ...scraper, secretAccessKey: "wrong" })).status).toBe(401);
+});
+
+test("others get only the buckets that they may list in full", async () => {
+  const ann = await server.createUser("ann", [allow("list", first, `${second}/ann/*`)]);
+  const names = Object.keys(await samplesOf(await server.fetch("/_/api/metrics", {}, ann)));
+  expect(names).toHaveLength(6);
+  for (const name of names) expect(name).toContain(first);
+});
