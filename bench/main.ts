@@ -5,11 +5,12 @@ import { cold } from "./sections/cold.ts";
 import { large } from "./sections/large.ts";
 import { load } from "./sections/load.ts";
 import { generated, savings, versioning } from "./sections/savings.ts";
+import { huge, scale } from "./sections/scale.ts";
 import { packing, speed } from "./sections/speed.ts";
 import { missedTargets } from "./support/report.ts";
 
 const SECTIONS = new Map(
-  Object.entries({ savings, generated, versioning, speed, packing, cold, large, load }),
+  Object.entries({ savings, generated, versioning, speed, packing, cold, large, load, huge, scale }),
 );
 
 const chosen = process.argv.length > 2 ? process.argv.slice(2) : [...SECTIONS.keys()];
