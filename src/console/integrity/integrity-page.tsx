@@ -2,7 +2,7 @@ import type { VNode } from "preact";
 import type { EncryptionStatus, SnapshotStatus } from "../../contract/upkeep.ts";
 import { send } from "../lib/api.ts";
 import { bytes, count, number } from "../lib/format.ts";
-import { refresh } from "../lib/resource.ts";
+import { readyValue, refresh } from "../lib/resource.ts";
 import { Button } from "../ui/button.tsx";
 import { Badge, Loaded } from "../ui/feedback.tsx";
 import { Card, Page } from "../ui/layout.tsx";
@@ -64,10 +64,24 @@ function EncryptionCard({
 }
 
 export function IntegrityPage(): VNode {
+  const status = useUpkeep();
+  const lastRound = readyValue(status)?.last_round_at;
   return (
-    <Page title="Integrity" actions={<MaintenanceButton />}>
+    <Page
+      title="Integrity"
+      actions={
+        <>
+          {lastRound && (
+            <span class="muted">
+              Last ran <Time at={lastRound} />
+            </span>
+          )}
+          <MaintenanceButton />
+        </>
+      }
+    >
       <RecoveryCard />
-      <Loaded from={useUpkeep()}>
+      <Loaded from={status}>
         {({ snapshot, encryption }) => (
           <div class="thirds">
             <ScrubCard />

@@ -1,8 +1,8 @@
 import type { VNode } from "preact";
 import { useState } from "preact/hooks";
-import type { ObjectRef } from "../../client/index.ts";
-import type { Verification, VerifyRequest } from "../../contract/upkeep.ts";
-import { send } from "../lib/api.ts";
+import { callApi, type ObjectRef } from "../../client/index.ts";
+import type { Verification } from "../../contract/upkeep.ts";
+import { client } from "../lib/api.ts";
 import { refresh } from "../lib/resource.ts";
 import { Button } from "../ui/button.tsx";
 import { Notice } from "../ui/feedback.tsx";
@@ -12,8 +12,12 @@ export function Verify({ object: { bucket, key, versionId } }: { object: ObjectR
 
   async function verify(): Promise<void> {
     setResult(null);
-    const request: VerifyRequest = { bucket, key, version_id: versionId };
-    setResult(await send<Verification>("POST", ["verify"], request));
+
+    setResult(
+      await callApi<Verification>(client, "POST", "/verify", {
+        query: { bucket, key, version_id: versionId },
+      }),
+    );
     refresh();
   }
 

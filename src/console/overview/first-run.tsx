@@ -44,7 +44,7 @@ export function FirstRun({ bucket }: { bucket: string | undefined }): VNode {
             Files share storage within a bucket, so keep a product's releases together.
           </Step>
           <Step position={2} reached={reached} title="Upload two versions" action={open}>
-            Two builds of the same zip, jar, tarball or program. Drop them here, or use a client.
+            Two builds of the same zip, jar, tarball or program. Drop them in the bucket, or use a client.
           </Step>
           <Step position={3} reached={reached} title="See what you save">
             Packing happens in the background, and this page then shows the result.

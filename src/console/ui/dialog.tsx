@@ -35,19 +35,17 @@ export function Dialog({ title, wide, children }: DialogProps): VNode {
     const opener = document.activeElement;
     const dialog = element.current;
     dialog?.showModal();
+    dialog?.addEventListener("close", closeDialog);
     return () => {
+      // The event comes later, and would then close the dialog that follows this one.
+      dialog?.removeEventListener("close", closeDialog);
       dialog?.close();
       if (opener instanceof HTMLElement) opener.focus();
     };
   }, []);
 
   return (
-    <dialog
-      ref={element}
-      class={wide ? "dialog wide" : "dialog"}
-      aria-labelledby={titleId}
-      onClose={closeDialog}
-    >
+    <dialog ref={element} class={wide ? "dialog wide" : "dialog"} aria-labelledby={titleId}>
       <h2 id={titleId}>{title}</h2>
       {children}
     </dialog>
