@@ -20,7 +20,7 @@ const MAX_SLOTS = 2 ** 19;
 /** Token pages can bring twice the anchors of raw ones, and an open hash table needs room to spare. */
 const SLOTS_PER_RAW_ANCHOR = { raw: 1.5, tokens: 3.5 };
 /** Bytes that recur all over say little about where a window came from. */
-const MAX_PLACES_PER_PRINT = 4;
+export const MAX_PLACES_PER_PRINT = 4;
 const MAX_PROBES = 32;
 const OFFSET_SHIFT = 4;
 
@@ -152,7 +152,7 @@ export class ReferenceIndex {
     prints.forEach((print, anchor) => {
       let kept = 0;
       const slot = this.#probe(print, (place) => {
-        kept += place >>> 16 === tag ? MAX_PLACES_PER_PRINT : 1;
+        if (place >>> 31 === tag >>> 15) kept += place >>> 16 === tag ? MAX_PLACES_PER_PRINT : 1;
       });
       if (slot < 0 || kept >= MAX_PLACES_PER_PRINT) return;
       this.#places[slot] = (tag << 16) | ((offsets[anchor] ?? 0) >>> OFFSET_SHIFT);

@@ -4,10 +4,10 @@ import { KiB } from "../core/bytes.ts";
 import { anchorsOf } from "./fingerprints.ts";
 import { MAX_SOURCE_BYTES } from "./format.ts";
 import { pageCount, type View } from "./pages.ts";
-import type { Place, ReferenceIndex } from "./reference-index.ts";
+import { MAX_PLACES_PER_PRINT, type Place, type ReferenceIndex } from "./reference-index.ts";
 
 /** Each page costs every reader a fetch, so it must promise about this many bytes. */
-const MIN_GAIN_BYTES = KiB / 2;
+const MIN_GAIN_BYTES = KiB;
 
 const SPARSE_COVERAGE = 0.5;
 const MIN_TRUSTED_VOTES = 4;
@@ -22,6 +22,19 @@ export interface Sources {
   pages: number[];
   /** The share of the window's anchors that they hold. */
   coverage: number;
+}
+
+function votesOf(index: ReferenceIndex, window: Uint8Array, view: View): Vote[] {
+  const { prints, offsets } = anchorsOf(window, index.spacingBits);
+  const seen = new Set<number>();
+  const votes: Vote[] = [];
+  prints.forEach((print, at) => {
+    if (!seen.has(print)) votes.push({ offset: offsets[at] ?? 0, places: index.find(print, view) });
+    seen.add(print);
+  });
+  // The index knows only the first places of bytes that recur, which would draw in pages for nothing.
+  const telling = votes.filter(({ places }) => places.length < MAX_PLACES_PER_PRINT);
+  return telling.length > votes.length / 2 ? telling : votes;
 }
 
 /** The page that most votes name. Among equals, the nearest to `near` keeps reads sequential. */
@@ -60,8 +73,7 @@ function edgePages(
 
 /** `near` is the page that the window would come from if nothing had moved since the last one. */
 export function chooseSources(index: ReferenceIndex, window: Uint8Array, view: View, near: number): Sources {
-  const { prints, offsets } = anchorsOf(window, index.spacingBits);
-  const votes = prints.map((print, at) => ({ offset: offsets[at] ?? 0, places: index.find(print, view) }));
+  const votes = votesOf(index, window, view);
   const pages: number[] = [];
   let room = MAX_SOURCE_BYTES;
   const take = (page: number): boolean => {

@@ -3,80 +3,9 @@
 // differences, which repeat and so compress far better than the new bytes would.
 
 import { ByteReader, ByteWriter, damagedPack } from "../binary.ts";
+import { Aligner } from "./align.ts";
 import { piecesOf } from "./copy.ts";
 import type { Match } from "./vcdiff.ts";
-
-/** What a match must gain over the alignment in use to pay for a stretch of its own. */
-const SWITCH_GAIN = 12;
-
-class Aligner {
-  readonly #target: Uint8Array;
-  readonly #source: Uint8Array;
-
-  constructor(target: Uint8Array, source: Uint8Array) {
-    this.#target = target;
-    this.#source = source;
-  }
-
-  #agrees(at: number, shift: number): number {
-    return this.#target[at] === this.#source[at + shift] ? 1 : 0;
-  }
-
-  #improves({ target, length }: Match, shift: number): boolean {
-    let gain = 0;
-    for (let at = target; at < target + length && gain < SWITCH_GAIN; at++)
-      gain += 1 - this.#agrees(at, shift);
-    return gain >= SWITCH_GAIN;
-  }
-
-  /** How far from `start`, in steps of 1 or -1, it pays to follow an alignment: while most bytes agree. */
-  #reach(start: number, step: number, limit: number, shift: number): number {
-    let [score, bestScore, best] = [0, 0, 0];
-    for (let length = 1; length <= limit; length++) {
-      score += 2 * this.#agrees(start + step * (length - 1), shift) - 1;
-      if (score <= bestScore) continue;
-      bestScore = score;
-      best = length;
-    }
-    return best;
-  }
-
-  /** Where, in a range that two alignments both claim, the second should take over. */
-  #handover(from: number, to: number, first: number, second: number): number {
-    let [score, bestScore, best] = [0, 0, from];
-    for (let at = from; at < to; at++) {
-      score += this.#agrees(at, first) - this.#agrees(at, second);
-      if (score <= bestScore) continue;
-      bestScore = score;
-      best = at + 1;
-    }
-    return best;
-  }
-
-  /** Grows exact matches into rough ones. */
-  stretches(matches: readonly Match[]): Match[] {
-    const stretches: Match[] = [];
-    let [start, shift] = [0, 0];
-    const close = (end: number): void => {
-      if (end > start) stretches.push({ target: start, source: start + shift, length: end - start });
-    };
-    for (const match of matches) {
-      const nextShift = match.source - match.target;
-      if (nextShift === shift || !this.#improves(match, shift)) continue;
-      const gap = match.target - start;
-      let end = start + this.#reach(start, 1, gap, shift);
-      let nextStart = match.target - this.#reach(match.target - 1, -1, gap, nextShift);
-      if (nextStart < end) {
-        end = this.#handover(nextStart, end, shift, nextShift);
-        nextStart = end;
-      }
-      close(end);
-      [start, shift] = [nextStart, nextShift];
-    }
-    close(start + this.#reach(start, 1, this.#target.length - start, shift));
-    return stretches;
-  }
-}
 
 /** `matches` are exact ones, in the target's order. */
 export function encodePatch(target: Uint8Array, source: Uint8Array, matches: readonly Match[]): Uint8Array {
@@ -87,19 +16,19 @@ export function encodePatch(target: Uint8Array, source: Uint8Array, matches: rea
     new ByteWriter(),
   ];
   let [written, shift, corrected] = [0, 0, 0];
-  for (const stretch of new Aligner(target, source).stretches(matches)) {
+  const aligner = new Aligner(target, source);
+  for (const stretch of aligner.stretches(matches)) {
     literals.bytes(target.subarray(written, stretch.target));
     steps.varint(stretch.target - written);
     steps.signed(stretch.source - stretch.target - shift);
     steps.varint(stretch.length);
     shift = stretch.source - stretch.target;
     written = stretch.target + stretch.length;
-    for (let at = stretch.target; at < written; at++) {
-      const difference = (target[at] ?? 0) - (source[at + shift] ?? 0);
-      if (difference === 0) continue;
+    for (let at = aligner.nextDifference(stretch.target, written, shift); at < written; ) {
       gaps.varint(at - corrected);
-      differences.byte(difference);
+      differences.byte((target[at] ?? 0) - (source[at + shift] ?? 0));
       corrected = at + 1;
+      at = aligner.nextDifference(corrected, written, shift);
     }
   }
   literals.bytes(target.subarray(written));
