@@ -14,7 +14,7 @@ const letter = fc.constantFrom("a", "b", "/", "/", "\0", "\ufffd", "😀", "%", 
 const text = (minLength: number, maxLength: number) => fc.string({ unit: letter, minLength, maxLength });
 const byBytes = (a: string, b: string) => Buffer.compare(Buffer.from(a), Buffer.from(b));
 
-const writes = fc.sample(text(1, 4), 70).filter((key) => !key.startsWith("/"));
+const writes = (await fc.sample(text(1, 4), 70)).filter((key) => !key.startsWith("/"));
 let Bucket = "";
 
 beforeAll(async () => {
