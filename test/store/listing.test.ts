@@ -22,7 +22,7 @@ beforeAll(async () => {
   await server.s3.send(
     new PutBucketVersioningCommand({ Bucket, VersioningConfiguration: { Status: "Enabled" } }),
   );
-  for (const key of writes) await server.put(Bucket, key, "");
+  for (const key of writes) await server.put(Bucket, key, "x");
 });
 
 /** Keys and common prefixes, as S3 defines them. */
