@@ -27,6 +27,13 @@ const SIGNATURES = [
   [0x50, 0x4b, 1, 2],
 ];
 
+/** Marks each signature's first two pairs of bytes, so that a scan need only try every other position. */
+const SIGNATURE_PAIRS = new Uint8Array(1 << 16);
+for (const [first = 0, second = 0, third = 0] of SIGNATURES) {
+  SIGNATURE_PAIRS[(first << 8) | second] = 1;
+  SIGNATURE_PAIRS[(second << 8) | third] = 1;
+}
+
 export interface ContainerHeader {
   /** Without gzip's strings and header CRC, whose lengths are not known ahead. */
   bytes: number;
@@ -36,21 +43,26 @@ export interface ContainerHeader {
 }
 
 /** The first place from `start` that holds a signature, or as much of one as fits; otherwise `end`. */
-export function findSignature(bytes: Uint8Array, start: number, end: number): number {
-  for (let at = start; at < end; at++) {
-    const byte = bytes[at];
-    if (byte !== 0x50 && byte !== 0x1f) continue;
-    const second = bytes[at + 1];
-    if (second !== 0x4b && second !== 0x8b && at + 1 < end) continue;
-    if (startsSignature(bytes, at, end)) return at;
+export function findSignature(input: DataView, start: number, end: number): number {
+  const pairs = SIGNATURE_PAIRS;
+  let at = start;
+  for (; at + 6 <= end; at += 4) {
+    const word = input.getInt32(at + 1);
+    if (((pairs[word >>> 16] ?? 0) | (pairs[word & 0xffff] ?? 0)) === 0) continue;
+    for (let near = at; near < at + 4; near++) if (startsSignature(input, near, end)) return near;
   }
+  for (; at < end; at++) if (startsSignature(input, at, end)) return at;
   return end;
 }
 
-function startsSignature(bytes: Uint8Array, at: number, end: number): boolean {
-  return SIGNATURES.some((signature) =>
-    signature.every((byte, index) => at + index >= end || bytes[at + index] === byte),
-  );
+function startsSignature(input: DataView, at: number, end: number): boolean {
+  for (const signature of SIGNATURES) {
+    const length = Math.min(signature.length, end - at);
+    let same = 0;
+    while (same < length && input.getUint8(at + same) === signature[same]) same++;
+    if (same === length) return true;
+  }
+  return false;
 }
 
 /** Reads the header whose signature is at `at`. Null if its fixed part passes `end`. */

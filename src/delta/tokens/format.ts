@@ -39,7 +39,7 @@ export function maxTokenBytes(pageBytes: number): number {
 }
 
 export function malformed(): VarveError {
-  return new VarveError("DataDamaged", "A page's tokens are malformed.");
+  return new VarveError("DataDamaged", "A packed page's tokens or their entry state are malformed.");
 }
 
 export function viewOf(bytes: Uint8Array): DataView {

@@ -1,7 +1,6 @@
 // What the tokeniser is in the middle of, and how that is stored between two pages.
 
-import { VarveError } from "../../core/errors.ts";
-import { Reader, Writer } from "./format.ts";
+import { malformed, Reader, Writer } from "./format.ts";
 
 /** Where a page begins, as opaque bytes: empty outside deflate, typically 40 to 110 bytes inside. */
 export type TokenState = Uint8Array;
@@ -42,13 +41,16 @@ export function encodeState({ mode, flags, remaining, carry }: State): TokenStat
 }
 
 export function decodeState(bytes: TokenState): State {
-  if (bytes.length > MAX_STATE_BYTES)
-    throw new VarveError("DataDamaged", "A page's token state is too long.");
   const reader = new Reader(bytes);
   const first = reader.done ? Mode.Scan : reader.byte();
   const mode = first & 3;
   const remaining = hasRemaining(mode) ? reader.varint() : 0;
-  return { mode, flags: first >> 2, remaining, carry: bytes.subarray(reader.at) };
+  const flags = first >> 2;
+  const carry = bytes.subarray(reader.at);
+  if (bytes.length > MAX_STATE_BYTES || (mode === Mode.Block && flags > Math.min(7, carry.length * 8))) {
+    throw malformed();
+  }
+  return { mode, flags, remaining, carry };
 }
 
 function hasRemaining(mode: number): boolean {

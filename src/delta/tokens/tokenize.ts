@@ -29,7 +29,7 @@ const NO_CARRY = new Uint8Array(0);
 
 /** Takes any bytes. The result depends on the two arguments alone. */
 export function tokenize(page: Uint8Array, entry: TokenState): TokenizedPage {
-  if (entry.length === 0 && findSignature(page, 0, page.length) === page.length) {
+  if (entry.length === 0 && findSignature(viewOf(page), 0, page.length) === page.length) {
     return { tokens: null, exit: entry };
   }
   return new PageParser(page, decodeState(entry)).parse();
@@ -55,7 +55,7 @@ class PageParser {
     this.input.set(page, carry.length);
     this.view = viewOf(this.input);
     this.recorder = new Recorder(this.input, maxUnshiftedBytes(page.length));
-    this.bit = mode === Mode.Block ? flags & 7 : 0;
+    this.bit = mode === Mode.Block ? flags : 0;
     this.mode = mode;
     this.flags = flags;
     this.remaining = remaining;
@@ -73,7 +73,7 @@ class PageParser {
   }
 
   private scan(): State | null {
-    const at = findSignature(this.input, bytesFor(this.bit), this.end);
+    const at = findSignature(this.view, bytesFor(this.bit), this.end);
     const header = at < this.end ? readContainerHeader(this.view, at, this.end) : null;
     if (header === null) {
       return { mode: Mode.Scan, flags: 0, remaining: 0, carry: this.input.subarray(at, this.end) };

@@ -46,7 +46,7 @@ export function writeSymbols(
       if (run === LONG_RUN) {
         sequences.at = at;
         run += sequences.varint();
-        at = sequences.at;
+        at = sequences.skip(run);
       }
       for (const last = at + run - 1; at < last; at++) {
         const word = literals[input[at] ?? 0] ?? 0;
