@@ -1,5 +1,9 @@
 // Varve's typed client, for Node, browsers and Workers.
 
+export type * from "../contract/access.ts";
+export type * from "../contract/storage.ts";
+export type * from "../contract/upkeep.ts";
+export * from "./admin.ts";
 export { type ApiOptions, callApi } from "./api.ts";
 export type { Attributes, ObjectHead, WriteOptions } from "./attributes.ts";
 export * from "./batch.ts";
@@ -14,4 +18,5 @@ export * from "./objects.ts";
 export type { ObjectRef } from "./paths.ts";
 export { type PresignOptions, presign } from "./sign.ts";
 export * from "./storage.ts";
+export * from "./upkeep.ts";
 export { type Progress, type UploadOptions, upload } from "./upload.ts";

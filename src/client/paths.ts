@@ -10,8 +10,8 @@ export interface ObjectRef {
   versionId?: string | undefined;
 }
 
-/** Entries that are undefined are left out. */
-export type Query = Record<string, string | number | boolean | undefined>;
+/** Entries that are undefined or null are left out. */
+export type Query = Record<string, string | number | boolean | null | undefined>;
 
 export function escapeComponent(text: string): string {
   return encodeURIComponent(text).replace(
@@ -48,7 +48,7 @@ export function objectPath(client: Client, { bucket, key }: ObjectRef): string {
 
 export function urlOf(client: Client, path: string, query: Query = {}): string {
   const pairs = Object.entries(query).flatMap(([name, value]) =>
-    value === undefined ? [] : `${escapeComponent(name)}=${escapeComponent(String(value))}`,
+    value === undefined || value === null ? [] : `${escapeComponent(name)}=${escapeComponent(String(value))}`,
   );
   return `${client.endpoint}${path}${pairs.length > 0 ? "?" : ""}${pairs.join("&")}`;
 }

@@ -8,14 +8,14 @@ export const MAX_PRESIGN_SECONDS = 7 * 24 * 3600;
 
 /**
  * The request's headers with a signature that covers the body, so that the server refuses changed bytes.
- * Only `x-amz-*` headers are signed, since proxies rewrite others.
+ * Only `x-amz-*` and `x-varve-*` headers are signed, since proxies rewrite others.
  */
 export async function signedHeaders(
   client: Client,
   request: TransportRequest,
 ): Promise<Record<string, string>> {
   if (!client.credentials) return request.headers;
-  const amzHeaders = Object.entries(request.headers).filter(([name]) => name.startsWith("x-amz-"));
+  const covered = Object.entries(request.headers).filter(([name]) => name.startsWith("x-"));
   const { headers } = await new AwsV4Signer({
     ...client.credentials,
     service: "s3",
@@ -23,7 +23,7 @@ export async function signedHeaders(
     cache: client.signingKeys,
     method: request.method,
     url: request.url,
-    headers: [...amzHeaders, ["x-amz-content-sha256", await sha256Hex(request.body ?? new Uint8Array())]],
+    headers: [...covered, ["x-amz-content-sha256", await sha256Hex(request.body ?? new Uint8Array())]],
   }).sign();
   return { ...request.headers, ...Object.fromEntries(headers) };
 }
