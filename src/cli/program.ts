@@ -3,10 +3,12 @@ import { Command, CommanderError } from "commander";
 import { isClientError } from "../client/index.ts";
 import { messageOf, VarveError } from "../core/errors.ts";
 import { readManifest } from "../local/layout.ts";
+import { addAdmin } from "./commands/admin.ts";
 import { addAnalyze } from "./commands/analyze.ts";
 import { addMb, addRb } from "./commands/buckets.ts";
 import { addCp } from "./commands/cp.ts";
 import { addDeploy } from "./commands/deploy.ts";
+import { addDoctor } from "./commands/doctor.ts";
 import { addInit } from "./commands/init.ts";
 import { addLs } from "./commands/ls.ts";
 import { addMigrate } from "./commands/migrate.ts";
@@ -15,14 +17,15 @@ import { addRm } from "./commands/rm.ts";
 import { addServe } from "./commands/serve.ts";
 import { addStats } from "./commands/stats.ts";
 import { addSync } from "./commands/sync.ts";
+import { addVerify } from "./commands/verify.ts";
 import { Context, type Terminal } from "./context.ts";
 
 const EXIT = { done: 0, failed: 1, usage: 2, interrupted: 130 };
 
 const COMMAND_GROUPS = {
   "Files:": [addCp, addSync, addLs, addRm, addMb, addRb, addPresign],
-  "Savings and safety:": [addStats, addAnalyze, addMigrate],
-  "Running Varve:": [addServe, addInit, addDeploy],
+  "Savings and safety:": [addStats, addVerify, addAnalyze, addMigrate],
+  "Running Varve:": [addServe, addInit, addDeploy, addDoctor, addAdmin],
 };
 
 const CLOSING_HELP = `

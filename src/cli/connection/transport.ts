@@ -46,6 +46,8 @@ function send(request: TransportRequest): Promise<Response> {
   return new Promise((resolve, reject) => {
     const outgoing = (url.startsWith("https:") ? https : http).request(url, {
       method,
+      // As written: the URL parser would resolve dot segments.
+      path: url.slice(new URL(url).origin.length),
       headers: { "user-agent": "varve", ...(body && { "content-length": body.length }), ...request.headers },
       signal,
       timeout: SILENCE_MS,

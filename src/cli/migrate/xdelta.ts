@@ -21,15 +21,22 @@ export async function requireXdelta({ environment }: Surroundings): Promise<void
   });
 }
 
-export async function* applyDelta(
-  { environment, signal }: Surroundings,
-  reference: string,
-  delta: string,
-): Chunks {
-  const child = spawn("xdelta3", ["-d", "-c", "-s", reference, delta], {
-    stdio: ["ignore", "pipe", "pipe"],
-    env: environment,
-  });
+/**
+ * The Python tool let xdelta3 unpack a compressed reference, and the proxy did not. Decoding has to do the
+ * same, and by itself would always unpack.
+ */
+async function unpackingFlags({ environment }: Surroundings, delta: string): Promise<string[]> {
+  // A delta that has no header fails in the decoding, with a better message.
+  const header = await promisify(execFile)("xdelta3", ["printhdr", delta], { env: environment }).catch(
+    () => null,
+  );
+  return header?.stdout.includes("ext comp (source)") ? [] : ["-D"];
+}
+
+export async function* applyDelta(surroundings: Surroundings, reference: string, delta: string): Chunks {
+  const { environment, signal } = surroundings;
+  const args = ["-d", "-q", "-c", ...(await unpackingFlags(surroundings, delta)), "-s", reference, delta];
+  const child = spawn("xdelta3", args, { stdio: ["ignore", "pipe", "pipe"], env: environment });
   const outcome = Promise.allSettled([once(child, "close"), text(child.stderr)]);
   try {
     for await (const chunk of child.stdout) {

@@ -105,7 +105,7 @@ export async function copyAll(
 }
 
 /** These would fail every other object too, and each bad signature counts towards a lock-out. */
-function stopsEverything(error: unknown): boolean {
+export function stopsEverything(error: unknown): boolean {
   return isClientError(
     error,
     "InvalidAccessKeyId",

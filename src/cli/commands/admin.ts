@@ -1,0 +1,29 @@
+import type { Command } from "commander";
+import { addBucket, addPublic } from "../admin/buckets.ts";
+import { addConfiguration } from "../admin/configuration.ts";
+import { addGroups } from "../admin/groups.ts";
+import { addInspection } from "../admin/inspection.ts";
+import { addKeys } from "../admin/keys.ts";
+import { addRecovery } from "../admin/recovery.ts";
+import { addUpkeep } from "../admin/upkeep.ts";
+import { addUsers } from "../admin/users.ts";
+import type { Context } from "../context.ts";
+
+const AREAS = [
+  addUsers,
+  addKeys,
+  addGroups,
+  addPublic,
+  addBucket,
+  addInspection,
+  addConfiguration,
+  addUpkeep,
+  addRecovery,
+];
+
+export function addAdmin(program: Command, context: Context): void {
+  const admin = program
+    .command("admin")
+    .description("manage users, keys, groups, public folders and recovery");
+  for (const addArea of AREAS) addArea(admin, context);
+}

@@ -1,0 +1,80 @@
+// What the doctor's checks work with.
+
+import { AwsV4Signer } from "aws4fetch";
+import type { Client, ObjectRef } from "../../client/index.ts";
+import { objectPath, urlOf } from "../../client/paths.ts";
+import { readXml, textOf } from "../../client/xml.ts";
+
+export interface Patient {
+  client: Client;
+  /** A scratch bucket. */
+  bucket: string;
+}
+
+export interface Examination {
+  name: string;
+  /** A warning is for what many deployments can live with. */
+  severity: "failure" | "warning";
+  /** Gives what is wrong, or null. An error counts as something wrong too. */
+  run(patient: Patient): Promise<string | null>;
+  remedy: string;
+}
+
+export interface RawRequest {
+  method: string;
+  /** Every one of them is signed, as some SDKs do. */
+  headers?: Record<string, string>;
+  body?: Uint8Array<ArrayBuffer>;
+  /** Sends the key's slashes as they are, as S3 clients do, even around dot segments. */
+  verbatim?: boolean;
+}
+
+export interface RawAnswer {
+  status: number;
+  headers: Headers;
+  body: Buffer;
+}
+
+export async function readAnswer(response: Response): Promise<RawAnswer> {
+  return {
+    status: response.status,
+    headers: response.headers,
+    body: Buffer.from(await response.arrayBuffer()),
+  };
+}
+
+/** One request the way another client would send it, with no retry and no repair. */
+export async function sendRaw(client: Client, ref: ObjectRef, request: RawRequest): Promise<RawAnswer> {
+  const { method, body } = request;
+  const url = urlOf(client, objectPath(client, ref));
+  const { credentials, region, signal } = client;
+  const signer =
+    credentials &&
+    new AwsV4Signer({
+      ...credentials,
+      service: "s3",
+      region,
+      method,
+      url,
+      headers: request.headers,
+      allHeaders: true,
+    });
+  const headers = signer ? Object.fromEntries((await signer.sign()).headers) : (request.headers ?? {});
+  return readAnswer(
+    await client.transport({
+      method,
+      headers,
+      body,
+      signal,
+      url: request.verbatim ? url.replaceAll("%2F", "/") : url,
+    }),
+  );
+}
+
+/** Null for a success. */
+export function refusalIn({ status, body }: RawAnswer): string | null {
+  if (status < 300) return null;
+  const text = body.toString();
+  const code = textOf(readXml(text) ?? undefined, "Code") ?? /error code: \d+/i.exec(text)?.[0];
+  return `The answer was ${status}${code ? ` (${code})` : ""}.`;
+}
