@@ -2,7 +2,7 @@
 
 import { malformed, Reader, Writer } from "./format.ts";
 
-/** Where a page begins, as opaque bytes: empty outside deflate, typically 40 to 110 bytes inside. */
+/** Where a page begins, as opaque bytes: empty outside deflate, typically about 80 bytes inside. */
 export type TokenState = Uint8Array;
 
 /** The entry state of a content's first page. */
