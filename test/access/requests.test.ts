@@ -10,6 +10,7 @@ import {
 import { beforeAll, describe, expect, test } from "vitest";
 import { failure, statusOf } from "../api/admin/support.ts";
 import { type Credentials, ROOT, useServer } from "../support/server.ts";
+import { usageOf } from "../support/strict/control.ts";
 import { allow, deny, policy } from "./support.ts";
 
 const server = useServer();
@@ -136,6 +137,30 @@ test("a bucket's owner controls what guests upload, and a guest keeps no way in 
   expect(await status(guest, `PUT /${bucket}/k`, { body: "other" })).toBe(403);
   expect(await status(owner, `GET /${bucket}/k`)).toBe(200);
   expect(await status(owner, `DELETE /${bucket}/k`)).toBe(204);
+});
+
+test("a key, its user, their groups and a policy are read with the object, in one call", async () => {
+  const bucket = await server.newBucket();
+  await server.put(bucket, "k", "data");
+  await status(ROOT, `PUT /${bucket}?policy`, {
+    body: policy({ Effect: "Deny", Resource: `arn:aws:s3:::${bucket}/x` }),
+  });
+  const reader = await server.createUser("reader");
+  await server.api("POST", "/admin/groups", {
+    name: "readers",
+    members: ["reader"],
+    rules: [allow("read", bucket)],
+  });
+  const lastUse = async () => (await server.api("GET", "/admin/users/reader")).keys[0].last_used_at;
+  expect(await status(reader, `GET /${bucket}/k`)).toBe(200);
+  await expect.poll(lastUse).not.toBeNull();
+
+  const response = await server.fetch(`/${bucket}/k`, {}, reader);
+  expect(await response.text()).toBe("data");
+  expect(await usageOf(server, response.headers.get("x-amz-request-id"))).toMatchObject({
+    sequentialD1Calls: 1,
+    rowsWritten: 0,
+  });
 });
 
 test("root can remove a policy that denies everyone everything", async () => {

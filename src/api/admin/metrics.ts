@@ -53,7 +53,7 @@ function timestamp(name: string, help: string, time: string | number | null | un
 
 function upkeepGauges({ halted, last_round_at, snapshot, scrub }: UpkeepStatus): Gauge[] {
   return [
-    single("halted", "1 while maintenance waits for a recovery.", Number(halted !== null)),
+    single("maintenance_halted", "1 while maintenance waits for a recovery.", Number(halted !== null)),
     timestamp("last_maintenance", "When the latest round of maintenance began.", last_round_at),
     timestamp("last_snapshot", "When the latest complete snapshot began.", snapshot.latest?.began_at),
     single("scrub_running", "1 while a scrub is under way.", Number(scrub.running !== null)),

@@ -32,7 +32,7 @@ test("a scraper needs one action, and gets every bucket and the background work"
     [`varve_objects{bucket="${first}"}`]: "1",
     [`varve_original_bytes{bucket="${first}"}`]: "5",
     [`varve_quota_bytes{bucket="${second}"}`]: "99",
-    varve_halted: "0",
+    varve_maintenance_halted: "0",
     varve_pack_jobs: "0",
     varve_last_maintenance_timestamp_seconds: expect.stringMatching(/^\d{10}$/),
   });
