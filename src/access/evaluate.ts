@@ -74,6 +74,7 @@ export function isAdmin(origin: Origin, caller: Caller): boolean {
 
 /** Under at least some names. */
 export function mayCreateBuckets(caller: Caller): boolean {
+  if (caller.kind === "root") return true;
   const statements = ruleStatements(caller).filter(({ actions }) => actions.includes("s3:CreateBucket"));
   const denied = statements.some((statement) => statement.effect === "Deny" && covers(statement, ""));
   return !denied && statements.some(({ effect }) => effect === "Allow");

@@ -19,6 +19,19 @@ test("no route serves anonymous callers, and none under /admin serves those who 
   }
 });
 
+test("whoami says what the caller can manage", async () => {
+  const maker = await server.createUser("maker", [allow("s3:CreateBucket", "ci-*")]);
+  const barred = await server.createUser("barred", [allow("*", "*"), deny("s3:CreateBucket", "*")]);
+  const answers = await Promise.all(
+    [undefined, maker, barred].map((caller) => server.api("GET", "/whoami", undefined, caller)),
+  );
+  expect(answers).toMatchObject([
+    { kind: "root", admin: true, may_create_buckets: true, may_manage_keys: false },
+    { kind: "user", admin: false, may_create_buckets: true, may_manage_keys: false },
+    { kind: "user", admin: true, may_create_buckets: false, may_manage_keys: true },
+  ]);
+});
+
 describe("users", () => {
   test("a new user's secret works, is shown once and is stored nowhere in the clear", async () => {
     const created = await server.api("POST", "/admin/users", { name: "Ann", rules: [allow("read", "b/*")] });
