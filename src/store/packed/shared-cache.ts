@@ -14,7 +14,7 @@ const LIFETIME_SECONDS = 7 * 86_400;
 /** An invocation may make 1,000. Past this it reads R2, in long ranges. */
 const MAX_CALLS = 800;
 /** Only a name for entries; nothing is ever fetched from it. */
-const CACHE_ORIGIN = "https://cache.varve.invalid/";
+export const CACHE_ORIGIN = "https://cache.varve.invalid/";
 
 export type Tier = "cache" | "kv";
 

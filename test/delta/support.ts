@@ -1,0 +1,58 @@
+// Packs and unpacks in memory, with the Worker's own encoder and decoder.
+
+import xdeltaModule from "xdelta3-wasm/src/native/xdelta3.wasm";
+import type { ByteRange } from "../../src/core/streams.ts";
+import { Xdelta } from "../../src/delta/codecs/xdelta.ts";
+import { decodeRange } from "../../src/delta/decode.ts";
+import { encodeSegment, START } from "../../src/delta/encode.ts";
+import { decodeTable } from "../../src/delta/format.ts";
+import { PageReader } from "../../src/delta/page-reader.ts";
+import { pageCount } from "../../src/delta/pages.ts";
+import { ReferenceIndex } from "../../src/delta/reference-index.ts";
+
+export const xdelta = new Xdelta(xdeltaModule);
+
+export interface PackedSegment {
+  bytes: Buffer;
+  covers: number;
+}
+
+/** Gives its bytes in uneven chunks, and notes every read. */
+export function sourceOf(bytes: Uint8Array) {
+  const reads: ByteRange[] = [];
+  async function* read({ offset, length }: ByteRange) {
+    reads.push({ offset, length });
+    for (let at = offset; at < offset + length; at += 100_003) {
+      yield bytes.subarray(at, Math.min(at + 100_003, offset + length));
+    }
+  }
+  return { size: bytes.length, read, reads };
+}
+
+export async function pack(reference: Uint8Array, content: Uint8Array) {
+  const built = await ReferenceIndex.build(sourceOf(reference), 0);
+  const index = ReferenceIndex.fromBytes(built.toBytes());
+  const pages = new PageReader(sourceOf(reference), pageCount(content.length));
+  const segments: PackedSegment[] = [];
+  for (let from = START; from.offset < content.length; ) {
+    const tools = { xdelta, index, loadPages: pages.load };
+    const segment = await encodeSegment(tools, sourceOf(content), from, { maxBytes: Infinity });
+    if (!segment) throw new Error("A segment outgrew an infinite limit.");
+    segments.push({ bytes: Buffer.concat(segment.chunks), covers: segment.next.offset - from.offset });
+    from = segment.next;
+  }
+  return {
+    segments,
+    ratio: segments.reduce((total, { bytes }) => total + bytes.length, 0) / content.length,
+    windows: segments.flatMap(({ bytes }) => decodeTable(bytes)),
+  };
+}
+
+export async function unpack(reference: Uint8Array, segments: PackedSegment[], wanted?: ByteRange) {
+  const range = wanted ?? { offset: 0, length: segments.reduce((total, { covers }) => total + covers, 0) };
+  const source = sourceOf(reference);
+  const stored = segments.map(({ bytes, covers }) => ({ ...sourceOf(bytes), covers }));
+  const loadPages = new PageReader(source, pageCount(range.length)).load;
+  const bytes = Buffer.concat(await Array.fromAsync(decodeRange({ xdelta, loadPages }, stored, range)));
+  return { bytes, referenceReads: source.reads, packReads: stored.flatMap(({ reads }) => reads) };
+}
