@@ -13,16 +13,6 @@ export function notImplemented(what: string, advice = ""): VarveError {
   return new VarveError("NotImplemented", `Varve does not implement ${what}. ${advice}`.trim());
 }
 
-export function preconditionFailed(condition: string): VarveError {
-  return new VarveError(
-    "PreconditionFailed",
-    "At least one of the pre-conditions you specified did not hold.",
-    {
-      details: { Condition: condition },
-    },
-  );
-}
-
 /** Puts a failure into the request's log line, with its causes if the fault is ours. */
 export function noteFailure({ logged }: Exchange, error: unknown): void {
   const { code, status } = toVarveError(error);

@@ -43,10 +43,7 @@ export function readableLookup(bucketName: string, name: VersionName): Query<Sou
 
 function absent({ key = "", versionId }: BucketAccess, marker: Version | null): VarveError {
   const headers = marker ? markerHeaders(marker.versionId) : {};
-  if (versionId === undefined) {
-    const { code, message, details } = noSuchKey(key);
-    return new VarveError(code, message, { details, headers });
-  }
+  if (versionId === undefined) return noSuchKey(key, headers);
   if (marker) {
     return new VarveError("MethodNotAllowed", "The specified version is a delete marker.", {
       headers: { ...headers, allow: "DELETE" },

@@ -12,6 +12,7 @@ import { screenHeaders } from "./headers/screen.ts";
 import { parseRequest, type S3Request } from "./request.ts";
 import { findRoute } from "./routing.ts";
 
+export { bucketInHost } from "./request.ts";
 export { s3ErrorResponse };
 
 export interface S3Options {
@@ -49,6 +50,13 @@ async function answer(addressed: S3Request, session: boolean, progress: Progress
   return found.serve({ ...request, runtime, caller, payload }, found.bucket);
 }
 
+/** What a cookie opened is for no other origin, whatever the bucket's CORS rules, and for no shared cache. */
+async function answerSession(request: S3Request): Promise<Response> {
+  const response = await answer(request, true, {});
+  response.headers.set("cache-control", "private, no-cache, no-transform");
+  return response;
+}
+
 async function answerPreflight({ exchange, bucketName, headers }: S3Request): Promise<Response> {
   exchange.logged.operation = "Preflight";
   const bucket = await exchange.runtime.db.read(bucketQuery(bucketName));
@@ -69,8 +77,7 @@ async function corsFor(request: S3Request, { bucket }: Progress): Promise<Record
 
 async function respond(exchange: Exchange, options: S3Options | undefined): Promise<Response> {
   const request = parseRequest(exchange, options?.mount ?? "");
-  // A bucket's CORS rules never open the path that takes cookies to another origin.
-  if (options) return answer(request, true, {});
+  if (options) return answerSession(request);
   if (exchange.request.method === "OPTIONS") return answerPreflight(request);
 
   const progress: Progress = {};

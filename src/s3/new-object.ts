@@ -3,12 +3,11 @@
 import type { AccessRequest } from "../access/index.ts";
 import { MiB } from "../core/bytes.ts";
 import { combine, constant, type Query, sql } from "../core/database.ts";
-import { VarveError } from "../core/errors.ts";
 import { newId } from "../core/ids.ts";
 import { bucketIdOf } from "../store/buckets.ts";
 import type { Bucket, Upload, Version } from "../store/model.ts";
 import { putObject, type WriteConditions } from "../store/put.ts";
-import { type Usage, usageQuery } from "../store/usage.ts";
+import { quotaExceeded, type Usage, usageQuery } from "../store/usage.ts";
 import { versionQuery } from "../store/versions.ts";
 import { attributesFrom, encryptionHeaders } from "./headers/attributes.ts";
 import { packingFrom } from "./headers/packing.ts";
@@ -72,9 +71,7 @@ export function checkQuota(
   // A suspended bucket may replace a version other than the current one, which only the commit looks for.
   if (quota === undefined || !usage || size === null || bucket.versioning === "Suspended") return;
   const replaced = bucket.versioning === null ? (current?.size ?? 0) : 0;
-  if (size - replaced > Math.max(0, quota - usage.totalSize)) {
-    throw new VarveError("QuotaExceeded", `This would take ${bucket.name} past its quota of ${quota} bytes.`);
-  }
+  if (size - replaced > Math.max(0, quota - usage.totalSize)) throw quotaExceeded(bucket);
 }
 
 export async function storeObject(

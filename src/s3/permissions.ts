@@ -4,7 +4,6 @@ import type { Caller } from "../access/index.ts";
 import { type AccessRequest, type Action, decide } from "../access/index.ts";
 import { VarveError } from "../core/errors.ts";
 import type { Bucket } from "../store/model.ts";
-import { isHeaderName, isHeaderValue } from "./headers/attributes.ts";
 import type { S3Request } from "./request.ts";
 
 export type BucketAccess = AccessRequest & { bucket: Bucket };
@@ -21,17 +20,8 @@ const ON_A_VERSION: Partial<Record<Action, Action>> = {
   "s3:PutObjectTagging": "s3:PutObjectVersionTagging",
 };
 
-export function actionOn(action: Action, versionId: string | undefined): Action {
+function actionOn(action: Action, versionId: string | undefined): Action {
   return versionId === undefined ? action : (ON_A_VERSION[action] ?? action);
-}
-
-/** With those from a form or a presigned URL, so that a policy's conditions see what the operation sees. */
-export function conditionHeaders({ headers }: S3Request): Headers {
-  return new Headers(
-    [...headers].filter(
-      ([name, value]) => /^(x-amz|if)-/.test(name) && isHeaderName(name) && isHeaderValue(value),
-    ),
-  );
 }
 
 export function accessTo(
@@ -40,7 +30,7 @@ export function accessTo(
   bucket: Bucket,
   about: Partial<Omit<AccessRequest, "action" | "bucket">>,
 ): BucketAccess {
-  return { ...about, action: actionOn(action, about.versionId), bucket, headers: conditionHeaders(request) };
+  return { ...about, action: actionOn(action, about.versionId), bucket, headers: request.headers };
 }
 
 /** Whether the caller may also do `action` to what `access` is about. A no is not audited. */

@@ -45,7 +45,8 @@ export function encodeKey(key: string): string {
     .replaceAll("%2F", "/");
 }
 
-function bucketInHost({ host, runtime }: Exchange): string | null {
+/** The bucket that a virtual host names. On such a host every path is a key, `/_/` included. */
+export function bucketInHost({ host, runtime }: Exchange): string | null {
   const { domain } = runtime.settings;
   const name = host.toLowerCase().replace(/:\d+$/, "");
   return domain !== null && name.endsWith(`.${domain}`) ? name.slice(0, -domain.length - 1) : null;

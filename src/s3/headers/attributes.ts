@@ -39,12 +39,8 @@ export function isHeaderName(name: string): boolean {
   return /^[\w!#$%&'*+.^`|~-]+$/.test(name);
 }
 
-export function isHeaderValue(value: string): boolean {
-  return !/[\0\r\n]/.test(value);
-}
-
 export function checkHeaderValue(name: string, value: string): string {
-  if (isHeaderValue(value)) return value;
+  if (!/[\0\r\n]/.test(value)) return value;
   throw invalidArgument(name, value, `${name} cannot hold a line break or a NUL.`);
 }
 

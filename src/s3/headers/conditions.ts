@@ -2,8 +2,7 @@
 
 import type { Version } from "../../store/model.ts";
 import type { WriteConditions } from "../../store/put.ts";
-import { noSuchKey } from "../../store/versions.ts";
-import { preconditionFailed } from "../errors.ts";
+import { noSuchKey, preconditionFailed } from "../../store/versions.ts";
 import { type Fields, listItems } from "../request.ts";
 
 /** Also drops `W/`, which the edge adds to the ETag of whatever it compresses. */

@@ -1,6 +1,6 @@
 // Creating, finding, listing and deleting buckets.
 
-import { audit, authorize, mayUseBucket, newBucketOwnership } from "../../access/index.ts";
+import { audit, auditStep, authorize, mayUseBucket, newBucketOwnership } from "../../access/index.ts";
 import { VarveError } from "../../core/errors.ts";
 import * as store from "../../store/buckets.ts";
 import type { Bucket, BucketConfig } from "../../store/model.ts";
@@ -10,9 +10,8 @@ import { checkTags, readTag } from "../headers/tags.ts";
 import { MAX_BUCKET_TAGS, MAX_PAGE_BUCKETS } from "../limits.ts";
 import { bucketOperation, type Call, noLookup, operation } from "../operation.ts";
 import { cannedAclFrom, modeChangeFrom, ownerFields, ownershipHeaders } from "../ownership.ts";
-import { conditionHeaders } from "../permissions.ts";
 import { wholeNumber } from "../request.ts";
-import { element, rootElement, xmlResponse } from "../xml/write.ts";
+import { rootElement, textRootElement, xmlResponse } from "../xml/write.ts";
 
 const DEFAULT_REGION = "us-east-1";
 
@@ -77,20 +76,21 @@ function created(name: string): Response {
 export const createBucket = operation("s3:CreateBucket", noLookup, async (call, existing) => {
   const { exchange, caller, runtime, bucketName, headers } = call;
   if (existing && mayUseBucket(exchange, caller, existing)) return createExisting(call, existing);
-  const access = { action: "s3:CreateBucket", bucket: bucketName, headers: conditionHeaders(call) } as const;
+  const access = { action: "s3:CreateBucket", bucket: bucketName, headers } as const;
   authorize(exchange, caller, access);
   checkBucketName(bucketName);
   const ownership = {
     ...newBucketOwnership(caller, cannedAclFrom(headers)),
     ...modeChangeFrom(call, access),
   };
-  await store.createBucket(runtime, bucketName, ownership, await initialConfig(call));
-  audit(exchange, caller, {
+  const steps = store.createBucketSteps(bucketName, ownership, await initialConfig(call));
+  const event = {
     kind: "change",
     action: access.action,
     target: bucketName,
-    detail: { acl: ownership.acl },
-  });
+    detail: { ...ownership },
+  } as const;
+  await runtime.db.commit([...steps, auditStep(exchange, caller, event)]);
   return created(bucketName);
 });
 
@@ -106,7 +106,7 @@ export const getBucketLocation = bucketOperation({
   action: "s3:GetBucketLocation",
   run({ bucket }): Response {
     const region = regionOf(bucket);
-    return xmlResponse(element("LocationConstraint", region === DEFAULT_REGION ? "" : region));
+    return xmlResponse(textRootElement("LocationConstraint", region === DEFAULT_REGION ? "" : region));
   },
 });
 

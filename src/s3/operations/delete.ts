@@ -7,12 +7,12 @@ import type { Bucket, Version } from "../../store/model.ts";
 import {
   NULL_VERSION,
   namedVersionsQuery,
+  preconditionFailed,
   seqOf,
   type VersionName,
   versionQuery,
 } from "../../store/versions.ts";
 import { readXml } from "../body.ts";
-import { preconditionFailed } from "../errors.ts";
 import { versionNameOf } from "../existing-object.ts";
 import { etagList, lastModified, matchesEtag } from "../headers/conditions.ts";
 import { markerHeaders } from "../headers/version.ts";

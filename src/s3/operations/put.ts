@@ -2,6 +2,7 @@
 
 import { checksumHeaders } from "../digests/algorithms.ts";
 import { claimsOf } from "../digests/claims.ts";
+import { invalidArgument } from "../errors.ts";
 import { quoteEtag, writeConditions } from "../headers/conditions.ts";
 import {
   aboutWrite,
@@ -29,7 +30,11 @@ export const putObject = keyOperation({
   lookup: destinationQuery,
   about: aboutWrite,
   async run(call, destination): Promise<Response> {
-    const { bucket, key, headers, payload } = call;
+    const { bucket, key, query, headers, payload } = call;
+    for (const name of ["partNumber", "versionId"]) {
+      if (query.has(name))
+        throw invalidArgument(name, query.get(name) ?? "", `PutObject does not take ${name}.`);
+    }
     const draft = draftOf(call);
     const claims = await claimsOf(call);
     const conditions = writeConditions(headers, key, destination.current);

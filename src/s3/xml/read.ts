@@ -1,6 +1,6 @@
 // Reading the documents that clients send. A DOCTYPE is refused, so no entity is ever expanded.
 
-import { parseXml, XmlDocumentType, XmlElement, XmlError } from "@rgrove/parse-xml";
+import { parseXml, XmlDocumentType, XmlElement, XmlError, XmlText } from "@rgrove/parse-xml";
 import { VarveError } from "../../core/errors.ts";
 import { MAX_XML_DEPTH, MAX_XML_TAGS } from "../limits.ts";
 
@@ -28,10 +28,13 @@ export class XmlNode {
     return this.#source.text;
   }
 
-  /** Refuses other children: a misspelt filter that was skipped would widen what a rule deletes. */
+  /** Refuses anything else: a misspelt filter that was skipped would widen what a rule deletes. */
   only(...names: string[]): this {
     const stray = this.#children.find(({ name }) => !names.includes(name));
     if (stray) throw malformedXml(`<${this.name}> cannot hold <${stray.name}>.`);
+    if (this.#source.children.some((child) => child instanceof XmlText && child.text.trim() !== "")) {
+      throw malformedXml(`<${this.name}> holds elements, not text.`);
+    }
     return this;
   }
 

@@ -40,6 +40,11 @@ export function rootElement(name: string, ...groups: XmlFields[]): string {
   return elementOf(name, [{ "@xmlns": S3_NAMESPACE }, ...groups]);
 }
 
+/** A root that holds nothing but text. The JS SDK reads it only if it has the namespace. */
+export function textRootElement(name: string, text: string): string {
+  return `<${name} xmlns="${S3_NAMESPACE}">${escapeText(text)}</${name}>`;
+}
+
 export function xmlResponse(root: string, headers: Record<string, string> = {}, status = 200): Response {
   return new Response(XML_DECLARATION + root, {
     status,
