@@ -99,7 +99,7 @@ export interface Failure {
 export async function fail(exchange: Exchange, { error, method, target }: Failure): Promise<never> {
   const { db, settings } = exchange.runtime;
   const address = countedAddress(exchange.clientIp);
-  const tally = await db.read(countFailure(address, settings.rateLimit));
+  const tally = await db.write([], countFailure(address, settings.rateLimit));
   if (!tally) await db.read(notLockedOut(exchange));
   audit(exchange, null, {
     kind: "failure",

@@ -13,7 +13,8 @@ function removeSome(table: Sql, key: Sql, condition: Sql): Query<number> {
 
 /** Removes sessions and counts of failures that have lapsed, a bounded number at a time. Answers how many. */
 export async function tidySignIn({ db, settings }: Runtime): Promise<number> {
-  const { sessions, attempts } = await db.read(
+  const { sessions, attempts } = await db.write(
+    [],
     combine({
       sessions: removeSome(sql`sessions`, sql`id`, sql`NOT ${sessionIsLive(settings)}`),
       attempts: removeSome(sql`failed_attempts`, sql`rowid`, sql`expires_at <= ${Date.now()}`),

@@ -10,6 +10,7 @@ export function incompleteBody(reason: string, cause?: unknown): VarveError {
   return new VarveError("IncompleteBody", reason, { cause });
 }
 
+/** As `concatBytes`, whose module would bring node:buffer into a browser. */
 export function joinBytes(pieces: readonly Uint8Array[]): Uint8Array {
   const joined = new Uint8Array(pieces.reduce((total, piece) => total + piece.length, 0));
   let offset = 0;

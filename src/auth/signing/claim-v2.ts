@@ -18,12 +18,14 @@ import { canonicalPath } from "./v4.ts";
 export const V2_PARAMETERS = ["AWSAccessKeyId", "Expires", "Signature"];
 
 /** This version signs the path as it was sent, which the edge may have normalised since. */
-function resourceReadings({ rawPath, query, virtualBucket }: SignedRequest): string[] {
+function resourceReadings({ rawPath, rawQuery, query, virtualBucket }: SignedRequest): string[] {
   const bucket = virtualBucket === null ? "" : `/${virtualBucket}`;
   const path = bucket + rawPath;
   // Clients differ on whether a bucket's own path ends in a slash.
   const [, bucketAlone] = /^(\/[^/]+)\/?$/.exec(path) ?? [];
   const paths = bucketAlone ? [bucketAlone, `${bucketAlone}/`] : [canonicalPath(percentDecode(path))];
+  // botocore leaves the parameter that names the operation on the path, and so signs `/bucket?acl?acl`.
+  if (rawQuery !== "") paths.push(`${bucketAlone ?? path}?${rawQuery.split("&", 1)}`);
   return distinct(
     ...[path, ...paths].flatMap((path) => [
       canonicalResource(path, query),
@@ -78,7 +80,7 @@ function claimV2(
   return { accessKeyId, version: 2, carrier, verify };
 }
 
-function explain(request: SignedRequest): string {
+function explainHeaders(request: SignedRequest): string {
   return explainMismatch(request, [...request.headers.keys()]);
 }
 
@@ -98,7 +100,7 @@ export function headerClaimV2(request: SignedRequest, authorization: string, now
     accessKeyId,
     signature,
     () => stringsToSign(request, dates),
-    () => explain(request),
+    () => explainHeaders(request),
   );
 }
 
@@ -119,7 +121,7 @@ export function queryClaimV2(request: SignedRequest, now: number): Claim {
     accessKeyId,
     restored,
     () => stringsToSign(request, [expires]),
-    () => explain(request),
+    () => explainHeaders(request),
   );
 }
 

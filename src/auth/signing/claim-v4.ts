@@ -12,6 +12,7 @@ import {
 } from "./claim.ts";
 import { equalInConstantTime } from "./crypto.ts";
 import { distinct, explainMismatch, headerReadings, MAX_READINGS, sentValues } from "./edge.ts";
+import { declaredPayloadHash } from "./payload.ts";
 import {
   checkNotExpired,
   checkStarted,
@@ -179,13 +180,6 @@ export function queryClaimV4(request: SignedRequest, now: number): Claim {
     carrier: "query",
     verify: (secret) => verify(request, claimed, hashes, secret),
   };
-}
-
-/** The URL's word comes first, since it is always signed. */
-export function declaredPayloadHash(request: SignedRequest): string | undefined {
-  const inQuery = request.query.find(([name]) => name.toLowerCase() === "x-amz-content-sha256")?.[1];
-  const inHeader = request.headers.get("x-amz-content-sha256");
-  return inQuery === undefined || inQuery === UNSIGNED_PAYLOAD ? (inHeader ?? inQuery) : inQuery;
 }
 
 /** A form's signature covers its policy, whose own expiry and conditions are left to the caller. */

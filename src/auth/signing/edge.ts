@@ -1,6 +1,5 @@
 // Cloudflare's edge and workerd change some headers before the Worker sees them, so a signature is tried
 // against each value that the client may have sent. The likeliest comes first, and is nearly always right.
-// No alternative changes what a request means.
 
 import type { SignedRequest } from "./claim.ts";
 import type { Pair } from "./v4.ts";

@@ -4,7 +4,6 @@ import { VarveError } from "../../core/errors.ts";
 import { ofLength, readLength, type WireBody } from "./body.ts";
 import { decodeChunked, type Hasher } from "./chunked.ts";
 import type { Seed, SignedRequest } from "./claim.ts";
-import { declaredPayloadHash } from "./claim-v4.ts";
 import { UNSIGNED_PAYLOAD } from "./v4.ts";
 
 export interface Payload {
@@ -37,6 +36,13 @@ export function checkSha256(promised: string | null, computed: string): void {
     "The provided 'x-amz-content-sha256' header does not match what was computed.",
     { details: { ClientComputedContentSHA256: promised, S3ComputedContentSHA256: computed } },
   );
+}
+
+/** The URL's word comes first, since it is always signed. */
+export function declaredPayloadHash(request: SignedRequest): string | undefined {
+  const inQuery = request.query.find(([name]) => name.toLowerCase() === "x-amz-content-sha256")?.[1];
+  const inHeader = request.headers.get("x-amz-content-sha256");
+  return inQuery === undefined || inQuery === UNSIGNED_PAYLOAD ? (inHeader ?? inQuery) : inQuery;
 }
 
 function promisedSha256(declared: string): string | null {

@@ -161,6 +161,16 @@ describe("version 2", () => {
     expect(await outcome(signV2({ url }, ALICE, "/bucket/key?partNumber=2&uploadId=a+b"))).toBe("accepted");
   });
 
+  it.each([
+    ["/bucket", "/bucket/"],
+    ["/bucket?list-type=2&prefix=a", "/bucket?list-type=2"],
+    ["/bucket/key?tagging&versionId=1", "/bucket/key?tagging?tagging&versionId=1"],
+  ])("accepts %s as botocore signs it", async (target, resource) => {
+    expect(await outcome(signV2({ url: `https://s3.example.com${target}` }, ALICE, resource))).toBe(
+      "accepted",
+    );
+  });
+
   it("takes x-amz- parameters of a URL for the headers that were signed", async () => {
     const signed = presignV2(
       { url: `${OBJECT}?x-amz-acl=private`, headers: { "x-amz-acl": "private" } },
