@@ -2,10 +2,10 @@
 
 import { apiErrorResponse, handleApi } from "./api/router.ts";
 import { addressOf } from "./core/address.ts";
-import { clientIpOf, newRequestId } from "./core/exchange.ts";
+import { clientIpOf, type Exchange, newRequestId } from "./core/exchange.ts";
 import { describeError, type LogFields, log } from "./core/log.ts";
 import { type Env, openRuntime } from "./core/runtime.ts";
-import { handleS3, s3ErrorResponse } from "./s3/index.ts";
+import { bucketInHost, handleS3, s3ErrorResponse } from "./s3/index.ts";
 
 /** No bucket can have this name. */
 const OWN_ROUTES = "/_";
@@ -14,6 +14,21 @@ const SESSION_S3 = "/_/api/s3";
 
 function isBelow(path: string, folder: string): boolean {
   return path === folder || path.startsWith(`${folder}/`);
+}
+
+/** Someone who opens the bare URL in a browser is looking for the console. */
+function isVisit({ rawPath, rawQuery, request: { method, headers } }: Exchange): boolean {
+  const isBare = method === "GET" && rawPath === "/" && rawQuery === "" && !headers.has("authorization");
+  return isBare && (headers.get("accept") ?? "").includes("text/html");
+}
+
+async function dispatch(exchange: Exchange): Promise<Response> {
+  // On a bucket's own host every path is a key.
+  if (bucketInHost(exchange) !== null) return handleS3(exchange);
+  if (isBelow(exchange.rawPath, SESSION_S3)) return handleS3(exchange, { mount: SESSION_S3 });
+  if (isBelow(exchange.rawPath, OWN_ROUTES)) return handleApi(exchange);
+  if (isVisit(exchange)) return new Response(null, { status: 302, headers: { location: `${OWN_ROUTES}/` } });
+  return handleS3(exchange);
 }
 
 export async function handleRequest(
@@ -27,17 +42,16 @@ export async function handleRequest(
   const { rawPath } = address;
   const clientIp = clientIpOf(request);
   const logged: LogFields = { request_id: requestId, method: request.method, path: rawPath, ip: clientIp };
-  const mount = isBelow(rawPath, SESSION_S3) ? { mount: SESSION_S3 } : undefined;
-  const isS3 = mount !== undefined || !isBelow(rawPath, OWN_ROUTES);
 
   let response: Response;
   try {
     const runtime = await openRuntime(env, context);
-    const exchange = { ...address, request, runtime, requestId, clientIp, logged };
-    response = await (isS3 ? handleS3(exchange, mount) : handleApi(exchange));
+    response = await dispatch({ ...address, request, runtime, requestId, clientIp, logged });
   } catch (error) {
     logged.error = describeError(error);
-    response = isS3 ? s3ErrorResponse(error, request, requestId) : apiErrorResponse(error, requestId);
+    response = isBelow(rawPath, OWN_ROUTES)
+      ? apiErrorResponse(error, requestId)
+      : s3ErrorResponse(error, request, requestId);
   }
   log("request", { ...logged, status: response.status, duration_ms: Date.now() - startedAt });
   return response;
