@@ -1,0 +1,87 @@
+// The store's operations, called as the S3 layer calls them. Each is one invocation.
+
+import assert from "node:assert/strict";
+import { combine } from "../../src/core/database.ts";
+import { newId } from "../../src/core/ids.ts";
+import { leased } from "../../src/core/memory.ts";
+import type { Runtime } from "../../src/core/runtime.ts";
+import { chunksOf, collect } from "../../src/core/streams.ts";
+import { bucketQuery } from "../../src/store/buckets.ts";
+import { deleteObjects } from "../../src/store/delete.ts";
+import type { Ownership, StoredContent, Upload } from "../../src/store/model.ts";
+import { linkObject, putObject, type WriteConditions } from "../../src/store/put.ts";
+import { readContent, readMemory } from "../../src/store/read.ts";
+import { stage } from "../../src/store/staging.ts";
+import { completeUpload, createUpload, partsQuery, putPart } from "../../src/store/uploads.ts";
+import { objectQuery, type VersionName } from "../../src/store/versions.ts";
+import { md5, sha256 } from "../support/data.ts";
+
+export const OWNERSHIP: Ownership = { owner: { id: "root", name: "root" }, group: null, mode: "700", acl: "private" };
+const DESCRIPTION = { ownership: OWNERSHIP, tags: [], attributes: { headers: {}, metadata: {} } };
+
+export type Place = { bucket: string } & VersionName;
+
+export async function bucketOf(runtime: Runtime, name: string) {
+  const bucket = await runtime.db.read(bucketQuery(name));
+  assert(bucket, `The bucket ${name} is gone`);
+  return bucket;
+}
+
+export async function find(runtime: Runtime, { bucket, key, versionId }: Place) {
+  return (await runtime.db.read(objectQuery(bucket, { key, versionId })))?.stored ?? null;
+}
+
+export function download(runtime: Runtime, stored: StoredContent, offset = 0, length = stored.content.size) {
+  return collect(leased(readContent(runtime, stored, { offset, length }), readMemory(stored, length)), length);
+}
+
+export async function get(runtime: Runtime, place: Place) {
+  const stored = await find(runtime, place);
+  return stored && download(runtime, stored);
+}
+
+export async function put(runtime: Runtime, { bucket: name, key }: Place, bytes: Uint8Array, conditions: WriteConditions = {}) {
+  const bucket = await bucketOf(runtime, name);
+  const staged = await stage(runtime, {
+    contentId: newId(),
+    descriptor: { kind: "whole", bucket: name, key, ...DESCRIPTION },
+    chunks: chunksOf(bytes),
+    length: bytes.length,
+  });
+  const version = { ...DESCRIPTION, key, etag: md5(bytes), conditions };
+  return putObject(runtime, bucket, version, { staged, sha256: sha256(bytes), packing: {} });
+}
+
+export async function link(runtime: Runtime, { bucket, key }: Place, source: StoredContent, etag: string) {
+  const version = { ...DESCRIPTION, key, etag, conditions: {} };
+  return linkObject(runtime, await bucketOf(runtime, bucket), version, source.content);
+}
+
+export async function remove(runtime: Runtime, { bucket, key, versionId }: Place) {
+  const markers = await deleteObjects(runtime, await bucketOf(runtime, bucket), [{ key, versionId }]);
+  return { versionId: markers.get(key) ?? "null" };
+}
+
+export async function beginUpload(runtime: Runtime, { bucket, key }: Place) {
+  return createUpload(runtime, await bucketOf(runtime, bucket), { ...DESCRIPTION, key, packing: {} });
+}
+
+export async function uploadPart(runtime: Runtime, place: Place, upload: Upload, number: number, bytes: Uint8Array) {
+  const bucket = await bucketOf(runtime, place.bucket);
+  const staged = await stage(runtime, {
+    contentId: upload.id,
+    descriptor: { kind: "part", bucket: place.bucket, key: place.key, number, ...DESCRIPTION },
+    chunks: chunksOf(bytes),
+    length: bytes.length,
+  });
+  return putPart(runtime, bucket, upload, { number, etag: md5(bytes), checksum: null }, staged);
+}
+
+/** Null when a part is not the one that the client names, as after a late write of an earlier attempt. */
+export async function complete(runtime: Runtime, place: Place, upload: Upload, pieces: Uint8Array[]) {
+  const found = await runtime.db.read(combine({ bucket: bucketQuery(place.bucket), parts: partsQuery(upload.id) }));
+  const parts = found.parts.filter(({ number, etag }) => etag === md5(pieces[number - 1] ?? ""));
+  if (!found.bucket || parts.length < pieces.length) return null;
+  const version = { ...DESCRIPTION, key: place.key, etag: md5(Buffer.concat(pieces)), conditions: {} };
+  return completeUpload(runtime, found.bucket, upload, parts, version);
+}

@@ -1,0 +1,76 @@
+// What has to hold of the index and of R2, worked out afresh and never through the product's own counters.
+
+import assert from "node:assert/strict";
+import type { World } from "./world.ts";
+
+const HELD = `SELECT folder, value FROM (
+  SELECT id AS folder, blobs FROM contents UNION ALL SELECT upload_id, blobs FROM parts
+  UNION ALL SELECT content_id, blobs FROM jobs), json_each(blobs)`;
+
+/** Each gives the rows that break it. */
+const RULES = {
+  "usage differs from a recount": `
+    SELECT bucket_id, object_count, total_size, stored_size, delta_objects, pending_objects, damaged_contents
+    FROM usage EXCEPT
+    SELECT buckets.id, count(contents.id), total(versions.size),
+      (SELECT total(value ->> 'stored') FROM contents, json_each(blobs) WHERE bucket_id = buckets.id),
+      total(status = 'packed'), total(status = 'pending'),
+      (SELECT count(damage) FROM contents WHERE bucket_id = buckets.id)
+    FROM buckets LEFT JOIN versions ON versions.bucket_id = buckets.id
+    LEFT JOIN contents ON contents.id = content_id GROUP BY buckets.id`,
+  "a content's counters differ from a recount": `
+    SELECT id FROM contents AS own
+    WHERE version_count <> (SELECT count(*) FROM versions WHERE content_id = own.id)
+      OR pin_count <> (SELECT count(*) FROM jobs WHERE reference_id = own.id)
+      OR (dependent_count, dependent_size, dependent_stored_size)
+        <> (SELECT count(*), total(size), total(stored_size) FROM contents WHERE reference_id = own.id)`,
+  "the count of a key's blobs differs from a recount": `
+    SELECT * FROM key_usage
+    WHERE blob_count <> (SELECT count(*) FROM (${HELD}) WHERE coalesce(value ->> 'keyId', '') = key_id)`,
+  "a version has no content in its bucket": `
+    SELECT key FROM versions WHERE content_id IS NOT NULL
+      AND (content_id, bucket_id) NOT IN (SELECT id, bucket_id FROM contents)`,
+  "a delta has no whole reference in its bucket": `
+    SELECT id FROM contents WHERE reference_id IS NOT NULL
+      AND (reference_id, bucket_id) NOT IN (SELECT id, bucket_id FROM contents WHERE reference_id IS NULL)`,
+  "a key's latest version is not its newest, or it has two null versions": `
+    SELECT key FROM versions GROUP BY bucket_id, key
+    HAVING sum(is_latest) <> 1 OR max(seq) <> max(seq * is_latest) OR sum(is_null) > 1`,
+  "a pending content has no job": `
+    SELECT id FROM contents WHERE status = 'pending' AND id NOT IN (SELECT content_id FROM jobs)`,
+  "a content is marked as damaged": "SELECT id, damage FROM contents WHERE damage IS NOT NULL",
+};
+
+function heldKeys({ d1 }: World) {
+  const held = d1.all<{ key: string }>(`SELECT 'blobs/' || folder || '/' || (value ->> 'id') AS key FROM (${HELD})`);
+  return held.map(({ key }) => key).sort();
+}
+
+export function checkPointers(world: World) {
+  const dangling = heldKeys(world).filter((key) => !world.r2.objects.has(key));
+  assert.deepEqual(dangling, [], "The index points at blobs that are gone");
+}
+
+export function checkIndex(world: World) {
+  assert.deepEqual(world.surprises, [], "Something failed that no fault explains");
+  checkPointers(world);
+  for (const [fault, query] of Object.entries(RULES)) {
+    const broken = world.d1.all(query);
+    assert(broken.length === 0, `In the index, ${fault}: ${JSON.stringify(broken)}`);
+  }
+}
+
+/** What maintenance has yet to clear away. */
+export function leftovers(world: World) {
+  const held = new Set(heldKeys(world));
+  const unfinished = world.d1.all<{ what: string }>(`
+    SELECT 'job ' || content_id AS what FROM jobs UNION ALL SELECT 'upload ' || id FROM uploads
+    UNION ALL SELECT 'garbage ' || blob_id FROM garbage
+    UNION ALL SELECT 'unused content ' || id FROM contents WHERE version_count + dependent_count = 0`);
+  const snapshots = new Set(world.r2.keys("snapshots/").map((key) => key.split("/")[1]));
+  return [
+    ...world.r2.keys("blobs/").filter((key) => !held.has(key)),
+    ...unfinished.map(({ what }) => what),
+    ...[...snapshots].slice(1).map((id) => `second snapshot ${id}`),
+  ];
+}

@@ -1,0 +1,32 @@
+// The two extensions of web streams that the store takes from workerd.
+
+import { vi } from "vitest";
+
+class FixedLengthStream extends TransformStream<Uint8Array, Uint8Array> {
+  constructor(length: number) {
+    let written = 0;
+    super({
+      transform(chunk, controller) {
+        written += chunk.length;
+        if (written > length) throw new TypeError("Too many bytes for a FixedLengthStream.");
+        controller.enqueue(chunk);
+      },
+      flush() {
+        if (written < length) throw new TypeError("A FixedLengthStream was closed early.");
+      },
+    });
+  }
+}
+
+interface ByobReader {
+  read(view: Uint8Array, options: { min: number }): Promise<unknown>;
+}
+
+export function installWorkerdStreams() {
+  vi.stubGlobal("FixedLengthStream", FixedLengthStream);
+  Object.assign(ReadableStreamBYOBReader.prototype, {
+    readAtLeast(this: ByobReader, min: number, view: Uint8Array) {
+      return this.read(view, { min });
+    },
+  });
+}
