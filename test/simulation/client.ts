@@ -16,7 +16,12 @@ import { completeUpload, createUpload, partsQuery, putPart } from "../../src/sto
 import { objectQuery, type VersionName } from "../../src/store/versions.ts";
 import { md5, sha256 } from "../support/data.ts";
 
-export const OWNERSHIP: Ownership = { owner: { id: "root", name: "root" }, group: null, mode: "700", acl: "private" };
+export const OWNERSHIP: Ownership = {
+  owner: { id: "root", name: "root" },
+  group: null,
+  mode: "700",
+  acl: "private",
+};
 const DESCRIPTION = { ownership: OWNERSHIP, tags: [], attributes: { headers: {}, metadata: {} } };
 
 export type Place = { bucket: string } & VersionName;
@@ -32,7 +37,10 @@ export async function find(runtime: Runtime, { bucket, key, versionId }: Place) 
 }
 
 export function download(runtime: Runtime, stored: StoredContent, offset = 0, length = stored.content.size) {
-  return collect(leased(readContent(runtime, stored, { offset, length }), readMemory(stored, length)), length);
+  return collect(
+    leased(readContent(runtime, stored, { offset, length }), readMemory(stored, length)),
+    length,
+  );
 }
 
 export async function get(runtime: Runtime, place: Place) {
@@ -40,7 +48,12 @@ export async function get(runtime: Runtime, place: Place) {
   return stored && download(runtime, stored);
 }
 
-export async function put(runtime: Runtime, { bucket: name, key }: Place, bytes: Uint8Array, conditions: WriteConditions = {}) {
+export async function put(
+  runtime: Runtime,
+  { bucket: name, key }: Place,
+  bytes: Uint8Array,
+  conditions: WriteConditions = {},
+) {
   const bucket = await bucketOf(runtime, name);
   const staged = await stage(runtime, {
     contentId: newId(),
@@ -66,7 +79,13 @@ export async function beginUpload(runtime: Runtime, { bucket, key }: Place) {
   return createUpload(runtime, await bucketOf(runtime, bucket), { ...DESCRIPTION, key, packing: {} });
 }
 
-export async function uploadPart(runtime: Runtime, place: Place, upload: Upload, number: number, bytes: Uint8Array) {
+export async function uploadPart(
+  runtime: Runtime,
+  place: Place,
+  upload: Upload,
+  number: number,
+  bytes: Uint8Array,
+) {
   const bucket = await bucketOf(runtime, place.bucket);
   const staged = await stage(runtime, {
     contentId: upload.id,
@@ -79,7 +98,9 @@ export async function uploadPart(runtime: Runtime, place: Place, upload: Upload,
 
 /** Null when a part is not the one that the client names, as after a late write of an earlier attempt. */
 export async function complete(runtime: Runtime, place: Place, upload: Upload, pieces: Uint8Array[]) {
-  const found = await runtime.db.read(combine({ bucket: bucketQuery(place.bucket), parts: partsQuery(upload.id) }));
+  const found = await runtime.db.read(
+    combine({ bucket: bucketQuery(place.bucket), parts: partsQuery(upload.id) }),
+  );
   const parts = found.parts.filter(({ number, etag }) => etag === md5(pieces[number - 1] ?? ""));
   if (!found.bucket || parts.length < pieces.length) return null;
   const version = { ...DESCRIPTION, key: place.key, etag: md5(Buffer.concat(pieces)), conditions: {} };

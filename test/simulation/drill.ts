@@ -6,11 +6,11 @@ import { migrate } from "../../src/core/migrations.ts";
 import { runMaintenance } from "../../src/jobs/maintenance.ts";
 import { recover } from "../../src/jobs/recovery/index.ts";
 import { RECOVERY } from "../../src/jobs/recovery/state.ts";
+import { createBucket } from "../../src/store/buckets.ts";
 import { witness } from "../../src/store/witness.ts";
 import { noise, sha256 } from "../support/data.ts";
 import { MemoryD1 } from "../support/memory/d1.ts";
 import { MemoryR2 } from "../support/memory/r2.ts";
-import { createBucket } from "../../src/store/buckets.ts";
 import * as client from "./client.ts";
 import { checkIndex } from "./invariants.ts";
 import type { History, Write } from "./model.ts";
@@ -26,7 +26,8 @@ function newestSnapshotTime({ r2 }: World) {
 
 /** Acknowledged before the snapshot began, and neither deleted nor replaced since. */
 function promised(history: History, savedAt: number) {
-  const saved = ({ value, acknowledged, removal }: Write) => value !== null && acknowledged < savedAt && !removal;
+  const saved = ({ value, acknowledged, removal }: Write) =>
+    value !== null && acknowledged < savedAt && !removal;
   if (history.bucket === VERSIONED) return history.writes.filter(saved);
   const candidates = history.current(savedAt, Date.now());
   return candidates.length === 1 ? candidates.filter(saved) : [];
@@ -41,11 +42,19 @@ async function runRecovery(world: World, faultRate: number) {
   }
 }
 
-export async function drill(original: World, workload: Workload, faultRate: number, rewrite?: (text: string) => string) {
+export async function drill(
+  original: World,
+  workload: Workload,
+  faultRate: number,
+  rewrite?: (text: string) => string,
+) {
   const { dice, scheduler, variables } = original;
   await original.run(witness);
   await scheduler.sleep(1000);
-  const past = original.d1.history.slice(0, dice.chance(0.4) ? 0 : dice.between(1, original.d1.history.length - 1));
+  const past = original.d1.history.slice(
+    0,
+    dice.chance(0.4) ? 0 : dice.between(1, original.d1.history.length - 1),
+  );
   const r2 = new MemoryR2(original.r2.objects);
   const world = new World({ dice, scheduler, variables, r2, d1: new MemoryD1(past, rewrite) });
   const savedAt = newestSnapshotTime(world);
@@ -66,15 +75,26 @@ export async function drill(original: World, workload: Workload, faultRate: numb
     const bytes = await world.run((runtime) => client.get(runtime, place));
     return bytes && sha256(bytes);
   };
-  assert.equal(await read(NEWCOMER), sha256(newer), "Recovery lost an object that was written after the loss");
+  assert.equal(
+    await read(NEWCOMER),
+    sha256(newer),
+    "Recovery lost an object that was written after the loss",
+  );
   let restored = 0;
   for (const history of workload.histories) {
     for (const { value, versionId } of promised(history, savedAt)) {
-      assert.equal(await read({ ...history, versionId }), value, `Recovery lost ${history.bucket}/${history.key}`);
+      assert.equal(
+        await read({ ...history, versionId }),
+        value,
+        `Recovery lost ${history.bucket}/${history.key}`,
+      );
       restored++;
     }
     const current = await read(history);
-    assert(history.writes.some(({ value }) => value === current), `Recovery made up ${history.key}`);
+    assert(
+      history.writes.some(({ value }) => value === current),
+      `Recovery made up ${history.key}`,
+    );
   }
   return restored;
 }

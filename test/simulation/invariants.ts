@@ -42,7 +42,9 @@ const RULES = {
 };
 
 function heldKeys({ d1 }: World) {
-  const held = d1.all<{ key: string }>(`SELECT 'blobs/' || folder || '/' || (value ->> 'id') AS key FROM (${HELD})`);
+  const held = d1.all<{ key: string }>(
+    `SELECT 'blobs/' || folder || '/' || (value ->> 'id') AS key FROM (${HELD})`,
+  );
   return held.map(({ key }) => key).sort();
 }
 

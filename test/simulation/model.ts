@@ -38,7 +38,9 @@ export class History {
 
   /** The writes that may be the current one at some moment between two times. */
   current(from: number, to: number) {
-    const standing = this.writes.filter(({ acknowledged, removal }) => acknowledged < from && !(removal && removal.began <= to));
+    const standing = this.writes.filter(
+      ({ acknowledged, removal }) => acknowledged < from && !(removal && removal.began <= to),
+    );
     return this.writes.filter(
       (write) =>
         !write.refused &&
@@ -51,6 +53,9 @@ export class History {
   /** Checks a read that began at `from` and has just ended. */
   checkRead(seen: Value, from: number) {
     const allowed = this.current(from, Date.now()).map(({ value }) => value);
-    assert(allowed.includes(seen), `${this.bucket}/${this.key} read as ${seen}, not one of ${allowed.join(", ")}`);
+    assert(
+      allowed.includes(seen),
+      `${this.bucket}/${this.key} read as ${seen}, not one of ${allowed.join(", ")}`,
+    );
   }
 }

@@ -55,7 +55,11 @@ async function settle(world: World) {
   for (let round = 0; round < MAX_SETTLING_ROUNDS && (round === 0 || leftovers(world).length > 0); round++) {
     await scheduler.finish(scheduler.sleep(13 * HOUR));
     const { steps } = await scheduler.finish(world.run(runMaintenance));
-    assert.deepEqual(steps.filter(({ message }) => message !== null), [], "Maintenance fails without any fault");
+    assert.deepEqual(
+      steps.filter(({ message }) => message !== null),
+      [],
+      "Maintenance fails without any fault",
+    );
   }
   assert.deepEqual(leftovers(world), [], "Maintenance has left something over");
 }
@@ -77,7 +81,9 @@ async function checkObjects(world: World, workload: Workload) {
       history.bucket,
       history.key,
     );
-    const sent = history.writes.slice(1).filter(({ refused, removal }) => !refused && (removal?.acknowledged ?? NEVER) === NEVER);
+    const sent = history.writes
+      .slice(1)
+      .filter(({ refused, removal }) => !refused && (removal?.acknowledged ?? NEVER) === NEVER);
     assert(stored <= sent.length, `${history.key} has more versions than were written`);
   }
 }
@@ -103,7 +109,8 @@ export async function simulate(seed: number, rewrite?: (text: string) => string)
   const workload = new Workload(world);
   const uninstall = scheduler.install(dice);
   installWorkerdStreams();
-  const noteFailure = (line: string) => /PLATFORM LIMIT|TypeError|RangeError/.test(line) && world.surprises.push(line);
+  const noteFailure = (line: string) =>
+    /PLATFORM LIMIT|TypeError|RangeError/.test(line) && world.surprises.push(line);
   vi.stubGlobal("console", { ...console, log() {}, error: noteFailure });
   try {
     await scheduler.finish(setUp(world));
@@ -111,7 +118,9 @@ export async function simulate(seed: number, rewrite?: (text: string) => string)
     await scheduler.finish(storm(world, workload));
     world.faultRate = 0;
     checkIndex(world);
-    const [{ packed = 0 } = {}] = world.d1.all<{ packed: number }>("SELECT count(reference_id) AS packed FROM contents");
+    const [{ packed = 0 } = {}] = world.d1.all<{ packed: number }>(
+      "SELECT count(reference_id) AS packed FROM contents",
+    );
     const restored = await scheduler.finish(drill(world, workload, faultRate, rewrite));
     await settle(world);
     checkIndex(world);

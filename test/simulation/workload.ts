@@ -45,7 +45,8 @@ export class Workload {
     try {
       return await this.#world.run(operation);
     } catch (error) {
-      const outlastedGrace = Date.now() - began >= 1000 * Number(this.#world.variables.VARVE_GC_GRACE_SECONDS);
+      const outlastedGrace =
+        Date.now() - began >= 1000 * Number(this.#world.variables.VARVE_GC_GRACE_SECONDS);
       if (hasCode(error, "DataDamaged") && outlastedGrace) return undefined;
       if (!(error instanceof VarveError) || error.status === 500) throw error;
       if (error.status < 500) onRefusal();
@@ -53,7 +54,11 @@ export class Workload {
     }
   }
 
-  async #write(history: History, value: Value, operation: (runtime: Runtime) => Promise<{ versionId: string } | null>) {
+  async #write(
+    history: History,
+    value: Value,
+    operation: (runtime: Runtime) => Promise<{ versionId: string } | null>,
+  ) {
     const write = history.begin(value);
     const refuse = () => {
       write.refused = true;
@@ -116,7 +121,8 @@ export class Workload {
   async #multipart(history: History) {
     const { dice } = this.#world;
     const bytes = this.#body();
-    const upload = bytes.length > 2 && (await this.#attempt((runtime) => client.beginUpload(runtime, history)));
+    const upload =
+      bytes.length > 2 && (await this.#attempt((runtime) => client.beginUpload(runtime, history)));
     if (!upload) return;
     const cut = dice.between(1, bytes.length - 1);
     const pieces = [bytes.subarray(0, cut), bytes.subarray(cut)];

@@ -54,7 +54,12 @@ export class World implements Wire {
         this.call("queue", () => messages.map((message) => send(message.body, message))),
     };
     // These offer only what the product calls, so they are no match for the full types.
-    const bindings: object = { DB: this.d1.binding(this), BLOBS: this.r2.binding(this), KV: memoryKv(this), JOBS };
+    const bindings: object = {
+      DB: this.d1.binding(this),
+      BLOBS: this.r2.binding(this),
+      KV: memoryKv(this),
+      JOBS,
+    };
     const cache: object = memoryCache(this);
     this.#env = strictEnv(bindings as Env, CLOCK);
     this.#cache = strictCache(cache as Cache, CLOCK);

@@ -5,25 +5,28 @@ import product from "../../src/index.ts";
 import { strictEnv } from "./strict/bindings.ts";
 import { advanceClock, clock, installStrictGlobals } from "./strict/globals.ts";
 import { Invocation, invoke, type Usage } from "./strict/invocation.ts";
+import { sumUsage } from "./strict/meter.ts";
 
 installStrictGlobals();
 
-const REMEMBERED_REQUESTS = 1000;
-
 const worker: ExportedHandler<Env, JobMessage> = product;
 const usageByRequest = new Map<string | null, Usage>();
+const REMEMBERED_REQUESTS = 1000;
+const unmetered: Usage[] = [];
 let wrapped: Env | undefined;
 
 function run<T>(env: Env, handler: (env: Env) => T, invocation = new Invocation()) {
   clock.tick();
+  unmetered.push(invocation.usage);
   const strict = wrapped ?? strictEnv(env, clock);
   wrapped = strict;
   return invoke(invocation, () => handler(strict));
 }
 
-/** The other end of strict/control.ts. */
+/** The other end of strict/control.ts. The meter sums all invocations that began since it was last read. */
 function control({ pathname, searchParams }: URL) {
   if (pathname === "/_/test/usage") return Response.json(usageByRequest.get(searchParams.get("request")));
+  if (pathname === "/_/test/meter") return Response.json(sumUsage(unmetered.splice(0)));
   advanceClock(Number(searchParams.get("advance")));
   return Response.json(Date.now());
 }

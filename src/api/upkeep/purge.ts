@@ -22,14 +22,12 @@ const RetainedPage = v.object({ bucket: v.string(), after: v.optional(v.string()
 
 async function statusOf({ db }: Runtime, bucket: Bucket, after: string): Promise<PurgeStatus> {
   const found = await db.read(retainedQuery(bucket.id, sql`id > ${after}`, PAGE + 1));
-  const retained = found
-    .slice(0, PAGE)
-    .map(({ id, size, dependents, retiring }) => ({
-      reference_id: id,
-      size,
-      dependents,
-      purging: retiring === 1,
-    }));
+  const retained = found.slice(0, PAGE).map(({ id, size, dependents, retiring }) => ({
+    reference_id: id,
+    size,
+    dependents,
+    purging: retiring === 1,
+  }));
   return {
     bucket: bucket.name,
     retained,

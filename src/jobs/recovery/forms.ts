@@ -77,12 +77,15 @@ export function wholeForms(blobs: Described[]): Form[] {
   const wasPacked = (size: number): boolean =>
     blobs.some((blob) => blob.kind === "pack" && blob.size === size);
   const whole = chain(blobs.filter(({ kind }) => kind === "whole"));
+  // A delta that was made whole again states its size, and an upload marks its last piece.
+  const isWhole = (size: number): boolean =>
+    whole[0]?.size === undefined ? whole.at(-1)?.last || wasPacked(size) : whole[0].size === size;
   const byNumber = Map.groupBy(
     blobs.filter(({ kind }) => kind === "part"),
     ({ number }) => number,
   );
   const parts = [...byNumber].sort(([a], [b]) => a - b).flatMap(([, pieces]) => chain(pieces));
-  return [...formOf(whole, (size) => whole.at(-1)?.last || wasPacked(size)), ...formOf(parts, wasPacked)];
+  return [...formOf(whole, isWhole), ...formOf(parts, wasPacked)];
 }
 
 export function packedForms(blobs: Described[]): Form[] {

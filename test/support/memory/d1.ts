@@ -40,7 +40,9 @@ export class MemoryD1 {
     this.#now = transaction.at;
     this.#sqlite.exec("BEGIN");
     try {
-      const results = transaction.statements.map(({ text, values }) => this.all(this.#rewrite(text), ...values));
+      const results = transaction.statements.map(({ text, values }) =>
+        this.all(this.#rewrite(text), ...values),
+      );
       this.#sqlite.exec("COMMIT");
       if (transaction.statements.some(({ text }) => !/^\s*SELECT/.test(text))) this.history.push(transaction);
       return results;
@@ -55,8 +57,9 @@ export class MemoryD1 {
     return {
       prepare: (text: string) => ({ bind: (...values: SqlValue[]) => ({ text, values }) }),
       batch: (statements: Statement[]) =>
-        wire.call("d1", () => this.#run({ at: Date.now(), statements }).map((results) => ({ results, meta }))),
+        wire.call("d1", () =>
+          this.#run({ at: Date.now(), statements }).map((results) => ({ results, meta })),
+        ),
     };
   }
-
 }

@@ -47,7 +47,9 @@ export class MemoryR2 {
       const end = delimiter ? key.indexOf(delimiter, prefix.length) : -1;
       return end === -1 ? key : key.slice(0, end + 1);
     };
-    const entries = [...new Set(this.keys(prefix).map(folderOf))].filter((key) => key > (cursor ?? startAfter));
+    const entries = [...new Set(this.keys(prefix).map(folderOf))].filter(
+      (key) => key > (cursor ?? startAfter),
+    );
     const page = entries.slice(0, short ? Math.min(limit, 3) : limit);
     return {
       objects: page.flatMap((key) => this.#head(key) ?? []),

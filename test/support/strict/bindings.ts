@@ -97,6 +97,7 @@ function strictR2(bucket: R2Bucket, clock: Clock) {
       insist(bytesOf(key) <= 1024, "an R2 key of more than 1,024 bytes");
       insist(bytesOf(JSON.stringify(options?.customMetadata ?? {})) <= 8192, "over 8 KiB of R2 metadata");
       noteWrite(key);
+      currentInvocation().usage.r2Writes++;
       const object = await metered(clock, "r2", () => bucket.put(key, value, options));
       insist((object?.size ?? 0) <= 5 * 2 ** 30 - 5 * 2 ** 20, "an R2 put of 5 GiB");
       return shifted(object);
@@ -107,6 +108,7 @@ function strictR2(bucket: R2Bucket, clock: Clock) {
     },
     async list(options?: R2ListOptions) {
       insist((options?.limit ?? 1000) <= 1000, "an R2 listing of more than 1,000 keys");
+      currentInvocation().usage.r2Writes++;
       const listing = await metered(clock, "r2", () => bucket.list(options));
       return { ...listing, objects: listing.objects.map(shifted) };
     },
@@ -125,6 +127,7 @@ function strictKv(namespace: KVNamespace, clock: Clock) {
       insist(bytesOf(value) <= 25 * 2 ** 20, "a KV value of more than 25 MiB");
       insist(bytesOf(JSON.stringify(options?.metadata ?? {})) <= 1024, "over 1 KiB of KV metadata");
       noteWrite(key);
+      currentInvocation().usage.kvWrites++;
       await metered(clock, "kv", () => namespace.put(key, value, options));
     },
     delete: (key: string) => metered(clock, "kv", () => namespace.delete(key)),

@@ -9,8 +9,15 @@ const MAX_SUBREQUESTS = 50_000;
 const MAX_CALLS: Partial<Record<Service, number>> = { d1: 1000, kv: 1000, cache: 1000 };
 const MAX_CONNECTIONS = 6;
 
+export function noCalls(): Record<Service, number> {
+  return { d1: 0, r2: 0, kv: 0, cache: 0, queue: 0, fetch: 0 };
+}
+
 export interface Usage {
   calls: Record<Service, number>;
+  /** Puts and listings, which are R2's class A. */
+  r2Writes: number;
+  kvWrites: number;
   /** The longest chain of D1 calls that had ended when the response began. */
   sequentialD1Calls: number;
   rowsRead: number;
@@ -32,7 +39,9 @@ interface Body {
 
 export class Invocation {
   readonly usage: Usage = {
-    calls: { d1: 0, r2: 0, kv: 0, cache: 0, queue: 0, fetch: 0 },
+    calls: noCalls(),
+    r2Writes: 0,
+    kvWrites: 0,
     sequentialD1Calls: 0,
     rowsRead: 0,
     rowsWritten: 0,
