@@ -48,7 +48,7 @@ export interface ScrubProgress {
   checked_contents: number;
   checked_bytes: number;
   damaged_contents: number;
-  /** Passed over because their encryption key is not set. */
+  /** Passed over because their encryption key is not set, or R2 kept failing on them. */
   skipped_contents: number;
 }
 

@@ -16,6 +16,8 @@ import { verifyContent } from "./verify.ts";
 /** A few seconds of CPU, since the cron gets 30. A larger content is checked in slices of this size. */
 const BYTES_PER_ROUND = 256 * MiB;
 const CONTENTS_PER_ROUND = 200;
+/** An hour of rounds. After that a content that cannot be read must not hold up the rest. */
+const MAX_FAILURES = 12;
 
 export interface ScrubPass {
   beganAt: number;
@@ -27,6 +29,8 @@ export interface ScrubPass {
   bytes: number;
   damaged: number;
   skipped: number;
+  /** Rounds in a row that have failed on the next content. */
+  failures: number;
 }
 
 export interface Scrubs {
@@ -37,7 +41,16 @@ export interface Scrubs {
 export const SCRUBS = new StateEntry<Scrubs>("scrubs", { running: null, last: null });
 
 function newPass(): ScrubPass {
-  return { beganAt: Date.now(), after: "", partly: null, contents: 0, bytes: 0, damaged: 0, skipped: 0 };
+  return {
+    beganAt: Date.now(),
+    after: "",
+    partly: null,
+    contents: 0,
+    bytes: 0,
+    damaged: 0,
+    skipped: 0,
+    failures: 0,
+  };
 }
 
 /** Does nothing while a pass is running. */
@@ -50,7 +63,7 @@ async function scrubSlice(runtime: Runtime, stored: StoredContent, pass: ScrubPa
   const { id, size } = stored.content;
   const offset = pass.partly?.id === id ? pass.partly.offset : 0;
   const length = Math.min(size - offset, BYTES_PER_ROUND);
-  const passed = { ...pass, after: id, partly: null };
+  const passed = { ...pass, after: id, partly: null, failures: 0 };
   try {
     const { damage } = await verifyContent(runtime, stored, { offset, length });
     const bytes = pass.bytes + length;
@@ -58,8 +71,9 @@ async function scrubSlice(runtime: Runtime, stored: StoredContent, pass: ScrubPa
     else if (offset + length < size) return { ...pass, bytes, partly: { id, offset: offset + length } };
     return { ...passed, bytes, contents: pass.contents + 1, damaged: pass.damaged + Number(damage !== null) };
   } catch (error) {
-    if (hasCode(error, "EncryptionKeyUnavailable")) return { ...passed, skipped: pass.skipped + 1 };
-    throw error;
+    if (!hasCode(error, "EncryptionKeyUnavailable") && pass.failures < MAX_FAILURES) throw error;
+    logFailure("scrub skipped a content", error, { content: id });
+    return { ...passed, skipped: pass.skipped + 1 };
   }
 }
 
@@ -82,6 +96,9 @@ export async function scrub(runtime: Runtime): Promise<Progress> {
       if (pass.partly === null) done++;
     }
     finished = done === page.length && next === null;
+  } catch (error) {
+    pass = { ...pass, failures: pass.failures + 1 };
+    throw error;
   } finally {
     const last = { ...pass, finishedAt: Date.now() };
     await SCRUBS.advance(db, state, finished ? { running: null, last } : { ...state, running: pass });

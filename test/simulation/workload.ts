@@ -141,7 +141,10 @@ export class Workload {
     const retained = this.#world.d1.all<{ id: string }>(
       "SELECT id FROM contents WHERE version_count = 0 AND dependent_count > 0",
     );
-    for (const { id } of retained) await this.#attempt((runtime) => repackDependents(runtime, id));
+    for (const { id } of retained)
+      await this.#world
+        .run((runtime) => repackDependents(runtime, id))
+        .catch((error) => this.#world.excuse(error));
   }
 
   /** One client, doing one thing after another. */

@@ -92,6 +92,10 @@ export async function describeBlob(
   const front = await callR2(async () => {
     const object = await runtime.r2.get(key, { range: { offset: 0, length: MAX_FRONT_BYTES } });
     return object && { stored: object.size, bytes: await object.bytes() };
+  }).catch(async (error: unknown) => {
+    // R2 refuses every range of an empty object.
+    const head = await callR2(() => runtime.r2.head(key));
+    throw head?.size === 0 ? damaged(key, "is empty") : error;
   });
   if (!front) return null;
   const header = decodeHeader(front.bytes);
