@@ -54,6 +54,7 @@ CREATE TABLE audit (
   id INTEGER PRIMARY KEY AUTOINCREMENT,
   kind TEXT NOT NULL,
   seq INTEGER NOT NULL,
+  lasting INTEGER NOT NULL DEFAULT 0,
   fold TEXT UNIQUE,
   count INTEGER NOT NULL,
   at INTEGER NOT NULL,
@@ -67,8 +68,8 @@ CREATE TABLE audit (
 
 CREATE UNIQUE INDEX audit_by_kind ON audit (kind, seq);
 
--- Each kind is a ring of its own, so a flood displaces only its like. Admin changes leave by age alone.
-CREATE TRIGGER audit_recorded AFTER INSERT ON audit WHEN NEW.kind <> 'admin'
+-- Each kind is a ring of its own, so a flood displaces only its like. Lasting entries leave by age alone.
+CREATE TRIGGER audit_recorded AFTER INSERT ON audit
 BEGIN
-  DELETE FROM audit WHERE kind = NEW.kind AND seq <= NEW.seq - 20000;
+  DELETE FROM audit WHERE kind = NEW.kind AND seq = NEW.seq - 20000 AND NOT lasting;
 END;

@@ -13,6 +13,23 @@ export function actionsOf(...verbs: Verb[]): Action[] {
   return ACTION_NAMES.filter((action) => verbs.some((verb) => verb === verbOf(action)));
 }
 
+/** Other ways to the same end. `?versionId=null` names an object even where there is no versioning. */
+const OTHER_WAYS: Partial<Record<Action, Action[]>> = {
+  "s3:GetObject": ["s3:GetObjectVersion", "s3:GetObjectAttributes", "s3:GetObjectVersionAttributes"],
+  "s3:GetObjectAcl": ["s3:GetObjectVersionAcl"],
+  "s3:GetObjectAttributes": ["s3:GetObjectVersionAttributes"],
+  "s3:GetObjectTagging": ["s3:GetObjectVersionTagging"],
+  "s3:PutObjectAcl": ["s3:PutObjectVersionAcl"],
+  "s3:PutObjectTagging": ["s3:PutObjectVersionTagging"],
+  "s3:DeleteObject": ["s3:DeleteObjectVersion"],
+  "s3:DeleteObjectTagging": ["s3:DeleteObjectVersionTagging"],
+};
+
+/** The actions that a statement is about when it names these. A Deny closes the other ways too. */
+export function affectedBy(effect: "Allow" | "Deny", named: Action[]): Action[] {
+  return effect === "Allow" ? named : named.flatMap((action) => [action, ...(OTHER_WAYS[action] ?? [])]);
+}
+
 const MAX_REMEMBERED = 1000;
 const remembered = new Map<string, Action[]>();
 

@@ -7,9 +7,11 @@ import { firstRow, json, type Sql, sql } from "../core/database.ts";
 import type { Exchange } from "../core/exchange.ts";
 import type { Runtime } from "../core/runtime.ts";
 import { DAY, MINUTE } from "../core/time.ts";
+import type { Caller } from "./caller.ts";
+import { isAdmin } from "./evaluate.ts";
 
 export interface AuditEvent {
-  /** `admin` is for what only admins can do, since nothing but age removes it. Other changes are `change`. */
+  /** `admin` is for what only admins can do. Other changes are `change`. */
   kind: AuditKind;
   /** Such as `user.create` or `s3:GetObject`. */
   action: string;
@@ -18,42 +20,49 @@ export interface AuditEvent {
   detail?: Record<string, unknown> | undefined;
 }
 
-type Actor = { name: string } | null;
-type Occasion = Pick<Exchange, "clientIp" | "requestId">;
+type Actor = Caller | { name: string } | null;
 
 const MAX_TEXT = 300;
-const MAX_ADMIN_DETAIL = 32_768;
+const MAX_LASTING_DETAIL = 32_768;
 const MAX_DETAIL = 1024;
 const EVENTS_PER_ADDRESS = 120;
 const EVENTS_PER_ISOLATE = 600;
 const MAX_TIDIED = 2000;
 
-function clip(text: string | undefined): string | null {
+function clip(text: string | undefined, length = MAX_TEXT): string | null {
   if (text === undefined || text === "") return null;
-  return text.length > MAX_TEXT ? `${text.slice(0, MAX_TEXT).toWellFormed()}…` : text;
+  return text.length > length ? `${text.slice(0, length).toWellFormed()}…` : text;
+}
+
+/** What admins change is removed by age alone. Single objects are left out, since there can be millions. */
+function isLasting(exchange: Exchange, actor: Actor, { kind, target }: AuditEvent): boolean {
+  if (kind !== "change") return kind === "admin";
+  return actor !== null && "rules" in actor && isAdmin(exchange, actor) && !target?.includes("/");
 }
 
 function insert(
-  occasion: Occasion,
+  exchange: Exchange,
   actor: Actor,
   event: AuditEvent,
   fold: string | null,
   count: number,
 ): Sql {
   const { kind, action, target } = event;
+  const lasting = isLasting(exchange, actor, event);
   const detail = JSON.stringify(event.detail ?? {});
-  const fits = detail.length <= (kind === "admin" ? MAX_ADMIN_DETAIL : MAX_DETAIL);
+  const room = lasting ? MAX_LASTING_DETAIL : MAX_DETAIL;
   return sql`
-    INSERT INTO audit (kind, seq, fold, count, at, actor, action, target, ip, request_id, detail)
-    VALUES (${kind}, 1 + coalesce((SELECT max(seq) FROM audit WHERE kind = ${kind}), 0), ${fold}, ${count},
-      ${Date.now()}, ${clip(actor?.name)}, ${clip(action)}, ${clip(target)}, ${clip(occasion.clientIp)},
-      ${occasion.requestId}, ${fits ? detail : json({ omitted: "too long" })})
+    INSERT INTO audit (kind, seq, lasting, fold, count, at, actor, action, target, ip, request_id, detail)
+    VALUES (${kind}, 1 + coalesce((SELECT max(seq) FROM audit WHERE kind = ${kind}), 0), ${lasting}, ${fold},
+      ${count}, ${Date.now()}, ${clip(actor?.name)}, ${clip(action)}, ${clip(target)},
+      ${clip(exchange.clientIp)}, ${exchange.requestId},
+      ${detail.length <= room ? detail : json({ truncated: clip(detail, room) })})
     ON CONFLICT (fold) DO UPDATE SET count = count + excluded.count`;
 }
 
 /** Records a change. It goes into the same commit, so neither can happen without the other. */
-export function auditStep(occasion: Occasion, actor: Actor, event: AuditEvent): Sql {
-  return insert(occasion, actor, event, null, 1);
+export function auditStep(exchange: Exchange, actor: Actor, event: AuditEvent): Sql {
+  return insert(exchange, actor, event, null, 1);
 }
 
 let tally = { minute: 0, counts: new Map<string, number>() };
@@ -71,11 +80,15 @@ function foldOf(...parts: unknown[]): string {
     .slice(0, 22);
 }
 
-/** Records what changed nothing, such as a denial, without holding the request up. */
+/** Records what has no commit of its own, such as a denial, without holding the request up. */
 export function audit(exchange: Exchange, actor: Actor, event: AuditEvent): void {
   const { runtime, clientIp } = exchange;
   const { kind } = event;
   const write = (step: Sql): void => runtime.defer("audit", runtime.db.write([step]));
+  if (isLasting(exchange, actor, event)) {
+    write(auditStep(exchange, actor, event));
+    return;
+  }
   const minute = Math.floor(Date.now() / MINUTE);
   if (tally.minute !== minute) tally = { minute, counts: new Map() };
   const hasRoom = (tally.counts.get(kind) ?? 0) < EVENTS_PER_ISOLATE;
@@ -94,7 +107,8 @@ export function audit(exchange: Exchange, actor: Actor, event: AuditEvent): void
 /** Removes entries past their retention, a bounded number at a time. Answers how many. */
 export async function tidyAudit({ db, settings }: Runtime): Promise<number> {
   const cutoff = Date.now() - settings.auditRetentionDays * DAY;
-  const removal = sql`DELETE FROM audit WHERE at < ${cutoff} AND id IN (SELECT id FROM audit ORDER BY id LIMIT ${MAX_TIDIED})`;
+  const removal = sql`DELETE FROM audit
+    WHERE at < ${cutoff} AND id IN (SELECT id FROM audit ORDER BY id LIMIT ${MAX_TIDIED})`;
   const removed = await db.write([removal], firstRow<{ count: number }>(sql`SELECT changes() AS count`));
   return removed?.count ?? 0;
 }

@@ -24,7 +24,7 @@ export { type Decision, decide, isAdmin, mayCreateBuckets, mayUseBucket } from "
 export { Glob } from "./glob.ts";
 export { listVisibleObjects, listVisibleUploads, listVisibleVersions } from "./listing.ts";
 export { changedOwnership, effectiveOwnership } from "./ownership.ts";
-export { MAX_POLICY_BYTES, parsePolicy } from "./policy/parse.ts";
+export { parsePolicy } from "./policy/parse.ts";
 export { policyIsPublic } from "./policy/statements.ts";
 export type { AccessRequest, Origin } from "./request.ts";
 export { openSecret, sealSecret } from "./sealing.ts";

@@ -1,7 +1,7 @@
 // The rules of a user and of their groups, as statements.
 
 import type { Rule, StatementSource } from "../contract/access.ts";
-import { expandAction, levelOf } from "./actions.ts";
+import { affectedBy, expandAction, levelOf } from "./actions.ts";
 import type { Caller } from "./caller.ts";
 import { Glob, type Variables } from "./glob.ts";
 import type { Statement } from "./request.ts";
@@ -24,7 +24,7 @@ function patternsOf(resource: string): string[] {
 }
 
 function toStatements(rule: Rule, source: StatementSource, variables: Variables): Statement[] {
-  const actions = rule.actions.flatMap(expandAction);
+  const actions = affectedBy(rule.effect, rule.actions.flatMap(expandAction));
   const onBuckets = actions.filter((action) => levelOf(action) !== "deployment");
   return rule.resources.map((resource) => ({
     effect: rule.effect,

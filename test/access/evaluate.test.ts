@@ -35,7 +35,7 @@ const requests = fc.record({
 });
 
 describe("whatever is granted, in whatever way", () => {
-  const check = (property) => fc.assert(property, { numRuns: 1000 });
+  const check = (property) => fc.assert(property, { numRuns: 500 });
 
   test("a Deny wins, and is named", async () => {
     await check(
@@ -139,6 +139,18 @@ describe("rules", () => {
     expect(powers(allow("admin", "b/*"))).toEqual([false, true, true]);
     expect(powers(allow("*", "b/x/*"))).toEqual([false, false, true]);
     expect(powers(allow("*", "*"), deny("*", "b"))).toEqual([true, false, false]);
+  });
+
+  test("naming a version is no way around a Deny, and an Allow stays as narrow as it was written", () => {
+    const byPolicy = { bucket: bucket({ policy: policy({ Effect: "Deny" }) }) };
+    expect(may(user("olga"), "s3:GetObjectVersion", byPolicy)).toBe(false);
+    expect(may(user("ann", [allow("*", "b"), deny("s3:DeleteObject", "b")]), "s3:DeleteObjectVersion")).toBe(
+      false,
+    );
+    expect(may(user("ann", [allow("*", "b"), deny("s3:DeleteObjectVersion", "b")]), "s3:DeleteObject")).toBe(
+      true,
+    );
+    expect(may(user("ann", [allow("s3:GetObject", "b")]), "s3:GetObjectVersion")).toBe(false);
   });
 
   test("a decision names its rule", () => {

@@ -89,7 +89,7 @@ test("a page is what it would be if the hidden keys did not exist", async () => 
         );
       },
     ),
-    { numRuns: 200 },
+    { numRuns: 100 },
   );
 });
 

@@ -3,7 +3,7 @@
 import { ACTION_NAMES, type Action } from "../../contract/actions.ts";
 import { KiB, utf8 } from "../../core/bytes.ts";
 import { messageOf } from "../../core/errors.ts";
-import { expandAction } from "../actions.ts";
+import { affectedBy, expandAction } from "../actions.ts";
 import { Glob, unknownVariable } from "../glob.ts";
 import { variablesOf } from "../rules.ts";
 import { type Condition, parseCondition } from "./conditions.ts";
@@ -12,7 +12,7 @@ import { malformed } from "./malformed.ts";
 import { type Principal, parsePrincipal } from "./principals.ts";
 
 /** AWS's limit. */
-export const MAX_POLICY_BYTES = 20 * KiB;
+const MAX_POLICY_BYTES = 20 * KiB;
 
 export interface PolicyStatement {
   sid: string | undefined;
@@ -96,7 +96,8 @@ function readStatement(place: string, value: unknown, bucketName: string): Polic
   if (principal.negated && effect === "Allow") {
     throw malformed(place, "allows with NotPrincipal, which would let in every anonymous caller");
   }
-  const named = readActions(action.place, action.value);
+  const written = readActions(action.place, action.value);
+  const named = action.negated ? written : affectedBy(effect, written);
   return {
     sid,
     effect,

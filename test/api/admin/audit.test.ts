@@ -1,4 +1,5 @@
 import { expect, test } from "vitest";
+import { allow } from "../../access/support.ts";
 import { useServer } from "../../support/server.ts";
 import { failure, statusOf } from "./support.ts";
 
@@ -75,17 +76,18 @@ test("denials are recorded, and repeats share a row", async () => {
   });
 });
 
-test("a full log drops its oldest denial for each new one, and no admin change", async () => {
-  await server.createUser("kept");
-  const bucket = await server.newBucket();
-  const changes = await entries("kind=admin");
-  await server.sql(`WITH RECURSIVE n (i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n WHERE i < 20000)
+test("a full log drops its oldest entry for each new one, but none that an admin made", async () => {
+  await server.sql("DELETE FROM audit");
+  const maker = server.client(await server.createUser("maker", [allow("s3:CreateBucket", "*")]));
+  const [byAdmin, byMaker] = [await server.newBucket(), await server.newBucket(maker)];
+  await server.sql(`WITH RECURSIVE n (i) AS (SELECT 3 UNION ALL SELECT i + 1 FROM n WHERE i < 20000)
     INSERT INTO audit (kind, seq, count, at, action, ip, request_id, detail)
-    SELECT 'denial', 1000 + i, 1, unixepoch() * 1000, 's3:GetObject', '', '', '{}' FROM n`);
-  await denyFrom("192.0.2.2", `/${bucket}/k`);
-  await expect.poll(() => entries("kind=denial&ip=192.0.2.2")).toHaveLength(1);
-  expect(await server.sql("SELECT count(*) AS n FROM audit WHERE kind = 'denial'")).toEqual([{ n: 20_000 }]);
-  expect(await entries("kind=admin")).toEqual(changes);
+    SELECT 'change', i, 1, unixepoch() * 1000, 'filler', '', '', '{}' FROM n`);
+  for (let count = 0; count < 3; count++) await server.newBucket(maker);
+  expect(await server.sql("SELECT count(*) AS n FROM audit WHERE kind = 'change'")).toEqual([{ n: 20_001 }]);
+  expect(
+    await server.sql("SELECT target FROM audit WHERE target IN (?, ?, 'maker')", byAdmin, byMaker),
+  ).toEqual([{ target: "maker" }, { target: byAdmin }]);
 });
 
 test("maintenance removes what is past its retention", async () => {

@@ -126,6 +126,10 @@ test.each([
   expect(await source.api("GET", "/admin/export")).toEqual(exported);
 });
 
+test("an empty file is not taken for a configuration", async () => {
+  expect(await source.call("POST", "/admin/import")).toMatchObject(failure(400, /is empty/));
+});
+
 test("thousands of users are one import", async () => {
   const users = Array.from({ length: 3000 }, (_, index) => ({ name: `user-${index}`, groups: ["many"] }));
   await target.api("POST", "/admin/import", { groups: [{ name: "many" }], users });

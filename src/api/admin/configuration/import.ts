@@ -64,6 +64,9 @@ export async function importConfiguration(exchange: Exchange): Promise<ImportRep
   const { db } = exchange.runtime;
   const { caller, body } = await asAdmin(exchange);
   const dryRun = isDryRun(exchange);
+  // An empty file is what a failed export leaves, and importing it must not look like success.
+  if (body.length === 0)
+    throw new VarveError("InvalidArgument", "The body is empty. Send an exported configuration.");
   const wanted = parseBody(Configuration, body);
   const current = await db.read(deploymentQuery());
 
