@@ -6,7 +6,7 @@ import { CODE_BITS_MASK, fillDecodingTable, HuffmanCode } from "./huffman.ts";
 
 export const STORED_BLOCK = 0;
 export const FIXED_BLOCK = 1;
-export const DYNAMIC_BLOCK = 2;
+const DYNAMIC_BLOCK = 2;
 export const END_OF_BLOCK = 256;
 
 // Failures, where a bit position is expected.

@@ -1,7 +1,7 @@
 // Canonical Huffman codes (RFC 1951, 3.2.2), and the tables that read and write them.
 // A jar has a new pair of codes every kilobyte or two, so all work is per symbol in use.
 
-export const MAX_CODE_BITS = 15;
+const MAX_CODE_BITS = 15;
 
 /** A table entry holds its code's length in these bits; the rest is the symbol's meaning. */
 export const CODE_BITS_MASK = 15;

@@ -1,5 +1,6 @@
 // The hot loop of every packed read: sequences become a block's Huffman symbols again.
-// Mispredicted branches and stores cost most, so a typical sequence has none of one and two of the other.
+// A typical sequence takes no unpredictable branch and two stores. The bit buffer stays in local
+// variables, which is why its four lines of flushing are written out each time.
 
 import { LENGTH_RANGES, matchLength } from "./alphabets.ts";
 import type { BlockCodes } from "./block-header.ts";
