@@ -1,35 +1,25 @@
 import { readFileSync } from "node:fs";
-import { DatabaseSync } from "node:sqlite";
 import * as fc from "fast-check";
 import { expect, test } from "vitest";
 import { listVisibleObjects, listVisibleVersions } from "../../src/access/index.ts";
 import { Visibility } from "../../src/access/visibility.ts";
 import { Database } from "../../src/core/database.ts";
 import { type ListRequest, objectPageQuery, versionPageQuery } from "../../src/store/listing.ts";
+import { MemoryD1 } from "../support/memory/d1.ts";
 import { allow, bucket, deny, ORIGIN, user } from "./support.ts";
 
-const SCHEMA = readFileSync("migrations/0001_store.sql", "utf8");
+const SCHEMA =
+  readFileSync("migrations/0001_store.sql", "utf8").match(/^CREATE [A-Z ]+ versions[^;]+;/gm) ?? [];
 
 /** An index that holds these keys, with a version for each time that one is given. */
 function indexOf(keys: string[]) {
-  const sqlite = new DatabaseSync(":memory:");
-  sqlite.exec(SCHEMA);
-  const insert = sqlite.prepare(
-    "INSERT INTO versions VALUES (1, ?, ?, 0, ?, 'c', 0, '', 0, NULL, '{}', '[]', '{}')",
-  );
+  const d1 = new MemoryD1();
+  for (const statement of SCHEMA) d1.all(statement);
+  const insert = "INSERT INTO versions VALUES (1, ?, ?, 0, ?, 'c', 0, '', 0, NULL, '{}', '[]', '{}')";
   for (const [key, versions] of Map.groupBy(keys, (key) => key)) {
-    for (const age of versions.keys()) insert.run(key, 1000 - age, Number(age === 0));
+    for (const age of versions.keys()) d1.all(insert, key, 1000 - age, Number(age === 0));
   }
-  const prepare = (text: string) => ({
-    bind:
-      (...values) =>
-      () =>
-        sqlite.prepare(text).all(...values),
-  });
-  return new Database({
-    prepare,
-    batch: async (statements) => statements.map((run) => ({ results: run() })),
-  });
+  return new Database(d1.binding({ call: async (_, work) => work() }));
 }
 
 function visibilityOf(...rules) {
