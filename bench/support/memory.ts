@@ -1,9 +1,12 @@
 // Reads the isolate's memory through the inspector while some work runs.
 
 import { setTimeout as sleep } from "node:timers/promises";
+import { MiB } from "../../src/core/bytes.ts";
 import type { Deployment } from "./deployment.ts";
 
 const SAMPLE_INTERVAL_MS = 10;
+/** The inspector leaves WASM memory out. xdelta's is fixed, and counted as if it were always all in use. */
+const WASM_BYTES = 16 * MiB;
 
 interface HeapUsage {
   totalSize: number;
@@ -47,7 +50,10 @@ export async function peakMemory(deployment: Deployment, work: () => Promise<unk
   async function sample(): Promise<void> {
     while (running) {
       const usage = await inspector.send<HeapUsage>("Runtime.getHeapUsage");
-      peak = Math.max(peak, usage.totalSize + usage.embedderHeapUsedSize + usage.backingStorageSize);
+      peak = Math.max(
+        peak,
+        usage.totalSize + usage.embedderHeapUsedSize + usage.backingStorageSize + WASM_BYTES,
+      );
       await sleep(SAMPLE_INTERVAL_MS);
     }
   }

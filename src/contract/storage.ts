@@ -52,7 +52,7 @@ export interface Storage {
   /** The same in a sentence. */
   explanation: string;
   /** For a delta. `key` is null once the reference's own object is gone, or if the caller may not list it. */
-  reference: { id: string; key: string | null; size: number } | null;
+  reference: Pick<DeltaspaceMember, "id" | "key" | "version_id" | "size"> | null;
   /** For a reference, its own id, which names its deltaspace. */
   content_id: string;
   dependents: number;
@@ -92,6 +92,8 @@ export interface DeltaspaceMember {
   id: string;
   /** One of the keys that hold these bytes; null when none is left, or the caller may not list it. */
   key: string | null;
+  /** Set when that version is not the key's current one. */
+  version_id: string | null;
   size: number;
   stored_size: number;
   created_at: string;

@@ -3,9 +3,14 @@
 
 import { compareUtf8, utf8 } from "../core/bytes.ts";
 import { mapQuery, type Query, rows, type Sql, sql } from "../core/database.ts";
-import type { Bucket, Upload, Version } from "./model.ts";
+import type { Upload, Version } from "./model.ts";
 import { toUpload, UPLOAD_COLUMNS, type UploadRow } from "./uploads.ts";
 import { NULL_VERSION, seqOf, toVersion, type VersionRow, versionColumns, versionRowid } from "./versions.ts";
+
+/** With `bucketIdOf`, a page can be read in the same round trip as its bucket. */
+export interface ListedBucket {
+  id: number | Sql;
+}
 
 export interface ListRequest {
   prefix: string;
@@ -100,12 +105,12 @@ function pageQuery<Row extends { key: string }, Item>(
 const VERSIONS = { table: sql`versions`, columns: versionColumns("without parts") };
 
 /** Current versions that are not delete markers. */
-export function objectPageQuery(bucket: Bucket, request: ListRequest): Query<ListPage<Version>> {
+export function objectPageQuery(bucket: ListedBucket, request: ListRequest): Query<ListPage<Version>> {
   const filter = sql`bucket_id = ${bucket.id} AND is_latest AND content_id IS NOT NULL`;
   return pageQuery<VersionRow, Version>({ ...VERSIONS, filter }, request, toVersion);
 }
 
-function olderThan(bucket: Bucket, key: string, versionId: string): Sql {
+function olderThan(bucket: ListedBucket, key: string, versionId: string): Sql {
   if (versionId !== NULL_VERSION) return sql`seq < ${seqOf(versionId)}`;
   // A deleted null version leaves no place behind. Listing its key again repeats rows but skips none.
   const nullSeq = sql`(SELECT seq FROM versions WHERE rowid = ${versionRowid(bucket.id, key, sql`0`)})`;
@@ -114,7 +119,7 @@ function olderThan(bucket: Bucket, key: string, versionId: string): Sql {
 
 /** Every version and delete marker, newest first within a key. */
 export function versionPageQuery(
-  bucket: Bucket,
+  bucket: ListedBucket,
   request: ListRequest,
   afterVersionId?: string,
 ): Query<ListPage<Version>> {
@@ -129,7 +134,7 @@ export function versionPageQuery(
 
 /** Unfinished uploads, oldest first within a key. */
 export function uploadPageQuery(
-  bucket: Bucket,
+  bucket: ListedBucket,
   request: ListRequest,
   afterUploadId?: string,
 ): Query<ListPage<Upload>> {

@@ -1,7 +1,8 @@
 // Says how a content is stored, and why.
 
-import { type Query, rows, type Sql, sql } from "../core/database.ts";
+import { mapQuery, type Query, rows, type Sql, sql } from "../core/database.ts";
 import type { ContentStatus, StoredContent } from "./model.ts";
+import { versionIdOf } from "./versions.ts";
 
 const EXPLANATIONS: Record<ContentStatus, string> = {
   packed: "Stored as a delta against a similar object.",
@@ -39,6 +40,8 @@ export function describeStorage({ content }: StoredContent): StorageReport {
 export interface NamedContent {
   id: string;
   key: string | null;
+  /** Set when the version that holds it is not its key's current one. */
+  versionId: string | null;
   size: number;
   storedSize: number;
   dependentCount: number;
@@ -46,12 +49,21 @@ export interface NamedContent {
   dependentStoredSize: number;
 }
 
+type NamedContentRow = Omit<NamedContent, "versionId"> & { oldSeq: number | null; wasNull: number };
+
 function namedContentsQuery(rest: Sql): Query<NamedContent[]> {
-  return rows<NamedContent>(sql`
-    SELECT id, (SELECT key FROM versions WHERE content_id = contents.id LIMIT 1) AS key, size,
-      stored_size AS storedSize, dependent_count AS dependentCount, dependent_size AS dependentSize,
-      dependent_stored_size AS dependentStoredSize
-    FROM contents ${rest}`);
+  const found = rows<NamedContentRow>(sql`
+    SELECT id, key, iif(is_latest, NULL, seq) AS oldSeq, is_null AS wasNull, page.size, stored_size AS storedSize,
+      dependent_count AS dependentCount, dependent_size AS dependentSize, dependent_stored_size AS dependentStoredSize
+    FROM (SELECT * FROM contents ${rest}) AS page
+    LEFT JOIN versions ON versions.rowid = (SELECT rowid FROM versions WHERE content_id = page.id LIMIT 1)
+    ORDER BY id`);
+  return mapQuery(found, (list) =>
+    list.map(({ oldSeq, wasNull, ...row }) => ({
+      ...row,
+      versionId: oldSeq === null ? null : versionIdOf(oldSeq, wasNull),
+    })),
+  );
 }
 
 export function referenceQuery(bucketId: number, id: string): Query<NamedContent[]> {

@@ -30,8 +30,8 @@ async function countedBucketId(exchange: Exchange, name: string): Promise<number
   return bucket.id;
 }
 
-function toMember({ id, key, size, storedSize }: NamedContent): DeltaspaceMember {
-  return { id, key, size, stored_size: storedSize, created_at: isoTime(timeOfId(id)) };
+function toMember({ id, key, versionId, size, storedSize }: NamedContent): DeltaspaceMember {
+  return { id, key, version_id: versionId, size, stored_size: storedSize, created_at: isoTime(timeOfId(id)) };
 }
 
 function toDeltaspace(reference: NamedContent): Deltaspace {

@@ -11,13 +11,20 @@ async function storageOf(exchange: Exchange, { caller, bucket, stored }: Readabl
   const [reference] = referenceId
     ? await exchange.runtime.db.read(referenceQuery(bucket.id, referenceId))
     : [];
-  const key = reference?.key && maySeeKey(exchange, caller, bucket, reference.key) ? reference.key : null;
+  const named = reference?.key && maySeeKey(exchange, caller, bucket, reference.key) ? reference : undefined;
   return {
     form,
     stored_size: storedSize,
     reason,
     explanation,
-    reference: reference ? { id: reference.id, key, size: reference.size } : null,
+    reference: reference
+      ? {
+          id: reference.id,
+          key: named?.key ?? null,
+          version_id: named?.versionId ?? null,
+          size: reference.size,
+        }
+      : null,
     content_id: stored.content.id,
     dependents: stored.content.dependentCount,
     copies: stored.content.versionCount,
