@@ -4,6 +4,7 @@ import assert from "node:assert/strict";
 import { combine } from "../../src/core/database.ts";
 import { newId } from "../../src/core/ids.ts";
 import { leased } from "../../src/core/memory.ts";
+import { sleep } from "../../src/core/retry.ts";
 import type { Runtime } from "../../src/core/runtime.ts";
 import { chunksOf, collect } from "../../src/core/streams.ts";
 import { bucketQuery } from "../../src/store/buckets.ts";
@@ -52,7 +53,7 @@ export async function put(
   runtime: Runtime,
   { bucket: name, key }: Place,
   bytes: Uint8Array,
-  conditions: WriteConditions = {},
+  { conditions = {}, stallMs = 0 }: { conditions?: WriteConditions; stallMs?: number } = {},
 ) {
   const bucket = await bucketOf(runtime, name);
   const staged = await stage(runtime, {
@@ -61,6 +62,7 @@ export async function put(
     chunks: chunksOf(bytes),
     length: bytes.length,
   });
+  await sleep(stallMs);
   const version = { ...DESCRIPTION, key, etag: md5(bytes), conditions };
   return putObject(runtime, bucket, version, { staged, sha256: sha256(bytes), packing: {} });
 }

@@ -12,17 +12,12 @@ import { noise, sha256 } from "../support/data.ts";
 import { MemoryD1 } from "../support/memory/d1.ts";
 import { MemoryR2 } from "../support/memory/r2.ts";
 import * as client from "./client.ts";
-import { checkIndex } from "./invariants.ts";
+import { checkIndex, newestSnapshotId } from "./invariants.ts";
 import type { History, Write } from "./model.ts";
 import { VERSIONED, type Workload } from "./workload.ts";
 import { World } from "./world.ts";
 
 const NEWCOMER = { bucket: "newcomer", key: "written after the loss" };
-
-function newestSnapshotTime({ r2 }: World) {
-  const manifest = r2.keys("snapshots/").findLast((key) => key.includes("/manifest/"));
-  return manifest ? timeOfId(manifest.slice("snapshots/".length)) : 0;
-}
 
 /** Acknowledged before the snapshot began, and neither deleted nor replaced since. */
 function promised(history: History, savedAt: number) {
@@ -57,7 +52,7 @@ export async function drill(
   );
   const r2 = new MemoryR2(original.r2.objects);
   const world = new World({ dice, scheduler, variables, r2, d1: new MemoryD1(past, rewrite) });
-  const savedAt = newestSnapshotTime(world);
+  const savedAt = timeOfId(newestSnapshotId(world) ?? "0");
   await world.run(({ db }) => migrate(db));
 
   const newer = noise(500, dice.roll());

@@ -1,6 +1,7 @@
 // What has to hold of the index and of R2, worked out afresh and never through the product's own counters.
 
 import assert from "node:assert/strict";
+import { openBlob, parseSnapshotPart } from "../support/open-blob.ts";
 import type { World } from "./world.ts";
 
 const HELD = `SELECT folder, value FROM (
@@ -36,6 +37,8 @@ const RULES = {
   "a key's latest version is not its newest, or it has two null versions": `
     SELECT key FROM versions GROUP BY bucket_id, key
     HAVING sum(is_latest) <> 1 OR max(seq) <> max(seq * is_latest) OR sum(is_null) > 1`,
+  "a blob in use is listed as garbage": `
+    SELECT blob_id FROM garbage WHERE (content_id, blob_id) IN (SELECT folder, value ->> 'id' FROM (${HELD}))`,
   "a pending content has no job": `
     SELECT id FROM contents WHERE status = 'pending' AND id NOT IN (SELECT content_id FROM jobs)`,
   "a content is marked as damaged": "SELECT id, damage FROM contents WHERE damage IS NOT NULL",
@@ -51,6 +54,34 @@ function heldKeys({ d1 }: World) {
 export function checkPointers(world: World) {
   const dangling = heldKeys(world).filter((key) => !world.r2.objects.has(key));
   assert.deepEqual(dangling, [], "The index points at blobs that are gone");
+}
+
+export function newestSnapshotId({ r2 }: World) {
+  return r2
+    .keys("snapshots/")
+    .findLast((key) => key.includes("/manifest/"))
+    ?.split("/")[1];
+}
+
+/** The blobs that each page of a snapshot names, by the page's R2 key. */
+const namedByPage = new Map<string, string[]>();
+
+function blobsNamedBy({ r2, variables }: World, page: string) {
+  const stored = Buffer.from(r2.objects.get(page)?.bytes ?? []);
+  const { payload } = openBlob(page, stored, variables.VARVE_OLD_ENCRYPTION_KEYS?.split(" ") ?? []);
+  const contents: { id: string; blobs: string }[] = parseSnapshotPart(payload).contents ?? [];
+  const named = contents.flatMap(({ id, blobs }) =>
+    JSON.parse(blobs).map((blob: { id: string }) => `blobs/${id}/${blob.id}`),
+  );
+  namedByPage.set(page, named);
+  return named;
+}
+
+export function checkSnapshot(world: World) {
+  const pages = world.r2.keys(`snapshots/${newestSnapshotId(world)}/`);
+  const named = pages.flatMap((page) => namedByPage.get(page) ?? blobsNamedBy(world, page));
+  const dangling = named.filter((key) => !world.r2.objects.has(key));
+  assert.deepEqual(dangling, [], "The newest snapshot points at blobs that are gone");
 }
 
 export function checkIndex(world: World) {

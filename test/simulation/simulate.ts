@@ -15,7 +15,7 @@ import { installWorkerdStreams } from "../support/memory/streams.ts";
 import * as client from "./client.ts";
 import { Dice } from "./dice.ts";
 import { drill } from "./drill.ts";
-import { checkIndex, checkPointers, leftovers } from "./invariants.ts";
+import { checkIndex, checkPointers, checkSnapshot, leftovers } from "./invariants.ts";
 import { NEVER } from "./model.ts";
 import { Scheduler } from "./scheduler.ts";
 import { PLAIN, VERSIONED, Workload } from "./workload.ts";
@@ -32,7 +32,10 @@ async function setUp(world: World) {
     for (const name of [PLAIN, VERSIONED]) await createBucket(runtime, name, client.OWNERSHIP);
     await changeBucket(runtime, await client.bucketOf(runtime, VERSIONED), { versioning: "Enabled" });
   });
-  world.r2.afterDelete = () => checkPointers(world);
+  world.r2.afterDelete = () => {
+    checkPointers(world);
+    checkSnapshot(world);
+  };
 }
 
 /** Rounds start whether or not the last has ended, and now and then the encryption key changes. */
@@ -42,6 +45,7 @@ async function storm(world: World, workload: Workload) {
   const cron = async () => {
     while (working) {
       if (dice.chance(0.08)) world.variables.VARVE_ENCRYPTION_KEY = dice.pick(KEYS);
+      checkIndex(world);
       world.run(runMaintenance).catch((error) => world.excuse(error));
       await scheduler.sleep(dice.between(500, 25_000));
     }

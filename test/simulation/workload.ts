@@ -73,8 +73,13 @@ export class Workload {
 
   async #put(history: History) {
     const bytes = this.#body();
-    const conditions = this.#world.dice.chance(0.15) ? { ifNoneMatch: ["*"] } : {};
-    await this.#write(history, sha256(bytes), (runtime) => client.put(runtime, history, bytes, conditions));
+    const { dice } = this.#world;
+    const manner = {
+      conditions: dice.chance(0.15) ? { ifNoneMatch: ["*"] } : {},
+      // Long enough for the sweep to take the staged blob for an orphan.
+      stallMs: dice.chance(0.06) ? 25_000 : 0,
+    };
+    await this.#write(history, sha256(bytes), (runtime) => client.put(runtime, history, bytes, manner));
   }
 
   async #read(history: History) {

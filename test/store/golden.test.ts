@@ -1,0 +1,80 @@
+// Stores that an earlier build wrote must open for ever. test/fixtures/generate.ts makes them.
+
+import { readdirSync, readFileSync } from "node:fs";
+import path from "node:path";
+import { describe, expect, onTestFinished, test } from "vitest";
+import { BUCKET, type GoldenObject, STORES } from "../fixtures/stores.ts";
+import { sha256 } from "../support/data.ts";
+import { openBlob, parseSnapshotPart } from "../support/open-blob.ts";
+import { startServer, type TestServer } from "../support/server.ts";
+import { recover } from "../support/upkeep.ts";
+
+const FIXTURES = path.join(import.meta.dirname, "../fixtures");
+const SCHEMA = "SELECT name, sql FROM sqlite_master WHERE name NOT GLOB '_cf_*' ORDER BY name";
+
+function filesBelow(directory: string) {
+  const files = readdirSync(directory, { recursive: true, withFileTypes: true }).filter((entry) =>
+    entry.isFile(),
+  );
+  return files.map(({ parentPath, name }) => {
+    const file = path.join(parentPath, name);
+    return { key: path.relative(directory, file).replaceAll(path.sep, "/"), stored: readFileSync(file) };
+  });
+}
+
+const stores = readdirSync(FIXTURES)
+  .filter((name) => /^v\d+$/.test(name))
+  .flatMap((release) =>
+    Object.entries(STORES).map(([name, variables]) => ({ store: `${release}/${name}`, variables })),
+  );
+
+describe.each(stores)("$store", ({ store, variables }) => {
+  const blobs = filesBelow(path.join(FIXTURES, store, "r2"));
+  const read = (name: string) => readFileSync(path.join(FIXTURES, store, name), "utf8");
+  const objects: GoldenObject[] = JSON.parse(read("objects.json"));
+
+  async function serveBlobs() {
+    const server = await startServer({ variables });
+    onTestFinished(() => server.stop());
+    const r2 = await server.r2();
+    for (const { key, stored } of blobs) await r2.put(key, new Uint8Array(stored));
+    return server;
+  }
+
+  async function expectAllObjects(server: TestServer) {
+    for (const { key, form, sha256: digest } of objects) {
+      expect(sha256(await server.get(BUCKET, key)), key).toBe(digest);
+      expect((await server.api("GET", `/object?bucket=${BUCKET}&key=${key}`)).storage.form).toBe(form);
+    }
+    expect((await server.api("GET", "/admin/users/golden")).name).toBe("golden");
+  }
+
+  test("its index opens and migrates to the schema of a new one, which its snapshot restores", async () => {
+    const [opened, recovered] = [await serveBlobs(), await serveBlobs()];
+    const database = await opened.worker.miniflare.getD1Database("DB");
+    const statements = read("index.sql").split(";\n\n").filter(Boolean);
+    await database.batch(statements.map((statement) => database.prepare(statement)));
+    await expectAllObjects(opened);
+
+    expect((await recover(recovered)).findings).toEqual([]);
+    await expectAllObjects(recovered);
+    expect(await opened.sql(SCHEMA)).toEqual(await recovered.sql(SCHEMA));
+  });
+
+  test("the format page is enough to read its blobs", () => {
+    const opened = blobs
+      .filter(({ key }) => !key.startsWith("witnesses/"))
+      .map(({ key, stored }) => openBlob(key, stored, Object.values(variables)));
+    for (const { encrypted } of opened) expect(encrypted).toBe("VARVE_ENCRYPTION_KEY" in variables);
+    expect(new Set(opened.map(({ descriptor }) => descriptor.kind))).toEqual(
+      new Set(["whole", "part", "pack", "snapshot"]),
+    );
+    for (const object of objects.filter(({ key, form }) => form !== "delta" && key !== "empty")) {
+      const blob = opened.find(({ descriptor }) => descriptor.key === object.key);
+      expect(sha256(blob?.payload ?? "")).toBe(object.sha256);
+    }
+    const pages = opened.filter(({ descriptor }) => Number.isInteger(descriptor.part));
+    const versions = pages.flatMap(({ payload }) => parseSnapshotPart(payload).versions ?? []);
+    expect(versions.map(({ key }) => key)).toEqual(objects.map(({ key }) => key).sort());
+  });
+});
