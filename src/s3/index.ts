@@ -8,6 +8,7 @@ import type { Bucket } from "../store/model.ts";
 import { corsHeaders, preflight } from "./cors.ts";
 import { noteFailure, s3ErrorResponse } from "./errors.ts";
 import { openForm } from "./form/open.ts";
+import { httpDate } from "./headers/conditions.ts";
 import { screenHeaders } from "./headers/screen.ts";
 import { parseRequest, type S3Request } from "./request.ts";
 import { findRoute } from "./routing.ts";
@@ -96,5 +97,7 @@ function failed(exchange: Exchange, error: unknown): Response {
 export async function handleS3(exchange: Exchange, options?: S3Options): Promise<Response> {
   const response = await respond(exchange, options).catch((error) => failed(exchange, error));
   response.headers.set("x-amz-request-id", exchange.requestId);
+  // SDKs correct a skewed clock by this. Cloudflare adds it, but a local workerd does not.
+  response.headers.set("date", httpDate(Date.now()));
   return response;
 }

@@ -78,7 +78,7 @@ export async function storeObject(
   { runtime, bucket }: BucketCall,
   { packing, ...draft }: Draft,
   source: Source,
-  conditions: WriteConditions = {},
+  conditions: WriteConditions,
 ): Promise<WrittenObject> {
   const descriptor = { kind: "whole", bucket: bucket.name, time: Date.now(), ...draft } as const;
   const { staged, body } = await receive(runtime, { contentId: newId(), descriptor }, source, ["SHA256"]);

@@ -48,6 +48,14 @@ export function noLookup(): Query<null> {
   return constant(null);
 }
 
+/**
+ * Puts a costly read in the first round trip if the request is signed, and otherwise gives null. A forged
+ * signature soon locks its sender out, but nothing would stop an anonymous flood of such reads.
+ */
+export function ifSigned<T>({ exchange, headers }: S3Request, query: () => Query<T>): Query<T | null> {
+  return headers.has("authorization") || !exchange.runtime.settings.authentication ? query() : constant(null);
+}
+
 export function addressedBucket({ bucketName, headers }: Call, bucket: Bucket | null): Bucket {
   if (!bucket) throw noSuchBucket(bucketName);
   checkExpectedOwner(bucket, headers.get("x-amz-expected-bucket-owner"));

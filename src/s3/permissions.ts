@@ -30,7 +30,7 @@ export function accessTo(
   bucket: Bucket,
   about: Partial<Omit<AccessRequest, "action" | "bucket">>,
 ): BucketAccess {
-  return { ...about, action: actionOn(action, about.versionId), bucket, headers: request.headers };
+  return { headers: request.headers, ...about, action: actionOn(action, about.versionId), bucket };
 }
 
 /** Whether the caller may also do `action` to what `access` is about. A no is not audited. */

@@ -113,7 +113,7 @@ describe("damage", () => {
 });
 
 describe("round trips to D1", () => {
-  it("are one for a GET or HEAD and two for a PUT, with a user, a policy and a quota", async () => {
+  it("are one for a GET, HEAD or listing and two for a PUT, with a user, a policy and a quota", async () => {
     const s3 = t.connect(
       await t.server.createUser("counted", [{ effect: "Allow", actions: ["*"], resources: ["*"] }]),
     );
@@ -129,9 +129,9 @@ describe("round trips to D1", () => {
     const put = await s3.putObject({ ...object, Body: noise(MiB), IfNoneMatch: "*" });
     const get = await s3.getObject(object);
     await get.Body?.transformToByteArray();
-    const usages = [put, get, await s3.headObject(object)].map(({ $metadata }) =>
-      usageOf(t.server, $metadata.requestId),
+    const usages = [put, get, await s3.headObject(object), await s3.listObjectsV2({ Bucket: t.Bucket })].map(
+      ({ $metadata }) => usageOf(t.server, $metadata.requestId),
     );
-    expect((await Promise.all(usages)).map((usage) => usage.sequentialD1Calls)).toEqual([2, 1, 1]);
+    expect((await Promise.all(usages)).map((usage) => usage.sequentialD1Calls)).toEqual([2, 1, 1, 1]);
   });
 });

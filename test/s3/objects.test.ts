@@ -234,6 +234,7 @@ describe("conditions", () => {
     expect(await outcome(t.s3.deleteObject({ ...object, IfMatchSize: 4 }))).toBe("412 PreconditionFailed");
     expect(await t.text("k")).toBe("two");
     await t.s3.deleteObject({ ...object, IfMatch: second.ETag, IfMatchSize: 3 });
+    expect(await outcome(t.s3.deleteObject({ ...object, IfMatch: second.ETag }))).toBe("404 NoSuchKey");
     expect(await t.keys()).toEqual([]);
   });
 });
@@ -241,6 +242,13 @@ describe("conditions", () => {
 describe("deleting", () => {
   it("succeeds for a key that is not there", async () => {
     expect((await t.raw("DELETE", "/never")).status).toBe(204);
+  });
+
+  it("tells a key that holds a NUL from the key that it starts with", async () => {
+    for (const key of ["a", "a\0b"]) await t.server.put(t.Bucket, key, key);
+    expect(await t.text("a\0b")).toBe("a\0b");
+    await t.s3.deleteObject({ Bucket: t.Bucket, Key: "a\0b" });
+    expect(await t.keys()).toEqual(["a"]);
   });
 
   it("reports on each of many keys, and goes on after a refusal", async () => {

@@ -53,6 +53,14 @@ describe("a narrow key", () => {
     expect((await s3.listBuckets()).Buckets?.map(({ Name }) => Name)).toEqual([t.Bucket]);
   });
 
+  it("lists its own keys and no others", async () => {
+    for (const key of ["mine/a", "mine-not", "theirs/b"]) await t.server.put(t.Bucket, key, "x");
+    const lister = await userWho(["list"], "mine/");
+    for (const query of ["", "?list-type=2", "?versions", "?prefix=mine", "?prefix=mine/"]) {
+      expect((await t.raw("GET", query, {}, "", lister)).text.match(/(?<=<Key>)[^<]*/g)).toEqual(["mine/a"]);
+    }
+  });
+
   it("cannot share what it uploads", async () => {
     const writer = await userWho(["write"]);
     for (const headers of [
@@ -144,6 +152,26 @@ describe("bucket policies", () => {
     await t.s3.deleteBucketPolicy(bucket);
     expect(await outcome(t.s3.getBucketPolicy(bucket))).toBe("404 NoSuchBucketPolicy");
     expect((await t.s3.getBucketPolicyStatus(bucket)).PolicyStatus?.IsPublic).toBe(false);
+  });
+
+  it("hold the parts of an upload to the headers that it began with, and a copy to the tags that it sets", async () => {
+    const denyUnless = (Condition: object) =>
+      t.s3.putBucketPolicy({
+        Bucket: t.Bucket,
+        Policy: policyOf({
+          Effect: "Deny",
+          Action: "s3:PutObject",
+          Condition: { StringNotEquals: Condition },
+        }),
+      });
+    await denyUnless({ "s3:x-amz-server-side-encryption": "AES256" });
+    expect(await outcome(t.uploadParts("k", ["x"]))).toBe("403 AccessDenied");
+    await t.s3.completeMultipartUpload(await t.uploadParts("k", ["x"], { ServerSideEncryption: "AES256" }));
+
+    await denyUnless({ "s3:RequestObjectTag/team": "a" });
+    const copy = { Bucket: t.Bucket, Key: "copy", CopySource: `${t.Bucket}/k`, Tagging: "team=a" };
+    expect(await outcome(t.s3.copyObject(copy))).toBe("403 AccessDenied");
+    expect(await outcome(t.s3.copyObject({ ...copy, TaggingDirective: "REPLACE" }))).toBe("ok");
   });
 
   it("see a header that a presigned URL carries, and no other spelling gets around them", async () => {

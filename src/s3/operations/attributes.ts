@@ -7,7 +7,7 @@ import { objectOperation, versionLookup } from "../existing-object.ts";
 import { storageClassOf } from "../headers/attributes.ts";
 import { checkReadConditions, httpDate } from "../headers/conditions.ts";
 import { versionHeaders } from "../headers/version.ts";
-import { MAX_PAGE_ENTRIES } from "../limits.ts";
+import { pageLimit } from "../listing.ts";
 import { type Fields, listItems, wholeNumber } from "../request.ts";
 import { rootElement, type XmlFields, xmlResponse } from "../xml/write.ts";
 
@@ -16,7 +16,7 @@ const ATTRIBUTES_HEADER = "x-amz-object-attributes";
 function partFields({ parts, checksum }: Attributes, headers: Fields): XmlFields | undefined {
   if (!parts) return undefined;
   const after = wholeNumber(headers, "x-amz-part-number-marker") ?? 0;
-  const limit = Math.min(wholeNumber(headers, "x-amz-max-parts") ?? MAX_PAGE_ENTRIES, MAX_PAGE_ENTRIES);
+  const limit = pageLimit(headers, "x-amz-max-parts");
   const rest = parts.filter(([number]) => number > after);
   const page = rest.slice(0, limit);
   return {

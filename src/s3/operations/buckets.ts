@@ -8,7 +8,7 @@ import { readOptionalXml } from "../body.ts";
 import { notImplemented } from "../errors.ts";
 import { checkTags, readTag } from "../headers/tags.ts";
 import { MAX_BUCKET_TAGS, MAX_PAGE_BUCKETS } from "../limits.ts";
-import { bucketOperation, type Call, noLookup, operation } from "../operation.ts";
+import { bucketOperation, type Call, ifSigned, noLookup, operation } from "../operation.ts";
 import { cannedAclFrom, modeChangeFrom, ownerFields, ownershipHeaders } from "../ownership.ts";
 import { wholeNumber } from "../request.ts";
 import { rootElement, textRootElement, xmlResponse } from "../xml/write.ts";
@@ -121,14 +121,14 @@ export const deleteBucket = bucketOperation({
 
 export const listBuckets = operation(
   "s3:ListAllMyBuckets",
-  noLookup,
-  async ({ exchange, caller, runtime, query }) => {
+  (request) => ifSigned(request, store.bucketsQuery),
+  async ({ exchange, caller, runtime, query }, _, readAhead) => {
     authorize(exchange, caller, { action: "s3:ListAllMyBuckets" });
     const prefix = query.get("prefix");
     const region = query.get("bucket-region");
     const after = query.get("continuation-token") ?? "";
     const limit = wholeNumber(query, "max-buckets") || MAX_PAGE_BUCKETS;
-    const usable = (await runtime.db.read(store.bucketsQuery())).filter(
+    const usable = (readAhead ?? (await runtime.db.read(store.bucketsQuery()))).filter(
       (bucket) =>
         bucket.name > after &&
         bucket.name.startsWith(prefix ?? "") &&

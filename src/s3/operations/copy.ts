@@ -94,7 +94,7 @@ function answerCopy(
   });
 }
 
-function replaces({ headers }: BucketCall, what: "metadata" | "tagging"): boolean {
+function replaces({ headers }: S3Request, what: "metadata" | "tagging"): boolean {
   return exactChoice(headers, `x-amz-${what}-directive`, ["COPY", "REPLACE"]) === "REPLACE";
 }
 
@@ -151,7 +151,11 @@ export const copyObject = keyOperation({
   action: "s3:PutObject",
   lookup: (request: S3Request) =>
     combine({ source: sourceQuery(request), destination: destinationQuery(request) }),
-  about: (call, { destination }) => aboutWrite(call, destination),
+  // A policy must not be satisfied by a header of tags that the copy then ignores.
+  about: (call, { destination }) => ({
+    ...aboutWrite(call, destination),
+    ...(!replaces(call, "tagging") && { tags: [] }),
+  }),
   run(call, { source, destination }): Promise<Response> {
     const original = openSource(call, source);
     refuseIdleCopy(call);

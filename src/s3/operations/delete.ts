@@ -1,12 +1,13 @@
-// DeleteObject and DeleteObjects. Deleting what is not there succeeds, whatever the conditions.
+// DeleteObject and DeleteObjects. Deleting what is not there succeeds, unless an ETag was expected.
 
-import { authorize } from "../../access/index.ts";
+import { decide, refusal } from "../../access/index.ts";
 import { toVarveError, VarveError } from "../../core/errors.ts";
 import * as store from "../../store/delete.ts";
 import type { Bucket, Version } from "../../store/model.ts";
 import {
   NULL_VERSION,
   namedVersionsQuery,
+  noSuchKey,
   preconditionFailed,
   seqOf,
   type VersionName,
@@ -23,6 +24,9 @@ import { checkKey, type S3Request, wholeNumber } from "../request.ts";
 import { malformedXml, type XmlNode } from "../xml/read.ts";
 import { rootElement, type XmlFields, xmlResponse } from "../xml/write.ts";
 
+/** Each entry in the audit log is a call to D1, and one request may be denied 1,000 times. */
+const MAX_AUDITED_DENIALS = 10;
+
 interface Wish extends VersionName {
   etags: string[] | undefined;
   size: number | undefined;
@@ -37,6 +41,7 @@ function isConditional({ etags, size, modified }: Wish): boolean {
 function deletionsFor(wish: Wish, version: Version | null): store.Deletion[] {
   const { key, versionId, etags, size, modified } = wish;
   if (!isConditional(wish)) return [{ key, versionId }];
+  if (etags && !version?.contentId) throw noSuchKey(key);
   if (!version) return [];
   if (etags && !matchesEtag(etags, version)) throw preconditionFailed("If-Match");
   if (size !== undefined && size !== version.size) throw preconditionFailed("x-amz-if-match-size");
@@ -101,44 +106,60 @@ function readWish(node: XmlNode): Wish {
   };
 }
 
-function checkName({ key, versionId }: Wish): void {
+function wellNamed(wish: Wish): Wish {
+  const { key, versionId } = wish;
   if (checkKey(key) === "") throw new VarveError("InvalidArgument", "A key cannot be empty.");
   if (versionId !== undefined && versionId !== NULL_VERSION) seqOf(versionId);
+  return wish;
+}
+
+/** One key's refusal is reported, and does not stop the others. */
+class Refusals {
+  readonly entries: XmlFields[] = [];
+
+  /** Gives what `step` gives, or nothing if it refuses. */
+  attempt<T>({ key, versionId }: Wish, step: () => T): T[] {
+    try {
+      return [step()];
+    } catch (error) {
+      const { code, message } = toVarveError(error);
+      this.entries.push({ Key: key, VersionId: versionId, Code: code, Message: message });
+      return [];
+    }
+  }
 }
 
 async function deleteEach(
   call: Call,
   bucket: Bucket,
   wishes: readonly Wish[],
-): Promise<{ deleted: XmlFields[]; refused: XmlFields[] }> {
+  refusals: Refusals,
+): Promise<XmlFields[]> {
   const { exchange, caller, runtime } = call;
-  const refused: XmlFields[] = [];
-  /** One key's refusal is reported, and does not stop the others. */
-  function passes(wish: Wish, step: () => void): boolean {
-    try {
-      step();
-      return true;
-    } catch (error) {
-      const { code, message } = toVarveError(error);
-      refused.push({ Key: wish.key, VersionId: wish.versionId, Code: code, Message: message });
-      return false;
-    }
+  let audited = 0;
+  function permit(wish: Wish, version: Version | null): void {
+    const access = accessTo(call, "s3:DeleteObject", bucket, aboutDeletion(wish, version));
+    const decision = decide(exchange, caller, access);
+    if (decision.allowed) return;
+    if (++audited > MAX_AUDITED_DENIALS) throw new VarveError("AccessDenied", "Access Denied");
+    throw refusal(exchange, caller, access, decision);
   }
 
-  const named = wishes.filter((wish) => passes(wish, () => checkName(wish)));
+  const named = wishes.flatMap((wish) => refusals.attempt(wish, () => wellNamed(wish)));
   const versions = await runtime.db.read(namedVersionsQuery(bucket, named));
-  const deletions: store.Deletion[] = [];
-  const granted = named
-    .map((wish, index) => ({ wish, version: versions[index] ?? null }))
-    .filter(({ wish, version }) =>
-      passes(wish, () => {
-        authorize(exchange, caller, accessTo(call, "s3:DeleteObject", bucket, aboutDeletion(wish, version)));
-        deletions.push(...deletionsFor(wish, version));
-      }),
-    );
-
-  const made = await carryOut(call, bucket, deletions);
-  const deleted = granted.map(({ wish, version }) => {
+  const granted = named.flatMap((wish, index) =>
+    refusals.attempt(wish, () => {
+      const version = versions[index] ?? null;
+      permit(wish, version);
+      return { wish, version, deletions: deletionsFor(wish, version) };
+    }),
+  );
+  const made = await carryOut(
+    call,
+    bucket,
+    granted.flatMap(({ deletions }) => deletions),
+  );
+  return granted.map(({ wish, version }) => {
     const marker = markerOf(wish, version, made);
     return {
       Key: wish.key,
@@ -146,7 +167,6 @@ async function deleteEach(
       ...(marker && { DeleteMarker: true, DeleteMarkerVersionId: marker }),
     };
   });
-  return { deleted, refused };
 }
 
 export const deleteObjects = operation("s3:DeleteObject", noLookup, async (call, found) => {
@@ -157,6 +177,7 @@ export const deleteObjects = operation("s3:DeleteObject", noLookup, async (call,
   if (objects.length === 0 || objects.length > MAX_DELETE_KEYS) {
     throw malformedXml(`<Delete> holds 1 to ${MAX_DELETE_KEYS} objects.`);
   }
-  const { deleted, refused } = await deleteEach(call, bucket, objects.map(readWish));
-  return xmlResponse(rootElement("DeleteResult", { Deleted: quiet ? [] : deleted, Error: refused }));
+  const refusals = new Refusals();
+  const deleted = await deleteEach(call, bucket, objects.map(readWish), refusals);
+  return xmlResponse(rootElement("DeleteResult", { Deleted: quiet ? [] : deleted, Error: refusals.entries }));
 });

@@ -18,7 +18,7 @@ import { claimsOf, namedAlgorithm } from "../digests/claims.ts";
 import { encryptionHeaders, storageClassOf } from "../headers/attributes.ts";
 import { httpDate, quoteEtag } from "../headers/conditions.ts";
 import { partNumberOf } from "../headers/range.ts";
-import { MAX_PAGE_ENTRIES } from "../limits.ts";
+import { pageLimit } from "../listing.ts";
 import { aboutWrite, checkQuota, destinationQuery, draftOf } from "../new-object.ts";
 import { type BucketCall, keyOperation } from "../operation.ts";
 import { ownerFields } from "../ownership.ts";
@@ -34,11 +34,15 @@ export function uploadLookup(request: S3Request): Query<Upload | null> {
   return uploadQuery(request.bucketName, request.key, uploadIdOf(request));
 }
 
+/** A policy's conditions see the ACL, encryption and tags that the upload began with: parts repeat none. */
 export function aboutUpload(
-  _: S3Request,
+  { headers }: S3Request,
   { upload }: { upload: Upload | null },
-): Pick<AccessRequest, "object" | "tags"> {
-  return { object: upload, tags: upload?.tags };
+): Pick<AccessRequest, "object" | "tags" | "headers"> {
+  if (!upload) return { object: null };
+  const { ownership, attributes, tags } = upload;
+  const began = { ...attributes.headers, ...(ownership.acl !== "private" && { "x-amz-acl": ownership.acl }) };
+  return { object: upload, tags, headers: new Map([...headers, ...Object.entries(began)]) };
 }
 
 export function existingUpload(request: S3Request, upload: Upload | null): Upload {
@@ -148,7 +152,7 @@ export const uploadPart = keyOperation({
 function partPage({ query }: S3Request): { after: number; limit: number } {
   return {
     after: wholeNumber(query, "part-number-marker") ?? 0,
-    limit: Math.min(wholeNumber(query, "max-parts") ?? MAX_PAGE_ENTRIES, MAX_PAGE_ENTRIES),
+    limit: pageLimit(query, "max-parts"),
   };
 }
 

@@ -7,6 +7,7 @@ import { quoteEtag, writeConditions } from "../headers/conditions.ts";
 import {
   aboutWrite,
   checkQuota,
+  type Destination,
   destinationQuery,
   draftOf,
   storeObject,
@@ -25,22 +26,23 @@ function uploadedHeaders({ bucket }: BucketCall, object: WrittenObject): Record<
   };
 }
 
+async function upload(call: BucketCall, destination: Destination): Promise<WrittenObject> {
+  const { bucket, key, headers, payload } = call;
+  const draft = draftOf(call);
+  const claims = await claimsOf(call);
+  const conditions = writeConditions(headers, key, destination.current);
+  checkQuota(bucket, destination, payload.length);
+  return storeObject(call, draft, { payload, claims }, conditions);
+}
+
 export const putObject = keyOperation({
   action: "s3:PutObject",
   lookup: destinationQuery,
   about: aboutWrite,
   async run(call, destination): Promise<Response> {
-    const { bucket, key, query, headers, payload } = call;
-    for (const name of ["partNumber", "versionId"]) {
-      if (query.has(name))
-        throw invalidArgument(name, query.get(name) ?? "", `PutObject does not take ${name}.`);
-    }
-    const draft = draftOf(call);
-    const claims = await claimsOf(call);
-    const conditions = writeConditions(headers, key, destination.current);
-    checkQuota(bucket, destination, payload.length);
-    const object = await storeObject(call, draft, { payload, claims }, conditions);
-    return new Response(null, { headers: uploadedHeaders(call, object) });
+    const stray = ["partNumber", "versionId"].find((name) => call.query.has(name));
+    if (stray) throw invalidArgument(stray, call.query.get(stray) ?? "", `PutObject does not take ${stray}.`);
+    return new Response(null, { headers: uploadedHeaders(call, await upload(call, destination)) });
   },
 });
 
@@ -69,11 +71,5 @@ export const postObject = keyOperation({
   action: "s3:PutObject",
   lookup: destinationQuery,
   about: aboutWrite,
-  async run(call): Promise<Response> {
-    const object = await storeObject(call, draftOf(call), {
-      payload: call.payload,
-      claims: await claimsOf(call),
-    });
-    return formResponse(call, object);
-  },
+  run: async (call, destination) => formResponse(call, await upload(call, destination)),
 });
