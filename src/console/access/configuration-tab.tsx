@@ -1,5 +1,5 @@
 import type { VNode } from "preact";
-import { callApi } from "../../client/index.ts";
+import { importConfiguration } from "../../client/index.ts";
 import type { ImportReport, MasterKeyStatus } from "../../contract/access.ts";
 import { client, get, send } from "../lib/api.ts";
 import { count, messageOf } from "../lib/format.ts";
@@ -30,8 +30,7 @@ async function readJson(file: File): Promise<unknown> {
 /** A dry run comes first, so that the user agrees to a list of changes. */
 async function offerImport(file: File): Promise<void> {
   const body = await readJson(file);
-  const run = (dry_run: boolean): Promise<ImportReport> =>
-    callApi(client, "POST", "/admin/import", { query: { dry_run }, body });
+  const run = (dryRun: boolean): Promise<ImportReport> => importConfiguration(client, body, { dryRun });
   const { changes } = await run(true);
   if (changes.length === 0) return toast("Everything in that file is in place already.");
   openDialog(

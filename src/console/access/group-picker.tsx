@@ -1,18 +1,14 @@
 import type { VNode } from "preact";
-import type { Group, GroupList } from "../../contract/access.ts";
-import { get } from "../lib/api.ts";
+import { listGroups } from "../../client/index.ts";
+import { client } from "../lib/api.ts";
 import type { Binding } from "../lib/draft.ts";
 import { useResource } from "../lib/resource.ts";
 import { Loaded } from "../ui/feedback.tsx";
 import { ChecksField } from "../ui/fields.tsx";
 
-export async function loadGroups(): Promise<Group[]> {
-  return (await get<GroupList>(["admin", "groups"])).groups;
-}
-
 export function GroupPicker(props: Binding<string[]> & { label: string }): VNode {
   return (
-    <Loaded from={useResource(loadGroups)}>
+    <Loaded from={useResource(() => listGroups(client))}>
       {(groups) => {
         // A name whose group is gone stays visible, so that it can be taken off.
         const names = [...new Set([...groups.map(({ name }) => name), ...props.value])];

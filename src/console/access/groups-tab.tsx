@@ -1,6 +1,7 @@
 import type { VNode } from "preact";
+import { changeGroup, createGroup, deleteGroup, listGroups } from "../../client/index.ts";
 import type { Group, GroupSettings } from "../../contract/access.ts";
-import { send } from "../lib/api.ts";
+import { client } from "../lib/api.ts";
 import { useDraft } from "../lib/draft.ts";
 import { number } from "../lib/format.ts";
 import { useResource } from "../lib/resource.ts";
@@ -10,21 +11,19 @@ import { Empty, Loaded } from "../ui/feedback.tsx";
 import { LinesField, TextField } from "../ui/fields.tsx";
 import { Card } from "../ui/layout.tsx";
 import { Table } from "../ui/table.tsx";
-import { loadGroups } from "./group-picker.tsx";
 import { RuleEditor } from "./rule-editor.tsx";
 import { RuleSummary } from "./rule-summary.tsx";
 
-const ROUTE = ["admin", "groups"];
 const BLANK: GroupSettings & { members: string[] } = { name: "", description: "", rules: [], members: [] };
 
 function GroupDialog({ group }: { group?: Group }): VNode {
   const [{ name, description, rules, members }, bind] = useDraft(group ?? BLANK);
 
   async function save(): Promise<string> {
-    if (!group) await send("POST", ROUTE, { name, description, rules, members });
+    if (!group) await createGroup(client, { name, description, rules, members });
     // An untouched list is not sent: it would drop whoever joined while the dialog was open.
     else
-      await send("PATCH", [...ROUTE, name], {
+      await changeGroup(client, name, {
         description,
         rules,
         ...(members !== group.members && { members }),
@@ -49,7 +48,7 @@ function remove({ name }: Group): void {
     title: `Delete ${name}?`,
     consequence: "Its rules stop applying to its members at once, Deny rules included.",
     action: "Delete",
-    run: () => send("DELETE", [...ROUTE, name]).then(() => `Deleted ${name}.`),
+    run: () => deleteGroup(client, name).then(() => `Deleted ${name}.`),
   });
 }
 
@@ -64,7 +63,7 @@ export function GroupsTab(): VNode {
         </Button>
       }
     >
-      <Loaded from={useResource(loadGroups)}>
+      <Loaded from={useResource(() => listGroups(client))}>
         {(groups) => (
           <Table
             label="Groups"

@@ -30,15 +30,10 @@ function KeyActions({
   return (
     <>
       {status === "active" && (
-        <Button kind="quiet" onClick={() => openDialog(<RotateKeyDialog route={own} />)}>
-          Rotate
-        </Button>
+        <Button onClick={() => openDialog(<RotateKeyDialog route={own} />)}>Rotate</Button>
       )}
       {status !== "expired" && (
-        <Button
-          kind="quiet"
-          onClick={() => send("PATCH", own, { disabled: status === "active" }).then(refresh)}
-        >
+        <Button onClick={() => send("PATCH", own, { disabled: status === "active" }).then(refresh)}>
           {status === "active" ? "Disable" : "Enable"}
         </Button>
       )}

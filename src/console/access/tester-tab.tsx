@@ -1,8 +1,9 @@
 import type { VNode } from "preact";
+import { checkAccess } from "../../client/index.ts";
 import type { CheckResults, UserChecks, UserList } from "../../contract/access.ts";
 import { ACTION_NAMES, VERBS } from "../../contract/actions.ts";
 import { loadBuckets } from "../buckets/load.ts";
-import { get, send } from "../lib/api.ts";
+import { client, get } from "../lib/api.ts";
 import { useDraft } from "../lib/draft.ts";
 import { readyValue, refresh, useResource } from "../lib/resource.ts";
 import { linkHere, navigate, usePlace } from "../lib/router.ts";
@@ -18,7 +19,7 @@ function ask({ user, action, bucket, key, ip }: Question): Promise<CheckResults>
     source_ip: ip || undefined,
     checks: [{ action, bucket: bucket || undefined, key: key || undefined }],
   };
-  return send("POST", ["admin", "can-i"], request);
+  return checkAccess(client, request);
 }
 
 function Answer({ question }: { question: Question }): VNode {

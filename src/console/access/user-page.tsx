@@ -1,6 +1,7 @@
 import type { VNode } from "preact";
+import { changeUser, deleteUser, getUser } from "../../client/index.ts";
 import type { User } from "../../contract/access.ts";
-import { get, send } from "../lib/api.ts";
+import { client } from "../lib/api.ts";
 import { useDraft } from "../lib/draft.ts";
 import { readyValue, refresh, useResource } from "../lib/resource.ts";
 import { link, navigate } from "../lib/router.ts";
@@ -15,19 +16,14 @@ import { RuleEditor } from "./rule-editor.tsx";
 
 const USERS = { href: link(["access", "users"]), text: "Users" };
 
-interface UserProps {
-  user: User;
-  route: string[];
-}
-
-function UserActions({ user: { name, disabled }, route }: UserProps): VNode {
+function UserActions({ user: { name, disabled } }: { user: User }): VNode {
   const remove = (): void =>
     confirmFirst({
       title: `Delete ${name}?`,
       consequence: "Its keys and sessions stop working at once. Its files stay.",
       action: "Delete",
       async run() {
-        await send("DELETE", route);
+        await deleteUser(client, name);
         navigate(USERS.href);
         return `Deleted ${name}.`;
       },
@@ -35,7 +31,7 @@ function UserActions({ user: { name, disabled }, route }: UserProps): VNode {
   return (
     <>
       <LinkButton href={link(["access", "tester"], { user: name })}>Test permissions</LinkButton>
-      <Button onClick={() => send("PATCH", route, { disabled: !disabled }).then(refresh)}>
+      <Button onClick={() => changeUser(client, name, { disabled: !disabled }).then(refresh)}>
         {disabled ? "Enable user" : "Disable user"}
       </Button>
       <Button icon="trash" label="Delete user" onClick={remove} />
@@ -43,7 +39,7 @@ function UserActions({ user: { name, disabled }, route }: UserProps): VNode {
   );
 }
 
-function UserRights({ user, route }: UserProps): VNode {
+function UserRights({ user }: { user: User }): VNode {
   const [{ rules, groups }, bind] = useDraft({ rules: user.rules, groups: user.groups });
   const mapped =
     user.mapped_groups.length > 0
@@ -52,12 +48,12 @@ function UserRights({ user, route }: UserProps): VNode {
   return (
     <div class="settings">
       <Setting title="Rules" about="What this user may do besides what its groups allow. A Deny always wins.">
-        <SaveForm what="rules" save={() => send("PATCH", route, { rules })}>
+        <SaveForm what="rules" draft={rules} save={() => changeUser(client, user.name, { rules })}>
           <RuleEditor {...bind("rules")} />
         </SaveForm>
       </Setting>
       <Setting title="Groups" about={`Their rules apply to this user too.${mapped}`}>
-        <SaveForm what="groups" save={() => send("PATCH", route, { groups })}>
+        <SaveForm what="groups" draft={groups} save={() => changeUser(client, user.name, { groups })}>
           <GroupPicker label="Member of" {...bind("groups")} />
         </SaveForm>
       </Setting>
@@ -66,19 +62,18 @@ function UserRights({ user, route }: UserProps): VNode {
 }
 
 export function UserPage({ name }: { name: string }): VNode {
-  const route = ["admin", "users", name];
-  const loaded = useResource(() => get<User>(route), route);
+  const loaded = useResource(() => getUser(client, name), [name]);
   const known = readyValue(loaded);
   return (
-    <Page title={name} parent={USERS} actions={known && <UserActions user={known} route={route} />}>
+    <Page title={name} parent={USERS} actions={known && <UserActions user={known} />}>
       <Loaded from={loaded}>
         {(user) => (
           <>
             {user.disabled && (
               <Notice tone="warn">This user is disabled: its keys and sign-ins are refused.</Notice>
             )}
-            <KeysCard route={[...route, "keys"]} />
-            <UserRights user={user} route={route} />
+            <KeysCard route={["admin", "users", name, "keys"]} />
+            <UserRights user={user} />
           </>
         )}
       </Loaded>

@@ -1,6 +1,7 @@
 import type { VNode } from "preact";
-import type { CreatedUser, User, UserList, UserSettings } from "../../contract/access.ts";
-import { get, send } from "../lib/api.ts";
+import { createUser } from "../../client/index.ts";
+import type { User, UserList } from "../../contract/access.ts";
+import { client, get } from "../lib/api.ts";
 import { useDraft } from "../lib/draft.ts";
 import { readyValue, useResource } from "../lib/resource.ts";
 import { Button } from "../ui/button.tsx";
@@ -17,23 +18,17 @@ import { RuleEditor } from "./rule-editor.tsx";
 import { RuleSummary } from "./rule-summary.tsx";
 import { SecretDialog } from "./secret-dialog.tsx";
 
-const ROUTE = ["admin", "users"];
-
 function NewUserDialog(): VNode {
-  const [draft, bind] = useDraft<UserSettings & { create_key: boolean }>({
+  const [draft, bind] = useDraft<Pick<User, "name" | "rules" | "groups"> & { create_key: boolean }>({
     name: "",
     rules: [],
     groups: [],
-    disabled: false,
+
     create_key: true,
   });
 
   async function create(): Promise<string | VNode> {
-    const {
-      name,
-      access_key_id: id,
-      secret_access_key: secret,
-    } = await send<CreatedUser>("POST", ROUTE, draft);
+    const { name, access_key_id: id, secret_access_key: secret } = await createUser(client, draft);
     return id && secret ? <SecretDialog id={id} secret={secret} /> : `Created ${name}.`;
   }
 
@@ -86,7 +81,7 @@ function UserTable({ users }: { users: User[] }): VNode {
 
 export function UsersTab(): VNode {
   const after = useCursor();
-  const page = useResource(() => get<UserList>(ROUTE, { after }), [after]);
+  const page = useResource(() => get<UserList>(["admin", "users"], { after }), [after]);
   return (
     <>
       <Card

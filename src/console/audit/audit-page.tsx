@@ -1,6 +1,7 @@
 import type { VNode } from "preact";
-import type { AuditEntry, AuditKind, AuditPage as Entries } from "../../contract/access.ts";
-import { get } from "../lib/api.ts";
+import { readAudit } from "../../client/index.ts";
+import type { AuditEntry, AuditKind } from "../../contract/access.ts";
+import { client } from "../lib/api.ts";
 import { moment, number } from "../lib/format.ts";
 import { readyValue, useResource } from "../lib/resource.ts";
 import { usePlace } from "../lib/router.ts";
@@ -13,7 +14,7 @@ import { Table } from "../ui/table.tsx";
 import { CodeBlock, Facts } from "../ui/values.tsx";
 import { apiFilter, Filters, KIND_NAMES, readFilter } from "./filters.tsx";
 
-const PAGE_SIZE = 50;
+const PAGE_SIZE = "50";
 const TONES: Record<AuditKind, Tone> = {
   admin: "neutral",
   change: "neutral",
@@ -67,12 +68,15 @@ function EntryTable({ entries }: { entries: AuditEntry[] }): VNode {
         {
           title: "Action",
           kind: "main",
-          cell: ({ action, target, count }) => (
+          cell: ({ action, target, count, time }) => (
             <>
               <span class="name">
                 {action} {count > 1 && <Badge>×{number(count)}</Badge>}
               </span>
               <small class="key">{target}</small>
+              <div class="if-narrow">
+                <small>{moment(time)}</small>
+              </div>
             </>
           ),
         },
@@ -98,7 +102,7 @@ export function AuditPage(): VNode {
   const filter = readFilter(usePlace().query);
   const after = useCursor();
   const page = useResource(
-    () => get<Entries>(["admin", "audit"], { ...apiFilter(filter), after, limit: PAGE_SIZE }),
+    () => readAudit(client, { ...apiFilter(filter), after, limit: PAGE_SIZE }),
     [filter, after],
   );
   return (

@@ -20,7 +20,7 @@ export AWS_DEFAULT_REGION=us-east-1`;
 export const SNIPPETS: Record<ClientName, (connection: Connection) => string> = {
   "AWS CLI": (connection) => `${environment(connection)}
 
-aws s3 cp app-1.0.zip s3://${connection.bucket}/`,
+aws --endpoint-url "$AWS_ENDPOINT_URL" s3 cp app-1.0.zip s3://${connection.bucket}/`,
 
   rclone: ({
     endpoint,

@@ -1,7 +1,8 @@
 import type { VNode } from "preact";
-import type { DeltaspaceDetail, DeltaspacePage } from "../../contract/storage.ts";
+import { listDeltaspaces } from "../../client/index.ts";
+import type { DeltaspaceDetail } from "../../contract/storage.ts";
 import { deltaspaceLink } from "../buckets/links.ts";
-import { get } from "../lib/api.ts";
+import { client } from "../lib/api.ts";
 import { percent } from "../lib/format.ts";
 import { useResource } from "../lib/resource.ts";
 import { LinkButton } from "../ui/button.tsx";
@@ -17,7 +18,7 @@ async function loadSpaces(
   bucket: string,
   after?: string,
 ): Promise<{ spaces: DeltaspaceDetail[]; next: string | null }> {
-  const page = await get<DeltaspacePage>(["buckets", bucket, "deltaspaces"], {
+  const page = await listDeltaspaces(client, bucket, {
     after,
     limit: SPACES_PER_PAGE,
   });

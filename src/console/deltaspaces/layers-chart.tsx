@@ -6,8 +6,10 @@ import { bytes, percent } from "../lib/format.ts";
 
 /** Half of the default limit: a delta this large is well on its way to not being worth keeping. */
 export const POOR_SHARE = 0.25;
-const SMALLEST_SCALE = 0.02;
-const WIDEST_SLOT = 96;
+/** Good deltas must look thin, and most pictures then share one scale. */
+const SMALLEST_SCALE = 0.3;
+const LABELLED_SLOT = 40;
+const WIDEST_SLOT = 72;
 
 export function storedShare({ size, stored_size }: DeltaspaceMember): number {
   return stored_size / Math.max(size, 1);
@@ -44,6 +46,11 @@ export function LayersChart({ bucket, members }: { bucket: string; members: Delt
             height={height}
             rx="2"
           />
+          {slot >= LABELLED_SLOT && (
+            <text x={x + slot / 2} y={bottom - height - 5} text-anchor="middle">
+              {percent(share)}
+            </text>
+          )}
         </a>
       );
     });
@@ -54,7 +61,7 @@ export function LayersChart({ bucket, members }: { bucket: string; members: Delt
       label="Each delta as a share of its file, oldest first"
       height={150}
       axis={{ ticks: ticksUpTo(highest), format: percent }}
-      span={["Each delta as a share of its file, oldest first", ""]}
+      span={["Delta ÷ original, oldest first", ""]}
     >
       {draw}
     </ChartFrame>

@@ -44,7 +44,7 @@ export function SpaceCard({ bucket, space, action, children }: SpaceCardProps): 
       actions={
         <>
           {isDrifting(shares) && <Badge tone="warn">Drifting</Badge>}
-          {poor > 0 && <Badge tone="bad">{count(poor, "poor saver")}</Badge>}
+          {poor > 0 && <Badge tone="warn">{count(poor, "poor saver")}</Badge>}
           <Badge tone="good">{percent(savedShare(space.total_size, space.compressed_size))} saved</Badge>
           {action}
         </>

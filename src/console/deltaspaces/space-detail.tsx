@@ -51,7 +51,7 @@ export function SpaceDetail({ bucket, id }: { bucket: string; id: string }): VNo
                   title: "Share",
                   kind: "number",
                   cell: (member) => (
-                    <Badge tone={storedShare(member) > POOR_SHARE ? "bad" : "good"}>
+                    <Badge tone={storedShare(member) > POOR_SHARE ? "warn" : "good"}>
                       {percent(storedShare(member))}
                     </Badge>
                   ),

@@ -22,7 +22,7 @@ export function UploadButtons({
         New folder
       </Button>
       <Button onClick={() => chooseFiles("folder", start)}>Upload folder</Button>
-      <Button kind="primary" icon="upload" onClick={() => chooseFiles("files", start)}>
+      <Button kind="primary" onClick={() => chooseFiles("files", start)}>
         Upload files
       </Button>
       <DropZone destination={`${name}/${prefix}`} onFiles={start} />

@@ -1,6 +1,7 @@
 import type { VNode } from "preact";
+import { startSnapshot } from "../../client/index.ts";
 import type { EncryptionStatus, SnapshotStatus } from "../../contract/upkeep.ts";
-import { send } from "../lib/api.ts";
+import { client } from "../lib/api.ts";
 import { bytes, count, number } from "../lib/format.ts";
 import { readyValue, refresh } from "../lib/resource.ts";
 import { Button } from "../ui/button.tsx";
@@ -17,7 +18,7 @@ function SnapshotCard({ status: { latest, running } }: { status: SnapshotStatus 
   const action = running ? (
     <Badge tone="warn">Running</Badge>
   ) : (
-    <Button onClick={() => send("POST", ["admin", "snapshot"]).then(refresh)}>Save now</Button>
+    <Button onClick={() => startSnapshot(client).then(refresh)}>Save now</Button>
   );
   return (
     <Card title="Index snapshot" actions={action}>

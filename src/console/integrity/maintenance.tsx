@@ -1,6 +1,7 @@
 import type { VNode } from "preact";
-import type { MaintenanceReport, StepReport } from "../../contract/upkeep.ts";
-import { send } from "../lib/api.ts";
+import { runMaintenance } from "../../client/index.ts";
+import type { StepReport } from "../../contract/upkeep.ts";
+import { client } from "../lib/api.ts";
 import { number } from "../lib/format.ts";
 import { refresh } from "../lib/resource.ts";
 import { Button } from "../ui/button.tsx";
@@ -22,7 +23,7 @@ function Step({ step: { outcome, counts, message } }: { step: StepReport }): VNo
 }
 
 async function maintain(): Promise<void> {
-  const { steps, backlog } = await send<MaintenanceReport>("POST", ["admin", "maintenance"]);
+  const { steps, backlog } = await runMaintenance(client);
   refresh();
   openDialog(
     <Dialog title="Maintenance has run" wide>

@@ -1,25 +1,16 @@
 import type { VNode } from "preact";
+import { recover } from "../../client/index.ts";
 import type { RecoveryStatus } from "../../contract/upkeep.ts";
-import { get, send } from "../lib/api.ts";
+import { client, get } from "../lib/api.ts";
 import { number } from "../lib/format.ts";
 import { readyValue, refresh, useResource } from "../lib/resource.ts";
 import { Button } from "../ui/button.tsx";
 import { Card } from "../ui/layout.tsx";
 import { Facts, Time } from "../ui/values.tsx";
 
-const ROUTE = ["admin", "recovery"];
-
-async function recover(): Promise<void> {
-  let status: RecoveryStatus;
-  do {
-    status = await send<RecoveryStatus>("POST", ROUTE, {});
-    refresh();
-  } while (status.phase !== "done");
-}
-
 /** Shown only when the index needs a recovery or has had one. */
 export function RecoveryCard(): VNode | null {
-  const status = readyValue(useResource(() => get<RecoveryStatus>(ROUTE)));
+  const status = readyValue(useResource(() => get<RecoveryStatus>(["admin", "recovery"])));
   if (!status?.halted && !status?.phase) return null;
   const { halted, phase, began_at, totals } = status;
   return (
@@ -28,7 +19,7 @@ export function RecoveryCard(): VNode | null {
       about="Rebuilds the index from the newest snapshot and from the stored blobs. Keep this page open while it runs. For the full report, use varve admin."
       actions={
         (halted || phase !== "done") && (
-          <Button kind="primary" onClick={recover}>
+          <Button kind="primary" onClick={() => recover(client, { onStep: refresh })}>
             Recover the index
           </Button>
         )

@@ -1,14 +1,13 @@
 import type { VNode } from "preact";
+import { startScrub } from "../../client/index.ts";
 import type { ScrubStatus } from "../../contract/upkeep.ts";
-import { get, send } from "../lib/api.ts";
+import { client, get } from "../lib/api.ts";
 import { bytes, count, number } from "../lib/format.ts";
 import { readyValue, refresh, useResource } from "../lib/resource.ts";
 import { Button } from "../ui/button.tsx";
 import { Badge, Loaded } from "../ui/feedback.tsx";
 import { Card } from "../ui/layout.tsx";
 import { Facts, Time } from "../ui/values.tsx";
-
-const ROUTE = ["admin", "scrub"];
 
 function Results({ status: { running, last } }: { status: ScrubStatus }): VNode {
   const pass = running ?? last;
@@ -30,14 +29,14 @@ function Results({ status: { running, last } }: { status: ScrubStatus }): VNode 
 
 export function ScrubCard(): VNode {
   const status = useResource(
-    () => get<ScrubStatus>(ROUTE),
+    () => get<ScrubStatus>(["admin", "scrub"]),
     [],
     ({ running }) => running !== null,
   );
   const action = readyValue(status)?.running ? (
     <Badge tone="warn">Running</Badge>
   ) : (
-    <Button onClick={() => send("POST", ROUTE).then(refresh)}>Scrub now</Button>
+    <Button onClick={() => startScrub(client).then(refresh)}>Scrub now</Button>
   );
   return (
     <Card title="Scrub" actions={action}>

@@ -1,10 +1,11 @@
+import { getUpkeepStatus } from "../../client/index.ts";
 import type { UpkeepStatus } from "../../contract/upkeep.ts";
-import { get } from "../lib/api.ts";
+import { client } from "../lib/api.ts";
 import { type Resource, useResource } from "../lib/resource.ts";
 
 export function useUpkeep(): Resource<UpkeepStatus> {
   return useResource(
-    () => get<UpkeepStatus>(["admin", "upkeep"]),
+    () => getUpkeepStatus(client),
     [],
     ({ snapshot }) => snapshot.running !== null,
   );

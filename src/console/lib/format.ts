@@ -35,8 +35,9 @@ export function savedShare(original: number, stored: number): number {
 }
 
 export function dollars(amount: number): string {
-  if (amount > 0 && amount < 0.01) return "<$0.01";
-  return amount.toLocaleString(LOCALE, { style: "currency", currency: "USD" });
+  if (amount > 0 && amount < 0.001) return "<$0.001";
+  const maximumFractionDigits = amount < 0.1 ? 3 : 2;
+  return amount.toLocaleString(LOCALE, { style: "currency", currency: "USD", maximumFractionDigits });
 }
 
 export function day(time: string | number | Date): string {

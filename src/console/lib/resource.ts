@@ -1,4 +1,5 @@
 import { useEffect, useState } from "preact/hooks";
+import { isClientError } from "../../client/index.ts";
 import { Store, useStore } from "./store.ts";
 
 const POLL_MS = 3000;
@@ -13,6 +14,10 @@ export function refresh(): void {
   revision.set(revision.value + 1);
 }
 
+function isPassing(error: unknown): boolean {
+  return isClientError(error, "NetworkError", "ServiceUnavailable", "SlowDown");
+}
+
 /** Loads again when `inputs` change, on `refresh`, and every few seconds for as long as `unsettled` holds. */
 export function useResource<T>(
   load: () => Promise<T>,
@@ -24,15 +29,20 @@ export function useResource<T>(
 
   useEffect(() => {
     let wanted = true;
+    let shown = latest?.identity === identity && latest.resource.state === "ready";
     let timer: ReturnType<typeof setTimeout> | undefined;
     async function attempt(): Promise<void> {
       try {
         const value = await load();
         if (!wanted) return;
         setLatest({ identity, resource: { state: "ready", value } });
+        shown = true;
         if (unsettled?.(value)) timer = setTimeout(attempt, POLL_MS);
       } catch (error) {
-        if (wanted) setLatest({ identity, resource: { state: "failed", error } });
+        if (!wanted) return;
+        // A passing failure must not take away a form that someone is filling in.
+        if (shown && isPassing(error)) timer = setTimeout(attempt, POLL_MS);
+        else setLatest({ identity, resource: { state: "failed", error } });
       }
     }
     void attempt();

@@ -1,23 +1,19 @@
 import type { VNode } from "preact";
 import { useState } from "preact/hooks";
-import { callApi, type ObjectRef } from "../../client/index.ts";
+import { type ObjectRef, verifyObject } from "../../client/index.ts";
 import type { Verification } from "../../contract/upkeep.ts";
 import { client } from "../lib/api.ts";
 import { refresh } from "../lib/resource.ts";
 import { Button } from "../ui/button.tsx";
 import { Notice } from "../ui/feedback.tsx";
 
-export function Verify({ object: { bucket, key, versionId } }: { object: ObjectRef }): VNode {
+export function Verify({ object }: { object: ObjectRef }): VNode {
   const [result, setResult] = useState<Verification | null>(null);
 
   async function verify(): Promise<void> {
     setResult(null);
 
-    setResult(
-      await callApi<Verification>(client, "POST", "/verify", {
-        query: { bucket, key, version_id: versionId },
-      }),
-    );
+    setResult(await verifyObject(client, object));
     refresh();
   }
 

@@ -77,7 +77,7 @@ export function HistoryChart({ history }: { history: StatsHistory }): VNode | nu
       </div>
       <ChartFrame
         label="Original and stored bytes by day"
-        height={220}
+        height={210}
         axis={{ ticks: ticksUpTo(highest, 1024), format: bytes }}
         span={[day(first.time), day(last.time)]}
       >

@@ -39,7 +39,7 @@ function Mappings({ saved, providers }: { saved: MappingRule[]; providers: Provi
         title="Mapping rules"
         about="Read from the top at every sign-in. Each rule that matches adds its groups. An e-mail address counts only if it is verified."
       >
-        <SaveForm what="mapping rules" save={() => send("PUT", ROUTE, { rules })}>
+        <SaveForm what="mapping rules" draft={rules} save={() => send("PUT", ROUTE, { rules })}>
           <ListEditor
             noun="rule"
             blank={BLANK}
@@ -59,8 +59,8 @@ function Mappings({ saved, providers }: { saved: MappingRule[]; providers: Provi
                   />
                   <SelectField label="Match" options={MATCHES} {...bind("match")} />
                   <TextField label="Value" placeholder={EXAMPLES[match]} required {...bind("value")} />
-                  <SelectField label="Provider" options={providerOptions} {...bind("provider")} />
                 </div>
+                <SelectField label="For sign-ins through" options={providerOptions} {...bind("provider")} />
                 <GroupPicker label="Adds to" {...bind("groups")} />
                 <CheckField label="Skip the later rules if this one matches" {...bind("stop")} />
               </>

@@ -1,9 +1,9 @@
 import { createContext } from "preact";
 import { useContext } from "preact/hooks";
-import { isClientError } from "../../client/index.ts";
+import { isClientError, whoAmI } from "../../client/index.ts";
 import type { WhoAmI } from "../../contract/access.ts";
 import type { SignInOptions, SignInRequest } from "../../contract/sign-in.ts";
-import { get, send } from "../lib/api.ts";
+import { client, get, send } from "../lib/api.ts";
 import { link } from "../lib/router.ts";
 import { Store } from "../lib/store.ts";
 import { refusals } from "../lib/transport.ts";
@@ -31,10 +31,7 @@ export function useSession(): Person {
 export async function loadSession(): Promise<void> {
   const signedOut = { state: "signed-out", ended: false } as const;
   try {
-    const [who, { authentication }] = await Promise.all([
-      get<WhoAmI>(["whoami"]),
-      get<SignInOptions>(["sign-in"]),
-    ]);
+    const [who, { authentication }] = await Promise.all([whoAmI(client), get<SignInOptions>(["sign-in"])]);
     session.set(
       who.kind === "anonymous"
         ? signedOut

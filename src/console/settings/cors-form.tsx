@@ -19,7 +19,7 @@ const BLANK: CorsRule = {
 export function CorsForm({ text, save }: DocumentFormProps): VNode {
   const [rules, setRules] = useState(() => readCors(text));
   return (
-    <SaveForm what="CORS rules" save={() => save(writeCors(rules))}>
+    <SaveForm what="CORS rules" draft={rules} save={() => save(writeCors(rules))}>
       <ListEditor
         noun="rule"
         blank={BLANK}

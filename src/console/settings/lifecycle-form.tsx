@@ -70,7 +70,7 @@ function RuleFields({ bind, rule }: { bind: Binder<LifecycleRule>; rule: Lifecyc
 export function LifecycleForm({ text, save }: DocumentFormProps): VNode {
   const [rules, setRules] = useState(() => readLifecycle(text));
   return (
-    <SaveForm what="lifecycle rules" save={() => save(writeLifecycle(rules))}>
+    <SaveForm what="lifecycle rules" draft={rules} save={() => save(writeLifecycle(rules))}>
       <ListEditor
         noun="rule"
         blank={BLANK}

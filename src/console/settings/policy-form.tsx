@@ -20,7 +20,7 @@ export function PolicyForm({ bucket, text, save }: DocumentFormProps): VNode {
   const [policy, setPolicy] = useState(text ?? "");
   const rows = Math.min(24, Math.max(4, policy.split("\n").length));
   return (
-    <SaveForm what="policy" save={() => save(policy.trim() || null)}>
+    <SaveForm what="policy" draft={policy} save={() => save(policy.trim() || null)}>
       <CodeField
         label="Policy document"
         hint="Save it empty to remove the policy."

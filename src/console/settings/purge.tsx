@@ -1,26 +1,25 @@
 import type { VNode } from "preact";
+import { purge } from "../../client/index.ts";
 import type { PurgeStatus } from "../../contract/upkeep.ts";
-import { get, send } from "../lib/api.ts";
+import { client, get } from "../lib/api.ts";
 import { bytes, count } from "../lib/format.ts";
 import { useResource } from "../lib/resource.ts";
 import { Button } from "../ui/button.tsx";
 import { confirmFirst } from "../ui/dialog.tsx";
 import { Loaded } from "../ui/feedback.tsx";
 
-const ROUTE = ["admin", "purge"];
-
 function isPurging({ retained }: PurgeStatus): boolean {
   return retained.some(({ purging }) => purging);
 }
 
 export function Purge({ bucket }: { bucket: string }): VNode {
-  const loaded = useResource(() => get<PurgeStatus>(ROUTE, { bucket }), [bucket], isPurging);
-  const purge = (): void =>
+  const loaded = useResource(() => get<PurgeStatus>(["admin", "purge"], { bucket }), [bucket], isPurging);
+  const offerPurge = (): void =>
     confirmFirst({
       title: "Purge deleted bytes?",
       consequence: "Files that depend on them are repacked in the background, and stay readable.",
       action: "Purge",
-      run: () => send("POST", ROUTE, { bucket }).then(() => "Started the purge."),
+      run: () => purge(client, { bucket }).then(() => "Started the purge."),
     });
 
   return (
@@ -35,7 +34,7 @@ export function Purge({ bucket }: { bucket: string }): VNode {
               {count(status.retained.length, "deleted file")},{" "}
               {bytes(status.retained.reduce((sum, { size }) => sum + size, 0))}.
             </p>
-            <Button onClick={purge}>{isPurging(status) ? "Purging…" : "Purge"}</Button>
+            <Button onClick={offerPurge}>{isPurging(status) ? "Purging…" : "Purge"}</Button>
           </div>
         )
       }

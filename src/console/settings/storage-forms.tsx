@@ -18,7 +18,7 @@ export function VersioningForm({ bucket: { name, versioning } }: { bucket: Bucke
     if (enabled || versioning) await setVersioning(client, name, enabled ? "Enabled" : "Suspended");
   }
   return (
-    <SaveForm what="versioning setting" save={save}>
+    <SaveForm what="versioning setting" draft={enabled} save={save}>
       <CheckField
         label="Keep every version"
         hint="Turning it off later keeps the versions made so far."
@@ -32,7 +32,11 @@ export function VersioningForm({ bucket: { name, versioning } }: { bucket: Bucke
 export function PackingForm({ settings }: { settings: BucketSettings }): VNode {
   const [draft, bind] = useDraft({ packing: settings.packing, max_ratio: settings.max_ratio });
   return (
-    <SaveForm what="packing settings" save={() => changeBucketSettings(client, settings.bucket, draft)}>
+    <SaveForm
+      what="packing settings"
+      draft={draft}
+      save={() => changeBucketSettings(client, settings.bucket, draft)}
+    >
       <CheckField label="Store similar files as deltas" {...bind("packing")} />
       <NumberField
         label="Max ratio"
@@ -50,7 +54,11 @@ export function QuotaForm({ settings, used }: { settings: BucketSettings; used: 
   const [quota, setQuota] = useState(settings.quota_bytes === null ? null : settings.quota_bytes / GIB);
   const quota_bytes = quota === null ? null : Math.round(quota * GIB);
   return (
-    <SaveForm what="quota" save={() => changeBucketSettings(client, settings.bucket, { quota_bytes })}>
+    <SaveForm
+      what="quota"
+      draft={quota}
+      save={() => changeBucketSettings(client, settings.bucket, { quota_bytes })}
+    >
       <NumberField
         label="Limit (GiB)"
         hint={used !== undefined && `${bytes(used)} in use.`}
@@ -68,6 +76,7 @@ export function PublicForm({ settings }: { settings: BucketSettings }): VNode {
   return (
     <SaveForm
       what="public prefixes"
+      draft={prefixes}
       save={() => changeBucketSettings(client, settings.bucket, { public_prefixes: prefixes })}
     >
       <LinesField

@@ -6,8 +6,10 @@ import { toast } from "./toast.tsx";
 
 const COPIED_MS = 1500;
 
+export type ButtonKind = "plain" | "primary" | "danger" | "quiet";
+
 interface Look {
-  kind?: "plain" | "primary" | "danger" | "quiet";
+  kind?: ButtonKind;
   icon?: IconName;
   /** For a button that shows only its icon, or whose text does not say which row it acts on. */
   label?: string;

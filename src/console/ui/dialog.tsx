@@ -71,7 +71,7 @@ export function FormDialog({ action, danger, onSubmit, children, ...dialog }: Fo
     <Dialog {...dialog}>
       <Form
         action={action}
-        danger={danger}
+        kind={danger ? "danger" : "primary"}
         onSubmit={submit}
         secondary={<Button onClick={closeDialog}>Cancel</Button>}
       >

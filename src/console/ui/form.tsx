@@ -1,21 +1,22 @@
 import type { ComponentChildren, VNode } from "preact";
+import { useState } from "preact/hooks";
 import { useAction } from "../lib/action.ts";
 import { refresh } from "../lib/resource.ts";
-import { Button } from "./button.tsx";
+import { Button, type ButtonKind } from "./button.tsx";
 import { Notice } from "./feedback.tsx";
 import { toast } from "./toast.tsx";
 
 interface FormProps {
   /** The text of the submit button. */
   action: string;
-  danger?: boolean;
+  kind?: ButtonKind;
   secondary?: ComponentChildren;
   children: ComponentChildren;
   onSubmit(): Promise<unknown>;
 }
 
 /** A failure is shown above the buttons, and what was typed stays. */
-export function Form({ action, danger, secondary, children, onSubmit }: FormProps): VNode {
+export function Form({ action, kind = "primary", secondary, children, onSubmit }: FormProps): VNode {
   const { busy, error, run } = useAction();
   function submit(event: Event): void {
     event.preventDefault();
@@ -28,7 +29,7 @@ export function Form({ action, danger, secondary, children, onSubmit }: FormProp
       {error && <Notice tone="bad">{error}</Notice>}
       <div class="actions">
         {secondary}
-        <Button submit kind={danger ? "danger" : "primary"} busy={busy}>
+        <Button submit kind={kind} busy={busy}>
           {action}
         </Button>
       </div>
@@ -58,19 +59,31 @@ export function Setting({ title, about, children }: SettingProps): VNode {
 interface SaveFormProps {
   /** As in "Saved the quota." */
   what: string;
+  /** What the controls hold, to tell whether it differs from what was saved. */
+  draft: unknown;
   children: ComponentChildren;
   save(): Promise<unknown>;
 }
 
-export function SaveForm({ what, save, children }: SaveFormProps): VNode {
+export function SaveForm({ what, draft, save, children }: SaveFormProps): VNode {
+  const current = JSON.stringify(draft);
+  const [saved, setSaved] = useState(current);
+  const changed = current !== saved;
+
   async function submit(): Promise<void> {
     await save();
+    setSaved(current);
     refresh();
     toast(`Saved the ${what}.`);
   }
 
   return (
-    <Form action="Save" onSubmit={submit}>
+    <Form
+      action="Save"
+      kind={changed ? "primary" : "plain"}
+      secondary={changed && <small>Not saved yet</small>}
+      onSubmit={submit}
+    >
       {children}
     </Form>
   );

@@ -1,5 +1,5 @@
 import type { ComponentChildren, VNode } from "preact";
-import { useEffect } from "preact/hooks";
+import { useEffect, useRef } from "preact/hooks";
 import { Icon } from "./icon.tsx";
 
 export function useTitle(title: string): void {
@@ -68,8 +68,13 @@ export function Tabs({
   tabs: Destination[];
   current: string;
 }): VNode {
+  const element = useRef<HTMLElement>(null);
+  // On a phone the current tab may lie beyond the edge.
+  useEffect(() => {
+    element.current?.querySelector("[aria-current]")?.scrollIntoView({ block: "nearest", inline: "center" });
+  }, [current]);
   return (
-    <nav class="tabs" aria-label={label}>
+    <nav ref={element} class="tabs" aria-label={label}>
       {tabs.map(({ href, text }) => (
         <a key={href} href={href} aria-current={href === current ? "page" : undefined}>
           {text}

@@ -1,0 +1,54 @@
+import { expect, it } from "vitest";
+import { newId } from "../../src/core/ids.ts";
+import { WITNESS_PREFIX } from "../../src/store/witness.ts";
+import { noise } from "../support/data.ts";
+import { useServer } from "../support/server.ts";
+import { anchor, button, region, sees, useBrowser } from "./browser.ts";
+
+const server = useServer({ variables: { VARVE_AUTHENTICATION: "none" } });
+const open = useBrowser(server);
+
+it("needs no sign-in when authentication is off, and warns of that", async () => {
+  const page = await open("/_/", null);
+  await sees(page, "Authentication is off");
+  expect(await button(page, "Sign out").count()).toBe(0);
+});
+
+it("shows a collector that refuses, and recovers the index", async () => {
+  await server.put(await server.newBucket(), "kept.txt", "x");
+  await server.maintain();
+  // A witness that the index does not know is how a roll-back shows.
+  await (await server.r2()).put(WITNESS_PREFIX + newId(), "");
+  await server.maintain();
+
+  const page = await open("/_/", null);
+  const alarm = page.getByRole("alert").filter({ hasText: "The collector refuses" });
+  await anchor(alarm, "Review").click();
+  await button(page, "Recover the index").click();
+  await sees(region(page, "Recovery"), "done");
+  await alarm.waitFor({ state: "detached" });
+});
+
+it("runs a scrub and shows its result", async () => {
+  await server.put(await server.newBucket(), "sound.bin", noise(1000, 6));
+  await server.packed();
+  const page = await open("/_/", null);
+  await button(page, "Scrub now").click();
+  await sees(region(page, "Scrub"), "Finished");
+});
+
+it("shows damage on every page, with the files that it affects", async () => {
+  const bucket = await server.newBucket();
+  const r2 = await server.r2();
+  const before = new Set((await r2.list({ prefix: "blobs/" })).objects.map(({ key }) => key));
+  await server.put(bucket, "fragile.bin", noise(1000, 7));
+  await server.packed(bucket);
+  const blob = (await r2.list({ prefix: "blobs/" })).objects.find(({ key }) => !before.has(key));
+  await r2.put(blob.key, "rot");
+
+  const page = await open(`/_/buckets/${bucket}?key=fragile.bin`, null);
+  await button(page, "Verify").click();
+  await sees(page, "Verification failed");
+  await anchor(page.getByRole("alert").filter({ hasText: "Damage in 1 stored file" }), "Review").click();
+  await anchor(region(page, "Damage"), `${bucket}/fragile.bin`).waitFor();
+});
