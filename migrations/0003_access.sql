@@ -25,6 +25,9 @@ CREATE TABLE memberships (
 
 CREATE INDEX memberships_by_group ON memberships (group_name);
 
+-- For deleting a group. Only objects that were given one are in it.
+CREATE INDEX versions_by_group ON versions (lower(ownership ->> 'group')) WHERE ownership ->> 'group' IS NOT NULL;
+
 CREATE TABLE access_keys (
   id TEXT PRIMARY KEY,
   user_id TEXT NOT NULL,

@@ -100,3 +100,10 @@ BEGIN
   DELETE FROM identities WHERE provider_id = OLD.id;
   DELETE FROM mapping_rules WHERE provider_id = OLD.id;
 END;
+
+-- A later group of the same name is not the one that the rules meant.
+CREATE TRIGGER group_deleted_leaves_rules AFTER DELETE ON user_groups
+BEGIN
+  UPDATE mapping_rules SET rule = json_set(rule, '$.groups',
+    (SELECT json_group_array(value) FROM json_each(rule, '$.groups') WHERE lower(value) <> lower(OLD.name)));
+END;

@@ -82,11 +82,16 @@ export function setMembersSteps(group: string, members: readonly string[]): Sql[
   ];
 }
 
-/** Its buckets lose their group, so that a later group of the same name does not come into them. */
+/** What has the group loses it, so that a later group of the same name does not come into it. */
 export function deleteGroupSteps(name: string): Step[] {
+  const disown = sql`SET ownership = json_set(ownership, '$.group', NULL)
+    WHERE ownership ->> 'group' IS NOT NULL AND lower(ownership ->> 'group') = lower(${name})`;
   return [
     groupExists(name),
-    sql`UPDATE buckets SET ownership = json_set(ownership, '$.group', NULL) WHERE ownership ->> 'group' = ${name}`,
+    sql`UPDATE buckets ${disown}`,
+    sql`UPDATE versions ${disown}`,
+    sql`UPDATE uploads SET details = json_set(details, '$.ownership.group', NULL)
+        WHERE lower(details ->> '$.ownership.group') = lower(${name})`,
     sql`DELETE FROM user_groups WHERE name = ${name}`,
   ];
 }

@@ -7,11 +7,10 @@ import { KiB, utf8 } from "../core/bytes.ts";
 import { VarveError } from "../core/errors.ts";
 import { expandAction, levelOf } from "./actions.ts";
 import { unknownVariable } from "./glob.ts";
-import { variablesOf } from "./rules.ts";
+import { KNOWN_VARIABLES } from "./rules.ts";
 
 /** Each request reads its caller's rules. */
 const MAX_RULES_BYTES = 32 * KiB;
-const VARIABLES = variablesOf({ id: "", name: "" });
 
 function invalid(field: string, problem: string): VarveError {
   return new VarveError("InvalidArgument", `${field}: ${problem}.`);
@@ -32,7 +31,7 @@ function checkAction(field: string, written: string): string {
 
 function checkResource(field: string, written: string): string {
   const resource = written.replace(/^(arn:aws:s3:::|s3:\/\/)/i, "");
-  const unknown = unknownVariable(resource, VARIABLES);
+  const unknown = unknownVariable(resource, KNOWN_VARIABLES);
   if (unknown) throw invalid(field, `${unknown} is not known; the variables are aws:username and aws:userid`);
   // Buckets' names are in lower case. After a wildcard, the text may already be part of a key.
   const [bucket = ""] = resource.split(/[/*?$]/, 1);

@@ -6,16 +6,18 @@ import type { Caller } from "./caller.ts";
 import { Glob, type Variables } from "./glob.ts";
 import type { Statement } from "./request.ts";
 
-/** What `${...}` may name in a rule or a bucket policy. */
-export function variablesOf({ id, name }: Pick<Caller, "id" | "name">): Variables {
-  return new Map([
-    ["aws:username", name],
+/** What `${...}` may name in a rule or a bucket policy. An anonymous caller has no name. */
+export function variablesOf({ kind, id, name }: Pick<Caller, "kind" | "id" | "name">): Variables {
+  const variables = new Map([
     ["aws:userid", id],
     ["*", "*"],
     ["?", "?"],
     ["$", "$"],
   ]);
+  return kind === "anonymous" ? variables : variables.set("aws:username", name);
 }
+
+export const KNOWN_VARIABLES = variablesOf({ kind: "user", id: "", name: "" });
 
 /** `b`, `b/` and `b/*` each mean a bucket with all in it, and `b/dir/` means all in that folder. */
 function patternsOf(resource: string): string[] {

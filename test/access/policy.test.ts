@@ -35,6 +35,26 @@ describe("principals", () => {
   });
 });
 
+test.each([
+  { Resource: `arn:aws:s3:::b/${USER_NAME}/*` },
+  { Action: "s3:ListBucket", Resource: "*", Condition: { StringLike: { "s3:prefix": `${USER_NAME}/*` } } },
+])("an anonymous caller has no name, and so no folder, in %j", (statement) => {
+  const action = statement.Action ?? "s3:GetObject";
+  expect(may(ann, action, { ...under(statement), key: "ann/k" })).toBe(true);
+  expect(may(ANONYMOUS, action, { ...under(statement), key: "anonymous/k" })).toBe(false);
+});
+
+test.each([
+  ["if-none-match", "*", true],
+  ["if-none-match", '"any-other-etag"', false],
+  ["if-none-match", "", false],
+  ["if-match", '"etag"', true],
+  ["if-match", ",", false],
+])("a policy that demands %s takes %j: %s", (name, value, expected) => {
+  const request = under({ Action: "s3:PutObject", Condition: { Null: { [`s3:${name}`]: false } } });
+  expect(may(ann, "s3:PutObject", { ...request, headers: new Map([[name, value]]) })).toBe(expected);
+});
+
 test("NotAction and NotResource mean everything else", () => {
   const request = under({
     Action: undefined,

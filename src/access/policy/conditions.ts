@@ -1,14 +1,14 @@
 // The operators of a policy's Condition, with AWS's rules for missing keys and keys with several values.
 
 import ipaddr from "ipaddr.js";
-import { Glob, type Variables, withVariables } from "../glob.ts";
+import { Glob, unknownVariable, type Variables, withVariables } from "../glob.ts";
 import type { Question } from "../request.ts";
 import { factNamed } from "./facts.ts";
 import { malformed } from "./malformed.ts";
 
-export type Condition = (question: Question, variables?: Variables) => boolean;
+export type Condition = (question: Question, variables: Variables) => boolean;
 
-type Test = (actual: string, variables?: Variables) => boolean;
+type Test = (actual: string, variables: Variables) => boolean;
 
 /** Makes the test for one of the policy's values, or null if the value is not of the operator's type. */
 type Comparison = (wanted: string) => Test | null;
@@ -86,10 +86,10 @@ export function parseCondition(place: string, operator: string, key: string, wan
   }
   const fact = factNamed(key.trim());
   if (!fact) throw malformed(place, `tests "${key}", which is not a condition key that Varve knows`);
-  const tests = wanted.map((value) => {
+  const tests = wanted.map((value): Test => {
     const test = comparison(value);
     if (!test) throw malformed(place, `gives ${operator} the value "${value}", which it cannot compare`);
-    return test;
+    return (actual, variables) => !unknownVariable(value, variables) && test(actual, variables);
   });
 
   return (question, variables) => {

@@ -8,8 +8,6 @@ import type { Question } from "../request.ts";
 export type Fact = (question: Question) => string[];
 
 const HEADERS = [
-  "if-match",
-  "if-none-match",
   "x-amz-acl",
   "x-amz-content-sha256",
   "x-amz-grant-full-control",
@@ -48,6 +46,12 @@ function copySource(question: Question): string | undefined {
   );
 }
 
+/** A precondition counts only in a form that holds a write back, or it would get around a policy that demands one. */
+function precondition(name: string, effective: RegExp): [string, Fact] {
+  const fact: Fact = (question) => [header(question, name) ?? ""].filter((value) => effective.test(value));
+  return [`s3:${name}`, fact];
+}
+
 function arnOf({ caller }: Question): string | undefined {
   if (caller.kind === "anonymous") return undefined;
   return caller.kind === "root" ? "arn:aws:iam:::root" : `arn:aws:iam:::user/${caller.name}`;
@@ -65,6 +69,8 @@ const FACTS = new Map<string, Fact>([
   ["aws:userid", single(({ caller }) => caller.id)],
   ["aws:username", single(({ caller }) => (caller.kind === "anonymous" ? null : caller.name))],
   ["s3:delimiter", single(({ request }) => request.delimiter || null)],
+  precondition("if-match", /[^\s,]/),
+  precondition("if-none-match", /^\*$/),
   ["s3:max-keys", single(({ request }) => request.maxKeys)],
   ["s3:prefix", single(({ request }) => (levelOf(request.action) === "keys" ? (request.key ?? "") : null))],
   ["s3:requestobjecttagkeys", ({ request }) => request.tags?.map(([key]) => key) ?? []],

@@ -5,7 +5,7 @@ import { KiB, utf8 } from "../../core/bytes.ts";
 import { messageOf } from "../../core/errors.ts";
 import { affectedBy, expandAction } from "../actions.ts";
 import { Glob, unknownVariable } from "../glob.ts";
-import { variablesOf } from "../rules.ts";
+import { KNOWN_VARIABLES } from "../rules.ts";
 import { type Condition, parseCondition } from "./conditions.ts";
 import { fieldsOf, findRepeatedName, oneOf, textsOf } from "./json.ts";
 import { malformed } from "./malformed.ts";
@@ -28,12 +28,13 @@ export interface PolicyStatement {
 
 const VERSIONS = ["2012-10-17", "2008-10-17"];
 const ELEMENTS = ["Principal", "Action", "Resource"].flatMap((name) => [name, `Not${name}`]);
+export const POLICY_FIELDS = ["Version", "Id", "Statement"];
+export const STATEMENT_FIELDS = ["Sid", "Effect", "Condition", ...ELEMENTS];
 const S3_ACTIONS = ACTION_NAMES.filter((action) => action.startsWith("s3:"));
 const ARN_START = /^arn:aws:s3:::/i;
-const VARIABLES = variablesOf({ id: "", name: "" });
 
 function checkVariables(place: string, text: string): string {
-  const unknown = unknownVariable(text, VARIABLES);
+  const unknown = unknownVariable(text, KNOWN_VARIABLES);
   if (unknown) throw malformed(place, `uses ${unknown}; the variables are aws:username and aws:userid`);
   return text;
 }
@@ -81,7 +82,7 @@ function readConditions(place: string, value: unknown = {}): Condition[] {
 }
 
 function readStatement(place: string, value: unknown, bucketName: string): PolicyStatement {
-  const fields = fieldsOf(place, value, ["Sid", "Effect", "Condition", ...ELEMENTS]);
+  const fields = fieldsOf(place, value, STATEMENT_FIELDS);
   const sid = fields.get("Sid");
   if (sid !== undefined && typeof sid !== "string") throw malformed(`${place}.Sid`, "must be text");
   const word = fields.get("Effect");
@@ -127,7 +128,7 @@ function readJson(text: string): unknown {
 
 /** Throws `MalformedPolicy`, with the place and the cause. */
 export function parsePolicy(text: string, bucketName: string): PolicyStatement[] {
-  const fields = fieldsOf("The policy", readJson(text), ["Version", "Id", "Statement"]);
+  const fields = fieldsOf("The policy", readJson(text), POLICY_FIELDS);
   const version = fields.get("Version") ?? VERSIONS[0];
   if (typeof version !== "string" || !VERSIONS.includes(version.trim())) {
     throw malformed("Version", `must be ${VERSIONS.join(" or ")}`);

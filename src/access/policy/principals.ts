@@ -1,8 +1,14 @@
 import type { Caller } from "../caller.ts";
 import { malformed } from "./malformed.ts";
 
-/** `name` is in lower case. A user is named by their name or their id. */
-export type Principal = { kind: "anyone" } | { kind: "user" | "group"; name: string };
+export interface NamedPrincipal {
+  kind: "user" | "group";
+  /** A user is named by their name or their id. */
+  name: string;
+}
+
+/** Its name is in lower case. */
+export type Principal = { kind: "anyone" } | NamedPrincipal;
 
 const ARN = /^arn:aws:iam::[^:]*:(?:root|(user|group)\/(.+))$/s;
 const NAME = /^[\w+=,.@ -]+$/;

@@ -3,7 +3,7 @@
 import type { Bucket } from "../../store/model.ts";
 import { levelOf } from "../actions.ts";
 import type { Caller } from "../caller.ts";
-import { Glob } from "../glob.ts";
+import { Glob, unknownVariable } from "../glob.ts";
 import type { Question, Statement } from "../request.ts";
 import { variablesOf } from "../rules.ts";
 import { type PolicyStatement, parsePolicy } from "./parse.ts";
@@ -41,7 +41,10 @@ function toStatements(caller: Caller, bucket: Bucket, written: PolicyStatement, 
     isPublic: !isNamed,
     condition: (question: Question) => conditions.every((holds) => holds(question, variables)),
   };
-  const resources = written.resources.map((pattern) => Glob.parse(pattern, variables));
+  // As on AWS, what uses a variable that has no value matches nothing.
+  const resources = written.resources
+    .filter((pattern) => !unknownVariable(pattern, variables))
+    .map((pattern) => Glob.parse(pattern, variables));
   const onObjects = actions.filter((action) => levelOf(action) === "object");
   const statements = [{ ...shared, actions: onObjects, resources, excepting: notResource }];
 

@@ -7,15 +7,16 @@ import { VarveError } from "../../core/errors.ts";
 import type { Exchange } from "../../core/exchange.ts";
 import { type SignedIn, signedIn } from "../caller.ts";
 
+/** `lookup` is read only for an admin, since some go through whole tables. */
 export async function asAdmin(exchange: Exchange): Promise<SignedIn<undefined>>;
 export async function asAdmin<T>(exchange: Exchange, lookup: Query<T>): Promise<SignedIn<T>>;
 export async function asAdmin(
   exchange: Exchange,
   lookup: Query<unknown> = constant(undefined),
 ): Promise<unknown> {
-  const session = await signedIn(exchange, lookup);
+  const session = await signedIn(exchange);
   requireAdmin(exchange, session.caller);
-  return session;
+  return { ...session, found: await exchange.runtime.db.read(lookup) };
 }
 
 export function unknownName(field: string, kind: "user" | "group", name: string): VarveError {

@@ -9,6 +9,7 @@ import {
   setMembersSteps,
 } from "../../access/groups.ts";
 import { auditStep } from "../../access/index.ts";
+import { forgettingQuery } from "../../access/policy/forget.ts";
 import { checkRules } from "../../access/rule-check.ts";
 import { type Group, GroupChange, type GroupList, NewGroup } from "../../contract/access.ts";
 import { json, sql } from "../../core/database.ts";
@@ -28,8 +29,7 @@ async function readGroup({ runtime }: Exchange, name: string): Promise<Group> {
 }
 
 async function listGroups(exchange: Exchange): Promise<GroupList> {
-  await asAdmin(exchange);
-  return { groups: (await exchange.runtime.db.read(groupsQuery())).map(describeGroup) };
+  return { groups: (await asAdmin(exchange, groupsQuery())).found.map(describeGroup) };
 }
 
 async function getGroup(exchange: Exchange, { name = "" }: PathParameters): Promise<Group> {
@@ -72,9 +72,13 @@ async function changeGroup(exchange: Exchange, { name = "" }: PathParameters): P
 async function deleteGroup(exchange: Exchange, { name = "" }: PathParameters): Promise<void> {
   const { caller, found: group } = await asAdmin(exchange, groupQuery(name));
   if (!group) throw noSuchGroup(name);
-  await exchange.runtime.db.commit([
+  const { db } = exchange.runtime;
+  const policies = await db.read(forgettingQuery({ kind: "group", name: group.name }));
+  const detail = { policies_changed: policies.buckets };
+  await db.commit([
     ...deleteGroupSteps(group.name),
-    auditStep(exchange, caller, { kind: "admin", action: "group.delete", target: group.name }),
+    ...policies.steps,
+    auditStep(exchange, caller, { kind: "admin", action: "group.delete", target: group.name, detail }),
   ]);
 }
 

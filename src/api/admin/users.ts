@@ -1,6 +1,7 @@
 import * as v from "valibot";
 import { auditStep } from "../../access/index.ts";
 import { issueKey, type KeyRecord, keysQuery } from "../../access/keys.ts";
+import { forgettingQuery } from "../../access/policy/forget.ts";
 import { checkRules } from "../../access/rule-check.ts";
 import {
   createUserSteps,
@@ -105,10 +106,14 @@ async function changeUser(exchange: Exchange, { name = "" }: PathParameters): Pr
 async function deleteUser(exchange: Exchange, { name = "" }: PathParameters): Promise<void> {
   const { caller, found: user } = await asAdmin(exchange, userQuery(name));
   if (!user) throw noSuchUser(name);
-  await exchange.runtime.db.commit([
+  const { db } = exchange.runtime;
+  const policies = await db.read(forgettingQuery({ kind: "user", name: user.name }));
+  const detail = { policies_changed: policies.buckets };
+  await db.commit([
     userExists(user),
     sql`DELETE FROM users WHERE id = ${user.id}`,
-    auditStep(exchange, caller, { kind: "admin", action: "user.delete", target: user.name }),
+    ...policies.steps,
+    auditStep(exchange, caller, { kind: "admin", action: "user.delete", target: user.name, detail }),
   ]);
 }
 

@@ -118,6 +118,10 @@ test.each([
     { sign_in: { mapping_rules: [{ provider: "none", match: "exact", value: "x", groups: [] }] } },
     /no provider named none/,
   ],
+  [
+    { sign_in: { mapping_rules: [{ match: "exact", value: "x", groups: ["none"] }] } },
+    /^sign_in.mapping_rules.0.groups: There is no group/,
+  ],
 ])("%j is refused whole, in a dry run too", async (document, message) => {
   for (const path of ["/admin/import?dry_run", "/admin/import"]) {
     const answer = await source.call("POST", path, { groups: [{ name: "first" }], ...document });

@@ -41,6 +41,9 @@ function planSignIn(plan: Plan, wanted: SignInConfiguration, current: SignInConf
     const before = current.providers.find(({ id }) => id === provider.id);
     plan.note("provider", provider.id, before, { ...before, ...provider });
   }
+  for (const [index, { groups }] of wanted.mapping_rules?.entries() ?? []) {
+    for (const group of groups) plan.groupNamed(`sign_in.mapping_rules.${index}.groups`, group);
+  }
   if (wanted.mapping_rules) plan.note("mapping_rules", "all", current.mapping_rules, wanted.mapping_rules);
   const linked = new Set(current.identities.map(({ provider, subject }) => `${provider}/${subject}`));
   for (const [index, { provider, subject, user }] of wanted.identities.entries()) {

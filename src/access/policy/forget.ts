@@ -1,0 +1,68 @@
+// Policies name users and groups, and a name can be taken again. So when one is deleted, what policies
+// granted it is taken out of them. What they deny it stays, and binds a namesake too.
+
+import { json, mapQuery, type Query, rows, type Sql, sql } from "../../core/database.ts";
+import { fieldsOf } from "./json.ts";
+import { POLICY_FIELDS, STATEMENT_FIELDS } from "./parse.ts";
+import { type NamedPrincipal, parsePrincipal } from "./principals.ts";
+
+/** Null when nobody is left. */
+function othersIn(principals: unknown, gone: NamedPrincipal): object | null {
+  const isOther = (text: unknown): boolean => {
+    const principal = parsePrincipal("", String(text));
+    return principal.kind !== gone.kind || principal.name !== gone.name.toLowerCase();
+  };
+  const lists = [...fieldsOf("", principals)]
+    .map(([type, list]) => [type, Array.isArray(list) ? list.filter(isOther) : isOther(list) ? list : []])
+    .filter(([, list]) => [list].flat().length > 0);
+  return lists.length > 0 ? Object.fromEntries(lists) : null;
+}
+
+function statementWithout(statement: unknown, gone: NamedPrincipal): unknown[] {
+  const fields = fieldsOf("", statement, STATEMENT_FIELDS);
+  // To be spared a Deny is a grant too.
+  const field = /allow/i.test(String(fields.get("Effect"))) ? "Principal" : "NotPrincipal";
+  const principals = fields.get(field);
+  if (typeof principals !== "object") return [statement];
+  const others = othersIn(principals, gone);
+  if (JSON.stringify(others) === JSON.stringify(principals)) return [statement];
+  if (others) return [Object.fromEntries(fields.set(field, others))];
+  if (field === "Principal") return [];
+  fields.delete(field);
+  return [Object.fromEntries(fields.set("Principal", "*"))];
+}
+
+/** `policy` is valid. The same text if it grants them nothing, and null if no statement is left. */
+export function policyWithout(policy: string, gone: NamedPrincipal): string | null {
+  const fields = fieldsOf("", JSON.parse(policy.trim()), POLICY_FIELDS);
+  const before = [fields.get("Statement")].flat();
+  const after = before.flatMap((statement) => statementWithout(statement, gone));
+  if (before.every((statement, index) => statement === after[index])) return policy;
+  return after.length > 0 ? JSON.stringify(Object.fromEntries(fields.set("Statement", after))) : null;
+}
+
+export interface Forgetting {
+  buckets: string[];
+  /** For the commit that deletes the user or the group. A policy that was replaced meanwhile is left alone. */
+  steps: Sql[];
+}
+
+export function forgettingQuery(gone: NamedPrincipal): Query<Forgetting> {
+  // JSON may spell any character of a name as an escape.
+  const candidates = rows<{ name: string; policy: string }>(sql`
+    SELECT name, config ->> 'policy' AS policy FROM buckets
+    WHERE instr(lower(policy), lower(${gone.name})) OR instr(policy, ${"\\u"})`);
+  return mapQuery(candidates, (found) => {
+    const changed = found
+      .map((bucket) => ({ ...bucket, kept: policyWithout(bucket.policy, gone) }))
+      .filter(({ policy, kept }) => kept !== policy);
+    return {
+      buckets: changed.map(({ name }) => name),
+      steps: changed.map(
+        ({ name, policy, kept }) => sql`
+          UPDATE buckets SET config = json_patch(config, ${json({ policy: kept })})
+          WHERE name = ${name} AND config ->> 'policy' = ${policy}`,
+      ),
+    };
+  });
+}
