@@ -9,6 +9,11 @@ import type { Settings } from "../core/settings.ts";
 
 export type MasterKeys = Pick<Settings, "masterKey" | "oldMasterKeys">;
 
+export interface SealedSecret {
+  boundTo: string;
+  sealed: string;
+}
+
 const NONCE_BYTES = 12;
 const TAG_BYTES = 16;
 
@@ -64,4 +69,9 @@ export function openSecret(keys: MasterKeys, sealed: string, boundTo: string): s
   } catch (cause) {
     throw new VarveError("DataDamaged", `The stored secret of ${boundTo} is damaged. Replace it.`, { cause });
   }
+}
+
+/** The same secret under the current master key. */
+export function resealed(keys: MasterKeys, { sealed, boundTo }: SealedSecret): string {
+  return sealSecret(keys, openSecret(keys, sealed, boundTo), boundTo);
 }

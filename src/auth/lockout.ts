@@ -130,6 +130,11 @@ export function lockoutsQuery(): Query<Lockout[]> {
   );
 }
 
+export function lockedCountQuery(): Query<number | undefined> {
+  const locked = sql`SELECT count(*) AS count FROM failed_attempts WHERE locked AND expires_at > ${Date.now()}`;
+  return mapQuery(firstRow<{ count: number }>(locked), (row) => row?.count);
+}
+
 /** `address` is as it is listed, or any address within it. */
 export function liftLockoutSteps(address: string): Step[] {
   const counted = countedAddress(address.trim().replace(/\/64$/, ""));

@@ -1,8 +1,15 @@
 // Rotating VARVE_MASTER_KEY: which secrets still need an old key, and sealing them with the new one.
 
-import { auditStep, openSecret, sealSecret } from "../../access/index.ts";
-import { type MasterKeys, masterKeyId, requireMasterKey, sealedWith } from "../../access/sealing.ts";
-import { providerSecretsQuery, resealProviderSecrets } from "../../auth/oidc/hooks.ts";
+import { auditStep, openSecret } from "../../access/index.ts";
+import {
+  type MasterKeys,
+  masterKeyId,
+  requireMasterKey,
+  resealed,
+  type SealedSecret,
+  sealedWith,
+} from "../../access/sealing.ts";
+import { providerSecretsQuery, resealProviderStep } from "../../auth/oidc/hooks.ts";
 import type { MasterKeyStatus } from "../../contract/access.ts";
 import { combine, json, rows, type Sql, sql } from "../../core/database.ts";
 import { hasCode } from "../../core/errors.ts";
@@ -13,12 +20,10 @@ import { asAdmin } from "./admin.ts";
 
 const KEYS_PER_STATEMENT = 1000;
 
-interface SealedSecret {
-  boundTo: string;
-  sealed: string;
-}
-
-const KEY_SECRETS = rows<SealedSecret>(sql`SELECT id AS boundTo, sealed_secret AS sealed FROM access_keys`);
+const SECRETS = combine({
+  keys: rows<SealedSecret>(sql`SELECT id AS boundTo, sealed_secret AS sealed FROM access_keys`),
+  providers: providerSecretsQuery(),
+});
 
 function stateOf(keys: MasterKeys, { sealed, boundTo }: SealedSecret): "current" | "old" | "unreadable" {
   try {
@@ -31,9 +36,7 @@ function stateOf(keys: MasterKeys, { sealed, boundTo }: SealedSecret): "current"
 }
 
 async function readStatus({ db, settings }: Runtime): Promise<MasterKeyStatus> {
-  const { keys, providers } = await db.read(
-    combine({ keys: KEY_SECRETS, providers: providerSecretsQuery() }),
-  );
+  const { keys, providers } = await db.read(SECRETS);
   const byState = Object.groupBy([...keys, ...providers], (secret) => stateOf(settings, secret));
   return {
     key_id: settings.masterKey && masterKeyId(settings.masterKey),
@@ -48,13 +51,10 @@ async function getStatus(exchange: Exchange): Promise<MasterKeyStatus> {
   return readStatus(exchange.runtime);
 }
 
-function resealStep(keys: MasterKeys, secrets: SealedSecret[]): Sql {
-  const resealed = secrets.map(({ boundTo, sealed }) => [
-    boundTo,
-    sealSecret(keys, openSecret(keys, sealed, boundTo), boundTo),
-  ]);
-  return sql`UPDATE access_keys SET sealed_secret = resealed.value ->> 1
-    FROM json_each(${json(resealed)}) AS resealed WHERE access_keys.id = resealed.value ->> 0`;
+function resealKeysStep(keys: MasterKeys, secrets: SealedSecret[]): Sql {
+  const pairs = secrets.map((secret) => [secret.boundTo, resealed(keys, secret)]);
+  return sql`UPDATE access_keys SET sealed_secret = pair.value ->> 1
+    FROM json_each(${json(pairs)}) AS pair WHERE access_keys.id = pair.value ->> 0`;
 }
 
 async function reseal(exchange: Exchange): Promise<MasterKeyStatus> {
@@ -62,14 +62,16 @@ async function reseal(exchange: Exchange): Promise<MasterKeyStatus> {
   const { db, settings } = runtime;
   const { caller } = await asAdmin(exchange);
   const target = masterKeyId(requireMasterKey(settings));
-  const old = (await db.read(KEY_SECRETS)).filter((secret) => stateOf(settings, secret) === "old");
-  const batches = Map.groupBy(old, (_, index) => Math.floor(index / KEYS_PER_STATEMENT)).values();
-  const detail = { access_keys: old.length };
+  const secrets = await db.read(SECRETS);
+  const isOld = (secret: SealedSecret): boolean => stateOf(settings, secret) === "old";
+  const [keys, providers] = [secrets.keys.filter(isOld), secrets.providers.filter(isOld)];
+  const batches = Map.groupBy(keys, (_, index) => Math.floor(index / KEYS_PER_STATEMENT)).values();
+  const detail = { access_keys: keys.length, providers: providers.length };
   await db.commit([
-    ...[...batches].map((secrets) => resealStep(settings, secrets)),
+    ...[...batches].map((batch) => resealKeysStep(settings, batch)),
+    ...providers.map((secret) => resealProviderStep(settings, secret)),
     auditStep(exchange, caller, { kind: "admin", action: "master-key.reseal", target, detail }),
   ]);
-  await resealProviderSecrets(runtime);
   return readStatus(runtime);
 }
 

@@ -2,8 +2,10 @@
 
 import { decide, maySeeStats } from "../../access/index.ts";
 import { authenticate } from "../../auth/index.ts";
+import { lockedCountQuery } from "../../auth/lockout.ts";
+import { AUDIT_KINDS } from "../../contract/access.ts";
 import type { UpkeepStatus } from "../../contract/upkeep.ts";
-import { combine, constant, rows, sql } from "../../core/database.ts";
+import { combine, constant, json, rows, sql } from "../../core/database.ts";
 import { VarveError } from "../../core/errors.ts";
 import type { Exchange } from "../../core/exchange.ts";
 import { SECOND } from "../../core/time.ts";
@@ -15,9 +17,9 @@ import { upkeepStatusQuery } from "../upkeep/status.ts";
 /** Labels hold only names that need no escaping. A null value leaves the sample out. */
 type Sample = [labels: string, value: number | null | undefined];
 
-type Gauge = [name: string, help: string, samples: Sample[]];
+type Metric = [name: string, help: string, samples: Sample[]];
 
-const BUCKET_GAUGES: [
+const BUCKET_METRICS: [
   name: string,
   help: string,
   read: (usage: Usage, bucket: Bucket) => number | undefined,
@@ -39,11 +41,16 @@ const BACKLOG = rows<{ jobs: number; oldest: number | null }>(
   sql`SELECT count(*) AS jobs, min(created_at) AS oldest FROM jobs`,
 );
 
-function single(name: string, help: string, value: Sample[1]): Gauge {
+/** Each is found at the end of an index, however long the log is. */
+const AUDIT_COUNTS = rows<{ kind: string; entries: number }>(sql`
+  SELECT value AS kind, coalesce((SELECT max(seq) FROM audit WHERE kind = value), 0) AS entries
+  FROM json_each(${json(AUDIT_KINDS)})`);
+
+function single(name: string, help: string, value: Sample[1]): Metric {
   return [name, help, [["", value]]];
 }
 
-function timestamp(name: string, help: string, time: string | number | null | undefined): Gauge {
+function timestamp(name: string, help: string, time: string | number | null | undefined): Metric {
   return single(
     `${name}_timestamp_seconds`,
     help,
@@ -51,7 +58,7 @@ function timestamp(name: string, help: string, time: string | number | null | un
   );
 }
 
-function upkeepGauges({ halted, last_round_at, snapshot, scrub }: UpkeepStatus): Gauge[] {
+function upkeepMetrics({ halted, last_round_at, snapshot, scrub }: UpkeepStatus): Metric[] {
   return [
     single("maintenance_halted", "1 while maintenance waits for a recovery.", Number(halted !== null)),
     timestamp("last_maintenance", "When the latest round of maintenance began.", last_round_at),
@@ -67,22 +74,34 @@ function upkeepGauges({ halted, last_round_at, snapshot, scrub }: UpkeepStatus):
   ];
 }
 
-async function deploymentGauges({ runtime: { db, settings } }: Exchange): Promise<Gauge[]> {
-  const { upkeep, backlog } = await db.read(
-    combine({ upkeep: upkeepStatusQuery(settings), backlog: BACKLOG }),
+async function deploymentMetrics({ runtime: { db, settings } }: Exchange): Promise<Metric[]> {
+  const { upkeep, backlog, audited, locked } = await db.read(
+    combine({
+      upkeep: upkeepStatusQuery(settings),
+      backlog: BACKLOG,
+      audited: AUDIT_COUNTS,
+      locked: lockedCountQuery(),
+    }),
   );
   return [
+    [
+      "audit_entries_total",
+      "Entries written to the audit log. Repeats within a minute share one.",
+      audited.map(({ kind, entries }) => [`{kind="${kind}"}`, entries]),
+    ],
+    single("locked_out_addresses", "Addresses that are locked out now.", locked),
     single("pack_jobs", "Jobs that the packer has yet to finish.", backlog[0]?.jobs),
     timestamp("oldest_pack_job", "When the oldest unfinished job was made.", backlog[0]?.oldest),
-    ...upkeepGauges(upkeep),
+    ...upkeepMetrics(upkeep),
   ];
 }
 
-function format([name, help, samples]: Gauge): string {
+function format([name, help, samples]: Metric): string {
   const lines = samples.flatMap(([labels, value]) =>
     typeof value === "number" ? `varve_${name}${labels} ${value}\n` : [],
   );
-  return `# HELP varve_${name} ${help}\n# TYPE varve_${name} gauge\n${lines.join("")}`;
+  const type = name.endsWith("_total") ? "counter" : "gauge";
+  return `# HELP varve_${name} ${help}\n# TYPE varve_${name} ${type}\n${lines.join("")}`;
 }
 
 /** With varve:ReadMetrics, everything. Without it, the buckets whose stats the caller may see. */
@@ -101,8 +120,8 @@ export async function getMetrics(exchange: Exchange): Promise<Response> {
   );
   const usageById = new Map(usages.map((usage) => [usage.bucketId, usage]));
   const shown = buckets.filter((bucket) => seesAll || maySeeStats(exchange, caller, bucket));
-  const gauges = BUCKET_GAUGES.map(
-    ([name, help, read]): Gauge => [
+  const metrics = BUCKET_METRICS.map(
+    ([name, help, read]): Metric => [
       name,
       help,
       shown.map((bucket) => {
@@ -111,8 +130,8 @@ export async function getMetrics(exchange: Exchange): Promise<Response> {
       }),
     ],
   );
-  if (seesAll) gauges.push(...(await deploymentGauges(exchange)));
-  return new Response(gauges.map(format).join(""), {
+  if (seesAll) metrics.push(...(await deploymentMetrics(exchange)));
+  return new Response(metrics.map(format).join(""), {
     headers: { "content-type": "text/plain; version=0.0.4; charset=utf-8" },
   });
 }

@@ -1,10 +1,8 @@
 // The share that providers have in export, import and the rotation of the master key.
 
-import { openSecret, sealSecret } from "../../access/index.ts";
-import { masterKeyId, requireMasterKey, sealedWith } from "../../access/sealing.ts";
+import { type MasterKeys, resealed, type SealedSecret } from "../../access/sealing.ts";
 import type { SignInConfiguration } from "../../contract/sign-in.ts";
-import { combine, mapQuery, type Query, type Step, sql } from "../../core/database.ts";
-import type { Runtime } from "../../core/runtime.ts";
+import { combine, mapQuery, type Query, type Sql, type Step, sql } from "../../core/database.ts";
 import { importLinksSteps, linksQuery } from "./identities.ts";
 import { providersQuery, saveProviderSteps, secretBinding, settingsOf } from "./providers.ts";
 import { replaceRulesSteps, rulesQuery } from "./rules.ts";
@@ -29,7 +27,7 @@ export function importSignInSteps({ providers, mapping_rules, identities }: Sign
   ];
 }
 
-export function providerSecretsQuery(): Query<{ boundTo: string; sealed: string }[]> {
+export function providerSecretsQuery(): Query<SealedSecret[]> {
   return mapQuery(providersQuery(), (providers) =>
     providers.flatMap(({ id, sealed_secret: sealed }) =>
       sealed ? { boundTo: secretBinding(id), sealed } : [],
@@ -37,15 +35,7 @@ export function providerSecretsQuery(): Query<{ boundTo: string; sealed: string 
   );
 }
 
-/** Seals every client secret with the current master key. Answers how many were under another. */
-export async function resealProviderSecrets({ db, settings }: Runtime): Promise<number> {
-  const current = masterKeyId(requireMasterKey(settings));
-  const steps = (await db.read(providerSecretsQuery()))
-    .filter(({ sealed }) => sealedWith(sealed) !== current)
-    .map(({ boundTo, sealed }) => {
-      const resealed = sealSecret(settings, openSecret(settings, sealed, boundTo), boundTo);
-      return sql`UPDATE providers SET sealed_secret = ${resealed} WHERE sealed_secret = ${sealed}`;
-    });
-  await db.write(steps);
-  return steps.length;
+/** A secret that was replaced meanwhile is left alone. */
+export function resealProviderStep(keys: MasterKeys, secret: SealedSecret): Sql {
+  return sql`UPDATE providers SET sealed_secret = ${resealed(keys, secret)} WHERE sealed_secret = ${secret.sealed}`;
 }

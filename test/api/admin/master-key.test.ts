@@ -39,6 +39,9 @@ test("the master key can be lost, found again and rotated", async () => {
     unreadable: [ann.accessKeyId, "provider google"],
   });
 
+  await restart(SECOND);
+  expect((await server.api("POST", "/admin/master-key/reseal")).unreadable).toHaveLength(2);
+
   await restart(SECOND, FIRST);
   await server.createUser("bob");
   expect((await whoami()).status).toBe(200);
@@ -48,6 +51,8 @@ test("the master key can be lost, found again and rotated", async () => {
     old: 0,
     unreadable: [],
   });
+  const { entries } = await server.api("GET", "/admin/audit?action=master-key.reseal");
+  expect(entries[0].detail).toEqual({ access_keys: 1, providers: 1 });
 
   await restart(SECOND);
   expect((await whoami()).status).toBe(200);

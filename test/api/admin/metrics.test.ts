@@ -22,7 +22,7 @@ function scrape({ accessKeyId, secretAccessKey }: Credentials) {
 async function samplesOf(response: Response) {
   const lines = (await response.text()).trimEnd().split("\n");
   for (const line of lines)
-    expect(line).toMatch(/^(# (HELP|TYPE) varve_\w+ .+|varve_\w+(\{bucket="[\w.-]+"\})? \d+)$/);
+    expect(line).toMatch(/^(# (HELP|TYPE) varve_\w+ .+|varve_\w+(\{(bucket|kind)="[\w.-]+"\})? \d+)$/);
   return Object.fromEntries(lines.filter((line) => !line.startsWith("#")).map((line) => line.split(" ")));
 }
 
@@ -44,4 +44,15 @@ test("others get only the buckets that they may list in full", async () => {
   const names = Object.keys(await samplesOf(await server.fetch("/_/api/metrics", {}, ann)));
   expect(names).toHaveLength(6);
   for (const name of names) expect(name).toContain(first);
+});
+
+test("failures and lock-outs can be alerted on", async () => {
+  await scrape({ accessKeyId: "UNKNOWN", secretAccessKey: "wrong" });
+  await server.sql("INSERT INTO failed_attempts VALUES ('192.0.2.1', 100, 1, ?)", Date.now() + 600_000);
+  const samples = async () => samplesOf(await server.fetch("/_/api/metrics"));
+  await expect.poll(samples).toMatchObject({
+    'varve_audit_entries_total{kind="failure"}': expect.stringMatching(/^[1-9]/),
+    'varve_audit_entries_total{kind="login"}': "0",
+    varve_locked_out_addresses: "1",
+  });
 });
