@@ -8,6 +8,7 @@ import { audit } from "./audit.ts";
 import type { Caller } from "./caller.ts";
 import { type Decision, decide } from "./evaluate.ts";
 import { type AccessRequest, pathOf } from "./request.ts";
+import { statementsFor } from "./statements.ts";
 import { type ListingRequest, maySeeKey, Visibility } from "./visibility.ts";
 
 /** Records the denial. The message is the same whether or not the object exists. */
@@ -37,6 +38,32 @@ export function authorize(exchange: Exchange, caller: Caller, request: AccessReq
   const readsNothing = object === null && verbOf(action) === "read" && decision.decidedBy === null;
   if (readsNothing && typeof bucket === "object" && maySeeKey(exchange, caller, bucket, key)) return;
   throw refusal(exchange, caller, request, decision);
+}
+
+/**
+ * `request` is for setting an ACL, which a mode or a group takes too. Having uploaded the object does not count
+ * here: a guest could otherwise give themselves a right to write that outlasts the invitation.
+ */
+export function authorizeModeChange(exchange: Exchange, caller: Caller, request: AccessRequest): void {
+  const { object } = request;
+  const unearned = object?.ownership.inherited && {
+    ...object,
+    ownership: { ...object.ownership, mode: "000" },
+  };
+  authorize(exchange, caller, { ...request, object: unearned || object });
+}
+
+/**
+ * For requests that can be judged only once their body is read. An anonymous caller to whom the bucket allows
+ * nothing of the kind is refused before that, or anyone could tie up memory by sending bodies slowly.
+ */
+export function refuseHopeless(exchange: Exchange, caller: Caller, request: AccessRequest): void {
+  if (caller.kind !== "anonymous") return;
+  const verb = verbOf(request.action);
+  const hasHope = statementsFor(caller, request).some(
+    ({ effect, actions }) => effect === "Allow" && actions.some((action) => verbOf(action) === verb),
+  );
+  if (!hasHope) throw refusal(exchange, caller, request, { allowed: false, decidedBy: null });
 }
 
 export function requireAdmin(exchange: Exchange, caller: Caller): void {

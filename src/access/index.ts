@@ -5,9 +5,10 @@ export { type AuditEvent, audit, auditStep, tidyAudit } from "./audit.ts";
 export {
   authorize,
   authorizeListing,
+  authorizeModeChange,
   newBucketOwnership,
   ownershipFor,
-  refusal,
+  refuseHopeless,
   requireAdmin,
 } from "./authorize.ts";
 export {

@@ -7,6 +7,7 @@ import type { Exchange } from "../core/exchange.ts";
 import { readCookie, refuseForgery, SESSION_COOKIE } from "./cookies.ts";
 import { decodePayload, wireBodyOf } from "./payload.ts";
 import { type Proved, proveClaim, proveSecret } from "./proof.ts";
+import { hashAhead } from "./read-ahead.ts";
 import { type Grounds, sessionQuery } from "./sessions.ts";
 import type { SignedRequest } from "./signing/claim.ts";
 import type { Payload, PayloadOptions } from "./signing/payload.ts";
@@ -87,7 +88,7 @@ export async function authenticate<T>(
   options: AuthenticateOptions = {},
 ): Promise<Authenticated<T>> {
   const body = wireBodyOf(exchange.request);
-  const request = signedRequestOf(exchange.request, body, options.virtualBucket ?? null);
+  const request = signedRequestOf(exchange.request, () => hashAhead(body), options.virtualBucket ?? null);
   const { seed, ...identified } = await identify(exchange, request, lookup, options);
   exchange.logged.caller = identified.caller.name;
   return { ...identified, payload: decodePayload(request, body, seed) };

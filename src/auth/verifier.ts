@@ -116,7 +116,11 @@ export async function verifyRequest(
   );
   const length = readLength("Content-Length", headers.get("content-length"));
   const body = new WireBody(request.body ? iterate(request.body) : null, length);
-  const signed = signedRequestOf({ method, url, headers, cf }, body, options.virtualBucket ?? null);
+  const signed = signedRequestOf(
+    { method, url, headers, cf },
+    () => body.hash(),
+    options.virtualBucket ?? null,
+  );
   const { seed, ...signer } = await prove(readClaim(signed, options.now ?? Date.now()), options.secretFor);
   const newHasher = options.createSha256 ?? heldSha256;
   const payload = openPayload(signed, body, { seed, newHasher });

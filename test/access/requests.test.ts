@@ -134,6 +134,9 @@ test("a bucket's owner controls what guests upload, and a guest keeps no way in 
   expect(await status(null, `GET /${bucket}/anonymous`)).toBe(403);
   await status(owner, `PUT /${bucket}?acl`, { headers: { "x-amz-acl": "private" } });
   expect(await status(guest, `GET /${bucket}/k`)).toBe(200);
+  expect((await server.call("PATCH", "/ownership", { bucket, key: "k", mode: "600" }, guest)).status).toBe(
+    403,
+  );
   expect(await status(guest, `PUT /${bucket}/k`, { body: "other" })).toBe(403);
   expect(await status(owner, `GET /${bucket}/k`)).toBe(200);
   expect(await status(owner, `DELETE /${bucket}/k`)).toBe(204);

@@ -5,7 +5,7 @@ import { groupQuery } from "../../access/groups.ts";
 import {
   type Action,
   auditStep,
-  authorize,
+  authorizeModeChange,
   changedOwnership,
   effectiveOwnership,
   ROOT,
@@ -97,7 +97,7 @@ export async function changeOwnership(exchange: Exchange): Promise<OwnershipInfo
   if (!bucket) throw noSuchBucket(input.bucket);
   const object = version?.contentId ? version : undefined;
   for (const action of actionsFor(input))
-    authorize(exchange, caller, { action, bucket, key, object, versionId });
+    authorizeModeChange(exchange, caller, { action, bucket, key, object, versionId });
   if (key !== undefined && !object) throw noSuchKey(key);
 
   const change = await resolve(exchange, input);

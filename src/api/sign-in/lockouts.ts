@@ -6,9 +6,7 @@ import { asAdmin } from "../admin/admin.ts";
 import { type PathParameters, route } from "../http.ts";
 
 async function list(exchange: Exchange): Promise<LockoutList> {
-  // Read after the caller is known, since it goes through the whole table.
-  await asAdmin(exchange);
-  return { lockouts: await exchange.runtime.db.read(lockoutsQuery()) };
+  return { lockouts: (await asAdmin(exchange, lockoutsQuery())).found };
 }
 
 async function lift(exchange: Exchange, { address = "" }: PathParameters): Promise<void> {

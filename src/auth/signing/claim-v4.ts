@@ -38,6 +38,9 @@ export const V4_PARAMETERS = ["Algorithm", "Credential", "Date", "Expires", "Sig
 
 const CREDENTIAL = /^([^/]{1,128})\/(\d{8})\/([^/]{0,128})\/([^/]+)\/aws4_request$/;
 
+/** Added by the browser or the edge. A script could read one from an error by claiming to have signed it. */
+const NOT_FOR_SCRIPTS = /^(cookie$|cf-)/;
+
 type Refuse = (reason: string) => VarveError;
 
 interface Signature {
@@ -112,8 +115,9 @@ async function verify(
     const text = await stringToSign(scope, canonical);
     if (equalInConstantTime(await signV4(secret, scope, text), signature))
       return { secret, scope, signature };
-    // A script could read an HttpOnly cookie from the answer by claiming to have signed it.
-    details ??= signedNames.includes("cookie") ? {} : { StringToSign: text, CanonicalRequest: canonical };
+    details ??= signedNames.some((name) => NOT_FOR_SCRIPTS.test(name))
+      ? {}
+      : { StringToSign: text, CanonicalRequest: canonical };
     if (++readings === MAX_READINGS) break;
   }
   throw signatureMismatch(

@@ -1,5 +1,4 @@
 import { addressOf, queryPairs } from "../../core/address.ts";
-import type { WireBody } from "./body.ts";
 import type { SignedRequest } from "./claim.ts";
 
 /** As much of a Fetch API `Request` as a signature covers. */
@@ -17,7 +16,7 @@ function clientAcceptEncoding(cf: unknown): string | null {
 
 export function signedRequestOf(
   head: RequestHead,
-  body: WireBody,
+  hashBody: SignedRequest["hashBody"],
   virtualBucket: string | null,
 ): SignedRequest {
   const address = addressOf(head.url);
@@ -28,6 +27,6 @@ export function signedRequestOf(
     query: queryPairs(address.rawQuery),
     clientAcceptEncoding: clientAcceptEncoding(head.cf),
     virtualBucket,
-    hashBody: () => body.hash(),
+    hashBody,
   };
 }

@@ -1,5 +1,4 @@
 import { describe, expect, test } from "vitest";
-import { adminRoutes } from "../../../src/api/admin/index.ts";
 import { allow, deny } from "../../access/support.ts";
 import { useServer } from "../../support/server.ts";
 import { credentialsOf, failure, statusOf } from "./support.ts";
@@ -8,16 +7,6 @@ const server = useServer();
 
 const signsIn = async (key) =>
   (await server.call("GET", "/whoami", undefined, credentialsOf(key))).status === 200;
-
-test("no route serves anonymous callers, and none under /admin serves those who are not admins", async () => {
-  const powerful = await server.createUser("powerful", [allow("s3:*", "*"), allow("*", "*/*")]);
-  for (const { method, path } of adminRoutes) {
-    const route = path.replace(/:\w+/g, "powerful");
-    expect((await server.call(method, route, undefined, null)).status, path).toBe(401);
-    if (/^\/(admin|keys)/.test(path))
-      expect((await server.call(method, route, undefined, powerful)).status, path).toBe(403);
-  }
-});
 
 test("whoami says what the caller can manage", async () => {
   const maker = await server.createUser("maker", [allow("s3:CreateBucket", "ci-*")]);

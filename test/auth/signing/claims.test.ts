@@ -119,6 +119,7 @@ describe("version 4", () => {
       receive(signV4({ url: OBJECT, headers }, WRONG)).catch((error) => error.details);
     expect((await details({})).CanonicalRequest).toMatch(/^GET\n\/bucket\/key\n/);
     expect(JSON.stringify(await details({ cookie: "session=private" }))).not.toContain("private");
+    expect(JSON.stringify(await details({ "cf-access-jwt-assertion": "private" }))).not.toContain("private");
   });
 
   it.each([

@@ -70,8 +70,7 @@ export function bucketEntry({
 }
 
 export async function exportConfiguration(exchange: Exchange): Promise<Configuration> {
-  await asAdmin(exchange);
-  const { groups, users, buckets, signIn } = await exchange.runtime.db.read(deploymentQuery());
+  const { groups, users, buckets, signIn } = (await asAdmin(exchange, deploymentQuery())).found;
   const ownerIds = new Set([ROOT, ...users].map(({ id }) => id));
   return {
     format: CONFIGURATION_FORMAT,
