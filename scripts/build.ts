@@ -9,6 +9,9 @@ import { buildWorker } from "../src/local/build.ts";
 import { PACKAGE_ROOT, WRANGLER_CONFIG } from "../src/local/layout.ts";
 import { savePrebuilt } from "../src/local/prebuilt.ts";
 
+// The install ahead of an npm script has no use for dist/.
+if (process.env.VARVE_INSTALLING) process.exit();
+
 await rm(path.join(PACKAGE_ROOT, "dist"), { recursive: true, force: true });
 // Type errors are for `npm run typecheck` to find. They must not stop an install.
 execSync("tsc -p tsconfig.build.json --noCheck", {

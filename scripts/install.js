@@ -28,11 +28,14 @@ function isInstalled() {
 if (!process.env.VARVE_INSTALLING && !isInstalled()) {
   console.error("Installing dependencies. This happens once.");
   // The outer npm hands its own flags down through the environment, so these are set again.
-  const { status } = spawnSync("npm ci --include=dev --global=false --dry-run=false --no-audit --no-fund", {
-    cwd: ROOT,
-    shell: true,
-    stdio: ["ignore", process.stderr, process.stderr],
-    env: { ...process.env, VARVE_INSTALLING: "true" },
-  });
+  const { status } = spawnSync(
+    "npm ci --include=dev --global=false --dry-run=false --no-audit --no-fund --loglevel=error",
+    {
+      cwd: ROOT,
+      shell: true,
+      stdio: ["ignore", process.stderr, process.stderr],
+      env: { ...process.env, VARVE_INSTALLING: "true" },
+    },
+  );
   process.exitCode = status ?? 1;
 }

@@ -20,7 +20,7 @@ export interface Launched {
 }
 
 function startFailure(failure: string, code: unknown, port: number | undefined): VarveError {
-  if (code === "ERR_ADDRESS_IN_USE" || /address already in use/i.test(failure)) {
+  if (code === "EADDRINUSE") {
     return new VarveError("OperationAborted", `Port ${port} is in use. Choose another with --port.`);
   }
   return new VarveError("ServiceUnavailable", `The server could not start: ${failure}`);

@@ -3,6 +3,7 @@
 import { Cron } from "croner";
 import { convertV4MiniflareOptions, Miniflare, type V4WorkerdStructuredLog } from "miniflare";
 import type { WorkerBuild } from "./build.ts";
+import { type Relay, startRelay } from "./relay.ts";
 
 export interface RunOptions {
   /** 0 or left out picks a free port. */
@@ -19,6 +20,8 @@ export interface RunOptions {
 export interface RunningWorker {
   /** Without a closing slash. */
   url: string;
+  /** workerd's own socket, without the relay in between. */
+  directUrl: string;
   miniflare: Miniflare;
   /** Runs the `scheduled` handler now. */
   triggerCron(): Promise<void>;
@@ -26,6 +29,21 @@ export interface RunningWorker {
 }
 
 const LOOPBACK = "127.0.0.1";
+
+async function openDoors(
+  miniflare: Miniflare,
+  name: string,
+  port: number,
+): Promise<{ directUrl: URL; relay: Relay }> {
+  try {
+    const directUrl = await miniflare.unsafeGetDirectURL(name);
+    return { directUrl, relay: await startRelay(directUrl, port) };
+  } catch (error) {
+    // Disposing rethrows a failure to start, which is reported just below.
+    await miniflare.dispose().catch(() => undefined);
+    throw error;
+  }
+}
 
 export async function runWorker(build: WorkerBuild, options: RunOptions): Promise<RunningWorker> {
   const { onLog = () => undefined } = options;
@@ -36,7 +54,7 @@ export async function runWorker(build: WorkerBuild, options: RunOptions): Promis
     modulesRoot: build.directory,
     bindings: { ...build.options.bindings, ...options.variables },
     // Miniflare's own front door resolves `..` in keys and gzips or gunzips bodies. This one does not.
-    unsafeDirectSockets: [{ host: LOOPBACK, port: options.port ?? 0 }],
+    unsafeDirectSockets: [{ host: LOOPBACK, port: 0 }],
   };
   const miniflare = new Miniflare(
     convertV4MiniflareOptions({
@@ -51,11 +69,7 @@ export async function runWorker(build: WorkerBuild, options: RunOptions): Promis
       workers: [worker],
     }),
   );
-  const url = await miniflare.unsafeGetDirectURL(worker.name).catch(async (error: unknown) => {
-    // Disposing rethrows the failure to start, which is reported just below.
-    await miniflare.dispose().catch(() => undefined);
-    throw error;
-  });
+  const { directUrl, relay } = await openDoors(miniflare, worker.name, options.port ?? 0);
 
   async function triggerCron(): Promise<void> {
     const response = await miniflare.dispatchFetch("http://localhost/cdn-cgi/local/scheduled");
@@ -70,11 +84,13 @@ export async function runWorker(build: WorkerBuild, options: RunOptions): Promis
   );
 
   return {
-    url: url.origin,
+    url: relay.url,
+    directUrl: directUrl.origin,
     miniflare,
     triggerCron,
     async stop(): Promise<void> {
       for (const timer of timers) timer.stop();
+      await relay.stop();
       await miniflare.dispose();
     },
   };

@@ -41,7 +41,8 @@ function writeBody(outgoing: ClientRequest, request: TransportRequest, offset = 
   });
 }
 
-function send(request: TransportRequest): Promise<Response> {
+/** `onContinue` hears of a "100 Continue". */
+export function sendOverHttp(request: TransportRequest, onContinue?: () => void): Promise<Response> {
   const { url, method, body, signal } = request;
   return new Promise((resolve, reject) => {
     const outgoing = (url.startsWith("https:") ? https : http).request(url, {
@@ -54,9 +55,10 @@ function send(request: TransportRequest): Promise<Response> {
     });
     outgoing.on("timeout", () => outgoing.destroy(new Error("no answer in time")));
     outgoing.on("error", reject);
+    outgoing.on("continue", () => onContinue?.());
     outgoing.on("response", (answer) => resolve(toResponse(answer)));
     writeBody(outgoing, request);
   });
 }
 
-export const nodeTransport: Transport = Object.assign(send, { keepsEncoding: true });
+export const nodeTransport: Transport = Object.assign(sendOverHttp, { keepsEncoding: true });

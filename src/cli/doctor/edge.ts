@@ -94,6 +94,28 @@ export const EDGE_EXAMINATIONS: Examination[] = [
     remedy: "A proxy refuses or alters the header. Remove the proxy, or turn off 100-continue in the client.",
   },
   {
+    name: "An empty upload gets its 100 Continue (AWS CLI, boto3)",
+    severity: "warning",
+    async run({ client, bucket }): Promise<string | null> {
+      let continued = false;
+      const onContinue = (): void => {
+        continued = true;
+      };
+      const headers = { expect: "100-continue", "content-length": "0" };
+      const answer = await sendRaw(
+        client,
+        { bucket, key: "expect-empty" },
+        { method: "PUT", headers, onContinue },
+      );
+      const isSafe = continued || answer.headers.get("connection") === "close";
+      return (
+        refusalIn(answer) ??
+        (isSafe ? null : "The upload that follows an empty file on one connection may stall.")
+      );
+    },
+    remedy: "Set BOTO_EXPERIMENTAL__NO_EMPTY_CONTINUE=true for the AWS CLI and boto3.",
+  },
+  {
     name: "A signed Content-Length of 0",
     severity: "failure",
     run: (patient) => put(patient, "empty", { headers: { "content-length": "0" }, body: new Uint8Array() }),

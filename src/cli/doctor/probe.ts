@@ -4,6 +4,7 @@ import { AwsV4Signer } from "aws4fetch";
 import type { Client, ObjectRef } from "../../client/index.ts";
 import { objectPath, urlOf } from "../../client/paths.ts";
 import { readXml, textOf } from "../../client/xml.ts";
+import { sendOverHttp } from "../connection/transport.ts";
 
 export interface Patient {
   client: Client;
@@ -27,6 +28,7 @@ export interface RawRequest {
   body?: Uint8Array<ArrayBuffer>;
   /** Sends the key's slashes as they are, as S3 clients do, even around dot segments. */
   verbatim?: boolean;
+  onContinue?: () => void;
 }
 
 export interface RawAnswer {
@@ -60,15 +62,8 @@ export async function sendRaw(client: Client, ref: ObjectRef, request: RawReques
       allHeaders: true,
     });
   const headers = signer ? Object.fromEntries((await signer.sign()).headers) : (request.headers ?? {});
-  return readAnswer(
-    await client.transport({
-      method,
-      headers,
-      body,
-      signal,
-      url: request.verbatim ? url.replaceAll("%2F", "/") : url,
-    }),
-  );
+  const target = request.verbatim ? url.replaceAll("%2F", "/") : url;
+  return readAnswer(await sendOverHttp({ method, url: target, headers, body, signal }, request.onContinue));
 }
 
 /** Null for a success. */
