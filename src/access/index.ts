@@ -8,6 +8,7 @@ export {
   authorizeModeChange,
   newBucketOwnership,
   ownershipFor,
+  refusal,
   refuseHopeless,
   requireAdmin,
 } from "./authorize.ts";
