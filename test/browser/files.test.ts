@@ -36,16 +36,29 @@ async function download(page: Page) {
   return readFile(await file.path());
 }
 
-it("uploads a large file in parts with progress, and gives the same bytes back", async () => {
+it("uploads a large file in parts with progress, after a cancelled try, and gives the same bytes back", async () => {
   const bucket = await server.newBucket();
   const bytes = noise(9 * MiB, 1);
   const page = await open(`/_/buckets/${bucket}`);
-  const held = Promise.withResolvers<void>();
-  await page.route(/uploadId=[^&]+$/, (route) => held.promise.then(() => route.continue()));
+  const devtools = await page.context().newCDPSession(page);
+  const limitUpload = (uploadThroughput: number) =>
+    devtools.send("Network.emulateNetworkConditions", {
+      offline: false,
+      latency: 0,
+      downloadThroughput: -1,
+      uploadThroughput,
+    });
 
+  await limitUpload(50_000);
   await chooseFile(page, "Upload files", "big.bin", bytes);
-  await sees(region(page, "Uploads"), "9 MiB of 9 MiB");
-  held.resolve();
+  await sees(region(page, "Uploads"), /[KM]iB of 9 MiB/);
+  await button(page, "Cancel big.bin").click();
+  await sees(page, "Cancelled.");
+  expect(await keysIn(bucket)).toEqual([]);
+  expect(await (await server.fetch(`/${bucket}?uploads`)).text()).not.toContain("big.bin");
+
+  await limitUpload(-1);
+  await button(page, "Retry").click();
   await sees(page, "Uploaded 1 of 1 file");
   const { ETag } = await server.s3.send(new HeadObjectCommand({ Bucket: bucket, Key: "big.bin" }));
   expect(ETag).toMatch(/-2"$/);
@@ -53,20 +66,6 @@ it("uploads a large file in parts with progress, and gives the same bytes back",
   await button(page, "Close uploads").click();
   await anchor(tableOf(page), "big.bin").click();
   expect(sha256(await download(page))).toBe(sha256(bytes));
-});
-
-it("leaves nothing behind when an upload is cancelled", async () => {
-  const bucket = await server.newBucket();
-  const page = await open(`/_/buckets/${bucket}`);
-  const stalled = Promise.withResolvers<unknown>();
-  await page.route(/partNumber=2/, stalled.resolve);
-  await chooseFile(page, "Upload files", "big.bin", noise(9 * MiB));
-  await stalled.promise;
-  await button(page, "Cancel big.bin").click();
-  await sees(page, "Cancelled.");
-
-  expect(await keysIn(bucket)).toEqual([]);
-  expect(await (await server.fetch(`/${bucket}?uploads`)).text()).not.toContain("big.bin");
 });
 
 it("takes a dropped folder with all that is in it, and asks before replacing a file", async () => {

@@ -17,6 +17,11 @@ export function objectLink({ bucket, key, versionId }: ObjectRef): string {
   return link(["buckets", bucket], { prefix: folderOf(key), key, version: versionId });
 }
 
+/** For a file as the API names it: without a version when it is the current one. */
+export function holderLink(bucket: string, key: string, version: string | null): string {
+  return objectLink({ bucket, key, versionId: version ?? undefined });
+}
+
 export function deltaspaceLink(bucket: string, id?: string): string {
   return link(["buckets", bucket, "deltaspaces", ...(id ? [id] : [])]);
 }

@@ -1,6 +1,6 @@
 import type { VNode } from "preact";
 import type { DeltaspaceMember } from "../../contract/storage.ts";
-import { objectLink } from "../buckets/links.ts";
+import { holderLink } from "../buckets/links.ts";
 import { ChartFrame, type Plot, ticksUpTo } from "../charts/frame.tsx";
 import { bytes, percent } from "../lib/format.ts";
 
@@ -15,8 +15,9 @@ export function storedShare({ size, stored_size }: DeltaspaceMember): number {
   return stored_size / Math.max(size, 1);
 }
 
-export function memberName({ key }: DeltaspaceMember): string {
-  return key ?? "Deleted or hidden file";
+export function memberName({ key, version_id }: DeltaspaceMember): string {
+  if (key === null) return "Deleted or hidden file";
+  return version_id ? `${key} (an earlier version)` : key;
 }
 
 /** One bar for each delta, oldest first. Drift shows as a rising staircase. */
@@ -33,7 +34,7 @@ export function LayersChart({ bucket, members }: { bucket: string; members: Delt
         // The deltaspace's table has the same links for the keyboard.
         <a
           key={member.id}
-          href={member.key === null ? undefined : objectLink({ bucket, key: member.key })}
+          href={member.key === null ? undefined : holderLink(bucket, member.key, member.version_id)}
           tabindex={-1}
         >
           <title>{`${memberName(member)}\n${bytes(member.stored_size)} for ${bytes(member.size)} (${percent(share)})`}</title>

@@ -1,5 +1,5 @@
 import type { VNode } from "preact";
-import { deltaspaceLink, objectLink } from "../buckets/links.ts";
+import { deltaspaceLink, holderLink } from "../buckets/links.ts";
 import { bytes, percent } from "../lib/format.ts";
 import { useResource } from "../lib/resource.ts";
 import { LinkButton } from "../ui/button.tsx";
@@ -39,8 +39,8 @@ export function SpaceDetail({ bucket, id }: { bucket: string; id: string }): VNo
                     member.key === null ? (
                       <span class="muted">{memberName(member)}</span>
                     ) : (
-                      <a class="name key" href={objectLink({ bucket, key: member.key })}>
-                        {member.key}
+                      <a class="name key" href={holderLink(bucket, member.key, member.version_id)}>
+                        {memberName(member)}
                       </a>
                     ),
                 },

@@ -37,7 +37,8 @@ function sendWithProgress({
       if (request.status === 0) reject(new Error("no answer came"));
       else resolve(responseOf(request));
     });
-    request.send(body);
+    // A browser streams a blob, where it would copy a buffer between its processes.
+    request.send(body && new Blob([body]));
   }).finally(() => signal?.removeEventListener("abort", abort));
 }
 

@@ -1,6 +1,6 @@
 import type { VNode } from "preact";
 import type { ObjectInfo, Storage } from "../../contract/storage.ts";
-import { deltaspaceLink, objectLink } from "../buckets/links.ts";
+import { deltaspaceLink, holderLink } from "../buckets/links.ts";
 import { bytes, count, percent, savedShare } from "../lib/format.ts";
 import { Badge, Notice } from "../ui/feedback.tsx";
 import { Facts, Legend, SizeBar } from "../ui/values.tsx";
@@ -21,8 +21,9 @@ export function StorageSection({ info: { bucket, size, storage }, linkSpace }: S
   const { reference, dependents, copies, stored_size } = storage;
   const space = reference?.id ?? (dependents > 0 ? storage.content_id : null);
   const referenceLink = reference?.key && (
-    <a class="key" href={objectLink({ bucket, key: reference.key })}>
+    <a class="key" href={holderLink(bucket, reference.key, reference.version_id)}>
       {reference.key}
+      {reference.version_id && " (an earlier version)"}
     </a>
   );
   return (
