@@ -8,7 +8,7 @@ const interruption = new AbortController();
 for (const signal of ["SIGINT", "SIGTERM", "SIGHUP"]) process.once(signal, () => interruption.abort());
 
 // npm starts this through a shell and hands its signals to that shell, which may end without passing them on.
-if (/^"?(varve|node src\/cli\/main\.ts)\b[^&]*$/.test(process.env.npm_lifecycle_script ?? "")) {
+if (/^["']?(varve|node src\/cli\/main\.ts)\b[^&]*$/.test(process.env.npm_lifecycle_script ?? "")) {
   const shell = process.ppid;
   setInterval(() => process.ppid !== shell && interruption.abort(), PARENT_POLL_MS).unref();
 }
