@@ -10,7 +10,7 @@ import { DAY, MINUTE } from "../core/time.ts";
 import type { Caller } from "./caller.ts";
 import { isAdmin } from "./evaluate.ts";
 
-export interface AuditEvent {
+interface AuditEvent {
   /** `admin` is for what only admins can do. Other changes are `change`. */
   kind: AuditKind;
   /** Such as `user.create` or `s3:GetObject`. */

@@ -88,7 +88,7 @@ describe("with a limit of 5 failures in 60 s, for 120 s", () => {
     expect((await signed("2001:db8:0:1::1")).status).toBe(200);
   });
 
-  it("does not count denials, anonymous requests, expired links or stale cookies", async () => {
+  it("does not count denials, anonymous requests, expired links, wrong clocks or stale cookies", async () => {
     const headers = from("192.0.2.4");
     const url = `${server.url}/_/api/admin/users`;
     const user = await server.createUser("denied");
@@ -96,9 +96,10 @@ describe("with a limit of 5 failures in 60 s, for 120 s", () => {
       await send(signV4({ url, headers }, user)),
       await send({ url, headers }),
       await send(presignV4({ url, headers }, ROOT, { expiresIn: 0 })),
+      await send(signV4({ url, headers }, ROOT, { date: new Date(Date.now() - 3_600_000) })),
       await send({ url, headers: { ...headers, cookie: "varve_session=stale" } }),
     ];
-    expect(answers.map(({ status }) => status)).toEqual([403, 401, 403, 401]);
+    expect(answers.map(({ status }) => status)).toEqual([403, 401, 403, 403, 401]);
     expect(await server.sql("SELECT * FROM failed_attempts WHERE address = '192.0.2.4'")).toEqual([]);
   });
 

@@ -56,7 +56,7 @@ export function timestampOf(time: number): string {
   return new Date(time).toISOString().replace(/[-:]|\.\d+/g, "");
 }
 
-export function credentialScope({ timestamp, region }: Scope): string {
+function credentialScope({ timestamp, region }: Scope): string {
   return `${timestamp.slice(0, 8)}/${region}/s3/aws4_request`;
 }
 
