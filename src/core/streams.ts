@@ -1,6 +1,8 @@
 // Bytes travel as async iterables: they pull, so nothing runs ahead of its reader or is left unawaited.
-// A consumer may keep a chunk but must not change it; a producer never reuses one.
+// A consumer may keep a chunk but must not change it; a producer never reuses one, nor looks at it again
+// once it is yielded, since its last user may free it.
 
+import { free, narrow, sole } from "./buffers.ts";
 import { concatBytes, KiB } from "./bytes.ts";
 import { VarveError } from "./errors.ts";
 
@@ -32,7 +34,7 @@ export async function* readStream(
       const { done, value } = await reader.readAtLeast(size, new Uint8Array(size));
       if (value?.length) {
         received += value.length;
-        yield value;
+        yield sole(value);
       }
       if (done) return;
     }
@@ -42,24 +44,35 @@ export async function* readStream(
   }
 }
 
-/** Regroups chunks into ones of exactly `size`, the last one shorter. Copies only across seams. */
+/** Regroups chunks into ones of exactly `size`, the last one shorter. Copies unless a chunk fits as it is. */
 export async function* rechunk(chunks: Chunks, size: number): AsyncGenerator<Uint8Array> {
-  let held: Uint8Array[] = [];
-  let heldBytes = 0;
+  let group: Uint8Array = new Uint8Array(0);
+  let filled = 0;
   for await (const chunk of chunks) {
-    for (let offset = 0; offset < chunk.length; ) {
-      const piece = chunk.subarray(offset, offset + size - heldBytes);
-      offset += piece.length;
-      held.push(piece);
-      heldBytes += piece.length;
-      if (heldBytes < size) continue;
-      const full = held.length === 1 ? piece : concatBytes(held);
-      held = [];
-      heldBytes = 0;
-      yield full;
+    if (filled === 0 && chunk.length === size) {
+      yield chunk;
+      continue;
     }
+    for (let offset = 0; offset < chunk.length; ) {
+      const piece = chunk.subarray(offset, offset + size - filled);
+      if (filled + piece.length > group.length) {
+        // Most bodies are one short chunk, for which a whole group would be wasted.
+        const larger = sole(new Uint8Array(filled === 0 ? piece.length : size));
+        larger.set(group);
+        free(group);
+        group = larger;
+      }
+      group.set(piece, filled);
+      offset += piece.length;
+      filled += piece.length;
+      if (filled < size) continue;
+      yield group;
+      group = new Uint8Array(0);
+      filled = 0;
+    }
+    free(chunk);
   }
-  if (heldBytes > 0) yield concatBytes(held);
+  if (filled > 0) yield narrow(group, 0, filled);
 }
 
 /** Gathers a body that is known to be small, refusing it as soon as it passes `maxBytes`. */
@@ -73,7 +86,10 @@ export async function collect(chunks: Chunks, maxBytes: number): Promise<Uint8Ar
     }
     gathered.push(chunk);
   }
-  return gathered.length === 1 && gathered[0] ? gathered[0] : concatBytes(gathered);
+  if (gathered.length === 1 && gathered[0]) return gathered[0];
+  const joined = sole(concatBytes(gathered));
+  gathered.forEach(free);
+  return joined;
 }
 
 export async function* chunksOf(...chunks: Uint8Array[]): AsyncGenerator<Uint8Array> {
@@ -94,7 +110,10 @@ export function toFixedLengthStream(
 
 async function pump(chunks: Chunks, writer: WritableStreamDefaultWriter): Promise<void> {
   try {
-    for await (const chunk of chunks) await writer.write(chunk);
+    for await (const chunk of chunks) {
+      await writer.write(chunk);
+      free(chunk);
+    }
     await writer.close();
   } catch (error) {
     // A stream that its reader already gave up cannot be aborted again.

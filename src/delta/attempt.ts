@@ -1,5 +1,6 @@
 // One way to encode a window, worked out far enough to be compared with others.
 
+import { discard } from "../core/buffers.ts";
 import { concatBytes, KiB } from "../core/bytes.ts";
 import { compress } from "./codecs/brotli.ts";
 import { encodeCopy, findCopy } from "./codecs/copy.ts";
@@ -59,6 +60,8 @@ export function attemptDelta(
   const sourceEnd = endsInCopy ? last.source + last.length : null;
   const exact = attempt("vcdiff", delta, sourceEnd);
   if (matches.length < MIN_PATCH_MATCHES) return exact;
-  const patch = encodePatch(window, concatBytes(pages), matches);
+  const source = concatBytes(pages);
+  const patch = encodePatch(window, source, matches);
+  discard(source);
   return patch.length < window.length ? smaller(exact, attempt("patch", patch, sourceEnd)) : exact;
 }

@@ -1,6 +1,7 @@
 // Rebuilds a range of a packed content. Only the segments and windows that the range touches are read.
 
 import { crc32 } from "node:zlib";
+import { free, narrow, sole } from "../core/buffers.ts";
 import { concatBytes } from "../core/bytes.ts";
 import { hasCode } from "../core/errors.ts";
 import { type ByteRange, type Chunks, collect } from "../core/streams.ts";
@@ -44,7 +45,8 @@ function decodeWindow(
   try {
     const plain = entry.compression === "brotli" ? decompress(body, maxBytes + 64) : body;
     const viewed = DECODERS[entry.codec](plain, pages, maxBytes, xdelta);
-    raw = entry.view === "raw" ? viewed : detokenize(viewed, length);
+    raw = entry.view === "raw" ? viewed : sole(detokenize(viewed, length));
+    if (raw !== viewed) free(viewed);
   } catch (error) {
     throw hasCode(error, "DataDamaged", "InternalError") ? error : damagedPack("cannot be decoded", error);
   }
@@ -96,7 +98,7 @@ async function* decodeSegment(
   for await (const [entry, body] of withBodies(segment, front, table.slice(number, pageCount(end)))) {
     const { offset, length } = pageRange(segment.covers, number++);
     const raw = decodeWindow(tools.xdelta, entry, body, await tools.loadPages(entry.sources), length);
-    yield raw.subarray(Math.max(0, start - offset), end - offset);
+    yield narrow(raw, Math.max(0, start - offset), end - offset);
   }
 }
 

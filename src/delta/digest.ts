@@ -2,6 +2,7 @@
 // suspended, so beyond that each further stretch is hashed after the digest so far. See docs/packing.md.
 
 import { createHash } from "node:crypto";
+import { free } from "../core/buffers.ts";
 import { fromHex, GiB } from "../core/bytes.ts";
 import type { Chunks } from "../core/streams.ts";
 
@@ -11,6 +12,9 @@ export const DIGEST_STRETCH_BYTES = 8 * GiB;
 export async function extendDigest(previous: string | null, stretch: Chunks): Promise<string> {
   const hash = createHash("sha256");
   if (previous !== null) hash.update(fromHex(previous));
-  for await (const chunk of stretch) hash.update(chunk);
+  for await (const chunk of stretch) {
+    hash.update(chunk);
+    free(chunk);
+  }
   return hash.digest("hex");
 }

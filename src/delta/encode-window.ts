@@ -1,6 +1,7 @@
 // Encodes a content's windows one after another, each in the view and codec that pay.
 
 import { crc32 } from "node:zlib";
+import { discard } from "../core/buffers.ts";
 import { KiB } from "../core/bytes.ts";
 import { type Attempt, attemptDelta, attemptLiteral, smaller } from "./attempt.ts";
 import { compress } from "./codecs/brotli.ts";
@@ -10,7 +11,7 @@ import { PAGE_BYTES, type PageLoader, type PageName, type Position, type View } 
 import { MAX_TOKEN_VIEW_BYTES, type ReferenceIndex } from "./reference-index.ts";
 import { SeekBudget } from "./seeks.ts";
 import { chooseSources, type Sources } from "./sources.ts";
-import { alignTokens, INITIAL_STATE, type TokenState, tokenize } from "./tokens/index.ts";
+import { alignTokens, type TokenState, tokenize } from "./tokens/index.ts";
 
 /** Raw windows read several times faster, so tokens must save both this much and a tenth. */
 const MIN_TOKEN_SAVING_BYTES = KiB / 2;
@@ -30,7 +31,7 @@ export interface EncoderTools {
 interface Choice extends Attempt {
   view: View;
   sources: PageName[];
-  pages: Uint8Array[];
+
   /** The source page that most of the window came from. */
   mainPage: number | undefined;
 }
@@ -43,7 +44,7 @@ export class WindowEncoder {
   #expectedPage: number;
   #thoroughBytes = THOROUGH_BYTES.atFirst;
   /** Gives the token state that the next window is entered in. */
-  entry: () => TokenState;
+  entry: () => TokenState | Promise<TokenState>;
 
   constructor(tools: EncoderTools, contentSize: number, from: Position) {
     this.#tools = tools;
@@ -57,10 +58,7 @@ export class WindowEncoder {
     let best = await this.#bestDelta(raw);
     // Where little was found, Brotli alone may do better, and needs no reference page.
     if (!best || best.body.length > raw.length / 8) {
-      best = smaller(
-        { ...attemptLiteral(raw), view: "raw", sources: [], pages: [], mainPage: undefined },
-        best,
-      );
+      best = smaller({ ...attemptLiteral(raw), view: "raw", sources: [], mainPage: undefined }, best);
     }
     const { view, codec, sources, plain } = best;
     const body = this.#polish(best);
@@ -79,14 +77,16 @@ export class WindowEncoder {
     const early = isPromising ? await tryRaw() : null;
     const isGoodEnough = early !== null && early.body.length <= MIN_TOKEN_SAVING_BYTES;
     if (isGoodEnough && this.#borrowState(early)) return early;
-    const { tokens, exit } = tokenize(raw, this.entry());
+    const { tokens, exit } = tokenize(raw, await this.entry());
     this.entry = () => exit;
-    if (isGoodEnough || !tokens) return isPromising ? early : tryRaw();
+    if (!tokens) return isPromising ? early : tryRaw();
+    if (isGoodEnough) return early;
 
     const tokenSources = chooseSources(index, tokens, "tokens", this.#expectedPage);
     const isOutdone = tokenSources.coverage >= rawSources.coverage + DECISIVE_COVERAGE;
     const plain = isPromising || isOutdone ? early : await tryRaw();
     const seenThrough = await this.#delta(tokens, "tokens", tokenSources);
+    discard(tokens);
     const toBeat = plain?.body.length ?? raw.length;
     const saving = toBeat - (seenThrough?.body.length ?? toBeat);
     return saving >= Math.max(MIN_TOKEN_SAVING_BYTES, MIN_TOKEN_SAVING_SHARE * toBeat) ? seenThrough : plain;
@@ -96,15 +96,19 @@ export class WindowEncoder {
    * A window that equals the reference ends in the state that the reference has there, so it need not be
    * tokenised. Should that state be wrong, later windows are larger but still exact.
    */
-  #borrowState({ sourceEnd, sources, pages }: Choice): boolean {
+  #borrowState({ sourceEnd, sources }: Choice): boolean {
+    const { index, loadPages } = this.#tools;
     let offset = sourceEnd ?? Number.POSITIVE_INFINITY;
-    for (const [at, page] of pages.entries()) {
-      if (offset <= page.length) {
-        const { entry } = this.#tools.index.nameOf(sources[at]?.number ?? 0, "tokens");
-        this.entry = () => tokenize(page.subarray(0, offset), entry ?? INITIAL_STATE).exit;
+    for (const source of sources) {
+      const length = index.pageBytes(source.number, "raw");
+      if (offset <= length) {
+        this.entry = async () => {
+          const [page = new Uint8Array()] = await loadPages([source]);
+          return tokenize(page.subarray(0, offset), index.entryOf(source.number)).exit;
+        };
         return true;
       }
-      offset -= page.length;
+      offset -= length;
     }
     return false;
   }
@@ -113,7 +117,10 @@ export class WindowEncoder {
     const { xdelta, index, loadPages } = this.#tools;
     const numbers = this.#seeks.affordable(found.pages).sort((a, b) => a - b);
     if (numbers.length === 0) return null;
-    const sources = numbers.map((number) => index.nameOf(number, view));
+    const sources = numbers.map((number) => ({
+      number,
+      entry: view === "raw" ? null : index.entryOf(number),
+    }));
     const pages = await loadPages(sources);
     let best = attemptDelta(xdelta, window, pages);
     if (view === "tokens" && (!best || best.body.length > MIN_ALIGNED_BYTES)) {
@@ -123,8 +130,9 @@ export class WindowEncoder {
       );
       const second = aligned && attemptDelta(xdelta, aligned, pages);
       best = best ? smaller(best, second) : second;
+      if (aligned) discard(aligned);
     }
-    return best && { ...best, view, sources, pages, mainPage: found.pages[0] };
+    return best && { ...best, view, sources, mainPage: found.pages[0] };
   }
 
   #polish({ plain, body }: Attempt): Uint8Array {

@@ -1,6 +1,7 @@
 // A pack is a list of segments, each encoded, stored and verified on its own, so that neither memory nor
 // the time of one invocation limits a content's size.
 
+import { free } from "../core/buffers.ts";
 import { MiB } from "../core/bytes.ts";
 import { type EncoderTools, WindowEncoder } from "./encode-window.ts";
 import { type EncodedWindow, encodeTable, MAX_TABLE_BYTES } from "./format.ts";
@@ -49,6 +50,7 @@ export async function encodeSegment(
     onWindow?.(raw);
     windows.push(window);
     offset += raw.length;
+    if (window.body !== raw) free(raw);
 
     bodyBytes += window.body.length;
     tableBytes += tableBytesOf(window);
@@ -61,6 +63,6 @@ export async function encodeSegment(
   return {
     chunks: [table, ...windows.map(({ body }) => body)],
     length,
-    next: { offset, entry: encoder.entry() },
+    next: { offset, entry: await encoder.entry() },
   };
 }

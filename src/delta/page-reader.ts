@@ -1,8 +1,10 @@
 // Fetches a reference's pages for a sequence of windows in few calls. Like a file system it reads ahead
 // once pages are asked for in order, and ever further for as long as they stay so.
 
+import { free, sole } from "../core/buffers.ts";
 import { damagedPack } from "./binary.ts";
-import { type ByteSource, inView, type PageLoader, type PageName, pageCount, readPages } from "./pages.ts";
+import { type ByteSource, type PageLoader, type PageName, pageCount, readPages } from "./pages.ts";
+import { tokenize } from "./tokens/index.ts";
 
 /** Reading and dropping this many pages is cheaper than a new call. */
 const MAX_SKIP_PAGES = 3;
@@ -51,9 +53,8 @@ export class PageReader {
 
   readonly load: PageLoader = async (names) => {
     if (names.length === 0) return [];
-    const wanted = (key: string): boolean =>
-      names.some((name) => key === keyOf(name) || key === `${name.number}`);
-    this.#held = new Map([...this.#held].filter(([key]) => wanted(key)));
+    const wanted = new Set(names.flatMap((name) => [keyOf(name), keyOf({ ...name, entry: null })]));
+    this.#drop((key) => !wanted.has(key));
     const pages: Uint8Array[] = [];
     for (const name of names) {
       const page = this.#held.get(keyOf(name)) ?? (await this.#obtain(name));
@@ -64,11 +65,20 @@ export class PageReader {
   };
 
   async close(): Promise<void> {
+    this.#drop(() => true);
     for (const run of this.#runs.splice(0)) await run.pages.return(undefined);
   }
 
+  #drop(isUnwanted: (key: string) => boolean): void {
+    for (const [key, page] of this.#held) {
+      if (!isUnwanted(key)) continue;
+      this.#held.delete(key);
+      free(page);
+    }
+  }
+
   async #obtain(name: PageName): Promise<Uint8Array> {
-    const { number } = name;
+    const { number, entry } = name;
     if (number < 0 || number >= pageCount(this.#reference.size))
       throw damagedPack("names a page that is not there");
     const run = this.#runs.find(({ next }) => follows(number, next));
@@ -77,8 +87,11 @@ export class PageReader {
     const cached = await this.#cache?.get(name, isolated);
     if (isolated) this.#fetched = [number, ...this.#fetched.slice(0, REMEMBERED_FETCHES - 1)];
     if (cached) return cached;
-    const raw = this.#held.get(`${number}`) ?? (await this.#fetch(number, run, isolated));
-    const page = inView(raw, name);
+    const held = this.#held.get(keyOf({ number, entry: null }));
+    const raw = held ?? (await this.#fetch(number, run, isolated));
+    // A page without deflate in it is its own token view.
+    const page = entry === null ? raw : sole(tokenize(raw, entry).tokens ?? new Uint8Array(raw));
+    if (page !== raw && !held) free(raw);
     await this.#cache?.put(name, page, isolated);
     return page;
   }
@@ -105,7 +118,10 @@ export class PageReader {
     for (;;) {
       const { done, value } = await run.pages.next();
       if (done) throw damagedPack("has a reference that ends early");
-      if (run.next++ < number) continue;
+      if (run.next++ < number) {
+        free(value);
+        continue;
+      }
       if (run.next === run.end) await run.pages.return(undefined);
       return value;
     }

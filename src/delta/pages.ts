@@ -3,7 +3,7 @@
 
 import { KiB } from "../core/bytes.ts";
 import { type ByteRange, type Chunks, rechunk } from "../core/streams.ts";
-import { type TokenState, tokenize } from "./tokens/index.ts";
+import type { TokenState } from "./tokens/index.ts";
 
 export const PAGE_BYTES = 256 * KiB;
 
@@ -27,7 +27,7 @@ export interface Position {
   entry: TokenState;
 }
 
-/** Gives the pages that one window copies from, in the order asked for. */
+/** Gives the pages that one window copies from, in the order asked for. They last until the next call. */
 export type PageLoader = (names: readonly PageName[]) => Promise<Uint8Array[]>;
 
 export function pageCount(size: number): number {
@@ -42,9 +42,4 @@ export function pageRange(size: number, first: number, count = 1): ByteRange {
 
 export function readPages(source: ByteSource, first: number, count: number): AsyncGenerator<Uint8Array> {
   return rechunk(source.read(pageRange(source.size, first, count)), PAGE_BYTES);
-}
-
-/** A page without deflate in it is its own token view. */
-export function inView(raw: Uint8Array, { entry }: PageName): Uint8Array {
-  return entry === null ? raw : (tokenize(raw, entry).tokens ?? raw);
 }

@@ -1,11 +1,12 @@
 // Where a reference's fingerprints lie, in both views. Derived data: it guides the encoder, and no
 // reader needs it. Its size is bounded, because anchors thin out as the reference grows.
 
+import { discard, free } from "../core/buffers.ts";
 import { concatBytes, GiB } from "../core/bytes.ts";
 import { ByteReader, ByteWriter } from "./binary.ts";
 import { anchorsOf, DENSEST_SPACING_BITS } from "./fingerprints.ts";
-import { type ByteSource, PAGE_BYTES, type PageName, pageCount, readPages, type View } from "./pages.ts";
-import { INITIAL_STATE, tokenize } from "./tokens/index.ts";
+import { type ByteSource, PAGE_BYTES, pageCount, readPages, type View } from "./pages.ts";
+import { INITIAL_STATE, type TokenState, tokenize } from "./tokens/index.ts";
 
 /** Names the layout and everything that it is derived with. Change it to discard cached indexes. */
 export const INDEX_VERSION = 1;
@@ -31,7 +32,7 @@ export interface Place {
 }
 
 interface PageFacts {
-  entry: Uint8Array;
+  entry: TokenState;
   /** Zero when the page is its own token view. */
   tokenBytes: number;
 }
@@ -82,8 +83,10 @@ export class ReferenceIndex {
         const { tokens, exit } = tokenize(raw, entry);
         if (tokens) index.#add(tokens, page, "tokens");
         index.#pages.push({ entry, tokenBytes: tokens?.length ?? 0 });
+        if (tokens) discard(tokens);
         entry = exit;
       }
+      free(raw);
       page++;
     }
     return index;
@@ -108,6 +111,11 @@ export class ReferenceIndex {
     return concatBytes([head.finish(), this.#table, tail.finish()]);
   }
 
+  /** It cannot be used afterwards. */
+  discard(): void {
+    discard(this.#table);
+  }
+
   get hasTokens(): boolean {
     return this.#pages.some(({ tokenBytes }) => tokenBytes > 0);
   }
@@ -116,8 +124,8 @@ export class ReferenceIndex {
     return Boolean(this.#pages[page]?.tokenBytes);
   }
 
-  nameOf(number: number, view: View): PageName {
-    return { number, entry: view === "raw" ? null : (this.#pages[number]?.entry ?? INITIAL_STATE) };
+  entryOf(page: number): TokenState {
+    return this.#pages[page]?.entry ?? INITIAL_STATE;
   }
 
   pageBytes(page: number, view: View): number {

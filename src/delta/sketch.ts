@@ -2,6 +2,7 @@
 // keeps its smallest (one-permutation MinHash). The share of equal bins estimates the share in common.
 
 import { Buffer } from "node:buffer";
+import { discard } from "../core/buffers.ts";
 import { fromBase64, MiB, toBase64 } from "../core/bytes.ts";
 import { anchorsOf, DENSEST_SPACING_BITS } from "./fingerprints.ts";
 import { INITIAL_STATE, type TokenState, tokenize } from "./tokens/index.ts";
@@ -25,7 +26,10 @@ export class Sketcher {
     this.#keepSmallest(page, 0);
     if (this.#seen < TOKEN_HEAD_BYTES) {
       const { tokens, exit } = tokenize(page, this.#entry);
-      if (tokens) this.#keepSmallest(tokens, BINS);
+      if (tokens) {
+        this.#keepSmallest(tokens, BINS);
+        discard(tokens);
+      }
       this.#entry = exit;
     }
     this.#seen += page.length;

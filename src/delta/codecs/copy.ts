@@ -1,6 +1,7 @@
 // The window is one stretch of its source, unchanged. The commonest case, and the cheapest to read.
 
 import { Buffer } from "node:buffer";
+import { sole } from "../../core/buffers.ts";
 import { concatBytes, equalBytes } from "../../core/bytes.ts";
 import { ByteReader, ByteWriter } from "../binary.ts";
 
@@ -51,6 +52,5 @@ export function encodeCopy(offset: number, length: number): Uint8Array {
 
 export function decodeCopy(body: Uint8Array, pages: readonly Uint8Array[]): Uint8Array {
   const reader = new ByteReader(body);
-  const pieces = piecesOf(pages, reader.varint(), reader.varint());
-  return pieces.length === 1 && pieces[0] ? pieces[0] : concatBytes(pieces);
+  return sole(concatBytes(piecesOf(pages, reader.varint(), reader.varint())));
 }

@@ -2,6 +2,7 @@
 // As in bsdiff, long stretches are copied although they match only roughly, and then corrected by
 // differences, which repeat and so compress far better than the new bytes would.
 
+import { sole } from "../../core/buffers.ts";
 import { ByteReader, ByteWriter, damagedPack } from "../binary.ts";
 import { Aligner } from "./align.ts";
 import { piecesOf } from "./copy.ts";
@@ -45,7 +46,7 @@ export function decodePatch(body: Uint8Array, pages: readonly Uint8Array[], maxB
   if (length > maxBytes) throw damagedPack("is longer than its window");
   const section = (): ByteReader => new ByteReader(reader.sized());
   const [steps, gaps, differences, literals] = [section(), section(), section(), section()];
-  const target = new Uint8Array(length);
+  const target = sole(new Uint8Array(length));
   let [written, shift] = [0, 0];
   while (!steps.done) {
     const literal = literals.bytes(steps.varint());

@@ -1,6 +1,7 @@
 // xdelta3, called through its WASM exports: the package's own wrapper compiles at run time, which
 // Workers forbid. The heap is a fixed 16 MiB, and calls are synchronous, so one instance serves an isolate.
 
+import { sole } from "../../core/buffers.ts";
 import { VarveError } from "../../core/errors.ts";
 import { damagedPack } from "../binary.ts";
 
@@ -35,7 +36,7 @@ export class Xdelta {
   decode(delta: Uint8Array, source: readonly Uint8Array[], maxBytes: number): Uint8Array {
     const target = this.#call("xd3_decode_memory", delta, source, maxBytes);
     if (!target) throw damagedPack("is not valid VCDIFF");
-    return target;
+    return sole(target);
   }
 
   #instantiate(): Exports {

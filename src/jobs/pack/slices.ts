@@ -59,6 +59,7 @@ export async function encodeAgainst(
   try {
     return await encodeSegment({ xdelta, index, loadPages: pages.load }, turn.source(stored), from, options);
   } finally {
+    index.discard();
     await pages.close();
   }
 }

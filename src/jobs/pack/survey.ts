@@ -1,5 +1,6 @@
 // Reading a content from end to end: for its digest, for its sketch, or to know that it is sound.
 
+import { free } from "../../core/buffers.ts";
 import { rechunk } from "../../core/streams.ts";
 import { DIGEST_STRETCH_BYTES, extendDigest } from "../../delta/digest.ts";
 import { PAGE_BYTES, pageCount, readPages } from "../../delta/pages.ts";
@@ -46,8 +47,10 @@ export async function learnSketch(turn: Turn): Promise<void> {
   const { stored } = turn.state;
   const sketcher = new Sketcher();
   await turn.withMemory(readMemory(stored, stored.content.size), async () => {
-    for await (const page of readPages(turn.source(stored), 0, pageCount(DIGEST_STRETCH_BYTES)))
+    for await (const page of readPages(turn.source(stored), 0, pageCount(DIGEST_STRETCH_BYTES))) {
       sketcher.add(page);
+      free(page);
+    }
   });
   await turn.save({ sketch: sketcher.finish() });
 }

@@ -56,7 +56,7 @@ export async function tendPacking(runtime: Runtime): Promise<PackingRound> {
 /** Moves every dependent off a reference whose own object is gone. Bounded, and safe to repeat. */
 export async function repackDependents(runtime: Runtime, referenceId: string): Promise<void> {
   await runtime.db.write([retire(referenceId), ...repackSteps(referenceId)]);
-  await wakeDependents(runtime, referenceId);
+  runtime.defer("wake the packer", wakeDependents(runtime, referenceId));
 }
 
 /** After a recovery: has maintenance read the whole contents again, so that they can be references. */

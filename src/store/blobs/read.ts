@@ -1,3 +1,4 @@
+import { narrow } from "../../core/buffers.ts";
 import { fromUtf8, KiB } from "../../core/bytes.ts";
 import { VarveError } from "../../core/errors.ts";
 import { unavailable } from "../../core/retry.ts";
@@ -67,11 +68,12 @@ export async function* readBlob(
     try {
       for await (const stored of readStream(body, stride, storedEnd - storedAt)) {
         if (stored.length < Math.min(stride, storedEnd - storedAt)) break;
+        const storedLength = stored.length;
         const frame = await seal.open(stored, index + 1);
         if (!frame) throw damaged(key, `fails its check at byte ${storedAt}`);
-        const piece = frame.subarray(position - index * FRAME_BYTES, end - index * FRAME_BYTES);
+        const piece = narrow(frame, position - index * FRAME_BYTES, end - index * FRAME_BYTES);
         position += piece.length;
-        storedAt += stored.length;
+        storedAt += storedLength;
         index++;
         failures = 0;
         yield piece;

@@ -3,6 +3,7 @@
 
 import { createHash } from "node:crypto";
 import { crc32 } from "node:zlib";
+import { free, narrow, sole } from "../../core/buffers.ts";
 import { fromHex, utf8 } from "../../core/bytes.ts";
 import { VarveError } from "../../core/errors.ts";
 import type { Settings } from "../../core/settings.ts";
@@ -46,7 +47,7 @@ function checksumSeal(binding: string): Seal {
     },
     async open(stored: Uint8Array, index: number): Promise<Uint8Array | null> {
       if (stored.length < 4) return null;
-      const frame = stored.subarray(0, -4);
+      const frame = narrow(stored, 0, -4);
       const check = new DataView(stored.buffer, stored.byteOffset + frame.length, 4).getUint32(0);
       return check === checksum(frame, index) ? frame : null;
     },
@@ -69,14 +70,16 @@ async function cipherSeal(secret: Uint8Array, binding: string): Promise<Seal> {
     return { name: "AES-GCM", iv };
   };
   return {
-    close: async (frame, index) => [
-      new Uint8Array(await crypto.subtle.encrypt(algorithm(index), key, frame)),
-    ],
-    open: (stored, index) =>
-      crypto.subtle.decrypt(algorithm(index), key, stored).then(
-        (frame) => new Uint8Array(frame),
-        () => null,
-      ),
+    async close(frame: Uint8Array, index: number): Promise<Uint8Array[]> {
+      const stored = await crypto.subtle.encrypt(algorithm(index), key, frame);
+      free(frame);
+      return [sole(new Uint8Array(stored))];
+    },
+    async open(stored: Uint8Array, index: number): Promise<Uint8Array | null> {
+      const frame = await crypto.subtle.decrypt(algorithm(index), key, stored).catch(() => null);
+      free(stored);
+      return frame && sole(new Uint8Array(frame));
+    },
   };
 }
 

@@ -1,9 +1,10 @@
+import { free } from "../../core/buffers.ts";
 import { concatBytes, MiB, toHex, utf8 } from "../../core/bytes.ts";
 import { VarveError } from "../../core/errors.ts";
 import { randomBytes } from "../../core/ids.ts";
 import { unavailable } from "../../core/retry.ts";
 import type { Runtime } from "../../core/runtime.ts";
-import { type Chunks, chunksOf, rechunk, toFixedLengthStream } from "../../core/streams.ts";
+import { type Chunks, chunksOf, collect, rechunk, toFixedLengthStream } from "../../core/streams.ts";
 import type { BlobRef } from "../model.ts";
 import {
   type BlobDescriptor,
@@ -91,19 +92,24 @@ async function putStream(runtime: Runtime, { key, ref, bytes }: EncodedBlob): Pr
 }
 
 /** Stores bytes that are at hand as one new blob under `folder`, which ends in a slash. */
-export function writeBytes(
+export async function writeBytes(
   runtime: Runtime,
   folder: string,
   descriptor: BlobDescriptor,
   payload: Uint8Array,
 ): Promise<WrittenBlob> {
   // Each attempt takes a new id: R2 allows a key one write a second.
-  return callR2(async () => {
-    const frames = rechunk(chunksOf(payload), FRAME_BYTES);
+  const blob = await callR2(async () => {
+    // A view of its own, which no attempt can free.
+    const frames = rechunk(chunksOf(payload.subarray()), FRAME_BYTES);
     const { key, ref, bytes } = await encodeBlob(runtime, folder, descriptor, frames, payload.length);
-    const object = await runtime.r2.put(key, concatBytes(await Array.fromAsync(bytes)));
+    const body = await collect(bytes, ref.stored);
+    const object = await runtime.r2.put(key, body);
+    free(body);
     return written(ref, object);
   });
+  free(payload);
+  return blob;
 }
 
 /** Streams exactly `length` bytes into one new blob. If the source throws, even at its end, none is kept. */
@@ -118,5 +124,5 @@ export async function writeStream(
   if (length > BUFFERED_BYTES) {
     return putStream(runtime, await encodeBlob(runtime, folder, descriptor, frames, length));
   }
-  return writeBytes(runtime, folder, descriptor, concatBytes(await Array.fromAsync(frames)));
+  return writeBytes(runtime, folder, descriptor, await collect(frames, length));
 }

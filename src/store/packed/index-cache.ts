@@ -1,5 +1,6 @@
 // A reference's index takes a read of the whole reference to build, so it is kept for the next version.
 
+import { free, sole } from "../../core/buffers.ts";
 import { MiB } from "../../core/bytes.ts";
 import type { Runtime } from "../../core/runtime.ts";
 import type { ByteSource } from "../../delta/pages.ts";
@@ -26,13 +27,10 @@ export async function loadIndex(
     reference.size >= MIN_KV_REFERENCE_BYTES ? "kv" : "cache",
   );
   const cached = recall(localName) ?? (await shared.get(name));
-  if (cached) {
-    remember(localName, cached);
-    return ReferenceIndex.fromBytes(cached);
-  }
-  const index = await ReferenceIndex.build(bytes, firstPage);
-  const serialized = index.toBytes();
+  const index = cached ? ReferenceIndex.fromBytes(cached) : await ReferenceIndex.build(bytes, firstPage);
+  const serialized = cached ?? sole(index.toBytes());
   remember(localName, serialized);
-  await shared.put(name, serialized);
+  if (!cached) await shared.put(name, serialized);
+  free(serialized);
   return index;
 }

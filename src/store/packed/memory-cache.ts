@@ -2,6 +2,7 @@
 // kept as separate buffers, evicted ones would linger until a major collection and exceed any bound.
 
 import { crc32 } from "node:zlib";
+import { sole } from "../../core/buffers.ts";
 import { MiB } from "../../core/bytes.ts";
 
 export const MEMORY_CACHE_BYTES = 12 * MiB;
@@ -25,7 +26,7 @@ export function recall(name: string): Uint8Array | null {
   if (!slot || !ring) return null;
   const at = slot.start % MEMORY_CACHE_BYTES;
   const bytes = ring.slice(at, at + slot.length);
-  if (crc32(bytes) === slot.check) return bytes;
+  if (crc32(bytes) === slot.check) return sole(bytes);
   slots.delete(name);
   return null;
 }

@@ -3,6 +3,7 @@
 // entry, nor forge one, nor tell what it belongs to. A cache that fails is treated as one that missed.
 
 import { createHmac } from "node:crypto";
+import { discard, sole } from "../../core/buffers.ts";
 import { concatBytes, toHex } from "../../core/bytes.ts";
 import { randomBytes } from "../../core/ids.ts";
 import { logFailure } from "../../core/log.ts";
@@ -58,10 +59,16 @@ export class SharedCache {
     const address = toHex(this.#derive("address", name));
     const sealed = await this.#call((shelf) => shelf.get(this.#runtime, address));
     if (!sealed) return null;
+    const bytes = new Uint8Array(sealed);
     try {
-      const algorithm = { name: "AES-GCM", iv: new Uint8Array(sealed, 0, NONCE_BYTES) };
-      const ciphertext = new Uint8Array(sealed, NONCE_BYTES);
-      return new Uint8Array(await crypto.subtle.decrypt(algorithm, await this.#key(name), ciphertext));
+      const algorithm = { name: "AES-GCM", iv: bytes.subarray(0, NONCE_BYTES) };
+      const plain = await crypto.subtle.decrypt(
+        algorithm,
+        await this.#key(name),
+        bytes.subarray(NONCE_BYTES),
+      );
+      discard(bytes);
+      return sole(new Uint8Array(plain));
     } catch (error) {
       logFailure("bad cache entry", error, { tier: this.#tier, reference: this.#reference.id });
       await this.#call((shelf) => shelf.delete(this.#runtime, address));
@@ -72,9 +79,12 @@ export class SharedCache {
   async put(name: string, bytes: Uint8Array): Promise<void> {
     await this.#call(async (shelf) => {
       const iv = randomBytes(NONCE_BYTES);
-      const ciphertext = await crypto.subtle.encrypt({ name: "AES-GCM", iv }, await this.#key(name), bytes);
+      const key = await this.#key(name);
+      const ciphertext = new Uint8Array(await crypto.subtle.encrypt({ name: "AES-GCM", iv }, key, bytes));
       const address = toHex(this.#derive("address", name));
-      await shelf.put(this.#runtime, address, concatBytes([iv, new Uint8Array(ciphertext)]));
+      const sealed = concatBytes([iv, ciphertext]);
+      await shelf.put(this.#runtime, address, sealed);
+      discard(ciphertext, sealed);
     });
   }
 
