@@ -86,8 +86,9 @@ export async function collect(chunks: Chunks, maxBytes: number): Promise<Uint8Ar
     }
     gathered.push(chunk);
   }
-  if (gathered.length === 1 && gathered[0]) return gathered[0];
-  const joined = sole(concatBytes(gathered));
+  // Never a sole view: the caller keeps the result, whatever it passes it to.
+  if (gathered.length === 1 && gathered[0]) return gathered[0].subarray();
+  const joined = concatBytes(gathered);
   gathered.forEach(free);
   return joined;
 }
@@ -112,7 +113,6 @@ async function pump(chunks: Chunks, writer: WritableStreamDefaultWriter): Promis
   try {
     for await (const chunk of chunks) {
       await writer.write(chunk);
-      free(chunk);
     }
     await writer.close();
   } catch (error) {
@@ -124,5 +124,5 @@ async function pump(chunks: Chunks, writer: WritableStreamDefaultWriter): Promis
 
 /** Reads to the end and keeps nothing, for the sake of the checks that reading makes. */
 export async function drain(chunks: Chunks): Promise<void> {
-  for await (const _ of chunks);
+  for await (const chunk of chunks) free(chunk);
 }

@@ -1,8 +1,8 @@
 // Rebuilds a range of a packed content. Only the segments and windows that the range touches are read.
 
-import { crc32 } from "node:zlib";
 import { free, narrow, sole } from "../core/buffers.ts";
 import { concatBytes } from "../core/bytes.ts";
+import { crc32 } from "../core/crc.ts";
 import { hasCode } from "../core/errors.ts";
 import { type ByteRange, type Chunks, collect } from "../core/streams.ts";
 import { damagedPack } from "./binary.ts";
@@ -41,17 +41,15 @@ function decodeWindow(
   length: number,
 ): Uint8Array {
   const maxBytes = entry.view === "raw" ? length : maxTokenBytes(length);
-  let raw: Uint8Array;
   try {
     const plain = entry.compression === "brotli" ? decompress(body, maxBytes + 64) : body;
     const viewed = DECODERS[entry.codec](plain, pages, maxBytes, xdelta);
-    raw = entry.view === "raw" ? viewed : sole(detokenize(viewed, length));
-    if (raw !== viewed) free(viewed);
+    const raw = entry.view === "raw" ? viewed : sole(detokenize(viewed, length));
+    for (const step of [plain, viewed]) if (step !== raw) free(step);
+    return raw;
   } catch (error) {
     throw hasCode(error, "DataDamaged", "InternalError") ? error : damagedPack("cannot be decoded", error);
   }
-  if (raw.length !== length || crc32(raw) !== entry.check) throw damagedPack("rebuilds the wrong bytes");
-  return raw;
 }
 
 /** The bytes from `start` to `end` of a segment whose `front` is at hand. */
@@ -98,6 +96,8 @@ async function* decodeSegment(
   for await (const [entry, body] of withBodies(segment, front, table.slice(number, pageCount(end)))) {
     const { offset, length } = pageRange(segment.covers, number++);
     const raw = decodeWindow(tools.xdelta, entry, body, await tools.loadPages(entry.sources), length);
+    if (raw.length !== length || (await crc32(raw)) !== entry.check)
+      throw damagedPack("rebuilds the wrong bytes");
     yield narrow(raw, Math.max(0, start - offset), end - offset);
   }
 }

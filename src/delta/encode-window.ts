@@ -1,8 +1,8 @@
 // Encodes a content's windows one after another, each in the view and codec that pay.
 
-import { crc32 } from "node:zlib";
 import { discard } from "../core/buffers.ts";
 import { KiB } from "../core/bytes.ts";
+import { crc32 } from "../core/crc.ts";
 import { type Attempt, attemptDelta, attemptLiteral, smaller } from "./attempt.ts";
 import { compress } from "./codecs/brotli.ts";
 import type { Xdelta } from "./codecs/xdelta.ts";
@@ -64,7 +64,14 @@ export class WindowEncoder {
     const body = this.#polish(best);
     this.#expectedPage = (best.mainPage ?? this.#expectedPage) + 1;
     this.#seeks.spend(sources.map(({ number }) => number));
-    return { view, codec, sources, body, compression: body === plain ? "none" : "brotli", check: crc32(raw) };
+    return {
+      view,
+      codec,
+      sources,
+      body,
+      compression: body === plain ? "none" : "brotli",
+      check: await crc32(raw),
+    };
   }
 
   async #bestDelta(raw: Uint8Array): Promise<Choice | null> {

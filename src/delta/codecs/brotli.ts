@@ -1,4 +1,5 @@
 import { brotliCompressSync, brotliDecompressSync, constants } from "node:zlib";
+import { sole } from "../../core/buffers.ts";
 import { KiB } from "../../core/bytes.ts";
 
 /** Qualities 7 to 9 are left out: their hash tables take 8 to 32 MiB, whatever the input. */
@@ -19,5 +20,7 @@ export function compress(bytes: Uint8Array, effort: Effort): Uint8Array {
 }
 
 export function decompress(bytes: Uint8Array, maxBytes: number): Uint8Array {
-  return brotliDecompressSync(bytes, { maxOutputLength: maxBytes, chunkSize: OUTPUT_CHUNK_BYTES });
+  const plain = brotliDecompressSync(bytes, { maxOutputLength: maxBytes, chunkSize: OUTPUT_CHUNK_BYTES });
+  // Node gives a short result as a part of a shared pool.
+  return plain.length === plain.buffer.byteLength && plain.length > OUTPUT_CHUNK_BYTES ? sole(plain) : plain;
 }

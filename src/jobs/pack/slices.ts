@@ -16,6 +16,7 @@ import { type BlobDescriptor, contentFolder } from "../../store/blobs/format.ts"
 import { type WrittenBlob, writeStream } from "../../store/blobs/write.ts";
 import type { Content, StoredContent } from "../../store/model.ts";
 import { loadIndex } from "../../store/packed/index-cache.ts";
+import { forgetAll } from "../../store/packed/memory-cache.ts";
 import { localPageCache } from "../../store/packed/page-cache.ts";
 import { xdelta } from "../../store/packed/xdelta.ts";
 import type { Written } from "../../store/packing/jobs.ts";
@@ -85,6 +86,7 @@ async function verify(turn: Turn, { blob, reference, digest }: Slice, length: nu
     if (rebuilt !== digest)
       throw new VarveError("InternalError", "What was written does not read back the same.");
   } catch (error) {
+    forgetAll();
     turn.runtime.defer("discard a slice", turn.runtime.db.write([discardBlob(job, blob.ref)]));
     throw error;
   }

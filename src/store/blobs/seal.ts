@@ -2,9 +2,9 @@
 // its blob, its position and the blob's length, so it cannot be moved and the blob cannot be cut short.
 
 import { createHash } from "node:crypto";
-import { crc32 } from "node:zlib";
 import { free, narrow, sole } from "../../core/buffers.ts";
 import { fromHex, utf8 } from "../../core/bytes.ts";
+import { crc32 } from "../../core/crc.ts";
 import { VarveError } from "../../core/errors.ts";
 import type { Settings } from "../../core/settings.ts";
 
@@ -38,18 +38,19 @@ function findKey(settings: Settings, keyId: string): Uint8Array {
 }
 
 function checksumSeal(binding: string): Seal {
-  const checksum = (frame: Uint8Array, index: number): number => crc32(frame, crc32(`${binding}\n${index}`));
+  const checksum = (frame: Uint8Array, index: number): Promise<number> =>
+    crc32(utf8(`${binding}\n${index}`), frame);
   return {
     async close(frame: Uint8Array, index: number): Promise<Uint8Array[]> {
       const check = new Uint8Array(4);
-      new DataView(check.buffer).setUint32(0, checksum(frame, index));
+      new DataView(check.buffer).setUint32(0, await checksum(frame, index));
       return [frame, check];
     },
     async open(stored: Uint8Array, index: number): Promise<Uint8Array | null> {
       if (stored.length < 4) return null;
       const frame = narrow(stored, 0, -4);
       const check = new DataView(stored.buffer, stored.byteOffset + frame.length, 4).getUint32(0);
-      return check === checksum(frame, index) ? frame : null;
+      return check === (await checksum(frame, index)) ? frame : null;
     },
   };
 }

@@ -1,4 +1,4 @@
-import { free } from "../../core/buffers.ts";
+import { discard, free } from "../../core/buffers.ts";
 import { concatBytes, MiB, toHex, utf8 } from "../../core/bytes.ts";
 import { VarveError } from "../../core/errors.ts";
 import { randomBytes } from "../../core/ids.ts";
@@ -72,7 +72,7 @@ async function encodeBlob(
 }
 
 function written(ref: BlobRef, object: R2Object | null): WrittenBlob {
-  if (!object) throw unavailable(BLOB_STORE, "a put without conditions stored nothing");
+  if (object?.size !== ref.stored) throw unavailable(BLOB_STORE, "a put did not store all its bytes");
   return { ref, writtenAt: object.uploaded.getTime() };
 }
 
@@ -103,9 +103,9 @@ export async function writeBytes(
     // A view of its own, which no attempt can free.
     const frames = rechunk(chunksOf(payload.subarray()), FRAME_BYTES);
     const { key, ref, bytes } = await encodeBlob(runtime, folder, descriptor, frames, payload.length);
-    const body = await collect(bytes, ref.stored);
+    const body = concatBytes(await Array.fromAsync(bytes));
     const object = await runtime.r2.put(key, body);
-    free(body);
+    discard(body);
     return written(ref, object);
   });
   free(payload);

@@ -1,7 +1,7 @@
 // The isolate's own cache. Entries are copied into one ring of fixed size and overwritten oldest first:
 // kept as separate buffers, evicted ones would linger until a major collection and exceed any bound.
+// What is built from an entry is checked, and a failure empties the ring.
 
-import { crc32 } from "node:zlib";
 import { sole } from "../../core/buffers.ts";
 import { MiB } from "../../core/bytes.ts";
 
@@ -13,7 +13,6 @@ interface Slot {
   /** Counted over all turns of the ring. */
   start: number;
   length: number;
-  check: number;
 }
 
 let ring: Uint8Array | undefined;
@@ -25,10 +24,11 @@ export function recall(name: string): Uint8Array | null {
   const slot = slots.get(name);
   if (!slot || !ring) return null;
   const at = slot.start % MEMORY_CACHE_BYTES;
-  const bytes = ring.slice(at, at + slot.length);
-  if (crc32(bytes) === slot.check) return sole(bytes);
-  slots.delete(name);
-  return null;
+  return sole(ring.slice(at, at + slot.length));
+}
+
+export function forgetAll(): void {
+  slots.clear();
 }
 
 export function remember(name: string, bytes: Uint8Array): void {
@@ -42,5 +42,5 @@ export function remember(name: string, bytes: Uint8Array): void {
     slots.delete(oldName);
   }
   ring.set(bytes, start % MEMORY_CACHE_BYTES);
-  slots.set(name, { start, length: bytes.length, check: crc32(bytes) });
+  slots.set(name, { start, length: bytes.length });
 }

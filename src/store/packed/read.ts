@@ -1,4 +1,5 @@
 import { hasCode } from "../../core/errors.ts";
+import { logFailure } from "../../core/log.ts";
 import type { Runtime } from "../../core/runtime.ts";
 import type { ByteRange, Chunks } from "../../core/streams.ts";
 import { decodeRange } from "../../delta/decode.ts";
@@ -6,6 +7,7 @@ import { type PageCache, PageReader } from "../../delta/page-reader.ts";
 import { pageCount } from "../../delta/pages.ts";
 import type { Content } from "../model.ts";
 import { readPayload, recordDamage } from "../payload.ts";
+import { forgetAll } from "./memory-cache.ts";
 import { xdelta } from "./xdelta.ts";
 
 /** Rebuilds a range of a packed content. Damage is recorded on the content whose bytes are at fault. */
@@ -16,30 +18,50 @@ export async function* readPacked(
   range: ByteRange,
   cache: PageCache | null,
 ): AsyncGenerator<Uint8Array> {
-  let referenceFailed = false;
-  async function* readReference(wanted: ByteRange): Chunks {
+  /** A blob that fails its check has recorded that itself. */
+  let blobFailed = false;
+  async function* read(owner: Pick<Content, "id" | "blobs">, wanted: ByteRange): Chunks {
     try {
-      yield* readPayload(runtime, reference, wanted);
+      yield* readPayload(runtime, owner, wanted);
     } catch (error) {
-      referenceFailed = true;
+      blobFailed = true;
       throw error;
     }
   }
-  const pages = new PageReader({ size: reference.size, read: readReference }, pageCount(range.length), cache);
+  const source = { size: reference.size, read: (wanted: ByteRange) => read(reference, wanted) };
+  const pages = new PageReader(source, pageCount(range.length), cache);
   const segments = content.blobs.map((blob) => ({
     size: blob.length,
     covers: blob.covers ?? 0,
-    read: (wanted: ByteRange) => readPayload(runtime, { id: content.id, blobs: [blob] }, wanted),
+    read: (wanted: ByteRange) => read({ id: content.id, blobs: [blob] }, wanted),
   }));
+  let sent = 0;
   try {
-    yield* decodeRange({ xdelta, loadPages: pages.load }, segments, range);
-  } catch (error) {
-    const [first] = content.blobs;
-    if (hasCode(error, "DataDamaged") && !referenceFailed && first) {
-      runtime.defer("record damage", recordDamage(runtime, content.id, first.id, error.message));
+    for await (const chunk of decodeRange({ xdelta, loadPages: pages.load }, segments, range)) {
+      sent += chunk.length;
+      yield chunk;
     }
-    throw error;
+    return;
+  } catch (error) {
+    if (blobFailed || !hasCode(error, "DataDamaged")) throw error;
+    if (!cache) {
+      runtime.defer(
+        "record damage",
+        recordDamage(runtime, content.id, content.blobs[0]?.id ?? "", error.message),
+      );
+      throw error;
+    }
+    logFailure("window failed with cached pages", error, { content: content.id });
   } finally {
     await pages.close();
   }
+  // A window's check is also the check of the pages in memory, so only R2 can tell which was wrong.
+  forgetAll();
+  yield* readPacked(
+    runtime,
+    content,
+    reference,
+    { offset: range.offset + sent, length: range.length - sent },
+    null,
+  );
 }
