@@ -14,6 +14,6 @@ export default {
   },
 
   async scheduled(_: ScheduledController, env: Env, context: ExecutionContext): Promise<void> {
-    await runMaintenance(await openRuntime(env, context));
+    await runMaintenance(await openRuntime(env, context), { brief: true });
   },
 } satisfies ExportedHandler<Env, JobMessage>;

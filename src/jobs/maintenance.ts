@@ -18,7 +18,7 @@ import { tendPacking } from "./pack/index.ts";
 import { reencrypt } from "./reencrypt.ts";
 import { scrub } from "./scrub.ts";
 import { tendSnapshots } from "./snapshot.ts";
-import type { Progress } from "./step.ts";
+import type { Progress, RoundOptions } from "./step.ts";
 import { sweepOrphans } from "./sweep.ts";
 import { checkIndex, type Verdict } from "./trust.ts";
 
@@ -35,8 +35,10 @@ async function forgetCommits({ db }: Runtime): Promise<Progress> {
   return { counts: { forgotten: forgotten.length }, backlog: forgotten.length === FORGOTTEN_PER_ROUND };
 }
 
+type StorageStep = (runtime: Runtime, trusted: Guard, options: RoundOptions) => Promise<Progress>;
+
 /** These need an index that can be trusted. In this order, one round can free what it finds. */
-const STORAGE_STEPS: Record<string, (runtime: Runtime, trusted: Guard) => Promise<Progress>> = {
+const STORAGE_STEPS: Record<string, StorageStep> = {
   async expire(runtime: Runtime): Promise<Progress> {
     const { expiredVersions, abortedUploads, more } = await expire(runtime);
     return { counts: { expired_versions: expiredVersions, aborted_uploads: abortedUploads }, backlog: more };
@@ -45,12 +47,12 @@ const STORAGE_STEPS: Record<string, (runtime: Runtime, trusted: Guard) => Promis
     const { jobsWoken, repacksStarted } = await tendPacking(runtime);
     return { counts: { woken_jobs: jobsWoken, started_repacks: repacksStarted } };
   },
-  reencrypt,
+  reencrypt: (runtime, _, options) => reencrypt(runtime, options),
   sweep: sweepOrphans,
   stamp: stampGarbage,
   snapshot: tendSnapshots,
   collect: collectGarbage,
-  scrub,
+  scrub: (runtime, _, options) => scrub(runtime, options),
 };
 
 const RECORD_STEPS: Record<string, (runtime: Runtime) => Promise<Progress>> = {
@@ -77,7 +79,10 @@ async function continueChain({ db, queue }: Runtime, round: string): Promise<Pro
   return { counts: { queued_rounds: Number(newest) } };
 }
 
-export async function runMaintenance(runtime: Runtime): Promise<MaintenanceReport> {
+export async function runMaintenance(
+  runtime: Runtime,
+  options: RoundOptions = {},
+): Promise<MaintenanceReport> {
   const round = newId();
   const index: { verdict?: Verdict } = {};
   const steps = [
@@ -94,7 +99,7 @@ export async function runMaintenance(runtime: Runtime): Promise<MaintenanceRepor
   for (const [name, step] of Object.entries(STORAGE_STEPS)) {
     steps.push(
       verdict && "trusted" in verdict
-        ? await runStep(name, () => step(runtime, verdict.trusted))
+        ? await runStep(name, () => step(runtime, verdict.trusted, options))
         : { name, outcome: "skipped", counts: {}, message: "The index is not known to be sound." },
     );
   }

@@ -18,7 +18,7 @@ import { markDamage, unchanged } from "../store/upkeep/damage.ts";
 import { KEY_USAGE, requireKeys } from "../store/upkeep/keys.ts";
 import { StateEntry } from "../store/upkeep/state.ts";
 import { takeWithin } from "../store/upkeep/within.ts";
-import type { Progress } from "./step.ts";
+import type { Progress, RoundOptions } from "./step.ts";
 
 const CURSOR = new StateEntry("reencryption-cursor", "");
 
@@ -82,12 +82,13 @@ async function reencryptContent(
   }
 }
 
-export async function reencrypt(runtime: Runtime): Promise<Progress> {
+export async function reencrypt(runtime: Runtime, { brief }: RoundOptions): Promise<Progress> {
   const { db, settings } = runtime;
   const keyId = currentKeyId(settings) ?? null;
   const { cursor, usage } = await db.read(combine({ cursor: CURSOR.query, usage: KEY_USAGE }));
   if (usage.every((used) => used.keyId === keyId)) return { counts: {} };
   requireKeys(settings, usage);
+  if (brief) return { counts: {}, backlog: true };
 
   const page = await db.read(
     rows<{ id: string; stale: number }>(sql`

@@ -9,11 +9,11 @@ import { DAY } from "../core/time.ts";
 import type { StoredContent } from "../store/model.ts";
 import { StateEntry } from "../store/upkeep/state.ts";
 import { contentPage } from "../store/upkeep/walk.ts";
-import type { Progress } from "./step.ts";
+import type { Progress, RoundOptions } from "./step.ts";
 import { BORN } from "./trust.ts";
 import { verifyContent } from "./verify.ts";
 
-/** A few seconds of CPU, since the cron gets 30. A larger content is checked in slices of this size. */
+/** A larger content is checked in slices of this size. */
 const BYTES_PER_ROUND = 256 * MiB;
 const CONTENTS_PER_ROUND = 200;
 /** An hour of rounds. After that a content that cannot be read must not hold up the rest. */
@@ -77,13 +77,13 @@ async function scrubSlice(runtime: Runtime, stored: StoredContent, pass: ScrubPa
   }
 }
 
-export async function scrub(runtime: Runtime): Promise<Progress> {
+export async function scrub(runtime: Runtime, { brief }: RoundOptions): Promise<Progress> {
   const { db, settings } = runtime;
   const { state, born } = await db.read(combine({ state: SCRUBS.query, born: BORN.query }));
   const interval = settings.scrubIntervalDays * DAY;
   const isDue = interval > 0 && Date.now() >= (state.last?.beganAt ?? born) + interval;
   const start = state.running ?? (isDue ? newPass() : null);
-  if (start === null) return { counts: {} };
+  if (start === null || brief) return { counts: {}, backlog: start !== null };
 
   const { page, next } = await contentPage(db, start.after, CONTENTS_PER_ROUND);
   let pass = start;

@@ -4,3 +4,11 @@ export interface Progress {
   /** The step stopped at its bound, and another round would get further. */
   backlog?: boolean;
 }
+
+export interface RoundOptions {
+  /**
+   * The cron gets 30 s of CPU, and the queue five minutes. A brief round leaves the steps that read objects
+   * to the next, since one large blob could get it killed again and again.
+   */
+  brief?: boolean;
+}

@@ -84,6 +84,7 @@ async function checkBytes(runtime: Runtime, stored: StoredContent, range: ByteRa
 /** A delta that cannot be rebuilt may be sound itself. True if the fault is its reference's. */
 async function referenceIsDamaged(runtime: Runtime, { reference }: StoredContent): Promise<boolean> {
   if (reference === null) return false;
+  if (reference.damage !== null) return true;
   const range = { offset: 0, length: Math.min(reference.size, DIGEST_STRETCH_BYTES) };
   return (await verifyContent(runtime, { content: reference, reference: null }, range)).damage !== null;
 }

@@ -41,7 +41,11 @@ async function measure(kind: string, bodyOf: (number: number) => Uint8Array) {
     await meter();
     for (let number = 0; number < OBJECTS; number++) {
       const version = `1.${String(number).padStart(3, "0")}.0`;
-      await client.send("PUT", `/releases/example-service/${version}/example-service-${version}.bin`, bodyOf(number));
+      await client.send(
+        "PUT",
+        `/releases/example-service/${version}/example-service-${version}.bin`,
+        bodyOf(number),
+      );
     }
     while (await database.prepare("SELECT 1 FROM jobs").first()) await sleep(200);
     const { calls, rowsWritten } = await meter();

@@ -5,14 +5,17 @@ import { setImmediate } from "node:timers/promises";
 import { vi } from "vitest";
 import type { Dice } from "./dice.ts";
 
-const START = Date.UTC(2030, 0, 1);
 /** Far more than any run needs, so that a livelock fails instead of hanging. */
 const MAX_EVENTS = 300_000;
 
 export class Scheduler {
-  now = START;
+  now: number;
   #events: { at: number; run: () => unknown }[] = [];
   #count = 0;
+
+  constructor(start: number) {
+    this.now = start;
+  }
 
   after(delay: number, run: () => unknown) {
     const at = this.now + Math.ceil(delay);

@@ -46,7 +46,7 @@ async function storm(world: World, workload: Workload) {
     while (working) {
       if (dice.chance(0.08)) world.variables.VARVE_ENCRYPTION_KEY = dice.pick(KEYS);
       checkIndex(world);
-      world.run(runMaintenance).catch((error) => world.excuse(error));
+      world.run((runtime) => runMaintenance(runtime, { brief: true })).catch((error) => world.excuse(error));
       await scheduler.sleep(dice.between(500, 25_000));
     }
   };
@@ -93,9 +93,9 @@ async function checkObjects(world: World, workload: Workload) {
 }
 
 /** Throws on the first thing that is wrong. `rewrite` changes the product's SQL, to plant a bug. */
-export async function simulate(seed: number, rewrite?: (text: string) => string) {
+export async function simulate(seed: number, start: number, rewrite?: (text: string) => string) {
   const dice = new Dice(seed);
-  const scheduler = new Scheduler();
+  const scheduler = new Scheduler(start);
   const variables = {
     VARVE_MIN_DELTA_BYTES: "1024",
     VARVE_GC_GRACE_SECONDS: dice.pick(["0", "0", "20", "600"]),

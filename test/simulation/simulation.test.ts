@@ -19,5 +19,7 @@ describe("under faults, nothing acknowledged is lost and nothing is left over", 
 });
 
 test("a seed decides every statement of its run", async () => {
-  expect(await runSeed(FIRST_SEED)).toEqual(await runSeed(FIRST_SEED));
+  await runSeed(FIRST_SEED);
+  const afterAnother = await runSeed(FIRST_SEED + 1);
+  expect(await runSeed(FIRST_SEED + 1)).toEqual(afterAnother);
 });
