@@ -16,12 +16,14 @@ import {
   blobsOf,
   DurableServer,
   expectObjects,
+  flipping,
   NO_GRACE,
   putReleases,
   r2Keys,
   recover,
   remove,
   settle,
+  tamper,
 } from "../support/upkeep.ts";
 
 const STRANGER = `blobs/${"0a".repeat(14)}/${"0b".repeat(8)}`;
@@ -179,4 +181,32 @@ test("with the witnesses gone too, a snapshot gives the loss away; with that gon
   expect(await recover(server)).toMatchObject({ snapshot: null, totals: { salvaged: 3, unexplained: 0 } });
   expect((await settle(server)).halted).toBeNull();
   await expectObjects(server, bucket, releases);
+});
+
+test("a snapshot of many pages restores every key, however odd, and one damaged page loses only its own", async () => {
+  const server = await DurableServer.open();
+  const bucket = await server.newBucket();
+  const odd = ["123", "quote\"'\\", "nul\0inside", "😀/ü", "x".repeat(1024)].map((key): [string, string] => [
+    key,
+    key,
+  ]);
+  for (const [key, body] of odd) await server.put(bucket, key, body);
+  await server.put(bucket, "shared", "one content");
+  await server.sql(`WITH RECURSIVE n (i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n WHERE i < 2100)
+    INSERT INTO versions SELECT bucket_id, key, seq - i, 0, 0, content_id, size, etag, modified_at, modified_at,
+      ownership, tags, attributes FROM n, versions WHERE key = 'shared'`);
+  const { latest } = await server.api("POST", "/admin/snapshot");
+  expect(latest.versions).toBe(2106);
+  // Page 0 holds the bucket, so this is the second of three with versions.
+  await tamper(server, (await r2Keys(server, `snapshots/${latest.id}/2/`)).join(), flipping(-1));
+
+  await server.loseIndex();
+  expect((await recover(server)).findings).toMatchObject([
+    { kind: "not-restored", detail: expect.stringContaining("Page 2") },
+  ]);
+  await expectObjects(server, bucket, [...odd, ["shared", "one content"]]);
+  expect((await server.stats(bucket)).object_count).toBe(1106);
+  expect(await server.sql("SELECT count(*) AS latest FROM versions WHERE is_latest")).toEqual([
+    { latest: 6 },
+  ]);
 });

@@ -82,10 +82,12 @@ export async function forgetDeleted(runtime: Runtime, recovery: Recovery): Promi
 
 export async function reportLost({ db }: Runtime, { cursor }: Recovery): Promise<Move> {
   const damaged = await db.read(damageQuery(cursor, DAMAGED_PER_MOVE));
-  const steps = damaged.map(
-    ({ id, bucket, damage }) => sql`INSERT INTO findings (kind, bucket, key, content_id, detail)
-      SELECT 'lost', ${bucket}, key, ${id}, iif(through = 'content', '', 'Its reference: ') || ${damage}
-      FROM (${affectedVersions(id)})`,
-  );
+  const steps = damaged.flatMap(({ id, bucket, damage }) => [
+    sql`INSERT INTO findings (kind, bucket, key, content_id, detail)
+        SELECT 'lost', ${bucket}, key, ${id}, iif(through = 'content', '', 'Its reference: ') || ${damage}
+        FROM (${affectedVersions(id)})`,
+    // The mark means something to this recovery only.
+    sql`UPDATE contents SET damage = ${MISSING} WHERE id = ${id} AND damage = ${OUTDATED}`,
+  ]);
   return { steps, cursor: damaged.at(-1)?.id ?? null };
 }

@@ -39,7 +39,7 @@ const VERSIONS: SavedTable = { name: "versions", key: ["bucket_id", "key", "seq"
 /** Garbage comes last, so that it explains the blobs of whatever was deleted before its page was read. */
 export const SAVED_TABLES: SavedTable[] = [
   ...IDENTITY_TABLES,
-  { name: "buckets", key: ["id"], pageRows: 50 },
+  { name: "buckets", key: ["id"], pageRows: 20 },
   VERSIONS,
   { name: "garbage", key: ["content_id", "blob_id"], pageRows: 1000 },
 ];

@@ -23,7 +23,12 @@ function select({ DB }: Env, ...values: unknown[]) {
 
 function run(use: (env: Env) => Promise<unknown>) {
   const r2 = new MemoryR2([["blob", { bytes: new Uint8Array(9), uploaded: new Date() }]]);
-  const bindings: object = { DB: new MemoryD1().binding(wire), BLOBS: r2.binding(wire), KV: memoryKv(wire), JOBS: {} };
+  const bindings: object = {
+    DB: new MemoryD1().binding(wire),
+    BLOBS: r2.binding(wire),
+    KV: memoryKv(wire),
+    JOBS: {},
+  };
   const env = strictEnv(bindings as Env, { tick() {}, shift: (time) => time });
   return invoke(new Invocation(), async () => use(env));
 }
@@ -34,7 +39,11 @@ const LIMITS: [name: string, limit: number, use: (env: Env, amount: number) => P
   ["parameters", 100, (env, count) => select(env, ...Array(count).fill(1))],
   ["bytes in a value", 2_000_000, (env, bytes) => select(env, "x".repeat(bytes))],
   ["bytes in a row", 2_000_000, ({ DB }, bytes) => DB.batch([DB.prepare("SELECT zeroblob(?)").bind(bytes)])],
-  ["calls at once", 6, ({ BLOBS }, count) => Promise.all(Array.from({ length: count }, () => BLOBS.head("blob")))],
+  [
+    "calls at once",
+    6,
+    ({ BLOBS }, count) => Promise.all(Array.from({ length: count }, () => BLOBS.head("blob"))),
+  ],
   ["unread bodies", 6, ({ BLOBS }, count) => times(count, () => BLOBS.get("blob"))],
   ["writes to an R2 key", 1, ({ BLOBS }, count) => times(count, () => BLOBS.put("key", "value"))],
   ["keys in a delete", 1000, ({ BLOBS }, count) => BLOBS.delete(Array(count).fill("key"))],
