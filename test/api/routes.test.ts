@@ -31,11 +31,15 @@ test.each(CLOSED)("$method $path refuses strangers", async ({ method, path }) =>
   }
 });
 
-test.each(["/admin/upkeep", "/admin/providers", "/admin/mapping-rules"])(
-  "%s reads nothing for an anonymous caller",
-  async (route) => {
-    const response = await server.fetch(`/_/api${route}`, {}, null);
-    await response.arrayBuffer();
-    expect((await usageOf(server, response.headers.get("x-amz-request-id"))).sequentialD1Calls).toBe(0);
-  },
-);
+test.each([
+  "/admin/upkeep",
+  "/admin/providers",
+  "/admin/mapping-rules",
+  "/stats",
+  "/stats/history",
+  "/buckets",
+])("%s reads nothing for an anonymous caller", async (route) => {
+  const response = await server.fetch(`/_/api${route}`, {}, null);
+  await response.arrayBuffer();
+  expect((await usageOf(server, response.headers.get("x-amz-request-id"))).sequentialD1Calls).toBe(0);
+});

@@ -1,5 +1,5 @@
 import * as v from "valibot";
-import { maySeeStats, mayUseBucket } from "../../access/index.ts";
+import { type Caller, maySeeStats, mayUseBucket } from "../../access/index.ts";
 import type { BucketList, Stats, StatsHistory } from "../../contract/storage.ts";
 import { combine, mapQuery, type Query, sql } from "../../core/database.ts";
 import type { Exchange } from "../../core/exchange.ts";
@@ -35,9 +35,16 @@ function countedQuery(name?: string): Query<Counted[]> {
   });
 }
 
+/** Reading every bucket can take megabytes, so it waits until the caller is known. */
+async function counted(exchange: Exchange, name?: string): Promise<{ caller: Caller; found: Counted[] }> {
+  if (name) return signedIn(exchange, countedQuery(name));
+  const { caller } = await signedIn(exchange);
+  return { caller, found: await exchange.runtime.db.read(countedQuery()) };
+}
+
 /** The usage of the named bucket, or of every bucket whose figures the caller may see. */
 async function visibleUsage(exchange: Exchange, name: string | undefined): Promise<Usage[]> {
-  const { caller, found } = await signedIn(exchange, countedQuery(name));
+  const { caller, found } = await counted(exchange, name);
   if (name) requireStats(exchange, caller, existing(found[0]?.bucket, name));
   return found.filter(({ bucket }) => maySeeStats(exchange, caller, bucket)).map(({ usage }) => usage);
 }
@@ -88,7 +95,7 @@ export async function getHistory(exchange: Exchange): Promise<StatsHistory> {
 }
 
 export async function listBuckets(exchange: Exchange): Promise<BucketList> {
-  const { caller, found } = await signedIn(exchange, countedQuery());
+  const { caller, found } = await counted(exchange);
   const usable = found.filter(({ bucket }) => mayUseBucket(exchange, caller, bucket));
   return {
     buckets: usable.map(({ bucket, usage }) => ({
