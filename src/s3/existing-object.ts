@@ -1,6 +1,6 @@
 // Operations on an object that must exist: the current version of a key, or the one named.
 
-import { type Action, authorize } from "../access/index.ts";
+import { type Action, authorize, refuseHopeless } from "../access/index.ts";
 import { mapQuery, type Query } from "../core/database.ts";
 import { VarveError } from "../core/errors.ts";
 import type { StoredContent, Tag, Version } from "../store/model.ts";
@@ -78,6 +78,7 @@ export function objectOperation<Found extends { version: Version }>(definition: 
     (request) => lookup(request.bucketName, versionNameOf(request)),
     async (call, named, sought) => {
       const bucket = addressedBucket(call, named);
+      if (tags) refuseHopeless(call.exchange, call.caller, { action, bucket, key: call.key });
       const access = accessTo(call, action, bucket, { ...versionNameOf(call), tags: await tags?.(call) });
       const found = openObject(call, access, sought);
       return run({ ...call, bucket, access: { ...access, object: found.version } }, found);

@@ -4,6 +4,7 @@ import * as v from "valibot";
 import {
   type AccessRequest,
   authorize,
+  authorizeModeChange,
   changedOwnership,
   effectiveOwnership,
   ownershipFor,
@@ -66,7 +67,11 @@ export function newObjectOwnership(call: BucketCall): Ownership {
   const change = modeChangeFrom(call, access);
   if (!change) return ownership;
   // A mode shares an object just as an ACL does.
-  authorize(exchange, caller, { ...access, action: "s3:PutObjectAcl", object: { ownership, tags: [] } });
+  authorizeModeChange(exchange, caller, {
+    ...access,
+    action: "s3:PutObjectAcl",
+    object: { ownership, tags: [] },
+  });
   return changedOwnership(call.bucket, ownership, change);
 }
 

@@ -1,15 +1,16 @@
 // Canned ACLs on buckets and objects. A document of grants is accepted when it spells out a canned ACL.
 
-import { audit, changedOwnership } from "../../access/index.ts";
+import { audit, authorizeModeChange, changedOwnership, decide } from "../../access/index.ts";
 import { VarveError } from "../../core/errors.ts";
-import type { CannedAcl, Owner, Ownership } from "../../store/model.ts";
+import type { CannedAcl, Owner, Ownership, Version } from "../../store/model.ts";
 import { changeVersion } from "../../store/versions.ts";
 import { readOptionalXml } from "../body.ts";
 import { notImplemented } from "../errors.ts";
-import { objectOperation, versionLookup } from "../existing-object.ts";
+import { objectOperation, openObject, versionLookup, versionNameOf } from "../existing-object.ts";
 import { versionHeaders } from "../headers/version.ts";
-import { type BucketCall, bucketOperation } from "../operation.ts";
+import { addressedBucket, type BucketCall, bucketOperation, operation } from "../operation.ts";
 import { CANNED_ACLS, cannedAclFrom, modeChangeFrom, ownerFields, ownershipHeaders } from "../ownership.ts";
+import { accessTo, mayAlso } from "../permissions.ts";
 import type { XmlNode } from "../xml/read.ts";
 import { rootElement, type XmlFields, xmlResponse } from "../xml/write.ts";
 import { saveBucket } from "./configuration.ts";
@@ -114,17 +115,39 @@ export const getObjectAcl = objectOperation({
     }),
 });
 
-export const putObjectAcl = objectOperation({
-  action: "s3:PutObjectAcl",
-  lookup: versionLookup,
-  async run(call, { version }): Promise<Response> {
-    const { exchange, caller, runtime, bucket, access } = call;
-    const change = modeChangeFrom(call, access);
-    const acl = await requestedAcl(call, version.ownership, change !== null);
-    const ownership = { ...(change && changedOwnership(bucket, version.ownership, change)), acl };
-    await changeVersion(runtime, bucket, version, { ownership });
-    const target = `${bucket.name}/${version.key}`;
-    audit(exchange, caller, { kind: "change", action: access.action, target, detail: { ...change, acl } });
+/**
+ * `s3cmd cp` follows each copy with its source's ACL. A document that leaves a private object private changes
+ * nothing, so whoever may write the object may send it.
+ */
+async function onlyConfirmsPrivacy(call: BucketCall, { ownership }: Version): Promise<boolean> {
+  const { exchange, caller, access, headers } = call;
+  const asksMore = [...headers.keys()].some((name) => /^x-(amz-acl|varve-)/.test(name));
+  if (asksMore || ownership.acl !== "private" || decide(exchange, caller, access).decidedBy) return false;
+  return mayAlso(call, access, "s3:PutObject") && (await requestedAcl(call, ownership, true)) === "private";
+}
+
+async function changeObjectAcl(call: BucketCall, version: Version): Promise<void> {
+  const { exchange, caller, runtime, bucket, access } = call;
+  const change = modeChangeFrom(call, access);
+  if (change) authorizeModeChange(exchange, caller, access);
+  const acl = await requestedAcl(call, version.ownership, change !== null);
+  const ownership = { ...(change && changedOwnership(bucket, version.ownership, change)), acl };
+  await changeVersion(runtime, bucket, version, { ownership });
+  const target = `${bucket.name}/${version.key}`;
+  audit(exchange, caller, { kind: "change", action: access.action, target, detail: { ...change, acl } });
+}
+
+export const putObjectAcl = operation(
+  "s3:PutObjectAcl",
+  (request) => versionLookup(request.bucketName, versionNameOf(request)),
+  async (addressed, named, sought) => {
+    const bucket = addressedBucket(addressed, named);
+    const object = "object" in sought ? sought.object.version : null;
+    const access = accessTo(addressed, "s3:PutObjectAcl", bucket, { ...versionNameOf(addressed), object });
+    const call = { ...addressed, bucket, access };
+    const confirmed = object && (await onlyConfirmsPrivacy(call, object)) ? object : null;
+    const version = confirmed ?? openObject(call, access, sought).version;
+    if (!confirmed) await changeObjectAcl(call, version);
     return new Response(null, { headers: versionHeaders(bucket, version) });
   },
-});
+);

@@ -120,7 +120,11 @@ export const completeMultipartUpload = keyOperation({
       parts: partsQuery(uploadIdOf(request)),
       current: versionQuery(request.bucketName, { key: request.key }),
     }),
-  about: aboutUpload,
+  // The upload's own mode is a copy from when it began, and the right to write may have gone since.
+  about: (call, found) => ({
+    ...aboutUpload(call, found),
+    object: found.current?.contentId ? found.current : null,
+  }),
   async run(call, { upload, parts, current }): Promise<Response> {
     const { bucket, key } = call;
     if (!upload && current?.attributes.uploadId !== uploadIdOf(call)) throw noSuchUpload(uploadIdOf(call));

@@ -1,6 +1,6 @@
 // DeleteObject and DeleteObjects. Deleting what is not there succeeds, unless an ETag was expected.
 
-import { decide, refusal } from "../../access/index.ts";
+import { decide, refusal, refuseHopeless } from "../../access/index.ts";
 import { toVarveError, VarveError } from "../../core/errors.ts";
 import * as store from "../../store/delete.ts";
 import type { Bucket, Version } from "../../store/model.ts";
@@ -171,6 +171,7 @@ async function deleteEach(
 
 export const deleteObjects = operation("s3:DeleteObject", noLookup, async (call, found) => {
   const bucket = addressedBucket(call, found);
+  refuseHopeless(call.exchange, call.caller, { action: "s3:DeleteObject", bucket });
   const root = (await readXml(call, "Delete", MAX_LIST_BODY_BYTES)).only("Object", "Quiet");
   const quiet = root.optional("Quiet")?.boolean() ?? false;
   const objects = root.all("Object");

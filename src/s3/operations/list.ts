@@ -1,6 +1,11 @@
 // ListObjects in both versions, ListObjectVersions and ListMultipartUploads.
 
-import { listVisibleObjects, listVisibleUploads, listVisibleVersions } from "../../access/index.ts";
+import {
+  type Caller,
+  listVisibleObjects,
+  listVisibleUploads,
+  listVisibleVersions,
+} from "../../access/index.ts";
 import { fromBase64, fromUtf8, toBase64Url, utf8 } from "../../core/bytes.ts";
 import { objectPageQuery, uploadPageQuery, versionPageQuery } from "../../store/listing.ts";
 import type { Version } from "../../store/model.ts";
@@ -18,6 +23,11 @@ const OBJECTS = {
   unfiltered: objectPageQuery,
   filtered: listVisibleObjects,
 } as const;
+
+/** Users' names are often e-mail addresses, which a public folder must not publish. */
+function seesOwners({ kind }: Caller): boolean {
+  return kind !== "anonymous";
+}
 
 function objectFields(page: Page<Version>, version: Version, withOwner: boolean): XmlFields {
   const { checksum } = version.attributes;
@@ -43,7 +53,7 @@ function plainPrefix({ prefix }: Listing): XmlFields {
 export const listObjects = listingOperation({
   ...OBJECTS,
   parse: (query) => listingFrom(query, "max-keys", query.get("marker")),
-  write: ({ bucketName }, page) =>
+  write: ({ bucketName, caller }, page) =>
     rootElement("ListBucketResult", {
       Name: bucketName,
       ...page.heading,
@@ -51,7 +61,7 @@ export const listObjects = listingOperation({
       Marker: page.encode(page.listing.after),
       NextMarker: page.encode(page.next.key),
       MaxKeys: page.listing.limit,
-      Contents: page.items.map((version) => objectFields(page, version, true)),
+      Contents: page.items.map((version) => objectFields(page, version, seesOwners(caller))),
       ...page.commonPrefixes,
     }),
 });
@@ -73,8 +83,8 @@ export const listObjectsV2 = listingOperation({
     const token = query.get("continuation-token");
     return listingFrom(query, "max-keys", token ? keyInToken(token) : query.get("start-after"));
   },
-  write({ bucketName, query }, page): string {
-    const withOwner = choice(query, "fetch-owner", ["true", "false"]) === "true";
+  write({ bucketName, query, caller }, page): string {
+    const withOwner = choice(query, "fetch-owner", ["true", "false"]) === "true" && seesOwners(caller);
     return rootElement("ListBucketResult", {
       Name: bucketName,
       ...page.heading,
