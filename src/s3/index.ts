@@ -40,7 +40,7 @@ async function answer(addressed: S3Request, session: boolean, progress: Progress
   // 2. Who is calling, in the same round trip as the bucket and all that the operation looks up.
   const lookup = combine({ bucket: bucketQuery(bucketName), serve: operation.prepare(request) });
   const { caller, found, payload } = form
-    ? { ...(await authenticateForm(exchange, form.fields, lookup)), payload: form.file }
+    ? { ...(await authenticateForm(exchange, form.fields, lookup)), payload: form.openFile() }
     : await authenticate(exchange, lookup, {
         session,
         virtualBucket: request.virtualHost ? bucketName : null,

@@ -59,7 +59,7 @@ describe("XML", () => {
     ["a large body", tagging(" ".repeat(128 * KiB)), /larger than 131072 bytes/],
     ["another root", "<Other/>", /root must be/],
     ["a cut document", tagging("v").slice(0, -5), /MalformedXML/],
-    ["Latin-1", Buffer.from(tagging("é"), "latin1"), /not valid UTF-8/],
+    ["undeclared Latin-1", Buffer.from(tagging("é"), "latin1"), /not valid UTF-8/],
   ])("with %s is refused by name", async (_, body, cause) => {
     expect(await putTagging(body)).toMatchObject({ status: 400, text: expect.stringMatching(cause) });
   });
@@ -75,6 +75,10 @@ describe("XML", () => {
       Buffer.from(`\uFEFF<?xml version="1.0"?>\r\n${tagging("é").replaceAll("><", ">\r\n  <")}\r\n`),
     ],
     ["UTF-16", Buffer.from(`\uFEFF<?xml version="1.0" encoding="UTF-16"?>${tagging("é")}`, "utf16le")],
+    [
+      "a declared code page",
+      Buffer.from(`<?xml version="1.0" encoding="windows-1252"?>${tagging("é")}`, "latin1"),
+    ],
     ["big-endian UTF-16", Buffer.from(`\uFEFF${tagging("é")}`, "utf16le").swap16()],
     ["prefixes, comments and references", `\n<!-- tags -->${tagging("&#xe9;").replace(/<(\/?)/g, "<$1s3:")}`],
   ])("with %s reads like a clean document", async (_, body) => {

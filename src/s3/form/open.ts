@@ -14,7 +14,8 @@ export interface OpenForm {
   /** As they were sent, for the signature. */
   fields: Fields;
   request: S3Request;
-  file: Payload;
+  /** Holds the form against its policy, which is worth reading only once its signature is good. */
+  openFile(): Payload;
 }
 
 const FILE_NAME_VARIABLE = /\$\{filename\}/g;
@@ -32,7 +33,7 @@ function asHeaders(fields: Fields): Fields {
   return headers;
 }
 
-/** Reads up to the file, and holds the fields against the form's policy. */
+/** Reads up to the file. */
 export async function openForm(posted: S3Request): Promise<OpenForm> {
   const body = plainPayload(posted.exchange.request);
   const { fields, fileName, file } = await readForm(posted.headers.get("content-type") ?? "", body.chunks);
@@ -47,6 +48,6 @@ export async function openForm(posted: S3Request): Promise<OpenForm> {
   return {
     fields,
     request: { ...posted, key, query: new Map(), headers: asHeaders(fields) },
-    file: policy === undefined ? payload : sized(payload, checkPolicy(policy, facts)),
+    openFile: () => (policy === undefined ? payload : sized(payload, checkPolicy(policy, facts))),
   };
 }

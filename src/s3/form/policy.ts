@@ -11,6 +11,8 @@ export interface SizeRange {
   max: number;
 }
 
+const TIME = /^\d{4}-\d\d-\d\dT[\d:.]{5,18}(Z|[+-]\d\d:?\d\d)$/;
+
 const Scalar = v.pipe(v.union([v.string(), v.number()]), v.transform(String));
 const Size = v.pipe(Scalar, v.digits(), v.transform(Number));
 const FieldName = v.pipe(
@@ -35,7 +37,7 @@ const Condition = v.union(
 );
 
 const Policy = v.object({
-  expiration: v.pipe(v.string(), v.isoTimestamp("must be a time such as 2030-01-01T00:00:00Z")),
+  expiration: v.pipe(v.string(), v.regex(TIME, "must be a time such as 2030-01-01T00:00:00Z")),
   conditions: v.array(Condition),
 });
 

@@ -6,7 +6,7 @@ import { VarveError } from "../../core/errors.ts";
 import type { Attributes } from "../../store/model.ts";
 import { invalidArgument } from "../errors.ts";
 import { MAX_METADATA_BYTES, MAX_STORED_HEADER_BYTES } from "../limits.ts";
-import { type Fields, listItems } from "../request.ts";
+import { exactChoice, type Fields, listItems } from "../request.ts";
 
 export const METADATA_PREFIX = "x-amz-meta-";
 export const ENCRYPTION_HEADER = "x-amz-server-side-encryption";
@@ -63,6 +63,7 @@ function storedHeaders(fields: Fields): Record<string, string> {
     const value = name === "content-encoding" ? withoutFraming(sent) : sent;
     if (value !== "") headers.set(name, value);
   }
+  exactChoice(headers, ENCRYPTION_HEADER, ["AES256"]);
   const storageClass = headers.get(STORAGE_CLASS_HEADER) ?? "STANDARD";
   if (!STORAGE_CLASSES.includes(storageClass)) {
     throw new VarveError(

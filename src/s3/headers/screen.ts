@@ -1,6 +1,6 @@
 // Headers that ask for something Varve does not do. To ignore one would promise what is not kept.
 
-import { invalidArgument, notImplemented } from "../errors.ts";
+import { notImplemented } from "../errors.ts";
 import type { Fields } from "../request.ts";
 import { ENCRYPTION_HEADER } from "./attributes.ts";
 
@@ -20,8 +20,6 @@ export function screenHeaders(headers: Fields): void {
     const refused = REFUSED.find(([names]) => names.test(name));
     if (refused) throw notImplemented(`${refused[1]} (${name})`, refused[2]);
   }
-  const encryption = headers.get(ENCRYPTION_HEADER);
-  if (encryption === undefined || encryption === "AES256") return;
-  if (encryption.startsWith("aws:kms")) throw notImplemented("KMS keys", ENCRYPTION_ADVICE);
-  throw invalidArgument(ENCRYPTION_HEADER, encryption, "The only encryption method is AES256.");
+  if (headers.get(ENCRYPTION_HEADER)?.startsWith("aws:kms"))
+    throw notImplemented("KMS keys", ENCRYPTION_ADVICE);
 }
