@@ -3,7 +3,7 @@
 import type * as Access from "../contract/access.ts";
 import { callApi } from "./api.ts";
 import type { Client } from "./client.ts";
-import { allPages } from "./list.ts";
+import { allPages } from "./pages.ts";
 import { pathSegment } from "./paths.ts";
 
 function userPath(name: string): string {

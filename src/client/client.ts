@@ -34,7 +34,7 @@ export interface ClientOptions {
   region?: string | undefined;
   /** Where S3 is mounted: `/_/api/s3` for a cookie session. */
   s3Path?: string;
-  /** How often a failed request is repeated. Default 5. */
+  /** How often a failed request is repeated; twice as often after `SlowDown`. Default 5. */
   retries?: number;
   transport?: Transport;
   /** Cancels every call that has no signal of its own. */

@@ -1,6 +1,7 @@
 import type { XmlElement } from "@rgrove/parse-xml";
 import { bareEtag } from "./attributes.ts";
 import type { Client } from "./client.ts";
+import { allPages } from "./pages.ts";
 import { bucketPath, type Query } from "./paths.ts";
 import { type Cancellable, sendForXml } from "./request.ts";
 import { childrenOf, numberOf, textOf } from "./xml.ts";
@@ -115,18 +116,6 @@ export async function listVersionsPage(
     versionId: textOf(root, "NextVersionIdMarker") || undefined,
   };
   return { versions, prefixes, next: truncated ? next : undefined };
-}
-
-/** Follows `next` from page to page. */
-export async function* allPages<Page extends { next: unknown }>(
-  fetchPage: (cursor?: Page["next"]) => Promise<Page>,
-): AsyncGenerator<Page> {
-  let cursor: Page["next"] | undefined;
-  do {
-    const page = await fetchPage(cursor);
-    yield page;
-    cursor = page.next;
-  } while (cursor);
 }
 
 /** Every object under a prefix, in the order of the keys' UTF-8 bytes, fetched a page at a time. */

@@ -87,7 +87,9 @@ export async function send<T>(
     } catch (cause) {
       signal?.throwIfAborted();
       const error = isClientError(cause) ? cause : networkError(client.endpoint, cause);
-      if (attempt >= client.retries || !isTransient(error, call)) throw error;
+      // A busy server is worth a longer wait than a failing one.
+      const retries = error.code === "SlowDown" ? 2 * client.retries : client.retries;
+      if (attempt >= retries || !isTransient(error, call)) throw error;
     }
     await backOff(attempt, signal);
   }

@@ -3,7 +3,7 @@
 import type * as Upkeep from "../contract/upkeep.ts";
 import { callApi } from "./api.ts";
 import type { Client } from "./client.ts";
-import { allPages } from "./list.ts";
+import { allPages } from "./pages.ts";
 import type { ObjectRef } from "./paths.ts";
 
 /** Has the server read the object back from storage and compare its SHA-256. Nothing is downloaded. */

@@ -1,7 +1,8 @@
 import { gzipSync } from "node:zlib";
 import { ListMultipartUploadsCommand } from "@aws-sdk/client-s3";
 import { build } from "esbuild";
-import { describe, expect, it } from "vitest";
+import { convertV4MiniflareOptions, Miniflare } from "miniflare";
+import { describe, expect, it, onTestFinished } from "vitest";
 import * as varve from "../../src/client/index.ts";
 import { edited, KiB, MiB, md5, noise, sha256 } from "../support/data.ts";
 import { ROOT, useServer } from "../support/server.ts";
@@ -318,4 +319,48 @@ it("bundles for a browser, keeping only what is called", async () => {
   });
   expect(outputFiles[0].text).toContain("CompleteMultipartUpload");
   expect(outputFiles[0].text).not.toMatch(/\/admin\/|valibot/);
+});
+
+it("runs inside a Worker", async () => {
+  const ref = await newRef("a+b é");
+  const contents = `import { createClient, download, upload } from "./src/client/index.ts";
+    export default { async fetch(request) {
+      const client = createClient(${JSON.stringify({ endpoint: server.url, credentials: ROOT })});
+      await upload(client, ${JSON.stringify(ref)}, request.body);
+      return new Response((await download(client, ${JSON.stringify(ref)})).body);
+    } };`;
+  const { outputFiles } = await build({
+    stdin: { contents, resolveDir: process.cwd() },
+    bundle: true,
+    format: "esm",
+    write: false,
+  });
+  const worker = { modules: true, script: outputFiles[0].text, compatibilityDate: "2026-01-01" };
+  const miniflare = new Miniflare(
+    convertV4MiniflareOptions({ ...worker, cf: false, telemetry: { enabled: false } }),
+  );
+  onTestFinished(() => miniflare.dispose());
+  const response = await miniflare.dispatchFetch("http://localhost/", {
+    method: "POST",
+    body: "there and back",
+  });
+  expect(await response.text()).toBe("there and back");
+});
+
+it("copies an object above 5 GiB in ranges that cover it once", async () => {
+  const [size, ranges] = [5 * 1024 * MiB + 1, []];
+  const transport = async ({ method, headers }) => {
+    if (method === "HEAD")
+      return new Response(null, { headers: { "content-length": String(size), etag: '"old"' } });
+    if (method === "PUT") ranges.push(headers["x-amz-copy-source-range"].match(/\d+/g).map(Number));
+    return new Response("<Result><UploadId>1</UploadId><ETag>new</ETag></Result>");
+  };
+  const written = await varve.copyObject(
+    connect({ transport }),
+    { bucket: "b", key: "from" },
+    { bucket: "b", key: "to" },
+  );
+  expect(written).toMatchObject({ size, etag: "new" });
+  ranges.sort(([a], [b]) => a - b);
+  expect([...ranges.map(([first]) => first), size]).toEqual([0, ...ranges.map(([, last]) => last + 1)]);
 });
