@@ -5,6 +5,7 @@ import type { Readable, Writable } from "node:stream";
 import type { Client } from "../client/index.ts";
 import { messageOf, VarveError } from "../core/errors.ts";
 import type { Environment } from "../local/data-folder.ts";
+import { failedWith } from "../local/files.ts";
 import { type ConnectionFlags, connect } from "./connection/connect.ts";
 import { printable } from "./output/format.ts";
 import { ProgressBar, type Screen } from "./output/progress.ts";
@@ -29,10 +30,16 @@ export class Context {
   options: GlobalOptions = {};
   /** Set when part of the work failed and the rest went on. */
   failed = false;
+  /** Set once standard output has no reader, as after `| head`. Work that changes things still goes on. */
+  readerLeft = false;
 
   constructor(terminal: Terminal) {
     this.terminal = terminal;
     this.progress = new ProgressBar(terminal.stderr);
+    terminal.stdout.on("error", (error) => {
+      this.readerLeft = true;
+      this.failed ||= !failedWith(error, "EPIPE");
+    });
   }
 
   connect(): Promise<Client> {
@@ -50,9 +57,9 @@ export class Context {
     else this.say(...lines);
   }
 
-  printJson(value: unknown): void {
+  printJson(value: unknown, stream: "stdout" | "stderr" = "stdout"): void {
     this.progress.clear();
-    this.terminal.stdout.write(`${JSON.stringify(value, null, 2)}\n`);
+    this.terminal[stream].write(`${JSON.stringify(value, null, 2)}\n`);
   }
 
   warn(...lines: string[]): void {

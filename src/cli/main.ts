@@ -1,4 +1,3 @@
-import { failedWith } from "../local/files.ts";
 import { runCli } from "./program.ts";
 
 const PARENT_POLL_MS = 100;
@@ -12,12 +11,6 @@ if (/^["']?(varve|node src\/cli\/main\.ts)\b[^&]*$/.test(process.env.npm_lifecyc
   const shell = process.ppid;
   setInterval(() => process.ppid !== shell && interruption.abort(), PARENT_POLL_MS).unref();
 }
-
-// A reader such as `head` that has seen enough is no failure.
-process.stdout.on("error", (error) => {
-  if (!failedWith(error, "EPIPE")) throw error;
-  process.exit();
-});
 
 process.exitCode = await runCli(process.argv.slice(2), {
   get stdin() {

@@ -67,7 +67,7 @@ function reportError(context: Context, error: unknown): number {
   const code = known ? error.code : "Error";
   const message = messageOf(error);
   if (context.options.json)
-    context.warn(JSON.stringify({ error: { code, message, request_id: refusal?.requestId } }));
+    context.printJson({ error: { code, message, request_id: refusal?.requestId } }, "stderr");
   else context.warn(...`varve: ${message}${refusal ? ` (${code})` : ""}`.split("\n"));
   if (context.options.debug) context.warn(...inspect(error).split("\n"));
   return !refusal && (code === "InvalidArgument" || code === "InvalidConfiguration")

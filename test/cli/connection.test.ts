@@ -48,6 +48,10 @@ describe("the endpoint and credentials", () => {
       "with a byte-order mark and CRLF",
       (url) => `\ufeff[default]\nendpoint_url=${url}\n${KEYS}`.replaceAll("\n", "\r\n"),
     ],
+    [
+      "with a comment in a code page",
+      (url) => Buffer.from(`# Zürich\n[default]\nendpoint_url=${url}\n${KEYS}`, "latin1"),
+    ],
     ["in UTF-16", (url) => Buffer.from(`\ufeff[default]\nendpoint_url=${url}\n${KEYS}`, "utf16le")],
   ])("are read from a profile %s", async (_, config) => {
     expect(await list({ ".aws/config": config(server.url) })).toMatchObject({ code: 0, err: "" });

@@ -25,7 +25,7 @@ export async function readJsonFile(context: Context, file: string): Promise<unkn
   try {
     return JSON.parse(text);
   } catch (error) {
-    throw usageError(`${file} is not JSON: ${messageOf(error)}`);
+    throw usageError(`${file} is not JSON: ${messageOf(error).replace(/\s+/g, " ")}`);
   }
 }
 

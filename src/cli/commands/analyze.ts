@@ -119,9 +119,8 @@ async function analyze(
   }
   const source = await context.connect();
   const { objects, isDeltaGlider, storedBytes } = await takeInventory(source, place, filter);
-  const named = objects.filter(({ name }) => name !== "");
-  const analysis = await SourceReader.use(source, context.terminal, named, (reader) =>
-    pack(context, named, flags, (object, client, to, onProgress) =>
+  const analysis = await SourceReader.use(source, context.terminal, objects, (reader) =>
+    pack(context, objects, flags, (object, client, to, onProgress) =>
       reader.read(object, ({ chunks }) => upload(client, to, chunks, { onProgress })),
     ),
   );

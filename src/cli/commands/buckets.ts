@@ -1,12 +1,12 @@
 import type { Command } from "commander";
 import {
-  allPages,
   createBucket,
   deleteBucket,
   listVersionsPage,
   setVersioning,
   type VersionPage,
 } from "../../client/index.ts";
+import { allPages } from "../../client/pages.ts";
 import type { Context } from "../context.ts";
 import { parseBucket } from "../transfer/location.ts";
 import { deleteRemote, type Job, startJob } from "../transfer/run.ts";

@@ -72,7 +72,8 @@ export async function connect(
     : ((await readProfile(environment, "default")) ?? new Map());
 
   const local = new DataFolder(environment);
-  const localUrl = await local.runningServer();
+  // Another user's data folder cannot be read, and is not ours to use.
+  const localUrl = await local.runningServer().catch(() => null);
   const ofProfile = endpointOf(profile);
   const endpoint = firstOf(
     flags.endpointUrl,

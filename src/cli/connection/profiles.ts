@@ -1,7 +1,9 @@
 // AWS's shared credentials and config files.
 
+import { readFile } from "node:fs/promises";
 import { homedir } from "node:os";
 import path from "node:path";
+import { hasCode } from "../../core/errors.ts";
 import type { Environment } from "../../local/data-folder.ts";
 import { readTextFile } from "../../local/files.ts";
 import { usageError } from "../arguments.ts";
@@ -56,7 +58,12 @@ async function readSections(
 ): Promise<Map<string, Profile>> {
   const home = environment.HOME ?? homedir();
   const file = environment[variable]?.replace(/^~(?=[/\\])/, () => home) || path.join(home, ".aws", name);
-  return parseSections((await readTextFile(file)) ?? "", file);
+  const text = await readTextFile(file).catch((error: unknown) => {
+    // Keys and URLs are ASCII, so a comment in some code page does no harm.
+    if (!hasCode(error, "InvalidArgument")) throw error;
+    return readFile(file, "latin1");
+  });
+  return parseSections(text ?? "", file);
 }
 
 /** Null if neither file has it. The credentials file wins over the config file. */

@@ -10,6 +10,7 @@ import {
   type Written,
 } from "../../client/index.ts";
 import { VarveError } from "../../core/errors.ts";
+import { failedWith } from "../../local/files.ts";
 import type { Context } from "../context.ts";
 import { sumOf } from "../output/format.ts";
 import { copy, type Route } from "./copy.ts";
@@ -104,8 +105,9 @@ export async function copyAll(
   if (flags.wait) await journal.reportSavings(client);
 }
 
-/** These would fail every other object too, and each bad signature counts towards a lock-out. */
+/** Whether every other object would fail too. Each bad signature also counts towards a lock-out. */
 export function stopsEverything(error: unknown): boolean {
+  if (isClientError(error, "NetworkError")) return failedWith(error.cause, "ECONNREFUSED", "ENOTFOUND");
   return isClientError(
     error,
     "InvalidAccessKeyId",
