@@ -2,6 +2,7 @@
 
 import { createHash } from "node:crypto";
 import { newBucketOwnership, ROOT } from "../../access/index.ts";
+import { free } from "../../core/buffers.ts";
 import { combine, firstRow, json, type Query, type Sql, sql } from "../../core/database.ts";
 import { hasCode } from "../../core/errors.ts";
 import type { Runtime } from "../../core/runtime.ts";
@@ -50,6 +51,7 @@ async function digestsOf(
     )) {
       sha256.update(chunk);
       md5.update(chunk);
+      free(chunk);
     }
   } catch (error) {
     if (hasCode(error, "DataDamaged", "EncryptionKeyUnavailable")) return null;

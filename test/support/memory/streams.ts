@@ -9,7 +9,8 @@ class FixedLengthStream extends TransformStream<Uint8Array, Uint8Array> {
       transform(chunk, controller) {
         written += chunk.length;
         if (written > length) throw new TypeError("Too many bytes for a FixedLengthStream.");
-        controller.enqueue(chunk);
+        // workerd has copied a chunk by the time its write resolves, and the writer may then free it.
+        controller.enqueue(new Uint8Array(chunk));
       },
       flush() {
         if (written < length) throw new TypeError("A FixedLengthStream was closed early.");
