@@ -1,5 +1,5 @@
 import type { VNode } from "preact";
-import { importConfiguration } from "../../client/index.ts";
+import { send as sendCall } from "../../client/request.ts";
 import type { ImportReport, MasterKeyStatus } from "../../contract/access.ts";
 import { client, get, send } from "../lib/api.ts";
 import { count, messageOf } from "../lib/format.ts";
@@ -14,30 +14,26 @@ import { chooseFiles } from "../uploads/pick.ts";
 
 const MAX_IMPORT_BYTES = 16 * 1024 * 1024;
 
-async function readJson(file: File): Promise<unknown> {
+/** The file goes as it is: the server reads every encoding that editors save, and names what is wrong. */
+async function importFile(file: File, dryRun: boolean): Promise<ImportReport> {
   if (file.size > MAX_IMPORT_BYTES)
     throw new Error(`${file.name} is too large to be an exported configuration.`);
-  const bytes = new Uint8Array(await file.arrayBuffer());
-  // PowerShell's > writes UTF-16. The decoder drops a byte-order mark.
-  const encoding = { 255: "utf-16le", 254: "utf-16be" }[bytes[0] ?? 0] ?? "utf-8";
-  try {
-    return JSON.parse(new TextDecoder(encoding).decode(bytes));
-  } catch (cause) {
-    throw new Error(`${file.name} is not JSON: ${messageOf(cause)}`, { cause });
-  }
+  const body = new Uint8Array(await file.arrayBuffer());
+  const call = { method: "POST", path: "/_/api/admin/import", query: { dry_run: dryRun }, body };
+  return sendCall(client, call, (response) => response.json());
 }
 
 /** A dry run comes first, so that the user agrees to a list of changes. */
 async function offerImport(file: File): Promise<void> {
-  const body = await readJson(file);
-  const run = (dryRun: boolean): Promise<ImportReport> => importConfiguration(client, body, { dryRun });
-  const { changes } = await run(true);
+  const { changes } = await importFile(file, true);
   if (changes.length === 0) return toast("Everything in that file is in place already.");
   openDialog(
     <FormDialog
       title={`Import ${file.name}?`}
       action="Import"
-      onSubmit={() => run(false).then((report) => `Made ${count(report.changes.length, "change")}.`)}
+      onSubmit={() =>
+        importFile(file, false).then((report) => `Made ${count(report.changes.length, "change")}.`)
+      }
     >
       <ul>
         {changes.map(({ change, kind, name }) => (

@@ -54,7 +54,9 @@ export function BucketPage({ name, path }: { name: string; path: string[] }): VN
         {() =>
           bucket ? (
             <>
-              <Tabs label="Bucket" tabs={tabs} current={link(["buckets", name, ...path.slice(0, 1)])} />
+              {tabs.length > 1 && (
+                <Tabs label="Bucket" tabs={tabs} current={link(["buckets", name, ...path.slice(0, 1)])} />
+              )}
               <Section bucket={bucket} path={path} />
             </>
           ) : (

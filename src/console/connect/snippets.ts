@@ -31,7 +31,7 @@ aws --endpoint-url "$AWS_ENDPOINT_URL" s3 cp app-1.0.zip s3://${connection.bucke
   endpoint=${endpoint} \\
   access_key_id=${accessKeyId} \\
   secret_access_key=${secretAccessKey} \\
-  no_check_bucket=true
+  upload_cutoff=64Mi chunk_size=16Mi no_check_bucket=true
 
 rclone copy app-1.0.zip varve:${bucket}`,
 

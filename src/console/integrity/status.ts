@@ -7,6 +7,6 @@ export function useUpkeep(): Resource<UpkeepStatus> {
   return useResource(
     () => getUpkeepStatus(client),
     [],
-    ({ snapshot }) => snapshot.running !== null,
+    ({ snapshot, scrub }) => snapshot.running !== null || scrub.running !== null,
   );
 }

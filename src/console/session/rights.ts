@@ -5,7 +5,6 @@ import { send } from "../lib/api.ts";
 import { type Resource, useResource } from "../lib/resource.ts";
 
 export interface Rights {
-  read: boolean;
   write: boolean;
   delete: boolean;
   configure: boolean;
@@ -14,13 +13,13 @@ export interface Rights {
 async function loadRights(bucket: string, key: string): Promise<Rights> {
   const question: OwnChecks = {
     checks: [
-      ...["read", "write", "delete"].map((action) => ({ action, bucket, key })),
+      ...["write", "delete"].map((action) => ({ action, bucket, key })),
       { action: "varve:ConfigureBucket", bucket },
     ],
   };
   const { results } = await send<CheckResults>("POST", ["can-i"], question);
   const allowed = (index: number): boolean => results[index]?.allowed ?? false;
-  return { read: allowed(0), write: allowed(1), delete: allowed(2), configure: allowed(3) };
+  return { write: allowed(0), delete: allowed(1), configure: allowed(2) };
 }
 
 export function useRights(bucket: string, key: string): Resource<Rights> {
