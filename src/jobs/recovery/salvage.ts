@@ -4,6 +4,7 @@ import { combine, firstRow, type Sql, sql } from "../../core/database.ts";
 import type { Runtime } from "../../core/runtime.ts";
 import { contentFolder } from "../../store/blobs/format.ts";
 import { storedContentQuery } from "../../store/contents.ts";
+import type { StoredContent } from "../../store/model.ts";
 import {
   type ListedBlob,
   listBlobs,
@@ -14,7 +15,7 @@ import {
 } from "../../store/upkeep/holdings.ts";
 import { note } from "./findings.ts";
 import { type Described, describe, type Form, packedForms, wholeForms } from "./forms.ts";
-import { isSound, salvageForm } from "./salvage-folder.ts";
+import { salvageForm } from "./salvage-form.ts";
 import type { Move, Recovery } from "./state.ts";
 
 interface Folder {
@@ -23,6 +24,10 @@ interface Folder {
   blobs: ListedBlob[];
   /** What the index has under this id. */
   known: "sound" | "damaged" | "upload" | null;
+}
+
+function healthOf({ content, reference }: StoredContent): "sound" | "damaged" {
+  return content.damage || reference?.damage ? "damaged" : "sound";
 }
 
 /** Blobs written since the recovery began belong to the present index, or soon will. */
@@ -56,10 +61,10 @@ async function visitFolder(
   const { stored, upload } = await runtime.db.read(
     combine({
       stored: storedContentQuery(id),
-      upload: firstRow(sql`SELECT 1 FROM uploads WHERE id = ${id}`),
+      upload: firstRow<object>(sql`SELECT 1 FROM uploads WHERE id = ${id}`),
     }),
   );
-  const known = stored ? (isSound(stored) ? "sound" : "damaged") : upload ? "upload" : null;
+  const known = stored ? healthOf(stored) : upload && "upload";
   return { ...(await handle({ id, blobs, known })), cursor: folderEnd };
 }
 

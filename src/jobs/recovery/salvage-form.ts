@@ -21,34 +21,36 @@ interface Digests {
   md5: string;
 }
 
-export function isSound({ content, reference }: StoredContent): boolean {
-  return content.damage === null && (reference?.damage ?? null) === null;
-}
-
-/** Reads a form through the real read path. Null unless all of it passes. */
-async function digestsOf(
-  runtime: Runtime,
-  id: string,
-  form: Form,
-  reference: Content | null,
-): Promise<Digests | null> {
-  if (form.size > DIGEST_STRETCH_BYTES) return null;
-  const blobs = form.pieces.map(({ ref }) => ref);
+/** The form as the read path wants it. It has no row yet, so nothing counts on it. */
+function asStored(id: string, { pieces, size }: Form, reference: Content | null): StoredContent {
+  const blobs = pieces.map(({ ref }) => ref);
   const content: Content = {
-    ...{ id, bucketId: reference?.bucketId ?? 0, size: form.size, sha256: null, damage: null },
-    ...{ status: reference ? "packed" : "pending", statusDetail: null, referenceId: reference?.id ?? null },
-    ...{ versionCount: 0, dependentCount: 0, dependentSize: 0, dependentStoredSize: 0 },
+    id,
+    bucketId: 0,
+    size,
+    sha256: null,
+    status: reference ? "packed" : "pending",
+    statusDetail: null,
+    referenceId: reference?.id ?? null,
+    damage: null,
     storedSize: storedSizeOf(blobs),
+    versionCount: 0,
+    dependentCount: 0,
+    dependentSize: 0,
+    dependentStoredSize: 0,
     blobs,
   };
+  return { content, reference };
+}
+
+/** Null unless every byte passes its checks. */
+async function digestsOf(runtime: Runtime, stored: StoredContent): Promise<Digests | null> {
+  const { size } = stored.content;
+  if (size > DIGEST_STRETCH_BYTES) return null;
   const sha256 = createHash("sha256");
   const md5 = createHash("md5");
   try {
-    for await (const chunk of readUncached(
-      runtime,
-      { content, reference },
-      { offset: 0, length: form.size },
-    )) {
+    for await (const chunk of readUncached(runtime, stored, { offset: 0, length: size })) {
       sha256.update(chunk);
       md5.update(chunk);
       free(chunk);
@@ -127,7 +129,7 @@ export async function salvageForm(runtime: Runtime, id: string, form: Form): Pro
   const [reference = null] = references;
   if (referenceId !== null && reference === null) return [];
   if (known && known.content.size !== form.size) return [];
-  const digests = await digestsOf(runtime, id, form, reference);
+  const digests = await digestsOf(runtime, asStored(id, form, reference));
   const expected = known?.content.sha256 ?? promised;
   if (!digests || (expected && expected !== digests.sha256)) return [];
 
