@@ -21,7 +21,9 @@ export async function copyModules(build: WorkerBuild, directory: string): Promis
 
 export async function savePrebuilt(build: WorkerBuild): Promise<void> {
   await copyModules(build, PREBUILT_WORKER);
-  await writeFile(DESCRIPTION, JSON.stringify(movedTo(build, "")));
+  // Wrangler reads a developer's .dev.vars into the bindings, and those secrets must not be packed.
+  const options = { ...build.options, bindings: {} };
+  await writeFile(DESCRIPTION, JSON.stringify(movedTo({ ...build, options }, "")));
 }
 
 /** `scratch` is a folder that a build may fill. */
