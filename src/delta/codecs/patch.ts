@@ -44,8 +44,8 @@ export function decodePatch(body: Uint8Array, pages: readonly Uint8Array[], maxB
   const reader = new ByteReader(body);
   const length = reader.varint();
   if (length > maxBytes) throw damagedPack("is longer than its window");
-  const section = (): ByteReader => new ByteReader(reader.sized());
-  const [steps, gaps, differences, literals] = [section(), section(), section(), section()];
+  const [steps, gaps, differences] = [new ByteReader(reader.sized()), reader.sized(), reader.sized()];
+  const literals = new ByteReader(reader.sized());
   const target = sole(new Uint8Array(length));
   let [written, shift] = [0, 0];
   while (!steps.done) {
@@ -59,9 +59,20 @@ export function decodePatch(body: Uint8Array, pages: readonly Uint8Array[], maxB
     }
   }
   target.set(literals.bytes(length - written), written);
-  for (let at = 0; !gaps.done; at++) {
-    at += gaps.varint();
-    target[at] = (target[at] ?? 0) + differences.byte();
-  }
+  correct(target, gaps, differences);
   return target;
+}
+
+/** Reads its varints by hand, since this runs for every corrected byte of a download. */
+function correct(target: Uint8Array, gaps: Uint8Array, differences: Uint8Array): void {
+  let [at, gap, next] = [0, 0, 0];
+  for (let read = 0; read < gaps.length; read++) {
+    const byte = gaps[read] ?? 0;
+    gap = (gap << 7) | (byte & 127);
+    if (byte >= 128) continue;
+    at += gap;
+    target[at] = (target[at] ?? 0) + (differences[next++] ?? 0);
+    at++;
+    gap = 0;
+  }
 }

@@ -1,6 +1,7 @@
 // Finds the edits between a page and its reference, by matching literals and lengths while ignoring
 // distances. Only the encoder does this, so it may change freely: any list of shifts is exact.
 
+import { discard } from "../../core/buffers.ts";
 import { WINDOW_BYTES } from "./alphabets.ts";
 import { joinSections, MAX_SHIFTS_BYTES, splitSections, viewOf, Writer } from "./format.ts";
 import { MatchCursor } from "./sequences.ts";
@@ -25,9 +26,14 @@ const MAX_MATCHES = 640 * 1024;
 export function alignTokens(tokens: Uint8Array, references: readonly Uint8Array[]): Uint8Array | null {
   const sections = splitSections(tokens);
   const source = new MatchIndex(listMatches(references.map((page) => splitSections(page).sequences)));
-  const shifts = findShifts(listMatches([sections.sequences]), source);
+  const target = listMatches([sections.sequences]);
+  const shifts = findShifts(target, source);
+  discard(target.keys, target.ends, source.matches.keys, source.matches.ends, source.heads, source.links);
   if (shifts.length === 0 || sections.shifts.length > 0) return null;
-  return joinSections({ ...sections, sequences: shiftDistances(sections.sequences, shifts), shifts });
+  const sequences = shiftDistances(sections.sequences, shifts);
+  const aligned = joinSections({ ...sections, sequences, shifts });
+  discard(sequences);
+  return aligned;
 }
 
 function shiftDistances(sequences: Uint8Array, section: Uint8Array): Uint8Array {
@@ -89,8 +95,8 @@ function commonRun(ours: Matches, at: number, theirs: Matches, from: number, lim
 class MatchIndex {
   readonly matches: Matches;
   // Hash chains of indexes plus 1.
-  private readonly heads = new Int32Array(1 << HASH_BITS);
-  private readonly links: Int32Array;
+  readonly heads = new Int32Array(1 << HASH_BITS);
+  readonly links: Int32Array;
 
   constructor(matches: Matches) {
     this.matches = matches;

@@ -1,5 +1,6 @@
 // Rebuilds a page by carrying out its steps.
 
+import { discard } from "../../core/buffers.ts";
 import { bytesFor, copyBits, SLACK_BYTES, writeBits } from "./bits.ts";
 import {
   blockType,
@@ -74,6 +75,7 @@ class PageBuilder {
       else throw malformed();
     }
     if (this.bit !== this.end * 8 || !this.sequences.done) throw malformed();
+    discard(this.stepsView);
     return this.out.subarray(0, this.end);
   }
 

@@ -7,7 +7,7 @@ import { ZipMask } from "./zip-mask.ts";
 /** Positions are in the input. Whatever no call claims is recorded as it is, so nothing can be lost. */
 export class Recorder {
   readonly sequences: Writer;
-  private readonly steps: Writer;
+  readonly steps: Writer;
   private readonly stepsView: DataView;
   private readonly input: Uint8Array;
   private readonly view: DataView;

@@ -1,6 +1,7 @@
 // Walks one page: finds container headers, follows their deflate streams block by block, and goes
 // back to scanning wherever one ends or stops making sense.
 
+import { discard } from "../../core/buffers.ts";
 import { bytesFor, copyBits, peekBits, SLACK_BYTES } from "./bits.ts";
 import { blockType, CUT_SHORT, FIXED_BLOCK, INVALID, readBlockHeader, STORED_BLOCK } from "./block-header.ts";
 import {
@@ -69,7 +70,9 @@ class PageParser {
       else if (this.mode === Mode.Block) exit = this.block();
       else exit = this.stored();
     }
-    return { tokens: this.recorder.finish(this.carried, this.end), exit: encodeState(exit) };
+    const page = { tokens: this.recorder.finish(this.carried, this.end), exit: encodeState(exit) };
+    discard(this.input, this.recorder.steps.bytes, this.recorder.sequences.bytes);
+    return page;
   }
 
   private scan(): State | null {

@@ -9,16 +9,22 @@ import type { Content } from "../model.ts";
 import { MEMORY_CACHE_BYTES, recall, remember } from "./memory-cache.ts";
 import { SharedCache } from "./shared-cache.ts";
 
+/** Leaves room for pages that differ in size, and for isolated ones. */
+const RUN_SHARE = 0.875;
+
 function nameOf({ number, entry }: PageName): string {
   return entry === null ? `raw ${number}` : `tokens ${number} ${toBase64(entry)}`;
 }
 
-/** In the isolate's memory only. A run through a reference that does not fit would evict all for nothing. */
+/**
+ * In the isolate's memory only. Of a run it keeps just the pages that fit, counted from the reference's
+ * start: keeping all would evict each page before its next use.
+ */
 export function localPageCache(reference: Content): PageCache {
-  const fits = reference.size <= MEMORY_CACHE_BYTES;
   return {
     get: async (name) => recall(`${reference.id} ${nameOf(name)}`),
     async put(name: PageName, page: Uint8Array, isolated: boolean): Promise<void> {
+      const fits = name.number * page.length < RUN_SHARE * MEMORY_CACHE_BYTES;
       if (isolated || fits) remember(`${reference.id} ${nameOf(name)}`, page);
     },
   };
