@@ -113,6 +113,7 @@ async function pump(chunks: Chunks, writer: WritableStreamDefaultWriter): Promis
   try {
     for await (const chunk of chunks) {
       await writer.write(chunk);
+      free(chunk);
     }
     await writer.close();
   } catch (error) {
