@@ -2,6 +2,7 @@
 
 import { availableParallelism, cpus } from "node:os";
 import { cold } from "./sections/cold.ts";
+import { costs } from "./sections/costs.ts";
 import { large } from "./sections/large.ts";
 import { load } from "./sections/load.ts";
 import { generated, savings, versioning } from "./sections/savings.ts";
@@ -10,7 +11,7 @@ import { packing, speed } from "./sections/speed.ts";
 import { missedTargets } from "./support/report.ts";
 
 const SECTIONS = new Map(
-  Object.entries({ savings, generated, versioning, speed, packing, cold, large, load, huge, scale }),
+  Object.entries({ savings, generated, versioning, speed, packing, cold, large, load, huge, scale, costs }),
 );
 
 const chosen = process.argv.length > 2 ? process.argv.slice(2) : [...SECTIONS.keys()];

@@ -180,7 +180,7 @@ describe("the encoder", () => {
     expect(jumps).toBeLessThan(130);
   });
 
-  test("searches a huge reference in a span around the window's own place", () => {
+  test("searches a huge reference in a span around the window's own place", async () => {
     const pages = (40 * GiB) / PAGE_BYTES;
     const property = fc.property(fc.nat(pages - 1), (page) => {
       const first = spanFor(40 * GiB, 40 * GiB, page);
@@ -188,11 +188,11 @@ describe("the encoder", () => {
       expect(first).toBeLessThanOrEqual(Math.max(0, page - margin));
       expect(first + (8 * GiB) / PAGE_BYTES).toBeGreaterThanOrEqual(Math.min(pages, page + margin));
     });
-    fc.assert(property);
+    await fc.assert(property);
   });
 });
 
-test("xdelta's matches are true ones, and a patch made from them rebuilds its window", () => {
+test("xdelta's matches are true ones, and a patch made from them rebuilds its window", async () => {
   const property = fc.property(related(20 * KiB), ({ reference, content }) => {
     const delta = xdelta.encode(content, [reference]);
     const matches = delta ? matchesOf(delta) : [];
@@ -205,5 +205,5 @@ test("xdelta's matches are true ones, and a patch made from them rebuilds its wi
     const rebuilt = decodePatch(encodePatch(content, reference, matches), halves, content.length);
     expect(content.equals(rebuilt)).toBe(true);
   });
-  fc.assert(property, { numRuns: 150 });
+  await fc.assert(property, { numRuns: 150 });
 });

@@ -1,6 +1,6 @@
 // Works through a lane's jobs for as long as one invocation may, then hands on to the next.
 
-import { GiB } from "../../core/bytes.ts";
+import { MiB } from "../../core/bytes.ts";
 import { hasCode, messageOf, VarveError } from "../../core/errors.ts";
 import { logFailure } from "../../core/log.ts";
 import type { Runtime } from "../../core/runtime.ts";
@@ -12,7 +12,7 @@ import { advance } from "./steps.ts";
 import { pause, Turn } from "./turn.ts";
 
 /** No step starts past these. They leave room for the longest one within 300 s of CPU and 1,000 calls. */
-const BUDGET = { bytesRead: GiB, indexCalls: 400, milliseconds: 5 * 60_000 };
+const BUDGET = { bytesRead: 512 * MiB, indexCalls: 400, milliseconds: 5 * 60_000 };
 /** The pauses between attempts add up to 18 minutes, which outlasts most outages. */
 const RETRY_DELAYS_SECONDS = [1, 3, 9, 27, 81, 243, 729];
 const KEY_WAIT_SECONDS = 300;

@@ -10,8 +10,9 @@ import {
   lendTraits,
   noNewCandidate,
   publishProfile,
+  type StoredCandidate,
 } from "../../store/packing/candidates.ts";
-import type { Progress, WholeStatus } from "../../store/packing/jobs.ts";
+import type { JobState, Progress, WholeStatus } from "../../store/packing/jobs.ts";
 import { pinSteps, settle, swapToDelta, swapToWhole, unpinSteps } from "../../store/packing/outcomes.ts";
 import { nameHeir, repackSteps, retire } from "../../store/packing/repacks.ts";
 import { heirFreesSpace } from "./assess.ts";
@@ -65,22 +66,33 @@ function continueUnpacking(turn: Turn, sketch: Sketch, former: Content): Promise
   ]);
 }
 
+/** The next reference to try, if any is worth it. */
+function nextToTry(
+  ranked: StoredCandidate[],
+  { tried = [], verdict }: Progress,
+): StoredCandidate | undefined {
+  const next = ranked.find(({ id }) => !tried.includes(id));
+  // One that has appeared meanwhile, and is closer than all that were tried, always gets its turn.
+  if (next === ranked[0]) return tried.length < MAX_LOOKS ? next : undefined;
+  // Once the content has drifted from the closest reference, a further one would only cost more.
+  return verdict !== "new-reference" && tried.length < MAX_TRIES ? next : undefined;
+}
+
+/** A delta that is repacked was admitted to a deltaspace long ago, so the drift rule spares it. */
+function limitFor({ job, stored: { content } }: JobState, reference: StoredCandidate): DeltaLimit {
+  if (job.kind === "pack") return deltaLimit(content.size, job.maxRatio, reference);
+  return { bytes: job.maxRatio * content.size, verdict: "poor-ratio" };
+}
+
 /** Pins the best reference that is left to try, or else decides that the content is to be whole. */
 async function choose(turn: Turn, sketch: Sketch): Promise<void> {
   const { job, stored } = turn.state;
-  const { tried = [], verdict = "nothing-similar" } = job.progress;
+  const { verdict = "nothing-similar" } = job.progress;
   const found = await turn.runtime.db.read(candidatesQuery(job, sketch, stored.content.referenceId));
-  const [best] = rankCandidates(sketch, found);
-  const [next] = rankCandidates(sketch, found).filter(({ id }) => !tried.includes(id));
-  // Once the content has drifted from the closest reference, a further one would only cost more.
-  const hasDrifted = verdict === "new-reference" && next !== best;
-  if (next && !hasDrifted && (tried.length < MAX_TRIES || (next === best && tried.length < MAX_LOOKS))) {
-    const limit: DeltaLimit =
-      job.kind === "pack"
-        ? deltaLimit(stored.content.size, job.maxRatio, next)
-        : { bytes: job.maxRatio * stored.content.size, verdict: "poor-ratio" };
-    return turn.save({ limit }, pinSteps(job, next.id));
-  }
+  // The reference that a repack was to leave has an object again, or has been replaced by a sound twin.
+  if (found.some(({ id }) => id === stored.content.referenceId)) return turn.end();
+  const next = nextToTry(rankCandidates(sketch, found), job.progress);
+  if (next) return turn.save({ limit: limitFor(turn.state, next) }, pinSteps(job, next.id));
   if (stored.reference) return turn.save({ unpacks: true });
   const seen = found.map(({ id }) => id);
   const unchanged = turn.conflicts < MAX_LOOKS ? [noNewCandidate(job, sketch, seen)] : [];

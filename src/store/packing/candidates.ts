@@ -41,6 +41,7 @@ export function candidatesQuery(
   const { name, folder, landmarks } = traitsFor(job, sketch);
   // An earlier version that is a delta stands for its reference.
   const namesakes = sql`${newestWith([name])}
+    UNION ALL SELECT ${formerReference}
     UNION ALL SELECT heir_id FROM retirements WHERE reference_id = ${formerReference}
     UNION ALL SELECT coalesce(earlier.reference_id, earlier.id)
       FROM (SELECT content_id FROM versions WHERE bucket_id = ${job.bucketId} AND key = ${job.key}

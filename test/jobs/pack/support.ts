@@ -1,10 +1,12 @@
 // A bucket on the real Worker, seen the way the packing tests need it.
 
 import { DeleteObjectCommand } from "@aws-sdk/client-s3";
-import { expect } from "vitest";
+import { expect, vi } from "vitest";
 import type { Storage } from "../../../src/contract/storage.ts";
 import { sha256 } from "../../support/data.ts";
 import type { TestServer } from "../../support/server.ts";
+
+const PATIENCE = { timeout: 120_000, interval: 30 };
 
 export class Shelf {
   readonly server: TestServer;
@@ -37,7 +39,7 @@ export class Shelf {
   /** Waits for every job, repacks included, and gives the stats. */
   async settled() {
     const jobs = "SELECT content_id FROM jobs JOIN buckets ON id = bucket_id WHERE name = ?";
-    await expect.poll(() => this.server.sql(jobs, this.bucket), { interval: 20 }).toEqual([]);
+    await vi.waitFor(async () => expect(await this.server.sql(jobs, this.bucket)).toEqual([]), PATIENCE);
     return this.server.stats(this.bucket);
   }
 

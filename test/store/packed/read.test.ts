@@ -1,0 +1,56 @@
+import * as fc from "fast-check";
+import { beforeAll, expect, test } from "vitest";
+import { gzippedDump } from "../../delta/samples.ts";
+import { newShelf, type Shelf } from "../../jobs/pack/support.ts";
+import { edited, MiB, noise, sha256 } from "../../support/data.ts";
+import { useServer } from "../../support/server.ts";
+import { usageOf } from "../../support/strict/control.ts";
+
+const server = useServer({ variables: { VARVE_ENCRYPTION_KEY: "ab".repeat(32) } });
+/** Larger than the memory cache. */
+const IMAGE = noise(16 * MiB);
+const OBJECTS = { "image-2": edited(IMAGE, 1), "dump-2.gz": gzippedDump(40_000, 2) };
+let shelf: Shelf;
+
+beforeAll(async () => {
+  shelf = await newShelf(server);
+  const uploads = { "image-1": IMAGE, "dump-1.gz": gzippedDump(40_000, 1), ...OBJECTS };
+  for (const [key, body] of Object.entries(uploads)) await shelf.send(key, body);
+  expect((await shelf.settled()).delta_objects).toBe(2);
+});
+
+async function callsOf(key: string, range?: string) {
+  const response = await server.fetch(`/${shelf.bucket}/${key}`, { headers: range ? { range } : {} });
+  await response.arrayBuffer();
+  return (await usageOf(server, response.headers.get("x-amz-request-id"))).calls;
+}
+
+test("a range reads the delta and a page or two, which then come from a cache", async () => {
+  const range = `bytes=${14 * MiB}-${14 * MiB + 999}`;
+  const cold = await callsOf("image-2", range);
+  expect(cold.r2).toBeGreaterThan(1);
+  expect(cold.r2).toBeLessThanOrEqual(3);
+  expect(await callsOf("image-2", range)).toMatchObject({ r2: 1, d1: 1 });
+});
+
+test("a download reads its reference in a few long ranges", async () => {
+  const { r2, cache } = await callsOf("image-2");
+  expect(r2 + cache).toBeLessThan(16);
+});
+
+test("any range of a delta has the client's bytes, in either view", async () => {
+  const object = fc.constantFrom("image-2" as const, "dump-2.gz" as const);
+  const property = fc.asyncProperty(object, fc.nat(), fc.nat(MiB), async (key, place, length) => {
+    const first = place % OBJECTS[key].length;
+    const bytes = await server.get(shelf.bucket, key, `bytes=${first}-${first + length}`);
+    expect(sha256(bytes)).toBe(sha256(OBJECTS[key].subarray(first, first + length + 1)));
+  });
+  await fc.assert(property, { numRuns: 25 });
+});
+
+test("KV holds only a large reference's index, for a limited time", async () => {
+  const { keys } = await (await server.worker.miniflare.getKVNamespace("KV")).list();
+  expect(keys).toMatchObject([
+    { name: expect.stringMatching(/^[0-9a-f]{64}$/), expiration: expect.any(Number) },
+  ]);
+});
