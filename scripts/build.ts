@@ -12,6 +12,7 @@ import { savePrebuilt } from "../src/local/prebuilt.ts";
 // The install ahead of an npm script has no use for dist/.
 if (process.env.VARVE_INSTALLING) process.exit();
 
+process.env.WRANGLER_LOG = "error";
 await rm(path.join(PACKAGE_ROOT, "dist"), { recursive: true, force: true });
 // Type errors are for `npm run typecheck` to find. They must not stop an install.
 execSync("tsc -p tsconfig.build.json --noCheck", {
