@@ -110,8 +110,9 @@ async function checkNothingIsLeft(build: WorkerBuild, dataDirectory: string) {
   try {
     const client = new PlainClient(worker.url);
     const r2 = await worker.miniflare.getR2Bucket("BLOBS");
-    const uploads = await (await client.send("GET", `/${BUCKET}?uploads`)).text();
-    for (const [, key, id] of uploads.matchAll(/<Key>([^<]+)<\/Key><UploadId>(\w+)</g)) {
+    // Maintenance would give the uploads that were cut off a week.
+    const database = await worker.miniflare.getD1Database("DB");
+    for (const { id, key } of (await database.prepare("SELECT id, key FROM uploads").all()).results) {
       await client.send("DELETE", `/${BUCKET}/${key}?uploadId=${id}`);
     }
     for (let rounds = 0; ; rounds++) {
