@@ -1,0 +1,43 @@
+// A deployment in memory on which nothing fails, and nothing runs unless the test calls it.
+
+import { Database } from "../../../src/core/database.ts";
+import { migrate } from "../../../src/core/migrations.ts";
+import type { Runtime } from "../../../src/core/runtime.ts";
+import { readSettings } from "../../../src/core/settings.ts";
+import { createBucket } from "../../../src/store/buckets.ts";
+import { bucketOf, OWNERSHIP } from "../../simulation/client.ts";
+import { memoryCache, memoryKv } from "./caches.ts";
+import { MemoryD1 } from "./d1.ts";
+import { MemoryR2 } from "./r2.ts";
+import { installWorkerdStreams } from "./streams.ts";
+import type { Wire } from "./wire.ts";
+
+const DIRECT: Wire = { call: async (_, effect) => effect(), glitch: () => false };
+
+export const BUCKET = "bucket";
+
+/** A test may replace `wire.call` to decide what becomes of each D1 batch. */
+export async function memoryDeployment(r2 = new MemoryR2()) {
+  installWorkerdStreams();
+  const d1 = new MemoryD1();
+  const wire = { ...DIRECT };
+  const database: object = d1.binding(wire);
+  const parts: object = {
+    settings: readSettings({ VARVE_AUTHENTICATION: "none" }),
+    db: new Database(database as D1Database),
+    r2: r2.binding(DIRECT),
+    kv: memoryKv(DIRECT),
+    cache: memoryCache(DIRECT),
+    queue: { send: async () => {}, sendBatch: async () => {} },
+    defer: (_: string, work: Promise<unknown>) => void work.catch(() => undefined),
+  };
+  const runtime = parts as Runtime;
+  await migrate(runtime.db);
+  await createBucket(runtime, BUCKET, OWNERSHIP);
+  return { runtime, d1, r2, wire, bucket: await bucketOf(runtime, BUCKET) };
+}
+
+/** The start of a statement that can select the numbers 1 to `count` as `i` from `n`. */
+export function counting(count: number) {
+  return `WITH RECURSIVE n (i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n WHERE i < ${count})`;
+}
