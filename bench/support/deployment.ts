@@ -71,6 +71,8 @@ export class Deployment {
       forcePathStyle: true,
       credentials,
       maxAttempts: 1,
+      // workerd closes a connection that idles for 5 s, and a busy client may reuse it before it notices.
+      requestHandler: { httpAgent: { keepAlive: false, maxSockets: Number.POSITIVE_INFINITY } },
     });
   }
 

@@ -7,8 +7,8 @@ import { VarveError } from "./errors.ts";
 import { sleep } from "./retry.ts";
 import type { Chunks } from "./streams.ts";
 
-/** What is left of 128 MB after code, WASM heaps, cached pages and garbage not yet collected. */
-const BUDGET_BYTES = 36 * MiB;
+/** What is left of 128 MB after the JavaScript heap, xdelta's heap, cached pages and a margin for garbage. */
+const BUDGET_BYTES = 48 * MiB;
 const LEASE_MS = 30_000;
 /** Below the 60 s after which most clients give up. */
 const MAX_WAIT_MS = 25_000;
