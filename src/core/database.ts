@@ -1,9 +1,9 @@
 // D1 has no interactive transactions and a round trip can cost 245 ms, so all work is expressed as
 // queries that compose into one batch. A batch is atomic; guards inside it roll it back.
 
-import { messageOf, VarveError } from "./errors.ts";
+import { hasCode, messageOf, VarveError } from "./errors.ts";
 import { newId } from "./ids.ts";
-import { withRetries } from "./retry.ts";
+import { unavailable, withRetries } from "./retry.ts";
 
 export type SqlValue = string | number | null;
 
@@ -101,9 +101,11 @@ function toStatement(step: Step, index: number): Sql {
   return sql`SELECT json_extract('{}', iif(${step.condition}, '$', ${`refused by guard ${index}`}))`;
 }
 
-/** Overload and resource resets are left out: they call for less load, not for more attempts. */
+/** Overload, timeouts and resource resets are left out: they call for less load, not for more attempts. */
 const TRANSIENT =
-  /connection lost|code was updated|caused object to be reset|transient issue|replica disconnected/i;
+  /connection lost|code was updated|storage caused object to be reset|transient issue|replica disconnected/i;
+
+const INDEX = "The index";
 
 export class Database {
   readonly #binding: D1Database;
@@ -125,7 +127,7 @@ export class Database {
   async write(steps: readonly Step[]): Promise<undefined>;
   async write<T>(steps: readonly Step[], outcome: Query<T>): Promise<T>;
   async write(steps: readonly Step[], outcome: Query<unknown> = constant(undefined)): Promise<unknown> {
-    const results = await withRetries("The index", TRANSIENT, () => this.#send(steps, outcome.statements));
+    const results = await withRetries(INDEX, TRANSIENT, () => this.#send(steps, outcome.statements));
     return outcome.parse(results);
   }
 
@@ -141,11 +143,17 @@ export class Database {
     const once = guard(sql`NOT EXISTS (SELECT 1 FROM commits WHERE id = ${id})`, () => repeated);
     const record = sql`INSERT INTO commits (id, result) VALUES (${id}, ${result})`;
     const answer = commitResultQuery(id);
+    let attempts = 0;
+    const attempt = (): Promise<unknown[][]> => {
+      attempts++;
+      return this.#send([once, ...steps, record], answer.statements);
+    };
     try {
-      return await this.write([once, ...steps, record], answer);
+      return answer.parse(await withRetries(INDEX, TRANSIENT, attempt));
     } catch (error) {
-      if (error !== repeated) throw error;
-      return this.read(answer);
+      if (error === repeated) return this.read(answer);
+      // A refusal promises that nothing happens, but an earlier attempt may still be on its way.
+      throw attempts > 1 && !hasCode(error, "ServiceUnavailable") ? unavailable(INDEX, error) : error;
     }
   }
 

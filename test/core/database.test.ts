@@ -1,0 +1,45 @@
+import { expect, test } from "vitest";
+import { guard, sql } from "../../src/core/database.ts";
+import { VarveError } from "../../src/core/errors.ts";
+import { memoryDeployment } from "../support/memory/deployment.ts";
+
+const INSERT = sql`INSERT INTO state (name, value) VALUES ('test', '1')`;
+
+/** The first batch fails with `message`, after taking effect if `lands`. */
+async function failingOnce(message: string, lands = false) {
+  const deployment = await memoryDeployment();
+  const { wire } = deployment;
+  const { call } = wire;
+  wire.call = async (_, effect) => {
+    wire.call = call;
+    if (lands) effect();
+    throw new Error(`D1_ERROR: ${message}`);
+  };
+  return deployment.runtime.db;
+}
+
+test.each([
+  "Network connection lost.",
+  "Internal error in D1 DB storage caused object to be reset.",
+  "Internal error while starting up D1 DB storage caused object to be reset.",
+])("a commit lands once, and gives its result, after: %s", async (message) => {
+  for (const lands of [false, true]) {
+    const db = await failingOnce(message, lands);
+    expect(await db.commit([INSERT], sql`'7'`)).toBe(7);
+  }
+});
+
+test.each([
+  "D1 DB is overloaded. Too many requests queued.",
+  "D1 DB storage operation exceeded timeout which caused object to be reset.",
+])("a batch is not sent again after: %s", async (message) => {
+  const db = await failingOnce(message);
+  await expect(db.write([INSERT])).rejects.toMatchObject({ code: "ServiceUnavailable" });
+});
+
+test("a refusal is passed on only if no earlier attempt can still land", async () => {
+  const db = await failingOnce("Network connection lost.");
+  const steps = [guard(sql`false`, () => new VarveError("PreconditionFailed", "No.")), INSERT];
+  await expect(db.commit(steps)).rejects.toMatchObject({ code: "ServiceUnavailable" });
+  await expect(db.commit(steps)).rejects.toMatchObject({ code: "PreconditionFailed" });
+});
