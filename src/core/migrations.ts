@@ -21,6 +21,9 @@ const LEDGER = sql`CREATE TABLE IF NOT EXISTS d1_migrations (
   name TEXT UNIQUE,
   applied_at TIMESTAMP DEFAULT CURRENT_TIMESTAMP NOT NULL)`;
 
+/** Ends the name of a migration that earlier releases can safely ignore, such as a new index. */
+const COMPATIBLE = ".compatible.sql";
+
 /** Relies on the files' layout: a statement starts in the first column, and a trigger's body is indented. */
 function splitStatements(script: string): Sql[] {
   return script
@@ -46,10 +49,22 @@ async function apply(db: Database, name: string, script: string): Promise<void> 
   }
 }
 
+/** An older release would take blobs that it does not know for garbage, and a newer format for damage. */
+function refuseNewerIndex(applied: readonly string[]): void {
+  const unknown = applied.find((name) => !(name in MIGRATIONS || name.endsWith(COMPATIBLE)));
+  if (unknown === undefined) return;
+  throw new VarveError(
+    "InvalidConfiguration",
+    `The index has the migration ${unknown}, which this release of Varve does not know. Deploy the ` +
+      "release that applied it, or a later one. Nothing has been changed or lost.",
+  );
+}
+
 export async function migrate(db: Database): Promise<void> {
   const ledger = await db.write([LEDGER], rows<{ name: string }>(sql`SELECT name FROM d1_migrations`));
-  const applied = new Set(ledger.map(({ name }) => name));
+  const applied = ledger.map(({ name }) => name);
+  refuseNewerIndex(applied);
   for (const [name, script] of Object.entries(MIGRATIONS)) {
-    if (!applied.has(name)) await apply(db, name, script);
+    if (!applied.includes(name)) await apply(db, name, script);
   }
 }

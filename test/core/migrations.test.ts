@@ -4,7 +4,9 @@ import { tmpdir } from "node:os";
 import path from "node:path";
 import { promisify } from "node:util";
 import { expect, onTestFinished, test } from "vitest";
+import { MIGRATIONS, migrate } from "../../src/core/migrations.ts";
 import { OFFLINE_ENVIRONMENT, wranglerProgram } from "../../src/local/build.ts";
+import { memoryDeployment } from "../support/memory/deployment.ts";
 import { startServer, useServer } from "../support/server.ts";
 
 const server = useServer();
@@ -38,4 +40,21 @@ test("the Worker and `wrangler d1 migrations apply` make the same schema, whiche
   expect(await applyWithWrangler("worker-first")).toContain("No migrations to apply");
   expect(await applyWithWrangler("wrangler-first")).toContain("0001_store.sql");
   expect(await schemaAfterARequest("wrangler-first")).toEqual(byWorker);
+});
+
+test("an index from a later release is refused, unless its migrations say that they are compatible", async () => {
+  const { runtime, d1 } = await memoryDeployment();
+  d1.all("INSERT INTO d1_migrations (name) VALUES ('9998_index.compatible.sql')");
+  await migrate(runtime.db);
+  d1.all("INSERT INTO d1_migrations (name) VALUES ('9999_shards.sql')");
+  await expect(migrate(runtime.db)).rejects.toMatchObject({
+    code: "InvalidConfiguration",
+    message: expect.stringContaining("9999_shards.sql"),
+  });
+});
+
+// D1's own splitter, which only `--remote` meets, cuts a trigger short at any of these.
+test.each(Object.entries(MIGRATIONS))("%s has no CR, CASE, or BEGIN and END out of place", (_, script) => {
+  const code = script.replace(/--.*/g, "").replace(/^(BEGIN|END;)$/gm, "");
+  expect(code).not.toMatch(/\r|\b(begin|end|case)\b/i);
 });
