@@ -30,7 +30,7 @@ async function tamperWith(bucket: string, key: string, change: (stored: Uint8Arr
 test("whole, packed and empty objects verify", async () => {
   const bucket = await server.newBucket();
   const objects = await putReleases(server, bucket, 2);
-  await server.put(bucket, "empty", "");
+  await server.put(bucket, "empty", new Uint8Array());
   for (const [key, bytes] of objects.set("empty", Buffer.alloc(0))) {
     const digest = sha256(bytes);
     expect(await verify(bucket, key)).toMatchObject({
