@@ -123,8 +123,9 @@ export async function tendSnapshots(runtime: Runtime, trusted: Guard): Promise<P
     const advance = (change: Partial<Snapshots>): Promise<boolean> =>
       SNAPSHOTS.advance(db, state, { ...state, ...change }, [trusted]);
 
-    if (running?.keyId === (currentKeyId(settings) ?? null)) {
-      const table = SAVED_TABLES.find(({ name }) => name === running.table);
+    // One that another release or another key began may have to begin again.
+    const table = SAVED_TABLES.find(({ name }) => name === running?.table);
+    if (running?.keyId === (currentKeyId(settings) ?? null) && (table || running.table === null)) {
       if (table) {
         const [next, rowCount] = await savePage(runtime, trusted, running, table);
         counts.saved_rows += rowCount;

@@ -20,7 +20,7 @@ const BUGS: Bug[] = [
   },
   {
     name: "a reference goes although deltas need it",
-    edits: [[/(DELETE FROM contents WHERE version_count \+ pin_count) \+ dependent_count/, "$1"]],
+    edits: [[/(FROM contents WHERE version_count \+ pin_count) \+ dependent_count/, "$1"]],
   },
   {
     name: "the sweep does not know the parts of open uploads",

@@ -65,7 +65,7 @@ async function dropDeleted(runtime: Runtime, { id, bucket }: Damage, before: num
     sql`INSERT INTO findings (kind, bucket, key, content_id, detail)
         SELECT 'deleted', ${bucket}, key, content_id, 'It was deleted before the snapshot.' ${deleted}`,
     sql`DELETE ${deleted}`,
-    ...settleLatest(keys.map(({ key }) => ({ bucket, key }))),
+    settleLatest(keys.map(({ key }) => ({ bucket, key }))),
   ];
 }
 

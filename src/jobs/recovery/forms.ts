@@ -85,7 +85,11 @@ export function wholeForms(blobs: Described[]): Form[] {
     ({ number }) => number,
   );
   const parts = [...byNumber].sort(([a], [b]) => a - b).flatMap(([, pieces]) => chain(pieces));
-  return [...formOf(whole, isWhole), ...formOf(parts, wasPacked)];
+  // Parts that add up to another size than their pack are not the object, and must not take its place.
+  const hasPack = packedForms(blobs).length > 0;
+  return [...formOf(whole, isWhole), ...formOf(parts, wasPacked)].filter(
+    ({ complete }) => complete || !hasPack,
+  );
 }
 
 export function packedForms(blobs: Described[]): Form[] {

@@ -13,6 +13,7 @@ import {
   replaceForm,
   type SavedContent,
   settleLatest,
+  supersedeLatest,
 } from "./rows.ts";
 
 /** Buckets go by name, since one made after the loss may have the id that another had. */
@@ -122,8 +123,9 @@ export async function restoreVersions(
     sql`DELETE FROM uploads WHERE id IN (${placed})`,
     sql`DELETE FROM garbage WHERE content_id IN (${placed})
         AND instr((SELECT blobs FROM contents WHERE id = content_id), '"' || blob_id || '"')`,
+    supersedeLatest(versions),
     ...versions.flatMap(addVersion),
-    ...settleLatest(versions),
+    settleLatest(versions),
     ...notes,
     ...RELEASE_UNUSED,
   ];

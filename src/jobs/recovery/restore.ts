@@ -28,10 +28,16 @@ type Page = SnapshotPage & {
 
 /** What a rollback brought back from before the snapshot gives way to it. The pages restore what still holds. */
 function undoRollback({ beganAt, pages }: ChosenSnapshot): Sql[] {
-  const endUploads = sql`DELETE FROM uploads WHERE created_at < ${beganAt}`;
-  if (pages === null) return [endUploads];
+  const oldUploads = sql`SELECT id FROM uploads WHERE created_at < ${beganAt}`;
+  // One may have been completed after the snapshot, so its parts are left to salvage and are not garbage.
+  const endUploads = [
+    sql`DELETE FROM parts WHERE upload_id IN (${oldUploads})`,
+    sql`DELETE FROM garbage WHERE content_id IN (${oldUploads})`,
+    sql`DELETE FROM uploads WHERE id IN (${oldUploads})`,
+  ];
+  if (pages === null) return endUploads;
   return [
-    endUploads,
+    ...endUploads,
     sql`UPDATE access_keys SET disabled = 1 WHERE created_at < ${beganAt}`,
     sql`UPDATE users SET disabled = 1 WHERE created_at < ${beganAt}`,
     sql`UPDATE providers SET enabled = 0 WHERE created_at < ${beganAt}`,

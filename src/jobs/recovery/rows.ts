@@ -75,17 +75,23 @@ export function replaceForm(content: SavedContent, key: string): Sql[] {
   ];
 }
 
-/** Makes the newest version of each key its only latest. */
-export function settleLatest(places: readonly Place[]): Sql[] {
-  const named = sql`json_each(${json(places.map(({ bucket, key }) => [bucket, key]))}) AS named
+/** A SELECT of each key's newest version, as `id`, beside the `seq` that was given for it. */
+function newestVersions(places: readonly (Place & { seq?: number })[]): Sql {
+  const newest = versionRowid(sql`buckets.id`, sql`named.value ->> 1`, sql`NULL`);
+  return sql`SELECT ${newest} AS id, named.value ->> 2 AS seq
+    FROM json_each(${json(places.map(({ bucket, key, seq }) => [bucket, key, seq]))}) AS named
     CROSS JOIN buckets ON buckets.name = named.value ->> 0`;
-  const key = sql`named.value ->> 1`;
-  const newest = versionRowid(sql`buckets.id`, key, sql`NULL`);
-  return [
-    sql`UPDATE versions SET is_latest = 0, superseded_at = ${Date.now()} WHERE rowid IN (
-          SELECT old.rowid FROM ${named} CROSS JOIN versions AS old ON old.bucket_id = buckets.id AND old.key = ${key}
-          WHERE old.is_latest AND old.rowid <> ${newest})`,
-    sql`UPDATE versions SET is_latest = 1, superseded_at = NULL
-        WHERE rowid IN (SELECT ${newest} FROM ${named}) AND NOT is_latest`,
-  ];
+}
+
+/** Comes before these versions are added, while a key's latest is still found without a scan. */
+export function supersedeLatest(added: readonly (Place & { seq: number })[]): Sql {
+  return sql`UPDATE versions SET is_latest = 0, superseded_at = ${Date.now()} WHERE rowid IN (
+    SELECT id FROM (${newestVersions(added)}) AS newest
+    CROSS JOIN versions AS present ON present.rowid = id AND present.seq < newest.seq)`;
+}
+
+/** Makes the newest version of each key its latest. */
+export function settleLatest(places: readonly Place[]): Sql {
+  return sql`UPDATE versions SET is_latest = 1, superseded_at = NULL
+    WHERE rowid IN (SELECT id FROM (${newestVersions(places)})) AND NOT is_latest`;
 }

@@ -13,6 +13,7 @@ import {
   unknownBlobs,
   unknownBlobsQuery,
 } from "../../store/upkeep/holdings.ts";
+import { abortUploads } from "../../store/uploads.ts";
 import { note } from "./findings.ts";
 import { type Described, describe, type Form, packedForms, wholeForms } from "./forms.ts";
 import { salvageForm } from "./salvage-form.ts";
@@ -73,18 +74,19 @@ function salvageWith(
 ): (runtime: Runtime, recovery: Recovery) => Promise<Move> {
   return (runtime, recovery) =>
     visitFolder(runtime, recovery, async ({ id, blobs, known }) => {
-      if (known === "sound" || known === "upload") return { steps: [] };
+      if (known === "sound") return { steps: [] };
       const described: Described[] = [];
       for (const blob of blobs) {
         const description = await describe(runtime, blob);
         if (typeof description !== "string") described.push(description);
       }
       let bytes = 0;
-      for (const form of formsOf(described)) {
+      // An upload that the index has as open is left alone, unless a pack shows that it was completed.
+      for (const form of formsOf(described).filter(({ complete }) => complete || known !== "upload")) {
         bytes += form.size;
         const steps = await salvageForm(runtime, id, form);
         // The horizon refuses the commit of an upload that was still on its way with these blobs.
-        if (steps.length > 0) return { steps: [raiseHorizon(blobs), ...steps], bytes };
+        if (steps.length > 0) return { steps: [raiseHorizon(blobs), ...steps, abortUploads([id])], bytes };
       }
       return { steps: [], bytes };
     });

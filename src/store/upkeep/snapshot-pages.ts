@@ -86,8 +86,8 @@ function nextVersions({ after, lastBucketId }: RunningSnapshot, limit: number): 
 async function countFitting(db: Database, snapshot: RunningSnapshot): Promise<number> {
   const weights = await db.read(
     rows<{ bytes: number }>(sql`
-      SELECT length(attributes) + length(tags) + coalesce((
-        SELECT length(own.blobs) + coalesce(length(reference.blobs), 0)
+      SELECT octet_length(attributes) + octet_length(tags) + coalesce((
+        SELECT octet_length(own.blobs) + coalesce(octet_length(reference.blobs), 0)
         FROM contents AS own LEFT JOIN contents AS reference ON reference.id = own.reference_id
         WHERE own.id = content_id), 0) AS bytes
       ${nextVersions(snapshot, VERSIONS.pageRows)}`),

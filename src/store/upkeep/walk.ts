@@ -18,7 +18,7 @@ export interface ContentPage {
 export async function contentPage(db: Database, after: string, limit: number): Promise<ContentPage> {
   const following = await db.read(
     rows<{ id: string; bytes: number }>(sql`
-      SELECT own.id, length(own.blobs) + coalesce(length(reference.blobs), 0) AS bytes
+      SELECT own.id, octet_length(own.blobs) + coalesce(octet_length(reference.blobs), 0) AS bytes
       FROM contents AS own LEFT JOIN contents AS reference ON reference.id = own.reference_id
       WHERE own.id > ${after} ORDER BY own.id LIMIT ${limit}`),
   );

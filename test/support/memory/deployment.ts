@@ -7,7 +7,7 @@ import { readSettings } from "../../../src/core/settings.ts";
 import { createBucket } from "../../../src/store/buckets.ts";
 import { bucketOf, OWNERSHIP } from "../../simulation/client.ts";
 import { memoryCache, memoryKv } from "./caches.ts";
-import { MemoryD1 } from "./d1.ts";
+import { MemoryD1, type Transaction } from "./d1.ts";
 import { MemoryR2 } from "./r2.ts";
 import { installWorkerdStreams } from "./streams.ts";
 import type { Wire } from "./wire.ts";
@@ -16,10 +16,10 @@ const DIRECT: Wire = { call: async (_, effect) => effect(), glitch: () => false 
 
 export const BUCKET = "bucket";
 
-/** A test may replace `wire.call` to decide what becomes of each D1 batch. */
-export async function memoryDeployment(r2 = new MemoryR2()) {
+/** `history` is what the index has been through. Replace `wire.call` to decide what becomes of each batch. */
+export async function memoryDeployment(r2 = new MemoryR2(), history: Transaction[] = []) {
   installWorkerdStreams();
-  const d1 = new MemoryD1();
+  const d1 = new MemoryD1(history);
   const wire = { ...DIRECT };
   const database: object = d1.binding(wire);
   const parts: object = {
@@ -33,7 +33,7 @@ export async function memoryDeployment(r2 = new MemoryR2()) {
   };
   const runtime = parts as Runtime;
   await migrate(runtime.db);
-  await createBucket(runtime, BUCKET, OWNERSHIP);
+  if (history.length === 0) await createBucket(runtime, BUCKET, OWNERSHIP);
   return { runtime, d1, r2, wire, bucket: await bucketOf(runtime, BUCKET) };
 }
 
