@@ -76,6 +76,25 @@ test("a part that the upload left out does not displace its delta", async () => 
   expect(await recovered(deployment, [], "app-2")).toBe(sha256(SECOND));
 });
 
+test("a duplicate that was uploaded and merged behind a running snapshot's back is salvaged", async () => {
+  const deployment = await memoryDeployment();
+  const { runtime, d1, wire } = deployment;
+  await put(runtime, { bucket: BUCKET, key: "app-1" }, FIRST);
+  await packAll(deployment);
+  const { call } = wire;
+  wire.call = async (_, effect) => {
+    if (d1.all("SELECT 1 FROM state WHERE value ->> '$.running.table' = 'garbage'").length > 0) {
+      wire.call = call;
+      await put(runtime, PLACE, FIRST);
+      await packAll(deployment);
+    }
+    return effect();
+  };
+  await runMaintenance(runtime);
+  expect(d1.all("SELECT version_count FROM contents")).toEqual([{ version_count: 2 }]);
+  expect(await recovered(deployment, [], PLACE.key)).toBe(sha256(FIRST));
+});
+
 test("a snapshot that stands at a table unknown to this release begins again", async () => {
   const { runtime } = await memoryDeployment();
   await put(runtime, PLACE, noise(KiB));

@@ -2,6 +2,7 @@
 
 import { joinSql, type Sql, sql } from "../../core/database.ts";
 import { hasCode } from "../../core/errors.ts";
+import { idFloor } from "../../core/ids.ts";
 import type { Runtime } from "../../core/runtime.ts";
 import { isHeld, namedBlobs } from "../../store/upkeep/holdings.ts";
 import { IDENTITY_TABLES, identifier, type SavedTable } from "../../store/upkeep/snapshot-pages.ts";
@@ -85,11 +86,19 @@ function restoreBucket({ name, created_at, ownership, versioning, config }: Save
   ];
 }
 
-async function restoreRows(runtime: Runtime, page: Page, from: number): Promise<Sql[]> {
+async function restoreRows(
+  runtime: Runtime,
+  { beganAt }: ChosenSnapshot,
+  page: Page,
+  from: number,
+): Promise<Sql[]> {
   const slice = <T>(list: T[] = []): T[] => list.slice(from, from + ROWS_PER_MOVE);
   if (page.versions) return restoreVersions(runtime.db, slice(page.versions), page.contents ?? []);
   if (page.garbage) {
-    const names = slice(page.garbage).map((row) => ({ contentId: row.content_id, blobId: row.blob_id }));
+    // A younger content may be a merged duplicate whose version the snapshot missed, so it is left to salvage.
+    const names = slice(page.garbage)
+      .filter((row) => row.content_id < idFloor(beganAt))
+      .map((row) => ({ contentId: row.content_id, blobId: row.blob_id }));
     return [
       sql`INSERT OR IGNORE INTO garbage (content_id, blob_id)
           SELECT content_id, blob_id FROM (${namedBlobs(names)}) WHERE NOT ${isHeld(names)}`,
@@ -128,7 +137,7 @@ export async function restoreSnapshot(runtime: Runtime, recovery: Recovery): Pro
   if (!page) return snapshot.pages === null ? { steps: [], cursor: null } : unreadable("It is missing.");
 
   const rowCount = (page.versions ?? Object.values(page)[0] ?? []).length;
-  const steps = await restoreRows(runtime, page, from);
+  const steps = await restoreRows(runtime, snapshot, page, from);
   if (from + ROWS_PER_MOVE < rowCount) return { steps, cursor: `${number} ${copy} ${from + ROWS_PER_MOVE}` };
   if (copy + 1 < copies.length) return { steps, cursor: `${number} ${copy + 1} 0` };
   const change = { snapshotVersions: snapshotVersions + (page.versions?.length ?? 0) };
