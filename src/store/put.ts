@@ -16,6 +16,7 @@ import {
   versioningOf,
   versionRowid,
 } from "./versions.ts";
+import { witnessSoon } from "./witness.ts";
 
 /** Each is a list of ETags without quotes, where "*" matches any object. */
 export interface WriteConditions {
@@ -128,6 +129,7 @@ export async function putObject(
     steps,
     versionResult(bucket, version.key),
   );
+  witnessSoon(runtime);
   return afterVersionCommit(runtime, commit);
 }
 

@@ -10,7 +10,6 @@ import { type Chunks, collect, rechunk } from "../core/streams.ts";
 import { type BlobDescriptor, contentFolder } from "./blobs/format.ts";
 import { type WrittenBlob, writeBytes, writeStream } from "./blobs/write.ts";
 import type { StagedBlobs } from "./model.ts";
-import { witnessSoon } from "./witness.ts";
 
 /** R2 must be told a length, so a body that declares none is cut into blobs of this size. */
 const UNSIZED_BLOB_BYTES = 4 * MiB;
@@ -88,9 +87,7 @@ export async function commitStaged<T>(
 ): Promise<T> {
   const id = newId();
   try {
-    const committed = await runtime.db.commit<T>([notSwept(staged), ...steps], result, id);
-    if (staged.blobs.length > 0) witnessSoon(runtime);
-    return committed;
+    return await runtime.db.commit<T>([notSwept(staged), ...steps], result, id);
   } catch (error) {
     if (hasCode(error, "ServiceUnavailable")) throw error;
     const retire = sql`INSERT OR IGNORE INTO garbage (content_id, blob_id)

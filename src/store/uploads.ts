@@ -92,6 +92,7 @@ export async function putPart(
         VALUES (${upload.id}, ${number}, ${size}, ${etag}, ${checksum}, ${modifiedAt}, ${json(blobs)})`,
     ...withinQuota(bucket, sql`${uploaded} - ${replaceable}`),
   ]);
+  witnessSoon(runtime);
   return { number, size, etag, checksum, modifiedAt, blobs };
 }
 

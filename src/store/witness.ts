@@ -22,7 +22,10 @@ export async function witness(runtime: Runtime): Promise<void> {
   });
 }
 
-/** Makes sure that a witness follows the commit that was just made, within the interval. */
+/**
+ * Makes sure that a witness follows the upload that was just committed, within the interval. Not for jobs:
+ * the wait would hold up the queue, and the form that a job replaces stays until a round has left a witness.
+ */
 export function witnessSoon(runtime: Runtime): void {
   const now = Date.now();
   if (nextWitnessAt > now) return;
