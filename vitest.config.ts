@@ -29,6 +29,8 @@ export default defineConfig({
     hookTimeout: 180_000,
     expect: { poll: { timeout: 120_000, interval: 50 } },
     maxWorkers: "100%",
+    // For node:sqlite, which stands in for D1 in the simulation.
+    execArgv: ["--disable-warning=ExperimentalWarning"],
     projects: [
       {
         extends: true,

@@ -84,6 +84,8 @@ export class TestServer {
       forcePathStyle: true,
       credentials: { ...credentials },
       maxAttempts: 1,
+      // workerd closes a connection after five idle seconds, and a reuse at that moment would fail.
+      requestHandler: { httpAgent: { keepAlive: false } },
       ...config,
     });
     this.#clients.push(client);
