@@ -3,9 +3,11 @@
 import { authenticate, authenticateForm } from "../auth/index.ts";
 import { combine } from "../core/database.ts";
 import type { Exchange } from "../core/exchange.ts";
+import type { Chunks } from "../core/streams.ts";
 import { bucketQuery, noSuchBucket } from "../store/buckets.ts";
 import type { Bucket } from "../store/model.ts";
 import { corsHeaders, preflight } from "./cors.ts";
+import { discard, untouchedBody } from "./discard.ts";
 import { noteFailure, s3ErrorResponse } from "./errors.ts";
 import { openForm } from "./form/open.ts";
 import { httpDate } from "./headers/conditions.ts";
@@ -21,9 +23,10 @@ export interface S3Options {
   mount: string;
 }
 
-/** Keeps the bucket for the CORS headers, which an error needs as much as an answer does. */
+/** What a request got to know before it failed, which its refusal needs. */
 interface Progress {
   bucket?: Bucket | null;
+  restOfForm?: Chunks | undefined;
 }
 
 async function answer(addressed: S3Request, session: boolean, progress: Progress): Promise<Response> {
@@ -34,6 +37,7 @@ async function answer(addressed: S3Request, session: boolean, progress: Progress
   const { name, operation } = findRoute(addressed);
   logged.operation = name;
   const form = name === "PostObject" ? await openForm(addressed) : null;
+  progress.restOfForm = form?.rest;
   const request = form?.request ?? addressed;
   screenHeaders(request.headers);
 
@@ -52,11 +56,7 @@ async function answer(addressed: S3Request, session: boolean, progress: Progress
 }
 
 /** What a cookie opened is for no other origin, whatever the bucket's CORS rules, and for no shared cache. */
-async function answerSession(request: S3Request): Promise<Response> {
-  const response = await answer(request, true, {});
-  response.headers.set("cache-control", "private, no-cache, no-transform");
-  return response;
-}
+const SESSION_HEADERS = { "cache-control": "private, no-cache, no-transform" };
 
 async function answerPreflight({ exchange, bucketName, headers }: S3Request): Promise<Response> {
   exchange.logged.operation = "Preflight";
@@ -76,26 +76,29 @@ async function corsFor(request: S3Request, { bucket }: Progress): Promise<Record
   return known ? corsHeaders(known, exchange.request.method, headers) : {};
 }
 
-async function respond(exchange: Exchange, options: S3Options | undefined): Promise<Response> {
-  const request = parseRequest(exchange, options?.mount ?? "");
-  if (options) return answerSession(request);
-  if (exchange.request.method === "OPTIONS") return answerPreflight(request);
-
-  const progress: Progress = {};
-  const response = await answer(request, false, progress).catch((error) => failed(exchange, error));
-  for (const [name, value] of Object.entries(await corsFor(request, progress)))
-    response.headers.set(name, value);
-  return response;
+async function refuse(exchange: Exchange, error: unknown, { restOfForm }: Progress = {}): Promise<Response> {
+  noteFailure(exchange, error);
+  await discard(restOfForm ?? untouchedBody(exchange.request));
+  return s3ErrorResponse(error, exchange.request, exchange.requestId);
 }
 
-function failed(exchange: Exchange, error: unknown): Response {
-  noteFailure(exchange, error);
-  return s3ErrorResponse(error, exchange.request, exchange.requestId);
+async function respond(exchange: Exchange, options: S3Options | undefined): Promise<Response> {
+  const request = parseRequest(exchange, options?.mount ?? "");
+  const session = options !== undefined;
+  if (!session && exchange.request.method === "OPTIONS") return answerPreflight(request);
+
+  const progress: Progress = {};
+  const response = await answer(request, session, progress).catch((error) =>
+    refuse(exchange, error, progress),
+  );
+  const added = session ? SESSION_HEADERS : await corsFor(request, progress);
+  for (const [name, value] of Object.entries(added)) response.headers.set(name, value);
+  return response;
 }
 
 /** Never throws: a failure is answered with S3's error document. */
 export async function handleS3(exchange: Exchange, options?: S3Options): Promise<Response> {
-  const response = await respond(exchange, options).catch((error) => failed(exchange, error));
+  const response = await respond(exchange, options).catch((error) => refuse(exchange, error));
   response.headers.set("x-amz-request-id", exchange.requestId);
   // SDKs correct a skewed clock by this. Cloudflare adds it, but a local workerd does not.
   response.headers.set("date", httpDate(Date.now()));

@@ -14,11 +14,12 @@ export interface XmlAnswer {
   headers: Record<string, string>;
 }
 
-async function withinHeartbeat<T>(work: Promise<T>): Promise<T | null> {
-  const { promise: beat, resolve } = Promise.withResolvers<null>();
-  const timer = setTimeout(() => resolve(null), HEARTBEAT_MS);
+/** Null if the work is not done by then. It goes on all the same. */
+export async function within<T>(milliseconds: number, work: Promise<T>): Promise<T | null> {
+  const { promise: timeout, resolve } = Promise.withResolvers<null>();
+  const timer = setTimeout(() => resolve(null), milliseconds);
   try {
-    return await Promise.race([work, beat]);
+    return await Promise.race([work, timeout]);
   } finally {
     clearTimeout(timer);
   }
@@ -30,14 +31,14 @@ export async function keepingAlive(
   knownHeaders: Record<string, string>,
   describeFailure: (error: unknown) => string,
 ): Promise<Response> {
-  const prompt = await withinHeartbeat(work);
+  const prompt = await within(HEARTBEAT_MS, work);
   if (prompt) return xmlResponse(prompt.root, { ...knownHeaders, ...prompt.headers });
 
   const outcome = work.then(({ root }) => root, describeFailure);
   const body = new ReadableStream<Uint8Array>({
     start: (controller) => controller.enqueue(utf8(XML_DECLARATION)),
     async pull(controller): Promise<void> {
-      const root = await withinHeartbeat(outcome);
+      const root = await within(HEARTBEAT_MS, outcome);
       controller.enqueue(utf8(root ?? " "));
       if (root !== null) controller.close();
     },

@@ -80,7 +80,7 @@ export async function storeObject(
   source: Source,
   conditions: WriteConditions,
 ): Promise<WrittenObject> {
-  const descriptor = { kind: "whole", bucket: bucket.name, time: Date.now(), ...draft } as const;
+  const descriptor = { kind: "whole", bucket: bucket.name, ...draft } as const;
   const { staged, body } = await receive(runtime, { contentId: newId(), descriptor }, source, ["SHA256"]);
   const algorithm = source.claims.checksum?.algorithm;
   const checksum = algorithm && ({ algorithm, type: "FULL_OBJECT", value: body.base64(algorithm) } as const);

@@ -82,7 +82,13 @@ describe("paths and headers", () => {
   it("delivers a refusal to a client that is still sending", async () => {
     const refused = t.s3.putObject({ Bucket: "no-such-bucket", Key: "k", Body: noise(6 * MiB) });
     expect(await outcome(refused)).toBe("404 NoSuchBucket");
-    expect(await rawOutcome(t.raw("PUT", "/k", {}, noise(6 * MiB), null))).toBe("403 AccessDenied");
+    expect(await rawOutcome(t.raw("PUT", "/k", {}, noise(MiB), null))).toBe("403 AccessDenied");
+  });
+
+  it("refuses a request whose body never comes", async () => {
+    expect(await rawOutcome(t.raw("PUT", "/k", { "content-length": "1000" }, "", null))).toBe(
+      "403 AccessDenied",
+    );
   });
 });
 

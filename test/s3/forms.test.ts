@@ -93,7 +93,7 @@ describe("POST forms", () => {
       ],
       "403 SignatureDoesNotMatch": [post({ ...good, "X-Amz-Signature": "0".repeat(64) })],
       "403 AccessDenied": [
-        post({ ...good, key: "other" }),
+        post({ ...good, key: "other" }, noise(MiB)),
         post({ ...good, acl: "public-read" }),
         post({ ...good, "Content-Type": "image/png, text/html" }),
         post({ key: "k" }),

@@ -92,6 +92,16 @@ describe("ACLs", () => {
     expect(await anonymously("GET", "")).toBe("ok");
   });
 
+  it("open every listing of a bucket, but not the names of its users", async () => {
+    await t.server.put(t.Bucket, "k", "x");
+    await t.uploadParts("k", []);
+    await t.s3.putBucketAcl({ Bucket: t.Bucket, ACL: "public-read" });
+    for (const query of ["?versions", "?uploads"]) {
+      const { text } = await t.raw("GET", query, {}, "", null);
+      expect([text.includes("<Key>k<"), text.includes("root")]).toEqual([true, false]);
+    }
+  });
+
   it("refuse a grant to one user, which would not be honoured", async () => {
     const Grants = [
       { Permission: "READ" as const, Grantee: { Type: "CanonicalUser" as const, ID: "someone" } },

@@ -1,6 +1,7 @@
 // Turns a browser's form into the request that it stands for, so that it takes the same path as a PUT.
 
 import { type Payload, plainPayload } from "../../auth/index.ts";
+import type { Chunks } from "../../core/streams.ts";
 import { invalidArgument } from "../errors.ts";
 import { tagsFromXml } from "../headers/tags.ts";
 import { MAX_OBJECT_TAGS } from "../limits.ts";
@@ -14,6 +15,8 @@ export interface OpenForm {
   /** As they were sent, for the signature. */
   fields: Fields;
   request: S3Request;
+  /** The rest of the body, for a refusal to skip. */
+  rest: Chunks;
   /** Holds the form against its policy, which is worth reading only once its signature is good. */
   openFile(): Payload;
 }
@@ -47,6 +50,7 @@ export async function openForm(posted: S3Request): Promise<OpenForm> {
   const facts = new Map([...fields, ["key", key], ["bucket", posted.bucketName]]);
   return {
     fields,
+    rest: file,
     request: { ...posted, key, query: new Map(), headers: asHeaders(fields) },
     openFile: () => (policy === undefined ? payload : sized(payload, checkPolicy(policy, facts))),
   };

@@ -108,7 +108,7 @@ export const listObjectVersions = listingOperation({
     if (listing.after || !listing.afterId) return listing;
     throw invalidArgument("version-id-marker", listing.afterId, "A version-id-marker needs a key-marker.");
   },
-  write({ bucketName }, page): string {
+  write({ bucketName, caller }, page): string {
     const heading = {
       Name: bucketName,
       ...page.heading,
@@ -120,7 +120,7 @@ export const listObjectVersions = listingOperation({
     };
     const versions = page.items.map((version) => ({
       [version.contentId === null ? "DeleteMarker" : "Version"]: {
-        ...objectFields(page, version, true),
+        ...objectFields(page, version, seesOwners(caller)),
         VersionId: version.versionId,
         IsLatest: version.isLatest,
       },
@@ -134,7 +134,7 @@ export const listMultipartUploads = listingOperation({
   unfiltered: uploadPageQuery,
   filtered: listVisibleUploads,
   parse: (query) => listingFrom(query, "max-uploads", query.get("key-marker"), query.get("upload-id-marker")),
-  write: ({ bucketName }, page) =>
+  write: ({ bucketName, caller }, page) =>
     rootElement("ListMultipartUploadsResult", {
       Bucket: bucketName,
       ...page.heading,
@@ -147,6 +147,7 @@ export const listMultipartUploads = listingOperation({
         Key: page.encode(upload.key),
         Initiated: new Date(upload.createdAt),
         ...uploadFields(upload),
+        ...(!seesOwners(caller) && { Initiator: null, Owner: null }),
       })),
       ...page.commonPrefixes,
     }),
