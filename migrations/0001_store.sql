@@ -219,6 +219,14 @@ BEGIN
   INSERT OR IGNORE INTO garbage (content_id, blob_id) SELECT OLD.id, value ->> 'id' FROM json_each(OLD.blobs);
 END;
 
+-- The last line of defence: no fault in a job may trade a content's blobs for ones that add up to another size.
+CREATE TRIGGER content_checked BEFORE UPDATE OF blobs ON contents
+  WHEN NEW.damage IS NULL
+    AND NEW.size <> (SELECT total(coalesce(value ->> 'covers', value ->> 'length')) FROM json_each(NEW.blobs))
+BEGIN
+  SELECT RAISE(ABORT, 'the blobs do not add up to the size of their content');
+END;
+
 CREATE TRIGGER content_rewritten AFTER UPDATE OF blobs ON contents
 BEGIN
   INSERT OR IGNORE INTO garbage (content_id, blob_id) SELECT OLD.id, value ->> 'id' FROM json_each(OLD.blobs)

@@ -18,6 +18,7 @@ import {
 import { versionPageQuery } from "../store/listing.ts";
 import type { Bucket, Version } from "../store/model.ts";
 import { setState, stateQuery } from "../store/state.ts";
+import { takeWithin } from "../store/upkeep/within.ts";
 import { abortUploads, oldUploadsQuery } from "../store/uploads.ts";
 import { versionIdOf } from "../store/versions.ts";
 
@@ -29,6 +30,8 @@ const PAGE_VERSIONS = 1000;
 const ROUND_VERSIONS = 3 * PAGE_VERSIONS;
 const ROUND_PAGES = 25;
 const ROUND_UPLOADS = 200;
+/** Each part that is dropped writes rows, and a batch may run for 30 s. */
+const ROUND_PARTS = 10_000;
 
 /** The last version that was looked at, and how many non-current ones its key had up to there. */
 interface Place {
@@ -49,7 +52,7 @@ interface VersionCursor {
 export interface ExpiryOutcome {
   expiredVersions: number;
   abortedUploads: number;
-  /** Whether today's pass is unfinished, so that another round should follow at once. */
+  /** Whether work that is due is left, so that another round should follow at once. */
   more: boolean;
 }
 
@@ -145,7 +148,7 @@ async function expireVersions(
   return { expiredVersions, more: cursor.finishedDay < today() };
 }
 
-async function expireUploads(runtime: Runtime, after: string): Promise<number> {
+async function expireUploads(runtime: Runtime, after: string): Promise<{ aborted: number; more: boolean }> {
   const idleSince = Date.now() - runtime.settings.abandonedUploadDays * DAY;
   const uploads = await runtime.db.read(oldUploadsQuery(after, Date.now() - DAY, ROUND_UPLOADS));
   const buckets = await runtime.db.read(bucketsByIdQuery(uploads.map(({ bucketId }) => bucketId)));
@@ -153,9 +156,11 @@ async function expireUploads(runtime: Runtime, after: string): Promise<number> {
     const bucket = buckets.find(({ id }) => id === upload.bucketId);
     return upload.activeAt <= idleSince || (bucket && isDue(uploadExpiry(bucket, upload)));
   });
+  const aborted = takeWithin(due, ROUND_PARTS, ({ parts }) => parts).map(({ id }) => id);
+  const more = aborted.length < due.length;
   const next = uploads.length === ROUND_UPLOADS ? uploads.at(-1)?.id : null;
-  await runtime.db.write([abortUploads(due.map(({ id }) => id)), setState(UPLOAD_CURSOR, next)]);
-  return due.length;
+  await runtime.db.write([abortUploads(aborted), setState(UPLOAD_CURSOR, more ? after : next)]);
+  return { aborted: aborted.length, more };
 }
 
 export async function expire(runtime: Runtime): Promise<ExpiryOutcome> {
@@ -165,6 +170,7 @@ export async function expire(runtime: Runtime): Promise<ExpiryOutcome> {
       uploads: stateQuery<string>(UPLOAD_CURSOR),
     }),
   );
-  const abortedUploads = await expireUploads(runtime, cursors.uploads ?? "");
-  return { ...(await expireVersions(runtime, cursors.versions)), abortedUploads };
+  const uploads = await expireUploads(runtime, cursors.uploads ?? "");
+  const { expiredVersions, more } = await expireVersions(runtime, cursors.versions);
+  return { expiredVersions, abortedUploads: uploads.aborted, more: more || uploads.more };
 }

@@ -1,3 +1,4 @@
+import { MiB } from "../core/bytes.ts";
 import { json, mapQuery, type Query, rows, type Sql, sql } from "../core/database.ts";
 import type { Settings } from "../core/settings.ts";
 import { storedSizeOf } from "./blobs/format.ts";
@@ -61,7 +62,15 @@ export function insertContent(settings: Settings, bucket: Bucket, key: string, c
   ];
 }
 
-const DELETE_UNUSED = sql`DELETE FROM contents WHERE version_count + pin_count + dependent_count = 0`;
+/** Each blob becomes a row of garbage, so one statement stops after lists of about 15,000 blobs. */
+const DELETE_UNUSED = sql`DELETE FROM contents WHERE id IN (
+  SELECT id FROM (
+    SELECT id, sum(octet_length(blobs)) OVER (ORDER BY id) - octet_length(blobs) AS earlier
+    FROM contents WHERE version_count + pin_count + dependent_count = 0)
+  WHERE earlier < ${MiB})`;
 
-/** Ends every write that lets go of a content. Twice, since a delta that goes may free its reference. */
+/**
+ * Ends every write that lets go of a content. Twice, since a delta that goes may free its reference.
+ * What is left over goes with later writes, or with maintenance.
+ */
 export const RELEASE_UNUSED: readonly Sql[] = [DELETE_UNUSED, DELETE_UNUSED];

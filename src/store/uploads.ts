@@ -1,6 +1,5 @@
 // Multipart uploads. Each part is blobs of its own, so parts may differ in size and Complete moves no byte.
 
-import { MiB } from "../core/bytes.ts";
 import { type Guard, guard, json, mapQuery, type Query, rows, type Sql, sql } from "../core/database.ts";
 import { VarveError } from "../core/errors.ts";
 import { idFloor, newId } from "../core/ids.ts";
@@ -20,8 +19,8 @@ import { commitStaged } from "./staging.ts";
 import { withinQuota } from "./usage.ts";
 import { witnessSoon } from "./witness.ts";
 
-/** A content's list of blobs lives in one D1 row, which holds 2 MB. 10,000 parts take half of this. */
-const MAX_BLOB_LIST_BYTES = 1.75 * MiB;
+/** A content's list of blobs lives in one D1 row of 2 MB. This many fit it even once they are encrypted. */
+const MAX_BLOBS = 20_000;
 
 export type UploadRow = Pick<Upload, "id" | "key" | "createdAt"> & { details: string };
 
@@ -100,12 +99,15 @@ export interface OldUpload extends Pick<Upload, "id" | "key" | "createdAt"> {
   bucketId: number;
   /** When its last part arrived. */
   activeAt: number;
+  /** No fewer than it has. */
+  parts: number;
 }
 
 export function oldUploadsQuery(afterId: string, createdBefore: number, limit: number): Query<OldUpload[]> {
   return rows<OldUpload>(sql`
     SELECT id, key, created_at AS createdAt, bucket_id AS bucketId,
-      coalesce((SELECT max(modified_at) FROM parts WHERE upload_id = uploads.id), created_at) AS activeAt
+      coalesce((SELECT max(modified_at) FROM parts WHERE upload_id = uploads.id), created_at) AS activeAt,
+      coalesce((SELECT max(number) FROM parts WHERE upload_id = uploads.id), 0) AS parts
     FROM uploads WHERE id > ${afterId} AND id < ${idFloor(createdBefore)} ORDER BY id LIMIT ${limit}`);
 }
 
@@ -126,7 +128,7 @@ export async function completeUpload(
   version: NewVersion,
 ): Promise<WrittenVersion> {
   const blobs = parts.flatMap((part) => part.blobs);
-  if (JSON.stringify(blobs).length > MAX_BLOB_LIST_BYTES) {
+  if (blobs.length > MAX_BLOBS) {
     throw new VarveError(
       "EntityTooLarge",
       "The upload is in too many pieces. Send each part's Content-Length.",
