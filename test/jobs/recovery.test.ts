@@ -11,7 +11,7 @@ import type { RecoveryStatus } from "../../src/contract/upkeep.ts";
 import { MINUTE } from "../../src/core/time.ts";
 import { edited, KiB, noise } from "../support/data.ts";
 import type { TestServer } from "../support/server.ts";
-import { advanceClock } from "../support/strict/control.ts";
+import { advanceClock, usageOf } from "../support/strict/control.ts";
 import {
   blobsOf,
   DurableServer,
@@ -201,9 +201,14 @@ test("a snapshot of many pages restores every key, however odd, and one damaged 
   await tamper(server, (await r2Keys(server, `snapshots/${latest.id}/2/`)).join(), flipping(-1));
 
   await server.loseIndex();
-  expect((await recover(server)).findings).toMatchObject([
-    { kind: "not-restored", detail: expect.stringContaining("Page 2") },
-  ]);
+  const response = await server.fetch("/_/api/admin/recovery", { method: "POST" });
+  expect(await response.json()).toMatchObject({
+    phase: "done",
+    findings: [{ kind: "not-restored", detail: expect.stringContaining("Page 2") }],
+  });
+  // A key's history is not read again for each of its versions.
+  const { rowsRead } = await usageOf(server, response.headers.get("x-amz-request-id"));
+  expect(rowsRead).toBeLessThan(100 * 1106);
   await expectObjects(server, bucket, [...odd, ["shared", "one content"]]);
   expect((await server.stats(bucket)).object_count).toBe(1106);
   expect(await server.sql("SELECT count(*) AS latest FROM versions WHERE is_latest")).toEqual([
