@@ -90,7 +90,7 @@ describe("objects", () => {
   });
 
   it("stores an empty folder marker, and lists it under its own prefix", async () => {
-    const { ETag } = await t.s3.putObject({ Bucket: t.Bucket, Key: "dir/", Body: "" });
+    const { ETag } = await t.s3.putObject({ Bucket: t.Bucket, Key: "dir/", Body: Buffer.alloc(0) });
     expect(ETag).toBe(`"${md5("")}"`);
     const { Contents } = await t.s3.listObjectsV2({ Bucket: t.Bucket, Prefix: "dir/", Delimiter: "/" });
     expect(Contents).toMatchObject([{ Key: "dir/", Size: 0, ETag }]);
