@@ -15,6 +15,12 @@ export function wholeNumber(min: number, max: number): (text: string) => number 
   };
 }
 
+/** A script's unset variable must not pass for an option that was left out. */
+export function notEmpty(text: string): string {
+  if (text.trim() !== "") return text;
+  throw new InvalidArgumentError("It is empty.");
+}
+
 export function ratio(text: string): number {
   if (text.trim() !== "" && Number(text) >= 0 && Number(text) <= 1) return Number(text);
   throw new InvalidArgumentError("Give a number from 0 to 1, such as 0.5.");

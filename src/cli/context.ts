@@ -7,7 +7,7 @@ import { messageOf, VarveError } from "../core/errors.ts";
 import type { Environment } from "../local/data-folder.ts";
 import { failedWith } from "../local/files.ts";
 import { type ConnectionFlags, connect } from "./connection/connect.ts";
-import { printable } from "./output/format.ts";
+import { printable, printableJson } from "./output/format.ts";
 import { ProgressBar, type Screen } from "./output/progress.ts";
 
 export interface Terminal {
@@ -59,7 +59,7 @@ export class Context {
 
   printJson(value: unknown, stream: "stdout" | "stderr" = "stdout"): void {
     this.progress.clear();
-    this.terminal[stream].write(`${JSON.stringify(value, null, 2)}\n`);
+    this.terminal[stream].write(`${printableJson(value)}\n`);
   }
 
   warn(...lines: string[]): void {

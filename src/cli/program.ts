@@ -3,6 +3,7 @@ import { Command, CommanderError } from "commander";
 import { isClientError } from "../client/index.ts";
 import { messageOf, VarveError } from "../core/errors.ts";
 import { readManifest } from "../local/layout.ts";
+import { notEmpty } from "./arguments.ts";
 import { addAdmin } from "./commands/admin.ts";
 import { addAnalyze } from "./commands/analyze.ts";
 import { addMb, addRb } from "./commands/buckets.ts";
@@ -39,8 +40,8 @@ function buildProgram(context: Context): Command {
   const program = new Command("varve")
     .description("Store versions of artifacts as small deltas behind an S3 endpoint.")
     .version(readManifest().version)
-    .option("--endpoint-url <url>", "where Varve is")
-    .option("--profile <name>", "an AWS profile")
+    .option("--endpoint-url <url>", "where Varve is", notEmpty)
+    .option("--profile <name>", "an AWS profile", notEmpty)
     .option("--region <name>", "the region to sign for; Varve accepts any")
     .option("--access-key-id <id>", "the access key")
     .option("--secret-access-key <secret>", "its secret; other users of this machine can see options")

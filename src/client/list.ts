@@ -3,7 +3,7 @@ import { bareEtag } from "./attributes.ts";
 import type { Client } from "./client.ts";
 import { allPages } from "./pages.ts";
 import { bucketPath, type Query } from "./paths.ts";
-import { type Cancellable, sendForXml } from "./request.ts";
+import { type Cancellable, sendForXml, unexpectedAnswer } from "./request.ts";
 import { childrenOf, numberOf, textOf } from "./xml.ts";
 
 export interface ListOptions extends Cancellable {
@@ -64,6 +64,8 @@ async function list(client: Client, bucket: string, options: ListOptions, query:
     query: { ...query, prefix, delimiter, "max-keys": limit, "encoding-type": "url" },
     signal,
   });
+  // Any other document would read as an empty folder, which a sync would then mirror.
+  if (textOf(root, "IsTruncated") === undefined) throw unexpectedAnswer(client, "a listing");
   const encoded = textOf(root, "EncodingType") === "url";
   const keyOf = (parent: XmlElement, name: string): string => {
     const text = textOf(parent, name) ?? "";
@@ -91,6 +93,7 @@ export async function listObjectsPage(
   const query = { "list-type": 2, "continuation-token": options.cursor };
   const { root, truncated, prefixes, objectOf } = await list(client, bucket, options, query);
   const next = truncated ? textOf(root, "NextContinuationToken") : undefined;
+  if (truncated && !next) throw unexpectedAnswer(client, "the place where its listing goes on");
   return { objects: childrenOf(root, "Contents").map(objectOf), prefixes, next };
 }
 

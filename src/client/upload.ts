@@ -38,7 +38,7 @@ export function partSizeFor(size: number | undefined, wanted = DEFAULT_PART_BYTE
   return Math.max(wanted, Math.ceil((size ?? 0) / MAX_PARTS / MiB) * MiB);
 }
 
-/** Stores a body of any length. If the body or the upload fails, the key keeps what it held before. */
+/** Stores a body of any length. Whatever fails, the key holds what it held before or the whole body. */
 export async function upload(
   client: Client,
   ref: ObjectRef,
@@ -58,7 +58,10 @@ export async function upload(
   };
 
   let sent = 0;
-  const put = async (bytes: Piece["bytes"], call: Pick<Call, "query" | "headers">): Promise<Headers> => {
+  const put = async (
+    bytes: Piece["bytes"],
+    call: Pick<Call, "query" | "headers" | "once">,
+  ): Promise<Headers> => {
     let counted = 0;
     // A repeated request starts again from nothing, but progress never moves back.
     const onSent = (reached: number): void => {
@@ -83,7 +86,9 @@ export async function upload(
   try {
     const first: Piece = (await pieces.next()).value;
     if (first.last) {
-      const answer = await put(first.bytes, { headers: { ...headers, ...conditions } });
+      // Repeated after a lost answer, it would fail its condition on its own write.
+      const once = Object.keys(conditions).length > 0;
+      const answer = await put(first.bytes, { headers: { ...headers, ...conditions }, once });
       return {
         etag: bareEtag(answer.get("etag")),
         size: sent,

@@ -1,4 +1,13 @@
-import { chmodSync, readFileSync, rmSync, statSync, symlinkSync, utimesSync, writeFileSync } from "node:fs";
+import {
+  chmodSync,
+  existsSync,
+  readFileSync,
+  rmSync,
+  statSync,
+  symlinkSync,
+  utimesSync,
+  writeFileSync,
+} from "node:fs";
 import { gzipSync } from "node:zlib";
 import { HeadObjectCommand, ListMultipartUploadsCommand } from "@aws-sdk/client-s3";
 import { Upload } from "@aws-sdk/lib-storage";
@@ -49,7 +58,7 @@ describe("cp", () => {
       done: 1,
       objects: [{ size: bytes.length, etag: expect.stringMatching(/-3$/) }],
     });
-    const down = await varve("cp", `s3://${bucket}/dump`, "-");
+    const down = await varve("cp", `s3://${bucket}/dump`, "/dev/stdout");
     expect([down.code, sha256(down.bytes)]).toEqual([0, sha256(bytes)]);
   });
 
@@ -136,6 +145,9 @@ describe("cp", () => {
     [["sync", "s3://bucket/a/b", "s3://bucket/a", "--delete"], "within the target"],
     [["rm", "-r", "build"], "objects only"],
     [["rm", "s3://bucket"], "--recursive"],
+    [["rm", "s3://bucket/key", "--version-id", ""], "It is empty"],
+    [["rm", "s3://bucket/key", "--endpoint-url", ""], "It is empty"],
+    [["rm", "s3://bucket/key", "--profile", ""], "It is empty"],
     [["mb", "s3://bucket/key"], "more than a bucket"],
     [["copy"], "unknown command"],
   ])("refuses %j with exit code 2", async (args, message) => {
@@ -255,6 +267,61 @@ describe("sync", () => {
     expect((await varve("sync", from, `s3://${bucket}`)).code).toBe(0);
     expect(await keysIn(server, bucket)).toEqual(["file", "new"]);
   });
+
+  it("keeps the copies of a folder that it cannot see, whichever names the patterns take", async () => {
+    const [bucket, from] = [await bucketWith({ "disk/a.zip": "a", "gone.zip": "g" }), folderWith()];
+    symlinkSync(`${from}/unmounted`, `${from}/disk`);
+    const result = await varve("sync", from, `s3://${bucket}`, "--delete", "--include", "*.zip");
+    expect(result.err).toContain(`skipped ${from}/disk`);
+    expect(await keysIn(server, bucket)).toEqual(["disk/a.zip"]);
+    expect(await varve("sync", from, `s3://${bucket}`, "--exclude", "disk/*")).toMatchObject({
+      code: 0,
+      err: "",
+    });
+  });
+
+  it("does not empty its target for a prefix that does not exist", async () => {
+    const [bucket, to] = [await bucketWith({ "app/a.log": "a" }), folderWith({ only: "copy" })];
+    for (const prefix of ["ap", "app/a.log"])
+      expect((await varve("sync", `s3://${bucket}/${prefix}`, to, "--delete")).code).toBe(2);
+    expect(filesIn(to)).toEqual({ only: "copy" });
+    await varve("sync", `s3://${bucket}/app`, to, "--delete", "--exclude", "*.log");
+    expect(filesIn(to)).toEqual({});
+  });
+
+  it("does not delete, under another name, the file that it has just written", async () => {
+    const [bucket, to] = [
+      await bucketWith({ "latest/app": "new" }),
+      folderWith({ "v2/app": "old", stale: "s" }),
+    ];
+    symlinkSync(`${to}/v2`, `${to}/latest`);
+    await varve("sync", `s3://${bucket}`, to, "--delete");
+    expect([readFileSync(`${to}/latest/app`, "utf8"), existsSync(`${to}/stale`)]).toEqual(["new", false]);
+  });
+
+  it.each([
+    ["another document", "<ListAllMyBucketsResult/>"],
+    ["a page with no way on", "<ListBucketResult><IsTruncated>true</IsTruncated></ListBucketResult>"],
+  ])("deletes nothing when the listing is %s", async (_, xml) => {
+    const to = folderWith({ only: "copy" });
+    const proxy = await startProxy(server.url, () => ({ status: 200, headers: {}, body: Buffer.from(xml) }));
+    const { code } = await varve("sync", "s3://bucket", to, "--delete", {
+      environment: environmentFor(proxy),
+    });
+    expect([code, filesIn(to)]).toEqual([1, { only: "copy" }]);
+  });
+
+  it("rolls back to an older multipart object of the same size", async () => {
+    const bucket = await server.newBucket();
+    await new Upload({
+      client: server.s3,
+      params: { Bucket: bucket, Key: "old/app", Body: Buffer.alloc(5 * MiB + 1) },
+    }).done();
+    await server.put(bucket, "live/app", Buffer.alloc(5 * MiB + 1, 1));
+    await server.packed(bucket);
+    const args = ["sync", `s3://${bucket}/old`, `s3://${bucket}/live`, "--json"];
+    expect((await varve(...args)).json()).toMatchObject({ done: 1, unchanged: 0 });
+  });
 });
 
 describe("the other file commands", () => {
@@ -280,6 +347,11 @@ describe("the other file commands", () => {
       prefixes: ["dir/a/"],
       total_size: 1536,
     });
+  });
+
+  it("JSON holds no control characters either", async () => {
+    const result = await varve("ls", `s3://${await bucketWith({ "\x9b2J": "" })}`, "--json");
+    expect([result.out.includes("\x9b"), result.json().objects[0].key]).toEqual([false, "\x9b2J"]);
   });
 
   it("rm deletes a key or a folder, and reports what it may not", async () => {

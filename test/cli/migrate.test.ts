@@ -61,6 +61,25 @@ it("stores nothing that was damaged on the way, and resumes with what is missing
   expect(String(await server.get(target, "c"))).toBe("new c");
 });
 
+it("keeps what was written to the target since, unless told --overwrite", async () => {
+  const [source, target] = [await server.newBucket(), await server.newBucket()];
+  await server.put(source, "a", "old");
+  const args = ["migrate", `s3://${source}`, `s3://${target}`, "-y"];
+  const writtenAt = async (Bucket: string) =>
+    (await varve("ls", Bucket, "--json")).json().objects[0].last_modified;
+  do await server.put(target, "a", "newer");
+  while ((await writtenAt(target)) === (await writtenAt(source)));
+  expect(await varve(...args)).toMatchObject({ code: 1, err: expect.stringContaining("--overwrite") });
+  expect(String(await server.get(target, "a"))).toBe("newer");
+  expect((await varve(...args, "--overwrite")).code).toBe(0);
+  expect(String(await server.get(target, "a"))).toBe("old");
+});
+
+it("does not call a folder that does not exist migrated", async () => {
+  const result = await varve("migrate", `s3://${await server.newBucket()}/typo`, "s3://nowhere", "-y");
+  expect(result).toMatchObject({ code: 2, err: expect.stringContaining("There is no folder") });
+});
+
 it.each([
   [[], ["to/app/a.zip", "to/app/b.log"]],
   [["--no-preserve-prefix"], ["to/a.zip", "to/b.log"]],

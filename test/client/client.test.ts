@@ -225,6 +225,7 @@ describe("failures", () => {
     };
     expect(await callsOf(varve.listBuckets(client))).toBe(3);
     expect(await callsOf(varve.createUser(client, { name: "once" }))).toBe(1);
+    expect(await callsOf(varve.upload(client, { bucket: "b", key: "lock" }, "", { ifAbsent: true }))).toBe(1);
     answer = s3Error(500, "DataDamaged");
     expect(await callsOf(varve.listBuckets(client))).toBe(1);
   });

@@ -19,7 +19,7 @@ import { takeInventory } from "../migrate/inventory.ts";
 import { SourceReader } from "../migrate/source.ts";
 import { formatBytes, formatSaving, sumOf, table } from "../output/format.ts";
 import { uploadFile } from "../transfer/copy.ts";
-import { addFilterOptions, type Filter } from "../transfer/filter.ts";
+import { addFilterOptions, type TreeFilter } from "../transfer/filter.ts";
 import { ownShare } from "../transfer/journal.ts";
 import { type Entry, inReleaseOrder, listLocal } from "../transfer/listing.ts";
 import { nameOf, type Place, parsePlace, type Remote } from "../transfer/location.ts";
@@ -109,10 +109,10 @@ async function analyze(
   context: Context,
   place: Place,
   flags: AnalyzeFlags,
-  filter: Filter,
+  filter: TreeFilter,
 ): Promise<Analysis & { before?: number }> {
   if (place.kind === "local") {
-    const files = (await listLocal(context, place, filter, "source")).sort(inReleaseOrder);
+    const files = (await listLocal(context, place, filter, "source")).entries.sort(inReleaseOrder);
     return pack(context, files, flags, (file, client, to, onProgress) =>
       uploadFile(client, file.place.path, to, { onProgress }),
     );

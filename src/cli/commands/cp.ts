@@ -5,10 +5,11 @@ import { headObject } from "../../client/index.ts";
 import { partSizeFor } from "../../client/upload.ts";
 import { VarveError } from "../../core/errors.ts";
 import { unlessMissing } from "../../local/files.ts";
-import { byteCount, usageError } from "../arguments.ts";
+import { byteCount, notEmpty, usageError } from "../arguments.ts";
 import type { Context } from "../context.ts";
 import { NEEDS_A_BUCKET } from "../transfer/copy.ts";
-import { addFilterOptions, type Filter } from "../transfer/filter.ts";
+import { addFilterOptions, type Filter, type TreeFilter } from "../transfer/filter.ts";
+import { listFolder } from "../transfer/listing.ts";
 import { childOf, type Location, nameOf, parseLocation } from "../transfer/location.ts";
 import {
   type AttributeFlags,
@@ -67,10 +68,10 @@ async function planOne(
   return [{ from, to: childOf(to, name), size }];
 }
 
-async function planMany(job: Job, from: Location, to: Location, filter: Filter): Promise<Transfer[]> {
+async function planMany(job: Job, from: Location, to: Location, filter: TreeFilter): Promise<Transfer[]> {
   if (from.kind === "stream" || to.kind === "stream") throw usageError("--recursive cannot be used with -.");
-  const pairs = await planFolder(job, from, to, filter);
-  return pairs.map(({ entry, to }) => ({ from: entry.place, to, size: entry.size }));
+  const { entries } = await listFolder(job, from, filter, "source");
+  return planFolder(job, entries, to).map(({ entry, to }) => ({ from: entry.place, to, size: entry.size }));
 }
 
 export function addCp(program: Command, context: Context): void {
@@ -80,7 +81,7 @@ export function addCp(program: Command, context: Context): void {
     .argument("<source>", "a path, s3://bucket/key, or - for standard input")
     .argument("<target>", "a path, s3://bucket/key, or - for standard output")
     .option("-r, --recursive", "copy everything in a folder")
-    .option("--version-id <id>", "copy this version of the source")
+    .option("--version-id <id>", "copy this version of the source", notEmpty)
     .option("--expected-size <size>", "roughly how long standard input is; needed above 78 GiB", byteCount)
     .addHelpText("after", EXAMPLES);
   const filter = addFilterOptions(command);

@@ -9,7 +9,7 @@ import type { Context } from "../context.ts";
 import { type SourceObject, takeInventory } from "../migrate/inventory.ts";
 import { SourceReader } from "../migrate/source.ts";
 import { counted, formatBytes, sumOf } from "../output/format.ts";
-import { isCurrent } from "../transfer/compare.ts";
+import { etagsMatch } from "../transfer/compare.ts";
 import { addFilterOptions, type Filter } from "../transfer/filter.ts";
 import type { Step } from "../transfer/journal.ts";
 import { type Entry, listRemote } from "../transfer/listing.ts";
@@ -19,6 +19,7 @@ import { type Job, runStep, startJob } from "../transfer/run.ts";
 
 interface MigrateFlags extends TransferFlags, SourceFlags {
   preservePrefix: boolean;
+  overwrite?: boolean;
   yes?: boolean;
 }
 
@@ -29,6 +30,18 @@ SOURCE_SECRET_ACCESS_KEY. To resume, run the same command again.
 Example:
   varve migrate s3://old-releases s3://releases --source-profile aws \\
     --source-endpoint-url https://s3.eu-west-1.amazonaws.com`;
+
+const WRITTEN_LATER =
+  "The target holds other bytes, which were written later. Pass --overwrite to replace them.";
+
+function stepOf(object: SourceObject, to: Remote): Step {
+  return {
+    action: "migrate",
+    source: nameOf(object.place),
+    target: nameOf(to) + object.name,
+    size: object.size,
+  };
+}
 
 function targetFolder(from: Remote, to: Remote, { preservePrefix }: MigrateFlags): Remote {
   const lastFolder = preservePrefix ? path.posix.basename(from.key) : "";
@@ -41,11 +54,10 @@ async function isMigrated(
   existing: Entry<Remote> | undefined,
 ): Promise<boolean> {
   if (!existing) return false;
-  if (!object.delta) return isCurrent(client, object, existing);
+  const [sameSize, isLater] = [existing.size === object.size, existing.modified >= object.modified];
+  if (!object.delta) return sameSize && (etagsMatch(object.etag, existing.etag) ?? isLater);
   const { sha256 } = await getObjectInfo(client, existing.place);
-  return sha256 === null
-    ? existing.size === object.size && existing.modified >= object.modified
-    : sha256 === object.delta.sha256;
+  return sha256 === null ? sameSize && isLater : sha256 === object.delta.sha256;
 }
 
 /** Null if the bucket does not exist yet. */
@@ -75,12 +87,7 @@ async function copyObjects(
   await SourceReader.use(source, context.terminal, objects, (reader) =>
     forEachConcurrently(objects, flags.concurrency, async (object) => {
       const target = { ...to, key: to.key + object.name };
-      const step: Step = {
-        action: "migrate",
-        source: nameOf(object.place),
-        target: nameOf(target),
-        size: object.size,
-      };
+      const step = stepOf(object, to);
       await runStep(job, step, target, (onProgress) =>
         reader.read(object, ({ chunks, attributes, verified }) => {
           if (!verified)
@@ -122,7 +129,14 @@ async function migrate(
   await forEachConcurrently(objects, flags.concurrency, async (object) => {
     if (await isMigrated(job.client, object, present?.get(object.name))) migrated.add(object);
   });
-  const remaining = objects.filter((object) => !migrated.has(object));
+  const remaining: SourceObject[] = [];
+  for (const object of objects.filter((other) => !migrated.has(other))) {
+    const existing = present?.get(object.name);
+    // A last run after the move must not undo what clients have written to Varve since.
+    if (existing && existing.modified > object.modified && !flags.overwrite)
+      job.journal.failed(stepOf(object, to), WRITTEN_LATER);
+    else remaining.push(object);
+  }
 
   const work = `${counted(remaining.length, "object")} (${formatBytes(sumOf(remaining, ({ size }) => size))})`;
   if (!flags.quiet) {
@@ -149,6 +163,7 @@ export function addMigrate(program: Command, context: Context): void {
     .option("--source-region <name>", "the source's region")
     .option("--no-source-sign-request", "read a public source without credentials")
     .option("--no-preserve-prefix", "leave the source's last folder out of the new keys")
+    .option("--overwrite", "replace objects that differ even if they are newer than their source")
     .option("-y, --yes", "do not ask first")
     .addHelpText("after", EXAMPLE);
   const filter = addFilterOptions(command);

@@ -1,6 +1,6 @@
 import path from "node:path";
 import { type Command, Option } from "commander";
-import { usageError } from "../arguments.ts";
+import { notEmpty, usageError } from "../arguments.ts";
 import type { Context } from "../context.ts";
 import { addFilterOptions } from "../transfer/filter.ts";
 import { listRemote } from "../transfer/listing.ts";
@@ -19,7 +19,11 @@ export function addRm(program: Command, context: Context): void {
     .description("delete objects")
     .argument("<location>", "s3://bucket/key")
     .option("-r, --recursive", "delete everything in a folder")
-    .addOption(new Option("--version-id <id>", "delete this version for good").conflicts("recursive"));
+    .addOption(
+      new Option("--version-id <id>", "delete this version for good")
+        .argParser(notEmpty)
+        .conflicts("recursive"),
+    );
   const filter = addFilterOptions(command);
   addReportOptions(command);
   command.action(async (location: string, flags: RmFlags) => {

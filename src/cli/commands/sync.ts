@@ -1,11 +1,12 @@
+import { realpath } from "node:fs/promises";
 import type { Command } from "commander";
 import { forEachConcurrently } from "../../client/concurrency.ts";
 import { usageError } from "../arguments.ts";
 import type { Context } from "../context.ts";
 import { isCurrent } from "../transfer/compare.ts";
 import { NEEDS_A_BUCKET } from "../transfer/copy.ts";
-import { addFilterOptions, type Filter } from "../transfer/filter.ts";
-import { type Entry, isFolderMarker, listLocal, listRemote } from "../transfer/listing.ts";
+import { addFilterOptions, type TreeFilter } from "../transfer/filter.ts";
+import { type Entry, isFolderMarker, isMissing, listFolder } from "../transfer/listing.ts";
 import { liesWithin, nameOf, type Place, parsePlace } from "../transfer/location.ts";
 import {
   type AttributeFlags,
@@ -20,23 +21,33 @@ interface SyncFlags extends TransferFlags, AttributeFlags {
   sizeOnly?: boolean;
 }
 
-async function deleteSurplus(job: Job, to: Place, surplus: Entry[]): Promise<void> {
+/** One file can have two names: through a link to a folder, or where letter case does not count. */
+async function otherFiles(files: string[], wanted: string[]): Promise<string[]> {
+  const resolve = (file: string): Promise<string> => realpath(file).catch(() => file);
+  const kept = new Set(await Promise.all(wanted.map(resolve)));
+  const resolved = await Promise.all(files.map(resolve));
+  return files.filter((file, index) => !kept.has(resolved[index] ?? file));
+}
+
+async function deleteSurplus(job: Job, to: Place, surplus: Place[], wanted: Place[]): Promise<void> {
   // A file that could not be read would look like one that is gone.
   if (job.context.failed) return job.context.warn("Nothing was deleted, because of the failures above.");
-  const places = surplus.filter((entry) => !isFolderMarker(entry)).map(({ place }) => place);
-  if (to.kind === "local") return deleteLocal(job, places.map(nameOf));
+  if (to.kind === "local") return deleteLocal(job, await otherFiles(surplus.map(nameOf), wanted.map(nameOf)));
   return deleteRemote(
     job,
     to.bucket,
-    places.filter((place) => place.kind === "s3"),
+    surplus.filter((place) => place.kind === "s3"),
   );
 }
 
-async function sync(job: Job, from: Place, to: Place, flags: SyncFlags, filter: Filter): Promise<void> {
+async function sync(job: Job, from: Place, to: Place, flags: SyncFlags, filter: TreeFilter): Promise<void> {
   const { context, client } = job;
-  const pairs = await planFolder(job, from, to, filter);
-  const present =
-    to.kind === "s3" ? await listRemote(client, to, filter) : await listLocal(context, to, filter, "target");
+  const { entries, unseen } = await listFolder(job, from, filter, "source");
+  const pairs = planFolder(job, entries, to);
+  const present = (await listFolder(job, to, filter, "target")).entries;
+  const wouldEmpty = flags.delete && entries.length === 0 && present.length > 0;
+  if (wouldEmpty && from.kind === "s3" && (await isMissing(client, from)))
+    throw usageError(`There is no folder ${nameOf(from)}, so --delete would empty ${nameOf(to)}.`);
   const surplus = new Map<string, Entry>(present.map((entry) => [nameOf(entry.place), entry]));
 
   const unchanged = new Set<Entry>();
@@ -55,7 +66,11 @@ async function sync(job: Job, from: Place, to: Place, flags: SyncFlags, filter: 
     changed.map(({ entry, to }) => ({ from: entry.place, to, size: entry.size })),
     flags,
   );
-  if (flags.delete && surplus.size > 0) await deleteSurplus(job, to, [...surplus.values()]);
+  const gone = [...surplus.values()]
+    .filter((entry) => !isFolderMarker(entry) && !unseen.some((name) => entry.name.startsWith(`${name}/`)))
+    .map(({ place }) => place);
+  const wanted = pairs.map((pair) => pair.to);
+  if (flags.delete && gone.length > 0) await deleteSurplus(job, to, gone, wanted);
   job.journal.finish({ unchanged: unchanged.size });
 }
 

@@ -2,10 +2,11 @@
 
 import { forEachConcurrently } from "../../client/concurrency.ts";
 import { type Client, headObject, type ObjectHead } from "../../client/index.ts";
+import { usageError } from "../arguments.ts";
 import { sumOf } from "../output/format.ts";
 import type { Filter } from "../transfer/filter.ts";
 import { type Entry, inReleaseOrder, isFolderMarker, listRemote } from "../transfer/listing.ts";
-import type { Remote } from "../transfer/location.ts";
+import { nameOf, type Remote } from "../transfer/location.ts";
 import { createdAt, DELTA_SUFFIX, isDelta, isInternal, notesOf, referenceKeyFor } from "./deltaglider.ts";
 
 /** For a delta, `name` and `size` are the rebuilt object's, and `place` is where the delta is. */
@@ -53,12 +54,8 @@ async function readLayout(client: Client, stored: Map<string, Stored>): Promise<
     if (notesOf(head) && stored.has(reference)) references.add(reference);
   });
   const deltas = [...heads].filter(
-    ([
-      {
-        place: { key },
-      },
-      head,
-    ]) => !isReferenceKey(key) && isDelta(head, references.has(referenceKeyFor(key))),
+    ([{ place }, head]) =>
+      !isReferenceKey(place.key) && isDelta(head, references.has(referenceKeyFor(place.key))),
   );
   return { references, deltas: new Map(deltas) };
 }
@@ -75,6 +72,7 @@ function rebuiltFrom(entry: Stored, head: ObjectHead, reference: Remote | undefi
 
 export async function takeInventory(client: Client, folder: Remote, filter: Filter): Promise<Inventory> {
   const listed = await listRemote(client, folder, () => true);
+  if (listed.length === 0 && folder.key !== "") throw usageError(`There is no folder ${nameOf(folder)}.`);
   const kept = listed.filter(
     (entry) => !isInternal(entry.place.key) && !(entry.name === "" && isFolderMarker(entry)),
   );

@@ -1,6 +1,6 @@
 // Whether a target already holds what its source holds.
 
-import { type Client, headObject } from "../../client/index.ts";
+import { type Client, getObjectInfo, headObject } from "../../client/index.ts";
 import { readFileChunks } from "./copy.ts";
 import { checkFor, digestCheck } from "./integrity.ts";
 import type { Entry } from "./listing.ts";
@@ -27,15 +27,24 @@ async function fileMatches(
 }
 
 /** The ETags of equal objects differ when they were cut into different parts. */
-function objectsMatch(a: string, b: string): boolean | null {
+export function etagsMatch(a: string, b: string): boolean | null {
   if (a === b) return true;
   return PLAIN_MD5.test(a) && PLAIN_MD5.test(b) ? false : null;
 }
 
-function contentsMatch(client: Client, a: Entry, b: Entry): Promise<boolean | null> | boolean | null {
+/** Null on another server than Varve, and for a multipart object that the packer has not read yet. */
+async function digestsMatch(client: Client, a: Remote, b: Remote): Promise<boolean | null> {
+  const [first, second] = await Promise.all(
+    [a, b].map((ref) => getObjectInfo(client, ref).catch(() => null)),
+  );
+  return first?.sha256 && second?.sha256 ? first.sha256 === second.sha256 : null;
+}
+
+async function contentsMatch(client: Client, a: Entry, b: Entry): Promise<boolean | null> {
   if (a.place.kind === "local" && b.place.kind === "s3") return fileMatches(client, a.place, b.place, b.etag);
   if (b.place.kind === "local" && a.place.kind === "s3") return fileMatches(client, b.place, a.place, a.etag);
-  return objectsMatch(a.etag, b.etag);
+  if (a.place.kind === "local" || b.place.kind === "local") return null;
+  return etagsMatch(a.etag, b.etag) ?? digestsMatch(client, a.place, b.place);
 }
 
 /** By content wherever that can be told, since builds and checkouts set times as they please. */

@@ -4,6 +4,11 @@ import type { Command } from "commander";
 
 export type Filter = (name: string) => boolean;
 
+export interface TreeFilter extends Filter {
+  /** False only if nothing in this folder can be taken, whatever it holds. */
+  reachesInto(folder: string): boolean;
+}
+
 type Step = "*" | ((character: string) => boolean);
 
 function classStep(members: string[]): Step {
@@ -46,15 +51,35 @@ function matches(steps: Step[], characters: string[]): boolean {
   return steps.slice(step).every((rest) => rest === "*");
 }
 
+function matchesSomeBelow(steps: Step[], folder: string[]): boolean {
+  for (const [at, character] of folder.entries()) {
+    const step = steps[at];
+    if (step === "*") return true;
+    if (!step?.(character)) return false;
+  }
+  return true;
+}
+
+function matchesAllBelow(steps: Step[], folder: string[]): boolean {
+  return steps.at(-1) === "*" && matches(steps, folder);
+}
+
 /**
  * Adds both options, and gives the filter that they will make. The last pattern that matches decides, as in
  * the AWS CLI. Starting with --include takes nothing else, as in DeltaGlider.
  */
-export function addFilterOptions(command: Command): Filter {
+export function addFilterOptions(command: Command): TreeFilter {
   const rules: { include: boolean; steps: Step[] }[] = [];
   const addRule = (include: boolean) => (pattern: string) => rules.push({ include, steps: compile(pattern) });
   command
     .option("--exclude <pattern>", "leave out paths that match; may be repeated", addRule(false))
     .option("--include <pattern>", "take paths that match; the last match decides", addRule(true));
-  return (name) => rules.findLast(({ steps }) => matches(steps, [...name]))?.include ?? !rules[0]?.include;
+  const decide = (applies: (rule: (typeof rules)[number]) => boolean): boolean =>
+    rules.findLast(applies)?.include ?? !rules[0]?.include;
+  return Object.assign((name: string) => decide(({ steps }) => matches(steps, [...name])), {
+    reachesInto: (folder: string) =>
+      decide(({ include, steps }) =>
+        (include ? matchesSomeBelow : matchesAllBelow)(steps, [...`${folder}/`]),
+      ),
+  });
 }

@@ -4,10 +4,11 @@ import type { Stats } from "node:fs";
 import { lstat, readdir, stat } from "node:fs/promises";
 import path from "node:path";
 import { type Client, listObjects } from "../../client/index.ts";
+import { messageOf } from "../../core/errors.ts";
 import { unlessMissing } from "../../local/files.ts";
 import { usageError } from "../arguments.ts";
 import type { Context } from "../context.ts";
-import type { Filter } from "./filter.ts";
+import type { Filter, TreeFilter } from "./filter.ts";
 import { folderPrefix, type Local, type Place, type Remote } from "./location.ts";
 
 export interface Entry<Where extends Place = Place> {
@@ -32,6 +33,12 @@ export async function listRemote(client: Client, folder: Remote, filter: Filter)
   return entries;
 }
 
+export interface Listing<Where extends Place = Place> {
+  entries: Entry<Where>[];
+  /** Paths that could not be looked at but are left out by name. Any of them may be a folder. */
+  unseen: string[];
+}
+
 /**
  * A source's links are followed. A target's are not, so that nothing outside it is ever replaced or
  * deleted. What cannot be read is reported, and the rest is listed.
@@ -39,23 +46,26 @@ export async function listRemote(client: Client, folder: Remote, filter: Filter)
 export async function listLocal(
   context: Context,
   folder: Local,
-  filter: Filter,
+  filter: TreeFilter,
   role: "source" | "target",
-): Promise<Entry<Local>[]> {
+): Promise<Listing<Local>> {
   const root = await unlessMissing(stat(folder.path));
-  if (!root && role === "target") return [];
+  if (!root && role === "target") return { entries: [], unseen: [] };
   if (!root?.isDirectory())
     throw usageError(`${folder.path} ${root ? "is not a folder" : "does not exist"}.`);
   const entries: Entry<Local>[] = [];
+  const unseen: string[] = [];
 
   async function visit(directory: string, prefix: string, ancestors: Stats[]): Promise<void> {
     for (const child of (await readdir(directory)).sort()) {
       const [file, name] = [path.join(directory, child), prefix + child];
+      let found: Stats | undefined;
+      context.terminal.signal.throwIfAborted();
       try {
-        context.terminal.signal.throwIfAborted();
-        const found = await (role === "source" ? stat : lstat)(file);
+        found = await (role === "source" ? stat : lstat)(file);
         if (found.isDirectory()) {
-          const loops = ancestors.some(({ dev, ino }) => dev === found.dev && ino === found.ino);
+          if (!filter.reachesInto(name)) continue;
+          const loops = ancestors.some(({ dev, ino }) => dev === found?.dev && ino === found.ino);
           if (loops) context.warn(`skipped ${file}: it links to a folder that holds it`);
           else await visit(file, `${name}/`, [...ancestors, found]);
         } else if (filter(name) && found.isFile()) {
@@ -70,12 +80,35 @@ export async function listLocal(
           context.warn(`skipped ${file}: it is not a regular file`);
         }
       } catch (error) {
-        if (filter(name) && filter(`${name}/`)) context.fail(`cannot read ${file}`, error);
+        if (found || (filter(name) && filter.reachesInto(name))) context.fail(`cannot read ${file}`, error);
+        else if (filter.reachesInto(name)) {
+          context.warn(`skipped ${file}: ${messageOf(error)}`);
+          unseen.push(name);
+        }
       }
     }
   }
   await visit(folder.path, "", [root]);
-  return entries;
+  return { entries, unseen };
+}
+
+export async function listFolder(
+  { context, client }: { context: Context; client: Client },
+  folder: Place,
+  filter: TreeFilter,
+  role: "source" | "target",
+): Promise<Listing> {
+  if (folder.kind === "local") return listLocal(context, folder, filter, role);
+  return { entries: await listRemote(client, folder, filter), unseen: [] };
+}
+
+/** Whether no key at all is in the folder, as after a slip in its name. A whole bucket is never missing. */
+export async function isMissing(client: Client, folder: Remote): Promise<boolean> {
+  if (folder.key === "") return false;
+  return (
+    (await listObjects(client, folder.bucket, { prefix: folderPrefix(folder), limit: 1 }).next()).done ===
+    true
+  );
 }
 
 /** An empty object whose key ends in a slash stands for a folder, and is no file. */

@@ -22,6 +22,8 @@ export type Place = Remote | Local;
 export type Location = Place | { kind: "stream" };
 
 const SCHEME = /^s3:\/\//i;
+/** Taken for a file, /dev/stdout would replace the file that the shell appends to. */
+const STREAM_NAMES = ["-", "/dev/stdin", "/dev/stdout"];
 
 /** For arguments that can only be in a bucket, so that `s3://` may be left out. */
 export function parseRemote(text: string): Remote {
@@ -42,7 +44,7 @@ export function parsePlace(text: string): Place {
 }
 
 export function parseLocation(text: string): Location {
-  return text === "-" ? { kind: "stream" } : parsePlace(text);
+  return STREAM_NAMES.includes(text) ? { kind: "stream" } : parsePlace(text);
 }
 
 export function nameOf(location: Location): string {

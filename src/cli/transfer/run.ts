@@ -14,9 +14,8 @@ import { failedWith } from "../../local/files.ts";
 import type { Context } from "../context.ts";
 import { sumOf } from "../output/format.ts";
 import { copy, type Route } from "./copy.ts";
-import type { Filter } from "./filter.ts";
 import { Journal, type Step } from "./journal.ts";
-import { type Entry, inReleaseOrder, isFolderMarker, listLocal, listRemote } from "./listing.ts";
+import { type Entry, inReleaseOrder, isFolderMarker } from "./listing.ts";
 import { childOf, type Location, nameOf, type Place, type Remote } from "./location.ts";
 import { type AttributeFlags, type ReportFlags, type TransferFlags, uploadOptionsOf } from "./options.ts";
 
@@ -39,16 +38,7 @@ function stepOf(from: Location, to: Location): Step {
 }
 
 /** Pairs each entry of the source folder with its place in the target. */
-export async function planFolder(
-  { context, client, journal }: Job,
-  from: Place,
-  to: Place,
-  filter: Filter,
-): Promise<{ entry: Entry; to: Place }[]> {
-  const entries =
-    from.kind === "s3"
-      ? await listRemote(client, from, filter)
-      : await listLocal(context, from, filter, "source");
+export function planFolder({ journal }: Job, entries: Entry[], to: Place): { entry: Entry; to: Place }[] {
   const taken = new Set<string>();
   return entries.sort(inReleaseOrder).flatMap((entry: Entry) => {
     if (isFolderMarker(entry) && (to.kind === "local" || entry.name === "")) return [];
