@@ -59,8 +59,10 @@ export function outdated(): VarveError {
   return new VarveError("OperationAborted", "What the job was working from has changed.");
 }
 
+/** Checks the progress too: a write whose answer was lost may land again after later ones, and undo them. */
 export function stillHeld(job: Job): Guard {
-  return guard(sql`EXISTS (SELECT 1 FROM jobs WHERE ${thisJob(job)})`, outdated);
+  const asRead = sql`${thisJob(job)} AND progress = ${json(job.progress)}`;
+  return guard(sql`EXISTS (SELECT 1 FROM jobs WHERE ${asRead})`, outdated);
 }
 
 export function renewLease(job: Job): Sql {
