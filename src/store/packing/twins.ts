@@ -6,6 +6,9 @@ import type { Content, StoredContent } from "../model.ts";
 import { outdated } from "./leases.ts";
 import { retire } from "./repacks.ts";
 
+/** A batch may run for 30 s. A twin that has more is found again, and merged further. */
+const VERSIONS_PER_MERGE = 10_000;
+
 /** One that only a pin keeps alive is on its way out, and does not count. */
 export function twinQuery({ id, bucketId, sha256, size }: Content): Query<StoredContent | null> {
   return storedContentQuery(sql`(SELECT twin.id FROM contents AS twin
@@ -24,7 +27,8 @@ export function mergeSteps(kept: Content, dropped: Content): Step[] {
     // An upload with packing turned off must not become a delta by way of its twin's job.
     sql`UPDATE jobs SET max_ratio = 0 WHERE content_id = ${kept.id} AND kind = 'pack'
           AND EXISTS (SELECT 1 FROM jobs WHERE content_id = ${dropped.id} AND max_ratio = 0)`,
-    sql`UPDATE versions SET content_id = ${kept.id} WHERE content_id = ${dropped.id}`,
+    sql`UPDATE versions SET content_id = ${kept.id}
+        WHERE rowid IN (SELECT rowid FROM versions WHERE content_id = ${dropped.id} LIMIT ${VERSIONS_PER_MERGE})`,
     sql`UPDATE contents SET reference_id = ${kept.id} WHERE reference_id = ${dropped.id}`,
     // A job that has pinned the dropped twin lets go of it at its next step.
     retire(dropped.id),
