@@ -137,8 +137,9 @@ export class Database {
    * A 503 from here is ambiguous: the commit may still land, so delete nothing.
    */
   async commit(steps: readonly Step[]): Promise<null>;
-  async commit<T>(steps: readonly Step[], result: Sql, id?: string): Promise<T>;
-  async commit(steps: readonly Step[], result: Sql = sql`NULL`, id = newId()): Promise<unknown> {
+  async commit<T>(steps: readonly Step[], result: Sql): Promise<T>;
+  async commit(steps: readonly Step[], result: Sql = sql`NULL`): Promise<unknown> {
+    const id = newId();
     const repeated = new VarveError("OperationAborted", "This change is already committed.");
     const once = guard(sql`NOT EXISTS (SELECT 1 FROM commits WHERE id = ${id})`, () => repeated);
     const record = sql`INSERT INTO commits (id, result) VALUES (${id}, ${result})`;
@@ -173,7 +174,7 @@ export class Database {
 }
 
 /** The result kept with a commit; null when there is none, or once maintenance has forgotten it. */
-export function commitResultQuery<T>(id: string): Query<T | null> {
+function commitResultQuery(id: string): Query<unknown> {
   const found = firstRow<{ result: string | null }>(sql`SELECT result FROM commits WHERE id = ${id}`);
   return mapQuery(found, (row) => JSON.parse(row?.result ?? "null"));
 }

@@ -3,7 +3,6 @@
 import { KiB, MiB } from "../core/bytes.ts";
 import { type Guard, guard, json, type Sql, type Step, sql } from "../core/database.ts";
 import { hasCode, VarveError } from "../core/errors.ts";
-import { newId } from "../core/ids.ts";
 import { leaseMemory, renewing } from "../core/memory.ts";
 import type { Runtime } from "../core/runtime.ts";
 import { type Chunks, collect, rechunk } from "../core/streams.ts";
@@ -75,25 +74,21 @@ function notSwept({ writtenAt }: StagedBlobs): Guard {
   );
 }
 
-/**
- * Commits steps that take staged blobs over. If a guard refuses, the blobs go to the collector under the
- * same commit id, so an earlier attempt that is still on its way cannot land as well.
- */
+/** Commits steps that take staged blobs over. A refusal is final, so it hands them to the collector. */
 export async function commitStaged<T>(
   runtime: Runtime,
   staged: StagedBlobs,
   steps: readonly Step[],
-  result: Sql = sql`'true'`,
+  result: Sql = sql`NULL`,
 ): Promise<T> {
-  const id = newId();
   try {
-    return await runtime.db.commit<T>([notSwept(staged), ...steps], result, id);
+    return await runtime.db.commit<T>([notSwept(staged), ...steps], result);
   } catch (error) {
     if (hasCode(error, "ServiceUnavailable")) throw error;
-    const retire = sql`INSERT OR IGNORE INTO garbage (content_id, blob_id)
-      SELECT ${staged.contentId}, value ->> 'id' FROM json_each(${json(staged.blobs)})`;
-    const landed = await runtime.db.commit<T | null>([retire], sql`NULL`, id);
-    if (landed === null) throw error;
-    return landed;
+    await runtime.db.write([
+      sql`INSERT OR IGNORE INTO garbage (content_id, blob_id)
+          SELECT ${staged.contentId}, value ->> 'id' FROM json_each(${json(staged.blobs)})`,
+    ]);
+    throw error;
   }
 }
