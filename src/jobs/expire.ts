@@ -17,13 +17,18 @@ import {
 } from "../store/lifecycle.ts";
 import { versionPageQuery } from "../store/listing.ts";
 import type { Bucket, Version } from "../store/model.ts";
-import { setState, stateQuery } from "../store/state.ts";
+import { StateEntry } from "../store/upkeep/state.ts";
 import { takeWithin } from "../store/upkeep/within.ts";
 import { abortUploads, oldUploadsQuery } from "../store/uploads.ts";
 import { versionIdOf } from "../store/versions.ts";
 
-const VERSION_CURSOR = "expiry-cursor";
-const UPLOAD_CURSOR = "upload-expiry-cursor";
+const VERSION_CURSOR = new StateEntry<VersionCursor>("expiry-cursor", {
+  bucketId: 0,
+  place: null,
+  passDay: 0,
+  finishedDay: 0,
+});
+const UPLOAD_CURSOR = new StateEntry("upload-expiry-cursor", "");
 
 /** One page is one commit, which deletes at most 1,000 names. */
 const PAGE_VERSIONS = 1000;
@@ -127,10 +132,9 @@ async function expirePage(
 
 async function expireVersions(
   runtime: Runtime,
-  saved: VersionCursor | null,
+  saved: VersionCursor,
 ): Promise<Omit<ExpiryOutcome, "abortedUploads">> {
-  let cursor = saved ?? { bucketId: 0, place: null, passDay: 0, finishedDay: 0 };
-  if (cursor.bucketId === 0) cursor = { ...cursor, passDay: today() };
+  let cursor = saved.bucketId === 0 ? { ...saved, passDay: today() } : saved;
   let expiredVersions = 0;
   for (let pages = 0, seen = 0; pages < ROUND_PAGES && seen < ROUND_VERSIONS; pages++) {
     const bucket = await runtime.db.read(lifecycleBucketQuery(cursor.bucketId));
@@ -143,7 +147,7 @@ async function expireVersions(
     seen += page.seen;
     expiredVersions += page.expired;
   }
-  await runtime.db.write([setState(VERSION_CURSOR, cursor)]);
+  await runtime.db.write([VERSION_CURSOR.set(cursor)]);
   // Things fall due at midnight, so one prompt pass a day is enough. Further ones go a round at a time.
   return { expiredVersions, more: cursor.finishedDay < today() };
 }
@@ -158,19 +162,16 @@ async function expireUploads(runtime: Runtime, after: string): Promise<{ aborted
   });
   const aborted = takeWithin(due, ROUND_PARTS, ({ parts }) => parts).map(({ id }) => id);
   const more = aborted.length < due.length;
-  const next = uploads.length === ROUND_UPLOADS ? uploads.at(-1)?.id : null;
-  await runtime.db.write([abortUploads(aborted), setState(UPLOAD_CURSOR, more ? after : next)]);
+  const next = uploads[ROUND_UPLOADS - 1]?.id ?? "";
+  await runtime.db.write([abortUploads(aborted), UPLOAD_CURSOR.set(more ? after : next)]);
   return { aborted: aborted.length, more };
 }
 
 export async function expire(runtime: Runtime): Promise<ExpiryOutcome> {
   const cursors = await runtime.db.read(
-    combine({
-      versions: stateQuery<VersionCursor>(VERSION_CURSOR),
-      uploads: stateQuery<string>(UPLOAD_CURSOR),
-    }),
+    combine({ versions: VERSION_CURSOR.query, uploads: UPLOAD_CURSOR.query }),
   );
-  const uploads = await expireUploads(runtime, cursors.uploads ?? "");
+  const uploads = await expireUploads(runtime, cursors.uploads);
   const { expiredVersions, more } = await expireVersions(runtime, cursors.versions);
   return { expiredVersions, abortedUploads: uploads.aborted, more: more || uploads.more };
 }

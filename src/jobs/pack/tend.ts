@@ -12,11 +12,11 @@ import {
   retire,
   retirementsQuery,
 } from "../../store/packing/repacks.ts";
-import { setState, stateQuery } from "../../store/state.ts";
+import { StateEntry } from "../../store/upkeep/state.ts";
 import { wakeDependents } from "./run.ts";
 
-/** The `state` entry that holds the last content whose likeness was relearnt. */
-const RELEARN_CURSOR = "relearn-likeness";
+/** The last content whose likeness was relearnt; null when there is nothing to relearn. */
+const RELEARN_CURSOR = new StateEntry<string | null>("relearn-likeness", null);
 /** `jobs` is what one batch of queue messages holds. */
 const PER_ROUND = { orphans: 20, retirements: 5, relearnt: 1000, jobs: 100 };
 
@@ -27,10 +27,7 @@ export interface PackingRound {
 
 async function relearnPage(runtime: Runtime, after: string): Promise<Sql[]> {
   const ids = await runtime.db.read(contentPageQuery(after, PER_ROUND.relearnt));
-  return [
-    ...relearnSteps(ids),
-    setState(RELEARN_CURSOR, ids.length < PER_ROUND.relearnt ? null : ids.at(-1)),
-  ];
+  return [...relearnSteps(ids), RELEARN_CURSOR.set(ids[PER_ROUND.relearnt - 1] ?? null)];
 }
 
 /** One bounded step of maintenance: starts repacks, and wakes jobs whose message was lost. */
@@ -39,7 +36,7 @@ export async function tendPacking(runtime: Runtime): Promise<PackingRound> {
     combine({
       orphans: orphansQuery(PER_ROUND.orphans),
       retirements: retirementsQuery(PER_ROUND.retirements),
-      cursor: stateQuery<string>(RELEARN_CURSOR),
+      cursor: RELEARN_CURSOR.query,
     }),
   );
   const steps = [
@@ -61,5 +58,5 @@ export async function repackDependents(runtime: Runtime, referenceId: string): P
 
 /** After a recovery: has maintenance read the whole contents again, so that they can be references. */
 export async function relearnLikeness(runtime: Runtime): Promise<void> {
-  await runtime.db.write([setState(RELEARN_CURSOR, "")]);
+  await runtime.db.write([RELEARN_CURSOR.set("")]);
 }

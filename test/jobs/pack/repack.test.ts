@@ -74,5 +74,7 @@ test("likeness that a recovery lost is learnt again", async () => {
   await server.sql(`INSERT INTO state (name, value) VALUES ('relearn-likeness', '""')`);
   await maintained(shelf);
   expect((await shelf.add("app-2", edited(BASE, 2))).reference?.key).toBe("app-1");
-  expect(await server.sql("SELECT value FROM state WHERE name = 'relearn-likeness'")).toEqual([]);
+  expect(await server.sql("SELECT value FROM state WHERE name = 'relearn-likeness'")).toEqual([
+    { value: "null" },
+  ]);
 });
