@@ -45,7 +45,7 @@ export async function handleRequest(
 
   let response: Response;
   try {
-    const runtime = await openRuntime(env, context);
+    const runtime = await openRuntime(env, context, address.host);
     response = await dispatch({ ...address, request, runtime, requestId, clientIp, logged });
   } catch (error) {
     logged.error = describeError(error);

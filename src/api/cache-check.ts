@@ -3,7 +3,7 @@
 
 import type { CacheCheck } from "../contract/diagnosis.ts";
 import type { Exchange } from "../core/exchange.ts";
-import { CACHE_ORIGIN } from "../store/packed/shared-cache.ts";
+import { cacheUrl } from "../store/packed/shared-cache.ts";
 import { asAdmin } from "./admin/admin.ts";
 import { route } from "./http.ts";
 
@@ -15,7 +15,7 @@ async function checkCaches(exchange: Exchange): Promise<CacheCheck> {
   const { cache, kv } = exchange.runtime;
   const token = crypto.randomUUID();
   const key = `cache-check/${token}`;
-  const url = CACHE_ORIGIN + key;
+  const url = cacheUrl(exchange.runtime, key);
   await cache.put(url, new Response(token, { headers: { "cache-control": `max-age=${LIFETIME_SECONDS}` } }));
   await kv.put(key, token, { expirationTtl: LIFETIME_SECONDS });
   return { cache_api: (await (await cache.match(url))?.text()) === token, kv: (await kv.get(key)) === token };

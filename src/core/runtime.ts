@@ -21,6 +21,8 @@ export interface Runtime {
   readonly r2: R2Bucket;
   readonly kv: KVNamespace;
   readonly cache: Cache;
+  /** The host that the request came to. Null for the queue and the cron. */
+  readonly host: string | null;
   readonly queue: Queue<JobMessage>;
   /** Lets work finish after the response. Its failure is logged under `name` and goes no further. */
   defer(name: string, work: Promise<unknown>): void;
@@ -29,7 +31,11 @@ export interface Runtime {
 const settingsByEnv = new WeakMap<Env, Settings>();
 
 /** Fails with `InvalidConfiguration` on a bad setting. The schema is current once this returns. */
-export async function openRuntime(env: Env, context: Pick<ExecutionContext, "waitUntil">): Promise<Runtime> {
+export async function openRuntime(
+  env: Env,
+  context: Pick<ExecutionContext, "waitUntil">,
+  host: string | null = null,
+): Promise<Runtime> {
   const db = new Database(env.DB);
   let settings = settingsByEnv.get(env);
   if (!settings) {
@@ -43,6 +49,7 @@ export async function openRuntime(env: Env, context: Pick<ExecutionContext, "wai
     r2: env.BLOBS,
     kv: env.KV,
     cache: caches.default,
+    host,
     queue: env.JOBS,
     defer: (name, work) => context.waitUntil(work.catch((error) => logFailure(name, error))),
   };

@@ -1,6 +1,6 @@
 // Encodes a content's windows one after another, each in the view and codec that pay.
 
-import { discard } from "../core/buffers.ts";
+import { discard, free, sole } from "../core/buffers.ts";
 import { KiB } from "../core/bytes.ts";
 import { crc32 } from "../core/crc.ts";
 import { type Attempt, attemptDelta, attemptLiteral, smaller } from "./attempt.ts";
@@ -86,14 +86,14 @@ export class WindowEncoder {
     if (isGoodEnough && this.#borrowState(early)) return early;
     const { tokens, exit } = tokenize(raw, await this.entry());
     this.entry = () => exit;
-    if (!tokens) return isPromising ? early : tryRaw();
-    if (isGoodEnough) return early;
+    if (tokens) sole(tokens);
+    if (!tokens || isGoodEnough) return isPromising ? early : tryRaw();
 
     const tokenSources = chooseSources(index, tokens, "tokens", this.#expectedPage);
     const isOutdone = tokenSources.coverage >= rawSources.coverage + DECISIVE_COVERAGE;
     const plain = isPromising || isOutdone ? early : await tryRaw();
     const seenThrough = await this.#delta(tokens, "tokens", tokenSources);
-    discard(tokens);
+    free(tokens);
     const toBeat = plain?.body.length ?? raw.length;
     const saving = toBeat - (seenThrough?.body.length ?? toBeat);
     return saving >= Math.max(MIN_TOKEN_SAVING_BYTES, MIN_TOKEN_SAVING_SHARE * toBeat) ? seenThrough : plain;

@@ -14,8 +14,11 @@ const NONCE_BYTES = 12;
 const LIFETIME_SECONDS = 7 * 86_400;
 /** An invocation may make 1,000. Past this it reads R2, in long ranges. */
 const MAX_CALLS = 800;
-/** Only a name for entries; nothing is ever fetched from it. */
-export const CACHE_ORIGIN = "https://cache.varve.invalid/";
+
+/** Only a name: nothing is fetched from it. Cloudflare advises the deployment's own host, where it is known. */
+export function cacheUrl({ settings, host }: Runtime, address: string): string {
+  return `https://${settings.domain ?? host ?? "varve.invalid"}/_/cache/${address}`;
+}
 
 export type Tier = "cache" | "kv";
 
@@ -27,13 +30,13 @@ interface Shelf {
 
 const SHELVES: Record<Tier, Shelf> = {
   cache: {
-    get: async ({ cache }, address) => (await cache.match(CACHE_ORIGIN + address))?.arrayBuffer(),
-    put: ({ cache }, address, sealed) =>
-      cache.put(
-        CACHE_ORIGIN + address,
+    get: async (runtime, address) => (await runtime.cache.match(cacheUrl(runtime, address)))?.arrayBuffer(),
+    put: (runtime, address, sealed) =>
+      runtime.cache.put(
+        cacheUrl(runtime, address),
         new Response(sealed, { headers: { "cache-control": `max-age=${LIFETIME_SECONDS}` } }),
       ),
-    delete: ({ cache }, address) => cache.delete(CACHE_ORIGIN + address),
+    delete: (runtime, address) => runtime.cache.delete(cacheUrl(runtime, address)),
   },
   kv: {
     get: ({ kv }, address) => kv.get(address, "arrayBuffer"),
