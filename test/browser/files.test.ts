@@ -201,3 +201,15 @@ it("says that a listing failed, and tries again when asked", async () => {
   await button(page, "Try again").click();
   await anchor(page, "there.txt").waitFor();
 });
+
+it("offers an upload to someone who may write only names of one kind", async () => {
+  const bucket = await server.newBucket();
+  const user = await server.createUser("zipper", [
+    { effect: "Allow", actions: ["list"], resources: [`${bucket}/*`] },
+    { effect: "Allow", actions: ["write"], resources: [`${bucket}/*.zip`] },
+  ]);
+  const page = await open(`/_/buckets/${bucket}`, user);
+  await chooseFile(page, "Upload files", "app.zip", "zipped");
+  await anchor(page, "app.zip").first().waitFor();
+  expect(String(await server.get(bucket, "app.zip"))).toBe("zipped");
+});

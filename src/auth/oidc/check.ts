@@ -59,7 +59,7 @@ async function run(
   try {
     return { name, ...(await check()) };
   } catch (error) {
-    return { name, status: "failed", detail: reasonOf(error) };
+    return { name, status: "failed", detail: `${reasonOf(error)}.` };
   }
 }
 
@@ -72,7 +72,7 @@ export async function checkProvider(
   try {
     client = await ProviderClient.discover(provider, redirectUri);
   } catch (error) {
-    return { ok: false, checks: [{ name: "discovery", status: "failed", detail: reasonOf(error) }] };
+    return { ok: false, checks: [{ name: "discovery", status: "failed", detail: `${reasonOf(error)}.` }] };
   }
   const checks = await Promise.all([
     run("discovery", () => ({ status: "ok", detail: `The issuer is ${client.metadata.issuer}.` })),

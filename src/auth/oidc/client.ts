@@ -24,8 +24,12 @@ export function newChallenge(): Challenge {
   };
 }
 
-/** What went wrong, in the provider's own words where it gave any. */
+/** What went wrong, in the provider's own words where it gave any, and without a full stop. */
 export function reasonOf(error: unknown): string {
+  return wordsOf(error).replace(/\.$/, "");
+}
+
+function wordsOf(error: unknown): string {
   const explained =
     error instanceof oauth.ResponseBodyError || error instanceof oauth.AuthorizationResponseError;
   if (explained) return [error.error, error.error_description].filter(Boolean).join(": ").slice(0, 300);

@@ -31,7 +31,9 @@ export function BucketTable({ buckets, empty }: { buckets: BucketSummary[]; empt
                 {versioning === "Enabled" && <Badge>Versioned</Badge>}
                 {stats && stats.damaged_contents > 0 && <Badge tone="bad">Damaged</Badge>}
               </div>
-              {stats && <SizeBar original={stats.total_size} stored={stats.compressed_size} scale={scale} />}
+              {stats && stats.total_size > 0 && (
+                <SizeBar original={stats.total_size} stored={stats.compressed_size} scale={scale} />
+              )}
             </div>
           ),
         },
@@ -56,7 +58,10 @@ export function BucketTable({ buckets, empty }: { buckets: BucketSummary[]; empt
           title: "Saved",
           kind: "number",
           cell: ({ stats }) =>
-            stats && <strong>{percent(savedShare(stats.total_size, stats.compressed_size))}</strong>,
+            stats &&
+            stats.total_size > 0 && (
+              <strong>{percent(savedShare(stats.total_size, stats.compressed_size))}</strong>
+            ),
         },
       ]}
     />

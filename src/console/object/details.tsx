@@ -1,6 +1,6 @@
 import type { ComponentChildren, VNode } from "preact";
 import type { ObjectInfo } from "../../contract/storage.ts";
-import { moment, number } from "../lib/format.ts";
+import { modeOf, moment, number } from "../lib/format.ts";
 import { Copyable, type Fact, Facts } from "../ui/values.tsx";
 
 function copyable(name: string, text: string | null): Fact {
@@ -34,7 +34,7 @@ export function Details({ info, tags, action }: DetailsProps): VNode {
             ["Type", type],
             ["Owner", ownership?.owner],
             ["Group", ownership?.group],
-            ["Mode", ownership && `${ownership.mode} (${ownership.acl})`],
+            ["Mode", ownership && modeOf(ownership)],
             copyable("S3 URI", `s3://${info.bucket}/${info.key}`),
             copyable("Version", info.version_id === "null" ? null : info.version_id),
             copyable("ETag", info.etag),

@@ -83,9 +83,7 @@ export function IdentitiesTab(): VNode {
                   cell: ({ email, provider, subject }) => (
                     <>
                       <span class="name">{email ?? subject}</span>
-                      <small>
-                        {provider} · {subject}
-                      </small>
+                      <small>{email ? `${provider} · ${subject}` : provider}</small>
                     </>
                   ),
                 },

@@ -3,6 +3,7 @@
 import type { CheckResults, OwnChecks, WhoAmI } from "../../contract/access.ts";
 import { send } from "../lib/api.ts";
 import { type Resource, useResource } from "../lib/resource.ts";
+import { useSession } from "./session.ts";
 
 export interface Rights {
   write: boolean;
@@ -10,32 +11,46 @@ export interface Rights {
   configure: boolean;
 }
 
-async function loadRights(bucket: string, key: string): Promise<Rights> {
+const MAX_SAMPLES = 20;
+
+/** A right is offered if it holds for any of the keys. */
+async function loadRights(bucket: string, keys: string[]): Promise<Rights> {
   const question: OwnChecks = {
     checks: [
-      ...["write", "delete"].map((action) => ({ action, bucket, key })),
       { action: "varve:ConfigureBucket", bucket },
+      ...["write", "delete"].flatMap((action) => keys.map((key) => ({ action, bucket, key }))),
     ],
   };
   const { results } = await send<CheckResults>("POST", ["can-i"], question);
-  const allowed = (index: number): boolean => results[index]?.allowed ?? false;
-  return { write: allowed(0), delete: allowed(1), configure: allowed(2) };
+  const allowed = (action: string): boolean =>
+    results.some((result, index) => result.allowed && question.checks[index]?.action === action);
+  return { write: allowed("write"), delete: allowed("delete"), configure: allowed("varve:ConfigureBucket") };
 }
 
 export function useRights(bucket: string, key: string): Resource<Rights> {
-  return useResource(() => loadRights(bucket, key), [bucket, key]);
+  return useResource(() => loadRights(bucket, [key]), [bucket, key]);
 }
 
-/** For a folder, the question is about a new file in it. */
+function allowedResources({ rules, groups }: WhoAmI): string[] {
+  return [...rules, ...groups.flatMap((group) => group.rules)]
+    .filter(({ effect }) => effect === "Allow")
+    .flatMap(({ resources }) => resources);
+}
+
+/** For a folder, the question is about new files in it, named as the person's rules ask: `_.zip` for `*.zip`. */
 export function useFolderRights(bucket: string, prefix: string): Resource<Rights> {
-  return useRights(bucket, `${prefix}_`);
+  const names = allowedResources(useSession()).map((resource) =>
+    resource.slice(resource.lastIndexOf("/") + 1).replace(/[*?]/g, "_"),
+  );
+  const keys = [...new Set(["_", ...names.filter(Boolean)])]
+    .slice(0, MAX_SAMPLES)
+    .map((name) => prefix + name);
+  return useResource(() => loadRights(bucket, keys), [bucket, prefix]);
 }
 
 /** The folders that the person's rules name, as `bucket/prefix/`. They can be opened even while they are empty. */
-export function grantedFolders({ rules, groups }: WhoAmI): { bucket: string; prefix: string }[] {
-  const paths = [...rules, ...groups.flatMap((group) => group.rules)]
-    .filter(({ effect }) => effect === "Allow")
-    .flatMap(({ resources }) => resources)
+export function grantedFolders(person: WhoAmI): { bucket: string; prefix: string }[] {
+  const paths = allowedResources(person)
     .map((resource) =>
       resource
         .replace(/^arn:aws:s3:::/, "")

@@ -3,6 +3,7 @@ import { getBucketSettings } from "../../client/index.ts";
 import type { BucketSummary } from "../../contract/storage.ts";
 import { OwnershipDialog } from "../access/ownership-dialog.tsx";
 import { client } from "../lib/api.ts";
+import { modeOf } from "../lib/format.ts";
 import { useResource } from "../lib/resource.ts";
 import { useSession } from "../session/session.ts";
 import { Button } from "../ui/button.tsx";
@@ -58,7 +59,7 @@ export function SettingsTab({ bucket }: { bucket: BucketSummary }): VNode {
                 facts={[
                   ["Owner", settings.ownership.owner],
                   ["Group", settings.ownership.group ?? "None"],
-                  ["Mode", `${settings.ownership.mode} (${settings.ownership.acl})`],
+                  ["Mode", modeOf(settings.ownership)],
                 ]}
               />
               <div class="actions">

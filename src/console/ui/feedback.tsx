@@ -67,7 +67,7 @@ export function Failure({ error, retry = refresh }: { error: unknown; retry?: ()
   );
 }
 
-export function Skeleton(): VNode {
+function Skeleton(): VNode {
   return (
     <div class="skeleton" role="progressbar" aria-label="Loading">
       <span />

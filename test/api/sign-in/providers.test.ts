@@ -1,4 +1,5 @@
 import { afterAll, beforeAll, describe, expect, it } from "vitest";
+import { startProxy } from "../../client/proxy.ts";
 import { CookieClient, type OidcProvider, startOidcProvider } from "../../support/oidc.ts";
 import { useServer } from "../../support/server.ts";
 
@@ -108,6 +109,12 @@ describe("a provider's test", () => {
   ])("finds out %s", async (id, changes, expected) => {
     await add(id, changes());
     expect(await checksOf(id)).toMatchObject(expected);
+  });
+
+  it("ends a finding with one full stop", async () => {
+    await add("hangs-up", { issuer: await startProxy("", (request) => void request.socket.destroy()) });
+    const { checks } = await server.api("POST", "/admin/providers/hangs-up/test");
+    expect(checks[0].detail).toMatch(/^Discovery at .*[^.]\.$/);
   });
 });
 
