@@ -2,9 +2,6 @@
 // when the parent is killed outright.
 
 import { once } from "node:events";
-import { mkdtempSync, rmSync } from "node:fs";
-import { tmpdir } from "node:os";
-import path from "node:path";
 import { messageOf } from "../core/errors.ts";
 import { currentWorker } from "./prebuilt.ts";
 import { type RunOptions, runWorker } from "./run.ts";
@@ -17,8 +14,6 @@ function report(message: HostReport): void {
   process.send?.(message, () => undefined);
 }
 
-const scratch = mkdtempSync(path.join(tmpdir(), "varve-worker-"));
-process.on("exit", () => rmSync(scratch, { recursive: true, force: true }));
 // Ctrl-C reaches this process too, and the default would skip the clean-up.
 for (const signal of ["SIGINT", "SIGTERM", "SIGHUP"])
   process.on(signal, () => process.connected && process.disconnect());
@@ -27,7 +22,7 @@ const parentLeft = once(process, "disconnect");
 // Not in the arguments, where other users of the machine could read the secrets.
 const order: HostOrder = JSON.parse(process.env.VARVE_HOST_ORDER ?? "");
 try {
-  const worker = await runWorker(await currentWorker(scratch), {
+  const worker = await runWorker(await currentWorker(), {
     ...order,
     onLog: ({ message }) => report({ log: message }),
   });

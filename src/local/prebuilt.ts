@@ -3,7 +3,8 @@
 import { cp, readFile, writeFile } from "node:fs/promises";
 import path from "node:path";
 import { buildWorker, type WorkerBuild } from "./build.ts";
-import { FROM_SOURCE, PREBUILT_WORKER, WRANGLER_CONFIG } from "./layout.ts";
+import { FROM_SOURCE, PACKAGE_ROOT, PREBUILT_WORKER, WRANGLER_CONFIG } from "./layout.ts";
+import { keptBuild } from "./source-build.ts";
 
 const DESCRIPTION = `${PREBUILT_WORKER}.json`;
 
@@ -26,8 +27,15 @@ export async function savePrebuilt(build: WorkerBuild): Promise<void> {
   await writeFile(DESCRIPTION, JSON.stringify(movedTo({ ...build, options }, "")));
 }
 
-/** `scratch` is a folder that a build may fill. */
-export async function currentWorker(scratch: string): Promise<WorkerBuild> {
-  if (FROM_SOURCE) return buildWorker(WRANGLER_CONFIG, scratch);
-  return movedTo(JSON.parse(await readFile(DESCRIPTION, "utf8")), PREBUILT_WORKER);
+async function readBuild(description: string, directory: string): Promise<WorkerBuild> {
+  return movedTo(JSON.parse(await readFile(description, "utf8")), directory);
+}
+
+export async function currentWorker(): Promise<WorkerBuild> {
+  if (!FROM_SOURCE) return readBuild(DESCRIPTION, PREBUILT_WORKER);
+  const folder = await keptBuild(PACKAGE_ROOT, async (draft) => {
+    const build = await buildWorker(WRANGLER_CONFIG, path.join(draft, "worker"));
+    await writeFile(path.join(draft, "worker.json"), JSON.stringify(build));
+  });
+  return readBuild(path.join(folder, "worker.json"), path.join(folder, "worker"));
 }

@@ -9,7 +9,7 @@ const varve = cliFor(server);
 
 it("finds nothing wrong with a sound server, and leaves no bucket behind", async () => {
   await server.maintain();
-  const result = await varve("doctor", "--json");
+  const result = await varve("doctor", "--json", "--request-size", "1MiB");
   expect(result.json().checks.filter((check) => check.result !== "ok")).toEqual([]);
   expect([result.code, (await varve("ls")).out]).toEqual([0, ""]);
 });
@@ -36,7 +36,9 @@ it("names each thing that an edge does to requests and answers, and how to mend 
       body: gzipSync(answer.body),
     };
   });
-  const { code, out } = await varve("doctor", { environment: environmentFor(edge) });
+  const { code, out } = await varve("doctor", "--request-size", "1MiB", {
+    environment: environmentFor(edge),
+  });
   expect(code).toBe(1);
   expect(out.match(/^(WARN|FAIL).*/gm).filter((line) => !line.includes("Scheduled"))).toEqual([
     "WARN  Keys with //",
@@ -46,7 +48,7 @@ it("names each thing that an edge does to requests and answers, and how to mend 
     "FAIL  No cache answers in Varve's place",
     "WARN  Scripts are let in (Python's urllib)",
     "FAIL  16 parallel uploads stay within the Worker's memory",
-    "WARN  A request of 64 MiB",
+    "WARN  A request of 1 MiB",
   ]);
   expect(out).toMatch(/error code: 1010\)\.\n +To mend: Turn off Browser Integrity Check/);
 });

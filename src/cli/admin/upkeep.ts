@@ -28,8 +28,10 @@ function scrubRow({ running, last }: ScrubStatus): string[] {
 }
 
 function encryptionRows({ current_key_id, settled, keys }: EncryptionStatus): string[][] {
+  // Without a key in sight there is nothing to wait for, though the first snapshot has yet to confirm it.
+  const pending = settled || keys.length === 0 ? "" : "; not all data is in that state yet";
   return [
-    ["Encryption:", (current_key_id ? "on" : "off") + (settled ? "" : "; not all data is in that state yet")],
+    ["Encryption:", (current_key_id ? "on" : "off") + pending],
     ...keys.map((key) => [
       `Key ${key.key_id}:`,
       `${key.role}, ${counted(key.blobs, "blob")}${key.may_drop ? "; no longer needed" : ""}`,

@@ -3,9 +3,10 @@ import type { Command } from "commander";
 import { type Client, createBucket, deleteBucket } from "../../client/index.ts";
 import { send, unexpectedAnswer } from "../../client/request.ts";
 import { messageOf } from "../../core/errors.ts";
+import { byteCount } from "../arguments.ts";
 import type { Context } from "../context.ts";
 import { EDGE_EXAMINATIONS } from "../doctor/edge.ts";
-import { PLATFORM_EXAMINATIONS } from "../doctor/platform.ts";
+import { LARGE_REQUEST_BYTES, platformExaminations } from "../doctor/platform.ts";
 import type { Examination, Patient } from "../doctor/probe.ts";
 import { counted } from "../output/format.ts";
 import { Journal } from "../transfer/journal.ts";
@@ -58,11 +59,12 @@ export function addDoctor(program: Command, context: Context): void {
   program
     .command("doctor")
     .description("test a deployment for what only Cloudflare itself can show")
+    .option("--request-size <size>", "the largest request to try (default: 64MiB)", byteCount)
     .addHelpText(
       "after",
-      "\nIt uploads about 200 MiB to a scratch bucket, and removes the bucket. Only a FAIL makes the exit code 1.",
+      "\nBy default it uploads about 200 MiB to a scratch bucket, and removes the bucket. Only a FAIL makes the exit code 1.",
     )
-    .action(async () => {
+    .action(async ({ requestSize = LARGE_REQUEST_BYTES }: { requestSize?: number }) => {
       const patient = {
         client: await context.connect(),
         bucket: `varve-doctor-${randomBytes(4).toString("hex")}`,
@@ -71,7 +73,7 @@ export function addDoctor(program: Command, context: Context): void {
       await createBucket(patient.client, patient.bucket);
       const checks: Outcome[] = [];
       try {
-        for (const examination of [...EDGE_EXAMINATIONS, ...PLATFORM_EXAMINATIONS])
+        for (const examination of [...EDGE_EXAMINATIONS, ...platformExaminations(requestSize)])
           checks.push(await examine(context, patient, examination));
       } finally {
         await removeScratch(context, patient);

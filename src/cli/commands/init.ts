@@ -1,5 +1,4 @@
-import { cp, mkdtemp, readdir, readFile, rm, writeFile } from "node:fs/promises";
-import { tmpdir } from "node:os";
+import { cp, readdir, readFile, rm, writeFile } from "node:fs/promises";
 import path from "node:path";
 import { type Command, InvalidArgumentError } from "commander";
 import { VarveError } from "../../core/errors.ts";
@@ -50,15 +49,10 @@ async function ownFiles(name: string): Promise<Record<string, string>> {
 }
 
 async function writeWorker(folder: string): Promise<void> {
-  const scratch = await mkdtemp(path.join(tmpdir(), "varve-init-"));
-  try {
-    const build = await currentWorker(scratch);
-    await rm(path.join(folder, WORKER_FOLDER), { recursive: true, force: true });
-    await copyModules(build, path.join(folder, WORKER_FOLDER));
-    await cp(path.join(PACKAGE_ROOT, "migrations"), path.join(folder, "migrations"), { recursive: true });
-  } finally {
-    await rm(scratch, { recursive: true, force: true });
-  }
+  const build = await currentWorker();
+  await rm(path.join(folder, WORKER_FOLDER), { recursive: true, force: true });
+  await copyModules(build, path.join(folder, WORKER_FOLDER));
+  await cp(path.join(PACKAGE_ROOT, "migrations"), path.join(folder, "migrations"), { recursive: true });
 }
 
 async function init(context: Context, folder: string, { name, upgrade }: InitFlags): Promise<void> {

@@ -11,7 +11,9 @@ const PACKING_SECONDS = 120;
 /** Several turns of the cron. */
 const MAINTENANCE_GAP_MS = 3_600_000;
 /** The largest part that fits Cloudflare's smallest request limit of 100 MB, among powers of two. */
-const LARGE_REQUEST_BYTES = 64 * MiB;
+export const LARGE_REQUEST_BYTES = 64 * MiB;
+/** The part size of most clients. */
+const PARALLEL_REQUEST_BYTES = 8 * MiB;
 
 async function packsAndRebuilds({ client, bucket }: Patient): Promise<string | null> {
   const first = randomBytes(4 * MiB);
@@ -25,8 +27,8 @@ async function packsAndRebuilds({ client, bucket }: Patient): Promise<string | n
 }
 
 /** Being told to slow down is Varve keeping within its memory. Any other refusal is not. */
-async function takesParallelUploads({ client, bucket }: Patient): Promise<string | null> {
-  const request = { method: "PUT", body: randomBytes(8 * MiB), headers: { "x-varve-packing": "off" } };
+async function takesParallelUploads({ client, bucket }: Patient, bytes: number): Promise<string | null> {
+  const request = { method: "PUT", body: randomBytes(bytes), headers: { "x-varve-packing": "off" } };
   const uploads = Array.from({ length: PARALLEL_UPLOADS }, (_, index) =>
     sendRaw(client, { bucket, key: `parallel/${index}` }, request),
   );
@@ -34,55 +36,57 @@ async function takesParallelUploads({ client, bucket }: Patient): Promise<string
   return refusals.find((refusal) => refusal && !refusal.includes("SlowDown")) ?? null;
 }
 
-export const PLATFORM_EXAMINATIONS: Examination[] = [
-  {
-    name: "The queue packs, and a delta reads back",
-    severity: "failure",
-    run: packsAndRebuilds,
-    remedy:
-      'Packing needs Workers Paid and the queue consumer in wrangler.toml. "wrangler tail" shows why a job fails.',
-  },
-  {
-    name: `${PARALLEL_UPLOADS} parallel uploads stay within the Worker's memory`,
-    severity: "failure",
-    run: takesParallelUploads,
-    remedy:
-      "Error 1102 means that the Worker ran out of CPU time or memory. Use Workers Paid, keep [limits] in wrangler.toml, and lower the clients' concurrency.",
-  },
-  {
-    name: `A request of ${LARGE_REQUEST_BYTES / MiB} MiB`,
-    severity: "warning",
-    run: async ({ client, bucket }) =>
-      refusalIn(
-        await sendRaw(
-          client,
-          { bucket, key: "large" },
-          { method: "PUT", body: new Uint8Array(LARGE_REQUEST_BYTES), headers: { "x-varve-packing": "off" } },
+export function platformExaminations(requestBytes: number): Examination[] {
+  return [
+    {
+      name: "The queue packs, and a delta reads back",
+      severity: "failure",
+      run: packsAndRebuilds,
+      remedy:
+        'Packing needs Workers Paid and the queue consumer in wrangler.toml. "wrangler tail" shows why a job fails.',
+    },
+    {
+      name: `${PARALLEL_UPLOADS} parallel uploads stay within the Worker's memory`,
+      severity: "failure",
+      run: (patient) => takesParallelUploads(patient, Math.min(requestBytes, PARALLEL_REQUEST_BYTES)),
+      remedy:
+        "Error 1102 means that the Worker ran out of CPU time or memory. Use Workers Paid, keep [limits] in wrangler.toml, and lower the clients' concurrency.",
+    },
+    {
+      name: `A request of ${Number((requestBytes / MiB).toFixed(1))} MiB`,
+      severity: "warning",
+      run: async ({ client, bucket }) =>
+        refusalIn(
+          await sendRaw(
+            client,
+            { bucket, key: "large" },
+            { method: "PUT", body: new Uint8Array(requestBytes), headers: { "x-varve-packing": "off" } },
+          ),
         ),
-      ),
-    remedy: "Raise Network > Maximum Upload Size for the zone, or give clients a smaller part size.",
-  },
-  {
-    name: "The Cache API and KV keep what is put in them",
-    severity: "warning",
-    async run({ client }): Promise<string | null> {
-      const { cache_api, kv } = await callApi<CacheCheck>(client, "POST", "/admin/cache-check");
-      if (!cache_api) return "The Cache API keeps nothing, so reading deltas is slower.";
-      return kv ? null : "KV keeps nothing, so packing is slower.";
+      remedy: "Raise Network > Maximum Upload Size for the zone, or give clients a smaller part size.",
     },
-    remedy:
-      "Serve Varve from a custom domain that is not behind Cloudflare Access, and keep the KV binding in wrangler.toml. This check needs an admin's key.",
-  },
-  {
-    name: "Scheduled work runs",
-    severity: "warning",
-    async run({ client }): Promise<string | null> {
-      const { halted, last_round_at } = await getUpkeepStatus(client);
-      if (last_round_at === null) return "Maintenance has never run.";
-      const isRecent = Date.now() - Date.parse(last_round_at) < MAINTENANCE_GAP_MS;
-      return halted ?? (isRecent ? null : `Maintenance last ran at ${last_round_at}.`);
+    {
+      name: "The Cache API and KV keep what is put in them",
+      severity: "warning",
+      async run({ client }): Promise<string | null> {
+        const { cache_api, kv } = await callApi<CacheCheck>(client, "POST", "/admin/cache-check");
+        if (!cache_api) return "The Cache API keeps nothing, so reading deltas is slower.";
+        return kv ? null : "KV keeps nothing, so packing is slower.";
+      },
+      remedy:
+        "Serve Varve from a custom domain that is not behind Cloudflare Access, and keep the KV binding in wrangler.toml. This check needs an admin's key.",
     },
-    remedy:
-      "A new cron trigger takes up to 15 minutes to start. After that, check [triggers] in wrangler.toml. This check needs an admin's key.",
-  },
-];
+    {
+      name: "Scheduled work runs",
+      severity: "warning",
+      async run({ client }): Promise<string | null> {
+        const { halted, last_round_at } = await getUpkeepStatus(client);
+        if (last_round_at === null) return "Maintenance has never run.";
+        const isRecent = Date.now() - Date.parse(last_round_at) < MAINTENANCE_GAP_MS;
+        return halted ?? (isRecent ? null : `Maintenance last ran at ${last_round_at}.`);
+      },
+      remedy:
+        "A new cron trigger takes up to 15 minutes to start. After that, check [triggers] in wrangler.toml. This check needs an admin's key.",
+    },
+  ];
+}
