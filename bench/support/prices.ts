@@ -22,7 +22,7 @@ export const WORKERS_PAID_DOLLARS = 5;
 export type Meter = keyof typeof PRICES;
 export type Consumption = Partial<Record<Meter, number>>;
 
-export const METERS = Object.keys(PRICES) as Meter[];
+const METERS = Object.keys(PRICES) as Meter[];
 
 export function dollarsFor(use: Consumption, meters: readonly Meter[] = METERS): number {
   return meters.reduce((total, meter) => {

@@ -105,7 +105,15 @@ function toStatement(step: Step, index: number): Sql {
 const TRANSIENT =
   /connection lost|code was updated|storage caused object to be reset|transient issue|replica disconnected/i;
 
+const FULL = /exceeded maximum DB size|SQLITE_FULL/i;
+
 const INDEX = "The index";
+
+function indexFull(cause: unknown): VarveError {
+  const message =
+    "The index is full: the D1 database has reached its size limit. Stored objects can still be read.";
+  return new VarveError("ServiceUnavailable", message, { cause });
+}
 
 export class Database {
   readonly #binding: D1Database;
@@ -167,6 +175,7 @@ export class Database {
       const results = await this.#binding.batch(prepared);
       return results.slice(steps.length).map((result) => result.results);
     } catch (error) {
+      if (FULL.test(messageOf(error))) throw indexFull(error);
       const refused = steps[Number(REFUSAL.exec(messageOf(error))?.[1])];
       throw refused && "refusal" in refused ? refused.refusal() : error;
     }

@@ -1,7 +1,6 @@
 // The one error type. Its code decides the HTTP status; codes are AWS's wherever AWS has one.
 
 const STATUS_BY_CODE = {
-  AccessControlListNotSupported: 400,
   AuthorizationHeaderMalformed: 400,
   AuthorizationQueryParametersError: 400,
   BadDigest: 400,
@@ -13,7 +12,6 @@ const STATUS_BY_CODE = {
   IncorrectNumberOfFilesInPostRequest: 400,
   InvalidArgument: 400,
   InvalidBucketName: 400,
-  InvalidChunkSizeError: 400,
   InvalidDigest: 400,
   InvalidPart: 400,
   InvalidPartOrder: 400,
@@ -21,7 +19,6 @@ const STATUS_BY_CODE = {
   InvalidRequest: 400,
   InvalidStorageClass: 400,
   InvalidTag: 400,
-  InvalidToken: 400,
   InvalidURI: 400,
   KeyTooLongError: 400,
   MalformedACLError: 400,
@@ -64,8 +61,6 @@ const STATUS_BY_CODE = {
   ConditionalRequestConflict: 409,
   EntityAlreadyExists: 409,
   OperationAborted: 409,
-
-  MissingContentLength: 411,
 
   PreconditionFailed: 412,
 

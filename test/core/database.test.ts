@@ -43,3 +43,8 @@ test("a refusal is passed on only if no earlier attempt can still land", async (
   await expect(db.commit(steps)).rejects.toMatchObject({ code: "ServiceUnavailable" });
   await expect(db.commit(steps)).rejects.toMatchObject({ code: "PreconditionFailed" });
 });
+
+test("a full database is named as the cause", async () => {
+  const db = await failingOnce("Exceeded maximum DB size");
+  await expect(db.commit([INSERT])).rejects.toThrow("The index is full");
+});

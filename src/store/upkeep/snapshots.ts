@@ -57,7 +57,7 @@ export const SNAPSHOTS = new StateEntry<Snapshots>("snapshots", {
 });
 
 /** Overlapping rounds may each leave a blob in one folder. Any of them will do. */
-export function snapshotFolder(id: string, part: number | "manifest"): string {
+function snapshotFolder(id: string, part: number | "manifest"): string {
   return `${SNAPSHOT_PREFIX}${id}/${part}/`;
 }
 
