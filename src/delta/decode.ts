@@ -20,7 +20,8 @@ export interface DecoderTools {
 }
 
 export interface StoredSegment extends ByteSource {
-  /** How many bytes of the content it rebuilds. */
+  /** Where in the content it belongs, and how many bytes it rebuilds. */
+  offset: number;
   covers: number;
 }
 
@@ -87,7 +88,7 @@ async function* decodeSegment(
 ): Chunks {
   const frontBytes = Math.min(segment.size, MAX_TABLE_BYTES);
   const front = await collect(segment.read({ offset: 0, length: frontBytes }), frontBytes);
-  const table = decodeTable(front);
+  const table = decodeTable(front, segment.offset / PAGE_BYTES);
   const last = table.at(-1);
   if (!last || table.length !== pageCount(segment.covers) || last.offset + last.length !== segment.size) {
     throw damagedPack("has a table that does not fit it");
@@ -108,12 +109,12 @@ export async function* decodeRange(
   segments: readonly StoredSegment[],
   { offset, length }: ByteRange,
 ): AsyncGenerator<Uint8Array> {
-  let segmentStart = 0;
+  let position = offset;
   for (const segment of segments) {
-    const start = Math.max(0, offset - segmentStart);
-    const end = Math.min(segment.covers, offset + length - segmentStart);
-    segmentStart += segment.covers;
-    if (start < end) yield* decodeSegment(tools, segment, start, end);
+    const end = Math.min(segment.offset + segment.covers, offset + length);
+    if (position < segment.offset || position >= end) continue;
+    yield* decodeSegment(tools, segment, position - segment.offset, end - segment.offset);
+    position = end;
   }
-  if (segmentStart < offset + length) throw damagedPack("lacks a segment");
+  if (position < offset + length) throw damagedPack("lacks a segment");
 }

@@ -6,9 +6,9 @@ import { MiB } from "../core/bytes.ts";
 import { type EncoderTools, WindowEncoder } from "./encode-window.ts";
 import { type EncodedWindow, encodeTable, MAX_TABLE_BYTES } from "./format.ts";
 import { type ByteSource, PAGE_BYTES, type Position, readPages } from "./pages.ts";
+import { MAX_SEGMENT_WINDOWS } from "./slice-sizes.ts";
 import { INITIAL_STATE } from "./tokens/index.ts";
 
-const MAX_SEGMENT_WINDOWS = 256;
 const FULL_SEGMENT_BYTES = 3 * MiB;
 /** More than a table takes for a window, or for a source, apart from token states. */
 const TABLE_FIELD_BYTES = 12;
@@ -42,10 +42,11 @@ export async function encodeSegment(
   from: Position,
   { maxBytes, onWindow }: SegmentOptions,
 ): Promise<Segment | null> {
+  const firstWindow = from.offset / PAGE_BYTES;
   const encoder = new WindowEncoder(tools, content.size, from);
   const windows: EncodedWindow[] = [];
   let [offset, bodyBytes, tableBytes] = [from.offset, 0, 0];
-  for await (const raw of readPages(content, from.offset / PAGE_BYTES, MAX_SEGMENT_WINDOWS)) {
+  for await (const raw of readPages(content, firstWindow, MAX_SEGMENT_WINDOWS)) {
     const window = await encoder.encode(raw);
     onWindow?.(raw);
     windows.push(window);
@@ -57,7 +58,7 @@ export async function encodeSegment(
     if (bodyBytes > maxBytes) return null;
     if (bodyBytes >= FULL_SEGMENT_BYTES || tableBytes >= MAX_TABLE_BYTES / 2) break;
   }
-  const table = encodeTable(windows);
+  const table = encodeTable(firstWindow, windows);
   const length = table.length + bodyBytes;
   if (length > maxBytes) return null;
   return {

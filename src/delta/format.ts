@@ -41,10 +41,11 @@ export interface TableEntry extends WindowHeader {
   length: number;
 }
 
-export function encodeTable(windows: readonly EncodedWindow[]): Uint8Array {
+export function encodeTable(firstWindow: number, windows: readonly EncodedWindow[]): Uint8Array {
   const table = new ByteWriter();
   table.bytes(MAGIC);
   table.byte(FORMAT_VERSION);
+  table.varint(firstWindow);
   table.varint(windows.length);
   const stated = new Set<number>();
   let lastPage = 0;
@@ -73,11 +74,12 @@ function known<T>(value: T | undefined | false): T {
   );
 }
 
-/** `front` is the start of a segment: all of it, or at least `MAX_TABLE_BYTES`. */
-export function decodeTable(front: Uint8Array): TableEntry[] {
+/** `front` is the start of a segment: all of it, or at least `MAX_TABLE_BYTES`. `firstWindow` is its place. */
+export function decodeTable(front: Uint8Array, firstWindow: number): TableEntry[] {
   const table = new ByteReader(front);
   if (!equalBytes(table.bytes(MAGIC.length), MAGIC)) throw damagedPack("has no table");
   known(table.byte() === FORMAT_VERSION);
+  if (table.varint() !== firstWindow) throw damagedPack("has a segment in the wrong place");
   const states = new Map<number, Uint8Array>();
   const entries: TableEntry[] = [];
   let number = 0;

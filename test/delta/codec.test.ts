@@ -73,7 +73,9 @@ describe("a pack", () => {
     const property = fc.asyncProperty(place, fc.integer({ min: 1, max: 255 }), async (at, flip) => {
       const changed = Buffer.from(bytes);
       changed[at] ^= flip;
-      const outcome = await unpack(reference, [{ bytes: changed, covers }]).catch((error) => error);
+      const outcome = await unpack(reference, [{ bytes: changed, offset: 0, covers }]).catch(
+        (error) => error,
+      );
       expect(hasCode(outcome, "DataDamaged", "InternalError") || outcome.bytes.equals(content)).toBe(true);
     });
     await fc.assert(property, { numRuns: 200 });
@@ -97,6 +99,8 @@ describe("a pack", () => {
     const content = Buffer.concat([noise(4 * MiB, "new"), edited(reference, 1)]);
     const { segments } = await pack(reference, content);
     expect(segments).toHaveLength(2);
+    const twice = [segments[0], { ...segments[0], offset: segments[1].offset }];
+    await expect(unpack(reference, twice)).rejects.toThrow(/wrong place/);
     const across = { offset: segments[0].covers - 10, length: 20 };
     expect((await unpack(reference, segments, across)).bytes).toEqual(
       content.subarray(across.offset, across.offset + 20),

@@ -9,12 +9,12 @@ import { unpack } from "./support.ts";
 
 test.each(Object.entries(GOLDEN))("%s still rebuilds its content", async (name, sample) => {
   const { reference, content } = sample();
-  const { bytes } = await unpack(reference, [{ bytes: fixture(name), covers: content.length }]);
+  const { bytes } = await unpack(reference, [{ bytes: fixture(name), offset: 0, covers: content.length }]);
   expect(sha256(bytes)).toBe(sha256(content));
 });
 
 test("the golden packs use every view, codec and compression, and a token state", () => {
-  const windows = Object.keys(GOLDEN).flatMap((name) => decodeTable(fixture(name)));
+  const windows = Object.keys(GOLDEN).flatMap((name) => decodeTable(fixture(name), 0));
   const used = new Set(windows.flatMap(({ view, codec, compression }) => [view, codec, compression]));
   expect(used).toEqual(new Set(["raw", "tokens", "literal", "copy", "vcdiff", "patch", "none", "brotli"]));
   expect(windows.some(({ sources }) => sources.some(({ entry }) => entry?.length))).toBe(true);

@@ -7,13 +7,14 @@ import { decodeRange } from "../../src/delta/decode.ts";
 import { encodeSegment, START } from "../../src/delta/encode.ts";
 import { decodeTable } from "../../src/delta/format.ts";
 import { PageReader } from "../../src/delta/page-reader.ts";
-import { pageCount } from "../../src/delta/pages.ts";
+import { PAGE_BYTES, pageCount } from "../../src/delta/pages.ts";
 import { ReferenceIndex } from "../../src/delta/reference-index.ts";
 
 export const xdelta = new Xdelta(xdeltaModule);
 
 export interface PackedSegment {
   bytes: Buffer;
+  offset: number;
   covers: number;
 }
 
@@ -38,20 +39,24 @@ export async function pack(reference: Uint8Array, content: Uint8Array) {
     const tools = { xdelta, index, loadPages: pages.load };
     const segment = await encodeSegment(tools, sourceOf(content), from, { maxBytes: Infinity });
     if (!segment) throw new Error("A segment outgrew an infinite limit.");
-    segments.push({ bytes: Buffer.concat(segment.chunks), covers: segment.next.offset - from.offset });
+    segments.push({
+      bytes: Buffer.concat(segment.chunks),
+      offset: from.offset,
+      covers: segment.next.offset - from.offset,
+    });
     from = segment.next;
   }
   return {
     segments,
     ratio: segments.reduce((total, { bytes }) => total + bytes.length, 0) / content.length,
-    windows: segments.flatMap(({ bytes }) => decodeTable(bytes)),
+    windows: segments.flatMap(({ bytes, offset }) => decodeTable(bytes, offset / PAGE_BYTES)),
   };
 }
 
 export async function unpack(reference: Uint8Array, segments: PackedSegment[], wanted?: ByteRange) {
   const range = wanted ?? { offset: 0, length: segments.reduce((total, { covers }) => total + covers, 0) };
   const source = sourceOf(reference);
-  const stored = segments.map(({ bytes, covers }) => ({ ...sourceOf(bytes), covers }));
+  const stored = segments.map(({ bytes, ...place }) => ({ ...sourceOf(bytes), ...place }));
   const loadPages = new PageReader(source, pageCount(range.length)).load;
   const bytes = Buffer.concat(await Array.fromAsync(decodeRange({ xdelta, loadPages }, stored, range)));
   return { bytes, referenceReads: source.reads, packReads: stored.flatMap(({ reads }) => reads) };

@@ -12,6 +12,7 @@ import type { DeltaLimit } from "../../delta/likeness.ts";
 import { PageReader } from "../../delta/page-reader.ts";
 import { PAGE_BYTES, type Position, pageCount } from "../../delta/pages.ts";
 import { spanFor } from "../../delta/reference-index.ts";
+import { WHOLE_SLICE_WINDOWS } from "../../delta/slice-sizes.ts";
 import { type BlobDescriptor, contentFolder } from "../../store/blobs/format.ts";
 import { type WrittenBlob, writeStream } from "../../store/blobs/write.ts";
 import type { Content, StoredContent } from "../../store/model.ts";
@@ -27,7 +28,7 @@ import { commitStaged, stagedFrom } from "../../store/staging.ts";
 import type { Turn } from "./turn.ts";
 
 const NOTHING_WRITTEN: Written = { offset: 0, entry: "", blobCount: 0, storedSize: 0 };
-const WHOLE_SLICE_BYTES = 256 * MiB;
+
 /** A content's list of blobs has to fit a D1 row. */
 const MAX_SEGMENTS = 16_000;
 /** The reference's index, and a copy of it on its way to or from a cache. */
@@ -78,11 +79,13 @@ interface Slice {
   next: Position;
 }
 
-async function verify(turn: Turn, { blob, reference, digest }: Slice, length: number): Promise<void> {
+async function verify(turn: Turn, { blob, reference, digest, next }: Slice, offset: number): Promise<void> {
   const { job, stored } = turn.state;
+  // A segment is read at its place in the content; a whole slice is just its bytes.
+  const content = { ...stored.content, blobs: [blob.ref], firstOffset: offset };
+  const range = { offset: reference ? offset : 0, length: next.offset - offset };
   try {
-    const content = { ...stored.content, size: length, blobs: [blob.ref] };
-    const rebuilt = await extendDigest(null, turn.source({ content, reference }).read({ offset: 0, length }));
+    const rebuilt = await extendDigest(null, turn.source({ content, reference }).read(range));
     if (rebuilt !== digest)
       throw new VarveError("InternalError", "What was written does not read back the same.");
   } catch (error) {
@@ -96,7 +99,7 @@ async function keep(turn: Turn, slice: Slice, swap: Swap): Promise<void> {
   const { job, stored } = turn.state;
   const { blob, next } = slice;
   const before = job.progress.written ?? NOTHING_WRITTEN;
-  await verify(turn, slice, next.offset - before.offset);
+  await verify(turn, slice, before.offset);
   const written: Written = {
     offset: next.offset,
     entry: toBase64(next.entry),
@@ -162,7 +165,7 @@ export function writeDeltaSlice(
 export function writeWholeSlice(turn: Turn, swap: Swap): Promise<void> {
   const { job, stored } = turn.state;
   const { offset } = job.progress.written ?? NOTHING_WRITTEN;
-  const length = Math.min(WHOLE_SLICE_BYTES, stored.content.size - offset);
+  const length = Math.min(WHOLE_SLICE_WINDOWS * PAGE_BYTES, stored.content.size - offset);
   const hash = createHash("sha256");
   async function* bytes(): Chunks {
     for await (const chunk of turn.source(stored).read({ offset, length })) {

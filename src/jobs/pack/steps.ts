@@ -58,7 +58,7 @@ async function continueDelta(
 function continueUnpacking(turn: Turn, sketch: Sketch, former: Content): Promise<void> {
   const { job } = turn.state;
   return writeWholeSlice(turn, (storedSize) => [
-    ...swapToWhole(job, "new-reference", storedSize),
+    swapToWhole(job, "new-reference", storedSize),
     publishProfile(job, sketch),
     retire(former.id),
     nameHeir(former.id, job.contentId),

@@ -10,10 +10,13 @@ import { readPayload, recordDamage } from "../payload.ts";
 import { forgetAll } from "./memory-cache.ts";
 import { xdelta } from "./xdelta.ts";
 
+/** A packed content, or just its segments from `firstOffset` on. */
+export type PackBlobs = Pick<Content, "id" | "blobs"> & { firstOffset?: number };
+
 /** Rebuilds a range of a packed content. Damage is recorded on the content whose bytes are at fault. */
 export async function* readPacked(
   runtime: Runtime,
-  content: Pick<Content, "id" | "blobs">,
+  content: PackBlobs,
   reference: Content,
   range: ByteRange,
   cache: PageCache | null,
@@ -30,11 +33,18 @@ export async function* readPacked(
   }
   const source = { size: reference.size, read: (wanted: ByteRange) => read(reference, wanted) };
   const pages = new PageReader(source, pageCount(range.length), cache);
-  const segments = content.blobs.map((blob) => ({
-    size: blob.length,
-    covers: blob.covers ?? 0,
-    read: (wanted: ByteRange) => read({ id: content.id, blobs: [blob] }, wanted),
-  }));
+  let nextOffset = content.firstOffset ?? 0;
+  const segments = content.blobs.map((blob) => {
+    const { length: size, covers = 0 } = blob;
+    const offset = nextOffset;
+    nextOffset += covers;
+    return {
+      size,
+      offset,
+      covers,
+      read: (wanted: ByteRange) => read({ id: content.id, blobs: [blob] }, wanted),
+    };
+  });
   let sent = 0;
   try {
     for await (const chunk of decodeRange({ xdelta, loadPages: pages.load }, segments, range)) {

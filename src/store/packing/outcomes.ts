@@ -1,7 +1,7 @@
 // The writes that change how a content is stored. Each must follow `stillHeld` in its batch.
 
 import { type Guard, guard, json, type Sql, type Step, sql } from "../../core/database.ts";
-import { VarveError } from "../../core/errors.ts";
+
 import { RELEASE_UNUSED } from "../contents.ts";
 import type { BlobRef } from "../model.ts";
 import { CAN_SERVE } from "./candidates.ts";
@@ -35,38 +35,20 @@ export function discardBlob(job: Job, blob: BlobRef): Sql {
   return sql`INSERT OR IGNORE INTO garbage (content_id, blob_id) VALUES (${job.contentId}, ${blob.id})`;
 }
 
-/** The job's blobs become the content's, and a trigger retires the old ones. */
-function swap(
-  job: Job,
-  referenceId: string | null,
-  status: WholeStatus | "packed",
-  storedSize: number,
-): Step[] {
-  const blobs = sql`(SELECT jobs.blobs FROM jobs WHERE ${thisJob(job)})`;
-  return [
-    // Each slice was verified alone. This is the check that together they are the content.
-    guard(
-      sql`(SELECT sum(coalesce(value ->> 'covers', value ->> 'length')) FROM json_each(${blobs}))
-        = (SELECT size FROM contents WHERE id = ${job.contentId})`,
-      () => new VarveError("InternalError", "The slices that were written do not add up to the object."),
-    ),
-    sql`UPDATE contents SET reference_id = ${referenceId}, status = ${status}, status_detail = NULL,
-          damage = NULL, stored_size = ${storedSize}, blobs = ${blobs}
-        WHERE id = ${job.contentId}`,
-  ];
+/** The job's blobs become the content's. Triggers check that they add up to it, and retire the old ones. */
+function swap(job: Job, referenceId: string | null, status: WholeStatus | "packed", storedSize: number): Sql {
+  return sql`UPDATE contents SET reference_id = ${referenceId}, status = ${status}, status_detail = NULL,
+      damage = NULL, stored_size = ${storedSize}, blobs = (SELECT blobs FROM jobs WHERE ${thisJob(job)})
+    WHERE id = ${job.contentId}`;
 }
 
 export function swapToDelta(job: Job, referenceId: string, storedSize: number): Step[] {
   const mayBeDelta = sql`EXISTS (SELECT 1 FROM jobs CROSS JOIN contents ON id = content_id
     WHERE ${thisJob(job)} AND max_ratio > 0 AND dependent_count = 0)`;
-  return [
-    canServe(referenceId),
-    guard(mayBeDelta, outdated),
-    ...swap(job, referenceId, "packed", storedSize),
-  ];
+  return [canServe(referenceId), guard(mayBeDelta, outdated), swap(job, referenceId, "packed", storedSize)];
 }
 
-export function swapToWhole(job: Job, status: WholeStatus, storedSize: number): Step[] {
+export function swapToWhole(job: Job, status: WholeStatus, storedSize: number): Sql {
   return swap(job, null, status, storedSize);
 }
 
