@@ -78,15 +78,6 @@ export function createBucketSteps(name: string, ownership: Ownership, config: Bu
   ];
 }
 
-export async function createBucket(
-  runtime: Runtime,
-  name: string,
-  ownership: Ownership,
-  config?: BucketConfig,
-): Promise<void> {
-  await runtime.db.commit(createBucketSteps(name, ownership, config));
-}
-
 /** Unfinished uploads go with the bucket. */
 export async function deleteBucket(runtime: Runtime, bucket: Bucket): Promise<void> {
   await runtime.db.commit([
@@ -126,8 +117,4 @@ export function changeBucketSteps(bucket: Bucket, change: BucketChange): [Guard,
           ownership = ${withFields(sql`ownership`, change.ownership)}, config = ${config}
         WHERE id = ${bucket.id}`,
   ];
-}
-
-export async function changeBucket(runtime: Runtime, bucket: Bucket, change: BucketChange): Promise<void> {
-  await runtime.db.commit(changeBucketSteps(bucket, change));
 }

@@ -6,7 +6,7 @@ import { migrate } from "../../src/core/migrations.ts";
 import { runMaintenance } from "../../src/jobs/maintenance.ts";
 import { recover } from "../../src/jobs/recovery/index.ts";
 import { RECOVERY } from "../../src/jobs/recovery/state.ts";
-import { createBucket } from "../../src/store/buckets.ts";
+import { createBucketSteps } from "../../src/store/buckets.ts";
 import { witness } from "../../src/store/witness.ts";
 import { noise, sha256 } from "../support/data.ts";
 import { MemoryD1 } from "../support/memory/d1.ts";
@@ -56,7 +56,7 @@ export async function drill(
   await world.run(({ db }) => migrate(db));
 
   const newer = noise(500, dice.roll());
-  await world.run((runtime) => createBucket(runtime, NEWCOMER.bucket, client.OWNERSHIP));
+  await world.run((runtime) => runtime.db.commit(createBucketSteps(NEWCOMER.bucket, client.OWNERSHIP)));
   await world.run((runtime) => client.put(runtime, NEWCOMER, newer));
   const stock = () => [...r2.keys("blobs/"), ...r2.keys("snapshots/")];
   const before = stock();

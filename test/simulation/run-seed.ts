@@ -1,6 +1,9 @@
 import { vi } from "vitest";
 import { DAY } from "../../src/core/time.ts";
 
+// So that an object of two windows is already written in slices.
+vi.mock("../../src/delta/slice-sizes.ts", () => ({ MAX_SEGMENT_WINDOWS: 1, WHOLE_SLICE_WINDOWS: 1 }));
+
 /** Longer than any run. Version ids have room for 5,000 of these. */
 const SLOT_MS = 8 * DAY;
 

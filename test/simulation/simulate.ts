@@ -6,7 +6,7 @@ import { vi } from "vitest";
 import { migrate } from "../../src/core/migrations.ts";
 import { HOUR } from "../../src/core/time.ts";
 import { runMaintenance } from "../../src/jobs/maintenance.ts";
-import { changeBucket, createBucket } from "../../src/store/buckets.ts";
+import { changeBucketSteps, createBucketSteps } from "../../src/store/buckets.ts";
 import { SAVED_TABLES } from "../../src/store/upkeep/snapshot-pages.ts";
 import { sha256 } from "../support/data.ts";
 import { MemoryD1 } from "../support/memory/d1.ts";
@@ -29,8 +29,10 @@ const KEYS = ["", "", "aa".repeat(32), "bb".repeat(32)];
 async function setUp(world: World) {
   await world.run(async (runtime) => {
     await migrate(runtime.db);
-    for (const name of [PLAIN, VERSIONED]) await createBucket(runtime, name, client.OWNERSHIP);
-    await changeBucket(runtime, await client.bucketOf(runtime, VERSIONED), { versioning: "Enabled" });
+    for (const name of [PLAIN, VERSIONED]) await runtime.db.commit(createBucketSteps(name, client.OWNERSHIP));
+    await runtime.db.commit(
+      changeBucketSteps(await client.bucketOf(runtime, VERSIONED), { versioning: "Enabled" }),
+    );
   });
   world.r2.afterDelete = () => {
     checkPointers(world);
@@ -122,15 +124,15 @@ export async function simulate(seed: number, start: number, rewrite?: (text: str
     await scheduler.finish(storm(world, workload));
     world.faultRate = 0;
     checkIndex(world);
-    const [{ packed = 0 } = {}] = world.d1.all<{ packed: number }>(
-      "SELECT count(reference_id) AS packed FROM contents",
+    const [deltas] = world.d1.all<{ packed: number; sliced: number }>(
+      "SELECT count(*) AS packed, total(json_array_length(blobs) > 1) AS sliced FROM contents WHERE status = 'packed'",
     );
     const restored = await scheduler.finish(drill(world, workload, faultRate, rewrite));
     await settle(world);
     checkIndex(world);
     await scheduler.finish(checkObjects(world, workload));
     const fingerprint = sha256(JSON.stringify(world.d1.history));
-    return { fingerprint, counts: { ...workload.tally, ...world.tally, packed, restored } };
+    return { fingerprint, counts: { ...workload.tally, ...world.tally, ...deltas, restored } };
   } finally {
     uninstall();
   }

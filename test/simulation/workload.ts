@@ -21,16 +21,22 @@ export class Workload {
   readonly tally = { operations: 0, acknowledged: 0, reads: 0 };
   readonly #world: World;
 
+  /** Added to each new series. Few runs get releases that take several slices, since those are slow. */
+  readonly #bulk: number;
+
   constructor(world: World) {
     this.#world = world;
+    this.#bulk = world.dice.chance(0.15) ? 260 * KiB : 0;
   }
 
   /** Mostly a new release of something sent before; also duplicates, strangers, and odd sizes. */
   #body() {
     const { dice } = this.#world;
     const seed = dice.roll();
-    const earlier = [...this.bodies.values()].filter(({ length }) => length > KiB && length < 100 * KiB);
-    const fresh = () => noise(dice.between(8 * KiB, 40 * KiB), seed);
+    const earlier = [...this.bodies.values()].filter(
+      ({ length }) => length > KiB && length < this.#bulk + 100 * KiB,
+    );
+    const fresh = () => noise(this.#bulk + dice.between(8 * KiB, 40 * KiB), seed);
     const release = () => edited(dice.pick(earlier), seed, 2);
     const odd = () => noise(dice.pick([0, 1, 700, 700, 700, 520 * KiB]), seed);
     const makers = [...Array(7).fill(release), () => dice.pick(earlier), fresh, odd];

@@ -5,7 +5,7 @@ import { migrate } from "../../../src/core/migrations.ts";
 import { chunksOf } from "../../../src/core/streams.ts";
 import { extendDigest } from "../../../src/delta/digest.ts";
 import { tendPacking } from "../../../src/jobs/pack/index.ts";
-import { createBucket } from "../../../src/store/buckets.ts";
+import { createBucketSteps } from "../../../src/store/buckets.ts";
 import { forgetAll, recall, remember } from "../../../src/store/packed/memory-cache.ts";
 import * as client from "../../simulation/client.ts";
 import { Dice } from "../../simulation/dice.ts";
@@ -37,7 +37,7 @@ async function newWorld(variables: Record<string, string> = {}) {
   const settle = <T>(work: Parameters<typeof world.run<T>>[0]) => scheduler.finish(world.run(work));
   await settle(async (runtime) => {
     await migrate(runtime.db);
-    await createBucket(runtime, BUCKET, client.OWNERSHIP);
+    await runtime.db.commit(createBucketSteps(BUCKET, client.OWNERSHIP));
   });
   const send = (key: string, bytes: Uint8Array) =>
     world.run((runtime) => client.put(runtime, { bucket: BUCKET, key }, bytes));

@@ -4,7 +4,7 @@ import { Database } from "../../../src/core/database.ts";
 import { migrate } from "../../../src/core/migrations.ts";
 import type { Runtime } from "../../../src/core/runtime.ts";
 import { readSettings } from "../../../src/core/settings.ts";
-import { createBucket } from "../../../src/store/buckets.ts";
+import { createBucketSteps } from "../../../src/store/buckets.ts";
 import { bucketOf, OWNERSHIP } from "../../simulation/client.ts";
 import { memoryCache, memoryKv } from "./caches.ts";
 import { MemoryD1, type Transaction } from "./d1.ts";
@@ -33,7 +33,7 @@ export async function memoryDeployment(r2 = new MemoryR2(), history: Transaction
   };
   const runtime = parts as Runtime;
   await migrate(runtime.db);
-  if (history.length === 0) await createBucket(runtime, BUCKET, OWNERSHIP);
+  if (history.length === 0) await runtime.db.commit(createBucketSteps(BUCKET, OWNERSHIP));
   return { runtime, d1, r2, wire, bucket: await bucketOf(runtime, BUCKET) };
 }
 
