@@ -1,17 +1,14 @@
-import { crc32 as zlibCrc32 } from "node:zlib";
-import { KiB } from "./bytes.ts";
+import { deflateRawSync, crc32 as zlibCrc32 } from "node:zlib";
 
-/** Below this, setting a stream up costs more than it saves. */
-const MIN_STREAMED_BYTES = 64 * KiB;
+let isAccelerated = false;
 
-/** The CRC-32 of the pieces joined. workerd's own is four times as fast as the one it gives node:zlib. */
-export async function crc32(...pieces: Uint8Array[]): Promise<number> {
-  if (!("DigestStream" in crypto) || pieces.every(({ length }) => length < MIN_STREAMED_BYTES)) {
-    return pieces.reduce((crc, piece) => zlibCrc32(piece, crc), 0);
+/** CRC-32, continued from `previous`. */
+export function crc32(bytes: Uint8Array | string, previous = 0): number {
+  if (!isAccelerated) {
+    // workerd's zlib looks for the CPU's CRC instructions only when it first compresses. They are 4x faster.
+    deflateRawSync("");
+    isAccelerated = true;
   }
-  const stream = new crypto.DigestStream("crc32");
-  const writer = stream.getWriter();
-  for (const piece of pieces) await writer.write(piece);
-  await writer.close();
-  return new DataView(await stream.digest).getUint32(0);
+  // Given no bytes, zlib may start afresh and forget `previous`.
+  return bytes.length === 0 ? previous : zlibCrc32(bytes, previous);
 }

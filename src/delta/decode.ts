@@ -97,8 +97,7 @@ async function* decodeSegment(
   for await (const [entry, body] of withBodies(segment, front, table.slice(number, pageCount(end)))) {
     const { offset, length } = pageRange(segment.covers, number++);
     const raw = decodeWindow(tools.xdelta, entry, body, await tools.loadPages(entry.sources), length);
-    if (raw.length !== length || (await crc32(raw)) !== entry.check)
-      throw damagedPack("rebuilds the wrong bytes");
+    if (raw.length !== length || crc32(raw) !== entry.check) throw damagedPack("rebuilds the wrong bytes");
     yield narrow(raw, Math.max(0, start - offset), end - offset);
   }
 }

@@ -70,7 +70,7 @@ export class WindowEncoder {
       sources,
       body,
       compression: body === plain ? "none" : "brotli",
-      check: await crc32(raw),
+      check: crc32(raw),
     };
   }
 

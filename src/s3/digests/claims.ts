@@ -4,7 +4,8 @@ import { VarveError } from "../../core/errors.ts";
 import type { ChecksumAlgorithm } from "../../store/model.ts";
 import { notImplemented } from "../errors.ts";
 import { type Fields, listItems, type S3Request } from "../request.ts";
-import { CHECKSUM_ALGORITHMS, checksumHeader, digestOf } from "./algorithms.ts";
+import { CHECKSUM_ALGORITHMS, checksumHeader } from "./algorithms.ts";
+import { digestOf } from "./hasher.ts";
 
 export interface ChecksumClaim {
   algorithm: ChecksumAlgorithm;

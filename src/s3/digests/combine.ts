@@ -2,7 +2,7 @@
 
 import { concatBytes, fromBase64, fromHex, toBase64, toHex } from "../../core/bytes.ts";
 import type { Checksum, ChecksumAlgorithm, Part } from "../../store/model.ts";
-import { digestOf } from "./algorithms.ts";
+import { digestOf } from "./hasher.ts";
 
 /** A reflected CRC: its top bit stands for x^0. */
 interface Crc {

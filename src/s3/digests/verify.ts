@@ -4,8 +4,9 @@
 import type { Payload } from "../../auth/index.ts";
 import { fromBase64, toHex } from "../../core/bytes.ts";
 import { VarveError } from "../../core/errors.ts";
-import { checksumHeader, type DigestAlgorithm, Hasher } from "./algorithms.ts";
+import { checksumHeader, type DigestAlgorithm } from "./algorithms.ts";
 import type { Claims } from "./claims.ts";
+import { HASHERS } from "./hasher.ts";
 
 export function badDigest(name: string, expected: string, calculated: string): VarveError {
   return new VarveError("BadDigest", `The ${name} you specified did not match what was received.`, {
@@ -30,7 +31,7 @@ export class VerifiedBody implements AsyncIterable<Uint8Array> {
   }
 
   async *[Symbol.asyncIterator](): AsyncGenerator<Uint8Array> {
-    const hashers = new Map([...this.#algorithms].map((algorithm) => [algorithm, new Hasher(algorithm)]));
+    const hashers = new Map([...this.#algorithms].map((algorithm) => [algorithm, HASHERS[algorithm]()]));
     for await (const chunk of this.#payload.chunks) {
       for (const hasher of hashers.values()) await hasher.update(chunk);
       yield chunk;

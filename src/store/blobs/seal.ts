@@ -10,8 +10,7 @@ import type { Settings } from "../../core/settings.ts";
 
 /** Frame 0 is the descriptor; the payload's frames follow from 1. */
 export interface Seal {
-  /** The pieces to store, in order. */
-  close(frame: Uint8Array, index: number): Promise<Uint8Array[]>;
+  close(frame: Uint8Array, index: number): Promise<Uint8Array>;
   /** Null when the frame fails its check. */
   open(stored: Uint8Array, index: number): Promise<Uint8Array | null>;
 }
@@ -38,19 +37,21 @@ function findKey(settings: Settings, keyId: string): Uint8Array {
 }
 
 function checksumSeal(binding: string): Seal {
-  const checksum = (frame: Uint8Array, index: number): Promise<number> =>
-    crc32(utf8(`${binding}\n${index}`), frame);
+  const checksum = (frame: Uint8Array, index: number): number => crc32(frame, crc32(`${binding}\n${index}`));
   return {
-    async close(frame: Uint8Array, index: number): Promise<Uint8Array[]> {
-      const check = new Uint8Array(4);
-      new DataView(check.buffer).setUint32(0, await checksum(frame, index));
-      return [frame, check];
+    async close(frame: Uint8Array, index: number): Promise<Uint8Array> {
+      // Copying a frame costs less than a second write for its check.
+      const stored = sole(new Uint8Array(frame.length + 4));
+      stored.set(frame);
+      new DataView(stored.buffer).setUint32(frame.length, checksum(frame, index));
+      free(frame);
+      return stored;
     },
     async open(stored: Uint8Array, index: number): Promise<Uint8Array | null> {
       if (stored.length < 4) return null;
       const frame = narrow(stored, 0, -4);
       const check = new DataView(stored.buffer, stored.byteOffset + frame.length, 4).getUint32(0);
-      return check === (await checksum(frame, index)) ? frame : null;
+      return check === checksum(frame, index) ? frame : null;
     },
   };
 }
@@ -71,10 +72,10 @@ async function cipherSeal(secret: Uint8Array, binding: string): Promise<Seal> {
     return { name: "AES-GCM", iv };
   };
   return {
-    async close(frame: Uint8Array, index: number): Promise<Uint8Array[]> {
+    async close(frame: Uint8Array, index: number): Promise<Uint8Array> {
       const stored = await crypto.subtle.encrypt(algorithm(index), key, frame);
       free(frame);
-      return [sole(new Uint8Array(stored))];
+      return sole(new Uint8Array(stored));
     },
     async open(stored: Uint8Array, index: number): Promise<Uint8Array | null> {
       const frame = await crypto.subtle.decrypt(algorithm(index), key, stored).catch(() => null);

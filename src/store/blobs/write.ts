@@ -64,9 +64,9 @@ async function encodeBlob(
 
   async function* bytes(): AsyncGenerator<Uint8Array> {
     const header = encodeHeader({ keyId, payloadLength: length, descriptorLength: description.length });
-    yield concatBytes([header, ...(await seal.close(description, 0))]);
+    yield concatBytes([header, await seal.close(description, 0)]);
     let index = 1;
-    for await (const frame of frames) yield* await seal.close(frame, index++);
+    for await (const frame of frames) yield await seal.close(frame, index++);
   }
   return { key, ref: { id, length, stored, ...(keyId && { keyId }) }, bytes: bytes() };
 }

@@ -1,30 +1,30 @@
-// The isolate's own cache. Entries are copied into one ring of fixed size and overwritten oldest first:
-// kept as separate buffers, evicted ones would linger until a major collection and exceed any bound.
+// The isolate's own cache. Entries are copied into a ring of banks and overwritten oldest first: kept as
+// separate buffers, evicted ones would linger until a major collection and exceed any bound.
 // What is built from an entry is checked, and a failure empties the ring.
 
 import { sole } from "../../core/buffers.ts";
 import { MiB } from "../../core/bytes.ts";
 
-export const MEMORY_CACHE_BYTES = 12 * MiB;
-const MAX_ENTRY_BYTES = MEMORY_CACHE_BYTES / 3;
+/** Allocated when first needed. No entry is larger, or spans two. */
+const BANK_BYTES = 2 * MiB;
+const BANKS = 6;
+export const MEMORY_CACHE_BYTES = BANKS * BANK_BYTES;
 const MAX_ENTRIES = 1024;
 
 interface Slot {
   /** Counted over all turns of the ring. */
   start: number;
-  length: number;
+  bytes: Uint8Array;
 }
 
-let ring: Uint8Array | undefined;
+const banks: Uint8Array[] = [];
 let written = 0;
 /** Oldest first. */
 const slots = new Map<string, Slot>();
 
 export function recall(name: string): Uint8Array | null {
   const slot = slots.get(name);
-  if (!slot || !ring) return null;
-  const at = slot.start % MEMORY_CACHE_BYTES;
-  return sole(ring.slice(at, at + slot.length));
+  return slot ? sole(slot.bytes.slice()) : null;
 }
 
 export function forgetAll(): void {
@@ -32,15 +32,18 @@ export function forgetAll(): void {
 }
 
 export function remember(name: string, bytes: Uint8Array): void {
-  if (bytes.length > MAX_ENTRY_BYTES || slots.has(name)) return;
-  ring ??= new Uint8Array(MEMORY_CACHE_BYTES);
-  const room = MEMORY_CACHE_BYTES - (written % MEMORY_CACHE_BYTES);
+  if (bytes.length > BANK_BYTES || slots.has(name)) return;
+  const room = BANK_BYTES - (written % BANK_BYTES);
   const start = bytes.length <= room ? written : written + room;
   written = start + bytes.length;
   for (const [oldName, slot] of slots) {
     if (slot.start >= written - MEMORY_CACHE_BYTES && slots.size < MAX_ENTRIES) break;
     slots.delete(oldName);
   }
-  ring.set(bytes, start % MEMORY_CACHE_BYTES);
-  slots.set(name, { start, length: bytes.length });
+  const number = Math.floor(start / BANK_BYTES) % BANKS;
+  const bank = banks[number] ?? new Uint8Array(BANK_BYTES);
+  banks[number] = bank;
+  const kept = bank.subarray(start % BANK_BYTES).subarray(0, bytes.length);
+  kept.set(bytes);
+  slots.set(name, { start, bytes: kept });
 }

@@ -12,6 +12,9 @@ import { SharedCache } from "./shared-cache.ts";
 /** Leaves room for pages that differ in size, and for isolated ones. */
 const RUN_SHARE = 0.875;
 
+/** The front of a larger reference is too small a part of it to be worth the whole ring. */
+const MAX_RUN_REFERENCE_BYTES = 4 * MEMORY_CACHE_BYTES;
+
 function nameOf({ number, entry }: PageName): string {
   return entry === null ? `raw ${number}` : `tokens ${number} ${toBase64(entry)}`;
 }
@@ -24,7 +27,9 @@ export function localPageCache(reference: Content): PageCache {
   return {
     get: async (name) => recall(`${reference.id} ${nameOf(name)}`),
     async put(name: PageName, page: Uint8Array, isolated: boolean): Promise<void> {
-      const fits = name.number * page.length < RUN_SHARE * MEMORY_CACHE_BYTES;
+      const fits =
+        reference.size <= MAX_RUN_REFERENCE_BYTES &&
+        name.number * page.length < RUN_SHARE * MEMORY_CACHE_BYTES;
       if (isolated || fits) remember(`${reference.id} ${nameOf(name)}`, page);
     },
   };

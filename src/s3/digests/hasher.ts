@@ -1,0 +1,52 @@
+// Digests of a body that arrives in chunks. A DigestStream leaves garbage for every chunk that only a major
+// collection removes, so it serves just the algorithms that nothing else has.
+
+import { Buffer } from "node:buffer";
+import { createHash } from "node:crypto";
+import { toBase64 } from "../../core/bytes.ts";
+import { crc32 } from "../../core/crc.ts";
+import type { DigestAlgorithm } from "./algorithms.ts";
+
+export interface Hasher {
+  update(chunk: Uint8Array): void | Promise<void>;
+  /** Base64. */
+  finish(): string | Promise<string>;
+}
+
+function cryptoHasher(name: string): Hasher {
+  const hash = createHash(name);
+  return { update: (chunk) => void hash.update(chunk), finish: () => hash.digest("base64") };
+}
+
+function crc32Hasher(): Hasher {
+  const digest = Buffer.alloc(4);
+  return {
+    update: (chunk) => void digest.writeUInt32BE(crc32(chunk, digest.readUInt32BE())),
+    finish: () => digest.toString("base64"),
+  };
+}
+
+function streamHasher(name: string): Hasher {
+  const stream = new crypto.DigestStream(name);
+  const writer = stream.getWriter();
+  return {
+    update: (chunk) => writer.write(chunk),
+    finish: () => writer.close().then(async () => toBase64(await stream.digest)),
+  };
+}
+
+export const HASHERS: Record<DigestAlgorithm, () => Hasher> = {
+  CRC32: crc32Hasher,
+  CRC32C: () => streamHasher("crc32c"),
+  CRC64NVME: () => streamHasher("crc64nvme"),
+  MD5: () => cryptoHasher("md5"),
+  SHA1: () => cryptoHasher("sha1"),
+  SHA256: () => cryptoHasher("sha256"),
+};
+
+/** Base64. */
+export async function digestOf(algorithm: DigestAlgorithm, bytes: Uint8Array): Promise<string> {
+  const hasher = HASHERS[algorithm]();
+  await hasher.update(bytes);
+  return hasher.finish();
+}
