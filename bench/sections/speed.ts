@@ -11,7 +11,7 @@ import { inTurns, timedGet, timedRequest } from "../support/http.ts";
 import { runXdelta } from "../support/peers.ts";
 import { median, printTable, secondsFor, target } from "../support/report.ts";
 
-const TURNS = 11;
+const TURNS = 21;
 const LARGE_BYTES = 32 * MiB;
 const UNPACKED = { "x-varve-packing": "off" };
 
@@ -81,7 +81,7 @@ async function getRow(
   return throughputRow(work, body.length, await inTurns(TURNS, ...readers), goal);
 }
 
-export function firstPair(name: SeriesName): [reference: Buffer, next: Buffer] {
+function firstPair(name: SeriesName): [reference: Buffer, next: Buffer] {
   const [first, second] = releasesOf(name);
   if (!first || !second) throw new Error(`${name} needs two versions.`);
   return [first.bytes(), second.bytes()];
@@ -112,6 +112,7 @@ async function transfers(rivals: Rivals): Promise<void> {
     [
       await putRow(rivals, "PUT, 32 MiB, unsigned payload", () => ({})),
       await putRow(rivals, "PUT, 32 MiB, signed payload and CRC32", checksumHeaders),
+      await putRow(rivals, "PUT, 32 MiB, CRC64NVME", () => ({ "x-amz-checksum-algorithm": "CRC64NVME" })),
       await getRow(rivals, "GET, whole, 32 MiB", "whole", whole, 0.5),
       await getRow(
         rivals,

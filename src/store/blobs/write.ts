@@ -24,7 +24,7 @@ export interface WrittenBlob {
 }
 
 /** Up to here a payload is gathered first, which lets a failed put be repeated. */
-export const BUFFERED_BYTES = MiB / 2;
+const BUFFERED_BYTES = MiB / 2;
 
 interface EncodedBlob {
   key: string;
