@@ -39,7 +39,7 @@ function workloads(): Workload[] {
       monthsKept: 12,
     },
     {
-      name: "Backups",
+      name: "Dumps",
       sample: nightlyDumps(14),
       uploadsPerMonth: 30_000,
       downloadsPerUpload: 0.1,

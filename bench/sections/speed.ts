@@ -28,11 +28,11 @@ function throughputRow(
   work: string,
   bytes: number,
   [ours = [], theirs = []]: number[][],
-  goal?: number,
+  goal: number,
 ): string[] {
   const ratio = median(theirs) / median(ours);
   const speeds = [ours, theirs].map((times) => `${(bytes / MiB / median(times)).toFixed(0)} MiB/s`);
-  return [work, ...speeds, ratio.toFixed(2), goal ? target(work, String(goal), ratio >= goal) : "-"];
+  return [work, ...speeds, ratio.toFixed(2), target(work, String(goal), ratio >= goal)];
 }
 
 function checksumHeaders(body: Buffer): Record<string, string> {
