@@ -1,7 +1,15 @@
 // A folder of releases for a real client to work on, and a way to run that client with nothing inherited.
 
 import { execFile } from "node:child_process";
-import { mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import {
+  mkdirSync,
+  mkdtempSync,
+  readdirSync,
+  readFileSync,
+  rmSync,
+  utimesSync,
+  writeFileSync,
+} from "node:fs";
 import { tmpdir } from "node:os";
 import path from "node:path";
 import { gzipSync } from "node:zlib";
@@ -30,6 +38,8 @@ export const DIGESTS = Object.fromEntries(
   Object.entries(FILES).map(([name, bytes]) => [name, sha256(bytes)]),
 );
 
+const LONG_AGO = new Date("2024-01-01");
+
 export const FORMS = ["whole", "packed"] as const;
 export type Form = (typeof FORMS)[number];
 
@@ -55,6 +65,8 @@ export class Workspace {
     const file = path.join(this.directory, name);
     mkdirSync(path.dirname(file), { recursive: true });
     writeFileSync(file, content);
+    // S3 keeps whole seconds, so to `aws s3 sync` a file from the second of its upload looks newer.
+    utimesSync(file, LONG_AGO, LONG_AGO);
   }
 
   digestsIn(folder: string) {
