@@ -19,7 +19,7 @@ interface Inspector {
   close(): void;
 }
 
-export async function connectInspector({ worker }: Deployment): Promise<Inspector> {
+async function connectInspector({ worker }: Deployment): Promise<Inspector> {
   const socket = new WebSocket(new URL("/core:user:varve", await worker.miniflare.getInspectorURL()));
   await new Promise((resolve, reject) => {
     socket.addEventListener("open", resolve);
