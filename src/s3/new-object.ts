@@ -91,7 +91,7 @@ export async function storeObject(
     conditions,
   };
   const written = await putObject(runtime, bucket, version, { staged, sha256: body.hex("SHA256"), packing });
-  return { ...version, ...written, size: staged.blobs.reduce((total, blob) => total + blob.length, 0) };
+  return { ...version, ...written, size: staged.size };
 }
 
 export function writtenHeaders(bucket: Bucket, object: WrittenObject): Record<string, string> {

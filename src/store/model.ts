@@ -174,6 +174,8 @@ export interface StoredContent {
 export interface StagedBlobs {
   contentId: string;
   blobs: BlobRef[];
+  /** Their payloads together. */
+  size: number;
   /** R2's own time for the oldest of them, which the commit holds against the orphan sweep. */
   writtenAt: number;
 }

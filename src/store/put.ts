@@ -117,8 +117,7 @@ export async function putObject(
   version: NewVersion,
   { staged, sha256, packing }: StagedObject,
 ): Promise<WrittenVersion> {
-  const size = staged.blobs.reduce((total, blob) => total + blob.length, 0);
-  const content = { id: staged.contentId, size, sha256, blobs: staged.blobs, packing };
+  const content = { id: staged.contentId, size: staged.size, sha256, blobs: staged.blobs, packing };
   const steps = [
     ...insertContent(runtime.settings, bucket, version.key, content),
     ...versionSteps(bucket, version, content),

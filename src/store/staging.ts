@@ -8,7 +8,7 @@ import type { Runtime } from "../core/runtime.ts";
 import { type Chunks, collect, rechunk } from "../core/streams.ts";
 import { type BlobDescriptor, contentFolder } from "./blobs/format.ts";
 import { type WrittenBlob, writeBytes, writeStream } from "./blobs/write.ts";
-import type { StagedBlobs } from "./model.ts";
+import type { BlobRef, StagedBlobs } from "./model.ts";
 
 /** R2 must be told a length, so a body that declares none is cut into blobs of this size. */
 const UNSIZED_BLOB_BYTES = 4 * MiB;
@@ -32,6 +32,7 @@ export function stagedFrom(contentId: string, written: readonly WrittenBlob[]): 
   return {
     contentId,
     blobs: written.map(({ ref }) => ref),
+    size: written.reduce((total, { ref }) => total + ref.length, 0),
     writtenAt: Math.min(Number.MAX_SAFE_INTEGER, ...written.map(({ writtenAt }) => writtenAt)),
   };
 }
@@ -74,6 +75,12 @@ function notSwept({ writtenAt }: StagedBlobs): Guard {
   );
 }
 
+/** Hands blobs that were written but will never be committed to the collector. */
+export function discardBlobs(contentId: string, blobs: readonly BlobRef[]): Sql {
+  return sql`INSERT OR IGNORE INTO garbage (content_id, blob_id)
+    SELECT ${contentId}, value ->> 'id' FROM json_each(${json(blobs)})`;
+}
+
 /** Commits steps that take staged blobs over. A refusal is final, so it hands them to the collector. */
 export async function commitStaged<T>(
   runtime: Runtime,
@@ -85,10 +92,7 @@ export async function commitStaged<T>(
     return await runtime.db.commit<T>([notSwept(staged), ...steps], result);
   } catch (error) {
     if (hasCode(error, "ServiceUnavailable")) throw error;
-    await runtime.db.write([
-      sql`INSERT OR IGNORE INTO garbage (content_id, blob_id)
-          SELECT ${staged.contentId}, value ->> 'id' FROM json_each(${json(staged.blobs)})`,
-    ]);
+    await runtime.db.write([discardBlobs(staged.contentId, staged.blobs)]);
     throw error;
   }
 }

@@ -78,8 +78,7 @@ export async function putPart(
   { number, etag, checksum }: Pick<Part, "number" | "etag" | "checksum">,
   staged: StagedBlobs,
 ): Promise<Part> {
-  const { blobs } = staged;
-  const size = blobs.reduce((total, blob) => total + blob.length, 0);
+  const { blobs, size } = staged;
   const modifiedAt = Date.now();
   const uploaded = sql`(SELECT sum(size) FROM parts WHERE upload_id = ${upload.id})`;
   const replaceable = sql`(SELECT total(size) FROM versions

@@ -22,9 +22,9 @@ import { localPageCache } from "../../store/packed/page-cache.ts";
 import { xdelta } from "../../store/packed/xdelta.ts";
 import type { Written } from "../../store/packing/jobs.ts";
 import { forgiveFailures, saveProgress, stillHeld } from "../../store/packing/leases.ts";
-import { appendBlob, discardBlob, endSteps } from "../../store/packing/outcomes.ts";
+import { appendBlob, endSteps } from "../../store/packing/outcomes.ts";
 import { readMemory } from "../../store/read.ts";
-import { commitStaged, stagedFrom } from "../../store/staging.ts";
+import { commitStaged, discardBlobs, stagedFrom } from "../../store/staging.ts";
 import type { Turn } from "./turn.ts";
 
 const NOTHING_WRITTEN: Written = { offset: 0, entry: "", blobCount: 0, storedSize: 0 };
@@ -90,7 +90,7 @@ async function verify(turn: Turn, { blob, reference, digest, next }: Slice, offs
       throw new VarveError("InternalError", "What was written does not read back the same.");
   } catch (error) {
     forgetAll();
-    turn.runtime.defer("discard a slice", turn.runtime.db.write([discardBlob(job, blob.ref)]));
+    turn.runtime.defer("discard a slice", turn.runtime.db.write([discardBlobs(job.contentId, [blob.ref])]));
     throw error;
   }
 }

@@ -1,7 +1,6 @@
 // The writes that change how a content is stored. Each must follow `stillHeld` in its batch.
 
 import { type Guard, guard, json, type Sql, type Step, sql } from "../../core/database.ts";
-
 import { RELEASE_UNUSED } from "../contents.ts";
 import type { BlobRef } from "../model.ts";
 import { CAN_SERVE } from "./candidates.ts";
@@ -28,11 +27,6 @@ export function unpinSteps(job: Job): Sql[] {
 
 export function appendBlob(job: Job, blob: BlobRef): Sql {
   return sql`UPDATE jobs SET blobs = json_insert(blobs, '$[#]', json(${json(blob)})) WHERE ${thisJob(job)}`;
-}
-
-/** For a blob that was written but will never be committed. */
-export function discardBlob(job: Job, blob: BlobRef): Sql {
-  return sql`INSERT OR IGNORE INTO garbage (content_id, blob_id) VALUES (${job.contentId}, ${blob.id})`;
 }
 
 /** The job's blobs become the content's. Triggers check that they add up to it, and retire the old ones. */
