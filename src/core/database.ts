@@ -3,7 +3,9 @@
 
 import { hasCode, messageOf, VarveError } from "./errors.ts";
 import { newId } from "./ids.ts";
+import { logFailure } from "./log.ts";
 import { unavailable, withRetries } from "./retry.ts";
+import { MINUTE } from "./time.ts";
 
 export type SqlValue = string | number | null;
 
@@ -101,9 +103,22 @@ function toStatement(step: Step, index: number): Sql {
   return sql`SELECT json_extract('{}', iif(${step.condition}, '$', ${`refused by guard ${index}`}))`;
 }
 
-/** Overload, timeouts and resource resets are left out: they call for less load, not for more attempts. */
-const TRANSIENT =
-  /connection lost|code was updated|storage caused object to be reset|transient issue|replica disconnected/i;
+/** D1's passing errors. Overload, timeouts and resource resets call for less load, not for more attempts. */
+const TRANSIENT = new RegExp(
+  [
+    "network connection lost",
+    "reset because its code was updated",
+    "internal error.*caused object to be reset",
+    "internal error; reference",
+    "transient issue on remote node",
+    "replica disconnected",
+    "client disconnected",
+  ].join("|"),
+  "i",
+);
+
+/** SQLite's code for a broken constraint, and for a trigger's RAISE. */
+const CONSTRAINT = /SQLITE_CONSTRAINT/;
 
 const FULL = /exceeded maximum DB size|SQLITE_FULL/i;
 
@@ -114,6 +129,16 @@ function indexFull(cause: unknown): VarveError {
     "The index is full: the D1 database has reached its size limit. Stored objects can still be read.";
   return new VarveError("ServiceUnavailable", message, { cause });
 }
+
+/** A fault of Varve's or damage to the index. Logged here, since a caller may turn it into a 503. */
+function constraintFailed(cause: unknown): VarveError {
+  logFailure("constraint failed", cause);
+  const message = "The index refused a change that would make it inconsistent. The log has the cause.";
+  return new VarveError("InternalError", message, { cause });
+}
+
+/** D1 gives its size with every answer. This is the latest that the isolate has seen. */
+const knownSizes = new WeakMap<D1Database, { bytes: number; seenAt: number }>();
 
 export class Database {
   readonly #binding: D1Database;
@@ -126,6 +151,13 @@ export class Database {
 
   async read<T>(query: Query<T>): Promise<T> {
     return this.write([], query);
+  }
+
+  /** The database's size in bytes. It costs a call only if D1 has not answered for a minute. */
+  async size(): Promise<number> {
+    const { seenAt = 0 } = knownSizes.get(this.#binding) ?? {};
+    if (Date.now() - seenAt > MINUTE) await this.read(rows(sql`SELECT 1`));
+    return knownSizes.get(this.#binding)?.bytes ?? 0;
   }
 
   /**
@@ -173,9 +205,11 @@ export class Database {
     try {
       const prepared = statements.map(({ text, values }) => this.#binding.prepare(text).bind(...values));
       const results = await this.#binding.batch(prepared);
+      knownSizes.set(this.#binding, { bytes: results.at(-1)?.meta.size_after ?? 0, seenAt: Date.now() });
       return results.slice(steps.length).map((result) => result.results);
     } catch (error) {
       if (FULL.test(messageOf(error))) throw indexFull(error);
+      if (CONSTRAINT.test(messageOf(error))) throw constraintFailed(error);
       const refused = steps[Number(REFUSAL.exec(messageOf(error))?.[1])];
       throw refused && "refusal" in refused ? refused.refusal() : error;
     }

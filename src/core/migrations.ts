@@ -6,7 +6,7 @@ import access from "../../migrations/0003_access.sql";
 import signIn from "../../migrations/0004_sign_in.sql";
 import upkeep from "../../migrations/0005_upkeep.sql";
 import { type Database, guard, rows, type Sql, sql } from "./database.ts";
-import { hasCode, VarveError } from "./errors.ts";
+import { hasCode, messageOf, VarveError } from "./errors.ts";
 
 export const MIGRATIONS: Record<string, string> = {
   "0001_store.sql": store,
@@ -24,7 +24,14 @@ const LEDGER = sql`CREATE TABLE IF NOT EXISTS d1_migrations (
 /** Ends the name of a migration that earlier releases can safely ignore, such as a new index. */
 const COMPATIBLE = ".compatible.sql";
 
-/** Relies on the files' layout: a statement starts in the first column, and a trigger's body is indented. */
+/** Enough of a statement to find it in its file. */
+const QUOTED_CHARACTERS = 120;
+
+/**
+ * Relies on the files' layout: a statement starts in the first column, and a trigger's body is indented.
+ * From 0006 on, a file has one statement a line and no comments, which `wrangler d1 migrations apply
+ * --remote` needs.
+ */
 function splitStatements(script: string): Sql[] {
   return script
     .replace(/--.*/g, "")
@@ -33,19 +40,59 @@ function splitStatements(script: string): Sql[] {
     .filter(({ text }) => text !== "");
 }
 
+/** What SQLite said of a statement. Null for a failure of D1 itself, such as a timeout. */
+function sqliteComplaint(error: unknown): string | null {
+  const said = messageOf(error instanceof VarveError ? error.cause : error);
+  return said.includes("SQLITE_") ? said : null;
+}
+
+/**
+ * D1 does not say which statement of a batch failed. So this bisects: it sends the start of the batch,
+ * followed by a guard that always undoes it.
+ */
+async function findFailing(db: Database, statements: readonly Sql[]): Promise<number> {
+  const undone = new VarveError("OperationAborted", "A trial is always undone.");
+  const undo = guard(sql`false`, () => undone);
+  let [passes, fails] = [0, statements.length];
+  while (fails - passes > 1) {
+    const count = (passes + fails) >> 1;
+    const outcome = await db.write([...statements.slice(0, count), undo]).catch((error: unknown) => error);
+    if (outcome === undone) passes = count;
+    else if (sqliteComplaint(outcome) !== null) fails = count;
+    else throw outcome;
+  }
+  return fails - 1;
+}
+
+async function explainFailure(
+  db: Database,
+  name: string,
+  statements: readonly Sql[],
+  cause: unknown,
+): Promise<string> {
+  const complaint = sqliteComplaint(cause);
+  if (complaint === null) return `The migration ${name} did not finish. ${messageOf(cause)}`;
+  const index = await findFailing(db, statements).catch(() => null);
+  const text = index === null ? undefined : statements[index]?.text.replace(/\s+/g, " ");
+  const place = index === null ? "" : ` at statement ${index + 1}, "${text?.slice(0, QUOTED_CHARACTERS)}"`;
+  return `The migration ${name} failed${place}, and was undone. ${complaint}`;
+}
+
 async function apply(db: Database, name: string, script: string): Promise<void> {
+  const statements = splitStatements(script);
   try {
     await db.write([
       guard(
         sql`NOT EXISTS (SELECT 1 FROM d1_migrations WHERE name = ${name})`,
         () => new VarveError("OperationAborted", `${name} is already applied.`),
       ),
-      ...splitStatements(script),
+      ...statements,
       sql`INSERT INTO d1_migrations (name) VALUES (${name})`,
     ]);
-  } catch (error) {
+  } catch (cause) {
     // Another first request got there sooner, which is just as good.
-    if (!hasCode(error, "OperationAborted")) throw error;
+    if (hasCode(cause, "OperationAborted")) return;
+    throw new VarveError("ServiceUnavailable", await explainFailure(db, name, statements, cause), { cause });
   }
 }
 

@@ -1,4 +1,4 @@
-import { expect, test } from "vitest";
+import { expect, onTestFinished, test, vi } from "vitest";
 import { guard, sql } from "../../src/core/database.ts";
 import { VarveError } from "../../src/core/errors.ts";
 import { memoryDeployment } from "../support/memory/deployment.ts";
@@ -20,6 +20,12 @@ async function failingOnce(message: string, lands = false) {
 
 test.each([
   "Network connection lost.",
+  "D1 DB reset because its code was updated.",
+  "Cannot resolve D1 DB due to transient issue on remote node.",
+  "Can't read from request stream because client disconnected.",
+  "Replica disconnected from primary.",
+  "internal error; reference = 0c1kq7d2m5e8",
+  "Internal error in Durable Object storage write caused object to be reset.",
   "Internal error in D1 DB storage caused object to be reset.",
   "Internal error while starting up D1 DB storage caused object to be reset.",
 ])("a commit lands once, and gives its result, after: %s", async (message) => {
@@ -31,6 +37,8 @@ test.each([
 
 test.each([
   "D1 DB is overloaded. Too many requests queued.",
+  "D1 DB's isolate exceeded its memory limit and was reset.",
+  "D1 DB exceeded its CPU time limit and was reset.",
   "D1 DB storage operation exceeded timeout which caused object to be reset.",
 ])("a batch is not sent again after: %s", async (message) => {
   const db = await failingOnce(message);
@@ -47,4 +55,17 @@ test("a refusal is passed on only if no earlier attempt can still land", async (
 test("a full database is named as the cause", async () => {
   const db = await failingOnce("Exceeded maximum DB size");
   await expect(db.commit([INSERT])).rejects.toThrow("The index is full");
+});
+
+test("a broken constraint is logged with its cause, and the client is not told to try again", async () => {
+  const logged = vi.spyOn(console, "error").mockImplementation(() => undefined);
+  onTestFinished(() => logged.mockRestore());
+  const { db } = (await memoryDeployment()).runtime;
+  const before = db.calls;
+  await expect(db.commit([INSERT, INSERT])).rejects.toMatchObject({
+    code: "InternalError",
+    message: expect.not.stringContaining("try again"),
+  });
+  expect(db.calls - before).toBe(1);
+  expect(logged.mock.calls).toEqual([[expect.stringContaining("UNIQUE constraint failed: state.name")]]);
 });

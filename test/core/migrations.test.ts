@@ -53,8 +53,57 @@ test("an index from a later release is refused, unless its migrations say that t
   });
 });
 
+test("a migration that fails names its statement, changes nothing, and runs once the cause is gone", async () => {
+  const started = await startServer();
+  onTestFinished(() => started.stop());
+  await started.sql("CREATE TABLE garbage (of_someone_else)");
+  const { status, body } = await started.call("GET", "/stats");
+  expect(status).toBe(503);
+  expect(body.error.message).toMatch(
+    /^The migration 0001_store.sql failed at statement \d+, "CREATE TABLE garbage \(.*already exists/,
+  );
+  expect(await started.sql("SELECT name FROM sqlite_master WHERE name = 'buckets'")).toEqual([]);
+  await started.sql("DROP TABLE garbage");
+  await started.newBucket();
+});
+
+const files = Object.entries(MIGRATIONS);
+const LAST_FREE_LAYOUT = "0005_upkeep.sql";
+
 // D1's own splitter, which only `--remote` meets, cuts a trigger short at any of these.
-test.each(Object.entries(MIGRATIONS))("%s has no CR, CASE, or BEGIN and END out of place", (_, script) => {
-  const code = script.replace(/--.*/g, "").replace(/^(BEGIN|END;)$/gm, "");
-  expect(code).not.toMatch(/\r|\b(begin|end|case)\b/i);
+test.each(files.filter(([name]) => name <= LAST_FREE_LAYOUT))(
+  "%s has no CR, CASE, or BEGIN and END out of place",
+  (_, script) => {
+    const code = script.replace(/--.*/g, "").replace(/^(BEGIN|END;)$/gm, "");
+    expect(code).not.toMatch(/\r|\b(begin|end|case)\b/i);
+  },
+);
+
+/** The lines that are not one whole statement, or hold what that splitter is known to trip on. */
+function unsuitedLines(script: string) {
+  const suits = (line: string) => {
+    const trigger = /^(CREATE TRIGGER .*) BEGIN (.*); END;$/.exec(line);
+    const whole = trigger ? `${trigger[1]} ${trigger[2]?.replaceAll(";", "")};` : line;
+    return /^[A-Z][^;]*;$/.test(whole) && !/--|\/\*|\r|\b(begin|end|case)\b/i.test(whole);
+  };
+  return script.split("\n").filter((line) => line !== "" && !suits(line));
+}
+
+test("later migrations have one statement a line and no comments", () => {
+  const trigger = "CREATE TRIGGER t AFTER INSERT ON a BEGIN DELETE FROM b; DELETE FROM c; END;";
+  expect(unsuitedLines(`DROP TABLE a;\n\n${trigger}\n`)).toEqual([]);
+  for (const script of [
+    "-- why",
+    "DROP TABLE a; DROP TABLE b;",
+    "DROP TABLE /* why */ a;",
+    "DROP TABLE a;\r\n",
+    trigger.replace(" BEGIN", "\nBEGIN"),
+    trigger.replace("END", "end"),
+    trigger.replace("DELETE FROM b", "SELECT CASE WHEN 1 THEN 2 END"),
+  ]) {
+    expect(unsuitedLines(script), script).not.toEqual([]);
+  }
+  for (const [name, script] of files.filter(([name]) => name > LAST_FREE_LAYOUT)) {
+    expect(unsuitedLines(script), name).toEqual([]);
+  }
 });

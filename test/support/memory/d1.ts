@@ -14,7 +14,19 @@ export interface Transaction {
   statements: Statement[];
 }
 
+const SQLITE_CONSTRAINT = 19;
+
+/** D1 ends the message with SQLite's code. */
+function asD1Error(error: unknown) {
+  const { message, errcode } = error as { message: string; errcode?: number };
+  if (errcode === undefined) return error;
+  const code = (errcode & 0xff) === SQLITE_CONSTRAINT ? "SQLITE_CONSTRAINT" : "SQLITE_ERROR";
+  return new Error(`D1_ERROR: ${message}: ${code}`);
+}
+
 export class MemoryD1 {
+  /** What D1 reports as its size. */
+  bytes = 0;
   /** Replaying the start of it gives the database as it was. */
   readonly history: Transaction[] = [];
   readonly #sqlite = new DatabaseSync(":memory:");
@@ -48,17 +60,17 @@ export class MemoryD1 {
       return results;
     } catch (error) {
       this.#sqlite.exec("ROLLBACK");
-      throw error;
+      throw asD1Error(error);
     }
   }
 
   binding(wire: Wire) {
-    const meta = { rows_read: 0, rows_written: 0 };
+    const meta = () => ({ rows_read: 0, rows_written: 0, size_after: this.bytes });
     return {
       prepare: (text: string) => ({ bind: (...values: SqlValue[]) => ({ text, values }) }),
       batch: (statements: Statement[]) =>
         wire.call("d1", () =>
-          this.#run({ at: Date.now(), statements }).map((results) => ({ results, meta })),
+          this.#run({ at: Date.now(), statements }).map((results) => ({ results, meta: meta() })),
         ),
     };
   }
