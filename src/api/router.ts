@@ -9,6 +9,7 @@ import { describeError } from "../core/log.ts";
 import { adminRoutes } from "./admin/index.ts";
 import { cacheCheckRoute } from "./cache-check.ts";
 import { serveConsole } from "./console.ts";
+import { health } from "./health.ts";
 import { jsonResponse, type PathParameters, type Route } from "./http.ts";
 import { signInRoutes } from "./sign-in/index.ts";
 import { storageRoutes } from "./storage/index.ts";
@@ -50,7 +51,9 @@ async function runRoute(
 
 const router = IttyRouter<IRequest, [Exchange], Response>({ base: "/_" });
 
-router.get("/health", () => jsonResponse({ status: "ok" }, { headers: API_HEADERS }));
+router.get("/health", async (_, { runtime }) =>
+  jsonResponse(await health(runtime.db), { headers: API_HEADERS }),
+);
 for (const route of ROUTES) {
   const register = router[route.method.toLowerCase() as Lowercase<Route["method"]>];
   register(`/api${route.path}`, (raw, exchange) => runRoute(route, raw, exchange));

@@ -28,6 +28,15 @@ export interface UpkeepStatus {
   snapshot: SnapshotStatus;
   scrub: ScrubStatus;
   encryption: EncryptionStatus;
+  index: IndexStatus;
+}
+
+/** How full the D1 database is. */
+export interface IndexStatus {
+  bytes: number;
+  limit_bytes: number;
+  /** Set once it passes 80% of the limit. */
+  warning: string | null;
 }
 
 /** `POST /_/api/verify?bucket=B&key=K[&version_id=V]`. Needs the right to read the object. */

@@ -58,7 +58,7 @@ function timestamp(name: string, help: string, time: string | number | null | un
   );
 }
 
-function upkeepMetrics({ halted, last_round_at, snapshot, scrub }: UpkeepStatus): Metric[] {
+function upkeepMetrics({ halted, last_round_at, snapshot, scrub }: Omit<UpkeepStatus, "index">): Metric[] {
   return [
     single("maintenance_halted", "1 while maintenance waits for a recovery.", Number(halted !== null)),
     timestamp("last_maintenance", "When the latest round of maintenance began.", last_round_at),

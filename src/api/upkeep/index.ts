@@ -1,6 +1,6 @@
 // Routes for maintenance, integrity, snapshots, recovery and encryption. See docs/durability.md.
 
-import type { MaintenanceReport, ScrubStatus, SnapshotStatus } from "../../contract/upkeep.ts";
+import type { MaintenanceReport, ScrubStatus, SnapshotStatus, UpkeepStatus } from "../../contract/upkeep.ts";
 import type { Query } from "../../core/database.ts";
 import { VarveError } from "../../core/errors.ts";
 import type { Exchange } from "../../core/exchange.ts";
@@ -10,6 +10,7 @@ import { beginScrub } from "../../jobs/scrub.ts";
 import { beginSnapshot, tendSnapshots } from "../../jobs/snapshot.ts";
 import { checkIndex } from "../../jobs/trust.ts";
 import { asAdmin } from "../admin/admin.ts";
+import { indexStatus } from "../health.ts";
 import { type Route, route } from "../http.ts";
 import { getDamage, verifyObject } from "./integrity.ts";
 import { getRetained, purge } from "./purge.ts";
@@ -18,6 +19,11 @@ import { encryptionStatusQuery, SCRUB_STATUS, SNAPSHOT_STATUS, upkeepStatusQuery
 
 function showing<T>(queryFor: (settings: Settings) => Query<T>): (exchange: Exchange) => Promise<T> {
   return async (exchange) => (await asAdmin(exchange, queryFor(exchange.runtime.settings))).found;
+}
+
+async function getStatus(exchange: Exchange): Promise<UpkeepStatus> {
+  const status = await showing(upkeepStatusQuery)(exchange);
+  return { ...status, index: await indexStatus(exchange.runtime.db) };
 }
 
 async function maintain(exchange: Exchange): Promise<MaintenanceReport> {
@@ -47,7 +53,7 @@ async function takeSnapshot(exchange: Exchange): Promise<SnapshotStatus> {
 export const upkeepRoutes: Route[] = [
   route("POST", "/verify", verifyObject),
   route("POST", "/admin/maintenance", maintain),
-  route("GET", "/admin/upkeep", showing(upkeepStatusQuery)),
+  route("GET", "/admin/upkeep", getStatus),
   route(
     "GET",
     "/admin/scrub",

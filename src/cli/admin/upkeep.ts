@@ -2,6 +2,7 @@ import type { Command } from "commander";
 import {
   type EncryptionStatus,
   getUpkeepStatus,
+  type IndexStatus,
   listDamage,
   purge,
   runMaintenance,
@@ -39,6 +40,14 @@ function encryptionRows({ current_key_id, settled, keys }: EncryptionStatus): st
   ];
 }
 
+/** The first release does not report its index. */
+function indexRows(index: IndexStatus | undefined): string[][] {
+  if (!index) return [];
+  const share = Math.floor((100 * index.bytes) / index.limit_bytes);
+  const size = ["Index:", `${formatBytes(index.bytes)}, ${share}% of what D1 holds`];
+  return index.warning ? [size, ["Warning:", index.warning]] : [size];
+}
+
 function haltedRows(halted: string | null): string[][] {
   return halted ? [["Halted:", `${halted} See "varve admin recover".`]] : [];
 }
@@ -63,6 +72,7 @@ export function addUpkeep(admin: Command, context: Context): void {
           snapshotRow(status.snapshot),
           scrubRow(status.scrub),
           damaged,
+          ...indexRows(status.index),
           ...encryptionRows(status.encryption),
         ]),
       );

@@ -30,6 +30,11 @@ export function Alarms(): VNode | null {
           Damaged bytes are never served. Uploading the same file again heals them.
         </Notice>
       )}
+      {status.index.warning && (
+        <Notice tone="warn" title="The index is nearly full">
+          {status.index.warning}
+        </Notice>
+      )}
       {missing.length > 0 && (
         <Notice tone="bad" title="An encryption key is missing" action={action}>
           Stored data needs key {missing.map(({ key_id }) => key_id).join(", ")}. Add it to

@@ -1,0 +1,33 @@
+import { expect, onTestFinished, test, vi } from "vitest";
+import { health } from "../../src/api/health.ts";
+import { memoryDeployment } from "../support/memory/deployment.ts";
+import { useServer } from "../support/server.ts";
+
+const server = useServer();
+
+test("the status gives the size that D1 reports, and health has nothing to warn of", async () => {
+  const { index } = await server.api("GET", "/admin/upkeep");
+  expect(index).toMatchObject({ limit_bytes: 10e9, warning: null });
+  expect(index.bytes).toBeGreaterThan(100_000);
+  expect(await (await fetch(`${server.url}/_/health`)).json()).toEqual({ status: "ok" });
+});
+
+test("health warns past 80% of 10 GB, and asks D1 once a minute", async () => {
+  const { runtime, d1, wire } = await memoryDeployment();
+  vi.useFakeTimers({ toFake: ["Date"] });
+  onTestFinished(() => void vi.useRealTimers());
+  const warningsLater = async (bytes: number) => {
+    d1.bytes = bytes;
+    vi.advanceTimersByTime(61_000);
+    return (await health(runtime.db)).warnings?.map(({ code }) => code);
+  };
+  expect(await warningsLater(8e9)).toBeUndefined();
+  expect(await warningsLater(8e9 + 1)).toEqual(["IndexNearlyFull"]);
+
+  const { calls } = runtime.db;
+  await health(runtime.db);
+  expect(runtime.db.calls).toBe(calls);
+
+  wire.call = () => Promise.reject(new Error("D1 DB is overloaded."));
+  expect(await warningsLater(0)).toEqual(["IndexUnreachable"]);
+});
