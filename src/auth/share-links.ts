@@ -1,25 +1,45 @@
 // A share link is an ordinary presigned URL, signed by the server. It is signed with the credential that its
 // maker came with, so it has their rights at the time of use and dies with that credential. People who came
 // through a provider may have no access key, so their identity stands in for one.
+//
+// The link's id is put before the access key id that it names. The signature covers both, so the id cannot be
+// taken out, and the link works only while its record exists.
 
 import { createHmac } from "node:crypto";
 import { AwsV4Signer } from "aws4fetch";
 import { type Credential, callerQuery, credentialQuery } from "../access/index.ts";
 import { masterKeyId, requireMasterKey } from "../access/sealing.ts";
 import type { LinkRequest, ShareLink } from "../contract/sign-in.ts";
-import { constant, mapQuery, type Query, sql } from "../core/database.ts";
+import { combine, constant, mapQuery, type Query, sql } from "../core/database.ts";
 import { VarveError } from "../core/errors.ts";
 import type { Exchange } from "../core/exchange.ts";
+import { newId } from "../core/ids.ts";
 import type { Settings } from "../core/settings.ts";
 import { isoTime, SECOND } from "../core/time.ts";
 import { originOf } from "./cookies.ts";
+import { isRecordedQuery, recordLink } from "./link-records.ts";
 import type { Grounds } from "./sessions.ts";
 import { canonicalPath, canonicalQuery, type Pair, timestampOf, uriEncode } from "./signing/v4.ts";
 
 const STAND_IN = /^link-([0-9a-f]{8})-([0-9a-f]{28})$/;
+const RECORDED = /^share-([0-9a-f]{28})-(.+)$/;
 
-/** As `credentialQuery`, but it knows the stand-in keys too. */
+/** As `credentialQuery`, but it knows the keys that links name too. Reading it throws for a revoked link. */
 export function signerQuery(settings: Settings, accessKeyId: string): Query<Credential | null> {
+  const [, linkId, signer] = RECORDED.exec(accessKeyId) ?? [];
+  if (!linkId || !signer) return keyOrStandInQuery(settings, accessKeyId);
+  const both = combine({
+    recorded: isRecordedQuery(linkId, signer),
+    credential: keyOrStandInQuery(settings, signer),
+  });
+  return mapQuery(both, ({ recorded, credential }) => {
+    // Not an unknown key: opening an old link is no guess, and must not lock an address out.
+    if (!recorded) throw new VarveError("AccessDenied", "This link has been revoked.");
+    return credential;
+  });
+}
+
+function keyOrStandInQuery(settings: Settings, accessKeyId: string): Query<Credential | null> {
   const [, keyId, identityId] = STAND_IN.exec(accessKeyId) ?? [];
   if (!identityId) return credentialQuery(settings, accessKeyId);
   const masterKey = [settings.masterKey, ...settings.oldMasterKeys].find(
@@ -65,19 +85,24 @@ export async function makeShareLink(
 ): Promise<ShareLink> {
   const { db, settings } = exchange.runtime;
   const now = Date.now() - (Date.now() % SECOND);
-  const expires_at = isoTime(now + wanted.expires_in * SECOND);
-  if (!settings.authentication) return { url: objectUrl(exchange, wanted, []), expires_at };
-  const credential = await db.read(signerQuery(settings, signingKeyId(settings, grounds)));
+  const expiresAt = now + wanted.expires_in * SECOND;
+  const expires_at = isoTime(expiresAt);
+  if (!settings.authentication) return { id: null, url: objectUrl(exchange, wanted, []), expires_at };
+  const url = objectUrl(exchange, wanted, [["X-Amz-Expires", String(wanted.expires_in)]]);
+  const credential = await db.read(keyOrStandInQuery(settings, signingKeyId(settings, grounds)));
   if (!credential) throw new VarveError("Unauthenticated", "The credential has just been revoked.");
+  const { caller, accessKeyId, secret } = credential;
+  const id = newId();
+  const recorded = await recordLink(db, { ...wanted, id, userId: caller.id, signer: accessKeyId, expiresAt });
   const signer = new AwsV4Signer({
     method: wanted.method,
-    url: objectUrl(exchange, wanted, [["X-Amz-Expires", String(wanted.expires_in)]]),
-    accessKeyId: credential.accessKeyId,
-    secretAccessKey: credential.secret,
+    url,
+    accessKeyId: recorded ? `share-${id}-${accessKeyId}` : accessKeyId,
+    secretAccessKey: secret,
     service: "s3",
     region: "auto",
     datetime: timestampOf(now),
     signQuery: true,
   });
-  return { url: (await signer.sign()).url.href, expires_at };
+  return { id: recorded ? id : null, url: (await signer.sign()).url.href, expires_at };
 }

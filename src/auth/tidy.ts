@@ -11,14 +11,15 @@ function removeSome(table: Sql, key: Sql, condition: Sql): Query<number> {
   return mapQuery(removed, ({ length }) => length);
 }
 
-/** Removes sessions and counts of failures that have lapsed, a bounded number at a time. Answers how many. */
+/** Removes sessions, share links and counts of failures that have lapsed, a bounded number at a time. Answers how many. */
 export async function tidySignIn({ db, settings }: Runtime): Promise<number> {
-  const { sessions, attempts } = await db.write(
+  const { sessions, links, attempts } = await db.write(
     [],
     combine({
       sessions: removeSome(sql`sessions`, sql`id`, sql`NOT ${sessionIsLive(settings)}`),
+      links: removeSome(sql`share_links`, sql`id`, sql`expires_at <= ${Date.now()}`),
       attempts: removeSome(sql`failed_attempts`, sql`rowid`, sql`expires_at <= ${Date.now()}`),
     }),
   );
-  return sessions + attempts;
+  return sessions + links + attempts;
 }

@@ -230,8 +230,28 @@ export type PresignRequest = v.InferInput<typeof PresignRequest>;
 export type LinkRequest = v.InferOutput<typeof PresignRequest>;
 
 export interface ShareLink {
+  /** Null for a link that is not kept track of, and so can be neither listed nor revoked. */
+  id: string | null;
   url: string;
   expires_at: string;
+}
+
+/** A link that has not expired. Its URL is not kept. */
+export interface ListedLink {
+  id: string;
+  user: string;
+  bucket: string;
+  key: string;
+  version_id: string | null;
+  method: LinkRequest["method"];
+  created_at: string;
+  expires_at: string;
+}
+
+/** GET /links for one's own and GET /admin/links for everyone's, newest first. DELETE …/:id revokes one. */
+export interface LinkList {
+  links: ListedLink[];
+  next: string | null;
 }
 
 export interface Lockout {

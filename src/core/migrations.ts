@@ -5,6 +5,7 @@ import packing from "../../migrations/0002_packing.sql";
 import access from "../../migrations/0003_access.sql";
 import signIn from "../../migrations/0004_sign_in.sql";
 import upkeep from "../../migrations/0005_upkeep.sql";
+import shareLinks from "../../migrations/0008_console.sql";
 import { type Database, guard, rows, type Sql, sql } from "./database.ts";
 import { hasCode, messageOf, VarveError } from "./errors.ts";
 
@@ -14,6 +15,7 @@ export const MIGRATIONS: Record<string, string> = {
   "0003_access.sql": access,
   "0004_sign_in.sql": signIn,
   "0005_upkeep.sql": upkeep,
+  "0008_console.sql": shareLinks,
 };
 
 const LEDGER = sql`CREATE TABLE IF NOT EXISTS d1_migrations (

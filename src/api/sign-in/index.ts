@@ -3,9 +3,9 @@ import { entranceRoutes } from "./entrance.ts";
 import { identityRoutes } from "./identities.ts";
 import { lockoutRoutes } from "./lockouts.ts";
 import { mappingRuleRoutes } from "./mapping-rules.ts";
-import { presignRoute } from "./presign.ts";
 import { providerRoutes } from "./providers.ts";
 import { sessionRoutes } from "./sessions.ts";
+import { shareLinkRoutes } from "./share-links.ts";
 
 export const signInRoutes: Route[] = [
   ...entranceRoutes,
@@ -14,5 +14,5 @@ export const signInRoutes: Route[] = [
   ...mappingRuleRoutes,
   ...identityRoutes,
   ...lockoutRoutes,
-  presignRoute,
+  ...shareLinkRoutes,
 ];

@@ -36,7 +36,8 @@ export const V4_PARAMETERS = ["Algorithm", "Credential", "Date", "Expires", "Sig
   (name) => `X-Amz-${name}`,
 );
 
-const CREDENTIAL = /^([^/]{1,128})\/(\d{8})\/([^/]{0,128})\/([^/]+)\/aws4_request$/;
+/** An access key id has at most 128 characters, and a share link puts its own id before it. */
+const CREDENTIAL = /^([^/]{1,192})\/(\d{8})\/([^/]{0,128})\/([^/]+)\/aws4_request$/;
 
 /** Added by the browser or the edge. A script could read one from an error by claiming to have signed it. */
 const NOT_FOR_SCRIPTS = /^(cookie$|cf-)/;

@@ -73,11 +73,66 @@ it("needs a caller", async () => {
   expect((await server.call("POST", "/presign", { bucket, key: "report" }, null)).status).toBe(401);
 });
 
+it("is listed for its maker and for admins, and either can revoke it alone", async () => {
+  const [maker, other] = [await server.createUser("maker", READ), await server.createUser("other", READ)];
+  const make = (key = "report") => server.api("POST", "/presign", { bucket, key }, maker);
+  const [first, second, third] = [await make(), await make(), await make("elsewhere")];
+  const idsAt = async (route, who = ROOT) =>
+    (await server.api("GET", route, undefined, who)).links.map(({ id }) => id).sort();
+
+  expect(await idsAt("/links?key=report", maker)).toEqual([first.id, second.id].sort());
+  expect(await idsAt("/links", other)).toEqual([]);
+  const page = await server.api("GET", "/admin/links?limit=2");
+  expect(page.links[0]).toMatchObject({
+    id: third.id,
+    user: "maker",
+    bucket,
+    key: "elsewhere",
+    method: "GET",
+  });
+  expect(await idsAt(`/admin/links?limit=1&after=${page.next}`)).toEqual([first.id]);
+
+  expect((await server.call("DELETE", `/links/${first.id}`, undefined, other)).status).toBe(404);
+  expect(await statusOf(first.url)).toBe(200);
+  await server.api("DELETE", `/links/${first.id}`, undefined, maker);
+  const failures = await server.api("GET", "/admin/lockouts");
+  expect(await (await fetch(first.url)).text()).toContain("This link has been revoked.");
+  expect(await server.api("GET", "/admin/lockouts")).toEqual(failures);
+  expect(await statusOf(first.url.replace(`share-${first.id}-`, ""))).toBe(403);
+  expect(await statusOf(first.url.replace(first.id, second.id))).toBe(403);
+  expect(await statusOf(second.url)).toBe(200);
+
+  await server.api("DELETE", `/admin/links/${second.id}`);
+  expect(await statusOf(second.url)).toBe(403);
+  expect((await server.api("GET", "/admin/audit?action=link.revoke")).entries).toMatchObject([
+    { actor: "root", target: "shared/report" },
+    { actor: "maker", target: "shared/report" },
+  ]);
+});
+
+it("still works past a user's 1,000 links, but says that it is not listed", async () => {
+  const user = await server.createUser("prolific", READ);
+  const { id } = await server.api("POST", "/presign", { bucket, key: "report" }, user);
+  await server.sql(
+    `INSERT INTO share_links
+     SELECT share_links.id || value, user_id, signer, bucket, share_links.key, NULL, method, expires_at
+     FROM share_links, json_each(?) WHERE share_links.id = ?`,
+    JSON.stringify([...Array(999).keys()]),
+    id,
+  );
+  const link = await server.api("POST", "/presign", { bucket, key: "report" }, user);
+  expect([link.id, await statusOf(link.url)]).toEqual([null, 200]);
+});
+
 it("is made from a password session too, and expires", async () => {
   const browser = new CookieClient(server.url);
   await browser.call("POST", "/sign-in", { password: BOOTSTRAP_PASSWORD });
-  const { url } = (await browser.call("POST", "/presign", { bucket, key: "report", expires_in: 120 })).body;
+  const { id, url } = (await browser.call("POST", "/presign", { bucket, key: "report", expires_in: 120 }))
+    .body;
   expect(await statusOf(url)).toBe(200);
   await advanceClock(server, 120_000);
   expect(await statusOf(url)).toBe(403);
+  expect(JSON.stringify(await server.api("GET", "/links"))).not.toContain(id);
+  await server.maintain();
+  expect(await server.sql("SELECT 1 FROM share_links WHERE id = ?", id)).toEqual([]);
 });

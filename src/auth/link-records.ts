@@ -1,0 +1,79 @@
+// The table `share_links`: one row for each link that may still be used. Revoking a link deletes its row.
+// Like sessions, the rows are not saved for recovery, so losing the index ends links and never revives one.
+
+import { ROOT } from "../access/index.ts";
+import type { LinkRequest, ListedLink } from "../contract/sign-in.ts";
+import {
+  type Database,
+  firstRow,
+  joinSql,
+  mapQuery,
+  type Query,
+  rows,
+  type Sql,
+  sql,
+} from "../core/database.ts";
+import { timeOfId } from "../core/ids.ts";
+import { isoTime } from "../core/time.ts";
+
+/** Making a link takes no permission, so without a limit any user could fill the index. */
+const MAX_RECORDED_PER_USER = 1000;
+
+interface LinkRecord extends LinkRequest {
+  id: string;
+  userId: string;
+  /** The access key id, or its stand-in, whose secret signs the link. */
+  signer: string;
+  expiresAt: number;
+}
+
+export function isRecordedQuery(id: string, signer: string): Query<boolean> {
+  const found = firstRow(sql`SELECT 1 FROM share_links WHERE id = ${id} AND signer = ${signer}`);
+  return mapQuery(found, (row) => row !== null);
+}
+
+/** False when the user has too many links already. */
+export function recordLink(db: Database, link: LinkRecord): Promise<boolean> {
+  const { id, userId, signer, bucket, key, version_id, method, expiresAt } = link;
+  const insert = sql`
+    INSERT OR IGNORE INTO share_links (id, user_id, signer, bucket, key, version_id, method, expires_at)
+    SELECT ${id}, ${userId}, ${signer}, ${bucket}, ${key}, ${version_id ?? null}, ${method}, ${expiresAt}
+    WHERE (SELECT count(*) FROM share_links WHERE user_id = ${userId} AND expires_at > ${Date.now()})
+      < ${MAX_RECORDED_PER_USER}`;
+  return db.write([insert], isRecordedQuery(id, signer));
+}
+
+export type LinkFilter = { [Name in "id" | "userId" | "bucket" | "key" | "after"]?: string | undefined };
+
+type LinkRow = Omit<ListedLink, "created_at" | "expires_at"> & { expiresAt: number };
+
+/** Unexpired links of users who still exist, newest first. */
+export function linksQuery(
+  { id, userId, bucket, key, after }: LinkFilter,
+  limit: number,
+): Query<ListedLink[]> {
+  const conditions = [
+    sql`expires_at > ${Date.now()} AND (users.id IS NOT NULL OR user_id = ${ROOT.id})`,
+    id !== undefined && sql`share_links.id = ${id}`,
+    after !== undefined && sql`share_links.id < ${after}`,
+    userId !== undefined && sql`user_id = ${userId}`,
+    bucket !== undefined && sql`bucket = ${bucket}`,
+    key !== undefined && sql`key = ${key}`,
+  ].filter((condition) => condition !== false);
+  const found = rows<LinkRow>(sql`
+    SELECT share_links.id, coalesce(users.name, ${ROOT.name}) AS user, bucket, key, version_id, method,
+      expires_at AS expiresAt
+    FROM share_links LEFT JOIN users ON users.id = user_id
+    WHERE ${joinSql(conditions, " AND ")} ORDER BY share_links.id DESC LIMIT ${limit}`);
+  return mapQuery(found, (links) =>
+    links.map(({ expiresAt, ...link }) => ({
+      ...link,
+      created_at: isoTime(timeOfId(link.id)),
+      expires_at: isoTime(expiresAt),
+    })),
+  );
+}
+
+export function revokeLink(id: string): Sql {
+  return sql`DELETE FROM share_links WHERE id = ${id}`;
+}
