@@ -47,7 +47,7 @@ export interface Storage {
   /** A reference is a whole object that deltas depend on. */
   form: "whole" | "reference" | "delta";
   stored_size: number;
-  /** Why the object is not a delta; null when it is one. */
+  /** Why the object is not a delta; null when it is one, or the caller may not know. */
   reason: WholeReason | null;
   /** The same in a sentence. */
   explanation: string;
@@ -85,6 +85,9 @@ export interface ObjectInfo {
   metadata: Record<string, string>;
   /** Null when the caller may not read the object's ACL. */
   ownership: OwnershipInfo | null;
+  /** Whether it can be downloaded without signing in. */
+  public: boolean;
+  /** For a caller who may not see the bucket's stats, every object looks whole and unshared. */
   storage: Storage;
 }
 

@@ -61,10 +61,17 @@ describe("a bucket with a reference, a delta and a small file", () => {
     expect(await info(bucket, "readme")).toMatchObject({ storage: { form: "whole", reason: "too-small" } });
   });
 
-  test("a user with one prefix learns neither the reference's key nor the bucket's figures", async () => {
+  test("a user with one prefix learns neither how a file is stored nor the bucket's figures", async () => {
     const rules = [{ effect: "Allow", actions: ["read", "list"], resources: [`${bucket}/shared/*`] }];
     const user = await server.createUser("one-prefix", rules);
-    expect((await info(bucket, "shared/v2/app", user)).storage.reference.key).toBeNull();
+    expect((await info(bucket, "shared/v2/app", user)).storage).toMatchObject({
+      form: "whole",
+      stored_size: second.length,
+      reason: null,
+      reference: null,
+      content_id: "",
+      copies: 1,
+    });
     const refused = [
       `/stats?bucket=${bucket}`,
       `/stats/history?bucket=${bucket}`,
@@ -88,6 +95,16 @@ describe("a bucket with a reference, a delta and a small file", () => {
     const { days } = await server.api("GET", `/stats/history?bucket=${bucket}`);
     expect(days.map((day) => day.object_count)).toEqual([3, 4]);
   });
+});
+
+test("an object is called public when a stranger can download it", async () => {
+  const bucket = await server.newBucket();
+  await server.api("PATCH", `/buckets/${bucket}/settings`, { public_prefixes: ["open/"] });
+  await server.put(bucket, "open/a", "x");
+  await server.put(bucket, "by-acl", "x", { ACL: "public-read" });
+  await server.put(bucket, "members", "x", { ACL: "authenticated-read" });
+  const answers = await Promise.all(["open/a", "by-acl", "members"].map((key) => info(bucket, key)));
+  expect(answers.map((answer) => answer.public)).toEqual([true, true, false]);
 });
 
 test("a deltaspace outlives its reference's own object", async () => {

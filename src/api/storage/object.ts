@@ -1,10 +1,26 @@
-import { decide, effectiveOwnership, maySeeKey } from "../../access/index.ts";
+import { ANONYMOUS, decide, effectiveOwnership, maySeeKey, maySeeStats } from "../../access/index.ts";
 import type { ObjectInfo, Storage } from "../../contract/storage.ts";
 import type { Exchange } from "../../core/exchange.ts";
 import { isoTime } from "../../core/time.ts";
 import { describeStorage, referenceQuery } from "../../store/report.ts";
 import { type ReadableObject, readableObject } from "../readable.ts";
 import { toOwnershipInfo } from "./ownership.ts";
+
+/** Form, stored size and sharing depend on other objects, and would confirm a guess at their content. */
+function undisclosedStorage({ version, stored }: ReadableObject): Storage {
+  const damaged = stored.content.damage ?? stored.reference?.damage;
+  return {
+    form: "whole",
+    stored_size: version.size,
+    reason: null,
+    explanation: "How it is stored is shown to those who may list the whole bucket.",
+    reference: null,
+    content_id: "",
+    dependents: 0,
+    copies: 1,
+    damage: damaged ? "Its stored bytes have failed a check." : null,
+  };
+}
 
 async function storageOf(exchange: Exchange, { caller, bucket, stored }: ReadableObject): Promise<Storage> {
   const { form, storedSize, referenceId, reason, explanation } = describeStorage(stored);
@@ -48,6 +64,9 @@ export async function getObjectInfo(exchange: Exchange): Promise<ObjectInfo> {
     headers: version.attributes.headers,
     metadata: version.attributes.metadata,
     ownership: seesOwnership ? toOwnershipInfo(effectiveOwnership(bucket, version.ownership)) : null,
-    storage: await storageOf(exchange, object),
+    public: decide(exchange, ANONYMOUS, request).allowed,
+    storage: maySeeStats(exchange, caller, bucket)
+      ? await storageOf(exchange, object)
+      : undisclosedStorage(object),
   };
 }
