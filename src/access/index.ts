@@ -24,7 +24,7 @@ export {
 } from "./caller.ts";
 export { type Decision, decide, isAdmin, mayCreateBuckets, mayUseBucket } from "./evaluate.ts";
 export { Glob } from "./glob.ts";
-export { listVisibleObjects, listVisibleUploads, listVisibleVersions } from "./listing.ts";
+export { listVisibleKeys, listVisibleObjects, listVisibleUploads, listVisibleVersions } from "./listing.ts";
 export { changedOwnership, effectiveOwnership } from "./ownership.ts";
 export { parsePolicy } from "./policy/parse.ts";
 export { policyIsPublic } from "./policy/statements.ts";

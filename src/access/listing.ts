@@ -168,10 +168,17 @@ export function listVisibleObjects(
   visibility: Visibility,
   request: ListRequest,
 ): Promise<ListPage<Version>> {
-  return new FilteredListing<Version>(db, visibility, {
-    query: (page) => objectPageQuery(visibility.bucket, page),
-    idOf: () => undefined,
-  }).page(request);
+  return listVisibleKeys(db, visibility, request, (page) => objectPageQuery(visibility.bucket, page));
+}
+
+/** For any query that gives one item for each key. */
+export function listVisibleKeys<Item extends { key: string }>(
+  db: Database,
+  visibility: Visibility,
+  request: ListRequest,
+  query: Source<Item>["query"],
+): Promise<ListPage<Item>> {
+  return new FilteredListing(db, visibility, { query, idOf: () => undefined }).page(request);
 }
 
 export function listVisibleVersions(

@@ -1,6 +1,7 @@
 // Varve's typed client, for Node, browsers and Workers.
 
 export type * from "../contract/access.ts";
+export type { FileEntry, FileOrder, FileSearch, FileSlice, SizeSlice } from "../contract/files.ts";
 export type * from "../contract/storage.ts";
 export type * from "../contract/upkeep.ts";
 export * from "./admin.ts";
@@ -12,6 +13,7 @@ export * from "./buckets.ts";
 export * from "./client.ts";
 export { type Download, type DownloadOptions, download } from "./download.ts";
 export { isClientError, VarveClientError } from "./errors.ts";
+export * from "./files.ts";
 export * from "./list.ts";
 export type { Written } from "./multipart.ts";
 export * from "./objects.ts";

@@ -88,7 +88,7 @@ function walk({ table, columns, filter, withinKey }: Listable, request: ListRequ
     SELECT ${columns} FROM walk CROSS JOIN ${table} ON ${table}.rowid = at ORDER BY step`;
 }
 
-function pageQuery<Row extends { key: string }, Item>(
+export function pageQuery<Row extends { key: string }, Item>(
   listable: Listable,
   request: ListRequest,
   toItem: (row: Row) => Item,

@@ -1,5 +1,6 @@
 import { type Route, route } from "../http.ts";
 import { getDeltaspace, listDeltaspaces } from "./deltaspaces.ts";
+import { listFiles, measureFolder } from "./files.ts";
 import { getObjectInfo } from "./object.ts";
 import { changeSettings, getSettings } from "./settings.ts";
 import { getHistory, getStats, listBuckets } from "./stats.ts";
@@ -9,6 +10,8 @@ export const storageRoutes: Route[] = [
   route("GET", "/stats/history", getHistory),
   route("GET", "/object", getObjectInfo),
   route("GET", "/buckets", listBuckets),
+  route("GET", "/buckets/:bucket/files", listFiles),
+  route("GET", "/buckets/:bucket/size", measureFolder),
   route("GET", "/buckets/:bucket/settings", getSettings),
   route("PATCH", "/buckets/:bucket/settings", changeSettings),
   route("GET", "/buckets/:bucket/deltaspaces", listDeltaspaces),
