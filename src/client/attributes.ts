@@ -94,6 +94,10 @@ export function readHead(headers: Headers): ObjectHead {
     const value = headers.get(name);
     if (value !== null) attributes[field] = fromByteString(value);
   }
+  // Varve adds directives for Cloudflare's edge to its answers, and they are no part of the object.
+  const stored = headers.get("x-varve-stored-cache-control")?.slice(1, -1);
+  if (stored) attributes.cacheControl = fromByteString(stored);
+  else if (stored === "") delete attributes.cacheControl;
   // A server may say "identity" only to stop a proxy from compressing.
   if (attributes.contentEncoding === "identity") delete attributes.contentEncoding;
   const [checksum] = CHECKSUM_ALGORITHMS.flatMap((algorithm) => {

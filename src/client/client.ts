@@ -11,6 +11,8 @@ export interface TransportRequest {
   signal?: AbortSignal | undefined;
   /** A transport that can tell calls this with the bytes of `body` sent so far. */
   onSent?: ((bytes: number) => void) | undefined;
+  /** A transport that can tell calls this when the server says "100 Continue". */
+  onContinue?: (() => void) | undefined;
 }
 
 export interface Transport {
@@ -31,6 +33,8 @@ export interface ClientOptions {
   endpoint: string;
   /** Without them requests go unsigned, for public prefixes or a transport that signs in by cookie. */
   credentials?: Credentials | undefined;
+  /** For credentials that expire: asked before each request, in place of `credentials`. It does its own caching. */
+  credentialProvider?: (() => Promise<Credentials>) | undefined;
   region?: string | undefined;
   /** Where S3 is mounted: `/_/api/s3` for a cookie session. */
   s3Path?: string;
@@ -44,6 +48,7 @@ export interface ClientOptions {
 export interface Client {
   readonly endpoint: string;
   readonly credentials: Credentials | undefined;
+  readonly credentialProvider?: (() => Promise<Credentials>) | undefined;
   readonly region: string;
   readonly s3Path: string;
   readonly retries: number;
@@ -60,6 +65,7 @@ export function createClient(options: ClientOptions): Client {
   return {
     endpoint: readEndpoint(options.endpoint),
     credentials: options.credentials,
+    credentialProvider: options.credentialProvider,
     region: options.region ?? "us-east-1",
     s3Path: options.s3Path ?? "",
     retries: options.retries ?? 5,

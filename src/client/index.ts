@@ -11,6 +11,7 @@ export * from "./batch.ts";
 export type { UploadBody } from "./body.ts";
 export * from "./buckets.ts";
 export * from "./client.ts";
+export * from "./delete.ts";
 export { type Download, type DownloadOptions, download } from "./download.ts";
 export { isClientError, VarveClientError } from "./errors.ts";
 export * from "./files.ts";

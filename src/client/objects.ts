@@ -1,18 +1,17 @@
-// Single objects: look, copy, delete, tag.
+// Single objects: look, copy, tag.
 
 import { bareEtag, type ObjectHead, readHead, type WriteOptions, writeHeaders } from "./attributes.ts";
 import type { Client } from "./client.ts";
 import { isClientError, VarveClientError } from "./errors.ts";
 import { type Written, writeInParts } from "./multipart.ts";
-import { bucketPath, escapeComponent, type ObjectRef, objectPath } from "./paths.ts";
-import { type Cancellable, documentBody, sendForHeaders, sendForXml } from "./request.ts";
+import { escapeComponent, type ObjectRef, objectPath } from "./paths.ts";
+import { type Cancellable, sendForHeaders, sendForXml } from "./request.ts";
 import { partSizeFor } from "./upload.ts";
-import { childrenOf, textOf, writeXml } from "./xml.ts";
+import { childrenOf, textOf } from "./xml.ts";
 
 /** S3 copies no more in one request. */
 const MAX_COPY_BYTES = 5 * 1024 ** 3;
 const COPY_PART_BYTES = 512 * 1024 ** 2;
-const MAX_KEYS_PER_DELETE = 1000;
 
 export interface HeadOptions extends Cancellable {
   /** The `content-length` among the headers is then that part's. */
@@ -39,7 +38,10 @@ export async function headObject(
   }
 }
 
-export interface CopyOptions extends WriteOptions, Cancellable {}
+export interface CopyOptions extends WriteOptions, Cancellable {
+  /** Copy only if the source's ETag is this one. */
+  sourceEtag?: string | undefined;
+}
 
 /**
  * Copies within one server, at any size. Attributes that are given replace the source's; the others and
@@ -57,7 +59,7 @@ export async function copyObject(
   const version = from.versionId === undefined ? "" : `?versionId=${escapeComponent(from.versionId)}`;
   const source = {
     "x-amz-copy-source": objectPath({ ...client, s3Path: "" }, from) + version,
-    "x-amz-copy-source-if-match": `"${etag}"`,
+    "x-amz-copy-source-if-match": `"${bareEtag(options.sourceEtag ?? etag)}"`,
   };
   const given = writeHeaders(options);
   const merged = {
@@ -92,46 +94,6 @@ export async function copyObject(
     },
   });
   return { ...written, size };
-}
-
-/** Succeeds if the key is already gone, as in S3. */
-export async function deleteObject(client: Client, ref: ObjectRef): Promise<void> {
-  await sendForHeaders(client, {
-    method: "DELETE",
-    path: objectPath(client, ref),
-    query: { versionId: ref.versionId },
-  });
-}
-
-export interface DeleteFailure {
-  key: string;
-  code: string;
-  message: string;
-}
-
-/** Deletes any number of keys or versions, and gives those that could not be deleted. */
-export async function deleteObjects(
-  client: Client,
-  bucket: string,
-  objects: readonly Omit<ObjectRef, "bucket">[],
-): Promise<DeleteFailure[]> {
-  const failures: DeleteFailure[] = [];
-  for (let start = 0; start < objects.length; start += MAX_KEYS_PER_DELETE) {
-    const batch = objects.slice(start, start + MAX_KEYS_PER_DELETE);
-    const xml = writeXml("Delete", {
-      Quiet: true,
-      Object: batch.map(({ key, versionId }) => ({ Key: key, VersionId: versionId })),
-    });
-    const call = { method: "POST", path: bucketPath(client, bucket), query: { delete: "" } };
-    const { root } = await sendForXml(client, { ...call, ...(await documentBody(xml)) });
-    for (const error of childrenOf(root, "Error")) {
-      const [key = "", code = "", message = code] = ["Key", "Code", "Message"].map((name) =>
-        textOf(error, name),
-      );
-      failures.push({ key, code, message });
-    }
-  }
-  return failures;
 }
 
 export async function getObjectTags(client: Client, ref: ObjectRef): Promise<Record<string, string>> {

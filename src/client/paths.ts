@@ -37,13 +37,15 @@ export function bucketPath(client: Client, bucket: string): string {
 }
 
 export function objectPath(client: Client, { bucket, key }: ObjectRef): string {
-  if (key === "" || isDotSegment(key)) {
-    throw new VarveClientError("InvalidArgument", `A URL cannot carry the key "${key}".`);
-  }
+  if (key === "") throw new VarveClientError("InvalidArgument", "A key cannot be empty.");
   // URL parsers resolve dot segments, escaped or not, and would reach another key. Escaped slashes hide them.
   const segments = key.split("/");
   const separator = segments.some(isDotSegment) ? "%2F" : "/";
-  return `${bucketPath(client, bucket)}/${segments.map(escapeComponent).join(separator)}`;
+  return (
+    bucketPath(client, bucket) +
+    (isDotSegment(key) ? "%2F" : "/") +
+    segments.map(escapeComponent).join(separator)
+  );
 }
 
 export function urlOf(client: Client, path: string, query: Query = {}): string {

@@ -1,10 +1,14 @@
 import { AwsV4Signer } from "aws4fetch";
-import type { Client, TransportRequest } from "./client.ts";
+import type { Client, Credentials, TransportRequest } from "./client.ts";
 import { sha256Hex } from "./encoding.ts";
 import { VarveClientError } from "./errors.ts";
 import { type ObjectRef, objectPath, urlOf } from "./paths.ts";
 
 export const MAX_PRESIGN_SECONDS = 7 * 24 * 3600;
+
+async function currentCredentials(client: Client): Promise<Credentials | undefined> {
+  return client.credentialProvider?.() ?? client.credentials;
+}
 
 /**
  * The request's headers with a signature that covers the body, so that the server refuses changed bytes.
@@ -14,10 +18,11 @@ export async function signedHeaders(
   client: Client,
   request: TransportRequest,
 ): Promise<Record<string, string>> {
-  if (!client.credentials) return request.headers;
+  const credentials = await currentCredentials(client);
+  if (!credentials) return request.headers;
   const covered = Object.entries(request.headers).filter(([name]) => name.startsWith("x-"));
   const { headers } = await new AwsV4Signer({
-    ...client.credentials,
+    ...credentials,
     service: "s3",
     region: client.region,
     cache: client.signingKeys,
@@ -37,12 +42,13 @@ export interface PresignOptions {
 /** A URL that lets anyone who holds it make one kind of request. Nothing is sent. */
 export async function presign(client: Client, ref: ObjectRef, options: PresignOptions = {}): Promise<string> {
   const { method = "GET", expiresIn = 3600 } = options;
-  if (!client.credentials) throw new VarveClientError("InvalidArgument", "Presigning needs credentials.");
+  const credentials = await currentCredentials(client);
+  if (!credentials) throw new VarveClientError("InvalidArgument", "Presigning needs credentials.");
   if (!Number.isInteger(expiresIn) || expiresIn < 1 || expiresIn > MAX_PRESIGN_SECONDS) {
     throw new VarveClientError("InvalidArgument", `A link lasts from 1 to ${MAX_PRESIGN_SECONDS} seconds.`);
   }
   const { url } = await new AwsV4Signer({
-    ...client.credentials,
+    ...credentials,
     service: "s3",
     region: client.region,
     method,

@@ -1,4 +1,5 @@
 import { parseXml, XmlElement } from "@rgrove/parse-xml";
+import { maskDocument, unmaskText } from "../contract/xml-characters.ts";
 
 /** What to write: an array repeats its element, and undefined leaves it out. */
 export type XmlValue = string | number | boolean | undefined | XmlValue[] | { [name: string]: XmlValue };
@@ -7,7 +8,7 @@ export type XmlValue = string | number | boolean | undefined | XmlValue[] | { [n
 export function readXml(text: string): XmlElement | null {
   try {
     // A slow operation may send white space ahead of its answer to keep the connection alive.
-    return parseXml(text.trimStart()).root;
+    return parseXml(maskDocument(text.trimStart())).root;
   } catch {
     return null;
   }
@@ -19,11 +20,11 @@ export function childrenOf(parent: XmlElement | undefined, ...names: string[]): 
 }
 
 export function textOf(parent: XmlElement | undefined, name: string): string | undefined {
-  return childrenOf(parent, name)[0]?.text;
+  return textsOf(parent, name)[0];
 }
 
-export function textsOf(parent: XmlElement, name: string): string[] {
-  return childrenOf(parent, name).map((element) => element.text);
+export function textsOf(parent: XmlElement | undefined, name: string): string[] {
+  return childrenOf(parent, name).map((element) => unmaskText(element.text));
 }
 
 export function numberOf(parent: XmlElement | undefined, name: string): number | undefined {

@@ -1,3 +1,4 @@
+import { echoInXml } from "../contract/xml-characters.ts";
 import { toVarveError, VarveError } from "../core/errors.ts";
 import type { Exchange } from "../core/exchange.ts";
 import { describeError } from "../core/log.ts";
@@ -22,7 +23,11 @@ export function noteFailure({ logged }: Exchange, error: unknown): void {
 
 export function errorElement(error: unknown, requestId: string): string {
   const { code, message, details } = toVarveError(error);
-  return element("Error", { Code: code, Message: message, ...details, RequestId: requestId });
+  const said = Object.entries({ Message: message, ...details }).map(([name, text]) => [
+    name,
+    echoInXml(text),
+  ]);
+  return element("Error", { Code: code, ...Object.fromEntries(said), RequestId: requestId });
 }
 
 /** Any failure as S3's error document. The answer to a HEAD has no body, so headers name the cause too. */

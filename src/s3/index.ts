@@ -11,6 +11,7 @@ import { discard, untouchedBody } from "./discard.ts";
 import { noteFailure, s3ErrorResponse } from "./errors.ts";
 import { openForm } from "./form/open.ts";
 import { httpDate } from "./headers/conditions.ts";
+import { overrideCacheControl } from "./headers/edge.ts";
 import { screenHeaders } from "./headers/screen.ts";
 import { parseRequest, type S3Request } from "./request.ts";
 import { findRoute } from "./routing.ts";
@@ -56,7 +57,7 @@ async function answer(addressed: S3Request, session: boolean, progress: Progress
 }
 
 /** What a cookie opened is for no other origin, whatever the bucket's CORS rules, and for no shared cache. */
-const SESSION_HEADERS = { "cache-control": "private, no-cache, no-transform" };
+const SESSION_CACHING = "private, no-cache, no-transform";
 
 async function answerPreflight({ exchange, bucketName, headers }: S3Request): Promise<Response> {
   exchange.logged.operation = "Preflight";
@@ -91,7 +92,8 @@ async function respond(exchange: Exchange, options: S3Options | undefined): Prom
   const response = await answer(request, session, progress).catch((error) =>
     refuse(exchange, error, progress),
   );
-  const added = session ? SESSION_HEADERS : await corsFor(request, progress);
+  if (session) overrideCacheControl(response.headers, SESSION_CACHING);
+  const added = session ? {} : await corsFor(request, progress);
   for (const [name, value] of Object.entries(added)) response.headers.set(name, value);
   return response;
 }

@@ -37,15 +37,22 @@ describe("keys", () => {
     "<&>\r\n",
     "a/../b",
     "./c",
+    ".",
+    "..",
+    "\x10",
+    "nul\0byte",
+    "\ufeffmarked",
+    "\ufffe\uffff\ufdd0\u0110",
+    "&#x10; \x85\u2028 ",
   ];
 
   it("reach exactly the key that was named, to write, copy, list, link and delete", async () => {
     const [client, bucket] = [connect(), await server.newBucket()];
     for (const key of AWKWARD) {
-      await varve.upload(client, { bucket, key }, key);
+      await varve.upload(client, { bucket, key }, `at ${key}`);
       await varve.copyObject(client, { bucket, key }, { bucket, key: "copy" });
-      expect(await (await varve.download(client, { bucket, key: "copy" })).text()).toBe(key);
-      expect(await (await fetch(await varve.presign(client, { bucket, key }))).text()).toBe(key);
+      expect(await (await varve.download(client, { bucket, key: "copy" })).text()).toBe(`at ${key}`);
+      expect(await (await fetch(await varve.presign(client, { bucket, key }))).text()).toBe(`at ${key}`);
     }
     const listed = await Array.fromAsync(varve.listObjects(client, bucket, { limit: 4 }));
     expect(listed.map(({ key }) => key).sort()).toEqual([...AWKWARD, "copy"].sort());
@@ -53,11 +60,50 @@ describe("keys", () => {
     expect((await varve.listObjectsPage(client, bucket)).objects).toEqual([]);
   });
 
-  it.each(["", ".", ".."])("are refused when they would address the bucket or the root: %j", async (key) => {
-    await expect(varve.deleteObject(connect(), await newRef(key))).rejects.toMatchObject({
+  it("are deleted in any number, however long their escapes", async () => {
+    const names = Array.from({ length: 1000 }, (_, index) => ({ key: String(index).padEnd(1024, "&") }));
+    const sizes = [];
+    const transport = async ({ body }) => {
+      sizes.push(body?.length ?? 0);
+      return new Response("<DeleteResult/>");
+    };
+    await varve.deleteObjects(connect({ credentials: undefined, transport }), "bucket", names);
+    expect(Math.max(...sizes)).toBeLessThan(4 * MiB);
+  });
+
+  it("go up in parts to a server that repeats their control characters in XML", async () => {
+    const ref = await newRef("a\x10");
+    const client = await through(async (_, forward) => {
+      const { status, headers, body } = await forward();
+      const repeated = Buffer.from(String(body).replace("<Key>a%10", "<Key>a&#x10;"));
+      return { status, headers: { ...headers, "content-length": repeated.length }, body: repeated };
+    });
+    const written = await varve.upload(client, ref, noise(5 * MiB + 1), {
+      partSize: 5 * MiB,
+      packing: false,
+    });
+    expect(written.etag).toMatch(/-2$/);
+  });
+
+  it("are refused when empty, which would address the bucket", async () => {
+    await expect(varve.deleteObject(connect(), await newRef(""))).rejects.toMatchObject({
       code: "InvalidArgument",
     });
   });
+});
+
+it.each([
+  [{ contentType: "text/html", cacheControl: "max-age=60" }],
+  [{ contentType: "text/html", cacheControl: "max-age=60, no-transform" }],
+  [{ contentType: "text/plain" }],
+  [{ contentType: "image/png", contentEncoding: "gzip", cacheControl: "no-cache" }],
+])("a copy of %j stores nothing that the server added for the edge", async (attributes) => {
+  const [client, from, to] = [connect(), await newRef(), await newRef()];
+  await varve.upload(client, from, gzipSync("page"), attributes);
+  await varve.copyObject(client, from, to, { contentType: "image/gif", contentEncoding: "identity" });
+  expect((await varve.headObject(client, to)).headers.get("cache-control")).toBe(
+    attributes.cacheControl ?? null,
+  );
 });
 
 describe("upload", () => {

@@ -23,6 +23,13 @@ describe.each(FORMS)("boto3 on %s objects", (form) => {
     expect(here.digestsIn("restored")).toEqual(DIGESTS);
   });
 
+  test.runIf(form === "whole")(
+    "a key with a control character is uploaded and copied in parts, and deleted",
+    async () => {
+      expect(await boto3("round-trip", "odd\x10key")).toBe("gone\n");
+    },
+  );
+
   test.each(["v2/app.bin", "odd names/a b+c%20d=é 😀.txt"])(
     "its default presigned URL gives %s",
     async (key) => {

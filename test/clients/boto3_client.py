@@ -1,4 +1,4 @@
-"""Runs one step with boto3's defaults: ENDPOINT BUCKET upload|download|presign [KEY]."""
+"""Runs one step with boto3's defaults: ENDPOINT BUCKET upload|download|presign|round-trip [KEY]."""
 
 import pathlib
 import sys
@@ -22,5 +22,16 @@ elif step == "download":
         print(s3.head_object(Bucket=bucket, Key=key)["Metadata"]["built-by"])
 elif step == "presign":
     print(s3.generate_presigned_url("get_object", Params={"Bucket": bucket, "Key": keys[0]}))
+elif step == "round-trip":
+    key, copy = keys[0], keys[0] + " copy"
+    s3.upload_file("source/v1/app.bin", bucket, key)
+    s3.copy({"Bucket": bucket, "Key": key}, bucket, copy)
+    listed = [{"Key": entry["Key"]} for entry in s3.list_objects_v2(Bucket=bucket, Prefix=key)["Contents"]]
+    assert listed == [{"Key": key}, {"Key": copy}], listed
+    assert len(s3.delete_objects(Bucket=bucket, Delete={"Objects": listed})["Deleted"]) == 2
+    try:
+        s3.get_object(Bucket=bucket, Key=key)
+    except s3.exceptions.NoSuchKey:
+        print("gone")
 else:
     sys.exit(f"Unknown step {step}")

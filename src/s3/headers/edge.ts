@@ -8,10 +8,21 @@ import { listItems } from "../request.ts";
 const COMPRESSIBLE =
   /^(text|multipart)\/|json|xml|script|wasm|font|icon|proto|[/-](eot|otf|ttf|rtf|perl|cgi)|type$/i;
 const CODINGS = /gzip|br|zstd|deflate|\*/i;
+const STORED_CACHE_CONTROL = "x-varve-stored-cache-control";
 
 /** The edge overwrites Accept-Encoding, and keeps the client's in `cf`. */
 function acceptsCompression({ cf, headers }: Request): boolean {
   return CODINGS.test(String(cf?.clientAcceptEncoding ?? headers.get("accept-encoding") ?? ""));
+}
+
+/**
+ * Replaces Cache-Control, and says what it was, so that a copy made from these headers stores no more than its
+ * source did. The quotes keep a proxy from dropping the header when it was nothing.
+ */
+export function overrideCacheControl(headers: Headers, directives: string): void {
+  if (!headers.has(STORED_CACHE_CONTROL))
+    headers.set(STORED_CACHE_CONTROL, `"${headers.get("cache-control") ?? ""}"`);
+  headers.set("cache-control", directives);
 }
 
 export function forbidTransforms(headers: Headers, request: Request): void {
@@ -20,7 +31,8 @@ export function forbidTransforms(headers: Headers, request: Request): void {
   const alwaysAtRisk = /html/i.test(type) || CODINGS.test(headers.get("content-encoding") ?? "");
   const compressed = COMPRESSIBLE.test(type) && (directives === null || acceptsCompression(request));
   const present = listItems(directives?.toLowerCase()).includes("no-transform");
-  if ((alwaysAtRisk || compressed) && !present) headers.append("cache-control", "no-transform");
+  if ((alwaysAtRisk || compressed) && !present)
+    overrideCacheControl(headers, directives ? `${directives}, no-transform` : "no-transform");
 }
 
 /** An uploaded page shares the console's origin, so it runs as an origin of its own, without scripts. */

@@ -1,5 +1,6 @@
 // CompleteMultipartUpload. No byte moves, so it is quick at any size.
 
+import { echoInXml } from "../../contract/xml-characters.ts";
 import { combine } from "../../core/database.ts";
 import { hasCode, VarveError } from "../../core/errors.ts";
 import type { Attributes, Checksum, Part, Upload, Version } from "../../store/model.ts";
@@ -138,7 +139,7 @@ export const completeMultipartUpload = keyOperation({
     const result = {
       Location: call.bucketUrl + encodeKey(key),
       Bucket: bucket.name,
-      Key: key,
+      Key: echoInXml(key),
       ETag: quoteEtag(object.etag),
       ...checksumFields(object.attributes.checksum),
     };

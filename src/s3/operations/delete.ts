@@ -1,6 +1,7 @@
 // DeleteObject and DeleteObjects. Deleting what is not there succeeds, unless an ETag was expected.
 
 import { decide, refusal, refuseHopeless } from "../../access/index.ts";
+import { echoInXml, maskDocument, unmaskText } from "../../contract/xml-characters.ts";
 import { toVarveError, VarveError } from "../../core/errors.ts";
 import * as store from "../../store/delete.ts";
 import type { Bucket, Version } from "../../store/model.ts";
@@ -13,7 +14,7 @@ import {
   type VersionName,
   versionQuery,
 } from "../../store/versions.ts";
-import { readXml } from "../body.ts";
+import { readText } from "../body.ts";
 import { versionNameOf } from "../existing-object.ts";
 import { etagList, lastModified, matchesEtag } from "../headers/conditions.ts";
 import { markerHeaders } from "../headers/version.ts";
@@ -21,7 +22,7 @@ import { MAX_DELETE_KEYS, MAX_LIST_BODY_BYTES } from "../limits.ts";
 import { addressedBucket, type Call, keyOperation, noLookup, operation } from "../operation.ts";
 import { accessTo } from "../permissions.ts";
 import { checkKey, type S3Request, wholeNumber } from "../request.ts";
-import { malformedXml, type XmlNode } from "../xml/read.ts";
+import { malformedXml, parseDocument, type XmlNode } from "../xml/read.ts";
 import { rootElement, type XmlFields, xmlResponse } from "../xml/write.ts";
 
 /** Each entry in the audit log is a call to D1, and one request may be denied 1,000 times. */
@@ -98,7 +99,7 @@ export const deleteObject = keyOperation({
 function readWish(node: XmlNode): Wish {
   node.only("Key", "VersionId", "ETag", "Size", "LastModifiedTime");
   return {
-    key: node.required("Key").text,
+    key: unmaskText(node.required("Key").text),
     versionId: node.optional("VersionId")?.word() || undefined,
     etags: etagList(node.optional("ETag")?.text),
     size: node.optional("Size")?.integer(),
@@ -162,7 +163,7 @@ async function deleteEach(
   return granted.map(({ wish, version }) => {
     const marker = markerOf(wish, version, made);
     return {
-      Key: wish.key,
+      Key: echoInXml(wish.key),
       VersionId: wish.versionId,
       ...(marker && { DeleteMarker: true, DeleteMarkerVersionId: marker }),
     };
@@ -172,7 +173,8 @@ async function deleteEach(
 export const deleteObjects = operation("s3:DeleteObject", noLookup, async (call, found) => {
   const bucket = addressedBucket(call, found);
   refuseHopeless(call.exchange, call.caller, { action: "s3:DeleteObject", bucket });
-  const root = (await readXml(call, "Delete", MAX_LIST_BODY_BYTES)).only("Object", "Quiet");
+  const text = maskDocument(await readText(call, MAX_LIST_BODY_BYTES));
+  const root = parseDocument(text, "Delete").only("Object", "Quiet");
   const quiet = root.optional("Quiet")?.boolean() ?? false;
   const objects = root.all("Object");
   if (objects.length === 0 || objects.length > MAX_DELETE_KEYS) {

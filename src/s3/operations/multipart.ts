@@ -1,6 +1,7 @@
 // Starting, feeding, listing and aborting a multipart upload.
 
 import type { AccessRequest } from "../../access/index.ts";
+import { echoInXml } from "../../contract/xml-characters.ts";
 import { combine, type Query } from "../../core/database.ts";
 import { VarveError } from "../../core/errors.ts";
 import { uploadExpiry } from "../../store/lifecycle.ts";
@@ -93,7 +94,7 @@ export const createMultipartUpload = keyOperation({
     const { runtime, bucket, key } = call;
     const checksum = checksumPlan(call.headers);
     const upload = await createUpload(runtime, bucket, { ...draftOf(call), checksum });
-    const result = { Bucket: bucket.name, Key: key, UploadId: upload.id };
+    const result = { Bucket: bucket.name, Key: echoInXml(key), UploadId: upload.id };
     return xmlResponse(rootElement("InitiateMultipartUploadResult", result), {
       ...(checksum && {
         "x-amz-checksum-algorithm": checksum.algorithm,
@@ -173,7 +174,7 @@ export const listParts = keyOperation({
     const page = found.parts.slice(0, limit);
     const result = {
       Bucket: call.bucket.name,
-      Key: upload.key,
+      Key: echoInXml(upload.key),
       ...uploadFields(upload),
       PartNumberMarker: after,
       NextPartNumberMarker: page.at(-1)?.number ?? after,

@@ -1,0 +1,82 @@
+import { fitsInXml } from "../contract/xml-characters.ts";
+import { bareEtag } from "./attributes.ts";
+import type { Client } from "./client.ts";
+import { forEachConcurrently } from "./concurrency.ts";
+import { utf8 } from "./encoding.ts";
+import { isClientError } from "./errors.ts";
+import { bucketPath, type ObjectRef, objectPath } from "./paths.ts";
+import { documentBody, sendForHeaders, sendForXml } from "./request.ts";
+import { childrenOf, textOf, writeXml } from "./xml.ts";
+
+const MAX_KEYS_PER_DELETE = 1000;
+/** Escaping can make a key five times as long, and a full batch of those is more than a server reads. */
+const MAX_ESCAPED_KEY_BYTES = 2048;
+const PARALLEL_DELETES = 4;
+
+type Name = Omit<ObjectRef, "bucket">;
+
+export interface DeleteOptions {
+  /** Delete only if the key's current ETag is this one. A key that is gone then gives `NoSuchKey`. */
+  ifMatch?: string | undefined;
+}
+
+/** Succeeds if the key is already gone, as in S3. */
+export async function deleteObject(
+  client: Client,
+  ref: ObjectRef,
+  { ifMatch }: DeleteOptions = {},
+): Promise<void> {
+  await sendForHeaders(client, {
+    method: "DELETE",
+    path: objectPath(client, ref),
+    query: { versionId: ref.versionId },
+    headers: ifMatch === undefined ? {} : { "if-match": `"${bareEtag(ifMatch)}"` },
+  });
+}
+
+export interface DeleteFailure {
+  key: string;
+  code: string;
+  message: string;
+}
+
+/** Most servers refuse a whole batch for one key that XML forbids. */
+function suitsBatch({ key }: Name): boolean {
+  return fitsInXml(key) && utf8(writeXml("Key", key)).length <= MAX_ESCAPED_KEY_BYTES;
+}
+
+async function deleteBatch(client: Client, bucket: string, batch: Name[]): Promise<DeleteFailure[]> {
+  const xml = writeXml("Delete", {
+    Quiet: true,
+    Object: batch.map(({ key, versionId }) => ({ Key: key, VersionId: versionId })),
+  });
+  const call = { method: "POST", path: bucketPath(client, bucket), query: { delete: "" } };
+  const { root } = await sendForXml(client, { ...call, ...(await documentBody(xml)) });
+  return childrenOf(root, "Error").map((error) => {
+    const [key = "", code = "", message = code] = ["Key", "Code", "Message"].map((name) =>
+      textOf(error, name),
+    );
+    return { key, code, message };
+  });
+}
+
+/** Deletes any number of keys or versions, and gives those that could not be deleted. */
+export async function deleteObjects(
+  client: Client,
+  bucket: string,
+  objects: readonly Name[],
+): Promise<DeleteFailure[]> {
+  const failures: DeleteFailure[] = [];
+  const batched = objects.filter(suitsBatch);
+  for (let start = 0; start < batched.length; start += MAX_KEYS_PER_DELETE) {
+    failures.push(...(await deleteBatch(client, bucket, batched.slice(start, start + MAX_KEYS_PER_DELETE))));
+  }
+  const singles = objects.filter((name) => !suitsBatch(name));
+  await forEachConcurrently(singles, PARALLEL_DELETES, (name) =>
+    deleteObject(client, { ...name, bucket }).catch((error: unknown) => {
+      if (!isClientError(error, "AccessDenied", "InvalidArgument", "KeyTooLongError")) throw error;
+      failures.push({ key: name.key, code: error.code, message: error.message });
+    }),
+  );
+  return failures;
+}
