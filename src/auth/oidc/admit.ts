@@ -7,7 +7,7 @@ import type { Exchange } from "../../core/exchange.ts";
 import { newId } from "../../core/ids.ts";
 import { newSession } from "../sessions.ts";
 import { isSubject, linkSteps, namesFor, type Subject } from "./identities.ts";
-import { type Claims, mapClaims } from "./mapping.ts";
+import { type Claims, isGoogle, mapClaims } from "./mapping.ts";
 import type { StoredProvider } from "./providers.ts";
 import { rulesQuery } from "./rules.ts";
 
@@ -50,7 +50,8 @@ async function tryAdmitting(
   const { admitted, verified_email: email } = mapClaims(claims, provider, []);
   if (!admitted) {
     const domains = provider.allowed_domains.join(", ");
-    throw new VarveError("AccessDenied", `Only people with a verified address at ${domains} may sign in.`);
+    const credential = isGoogle(provider) ? "a Google Workspace account" : "a verified address";
+    throw new VarveError("AccessDenied", `Only people with ${credential} at ${domains} may sign in.`);
   }
   const [preferred, fallback] = namesFor(subject, claims, email);
   const { known, nameTaken, rules } = await db.read(

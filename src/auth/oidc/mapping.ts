@@ -9,8 +9,12 @@ export type Claims = Record<string, unknown>;
 export interface Voucher {
   id: string;
   kind: ProviderKind;
+  issuer: string;
   allowed_domains: readonly string[];
 }
+
+export const GOOGLE_ISSUER = "https://accounts.google.com";
+const GOOGLE_OWN_DOMAINS = ["gmail.com", "googlemail.com"];
 
 type Verdict = Preview["rules"][number];
 
@@ -29,6 +33,20 @@ function lowerAscii(text: string): string {
 
 function domainOf(email: string): string {
   return email.slice(email.indexOf("@") + 1);
+}
+
+export function isGoogle({ kind, issuer }: Voucher): boolean {
+  return kind === "google" || issuer.replace(/\/$/, "") === GOOGLE_ISSUER;
+}
+
+/**
+ * The domain whose owner controls the account. Anyone can open a personal Google account on a company's
+ * address and keep it after leaving. Google verifies that address, but sends `hd` only for a managed account.
+ */
+function managingDomain(claims: Claims, provider: Voucher | null, email: string): string | null {
+  const domain = domainOf(email);
+  if (!provider || !isGoogle(provider) || GOOGLE_OWN_DOMAINS.includes(domain)) return domain;
+  return typeof claims.hd === "string" && claims.hd !== "" ? lowerAscii(claims.hd) : null;
 }
 
 function member(parent: unknown, name: string): unknown {
@@ -58,9 +76,11 @@ function matches(rule: MappingRule, value: string): boolean {
   }
 }
 
-function judge(rule: MappingRule, claims: Claims, email: string | null): Verdict {
+function judge(rule: MappingRule, claims: Claims, email: string | null, isManaged: boolean): Verdict {
   if (rule.claim === "email" && email === null)
     return { matched: false, reason: "There is no verified address." };
+  if (rule.claim === "email" && rule.match !== "exact" && !isManaged)
+    return { matched: false, reason: "A personal Google account matches only by its exact address." };
   const values = rule.claim === "email" && email !== null ? [email] : valuesOf(claims, rule.claim);
   if (values.length === 0) return { matched: false, reason: `There is no claim ${rule.claim}.` };
   const hit = values.find((value) => matches(rule, value));
@@ -72,7 +92,9 @@ function judge(rule: MappingRule, claims: Claims, email: string | null): Verdict
 /** Without a provider, as Preview allows, every rule is tried. */
 export function mapClaims(claims: Claims, provider: Voucher | null, rules: readonly MappingRule[]): Preview {
   const email = verifiedEmail(claims, provider);
+  const manager = email === null ? null : managingDomain(claims, provider, email);
   const domains = provider?.allowed_domains ?? [];
+  const isAllowed = (domain: string | null): boolean => domain !== null && domains.includes(domain);
   const groups = new Set<string>();
   let stopped = false;
   const verdicts = rules.map((rule): Verdict => {
@@ -80,13 +102,13 @@ export function mapClaims(claims: Claims, provider: Voucher | null, rules: reado
     if (provider && rule.provider !== null && rule.provider !== provider.id) {
       return { matched: false, reason: `The rule is for ${rule.provider} only.` };
     }
-    const verdict = judge(rule, claims, email);
+    const verdict = judge(rule, claims, email, manager !== null);
     for (const group of verdict.matched ? rule.groups : []) groups.add(group);
     stopped = verdict.matched && rule.stop;
     return verdict;
   });
   return {
-    admitted: domains.length === 0 || (email !== null && domains.includes(domainOf(email))),
+    admitted: domains.length === 0 || (isAllowed(email && domainOf(email)) && isAllowed(manager)),
     verified_email: email,
     groups: [...groups],
     rules: verdicts,

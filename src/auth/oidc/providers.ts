@@ -16,9 +16,9 @@ import {
 import { VarveError } from "../../core/errors.ts";
 import type { Settings } from "../../core/settings.ts";
 import { isoTime } from "../../core/time.ts";
+import { GOOGLE_ISSUER } from "./mapping.ts";
 
 const MAX_PROVIDERS = 20;
-const GOOGLE_ISSUER = "https://accounts.google.com";
 const DEFAULT_NAMES: Partial<Record<ProviderKind, string>> = {
   google: "Google",
   okta: "Okta",

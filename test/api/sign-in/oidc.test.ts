@@ -119,6 +119,12 @@ describe("signing in through a provider", () => {
     expect(await refusalOf("outsider", start)).toContain("verified address at corp.example");
   });
 
+  it("turns away a personal Google account on an allowed address", async () => {
+    const start = await addProvider("workspace", { kind: "google", allowed_domains: ["corp.example"] });
+    provider.accounts.personal = { email: "left@corp.example", email_verified: true };
+    expect(await refusalOf("personal", start)).toContain("Google Workspace account at corp.example");
+  });
+
   it("works for a client without a secret, and for a provider that takes the secret by Basic only", async () => {
     await signedInAs(
       "pat",

@@ -5,7 +5,7 @@ import { mapClaims } from "../../../src/auth/oidc/mapping.ts";
 import { Name } from "../../../src/contract/access.ts";
 import { MappingRule } from "../../../src/contract/sign-in.ts";
 
-const OKTA = { id: "okta", kind: "okta", allowed_domains: [] };
+const OKTA = { id: "okta", kind: "okta", issuer: "https://corp.okta.example", allowed_domains: [] };
 const verified = (email) => ({ email, email_verified: true });
 
 function groupsFor(claims, rules, provider = OKTA) {
@@ -76,4 +76,25 @@ it.each([
   const names = namesFor({ provider: "okta", subject: "auth0|1" }, claims, email);
   expect(names[0]).toBe(expected);
   expect(names.map((name) => v.parse(Name, name))).toEqual(names);
+});
+
+it.each([
+  { kind: "google", issuer: "http://localhost" },
+  { kind: "generic", issuer: "https://accounts.google.com" },
+])("with Google as %j, a domain means the accounts that its owner manages", (google) => {
+  const provider = { id: "google", ...google, allowed_domains: ["corp.example", "gmail.com"] };
+  const admits = (email, hd) => mapClaims({ ...verified(email), hd }, provider, []).admitted;
+  expect([admits("ann@corp.example", "Corp.example"), admits("ann@gmail.com")]).toEqual([true, true]);
+  for (const hd of [undefined, "", "other.example", ["corp.example"]])
+    expect(admits("ann@corp.example", hd), String(hd)).toBe(false);
+  expect(admits("ann@other.example", "corp.example")).toBe(false);
+
+  const rules = [
+    { claim: "email", match: "email_domain", value: "corp.example", groups: ["staff"] },
+    { claim: "email", match: "glob", value: "*@corp.example", groups: ["all"] },
+    { claim: "email", match: "exact", value: "ann@corp.example", groups: ["ann"] },
+  ];
+  const ann = verified("ann@corp.example");
+  expect(groupsFor(ann, rules, provider)).toEqual(["ann"]);
+  expect(groupsFor({ ...ann, hd: "corp.example" }, rules, provider)).toEqual(["staff", "all", "ann"]);
 });
