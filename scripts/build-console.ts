@@ -1,19 +1,11 @@
 // Bundles src/console into build/console, from where the Worker imports it as text modules.
 
-import { mkdir, readFile, rename, writeFile } from "node:fs/promises";
 import { basename, join } from "node:path";
 import { build } from "esbuild";
+import { publish } from "./publish.ts";
 
 const ROOT = join(import.meta.dirname, "..");
 const OUTPUT = join(ROOT, "build", "console");
-
-/** Several builds may run at once, and `wrangler dev` watches the result: replace atomically, and only news. */
-async function publish(path: string, text: string): Promise<void> {
-  if ((await readFile(path, "utf8").catch(() => null)) === text) return;
-  const draft = `${path}.${process.pid}`;
-  await writeFile(draft, text);
-  await rename(draft, path);
-}
 
 const { outputFiles } = await build({
   absWorkingDir: ROOT,
@@ -32,5 +24,4 @@ const { outputFiles } = await build({
   logLevel: "warning",
 });
 
-await mkdir(OUTPUT, { recursive: true });
-for (const file of outputFiles) await publish(join(OUTPUT, `${basename(file.path)}.txt`), file.text);
+for (const file of outputFiles) await publish(join(OUTPUT, `${basename(file.path)}.txt`), file.contents);

@@ -7,7 +7,10 @@ import { VarveError } from "./errors.ts";
 import { sleep } from "./retry.ts";
 import type { Chunks } from "./streams.ts";
 
-/** What is left of 128 MB after the JavaScript heap, xdelta's heap, cached pages and a margin for garbage. */
+/**
+ * What is left of 128 MB after the JavaScript heap, xdelta's heap (16 MiB), the kernels' (1.5 MiB),
+ * cached pages and a margin for garbage.
+ */
 const BUDGET_BYTES = 48 * MiB;
 const LEASE_MS = 30_000;
 /** Below the 60 s after which most clients give up. */

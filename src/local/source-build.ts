@@ -5,7 +5,7 @@ import { mkdir, mkdtemp, readdir, readFile, rename, rm } from "node:fs/promises"
 import path from "node:path";
 import { failedWith, unlessMissing } from "./files.ts";
 
-const INPUT_FOLDERS = ["src", "migrations", "scripts"];
+const INPUT_FOLDERS = ["src", "kernels", "migrations", "scripts"];
 const INPUT_FILES = [
   "wrangler.toml",
   "tsconfig.json",

@@ -6,6 +6,7 @@ import { createHash } from "node:crypto";
 import { toBase64 } from "../../core/bytes.ts";
 import { crc32 } from "../../core/crc.ts";
 import type { DigestAlgorithm } from "./algorithms.ts";
+import { crc64 } from "./crc64.ts";
 
 export interface Hasher {
   update(chunk: Uint8Array): void | Promise<void>;
@@ -26,6 +27,14 @@ function crc32Hasher(): Hasher {
   };
 }
 
+function crc64Hasher(): Hasher {
+  const digest = Buffer.alloc(8);
+  return {
+    update: (chunk) => void digest.writeBigUInt64BE(crc64(chunk, digest.readBigUInt64BE())),
+    finish: () => digest.toString("base64"),
+  };
+}
+
 function streamHasher(name: string): Hasher {
   const stream = new crypto.DigestStream(name);
   const writer = stream.getWriter();
@@ -38,7 +47,7 @@ function streamHasher(name: string): Hasher {
 export const HASHERS: Record<DigestAlgorithm, () => Hasher> = {
   CRC32: crc32Hasher,
   CRC32C: () => streamHasher("crc32c"),
-  CRC64NVME: () => streamHasher("crc64nvme"),
+  CRC64NVME: crc64Hasher,
   MD5: () => cryptoHasher("md5"),
   SHA1: () => cryptoHasher("sha1"),
   SHA256: () => cryptoHasher("sha256"),
