@@ -1,17 +1,31 @@
 // `npm run bench [-- section ...]`. docs/benchmarks.md describes the method and holds the results.
 
 import { availableParallelism, cpus } from "node:os";
-import { cold } from "./sections/cold.ts";
 import { costs } from "./sections/costs.ts";
+import { distance } from "./sections/distance.ts";
 import { large } from "./sections/large.ts";
 import { load } from "./sections/load.ts";
+import { backlog, packing } from "./sections/packing.ts";
 import { generated, savings, versioning } from "./sections/savings.ts";
 import { huge, scale } from "./sections/scale.ts";
-import { packing, speed } from "./sections/speed.ts";
+import { speed } from "./sections/speed.ts";
 import { missedTargets } from "./support/report.ts";
 
 const SECTIONS = new Map(
-  Object.entries({ savings, generated, versioning, speed, packing, cold, large, load, huge, scale, costs }),
+  Object.entries({
+    savings,
+    generated,
+    versioning,
+    distance,
+    speed,
+    packing,
+    backlog,
+    large,
+    load,
+    huge,
+    scale,
+    costs,
+  }),
 );
 
 const chosen = process.argv.length > 2 ? process.argv.slice(2) : [...SECTIONS.keys()];
@@ -27,3 +41,4 @@ for (const name of chosen) await SECTIONS.get(name)?.();
 console.log(
   missedTargets.length === 0 ? "\nNo target was missed." : `\nMissed:\n- ${missedTargets.join("\n- ")}`,
 );
+if (missedTargets.length > 0) process.exitCode = 1;

@@ -3,10 +3,10 @@
 import { KiB } from "../../src/core/bytes.ts";
 import { type Deployment, withDeployment } from "../support/deployment.ts";
 import { dice, diskImage, IMAGE_BLOCK_BYTES } from "../support/generated.ts";
-import { inTurns, timedGet } from "../support/http.ts";
+import { timedGet } from "../support/http.ts";
 import { peakMemory } from "../support/memory.ts";
 import { median, megabytes, printTable, target } from "../support/report.ts";
-import { insistOnDelta, objectUrl } from "./speed.ts";
+import { inTurns } from "../support/turns.ts";
 
 const RANGE_BYTES = 64 * KiB;
 const RANGE_TURNS = 41;
@@ -19,7 +19,7 @@ export async function storeImages(varve: Deployment, blocks: number, bucket?: st
     digests.set(key, await varve.upload(key, diskImage(blocks, edition), bucket));
   }
   await varve.waitForPacker(500);
-  await insistOnDelta(varve, "edition-1/disk.img", bucket);
+  await varve.insistOnDelta("edition-1/disk.img", bucket);
   for (const [key, digest] of digests) await varve.check(key, digest, { bucket });
 }
 
@@ -38,7 +38,7 @@ function rangeReader(varve: Deployment, blocks: number, bucket?: string): () => 
   return () => {
     const [start = 0, expected = Buffer.alloc(0)] = ranges.splice(roll(ranges.length), 1)[0] ?? [];
     const range = `bytes=${start}-${start + RANGE_BYTES - 1}`;
-    return timedGet(objectUrl(varve, "edition-1/disk.img", bucket), expected, { range });
+    return timedGet(varve.objectUrl("edition-1/disk.img", bucket), expected, { range });
   };
 }
 

@@ -6,7 +6,6 @@ import { withDeployment } from "../support/deployment.ts";
 import { diskImage } from "../support/generated.ts";
 import { peakMemory } from "../support/memory.ts";
 import { megabytes, printTable, target } from "../support/report.ts";
-import { insistOnDelta } from "./speed.ts";
 
 const IMAGE_BLOCKS = 64;
 const EACH_WAY = 32;
@@ -33,7 +32,7 @@ export function load(): Promise<void> {
       if (index > 0) packed.push(...digests);
     }
     await varve.waitForPacker();
-    for (const [key] of packed) await insistOnDelta(varve, key);
+    for (const [key] of packed) await varve.insistOnDelta(key);
 
     let outcomes: string[] = [];
     const peak = await peakMemory(varve, async () => {

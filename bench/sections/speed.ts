@@ -1,41 +1,35 @@
-// Varve against a bare Worker and native xdelta3: medians of turns taken within one run.
+// What the CPU allows: transfers without waits, in an isolate that is warm.
 
 import { createHash } from "node:crypto";
+import { once } from "node:events";
+import { createServer } from "node:http";
+import type { AddressInfo } from "node:net";
 import { crc32 } from "node:zlib";
-import type { ObjectInfo } from "../../src/contract/storage.ts";
 import { KiB, MiB } from "../../src/core/bytes.ts";
-import { releasesOf, type SeriesName } from "../support/corpus.ts";
-import { BUCKET, type Deployment, withDeployment } from "../support/deployment.ts";
+import { download, downloadInRanges, upload } from "../support/curl.ts";
+import { type Deployment, withDeployment } from "../support/deployment.ts";
 import { noise } from "../support/generated.ts";
-import { inTurns, timedGet, timedRequest } from "../support/http.ts";
-import { runXdelta } from "../support/peers.ts";
+import { timedGet, timedRequest } from "../support/http.ts";
 import { median, printTable, secondsFor, target } from "../support/report.ts";
+import {
+  asSpeed,
+  type Goals,
+  NO_SLOWER,
+  RIVALS,
+  RIVALS_HEAD,
+  type Rival,
+  rivalsRow,
+} from "../support/rivals.ts";
+import { deltaSample, type Sample, store, wholeSample } from "../support/samples.ts";
+import { inTurns, speedRatio } from "../support/turns.ts";
 
 const TURNS = 21;
-const LARGE_BYTES = 32 * MiB;
-const UNPACKED = { "x-varve-packing": "off" };
+const PUT_BYTES = 32 * MiB;
 
-interface Rivals {
-  varve: Deployment;
-  bare: Deployment;
-}
+type Rivals = Record<Rival, Deployment>;
+type HeadersFor = (body: Buffer) => Record<string, string>;
 
-export function objectUrl({ worker }: Deployment, key: string, bucket = BUCKET): string {
-  return `${worker.url}/${bucket}/${key}`;
-}
-
-function throughputRow(
-  work: string,
-  bytes: number,
-  [ours = [], theirs = []]: number[][],
-  goal: number,
-): string[] {
-  const ratio = median(theirs) / median(ours);
-  const speeds = [ours, theirs].map((times) => `${(bytes / MiB / median(times)).toFixed(0)} MiB/s`);
-  return [work, ...speeds, ratio.toFixed(2), target(work, String(goal), ratio >= goal)];
-}
-
-function checksumHeaders(body: Buffer): Record<string, string> {
+function signedWithCrc32(body: Buffer): Record<string, string> {
   const checksum = Buffer.alloc(4);
   checksum.writeUInt32BE(crc32(body));
   return {
@@ -44,175 +38,123 @@ function checksumHeaders(body: Buffer): Record<string, string> {
   };
 }
 
+const withChecksum = (algorithm: string) => (): Record<string, string> => ({
+  "x-amz-checksum-algorithm": algorithm,
+});
+
 let uploads = 0;
 
 /** Every body differs and packing is off, so that no background job runs during the next turn. */
-function putter(
-  deployment: Deployment,
-  body: Buffer,
-  headersFor: (body: Buffer) => object,
-): () => Promise<number> {
-  return async () => {
-    body.writeUInt32BE(++uploads);
-    const call = { method: "PUT", body, headers: { ...UNPACKED, ...headersFor(body) } };
-    return (await timedRequest(objectUrl(deployment, `put/${uploads}`), call)).seconds;
-  };
+function nextUpload(deployment: Deployment, body: Buffer, headersFor: HeadersFor): Parameters<typeof upload> {
+  body.writeUInt32BE(++uploads);
+  return [deployment.objectUrl(`put/${uploads}`), body, { "x-varve-packing": "off", ...headersFor(body) }];
 }
 
-async function putRow(
-  { varve, bare }: Rivals,
-  work: string,
-  headersFor: (body: Buffer) => object,
-): Promise<string[]> {
-  const body = noise(LARGE_BYTES, "put");
-  const times = await inTurns(TURNS, putter(varve, body, headersFor), putter(bare, body, headersFor));
-  return throughputRow(work, body.length, times, 0.7);
+function putter(deployment: Deployment, body: Buffer, headersFor: HeadersFor): () => Promise<number> {
+  return async () => (await upload(...nextUpload(deployment, body, headersFor))).seconds;
+}
+
+async function putRow(rivals: Rivals, work: string, headersFor: HeadersFor): Promise<string[]> {
+  const body = noise(PUT_BYTES, "put");
+  const times = await inTurns(TURNS, ...RIVALS.map((rival) => putter(rivals[rival], body, headersFor)));
+  return rivalsRow(`PUT, 32 MiB, ${work}`, times, asSpeed(PUT_BYTES), { timesRelease: NO_SLOWER });
 }
 
 async function getRow(
-  { varve, bare }: Rivals,
+  rivals: Rivals,
   work: string,
-  key: string,
-  body: Buffer,
-  goal: number,
+  sample: Sample,
+  goals: Goals = {},
+  client = download,
 ): Promise<string[]> {
-  await timedRequest(objectUrl(bare, key), { method: "PUT", body });
-  const readers = [varve, bare].map((deployment) => () => timedGet(objectUrl(deployment, key), body));
-  return throughputRow(work, body.length, await inTurns(TURNS, ...readers), goal);
+  const { key, body } = sample;
+  for (const rival of RIVALS) await store(rival, rivals[rival], sample);
+  const reader = (rival: Rival) => async () => (await client(rivals[rival].objectUrl(key), body)).seconds;
+  const times = await inTurns(TURNS, ...RIVALS.map(reader));
+  return rivalsRow(`GET, ${work}`, times, asSpeed(body.length), { timesRelease: NO_SLOWER, ...goals });
 }
 
-function firstPair(name: SeriesName): [reference: Buffer, next: Buffer] {
-  const [first, second] = releasesOf(name);
-  if (!first || !second) throw new Error(`${name} needs two versions.`);
-  return [first.bytes(), second.bytes()];
+const SMALL = { requests: 200, connections: 8, turns: 11 };
+
+async function smallRow(
+  rivals: Rivals,
+  method: string,
+  request: (deployment: Deployment) => Promise<unknown>,
+): Promise<string[]> {
+  const { requests, connections, turns } = SMALL;
+  async function connection(deployment: Deployment): Promise<void> {
+    for (let sent = 0; sent < requests / connections; sent++) await request(deployment);
+  }
+  const burst = (rival: Rival) => () =>
+    secondsFor(() => Promise.all(Array.from({ length: connections }, () => connection(rivals[rival]))));
+  const times = await inTurns(turns, ...RIVALS.map(burst));
+  const asRate = (seconds: number): string => `${(requests / seconds).toFixed(0)} a second`;
+  return rivalsRow(`${method}, 4 KiB, on ${connections} connections`, times, asRate, {
+    timesRelease: NO_SLOWER,
+  });
 }
 
-export async function insistOnDelta(varve: Deployment, key: string, bucket = BUCKET): Promise<void> {
-  const { storage } = await varve.api<ObjectInfo>("GET", `/object?bucket=${bucket}&key=${key}`);
-  if (storage.form !== "delta") throw new Error(`${key} was not packed: ${storage.explanation}`);
+async function smallRows(rivals: Rivals): Promise<string[][]> {
+  const sample = { key: "small", body: noise(4 * KiB, "small") };
+  for (const rival of RIVALS) await store(rival, rivals[rival], sample);
+  return [
+    await smallRow(rivals, "GET", (deployment) => timedGet(deployment.objectUrl(sample.key), sample.body)),
+    await smallRow(rivals, "PUT", (deployment) => {
+      const [url, body, headers] = nextUpload(deployment, Buffer.from(sample.body), () => ({}));
+      return timedRequest(url, { method: "PUT", body, headers });
+    }),
+  ];
 }
 
-/** Stores a series' first two releases, and gives the second, which is a delta under the series' name. */
-export async function storePair(varve: Deployment, name: SeriesName): Promise<Buffer> {
-  const [reference, next] = firstPair(name);
-  await timedRequest(objectUrl(varve, `${name}-reference`), { method: "PUT", body: reference });
-  await timedRequest(objectUrl(varve, name), { method: "PUT", body: next });
-  await varve.waitForPacker();
-  await insistOnDelta(varve, name);
-  return next;
+function pairRow(work: string, bytes: number, [one = [], other = []]: number[][], goal: number): string[] {
+  const ratio = speedRatio(one, other);
+  const speeds = [one, other].map((times) => asSpeed(bytes)(median(times)));
+  return [work, ...speeds, ratio.toFixed(2), target(work, String(goal), ratio >= goal)];
+}
+
+async function checksumRow({ varve }: Rivals): Promise<string[]> {
+  const body = noise(PUT_BYTES, "put");
+  const putters = ["CRC64NVME", "CRC32"].map((algorithm) => putter(varve, body, withChecksum(algorithm)));
+  return pairRow("PUT with CRC64NVME, against CRC32", PUT_BYTES, await inTurns(TURNS, ...putters), 0.95);
+}
+
+/** Shows that the client is not what limits the bare Worker. */
+async function clientRow({ bare }: Rivals, { key, body }: Sample): Promise<string[]> {
+  const server = createServer((_, response) => response.end(body));
+  await once(server.listen(0, "127.0.0.1"), "listening");
+  try {
+    const urls = [`http://127.0.0.1:${(server.address() as AddressInfo).port}/`, bare.objectUrl(key)];
+    const times = await inTurns(TURNS, ...urls.map((url) => async () => (await download(url, body)).seconds));
+    return pairRow("curl from a server's memory, against the bare Worker", body.length, times, 1.25);
+  } finally {
+    server.close();
+  }
 }
 
 async function transfers(rivals: Rivals): Promise<void> {
-  const { varve } = rivals;
-  const whole = noise(LARGE_BYTES, "get");
-  await timedRequest(objectUrl(varve, "whole"), { method: "PUT", body: whole, headers: UNPACKED });
+  const whole = wholeSample(32);
+  printTable("Transfers without waits, warm", RIVALS_HEAD, [
+    await getRow(rivals, "32 MiB, whole", whole),
+    await getRow(rivals, "96 MiB, whole, ten ranges at once", wholeSample(96), {}, downloadInRanges),
+    await getRow(rivals, "esbuild-bin, delta", deltaSample("esbuild-bin")),
+    await getRow(rivals, "vnu-jar, delta", deltaSample("vnu-jar")),
+    await getRow(rivals, "aws-sdk-tgz, delta", deltaSample("aws-sdk-tgz"), { timesRelease: 1.8 }),
+    await putRow(rivals, "unsigned payload", () => ({})),
+    await putRow(rivals, "signed payload and CRC32", signedWithCrc32),
+    await putRow(rivals, "CRC64NVME", withChecksum("CRC64NVME")),
+    ...(await smallRows(rivals)),
+  ]);
   printTable(
-    "Transfers",
-    ["Work", "Varve", "Bare Worker", "Ratio", "Target"],
-    [
-      await putRow(rivals, "PUT, 32 MiB, unsigned payload", () => ({})),
-      await putRow(rivals, "PUT, 32 MiB, signed payload and CRC32", checksumHeaders),
-      await putRow(rivals, "PUT, 32 MiB, CRC64NVME", () => ({ "x-amz-checksum-algorithm": "CRC64NVME" })),
-      await getRow(rivals, "GET, whole, 32 MiB", "whole", whole, 0.5),
-      await getRow(
-        rivals,
-        "GET, raw view (esbuild-bin), warm",
-        "esbuild-bin",
-        await storePair(varve, "esbuild-bin"),
-        0.33,
-      ),
-      await getRow(
-        rivals,
-        "GET, token view (vnu-jar), warm",
-        "vnu-jar",
-        await storePair(varve, "vnu-jar"),
-        0.12,
-      ),
-      await getRow(
-        rivals,
-        "GET, token view (aws-sdk-tgz), warm",
-        "aws-sdk-tgz",
-        await storePair(varve, "aws-sdk-tgz"),
-        0.12,
-      ),
-    ],
-  );
-}
-
-const SMALL_REQUESTS = 200;
-const SMALL_CONNECTIONS = 8;
-
-function burst(request: () => Promise<unknown>): () => Promise<number> {
-  const connection = async (): Promise<void> => {
-    for (let sent = 0; sent < SMALL_REQUESTS / SMALL_CONNECTIONS; sent++) await request();
-  };
-  return () => secondsFor(() => Promise.all(Array.from({ length: SMALL_CONNECTIONS }, connection)));
-}
-
-async function smallObjects({ varve, bare }: Rivals): Promise<void> {
-  const body = noise(4 * KiB, "small");
-  const both = [varve, bare];
-  for (const deployment of both) await timedRequest(objectUrl(deployment, "small"), { method: "PUT", body });
-  const gets = await inTurns(5, ...both.map((each) => burst(() => timedGet(objectUrl(each, "small"), body))));
-  const puts = await inTurns(
-    5,
-    ...both.map((each) => burst(() => putter(each, Buffer.from(body), () => ({}))())),
-  );
-  const rates = (times: number[][]): string[] =>
-    times.map((each) => (SMALL_REQUESTS / median(each)).toFixed(0));
-  printTable(
-    `Requests a second, 4 KiB objects on ${SMALL_CONNECTIONS} connections`,
-    ["Work", "Varve", "Bare Worker"],
-    [
-      ["GET", ...rates(gets)],
-      ["PUT", ...rates(puts)],
-    ],
-  );
-}
-
-/** From the end of the upload until the delta is verified and swapped in. */
-async function timePacking(
-  varve: Deployment,
-  reference: Buffer,
-  next: Buffer,
-  turn: number,
-): Promise<number> {
-  const bucket = `packing-${turn}`;
-  await varve.createBucket(bucket);
-  await timedRequest(objectUrl(varve, "1/vnu.jar", bucket), { method: "PUT", body: reference });
-  await varve.waitForPacker();
-  await timedRequest(objectUrl(varve, "2/vnu.jar", bucket), { method: "PUT", body: next });
-  const seconds = await secondsFor(() => varve.waitForPacker(50));
-  await insistOnDelta(varve, "2/vnu.jar", bucket);
-  return seconds;
-}
-
-export async function packing(): Promise<void> {
-  const [reference, next] = firstPair("vnu-jar");
-  let turn = 0;
-  const [ours = [], theirs = []] = await withDeployment("varve", (varve) =>
-    inTurns(
-      5,
-      () => timePacking(varve, reference, next, turn++),
-      async () => runXdelta(reference, next)?.seconds ?? Number.NaN,
-    ),
-  );
-  const ratio = median(ours) / median(theirs);
-  const peer = Number.isNaN(ratio)
-    ? ["-", "-", "-"]
-    : [`${median(theirs).toFixed(2)} s`, ratio.toFixed(2), target("packing", "at most 1", ratio <= 1)];
-  printTable(
-    "Packing",
-    ["Work", "Varve", "`xdelta3 -e -9`", "Ratio of times", "Target"],
-    [["A vnu-jar release, verification included", `${median(ours).toFixed(2)} s`, ...peer]],
+    "Pairs",
+    ["Work", "First", "Second", "Ratio", "Target"],
+    [await checksumRow(rivals), await clientRow(rivals, whole)],
   );
 }
 
 export function speed(): Promise<void> {
   return withDeployment("varve", (varve) =>
-    withDeployment("bare", async (bare) => {
-      await transfers({ varve, bare });
-      await smallObjects({ varve, bare });
-    }),
+    withDeployment("release", (release) =>
+      withDeployment("bare", (bare) => transfers({ varve, release, bare })),
+    ),
   );
 }

@@ -8,39 +8,19 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { CreateBucketCommand, GetObjectCommand, S3Client } from "@aws-sdk/client-s3";
 import { Upload } from "@aws-sdk/lib-storage";
 import { AwsClient } from "aws4fetch";
-import type { Stats } from "../../src/contract/storage.ts";
+import type { ObjectInfo, Stats } from "../../src/contract/storage.ts";
 import { MiB } from "../../src/core/bytes.ts";
-import { buildWorker, type WorkerBuild } from "../../src/local/build.ts";
 import { type RunningWorker, runWorker } from "../../src/local/run.ts";
+import { buildOf, programOf, type WorkerKind } from "./builds.ts";
 import { BENCH_DIRECTORY } from "./corpus.ts";
 
 export const BUCKET = "bench";
 const CREDENTIALS = { accessKeyId: "VARVEBENCH", secretAccessKey: "secret-for-the-benchmark" };
 export const signer = new AwsClient({ ...CREDENTIALS, service: "s3", region: "auto", retries: 0 });
 
-const ROOT_DIRECTORY = path.dirname(BENCH_DIRECTORY);
-const ENTRIES = {
-  varve: "src/index.ts",
-  /** Varve behind bindings that enforce and count against Cloudflare's limits. */
-  metered: "test/support/worker.ts",
-  bare: "bench/bare-worker.ts",
-};
-export type WorkerKind = keyof typeof ENTRIES;
-
 const PACKING_DEADLINE_MS = 30 * 60_000;
 /** The AWS CLI's part size. */
 const PART_BYTES = 8 * MiB;
-
-const builds = new Map<WorkerKind, WorkerBuild>();
-
-async function buildOf(kind: WorkerKind): Promise<WorkerBuild> {
-  const config = path.join(ROOT_DIRECTORY, "wrangler.toml");
-  const directory = path.join(BENCH_DIRECTORY, "build", kind);
-  const build =
-    builds.get(kind) ?? (await buildWorker(config, directory, path.join(ROOT_DIRECTORY, ENTRIES[kind])));
-  builds.set(kind, build);
-  return build;
-}
 
 interface Place {
   bucket?: string;
@@ -105,6 +85,11 @@ export class Deployment {
     await this.worker.stop();
   }
 
+  /** On workerd's own socket: the local server's relay is slower than the bare Worker. */
+  objectUrl(key: string, bucket = BUCKET): string {
+    return `${this.worker.directUrl}/${bucket}/${key}`;
+  }
+
   async createBucket(name = BUCKET): Promise<void> {
     await this.s3.send(new CreateBucketCommand({ Bucket: name }));
   }
@@ -147,6 +132,11 @@ export class Deployment {
       if (stats.pending_objects === 0) return stats;
     }
     throw new Error("The packer did not finish.");
+  }
+
+  async insistOnDelta(key: string, bucket = BUCKET): Promise<void> {
+    const { storage } = await this.api<ObjectInfo>("GET", `/object?bucket=${bucket}&key=${key}`);
+    if (storage.form !== "delta") throw new Error(`${key} was not packed: ${storage.explanation}`);
   }
 
   /** Lets maintenance finish, then adds up all that R2 holds, the index's snapshot included. */
@@ -194,7 +184,7 @@ export function withDeployment<T>(
 ): Promise<T> {
   return withDirectory((directory) =>
     whileOpen(Deployment.open(kind, directory, variables), async (deployment) => {
-      if (kind !== "bare") await deployment.createBucket();
+      if (programOf(kind) !== "bare") await deployment.createBucket();
       return work(deployment);
     }),
   );

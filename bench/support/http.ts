@@ -1,5 +1,4 @@
-// A plain HTTP client for timing. Requests are signed beforehand and bodies are checked afterwards, so
-// that the clock sees the server.
+// A plain HTTP client for timing small requests, which are signed beforehand and checked afterwards.
 
 import { Agent, request } from "node:http";
 import { signer } from "./deployment.ts";
@@ -48,17 +47,4 @@ export async function timedGet(
   const { seconds, chunks } = await timedRequest(url, { headers });
   if (!Buffer.concat(chunks).equals(expected)) throw new Error(`${url} came back with other bytes.`);
   return seconds;
-}
-
-/** Runs the contenders in turns after warming them up, and gives each one's times. */
-export async function inTurns(turns: number, ...contenders: (() => Promise<number>)[]): Promise<number[][]> {
-  const WARM_UP_TURNS = 2;
-  const times = contenders.map((): number[] => []);
-  for (let turn = -WARM_UP_TURNS; turn < turns; turn++) {
-    for (const [index, contender] of contenders.entries()) {
-      const seconds = await contender();
-      if (turn >= 0) times[index]?.push(seconds);
-    }
-  }
-  return times;
 }

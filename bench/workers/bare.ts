@@ -7,7 +7,8 @@ export default {
       await env.BLOBS.put(key, request.body);
       return new Response();
     }
-    const object = await env.BLOBS.get(key);
+    const isRanged = request.headers.has("range");
+    const object = await env.BLOBS.get(key, isRanged ? { range: request.headers } : {});
     return new Response(object?.body, { status: object ? 200 : 404 });
   },
 };
