@@ -13,6 +13,15 @@ export interface ByteRange {
   length: number;
 }
 
+/** A read whose wait can pass while earlier ones are used. Its owner closes it, whether it was read or not. */
+export interface EarlyRead {
+  /** Begins the wait now, if a connection is spare. May be called again and again, or never. */
+  start(): void;
+  /** To be called once. */
+  chunks(): AsyncGenerator<Uint8Array>;
+  close(): Promise<void>;
+}
+
 /** workerd hands out 4 KiB at a time unless asked for more, and each hand-over has a fixed cost. */
 const DEFAULT_CHUNK_BYTES = 256 * KiB;
 

@@ -1,23 +1,25 @@
-// Fetches a reference's pages for a sequence of windows in few calls. Like a file system it reads ahead
-// once pages are asked for in order, and ever further for as long as they stay so.
+// Fetches reference pages for the encoder, which learns only window by window which it needs. Like a file
+// system it reads ahead once pages are asked for in order, and ever further for as long as they stay so.
 
-import { free, sole } from "../core/buffers.ts";
+import { free } from "../core/buffers.ts";
 import { damagedPack } from "./binary.ts";
-import { type ByteSource, type PageLoader, type PageName, pageCount, readPages } from "./pages.ts";
-import { tokenize } from "./tokens/index.ts";
+import { MAX_SKIP_PAGES } from "./page-plan.ts";
+import {
+  type ByteSource,
+  type PageCache,
+  type PageLoader,
+  type PageName,
+  pageCount,
+  pageKey,
+  rawOf,
+  readPages,
+  viewOf,
+} from "./pages.ts";
 
-/** Reading and dropping this many pages is cheaper than a new call. */
-const MAX_SKIP_PAGES = 3;
 const READ_AHEAD = { first: 16, growth: 4, max: 1024 };
 /** A window that straddles a move follows two runs. Each open one holds a connection. */
 const MAX_OPEN_RUNS = 2;
 const REMEMBERED_FETCHES = 8;
-
-/** Somewhere to keep pages. Only a page that was fetched on its own is `isolated`. */
-export interface PageCache {
-  get(name: PageName, isolated: boolean): Promise<Uint8Array | null>;
-  put(name: PageName, page: Uint8Array, isolated: boolean): Promise<void>;
-}
 
 interface Run {
   pages: AsyncGenerator<Uint8Array>;
@@ -28,10 +30,6 @@ interface Run {
 
 function follows(page: number, next: number): boolean {
   return page >= next && page <= next + MAX_SKIP_PAGES;
-}
-
-function keyOf({ number, entry }: PageName): string {
-  return `${number}${entry === null ? "" : " tokens"}`;
 }
 
 export class PageReader {
@@ -53,12 +51,12 @@ export class PageReader {
 
   readonly load: PageLoader = async (names) => {
     if (names.length === 0) return [];
-    const wanted = new Set(names.flatMap((name) => [keyOf(name), keyOf({ ...name, entry: null })]));
+    const wanted = new Set(names.flatMap((name) => [pageKey(name), pageKey(rawOf(name))]));
     this.#drop((key) => !wanted.has(key));
     const pages: Uint8Array[] = [];
     for (const name of names) {
-      const page = this.#held.get(keyOf(name)) ?? (await this.#obtain(name));
-      this.#held.set(keyOf(name), page);
+      const page = this.#held.get(pageKey(name)) ?? (await this.#obtain(name));
+      this.#held.set(pageKey(name), page);
       pages.push(page);
     }
     return pages;
@@ -78,21 +76,20 @@ export class PageReader {
   }
 
   async #obtain(name: PageName): Promise<Uint8Array> {
-    const { number, entry } = name;
+    const { number } = name;
     if (number < 0 || number >= pageCount(this.#reference.size))
       throw damagedPack("names a page that is not there");
     const run = this.#runs.find(({ next }) => follows(number, next));
     const inOrder = this.#maxAhead > 1 && this.#fetched.some((page) => follows(number, page + 1));
     const isolated = !run && !inOrder;
-    const cached = await this.#cache?.get(name, isolated);
+    const cached = this.#cache?.get(name);
     if (isolated) this.#fetched = [number, ...this.#fetched.slice(0, REMEMBERED_FETCHES - 1)];
     if (cached) return cached;
-    const held = this.#held.get(keyOf({ number, entry: null }));
+    const held = this.#held.get(pageKey(rawOf(name)));
     const raw = held ?? (await this.#fetch(number, run, isolated));
-    // A page without deflate in it is its own token view.
-    const page = entry === null ? raw : sole(tokenize(raw, entry).tokens ?? new Uint8Array(raw));
+    const page = viewOf(raw, name);
     if (page !== raw && !held) free(raw);
-    await this.#cache?.put(name, page, isolated);
+    this.#cache?.put(name, page, isolated);
     return page;
   }
 

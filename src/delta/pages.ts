@@ -1,9 +1,10 @@
 // Contents are cut into pages. A page of the content being packed is a window; pages of the reference
 // are what a window copies from.
 
-import { KiB } from "../core/bytes.ts";
-import { type ByteRange, type Chunks, rechunk } from "../core/streams.ts";
-import type { TokenState } from "./tokens/index.ts";
+import { sole } from "../core/buffers.ts";
+import { KiB, toBase64 } from "../core/bytes.ts";
+import { type ByteRange, type Chunks, type EarlyRead, rechunk } from "../core/streams.ts";
+import { type TokenState, tokenize } from "./tokens/index.ts";
 
 export const PAGE_BYTES = 256 * KiB;
 
@@ -13,6 +14,12 @@ export type View = "raw" | "tokens";
 export interface ByteSource {
   size: number;
   read(range: ByteRange): Chunks;
+}
+
+/** The same, for a reader that knows beforehand what it will need. */
+export interface EarlySource {
+  size: number;
+  open(range: ByteRange): EarlyRead;
 }
 
 /** A page of a reference: raw, or in the token view when it comes with the state that it is entered in. */
@@ -29,6 +36,30 @@ export interface Position {
 
 /** Gives the pages that one window copies from, in the order asked for. They last until the next call. */
 export type PageLoader = (names: readonly PageName[]) => Promise<Uint8Array[]>;
+
+/** Somewhere in memory to keep pages. It may drop any of them at any time. */
+export interface PageCache {
+  /** How many pages it takes, at the least, before it drops the first. */
+  capacity: number;
+  has(name: PageName): boolean;
+  get(name: PageName): Uint8Array | null;
+  /** Keeps a page that is `wanted` again soon, and of the others those that it has room for. */
+  put(name: PageName, page: Uint8Array, wanted: boolean): void;
+}
+
+export function pageKey({ number, entry }: PageName): string {
+  return entry === null ? `${number} raw` : `${number} tokens ${toBase64(entry)}`;
+}
+
+export function rawOf({ number }: PageName): PageName {
+  return { number, entry: null };
+}
+
+/** The page in the view that its name asks for: `raw` itself, or new bytes. */
+export function viewOf(raw: Uint8Array, { entry }: PageName): Uint8Array {
+  // A page without deflate in it is its own token view.
+  return entry === null ? raw : sole(tokenize(raw, entry).tokens ?? new Uint8Array(raw));
+}
 
 export function pageCount(size: number): number {
   return Math.ceil(size / PAGE_BYTES);

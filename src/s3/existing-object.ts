@@ -4,7 +4,13 @@ import { type Action, authorize, refuseHopeless } from "../access/index.ts";
 import { mapQuery, type Query } from "../core/database.ts";
 import { VarveError } from "../core/errors.ts";
 import type { StoredContent, Tag, Version } from "../store/model.ts";
-import { noSuchKey, objectQuery, type VersionName, versionQuery } from "../store/versions.ts";
+import {
+  noSuchKey,
+  type StoredObject,
+  type VersionDetail,
+  type VersionName,
+  versionQuery,
+} from "../store/versions.ts";
 import { markerHeaders } from "./headers/version.ts";
 import {
   type Answer,
@@ -29,14 +35,19 @@ export function versionNameOf({ key, query }: S3Request): VersionName {
   return { key, versionId: query.get("versionId") };
 }
 
-export function versionLookup(bucketName: string, name: VersionName): Query<Sought<{ version: Version }>> {
-  return mapQuery(versionQuery(bucketName, name), (version) =>
+export function versionLookup(
+  request: S3Request,
+  detail?: VersionDetail,
+): Query<Sought<{ version: Version }>> {
+  return mapQuery(versionQuery(request.bucketName, versionNameOf(request), detail), (version) =>
     version?.contentId ? { object: { version } } : { marker: version },
   );
 }
 
-export function readableLookup(bucketName: string, name: VersionName): Query<Sought<Readable>> {
-  return mapQuery(objectQuery(bucketName, name), (found) =>
+export function readableLookup<Found extends StoredObject>(
+  query: Query<Found | null>,
+): Query<Sought<Found & Readable>> {
+  return mapQuery(query, (found) =>
     found?.stored ? { object: { ...found, stored: found.stored } } : { marker: found?.version ?? null },
   );
 }
@@ -67,21 +78,17 @@ export function openObject<Found extends { version: Version }>(
 
 export function objectOperation<Found extends { version: Version }>(definition: {
   action: Action;
-  lookup(bucketName: string, name: VersionName): Query<Sought<Found>>;
+  lookup(request: S3Request): Query<Sought<Found>>;
   /** Reads the tags that the request sets, since a policy may have conditions on them. */
   tags?(call: Call): Promise<Tag[]>;
   run(call: BucketCall, found: Found): Answer;
 }): Operation {
   const { action, lookup, tags, run } = definition;
-  return operation(
-    action,
-    (request) => lookup(request.bucketName, versionNameOf(request)),
-    async (call, named, sought) => {
-      const bucket = addressedBucket(call, named);
-      if (tags) refuseHopeless(call.exchange, call.caller, { action, bucket, key: call.key });
-      const access = accessTo(call, action, bucket, { ...versionNameOf(call), tags: await tags?.(call) });
-      const found = openObject(call, access, sought);
-      return run({ ...call, bucket, access: { ...access, object: found.version } }, found);
-    },
-  );
+  return operation(action, lookup, async (call, named, sought) => {
+    const bucket = addressedBucket(call, named);
+    if (tags) refuseHopeless(call.exchange, call.caller, { action, bucket, key: call.key });
+    const access = accessTo(call, action, bucket, { ...versionNameOf(call), tags: await tags?.(call) });
+    const found = openObject(call, access, sought);
+    return run({ ...call, bucket, access: { ...access, object: found.version } }, found);
+  });
 }

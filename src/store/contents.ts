@@ -6,24 +6,27 @@ import type { BlobRef, Bucket, Content, PackingChoice, StoredContent } from "./m
 
 type ContentRow = Omit<Content, "blobs"> & { blobs: string };
 
+/** The columns of `contents` but for its blobs. */
+export const CONTENT_FACTS = sql`id, bucket_id AS bucketId, size, sha256, status, status_detail AS statusDetail,
+  reference_id AS referenceId, damage, stored_size AS storedSize, version_count AS versionCount,
+  dependent_count AS dependentCount, dependent_size AS dependentSize, dependent_stored_size AS dependentStoredSize`;
+
 /** `rest` follows `FROM contents`: a WHERE clause, with order and limit if wanted. */
 export function contentsQuery(rest: Sql): Query<Content[]> {
-  const found = rows<ContentRow>(sql`
-    SELECT id, bucket_id AS bucketId, size, sha256, status, status_detail AS statusDetail,
-      reference_id AS referenceId, damage, stored_size AS storedSize, version_count AS versionCount,
-      dependent_count AS dependentCount, dependent_size AS dependentSize,
-      dependent_stored_size AS dependentStoredSize, blobs
-    FROM contents ${rest}`);
+  const found = rows<ContentRow>(sql`SELECT ${CONTENT_FACTS}, blobs FROM contents ${rest}`);
   return mapQuery(found, (list) => list.map((row) => ({ ...row, blobs: JSON.parse(row.blobs) })));
+}
+
+/** Tells a content from its reference, given the two in any order. */
+export function pairUp(found: Content[]): StoredContent | null {
+  const content = found.find(({ referenceId }) => referenceId !== null) ?? found[0];
+  return content ? { content, reference: found.find((other) => other !== content) ?? null } : null;
 }
 
 /** A content with its reference. `id` is an id or an expression that gives one. */
 export function storedContentQuery(id: string | Sql): Query<StoredContent | null> {
   const both = contentsQuery(sql`WHERE id IN (${id}, (SELECT reference_id FROM contents WHERE id = ${id}))`);
-  return mapQuery(both, (found) => {
-    const content = found.find(({ referenceId }) => referenceId !== null) ?? found[0];
-    return content ? { content, reference: found.find((other) => other !== content) ?? null } : null;
-  });
+  return mapQuery(both, pairUp);
 }
 
 export interface NewContent {

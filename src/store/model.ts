@@ -162,7 +162,11 @@ export interface Content {
   dependentStoredSize: number;
   /** In order: the bytes themselves when whole, pack segments when packed. */
   blobs: BlobRef[];
+  /** Set when `blobs` holds only those that a request needs: where in the content the first one belongs. */
+  firstOffset?: number;
 }
+
+export type BlobList = Pick<Content, "id" | "blobs" | "firstOffset">;
 
 /** Everything that a read needs. */
 export interface StoredContent {

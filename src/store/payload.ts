@@ -1,10 +1,16 @@
+// A content's blobs, laid end to end and read as one run of bytes.
+
+import { MiB } from "../core/bytes.ts";
 import { sql } from "../core/database.ts";
-import { hasCode } from "../core/errors.ts";
+import { hasCode, VarveError } from "../core/errors.ts";
 import type { Runtime } from "../core/runtime.ts";
-import type { ByteRange } from "../core/streams.ts";
+import type { ByteRange, EarlyRead } from "../core/streams.ts";
 import { contentFolder } from "./blobs/format.ts";
-import { readBlob } from "./blobs/read.ts";
-import type { Content } from "./model.ts";
+import { BlobRead } from "./blobs/read.ts";
+import type { BlobList, BlobRef } from "./model.ts";
+
+/** A blob is opened once the reader is this close to it: about what streams while R2 answers one call. */
+const LOOK_AHEAD_BYTES = 16 * MiB;
 
 /** Only while the content still has that blob: a slow reader may hold a pointer that has been replaced. */
 export function recordDamage(
@@ -19,24 +25,112 @@ export function recordDamage(
   ]);
 }
 
-/** Reads a range of a content's blobs laid end to end. Damage that it meets is noted in the index. */
-export async function* readPayload(
-  runtime: Runtime,
-  content: Pick<Content, "id" | "blobs">,
-  range: ByteRange,
-): AsyncGenerator<Uint8Array> {
+const recorded = new WeakSet<object>();
+
+/** Whether this is the failure of a blob's own check, which has been noted on that blob's content. */
+export function isRecorded(error: unknown): boolean {
+  return error instanceof VarveError && recorded.has(error);
+}
+
+/** False if the list was cut down for a request, and lacks the blobs of one of these ranges. */
+export function listsBlobsFor({ blobs, firstOffset }: BlobList, ranges: readonly ByteRange[]): boolean {
+  if (firstOffset === undefined) return true;
+  const end = blobs.reduce((total, { length }) => total + length, firstOffset);
+  return ranges.every(({ offset, length }) => offset >= firstOffset && offset + length <= end);
+}
+
+interface Piece {
+  blobId: string;
+  length: number;
+  read: BlobRead;
+}
+
+/** The part of each blob that lies in `range`. */
+function* cut({ blobs, firstOffset = 0 }: BlobList, range: ByteRange): Generator<[BlobRef, ByteRange]> {
   const end = range.offset + range.length;
-  let blobStart = 0;
-  for (const blob of content.blobs) {
-    const offset = Math.max(0, range.offset - blobStart);
-    const length = Math.min(blob.length, end - blobStart) - offset;
+  let [blobStart, position] = [firstOffset, range.offset];
+  for (const blob of blobs) {
+    const length = Math.min(blobStart + blob.length, end) - position;
+    if (length > 0 && position >= blobStart) {
+      yield [blob, { offset: position - blobStart, length }];
+      position += length;
+    }
+    if (position === end) return;
     blobStart += blob.length;
-    if (length <= 0) continue;
+  }
+  if (position < end) throw new VarveError("InternalError", "A read goes beyond the blobs that were listed.");
+}
+
+/** Opens each blob while the ones before it stream. Damage that it meets is noted in the index. */
+export class PayloadRead implements EarlyRead {
+  readonly #runtime: Runtime;
+  readonly #content: BlobList;
+  readonly #later: Generator<[BlobRef, ByteRange]>;
+  /** The piece that is being read, and those that are coming up. */
+  readonly #pieces: Piece[] = [];
+
+  constructor(runtime: Runtime, content: BlobList, range: ByteRange) {
+    this.#runtime = runtime;
+    this.#content = content;
+    this.#later = cut(content, range);
+  }
+
+  start(): void {
+    this.#piece(0)?.read.start();
+  }
+
+  async *chunks(): AsyncGenerator<Uint8Array> {
     try {
-      yield* readBlob(runtime, contentFolder(content.id) + blob.id, blob, { offset, length });
+      for (let piece = this.#piece(0); piece; piece = this.#piece(0)) {
+        yield* this.#read(piece);
+        this.#pieces.shift();
+      }
+    } finally {
+      await this.close();
+    }
+  }
+
+  async close(): Promise<void> {
+    this.#later.return(undefined);
+    await Promise.all(this.#pieces.splice(0).map(({ read }) => read.close()));
+  }
+
+  #piece(index: number): Piece | undefined {
+    if (index < this.#pieces.length) return this.#pieces[index];
+    const next = this.#later.next();
+    if (next.done) return undefined;
+    const [blob, range] = next.value;
+    const read = new BlobRead(this.#runtime, contentFolder(this.#content.id) + blob.id, blob, range);
+    this.#pieces.push({ blobId: blob.id, length: range.length, read });
+    return this.#pieces.at(-1);
+  }
+
+  /** `left` is how much of the first piece is still to come. */
+  #startComing(left: number): void {
+    for (let [index, distance] = [1, left]; distance <= LOOK_AHEAD_BYTES; index++) {
+      const piece = this.#piece(index);
+      if (!piece) return;
+      piece.read.start();
+      distance += piece.length;
+    }
+  }
+
+  async *#read({ blobId, length, read }: Piece): AsyncGenerator<Uint8Array> {
+    let left = length;
+    // Before the later ones, so that they cannot take its connection.
+    read.start();
+    this.#startComing(left);
+    try {
+      for await (const chunk of read.chunks()) {
+        left -= chunk.length;
+        this.#startComing(left);
+        yield chunk;
+      }
     } catch (error) {
       if (hasCode(error, "DataDamaged")) {
-        runtime.defer("record damage", recordDamage(runtime, content.id, blob.id, error.message));
+        const damage = recordDamage(this.#runtime, this.#content.id, blobId, error.message);
+        this.#runtime.defer("record damage", damage);
+        recorded.add(error);
       }
       throw error;
     }

@@ -5,11 +5,10 @@ import type { Runtime } from "../core/runtime.ts";
 import type { ByteRange, Chunks } from "../core/streams.ts";
 import { MAX_SOURCE_BYTES } from "../delta/format.ts";
 import type { StoredContent } from "./model.ts";
-import { tieredPageCache } from "./packed/page-cache.ts";
 import { readPacked } from "./packed/read.ts";
-import { readPayload } from "./payload.ts";
+import { PayloadRead } from "./payload.ts";
 
-/** A packed read holds a segment's front, a frame of it, a window, and a page on its way from a cache. */
+/** A packed read holds two segments' fronts, a frame of one, a window, and a page on its way in. */
 const PACKED_BUFFER_BYTES = 2 * MiB;
 
 /** What a caller must lease before it reads `length` bytes of this content. */
@@ -32,12 +31,6 @@ export function readContent(
   range: ByteRange = { offset: 0, length: content.size },
   { uncached = false }: ReadOptions = {},
 ): Chunks {
-  if (!reference) return readPayload(runtime, content, range);
-  return readPacked(
-    runtime,
-    content,
-    reference,
-    range,
-    uncached ? null : tieredPageCache(runtime, reference),
-  );
+  if (!reference) return new PayloadRead(runtime, content, range).chunks();
+  return readPacked(runtime, content, reference, range, !uncached);
 }

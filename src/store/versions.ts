@@ -63,8 +63,10 @@ export type VersionRow = Omit<Version, "versionId" | "isLatest" | "ownership" | 
   Record<"isNull" | "isLatest", number> &
   Record<"ownership" | "tags" | "attributes", string>;
 
+export type VersionDetail = "with parts" | "without parts";
+
 /** The columns of `versions`. Leaving `parts` out keeps pages of many versions small. */
-export function versionColumns(detail: "with parts" | "without parts"): Sql {
+export function versionColumns(detail: VersionDetail): Sql {
   const attributes = detail === "with parts" ? sql`attributes` : sql`json_remove(attributes, '$.parts')`;
   return sql`versions.key, seq, is_null AS "isNull", is_latest AS isLatest, content_id AS contentId, size, etag,
     modified_at AS modifiedAt, superseded_at AS supersededAt, ownership, tags, ${attributes} AS attributes`;
@@ -111,22 +113,29 @@ export function namedRowid(bucketId: number | Sql): Sql {
   return versionRowid(bucketId, NAMED_KEY, sql`named.value ->> 1`);
 }
 
-function rowidOf(bucketName: string, { key, versionId }: VersionName): Sql {
+export function rowidOf(bucketName: string, { key, versionId }: VersionName): Sql {
   return versionRowid(bucketIdOf(bucketName), key, sql`${selectorOf(versionId)}`);
 }
 
 /** Finds delete markers too. Throws `InvalidArgument` at once on a malformed version id. */
-export function versionQuery(bucketName: string, name: VersionName): Query<Version | null> {
+export function versionQuery(
+  bucketName: string,
+  name: VersionName,
+  detail: VersionDetail = "without parts",
+): Query<Version | null> {
   const found = rows<VersionRow>(
-    sql`SELECT ${versionColumns("with parts")} FROM versions WHERE rowid = ${rowidOf(bucketName, name)}`,
+    sql`SELECT ${versionColumns(detail)} FROM versions WHERE rowid = ${rowidOf(bucketName, name)}`,
   );
   return mapQuery(found, ([row]) => (row ? toVersion(row) : null));
 }
 
-/** A version with all that reading it needs. */
+/** A version with all its parts and blobs. A download asks for less: see excerpts.ts. */
 export function objectQuery(bucketName: string, name: VersionName): Query<StoredObject | null> {
   const contentId = sql`(SELECT content_id FROM versions WHERE rowid = ${rowidOf(bucketName, name)})`;
-  const both = combine({ version: versionQuery(bucketName, name), stored: storedContentQuery(contentId) });
+  const both = combine({
+    version: versionQuery(bucketName, name, "with parts"),
+    stored: storedContentQuery(contentId),
+  });
   return mapQuery(both, ({ version, stored }) => version && { version, stored });
 }
 

@@ -8,6 +8,7 @@ import { encodeSegment, START } from "../../src/delta/encode.ts";
 import { decodeTable } from "../../src/delta/format.ts";
 import { PageReader } from "../../src/delta/page-reader.ts";
 import { PAGE_BYTES, pageCount } from "../../src/delta/pages.ts";
+import { PlannedPages } from "../../src/delta/planned-pages.ts";
 import { ReferenceIndex } from "../../src/delta/reference-index.ts";
 
 export const xdelta = new Xdelta(xdeltaModule);
@@ -27,7 +28,8 @@ export function sourceOf(bytes: Uint8Array) {
       yield bytes.subarray(at, Math.min(at + 100_003, offset + length));
     }
   }
-  return { size: bytes.length, read, reads };
+  const open = (range: ByteRange) => ({ start() {}, chunks: () => read(range), async close() {} });
+  return { size: bytes.length, read, open, reads };
 }
 
 export async function pack(reference: Uint8Array, content: Uint8Array) {
@@ -57,7 +59,7 @@ export async function unpack(reference: Uint8Array, segments: PackedSegment[], w
   const range = wanted ?? { offset: 0, length: segments.reduce((total, { covers }) => total + covers, 0) };
   const source = sourceOf(reference);
   const stored = segments.map(({ bytes, ...place }) => ({ ...sourceOf(bytes), ...place }));
-  const loadPages = new PageReader(source, pageCount(range.length)).load;
-  const bytes = Buffer.concat(await Array.fromAsync(decodeRange({ xdelta, loadPages }, stored, range)));
+  const pages = new PlannedPages(source, null);
+  const bytes = Buffer.concat(await Array.fromAsync(decodeRange({ xdelta, pages }, stored, range)));
   return { bytes, referenceReads: source.reads, packReads: stored.flatMap(({ reads }) => reads) };
 }

@@ -6,6 +6,7 @@ import { strictEnv } from "./strict/bindings.ts";
 import { advanceClock, clock, installStrictGlobals } from "./strict/globals.ts";
 import { Invocation, invoke, type Usage } from "./strict/invocation.ts";
 import { sumUsage } from "./strict/meter.ts";
+import { setReadLimit } from "./strict/throttle.ts";
 
 installStrictGlobals();
 
@@ -27,6 +28,7 @@ function run<T>(env: Env, handler: (env: Env) => T, invocation = new Invocation(
 function control({ pathname, searchParams }: URL) {
   if (pathname === "/_/test/usage") return Response.json(usageByRequest.get(searchParams.get("request")));
   if (pathname === "/_/test/meter") return Response.json(sumUsage(unmetered.splice(0)));
+  if (pathname === "/_/test/throttle") return Response.json(setReadLimit(Number(searchParams.get("reads"))));
   advanceClock(Number(searchParams.get("advance")));
   return Response.json(Date.now());
 }

@@ -81,9 +81,8 @@ interface Slice {
 
 async function verify(turn: Turn, { blob, reference, digest, next }: Slice, offset: number): Promise<void> {
   const { job, stored } = turn.state;
-  // A segment is read at its place in the content; a whole slice is just its bytes.
   const content = { ...stored.content, blobs: [blob.ref], firstOffset: offset };
-  const range = { offset: reference ? offset : 0, length: next.offset - offset };
+  const range = { offset, length: next.offset - offset };
   try {
     const rebuilt = await extendDigest(null, turn.source({ content, reference }).read(range));
     if (rebuilt !== digest)

@@ -2,11 +2,14 @@
 
 import { VarveError } from "../../core/errors.ts";
 import type { ByteRange } from "../../core/streams.ts";
+import type { PartFacts, Span } from "../../store/excerpts.ts";
 import type { Version } from "../../store/model.ts";
 import { invalidArgument } from "../errors.ts";
 import { MAX_PARTS } from "../limits.ts";
-import type { Fields } from "../request.ts";
+import type { Fields, S3Request } from "../request.ts";
 import { httpDate, quoteEtag } from "./conditions.ts";
+
+const COPY_RANGE_HEADER = "x-amz-copy-source-range";
 
 function unsatisfiable(header: string, size: number): VarveError {
   return new VarveError("InvalidRange", "The requested range is not satisfiable.", {
@@ -15,49 +18,73 @@ function unsatisfiable(header: string, size: number): VarveError {
   });
 }
 
-/** Null for the whole object. As on AWS, a malformed header or one with several ranges is ignored. */
-export function requestedRange(headers: Fields, version: Version): ByteRange | null {
-  const { size, etag, modifiedAt } = version;
-  const header = headers.get("range") ?? "";
+/** As on AWS, a malformed header or one with several ranges is ignored. */
+function byteSpanOf(header = ""): Exclude<Span, { partNumber: number }> | null {
   const [, first, last] = /^bytes=(\d*)-(\d*)$/i.exec(header) ?? [];
-  if ((!first && !last) || (first && last && Number(last) < Number(first))) return null;
-  const ifRange = headers.get("if-range");
-  if (ifRange !== undefined && ifRange !== quoteEtag(etag) && ifRange !== httpDate(modifiedAt)) return null;
+  const offsetOf = (digits: string): number => Math.min(Number(digits), Number.MAX_SAFE_INTEGER - 1);
+  if (!first) return last ? { lastBytes: offsetOf(last) } : null;
+  if (last && Number(last) < Number(first)) return null;
+  return { start: offsetOf(first), end: last ? offsetOf(last) + 1 : Number.MAX_SAFE_INTEGER };
+}
 
-  const offset = first ? Number(first) : Math.max(0, size - Number(last));
-  const end = first && last ? Math.min(size, Number(last) + 1) : size;
+function validPartNumber(query: Fields): number | null {
+  const text = query.get("partNumber") ?? "";
+  const number = /^\d{1,5}$/.test(text) ? Number(text) : 0;
+  return number >= 1 && number <= MAX_PARTS ? number : null;
+}
+
+/** The most that a GET may come to read. It refuses nothing, since the caller is not known yet. */
+export function spanToLookUp({ headers, query }: S3Request): Span | null {
+  const partNumber = validPartNumber(query);
+  if (partNumber !== null) return { partNumber };
+  // If-Range may turn the range into the whole object.
+  return headers.has("if-range") ? null : byteSpanOf(headers.get("range"));
+}
+
+export function copySpanToLookUp({ headers }: S3Request): Span | null {
+  return byteSpanOf(headers.get(COPY_RANGE_HEADER));
+}
+
+/** Null for the whole object. */
+export function requestedRange(headers: Fields, { size, etag, modifiedAt }: Version): ByteRange | null {
+  const header = headers.get("range") ?? "";
+  const span = byteSpanOf(header);
+  const ifRange = headers.get("if-range");
+  const isOutdated = ifRange !== undefined && ifRange !== quoteEtag(etag) && ifRange !== httpDate(modifiedAt);
+  if (!span || isOutdated) return null;
+
+  const offset = "start" in span ? span.start : Math.max(0, size - span.lastBytes);
+  const end = "start" in span ? Math.min(size, span.end) : size;
   if (offset >= end) throw unsatisfiable(header, size);
   return { offset, length: end - offset };
 }
 
 export function copySourceRange(headers: Fields, size: number): ByteRange {
-  const name = "x-amz-copy-source-range";
-  const header = headers.get(name);
+  const header = headers.get(COPY_RANGE_HEADER);
   if (header === undefined) return { offset: 0, length: size };
   const [, first, last] = /^bytes=(\d+)-(\d+)$/.exec(header) ?? [];
   if (!first || !last || Number(last) < Number(first)) {
-    throw invalidArgument(name, header, `${name} must be bytes=first-last, with both offsets.`);
+    throw invalidArgument(
+      COPY_RANGE_HEADER,
+      header,
+      `${COPY_RANGE_HEADER} must be bytes=first-last, with both offsets.`,
+    );
   }
   if (Number(last) >= size) throw unsatisfiable(header, size);
   return { offset: Number(first), length: Number(last) - Number(first) + 1 };
 }
 
 export function partNumberOf(query: Fields): number {
-  const text = query.get("partNumber") ?? "";
-  const number = /^\d{1,5}$/.test(text) ? Number(text) : 0;
-  if (number >= 1 && number <= MAX_PARTS) return number;
-  throw invalidArgument("partNumber", text, `The part number must be a whole number from 1 to ${MAX_PARTS}.`);
+  const number = validPartNumber(query);
+  if (number !== null) return number;
+  const message = `The part number must be a whole number from 1 to ${MAX_PARTS}.`;
+  throw invalidArgument("partNumber", query.get("partNumber") ?? "", message);
 }
 
-/** Counts parts by position, as AWS does. An object that came in one piece has one part. */
-export function partOf(version: Version, number: number): { range: ByteRange; checksum: string | undefined } {
-  const parts = version.attributes.parts ?? [[1, version.size, version.attributes.checksum?.value]];
-  const part = parts[number - 1];
-  if (!part) {
-    throw new VarveError("InvalidPartNumber", "The requested part number is not satisfiable.", {
-      details: { PartNumberRequested: String(number), ActualPartCount: String(parts.length) },
-    });
-  }
-  const offset = parts.slice(0, number - 1).reduce((total, [, size]) => total + size, 0);
-  return { range: { offset, length: part[1] }, checksum: part[2] };
+/** `part` is what the look-up found for `number`. An object that came in one piece has one part. */
+export function partRange(part: PartFacts | null, number: number): ByteRange {
+  if (part?.range) return part.range;
+  throw new VarveError("InvalidPartNumber", "The requested part number is not satisfiable.", {
+    details: { PartNumberRequested: String(number), ActualPartCount: String(part?.count ?? 1) },
+  });
 }

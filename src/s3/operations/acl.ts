@@ -139,7 +139,7 @@ async function changeObjectAcl(call: BucketCall, version: Version): Promise<void
 
 export const putObjectAcl = operation(
   "s3:PutObjectAcl",
-  (request) => versionLookup(request.bucketName, versionNameOf(request)),
+  (request) => versionLookup(request),
   async (addressed, named, sought) => {
     const bucket = addressedBucket(addressed, named);
     const object = "object" in sought ? sought.object.version : null;

@@ -35,7 +35,7 @@ function partFields({ parts, checksum }: Attributes, headers: Fields): XmlFields
 
 export const getObjectAttributes = objectOperation({
   action: "s3:GetObjectAttributes",
-  lookup: versionLookup,
+  lookup: (request) => versionLookup(request, "with parts"),
   run({ bucket, headers }, { version }): Response {
     const { attributes } = version;
     const all = {

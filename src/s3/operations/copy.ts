@@ -5,16 +5,17 @@ import { combine, type Query } from "../../core/database.ts";
 import { VarveError } from "../../core/errors.ts";
 import { logFailure } from "../../core/log.ts";
 import { bucketQuery, noSuchBucket } from "../../store/buckets.ts";
+import { excerptQuery } from "../../store/excerpts.ts";
 import type { Attributes, Bucket } from "../../store/model.ts";
 import { linkObject, type WriteConditions } from "../../store/put.ts";
-import { preconditionFailed, type VersionName } from "../../store/versions.ts";
+import { objectQuery, preconditionFailed, type VersionName } from "../../store/versions.ts";
 import { checksumFields } from "../digests/algorithms.ts";
 import { namedAlgorithm } from "../digests/claims.ts";
 import { errorElement, invalidArgument } from "../errors.ts";
 import { openObject, type Readable, readableLookup, type Sought } from "../existing-object.ts";
 import { CONTENT_HEADERS, encryptionHeaders, PLACEMENT_HEADERS } from "../headers/attributes.ts";
 import { checkReadConditions, lastModified, quoteEtag, writeConditions } from "../headers/conditions.ts";
-import { copySourceRange } from "../headers/range.ts";
+import { copySourceRange, copySpanToLookUp } from "../headers/range.ts";
 import { versionHeaders } from "../headers/version.ts";
 import { keepingAlive, type XmlAnswer } from "../keep-alive.ts";
 import {
@@ -60,9 +61,9 @@ function sourceNameOf({ headers }: S3Request): VersionName & { bucketName: strin
   return { bucketName, key: checkKey(key), versionId };
 }
 
-function sourceQuery(request: S3Request): Query<FoundSource> {
+function sourceQuery(request: S3Request, find: typeof objectQuery = objectQuery): Query<FoundSource> {
   const { bucketName, ...name } = sourceNameOf(request);
-  return combine({ bucket: bucketQuery(bucketName), object: readableLookup(bucketName, name) });
+  return combine({ bucket: bucketQuery(bucketName), object: readableLookup(find(bucketName, name)) });
 }
 
 /** The source, if the caller may read it and it meets the request's conditions. */
@@ -179,7 +180,9 @@ export const uploadPartCopy = keyOperation({
   lookup: (request: S3Request) =>
     combine({
       upload: uploadLookup(request),
-      source: sourceQuery(request),
+      source: sourceQuery(request, (bucketName, name) =>
+        excerptQuery(bucketName, name, { span: copySpanToLookUp(request), readsBytes: true }),
+      ),
       destination: destinationQuery(request),
     }),
   about: aboutUpload,

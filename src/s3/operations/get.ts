@@ -1,19 +1,28 @@
 // GetObject and HeadObject.
 
+import type { Query } from "../../core/database.ts";
 import { VarveError } from "../../core/errors.ts";
 import type { ByteRange } from "../../core/streams.ts";
-import type { StoredContent, Version } from "../../store/model.ts";
+import { excerptQuery, type ObjectExcerpt } from "../../store/excerpts.ts";
+import type { StoredContent } from "../../store/model.ts";
 import { describeStorage } from "../../store/report.ts";
 import { checksumHeaders } from "../digests/algorithms.ts";
-import { objectOperation, type Readable, readableLookup } from "../existing-object.ts";
+import {
+  objectOperation,
+  type Readable,
+  readableLookup,
+  type Sought,
+  versionNameOf,
+} from "../existing-object.ts";
 import { CONTENT_HEADERS, checkHeaderValue, METADATA_PREFIX } from "../headers/attributes.ts";
 import { checkReadConditions, httpDate, quoteEtag } from "../headers/conditions.ts";
 import { forbidTransforms, SANDBOX_HEADERS } from "../headers/edge.ts";
-import { partNumberOf, partOf, requestedRange } from "../headers/range.ts";
+import { partNumberOf, partRange, requestedRange, spanToLookUp } from "../headers/range.ts";
 import { expirationHeaders, versionHeaders } from "../headers/version.ts";
 import type { BucketCall } from "../operation.ts";
 import { ownershipHeaders } from "../ownership.ts";
 import { mayAlso } from "../permissions.ts";
+import type { S3Request } from "../request.ts";
 import { send } from "../transfer.ts";
 
 /** What a 304 repeats, so that a cache can refresh its copy. */
@@ -26,8 +35,8 @@ interface Selection {
 }
 
 /** A checksum goes only with the very bytes that it covers, since SDKs verify whatever they get. */
-function select({ query, headers }: BucketCall, version: Version): Selection {
-  const { checksum, parts } = version.attributes;
+function select({ query, headers }: BucketCall, { version, part }: ObjectExcerpt): Selection {
+  const { checksum } = version.attributes;
   const wanted = headers.get("x-amz-checksum-mode")?.toUpperCase() === "ENABLED" ? checksum : undefined;
   if (!query.has("partNumber")) {
     const range = requestedRange(headers, version);
@@ -35,12 +44,12 @@ function select({ query, headers }: BucketCall, version: Version): Selection {
   }
   if (headers.has("range"))
     throw new VarveError("InvalidRequest", "Send either Range or partNumber, not both.");
-  const part = partOf(version, partNumberOf(query));
+  const range = partRange(part, partNumberOf(query));
   return {
-    range: version.size > 0 ? part.range : null,
+    range: version.size > 0 ? range : null,
     headers: {
-      ...(parts && { "x-amz-mp-parts-count": String(parts.length) }),
-      ...(wanted && part.checksum && checksumHeaders({ ...wanted, value: part.checksum })),
+      ...(part?.count && { "x-amz-mp-parts-count": String(part.count) }),
+      ...(wanted && part?.checksum && checksumHeaders({ ...wanted, value: part.checksum })),
     },
   };
 }
@@ -90,7 +99,7 @@ function objectHeaders(call: BucketCall, { version, stored }: Readable): Headers
   return headers;
 }
 
-async function serveObject(call: BucketCall, object: Readable): Promise<Response> {
+async function serveObject(call: BucketCall, object: ObjectExcerpt & Readable): Promise<Response> {
   const { version, stored } = object;
   const headers = objectHeaders(call, object);
   if (checkReadConditions(call.headers, version) !== null) {
@@ -99,7 +108,7 @@ async function serveObject(call: BucketCall, object: Readable): Promise<Response
       headers: [...headers].filter(([name]) => CACHING_HEADERS.test(name)),
     });
   }
-  const selection = select(call, version);
+  const selection = select(call, object);
   const range = selection.range ?? { offset: 0, length: version.size };
   for (const [name, value] of Object.entries(selection.headers)) headers.set(name, value);
   headers.set("content-length", String(range.length));
@@ -113,6 +122,9 @@ async function serveObject(call: BucketCall, object: Readable): Promise<Response
 
 export const getObject = objectOperation({
   action: "s3:GetObject",
-  lookup: readableLookup,
+  lookup(request: S3Request): Query<Sought<ObjectExcerpt & Readable>> {
+    const excerpt = { span: spanToLookUp(request), readsBytes: request.exchange.request.method !== "HEAD" };
+    return readableLookup(excerptQuery(request.bucketName, versionNameOf(request), excerpt));
+  },
   run: serveObject,
 });

@@ -1,10 +1,11 @@
 import { narrow } from "../../core/buffers.ts";
 import { fromUtf8, KiB } from "../../core/bytes.ts";
-import { VarveError } from "../../core/errors.ts";
+import { hasCode, VarveError } from "../../core/errors.ts";
 import { unavailable } from "../../core/retry.ts";
 import type { Runtime } from "../../core/runtime.ts";
-import { type ByteRange, readStream } from "../../core/streams.ts";
+import { type ByteRange, type EarlyRead, readStream } from "../../core/streams.ts";
 import type { BlobRef } from "../model.ts";
+import { type Connection, Connections } from "./connections.ts";
 import {
   type BlobDescriptor,
   checkBytes,
@@ -13,8 +14,9 @@ import {
   framedLength,
   HEADER_BYTES,
 } from "./format.ts";
-import { BLOB_STORE, callR2 } from "./r2.ts";
+import { BLOB_STORE } from "./r2.ts";
 import { sealFor } from "./seal.ts";
+import { nameThrottling, outlastThrottling, readR2 } from "./throttle.ts";
 
 /** How often a body that breaks off without progress is opened again. */
 const MAX_RESUMES = 2;
@@ -28,62 +30,168 @@ function damaged(key: string, fault: string): VarveError {
   );
 }
 
-async function openBody(
-  runtime: Runtime,
-  key: string,
-  blob: BlobRef,
-  range: ByteRange,
-): Promise<ReadableStream> {
-  const object = await callR2(() => runtime.r2.get(key, { range })).catch(async (error: unknown) => {
-    // R2 refuses a range that starts past the end, which is how a blob that was cut short shows.
-    const head = await callR2(() => runtime.r2.head(key));
-    throw head && head.size !== blob.stored ? damaged(key, "has the wrong size") : error;
-  });
-  if (!object) throw damaged(key, "is missing");
-  if (object.size === blob.stored) return object.body;
-  await object.body.cancel();
-  throw damaged(key, "has the wrong size");
+/** An open R2 body, and its frames once they are being read. */
+interface Body {
+  stream: ReadableStream;
+  frames?: AsyncGenerator<Uint8Array>;
 }
 
-/** Yields a range of a blob's payload with one R2 read. Every frame is checked before any of it leaves. */
-export async function* readBlob(
+/**
+ * A range of a blob's payload, read with one R2 call unless its body breaks off or has to give way. Every
+ * frame is checked before any of it leaves.
+ */
+export class BlobRead implements EarlyRead, Connection {
+  use: Connection["use"] = "early";
+  readonly #runtime: Runtime;
+  readonly #connections: Connections;
+  readonly #key: string;
+  readonly #blob: BlobRef;
+  readonly #end: number;
+  #position: number;
+  /** Null when not connected. It gives null for an early start that failed. */
+  #body: Promise<Body | null> | null = null;
+  #disconnecting: Promise<void> = Promise.resolve();
+  #mayStart = true;
+
+  constructor(runtime: Runtime, key: string, blob: BlobRef, { offset, length }: ByteRange) {
+    this.#runtime = runtime;
+    this.#connections = Connections.of(runtime);
+    this.#key = key;
+    this.#blob = blob;
+    this.#position = offset;
+    this.#end = offset + length;
+  }
+
+  start(): void {
+    if (!this.#mayStart || !this.#connections.hasRoom) return;
+    this.#mayStart = false;
+    this.#connections.touch(this);
+    // One attempt only. If it fails, the read that needs the bytes finds out why.
+    this.#body = this.#get().catch(() => {
+      this.#connections.remove(this);
+      return null;
+    });
+  }
+
+  async *chunks(): AsyncGenerator<Uint8Array> {
+    this.#mayStart = false;
+    try {
+      const seal = await sealFor(this.#runtime.settings, this.#key, this.#blob);
+      while (this.#position < this.#end) {
+        const index = Math.floor(this.#position / FRAME_BYTES);
+        const frame = await seal.open(await this.#nextStoredFrame(), index + 1);
+        if (!frame) throw damaged(this.#key, `fails its check at byte ${this.#remaining().offset}`);
+        const piece = narrow(frame, this.#position - index * FRAME_BYTES, this.#end - index * FRAME_BYTES);
+        this.#position += piece.length;
+        this.use = "idle";
+        if (this.#position === this.#end) await this.disconnect();
+        yield piece;
+      }
+    } finally {
+      await this.close();
+    }
+  }
+
+  close(): Promise<void> {
+    this.#mayStart = false;
+    return this.disconnect();
+  }
+
+  disconnect(): Promise<void> {
+    const body = this.#body;
+    this.#body = null;
+    if (body) this.#disconnecting = cancel(body).then(() => this.#connections.remove(this));
+    return this.#disconnecting;
+  }
+
+  get #stride(): number {
+    return FRAME_BYTES + checkBytes(this.#blob.keyId);
+  }
+
+  /** Where in the R2 object the frames lie that are still to be read. */
+  #remaining(): ByteRange {
+    const { stored, length, keyId } = this.#blob;
+    const firstFrameAt = stored - framedLength(length, keyId);
+    const offset = firstFrameAt + Math.floor(this.#position / FRAME_BYTES) * this.#stride;
+    const end = Math.min(stored, firstFrameAt + Math.ceil(this.#end / FRAME_BYTES) * this.#stride);
+    return { offset, length: end - offset };
+  }
+
+  async #get(): Promise<Body> {
+    const object = await this.#runtime.r2.get(this.#key, { range: this.#remaining() });
+    if (!object) throw damaged(this.#key, "is missing");
+    if (object.size === this.#blob.stored) return { stream: object.body };
+    await object.body.cancel();
+    throw damaged(this.#key, "has the wrong size");
+  }
+
+  async #connect(): Promise<Body> {
+    await this.#disconnecting;
+    await this.#connections.admit(this);
+    // R2 refuses a range that starts past the end, which is how a blob that was cut short shows.
+    const opening = readR2(() => this.#get()).catch(async (error: unknown) => {
+      const size = await sizeAfterFailure(this.#runtime, this.#key, error);
+      throw size === this.#blob.stored ? error : damaged(this.#key, "has the wrong size");
+    });
+    this.#body = opening.catch(() => null);
+    return opening;
+  }
+
+  async #readStoredFrame(): Promise<Uint8Array> {
+    const body = (await this.#body) ?? (await this.#connect());
+    this.#connections.touch(this);
+    const { length } = this.#remaining();
+    body.frames ??= readStream(body.stream, this.#stride, length);
+    const { value } = await body.frames.next();
+    if (value?.length !== Math.min(this.#stride, length)) throw new Error("The body ended early.");
+    // A body that is read to its very end leaves its connection fit for the next call.
+    if (value.length === length) await body.frames.next();
+    return value;
+  }
+
+  /** Opens a body again that has broken off. */
+  async #resumingRead(): Promise<Uint8Array> {
+    for (let resumes = 0; ; resumes++) {
+      try {
+        return await this.#readStoredFrame();
+      } catch (failure) {
+        await this.disconnect();
+        const error = nameThrottling(failure);
+        if (error instanceof VarveError) throw error;
+        if (resumes === MAX_RESUMES) throw unavailable(BLOB_STORE, error);
+      }
+    }
+  }
+
+  #nextStoredFrame(): Promise<Uint8Array> {
+    this.use = "busy";
+    return outlastThrottling(
+      () => this.#resumingRead(),
+      () => this.#connections.disconnectAllButBusy(),
+    );
+  }
+}
+
+/** The size of an object whose read has failed. Throws the failure again if the size cannot be its cause. */
+async function sizeAfterFailure(runtime: Runtime, key: string, failure: unknown): Promise<number> {
+  const head = hasCode(failure, "ServiceUnavailable") ? await readR2(() => runtime.r2.head(key)) : null;
+  if (!head) throw failure;
+  return head.size;
+}
+
+async function cancel(opening: Promise<Body | null>): Promise<void> {
+  const body = await opening;
+  // A body that has failed has nothing left to free.
+  await (body?.frames?.return(undefined) ?? body?.stream.cancel())?.catch(() => undefined);
+}
+
+export function readBlob(
   runtime: Runtime,
   key: string,
   blob: BlobRef,
-  { offset, length }: ByteRange = { offset: 0, length: blob.length },
+  range: ByteRange = { offset: 0, length: blob.length },
 ): AsyncGenerator<Uint8Array> {
-  const seal = await sealFor(runtime.settings, key, blob);
-  const stride = FRAME_BYTES + checkBytes(blob.keyId);
-  const firstFrameAt = blob.stored - framedLength(blob.length, blob.keyId);
-  const end = offset + length;
-  const storedEnd = Math.min(blob.stored, firstFrameAt + Math.ceil(end / FRAME_BYTES) * stride);
-
-  let position = offset;
-  let failures = 0;
-  while (position < end) {
-    let index = Math.floor(position / FRAME_BYTES);
-    let storedAt = firstFrameAt + index * stride;
-    const body = await openBody(runtime, key, blob, { offset: storedAt, length: storedEnd - storedAt });
-    let cause: unknown = "the body ended early";
-    try {
-      for await (const stored of readStream(body, stride, storedEnd - storedAt)) {
-        if (stored.length < Math.min(stride, storedEnd - storedAt)) break;
-        const storedLength = stored.length;
-        const frame = await seal.open(stored, index + 1);
-        if (!frame) throw damaged(key, `fails its check at byte ${storedAt}`);
-        const piece = narrow(frame, position - index * FRAME_BYTES, end - index * FRAME_BYTES);
-        position += piece.length;
-        storedAt += storedLength;
-        index++;
-        failures = 0;
-        yield piece;
-      }
-    } catch (error) {
-      if (error instanceof VarveError) throw error;
-      cause = error;
-    }
-    if (position < end && ++failures > MAX_RESUMES) throw unavailable(BLOB_STORE, cause);
-  }
+  return new BlobRead(runtime, key, blob, range).chunks();
 }
 
 /** Reads what a blob says about itself, needing nothing but its key. Null when there is no such blob. */
@@ -91,13 +199,13 @@ export async function describeBlob(
   runtime: Runtime,
   key: string,
 ): Promise<{ ref: BlobRef; descriptor: BlobDescriptor } | null> {
-  const front = await callR2(async () => {
+  const readFront = async (): Promise<{ stored: number; bytes: Uint8Array } | null> => {
     const object = await runtime.r2.get(key, { range: { offset: 0, length: MAX_FRONT_BYTES } });
     return object && { stored: object.size, bytes: await object.bytes() };
-  }).catch(async (error: unknown) => {
+  };
+  const front = await outlastThrottling(() => readR2(readFront)).catch(async (error: unknown) => {
     // R2 refuses every range of an empty object.
-    const head = await callR2(() => runtime.r2.head(key));
-    throw head?.size === 0 ? damaged(key, "is empty") : error;
+    throw (await sizeAfterFailure(runtime, key, error)) === 0 ? damaged(key, "is empty") : error;
   });
   if (!front) return null;
   const header = decodeHeader(front.bytes);

@@ -27,6 +27,14 @@ export function recall(name: string): Uint8Array | null {
   return slot ? sole(slot.bytes.slice()) : null;
 }
 
+export function holds(name: string): boolean {
+  return slots.has(name);
+}
+
+export function holdsAnyStarting(prefix: string): boolean {
+  return [...slots.keys()].some((name) => name.startsWith(prefix));
+}
+
 export function forgetAll(): void {
   slots.clear();
 }

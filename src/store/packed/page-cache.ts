@@ -1,55 +1,95 @@
-// Which reference pages are kept where. A long R2 read beats a cache call for each page, so the Cache
-// API gets only the pages that are fetched alone, and token pages, which cost CPU time to derive.
+// Which reference pages are kept where. Every read uses the isolate's memory. Only short reads use the
+// Cache API: a long one streams its pages from R2 faster than it could ask for them one by one.
 
-import { toBase64 } from "../../core/bytes.ts";
+import { free } from "../../core/buffers.ts";
+import { MiB } from "../../core/bytes.ts";
+import { leaseMemory } from "../../core/memory.ts";
 import type { Runtime } from "../../core/runtime.ts";
-import type { PageCache } from "../../delta/page-reader.ts";
-import type { PageName } from "../../delta/pages.ts";
+import { PAGE_BYTES, type PageCache, type PageName, pageKey } from "../../delta/pages.ts";
 import type { Content } from "../model.ts";
-import { MEMORY_CACHE_BYTES, recall, remember } from "./memory-cache.ts";
+import { holds, holdsAnyStarting, MEMORY_CACHE_BYTES, recall, remember } from "./memory-cache.ts";
 import { SharedCache } from "./shared-cache.ts";
 
-/** Leaves room for pages that differ in size, and for isolated ones. */
-const RUN_SHARE = 0.875;
-
+/** Leaves room for pages that differ in size, and for those that are wanted again. */
+const FRONT_SHARE = 0.875;
 /** The front of a larger reference is too small a part of it to be worth the whole ring. */
-const MAX_RUN_REFERENCE_BYTES = 4 * MEMORY_CACHE_BYTES;
+const MAX_FRONT_REFERENCE_BYTES = 4 * MEMORY_CACHE_BYTES;
+/** Beside the two reads of a segment, within six connections. */
+const LOOKUPS_AT_ONCE = 3;
+/** A page, and two copies of it while it is sealed. */
+const SHARING_MEMORY = 1.5 * MiB;
 
-function nameOf({ number, entry }: PageName): string {
-  return entry === null ? `raw ${number}` : `tokens ${number} ${toBase64(entry)}`;
+function localName(reference: Content, name: PageName): string {
+  return `${reference.id} ${pageKey(name)}`;
 }
 
 /**
- * In the isolate's memory only. Of a run it keeps just the pages that fit, counted from the reference's
- * start: keeping all would evict each page before its next use.
+ * In the isolate's memory only. Of the pages that pass it keeps just those that fit, counted from the
+ * reference's start: keeping all would evict each page before its next use.
  */
 export function localPageCache(reference: Content): PageCache {
   return {
-    get: async (name) => recall(`${reference.id} ${nameOf(name)}`),
-    async put(name: PageName, page: Uint8Array, isolated: boolean): Promise<void> {
+    // Pages in the token view are up to twice their raw size.
+    capacity: MEMORY_CACHE_BYTES / (2 * PAGE_BYTES),
+    has: (name) => holds(localName(reference, name)),
+    get: (name) => recall(localName(reference, name)),
+    put(name: PageName, page: Uint8Array, wanted: boolean): void {
       const fits =
-        reference.size <= MAX_RUN_REFERENCE_BYTES &&
-        name.number * page.length < RUN_SHARE * MEMORY_CACHE_BYTES;
-      if (isolated || fits) remember(`${reference.id} ${nameOf(name)}`, page);
+        reference.size <= MAX_FRONT_REFERENCE_BYTES &&
+        name.number * page.length < FRONT_SHARE * MEMORY_CACHE_BYTES;
+      if (wanted || fits) remember(localName(reference, name), page);
     },
   };
 }
 
-export function tieredPageCache(runtime: Runtime, reference: Content): PageCache {
-  const local = localPageCache(reference);
-  const shared = new SharedCache(runtime, reference, "cache");
-  const isShared = ({ entry }: PageName, isolated: boolean): boolean => isolated || entry !== null;
-  return {
-    async get(name: PageName, isolated: boolean): Promise<Uint8Array | null> {
-      const near = await local.get(name, isolated);
-      if (near || !isShared(name, isolated)) return near;
-      const page = await shared.get(nameOf(name));
-      if (page) await local.put(name, page, isolated);
-      return page;
-    },
-    async put(name: PageName, page: Uint8Array, isolated: boolean): Promise<void> {
-      await local.put(name, page, isolated);
-      if (isShared(name, isolated)) await shared.put(nameOf(name), page);
-    },
-  };
+export function holdsEitherView(reference: Content, pageNumber: number): boolean {
+  return holdsAnyStarting(`${reference.id} ${pageNumber} `);
+}
+
+/** For a short read: the isolate's memory, filled from the Cache API and written back to it. */
+export class SharedPages {
+  readonly cache: PageCache;
+  readonly #shared: SharedCache;
+  readonly #missing: PageName[] = [];
+
+  constructor(runtime: Runtime, reference: Content) {
+    const local = localPageCache(reference);
+    this.cache = { ...local, put: (name, page) => local.put(name, page, true) };
+    this.#shared = new SharedCache(runtime, reference, "cache");
+  }
+
+  get hasMissed(): boolean {
+    return this.#missing.length > 0;
+  }
+
+  async fetch(names: readonly PageName[]): Promise<void> {
+    const distinct = new Map(names.map((name) => [pageKey(name), name]));
+    const wanted = [...distinct.values()].filter((name) => !this.cache.has(name));
+    const lookUp = async (): Promise<void> => {
+      for (let name = wanted.pop(); name; name = wanted.pop()) {
+        const page = await this.#shared.get(pageKey(name));
+        if (!page) this.#missing.push(name);
+        else {
+          this.cache.put(name, page, true);
+          free(page);
+        }
+      }
+    };
+    await Promise.all(Array.from({ length: LOOKUPS_AT_ONCE }, lookUp));
+  }
+
+  /** Writes the pages that were missing, now that the read has left them in memory. */
+  async share(): Promise<void> {
+    const lease = await leaseMemory(SHARING_MEMORY);
+    try {
+      for (const name of this.#missing) {
+        const page = this.cache.get(name);
+        if (!page) continue;
+        await this.#shared.put(pageKey(name), page);
+        free(page);
+      }
+    } finally {
+      lease.release();
+    }
+  }
 }

@@ -1,40 +1,20 @@
+// Rebuilds a range of a packed content, and finds out whose fault it is when that fails.
+
 import { hasCode } from "../../core/errors.ts";
 import { logFailure } from "../../core/log.ts";
 import type { Runtime } from "../../core/runtime.ts";
-import type { ByteRange, Chunks } from "../../core/streams.ts";
+import type { ByteRange } from "../../core/streams.ts";
 import { decodeRange } from "../../delta/decode.ts";
-import { type PageCache, PageReader } from "../../delta/page-reader.ts";
-import { pageCount } from "../../delta/pages.ts";
-import type { Content } from "../model.ts";
-import { readPayload, recordDamage } from "../payload.ts";
+import type { StoredSegment } from "../../delta/segment-read.ts";
+import type { BlobList, Content } from "../model.ts";
+import { isRecorded, PayloadRead, recordDamage } from "../payload.ts";
 import { forgetAll } from "./memory-cache.ts";
+import { ReferencePages } from "./reference-pages.ts";
 import { xdelta } from "./xdelta.ts";
 
-/** A packed content, or just its segments from `firstOffset` on. */
-export type PackBlobs = Pick<Content, "id" | "blobs"> & { firstOffset?: number };
-
-/** Rebuilds a range of a packed content. Damage is recorded on the content whose bytes are at fault. */
-export async function* readPacked(
-  runtime: Runtime,
-  content: PackBlobs,
-  reference: Content,
-  range: ByteRange,
-  cache: PageCache | null,
-): AsyncGenerator<Uint8Array> {
-  /** A blob that fails its check has recorded that itself. */
-  let blobFailed = false;
-  async function* read(owner: Pick<Content, "id" | "blobs">, wanted: ByteRange): Chunks {
-    try {
-      yield* readPayload(runtime, owner, wanted);
-    } catch (error) {
-      blobFailed = true;
-      throw error;
-    }
-  }
-  const source = { size: reference.size, read: (wanted: ByteRange) => read(reference, wanted) };
-  const pages = new PageReader(source, pageCount(range.length), cache);
-  let nextOffset = content.firstOffset ?? 0;
-  const segments = content.blobs.map((blob) => {
+function segmentsOf(runtime: Runtime, { id, blobs, firstOffset = 0 }: BlobList): StoredSegment[] {
+  let nextOffset = firstOffset;
+  return blobs.map((blob) => {
     const { length: size, covers = 0 } = blob;
     const offset = nextOffset;
     nextOffset += covers;
@@ -42,23 +22,33 @@ export async function* readPacked(
       size,
       offset,
       covers,
-      read: (wanted: ByteRange) => read({ id: content.id, blobs: [blob] }, wanted),
+      open: (wanted) => new PayloadRead(runtime, { id, blobs: [blob] }, wanted),
     };
   });
+}
+
+/** Damage is recorded on the content whose bytes are at fault. */
+export async function* readPacked(
+  runtime: Runtime,
+  content: BlobList,
+  reference: Content,
+  range: ByteRange,
+  usesCaches: boolean,
+): AsyncGenerator<Uint8Array> {
+  const pages = new ReferencePages(runtime, reference, range, usesCaches);
   let sent = 0;
   try {
-    for await (const chunk of decodeRange({ xdelta, loadPages: pages.load }, segments, range)) {
+    for await (const chunk of decodeRange({ xdelta, pages }, segmentsOf(runtime, content), range)) {
       sent += chunk.length;
       yield chunk;
     }
+    pages.share();
     return;
   } catch (error) {
-    if (blobFailed || !hasCode(error, "DataDamaged")) throw error;
-    if (!cache) {
-      runtime.defer(
-        "record damage",
-        recordDamage(runtime, content.id, content.blobs[0]?.id ?? "", error.message),
-      );
+    if (isRecorded(error) || !hasCode(error, "DataDamaged")) throw error;
+    if (!usesCaches) {
+      const damage = recordDamage(runtime, content.id, content.blobs[0]?.id ?? "", error.message);
+      runtime.defer("record damage", damage);
       throw error;
     }
     logFailure("window failed with cached pages", error, { content: content.id });
@@ -67,11 +57,6 @@ export async function* readPacked(
   }
   // A window's check is also the check of the pages in memory, so only R2 can tell which was wrong.
   forgetAll();
-  yield* readPacked(
-    runtime,
-    content,
-    reference,
-    { offset: range.offset + sent, length: range.length - sent },
-    null,
-  );
+  const rest = { offset: range.offset + sent, length: range.length - sent };
+  yield* readPacked(runtime, content, reference, rest, false);
 }

@@ -3,6 +3,7 @@
 import { Buffer } from "node:buffer";
 import type { Env } from "../../../src/core/runtime.ts";
 import { currentInvocation, insist, type Service } from "./invocation.ts";
+import { throttled } from "./throttle.ts";
 
 const MAX_D1_VALUE_BYTES = 2_000_000;
 const MAX_D1_RESULT_BYTES = 50_000_000;
@@ -76,6 +77,7 @@ function strictD1(database: D1Database, clock: Clock) {
           total += bytes;
         }
       }
+      usage.d1Bytes += total;
       insist(total <= MAX_D1_RESULT_BYTES, `a result of ${total} bytes`);
       return answers;
     },
@@ -87,12 +89,14 @@ function strictR2(bucket: R2Bucket, clock: Clock) {
   const shifted = <T extends R2Object | null>(object: T) =>
     object && overriding(object, { uploaded: new Date(clock.shift(object.uploaded.getTime())) });
   return overriding(bucket, {
-    head: async (key: string) => shifted(await metered(clock, "r2", () => bucket.head(key))),
-    async get(key: string, options?: R2GetOptions) {
-      const object = await metered(clock, "r2", () => bucket.get(key, options));
-      if (object && "body" in object) currentInvocation().watch(object);
-      return shifted(object);
-    },
+    head: (key: string) =>
+      throttled(key, async () => ({ result: shifted(await metered(clock, "r2", () => bucket.head(key))) })),
+    get: (key: string, options?: R2GetOptions) =>
+      throttled(key, async () => {
+        const object = await metered(clock, "r2", () => bucket.get(key, options));
+        const isOpen = object && "body" in object ? currentInvocation().watch(object) : undefined;
+        return { result: shifted(object), isOpen };
+      }),
     async put(key: string, value: ReadableStream | Uint8Array | string, options?: R2PutOptions) {
       insist(bytesOf(key) <= 1024, "an R2 key of more than 1,024 bytes");
       insist(bytesOf(JSON.stringify(options?.customMetadata ?? {})) <= 8192, "over 8 KiB of R2 metadata");

@@ -19,3 +19,8 @@ export async function advanceClock(server: TestServer, milliseconds: number) {
   vi.useFakeTimers({ toFake: ["Date"], now: Number(await response.text()) });
   onTestFinished(() => void vi.useRealTimers());
 }
+
+/** Has R2 refuse more than `reads` simultaneous reads of one object. Gives the refusals since the last call. */
+export async function throttleReads(server: TestServer, reads: number) {
+  return Number(await (await fetch(`${server.url}/_/test/throttle?reads=${reads}`)).text());
+}

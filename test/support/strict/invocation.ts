@@ -22,6 +22,8 @@ export interface Usage {
   sequentialD1Calls: number;
   rowsRead: number;
   rowsWritten: number;
+  /** The size of all that D1 answered. */
+  d1Bytes: number;
 }
 
 /** The log line fails the test file even if the product swallows the error. */
@@ -45,6 +47,7 @@ export class Invocation {
     sequentialD1Calls: 0,
     rowsRead: 0,
     rowsWritten: 0,
+    d1Bytes: 0,
   };
   responded = false;
   #waiting = 0;
@@ -76,7 +79,7 @@ export class Invocation {
   /** A body counts as open until it is read to its end, cancelled, or handed to the runtime whole. */
   watch(owner: Body) {
     const stream = owner.body;
-    if (!stream) return;
+    if (!stream) return undefined;
     let reading = false;
     const getReader = stream.getReader.bind(stream);
     Object.assign(stream, {
@@ -90,7 +93,9 @@ export class Invocation {
         return reader;
       },
     });
-    this.#bodies.push(() => reading || !(owner.bodyUsed || stream.locked));
+    const isOpen = () => reading || !(owner.bodyUsed || stream.locked);
+    this.#bodies.push(isOpen);
+    return isOpen;
   }
 }
 

@@ -1,0 +1,56 @@
+// Keeps count of the R2 bodies that one invocation has open. Cloudflare allows it six connections. A read
+// can always be opened again where it stopped, so when one too many is needed, an idle one gives way.
+
+import type { Runtime } from "../../core/runtime.ts";
+
+/** Leaves one connection for a write to R2, and one for D1 or a cache. */
+const MAX_OPEN_READS = 4;
+
+export interface Connection {
+  /** `early`: opened ahead of use. `idle`: between two reads. `busy`: somebody is waiting for it. */
+  use: "early" | "idle" | "busy";
+  /** Cancels the body and calls `Connections.remove`. */
+  disconnect(): Promise<void>;
+}
+
+export class Connections {
+  static readonly #byRuntime = new WeakMap<Runtime, Connections>();
+  /** Least recently used first. */
+  readonly #open = new Set<Connection>();
+
+  static of(runtime: Runtime): Connections {
+    const connections = Connections.#byRuntime.get(runtime) ?? new Connections();
+    Connections.#byRuntime.set(runtime, connections);
+    return connections;
+  }
+
+  get hasRoom(): boolean {
+    return this.#open.size < MAX_OPEN_READS;
+  }
+
+  /** Counts a connection as open, and as the last one used. */
+  touch(connection: Connection): void {
+    this.#open.delete(connection);
+    this.#open.add(connection);
+  }
+
+  remove(connection: Connection): void {
+    this.#open.delete(connection);
+  }
+
+  /** Counts a connection that is needed now. It takes the place of the read that is furthest from use. */
+  async admit(connection: Connection): Promise<void> {
+    while (!this.hasRoom) {
+      const open = [...this.#open];
+      const spare = open.findLast(({ use }) => use === "early") ?? open.find(({ use }) => use === "idle");
+      if (!spare) break;
+      await spare.disconnect();
+    }
+    this.touch(connection);
+  }
+
+  /** For a reader that must wait for R2: what it holds meanwhile may be what another is waiting for. */
+  async disconnectAllButBusy(): Promise<void> {
+    await Promise.all([...this.#open].filter(({ use }) => use !== "busy").map((each) => each.disconnect()));
+  }
+}
