@@ -14,3 +14,18 @@ export function refuse(): void {
   refused = true;
   unreachable();
 }
+
+/** Where a kernel leaves its results, if it has several. */
+export const RESULTS = memory.data(8 * 4, 16);
+export const results = changetype<StaticArray<usize>>(RESULTS);
+
+/** `memory.copy` leaves WASM, which costs more than a short copy. This one may overwrite 15 bytes more. */
+export function copyShort(to: usize, from: usize, length: usize): void {
+  for (let offset: usize = 0; offset < length; offset += 16)
+    v128.store(to + offset, v128.load(from + offset));
+}
+
+/** The same for `memory.fill`. `length` is a multiple of 16. */
+export function clearShort(start: usize, length: usize): void {
+  for (let offset: usize = 0; offset < length; offset += 16) v128.store(start + offset, i8x16.splat(0));
+}

@@ -13,20 +13,53 @@ export type Kernels = {
   FIRST_FREE_BYTE: WebAssembly.Global;
   SLACK_BYTES: WebAssembly.Global;
   refused: WebAssembly.Global;
+  RESULTS: WebAssembly.Global;
   crc64(previous: bigint, bytes: Address, length: number): bigint;
+  findAnchors(bytes: Address, length: number, spacingBits: number, prints: Address, offsets: Address): number;
+  tokenize(
+    entry: Address,
+    entryBytes: number,
+    pageBytes: number,
+    steps: Address,
+    sequences: Address,
+    capacity: number,
+    exit: Address,
+  ): 0 | 1;
+  detokenize(
+    steps: Address,
+    stepsBytes: number,
+    sequences: Address,
+    sequencesBytes: number,
+    out: Address,
+    outBytes: number,
+  ): void;
+  shiftDistances(sequences: Address, length: number, shifts: Address, shiftsBytes: number): void;
+  restoreDistances(sequences: Address, length: number, shifts: Address, shiftsBytes: number): void;
+  listMatches(
+    sequences: Address,
+    length: number,
+    firstPosition: number,
+    keys: Address,
+    ends: Address,
+    capacity: number,
+  ): void;
 };
 
 const ALIGNMENT = 64;
+const MAX_RESULTS = 8;
 
 /** Hands out buffers one after another, each with the slack that kernels count on. */
 export class Heap {
   readonly bytes: Uint8Array;
+  /** What the last kernel left, if it has several results. */
+  readonly results: Int32Array;
   readonly #start: Address;
   readonly #slack: number;
   #next: Address;
 
-  constructor({ memory, FIRST_FREE_BYTE, SLACK_BYTES }: Kernels) {
+  constructor({ memory, FIRST_FREE_BYTE, SLACK_BYTES, RESULTS }: Kernels) {
     this.bytes = new Uint8Array(memory.buffer);
+    this.results = this.words(Number(RESULTS.value), MAX_RESULTS);
     this.#start = Number(FIRST_FREE_BYTE.value);
     this.#slack = Number(SLACK_BYTES.value);
     this.#next = this.#start;
@@ -52,6 +85,15 @@ export class Heap {
     }
     this.bytes.fill(0, end, end + this.#slack);
     return address;
+  }
+
+  /** Like `words`, it is good only for as long as the heap is lent. */
+  view(address: Address, length: number): Uint8Array {
+    return this.bytes.subarray(address, address + length);
+  }
+
+  words(address: Address, count: number): Int32Array {
+    return new Int32Array(this.bytes.buffer, address, count);
   }
 
   copy(address: Address, length: number): Uint8Array {

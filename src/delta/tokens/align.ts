@@ -2,11 +2,11 @@
 // distances. Only the encoder does this, so it may change freely: any list of shifts is exact.
 
 import { discard } from "../../core/buffers.ts";
-import { WINDOW_BYTES } from "./alphabets.ts";
-import { joinSections, MAX_SHIFTS_BYTES, splitSections, viewOf, Writer } from "./format.ts";
-import { MatchCursor } from "./sequences.ts";
-import { Shifts, writeShift } from "./shifts.ts";
+import { withKernels } from "../../core/kernels.ts";
+import { joinSections, MAX_SHIFTS_BYTES, malformed, type Sections, splitSections, varint } from "./format.ts";
 
+/** How far back a match can reach. */
+const WINDOW_BYTES = 32768;
 /** Equal matches in a row that pick up the trail after a small edit, and after a jump. */
 const NEAR_RUN = 5;
 const FAR_RUN = 16;
@@ -18,6 +18,8 @@ const HASH_BITS = 17;
 const SCATTER = 0x9e3779b1 | 0;
 /** Bounds memory, at 12 bytes each. Eight ordinary pages of 256 KiB have about this many. */
 const MAX_MATCHES = 640 * 1024;
+/** A page's matches may not fit the kernels' heap all at once. */
+const BATCH_MATCHES = 16 * 1024;
 
 /**
  * Restates a page's distances as they are in the reference, so that a delta finds long copies. The
@@ -30,21 +32,16 @@ export function alignTokens(tokens: Uint8Array, references: readonly Uint8Array[
   const shifts = findShifts(target, source);
   discard(target.keys, target.ends, source.matches.keys, source.matches.ends, source.heads, source.links);
   if (shifts.length === 0 || sections.shifts.length > 0) return null;
-  const sequences = shiftDistances(sections.sequences, shifts);
-  const aligned = joinSections({ ...sections, sequences, shifts });
-  discard(sequences);
-  return aligned;
+  return withShifts(sections, shifts);
 }
 
-function shiftDistances(sequences: Uint8Array, section: Uint8Array): Uint8Array {
-  const shifts = new Shifts(section);
-  const shifted = new Uint8Array(sequences);
-  const view = viewOf(shifted);
-  for (const match = new MatchCursor(sequences); match.next(); ) {
-    if (match.position < shifts.quietUntil) continue;
-    view.setUint16(match.distanceAt, shifts.state(match.position, view.getUint16(match.distanceAt)));
-  }
-  return shifted;
+function withShifts(sections: Sections, shifts: Uint8Array): Uint8Array {
+  const { length } = sections.sequences;
+  return withKernels((kernels, heap) => {
+    const sequences = heap.put(sections.sequences);
+    kernels.shiftDistances(sequences, length, heap.put(shifts), shifts.length);
+    return joinSections({ ...sections, sequences: heap.view(sequences, length), shifts });
+  }, malformed);
 }
 
 interface Matches {
@@ -61,17 +58,22 @@ function listMatches(sections: Uint8Array[]): Matches {
   const keys = new Int32Array(capacity);
   const ends = new Int32Array(capacity);
   let count = 0;
-  let base = 0;
+  let position = 0;
   for (const section of sections) {
-    const match = new MatchCursor(section);
-    for (; count < capacity && match.next(); count++) {
-      const { start, distanceAt } = match;
-      const size = distanceAt - start;
-      const sample = ((section[start + (size >> 1)] ?? 0) << 8) | (section[distanceAt - 1] ?? 0);
-      keys[count] = Math.imul((size << 24) | (sample << 8) | (section[start] ?? 0), SCATTER);
-      ends[count] = base + match.position + match.length;
-    }
-    base += match.position;
+    withKernels((kernels, heap) => {
+      const start = heap.put(section);
+      const [newKeys, newEnds] = [heap.reserve(4 * BATCH_MATCHES), heap.reserve(4 * BATCH_MATCHES)];
+      for (let done = 0; done < section.length && count < capacity; ) {
+        const room = Math.min(BATCH_MATCHES, capacity - count);
+        kernels.listMatches(start + done, section.length - done, position, newKeys, newEnds, room);
+        const [listed = 0, passed = 0, reached = 0] = heap.results;
+        keys.set(heap.words(newKeys, listed), count);
+        ends.set(heap.words(newEnds, listed), count);
+        count += listed;
+        done += passed;
+        position = reached;
+      }
+    }, malformed);
   }
   return { count, keys, ends };
 }
@@ -136,7 +138,7 @@ class MatchIndex {
 
 function findShifts(target: Matches, index: MatchIndex): Uint8Array {
   const source = index.matches;
-  const shifts = new Writer(MAX_SHIFTS_BYTES);
+  const shifts: number[] = [];
   let offset = 0;
   let lastShift = 0;
   /** The end of the last run found in the source. */
@@ -158,7 +160,7 @@ function findShifts(target: Matches, index: MatchIndex): Uint8Array {
       const earliest = (target.ends[matched - 1] ?? 0) + Math.max(0, -change);
       const position = Math.min(latest, (earliest + latest) >> 1);
       if (position - lastShift + change >= 0 && shifts.length + MAX_SHIFT_BYTES <= MAX_SHIFTS_BYTES) {
-        writeShift(shifts, position - lastShift, change);
+        shifts.push(...varint(position - lastShift), ...varint((change << 1) ^ (change >> 31)));
         lastShift = position;
       }
     }
@@ -166,5 +168,5 @@ function findShifts(target: Matches, index: MatchIndex): Uint8Array {
     at += commonRun(target, at, source, from, target.count);
     matched = at;
   }
-  return shifts.written();
+  return Uint8Array.from(shifts);
 }

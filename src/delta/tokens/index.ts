@@ -2,6 +2,5 @@
 
 export { alignTokens } from "./align.ts";
 export { detokenize } from "./detokenize.ts";
-export { maxTokenBytes } from "./format.ts";
-export { INITIAL_STATE, MAX_STATE_BYTES, type TokenState } from "./state.ts";
-export { type TokenizedPage, tokenize } from "./tokenize.ts";
+export { MAX_STATE_BYTES, maxTokenBytes } from "./format.ts";
+export { INITIAL_STATE, type TokenizedPage, type TokenState, tokenize } from "./tokenize.ts";

@@ -61,7 +61,7 @@ describe("valid streams", () => {
 
 describe("what cannot be seen through", () => {
   test("bytes without an archive have no tokens and no state", () => {
-    expect(tokenize(noise(MiB), INITIAL_STATE)).toEqual({ tokens: null, exit: INITIAL_STATE });
+    expect(tokenize(noise(256 * KiB), INITIAL_STATE)).toEqual({ tokens: null, exit: INITIAL_STATE });
   });
 
   test.each([

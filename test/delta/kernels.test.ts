@@ -1,0 +1,161 @@
+// Nothing checks a kernel's indexes, and its heap holds other requests' bytes. So these run the kernels
+// between guards, on input that is damaged in every way that we can think of.
+
+import { constants, deflateRawSync, gzipSync } from "node:zlib";
+import { afterAll, beforeAll, expect, test, vi } from "vitest";
+import { hasCode } from "../../src/core/errors.ts";
+import { Heap, withKernels } from "../../src/core/kernels.ts";
+import { anchorsOf } from "../../src/delta/fingerprints.ts";
+import { joinSections, splitSections, varint } from "../../src/delta/tokens/format.ts";
+import { alignTokens, detokenize, INITIAL_STATE, tokenize } from "../../src/delta/tokens/index.ts";
+import { crc64 } from "../../src/s3/digests/crc64.ts";
+import { KiB, noise, sha256 } from "../support/data.ts";
+import { damaged, forAnyDice, gzipMember, oddArchive, zip } from "./tokens/archives.ts";
+import { type Dice, roundTrip, rows, same, tokensOf } from "./tokens/support.ts";
+
+const GUARD_BYTES = 4 * KiB;
+const slackBytes = withKernels(({ SLACK_BYTES }) => Number(SLACK_BYTES.value));
+
+let filler = 0;
+let guards: Uint8Array[] = [];
+let brokenGuards = 0;
+
+beforeAll(() => {
+  const { reserve, clear } = Heap.prototype;
+  vi.spyOn(Heap.prototype, "reserve").mockImplementation(function (this: Heap, length) {
+    const start = reserve.call(this, length + 2 * GUARD_BYTES);
+    const end = start + GUARD_BYTES + length + slackBytes;
+    this.bytes.fill(filler, start, end + GUARD_BYTES);
+    guards.push(this.view(start, GUARD_BYTES), this.view(end, GUARD_BYTES));
+    return start + GUARD_BYTES;
+  });
+  vi.spyOn(Heap.prototype, "clear").mockImplementation(function (this: Heap) {
+    brokenGuards += guards.filter((guard) => !same(guard, Buffer.alloc(GUARD_BYTES, filler))).length;
+    guards = [];
+    clear.call(this);
+  });
+});
+
+afterAll(() => void vi.restoreAllMocks());
+
+/** Whatever the heap held, the work must give the same result or be refused, and leave the guards alone. */
+function expectContained(work: () => unknown): undefined {
+  const [first, second] = [0x00, 0xff].map((byte) => {
+    filler = byte;
+    try {
+      return work();
+    } catch (error) {
+      if (hasCode(error, "DataDamaged")) return "refused";
+      throw error;
+    }
+  });
+  expect(brokenGuards).toBe(0);
+  expect(first).toEqual(second);
+  return undefined;
+}
+
+function digestOf(bytes: Uint8Array | null): string | null {
+  return bytes && sha256(bytes);
+}
+
+function tokenizeAll(bytes: Uint8Array, pageBytes: number) {
+  return roundTrip(bytes, pageBytes).map(({ entry, tokens }) => [digestOf(entry), digestOf(tokens)]);
+}
+
+/** Numbers of every size, which random bytes would seldom spell. */
+function varints(roll: Dice, count: number): Uint8Array {
+  return Uint8Array.from(Array.from({ length: count }, () => varint(roll(2 ** roll(29)))).flat());
+}
+
+function harm(section: Uint8Array, roll: Dice): Uint8Array {
+  const kind = roll(6);
+  if (kind === 0) return damaged(section, roll);
+  if (kind !== 1) return section;
+  const at = roll(section.length + 1);
+  return Buffer.concat([
+    section.subarray(0, at),
+    Buffer.of(0xe0),
+    varints(roll, 2),
+    section.subarray(at + 4),
+  ]);
+}
+
+test("the tokeniser stays in its buffers on damaged archives", async () => {
+  await forAnyDice((roll, pageBytes) => {
+    const bytes = damaged(oddArchive(roll, 200).bytes, roll);
+    return expectContained(() => tokenizeAll(bytes, 4 * pageBytes));
+  });
+});
+
+test("the tokeniser stays in its buffers from any entry state", async () => {
+  await forAnyDice((roll, pageBytes) => {
+    const entry = Buffer.concat([
+      Buffer.of(roll(32)),
+      varints(roll, roll(2)),
+      noise(roll(2 ** roll(10)), roll(99)),
+    ]);
+    const page = oddArchive(roll, 200).bytes.subarray(0, roll(pageBytes));
+    return expectContained(() => Object.values(tokenize(page, entry)).map(digestOf));
+  });
+});
+
+test.each([
+  ["matches", gzipSync(Buffer.alloc(16 * KiB * KiB))],
+  ["literals", gzipSync(Buffer.alloc(128 * KiB), { strategy: constants.Z_HUFFMAN_ONLY })],
+  // Four empty fixed blocks in five bytes.
+  ["blocks", gzipMember(Buffer.alloc(16 * KiB, Buffer.from("0208208000", "hex")))],
+])("a page with too many %s for its buffers has no tokens", (_, bytes) => {
+  expectContained(() => tokenizeAll(bytes, 12 * KiB));
+  expect(tokenize(bytes.subarray(0, 12 * KiB), INITIAL_STATE).tokens).toBeNull();
+});
+
+test("damaged tokens are rebuilt and aligned within their buffers", async () => {
+  await forAnyDice((roll, pageBytes) => {
+    for (const { raw, tokens } of roundTrip(oddArchive(roll, 300).bytes, 8 * pageBytes).slice(0, 8)) {
+      if (!tokens) continue;
+      const { carried, steps, sequences } = splitSections(tokens);
+      const shifts = roll(2)
+        ? varints(roll, roll(6))
+        : Buffer.from(noise(2 * roll(99), roll(99)).map((byte) => byte & 62));
+      const harmed = joinSections({
+        carried,
+        steps: harm(steps, roll),
+        sequences: harm(sequences, roll),
+        shifts,
+      });
+      const length = roll(4) ? raw.length : roll(raw.length);
+      expectContained(() => digestOf(detokenize(harmed, length)));
+      expectContained(() => digestOf(alignTokens(tokens, [harmed])));
+    }
+  });
+});
+
+test.each([
+  ["symbols", gzipSync(rows(9000, 1).join(""))],
+  ["literals", gzipSync(rows(3000, 1).join(""), { strategy: constants.Z_HUFFMAN_ONLY })],
+  ["stored bytes", gzipSync(noise(60 * KiB))],
+  ["zip headers", zip([{ name: "n".repeat(30 * KiB), data: deflateRawSync("") }])],
+])("%s that run far past the page are refused", (_, bytes) => {
+  const [tokens = expect.fail("No tokens.")] = tokensOf(roundTrip(bytes));
+  const tooShort = Math.ceil(tokens.length / 2) - 8 * KiB;
+  expectContained(() => detokenize(tokens, tooShort));
+  expect(() => detokenize(tokens, tooShort)).toThrow(/malformed/);
+});
+
+test("fingerprints and CRCs stay in their buffers", async () => {
+  await forAnyDice((roll, length) => {
+    const bytes = noise(length, roll(99));
+    const spacingBits = 1 + roll(9);
+    return expectContained(() => [anchorsOf(bytes, spacingBits), crc64(bytes)]);
+  });
+});
+
+test("fingerprints are those that stored sketches were made from", () => {
+  const { prints, offsets } = anchorsOf(noise(64 * KiB), 8);
+  expect(sha256(`${prints} ${offsets}`).slice(0, 16)).toBe("b4a89aa00e9101c0");
+});
+
+test("a buffer that does not fit the heap is an error, and the next one fits again", () => {
+  expect(() => anchorsOf(new Uint8Array(64 * KiB * KiB), 8)).toThrow(/does not fit/);
+  expect(anchorsOf(noise(256 * KiB), 8).prints.length).toBeGreaterThan(500);
+});
