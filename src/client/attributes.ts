@@ -32,6 +32,13 @@ export interface WriteOptions extends Attributes {
   maxRatio?: number | undefined;
 }
 
+export interface WriteConditions {
+  /** Write only if the key does not exist. */
+  ifAbsent?: boolean | undefined;
+  /** Write only if the key's current ETag is this one. */
+  ifMatch?: string | undefined;
+}
+
 export interface ObjectHead {
   size: number;
   /** Without quotes. */
@@ -56,23 +63,43 @@ function decodeMetadata(value: string): string {
   return fromByteString(encoded === undefined ? value : atob(encoded));
 }
 
+function metadataHeader(name: string): string {
+  if (/^[\w!#$%&'*+.^`|~-]+$/.test(name)) return METADATA_PREFIX + name.toLowerCase();
+  throw new VarveClientError(
+    "InvalidArgument",
+    `"${name}" cannot name metadata: use letters, digits and dashes.`,
+  );
+}
+
+function headerValue(name: string, value: string): string {
+  if (/[\r\n\0]/.test(value)) throw new VarveClientError("InvalidArgument", `${name} must be one line.`);
+  return toByteString(utf8(value));
+}
+
+/** Headers whose text is to be stored as it is. */
+export function verbatimHeaders(given: Record<string, string>): Record<string, string> {
+  const entries = Object.entries(given).map(([name, value]) => [
+    name.startsWith(METADATA_PREFIX) ? metadataHeader(name.slice(METADATA_PREFIX.length)) : name,
+    headerValue(name, value),
+  ]);
+  return Object.fromEntries(entries);
+}
+
+export function conditionHeaders({ ifAbsent, ifMatch }: WriteConditions): Record<string, string> {
+  return {
+    ...(ifAbsent && { "if-none-match": "*" }),
+    ...(ifMatch && { "if-match": `"${bareEtag(ifMatch)}"` }),
+  };
+}
+
 export function writeHeaders(options: WriteOptions): Record<string, string> {
   const headers: Record<string, string> = {};
   for (const [field, name] of CONTENT_HEADERS) {
     const value = options[field];
-    if (!value) continue;
-    if (/[\r\n\0]/.test(value)) throw new VarveClientError("InvalidArgument", `${name} must be one line.`);
-    headers[name] = toByteString(utf8(value));
+    if (value) headers[name] = headerValue(name, value);
   }
-  for (const [name, value] of Object.entries(options.metadata ?? {})) {
-    if (!/^[\w!#$%&'*+.^`|~-]+$/.test(name)) {
-      throw new VarveClientError(
-        "InvalidArgument",
-        `"${name}" cannot name metadata: use letters, digits and dashes.`,
-      );
-    }
-    headers[METADATA_PREFIX + name.toLowerCase()] = encodeMetadata(value);
-  }
+  for (const [name, value] of Object.entries(options.metadata ?? {}))
+    headers[metadataHeader(name)] = encodeMetadata(value);
   const tags = Object.entries(options.tags ?? {}).map((tag) => tag.map(escapeComponent).join("="));
   if (tags.length > 0) headers["x-amz-tagging"] = tags.join("&");
   if (options.acl) headers["x-amz-acl"] = options.acl;

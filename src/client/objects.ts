@@ -1,13 +1,22 @@
-// Single objects: look, copy, tag.
+// Single objects: look, copy, tag, open to others.
 
-import { bareEtag, type ObjectHead, readHead, type WriteOptions, writeHeaders } from "./attributes.ts";
+import {
+  bareEtag,
+  conditionHeaders,
+  type ObjectHead,
+  readHead,
+  verbatimHeaders,
+  type WriteConditions,
+  type WriteOptions,
+  writeHeaders,
+} from "./attributes.ts";
 import type { Client } from "./client.ts";
 import { isClientError, VarveClientError } from "./errors.ts";
 import { type Written, writeInParts } from "./multipart.ts";
-import { escapeComponent, type ObjectRef, objectPath } from "./paths.ts";
-import { type Cancellable, sendForHeaders, sendForXml } from "./request.ts";
+import { bucketPath, escapeComponent, type ObjectRef, objectPath } from "./paths.ts";
+import { type Cancellable, documentBody, sendForHeaders, sendForXml } from "./request.ts";
 import { partSizeFor } from "./upload.ts";
-import { childrenOf, textOf } from "./xml.ts";
+import { childrenOf, textOf, writeXml } from "./xml.ts";
 
 /** S3 copies no more in one request. */
 const MAX_COPY_BYTES = 5 * 1024 ** 3;
@@ -38,9 +47,11 @@ export async function headObject(
   }
 }
 
-export interface CopyOptions extends WriteOptions, Cancellable {
+export interface CopyOptions extends WriteOptions, WriteConditions, Cancellable {
   /** Copy only if the source's ETag is this one. */
   sourceEtag?: string | undefined;
+  /** By lower-case name. They take the place of all the source's content headers and metadata. */
+  rawHeaders?: Record<string, string> | undefined;
 }
 
 /**
@@ -53,7 +64,7 @@ export async function copyObject(
   to: ObjectRef,
   options: CopyOptions = {},
 ): Promise<Written> {
-  const { signal } = options;
+  const { signal, rawHeaders } = options;
   const { size, etag, attributes } = await headObject(client, from, options);
   const path = objectPath(client, to);
   const version = from.versionId === undefined ? "" : `?versionId=${escapeComponent(from.versionId)}`;
@@ -62,19 +73,24 @@ export async function copyObject(
     "x-amz-copy-source-if-match": `"${bareEtag(options.sourceEtag ?? etag)}"`,
   };
   const given = writeHeaders(options);
-  const merged = {
-    ...writeHeaders({ ...attributes, metadata: options.metadata ?? attributes.metadata }),
-    ...given,
-  };
+  const kept = rawHeaders
+    ? verbatimHeaders(rawHeaders)
+    : writeHeaders({ ...attributes, metadata: options.metadata ?? attributes.metadata });
+  const merged = { ...kept, ...given };
+  const conditions = conditionHeaders(options);
 
   if (size <= MAX_COPY_BYTES) {
-    const replaces = Object.keys(given).some((name) => !/^x-(varve-|amz-acl|amz-tagging)/.test(name));
+    const replaces =
+      rawHeaders || Object.keys(given).some((name) => !/^x-(varve-|amz-acl|amz-tagging)/.test(name));
     const headers = {
       ...source,
+      ...conditions,
       ...(replaces ? { ...merged, "x-amz-metadata-directive": "REPLACE" } : given),
       ...(options.tags && { "x-amz-tagging-directive": "REPLACE" }),
     };
-    const answer = await sendForXml(client, { method: "PUT", path, headers, signal });
+    // Repeated after a lost answer, it would fail its condition on its own write.
+    const once = Object.keys(conditions).length > 0;
+    const answer = await sendForXml(client, { method: "PUT", path, headers, signal, once });
     const versionId = answer.headers.get("x-amz-version-id") ?? undefined;
     return { etag: bareEtag(textOf(answer.root, "ETag")), size, versionId };
   }
@@ -83,6 +99,7 @@ export async function copyObject(
   const written = await writeInParts(client, {
     path,
     headers: { ...merged, ...writeHeaders({ tags: options.tags ?? (await getObjectTags(client, from)) }) },
+    conditions,
     concurrency: 2,
     signal,
     pieces: Array.from({ length: Math.ceil(size / partSize) }, (_, index) => index * partSize),
@@ -101,4 +118,37 @@ export async function getObjectTags(client: Client, ref: ObjectRef): Promise<Rec
   const { root } = await sendForXml(client, { method: "GET", path: objectPath(client, ref), query });
   const tags = childrenOf(childrenOf(root, "TagSet")[0], "Tag");
   return Object.fromEntries(tags.map((tag) => [textOf(tag, "Key") ?? "", textOf(tag, "Value") ?? ""]));
+}
+
+/** Replaces all its tags. */
+export async function setObjectTags(
+  client: Client,
+  ref: ObjectRef,
+  tags: Record<string, string>,
+): Promise<void> {
+  const xml = writeXml("Tagging", {
+    TagSet: { Tag: Object.entries(tags).map(([Key, Value]) => ({ Key, Value })) },
+  });
+  const query = { tagging: "", versionId: ref.versionId };
+  await sendForHeaders(client, {
+    method: "PUT",
+    path: objectPath(client, ref),
+    query,
+    ...(await documentBody(xml)),
+  });
+}
+
+/** Sets a canned ACL, such as `public-read`. Without a key it is the bucket's. */
+export async function setAcl(
+  client: Client,
+  { bucket, key, versionId }: Omit<ObjectRef, "key"> & { key?: string | undefined },
+  acl: string,
+): Promise<void> {
+  const path = key === undefined ? bucketPath(client, bucket) : objectPath(client, { bucket, key });
+  await sendForHeaders(client, {
+    method: "PUT",
+    path,
+    query: { acl: "", versionId },
+    headers: { "x-amz-acl": acl },
+  });
 }

@@ -1,4 +1,10 @@
-import { bareEtag, type WriteOptions, writeHeaders } from "./attributes.ts";
+import {
+  bareEtag,
+  conditionHeaders,
+  type WriteConditions,
+  type WriteOptions,
+  writeHeaders,
+} from "./attributes.ts";
 import { type ByteSource, cutIntoPieces, type Piece, sourceOf, type UploadBody } from "./body.ts";
 import type { Client } from "./client.ts";
 import { VarveClientError } from "./errors.ts";
@@ -17,17 +23,13 @@ export interface Progress {
   total: number | undefined;
 }
 
-export interface UploadOptions extends WriteOptions, Cancellable {
+export interface UploadOptions extends WriteOptions, WriteConditions, Cancellable {
   /** The length of a stream, if known. A stream of another length is then refused. */
   size?: number | undefined;
   /** Default 8 MiB, or what it takes to stay within 10,000 parts. Smaller bodies go in one request. */
   partSize?: number | undefined;
   /** Parts in flight. Default 4. Memory use is about `partSize` times this. */
   concurrency?: number | undefined;
-  /** Write only if the key does not exist. */
-  ifAbsent?: boolean | undefined;
-  /** Write only if the key's current ETag is this one. */
-  ifMatch?: string | undefined;
   onProgress?: ((progress: Progress) => void) | undefined;
 }
 
@@ -52,10 +54,7 @@ export async function upload(
   const partSize = Math.min(partSizeFor(total, options.partSize), total ?? Number.POSITIVE_INFINITY);
   const contentType = options.contentType ?? (body instanceof Blob ? body.type : undefined);
   const headers = writeHeaders({ ...options, contentType });
-  const conditions = {
-    ...(options.ifAbsent && { "if-none-match": "*" }),
-    ...(options.ifMatch && { "if-match": `"${bareEtag(options.ifMatch)}"` }),
-  };
+  const conditions = conditionHeaders(options);
 
   let sent = 0;
   const put = async (

@@ -394,6 +394,28 @@ it("runs inside a Worker", async () => {
   expect(await response.text()).toBe("there and back");
 });
 
+it("gives a copy above 5 GiB its headers when it starts, and its condition when it completes", async () => {
+  const posts = [];
+  const transport = async ({ method, headers }) => {
+    const head = { "content-length": String(6 * 1024 * MiB), etag: '"old"', "x-amz-meta-dropped": "x" };
+    if (method === "HEAD") return new Response(null, { headers: head });
+    if (method === "POST") posts.push(headers);
+    const tags = "<TagSet><Tag><Key>stage</Key><Value>beta</Value></Tag></TagSet>";
+    return new Response(`<Result><UploadId>1</UploadId><ETag>new</ETag>${tags}</Result>`);
+  };
+  await varve.copyObject(
+    connect({ transport }),
+    { bucket: "b", key: "from" },
+    { bucket: "b", key: "to" },
+    { ifAbsent: true, rawHeaders: { "x-amz-meta-kept": "y" } },
+  );
+  expect(posts).toMatchObject([
+    { "x-amz-meta-kept": "y", "x-amz-tagging": "stage=beta" },
+    { "if-none-match": "*" },
+  ]);
+  expect(posts[0]).not.toHaveProperty("x-amz-meta-dropped");
+});
+
 it("copies an object above 5 GiB in ranges that cover it once", async () => {
   const [size, ranges] = [5 * 1024 * MiB + 1, []];
   const transport = async ({ method, headers }) => {
