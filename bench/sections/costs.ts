@@ -23,6 +23,8 @@ const ROUNDS_PER_MONTH = (30 * 24 * 60) / 5;
 const OPERATIONS_PER_MESSAGE = 3;
 /** Rounded up from the measurement in docs/durability.md. */
 const INDEX_BYTES_PER_OBJECT = 2000;
+/** An allowance for Varve's line of about 300 bytes, and the fields that Cloudflare adds to it. */
+const LOG_BYTES_PER_INVOCATION = 1000;
 
 function workloads(): Workload[] {
   const photos = Array.from({ length: 8 }, (_, index) => ({
@@ -64,6 +66,7 @@ async function consumptionOf(
     classA: r2Writes,
     classB: calls.r2 - r2Writes,
     invocations,
+    logBytes: LOG_BYTES_PER_INVOCATION * invocations,
     cpuMilliseconds: 1000 * seconds,
     rowsRead,
     rowsWritten,
@@ -133,7 +136,7 @@ function billRow(workload: Workload, measured: Measured, idleRound: Consumption)
     [uploads, measured.upload],
     [uploads, measured.removal],
     [downloads, measured.download],
-    [kept, { ...measured.download, invocations: 0 }],
+    [kept, { ...measured.download, invocations: 0, logBytes: 0 }],
     [ROUNDS_PER_MONTH, idleRound],
     [1, { storedBytes, indexBytes: kept * INDEX_BYTES_PER_OBJECT }],
   );

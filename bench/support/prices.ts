@@ -15,6 +15,7 @@ const PRICES = {
   kvReads: { included: 10 * MILLION, each: 0.5 / MILLION },
   kvWrites: { included: MILLION, each: 5 / MILLION },
   queueOperations: { included: MILLION, each: 0.4 / MILLION },
+  logBytes: { included: 50e9, each: 0.25 / 1e9 },
 };
 
 export const WORKERS_PAID_DOLLARS = 5;

@@ -7,15 +7,21 @@ import { toVarveError, VarveError } from "../core/errors.ts";
 import type { Exchange } from "../core/exchange.ts";
 import { describeError } from "../core/log.ts";
 import { adminRoutes } from "./admin/index.ts";
-import { cacheCheckRoute } from "./cache-check.ts";
 import { serveConsole } from "./console.ts";
+import { diagnosisRoutes } from "./diagnosis.ts";
 import { health } from "./health.ts";
 import { jsonResponse, type PathParameters, type Route } from "./http.ts";
 import { signInRoutes } from "./sign-in/index.ts";
 import { storageRoutes } from "./storage/index.ts";
 import { upkeepRoutes } from "./upkeep/index.ts";
 
-const ROUTES: Route[] = [...adminRoutes, ...signInRoutes, ...storageRoutes, ...upkeepRoutes, cacheCheckRoute];
+const ROUTES: Route[] = [
+  ...adminRoutes,
+  ...signInRoutes,
+  ...storageRoutes,
+  ...upkeepRoutes,
+  ...diagnosisRoutes,
+];
 
 const API_HEADERS = { "cache-control": "no-store", "x-content-type-options": "nosniff" };
 

@@ -4,6 +4,26 @@ export interface CacheCheck {
   kv: boolean;
 }
 
+/** `GET /_/api/admin/diagnosis` */
+export interface Diagnosis {
+  /** Cloudflare's id for this upload of the Worker. Null without the binding `VERSION`. */
+  version_id: string | null;
+  /** The data centre that the request came to. */
+  colo: string | null;
+  schema: SchemaCheck;
+  /** The median of five look-ups that find nothing. Null where they failed. */
+  latency_ms: Record<"d1" | "r2" | "cache_api" | "kv", number | null>;
+}
+
+export interface SchemaCheck {
+  /** Those that are applied. */
+  migrations: string[];
+  /** Migrations by their file's name, and the rest such as "trigger count_version". */
+  missing: string[];
+  /** Triggers that differ from their migration. */
+  altered: string[];
+}
+
 /** `GET /_/health`, which needs no credentials. */
 export interface Health {
   status: "ok";

@@ -34,7 +34,7 @@ const QUOTED_CHARACTERS = 120;
  * From 0006 on, a file has one statement a line and no comments, which `wrangler d1 migrations apply
  * --remote` needs.
  */
-function splitStatements(script: string): Sql[] {
+export function splitStatements(script: string): Sql[] {
   return script
     .replace(/--.*/g, "")
     .split(/;\s*\n(?=(?!END\b)\S)/)

@@ -12,6 +12,8 @@ export interface Env {
   DB: D1Database;
   KV: KVNamespace;
   JOBS: Queue<JobMessage>;
+  /** A configuration from the first release lacks it. */
+  VERSION?: WorkerVersionMetadata;
 }
 
 /** What one invocation of the Worker has to work with. */
@@ -23,6 +25,8 @@ export interface Runtime {
   readonly cache: Cache;
   /** The host that the request came to. Null for the queue and the cron. */
   readonly host: string | null;
+  /** Cloudflare's id for this upload of the Worker. */
+  readonly versionId: string | null;
   readonly queue: Queue<JobMessage>;
   /** Lets work finish after the response. Its failure is logged under `name` and goes no further. */
   defer(name: string, work: Promise<unknown>): void;
@@ -50,6 +54,7 @@ export async function openRuntime(
     kv: env.KV,
     cache: caches.default,
     host,
+    versionId: env.VERSION?.id ?? null,
     queue: env.JOBS,
     defer: (name, work) => context.waitUntil(work.catch((error) => logFailure(name, error))),
   };

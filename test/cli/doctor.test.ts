@@ -1,7 +1,8 @@
 import { gzipSync } from "node:zlib";
-import { expect, it } from "vitest";
+import { expect, it, onTestFinished } from "vitest";
+import { previewsAreOff } from "../../src/cli/doctor/deployment.ts";
 import { startProxy } from "../client/proxy.ts";
-import { useServer } from "../support/server.ts";
+import { ROOT, useServer } from "../support/server.ts";
 import { cliFor, environmentFor } from "./support.ts";
 
 const server = useServer();
@@ -9,7 +10,18 @@ const varve = cliFor(server);
 
 it("finds nothing wrong with a sound server, and leaves no bucket behind", async () => {
   await server.maintain();
+  const warnings: Error[] = [];
+  const note = (warning: Error) => warnings.push(warning);
+  process.on("warning", note);
+  onTestFinished(() => void process.off("warning", note));
   const result = await varve("doctor", "--json", "--request-size", "1MiB");
+  const measured = expect.any(Number);
+  expect(result.json()).toMatchObject({
+    migrations: expect.arrayContaining(["0001_store.sql"]),
+    latency_ms: { d1: measured, r2: measured, cache_api: measured, kv: measured },
+    download_bytes_per_second: { whole: measured, packed: measured },
+  });
+  expect(warnings).toEqual([]);
   expect(result.json().checks.filter((check) => check.result !== "ok")).toEqual([]);
   expect([result.code, (await varve("ls")).out]).toEqual([0, ""]);
 });
@@ -51,6 +63,53 @@ it("names each thing that an edge does to requests and answers, and how to mend 
     "WARN  A request of 1 MiB",
   ]);
   expect(out).toMatch(/error code: 1010\)\.\n +To mend: Turn off Browser Integrity Check/);
+});
+
+it("names a missing and a cut trigger, and hides credentials that an error quotes", async () => {
+  const triggers = await server.sql(
+    "SELECT name, sql FROM sqlite_master WHERE name IN ('group_deleted', 'provider_deleted')",
+  );
+  await server.sql("DROP TRIGGER group_deleted");
+  await server.sql("DROP TRIGGER provider_deleted");
+  await server.sql("CREATE TRIGGER provider_deleted AFTER DELETE ON providers BEGIN SELECT 1; END");
+  onTestFinished(async () => {
+    await server.sql("DROP TRIGGER provider_deleted");
+    for (const { sql } of triggers) await server.sql(sql);
+  });
+  const edge = await startProxy(server.url, ({ url, headers }, forward) => {
+    if (!url.endsWith("/cache-check")) return forward();
+    const error = { code: "AccessDenied", message: `Refused ${headers.authorization}` };
+    return { status: 403, headers: {}, body: Buffer.from(JSON.stringify({ error })) };
+  });
+  const { code, out, json } = await varve("doctor", "--json", "--request-size", "1KiB", {
+    environment: environmentFor(edge),
+  });
+  const failures = json().checks.filter(({ result }) => result === "failure");
+  expect([code, failures.map(({ finding }) => finding)]).toEqual([
+    1,
+    ["In D1, trigger group_deleted is missing, trigger provider_deleted is altered."],
+  ]);
+  expect(out).toContain("Signature=[hidden]");
+  expect(out).not.toContain(ROOT.accessKeyId);
+});
+
+it("asks for this version at its preview URL", async () => {
+  const { version_id } = await server.api("GET", "/admin/diagnosis");
+  const check = (endpoint: string, liveHost: string, workersDevHost?: string) => {
+    const transport = async ({ url }) =>
+      new Response("", { status: new URL(url).host === liveHost ? 200 : 404 });
+    return previewsAreOff({
+      client: { endpoint, transport },
+      diagnosis: async () => ({ version_id }),
+      workersDevHost,
+    });
+  };
+  const host = "varve.example.workers.dev";
+  const preview = `${version_id.slice(0, 8)}-${host}`;
+  expect(await check(`https://${host}`, host)).toBeNull();
+  expect(await check(`https://${host}`, preview)).toContain("answers at its preview URL");
+  expect(await check("https://s3.example.com", preview, host)).toContain("answers at its preview URL");
+  await expect(check("https://s3.example.com", preview)).rejects.toThrow("--workers-dev");
 });
 
 it("keeps the cache check for admins", async () => {

@@ -1,16 +1,25 @@
 import { randomBytes } from "node:crypto";
-import type { Command } from "commander";
-import { type Client, createBucket, deleteBucket } from "../../client/index.ts";
+import { type Command, InvalidArgumentError } from "commander";
+import { type Client, callApi, createBucket, deleteBucket } from "../../client/index.ts";
 import { send, unexpectedAnswer } from "../../client/request.ts";
+import type { Diagnosis } from "../../contract/diagnosis.ts";
 import { messageOf } from "../../core/errors.ts";
+import { readManifest } from "../../local/layout.ts";
 import { byteCount } from "../arguments.ts";
 import type { Context } from "../context.ts";
+import { DEPLOYMENT_EXAMINATIONS } from "../doctor/deployment.ts";
 import { EDGE_EXAMINATIONS } from "../doctor/edge.ts";
+import { describeFigures, type Figures, takeFigures } from "../doctor/figures.ts";
 import { LARGE_REQUEST_BYTES, platformExaminations } from "../doctor/platform.ts";
 import type { Examination, Patient } from "../doctor/probe.ts";
 import { counted } from "../output/format.ts";
 import { Journal } from "../transfer/journal.ts";
 import { emptyBucket } from "./buckets.ts";
+
+interface DoctorFlags {
+  requestSize?: number;
+  workersDev?: string;
+}
 
 interface Outcome {
   name: string;
@@ -21,6 +30,23 @@ interface Outcome {
 
 const LABELS = { ok: "ok  ", warning: "WARN", failure: "FAIL" };
 const CLEAN_UP_MS = 60_000;
+const TO_FIND_OUT = "This needs an admin's key, and a Worker and wrangler.toml of this release.";
+
+function workersDevHost(text: string): string {
+  const host = text
+    .trim()
+    .toLowerCase()
+    .replace(/^https:\/\/|\/$/g, "");
+  if (/^[\w-]+\.[\w.-]+\.workers\.dev$/.test(host)) return host;
+  throw new InvalidArgumentError("Give a host such as varve.example.workers.dev.");
+}
+
+/** A finding may quote an error, and a proxy's error may quote the request. Reports get pasted in public. */
+function withoutSecrets(finding: string, { credentials }: Client): string {
+  const secrets = Object.values(credentials ?? {}).filter((secret) => secret);
+  const shown = secrets.reduce((text, secret) => text.replaceAll(secret, "[hidden]"), finding);
+  return shown.replace(/(Signature=)[^\s&,]+/gi, "$1[hidden]");
+}
 
 /** Nothing is written to a server that is not Varve, or that says it is not set up. */
 function requireVarve(client: Client): Promise<void> {
@@ -30,17 +56,25 @@ function requireVarve(client: Client): Promise<void> {
   });
 }
 
-async function examine(
-  context: Context,
-  patient: Patient,
-  { name, severity, run, remedy }: Examination,
-): Promise<Outcome> {
-  const finding = await run(patient).catch(messageOf);
+async function outcomeOf(patient: Patient, examination: Examination): Promise<Outcome> {
+  const { name, severity, mayBeUnknown, run, remedy } = examination;
+  try {
+    const finding = await run(patient);
+    return finding === null ? { name, result: "ok" } : { name, result: severity, finding, remedy };
+  } catch (error) {
+    if (!mayBeUnknown) return { name, result: severity, finding: messageOf(error), remedy };
+    return { name, result: "warning", finding: `Not checked. ${messageOf(error)}`, remedy: TO_FIND_OUT };
+  }
+}
+
+async function examine(context: Context, patient: Patient, examination: Examination): Promise<Outcome> {
+  const outcome = await outcomeOf(patient, examination);
   context.terminal.signal.throwIfAborted();
-  context.say(`${LABELS[finding === null ? "ok" : severity]}  ${name}`);
-  if (finding === null) return { name, result: "ok" };
-  context.say(`      ${finding}`, `      To mend: ${remedy}`);
-  return { name, result: severity, finding, remedy };
+  context.say(`${LABELS[outcome.result]}  ${outcome.name}`);
+  if (outcome.finding === undefined) return outcome;
+  const finding = withoutSecrets(outcome.finding, patient.client);
+  context.say(`      ${finding}`, `      To mend: ${outcome.remedy}`);
+  return { ...outcome, finding };
 }
 
 async function removeScratch(context: Context, patient: Patient): Promise<void> {
@@ -55,36 +89,80 @@ async function removeScratch(context: Context, patient: Patient): Promise<void> 
   }
 }
 
+async function report(
+  context: Context,
+  patient: Patient,
+  checks: Outcome[],
+  figures: Figures,
+): Promise<void> {
+  const count = (result: Outcome["result"]): number =>
+    checks.filter((check) => check.result === result).length;
+  context.failed = count("failure") > 0;
+  const diagnosis = await patient.diagnosis().catch(() => null);
+  context.answer(
+    {
+      healthy: !context.failed,
+      varve: readManifest().version,
+      node: process.version,
+      platform: process.platform,
+      on_workers_dev: new URL(patient.client.endpoint).hostname.endsWith(".workers.dev"),
+      migrations: diagnosis?.schema.migrations ?? null,
+      ...figures,
+      checks,
+    },
+    "",
+    ...describeFigures(figures),
+    "",
+    `${count("ok")} passed, ${counted(count("warning"), "warning")}, ${counted(count("failure"), "failure")}.`,
+  );
+}
+
+async function doctor(context: Context, flags: DoctorFlags): Promise<void> {
+  const connected = await context.connect();
+  // Some checks sign their requests themselves.
+  const client = {
+    ...connected,
+    credentials: (await connected.credentialProvider?.()) ?? connected.credentials,
+  };
+  let diagnosis: Promise<Diagnosis> | undefined;
+  const patient: Patient = {
+    client,
+    bucket: `varve-doctor-${randomBytes(4).toString("hex")}`,
+    diagnosis: () => (diagnosis ??= callApi(client, "GET", "/admin/diagnosis")),
+    workersDevHost: flags.workersDev,
+  };
+  const examinations = [
+    ...DEPLOYMENT_EXAMINATIONS,
+    ...EDGE_EXAMINATIONS,
+    ...platformExaminations(flags.requestSize ?? LARGE_REQUEST_BYTES),
+  ];
+  await requireVarve(client);
+  await createBucket(client, patient.bucket);
+  try {
+    const checks: Outcome[] = [];
+    for (const examination of examinations) checks.push(await examine(context, patient, examination));
+    const figures = await takeFigures(patient);
+    context.terminal.signal.throwIfAborted();
+    await report(context, patient, checks, figures);
+  } finally {
+    await removeScratch(context, patient);
+  }
+}
+
 export function addDoctor(program: Command, context: Context): void {
   program
     .command("doctor")
     .description("test a deployment for what only Cloudflare itself can show")
     .option("--request-size <size>", "the largest request to try (default: 64MiB)", byteCount)
+    .option(
+      "--workers-dev <host>",
+      "the Worker's workers.dev host, if the endpoint is a custom domain",
+      workersDevHost,
+    )
     .addHelpText(
       "after",
-      "\nBy default it uploads about 200 MiB to a scratch bucket, and removes the bucket. Only a FAIL makes the exit code 1.",
+      "\nBy default it uploads about 225 MiB to a scratch bucket, and removes the bucket. Only a FAIL makes the exit code 1." +
+        "\nThe report of --json holds no secrets.",
     )
-    .action(async ({ requestSize = LARGE_REQUEST_BYTES }: { requestSize?: number }) => {
-      const patient = {
-        client: await context.connect(),
-        bucket: `varve-doctor-${randomBytes(4).toString("hex")}`,
-      };
-      await requireVarve(patient.client);
-      await createBucket(patient.client, patient.bucket);
-      const checks: Outcome[] = [];
-      try {
-        for (const examination of [...EDGE_EXAMINATIONS, ...platformExaminations(requestSize)])
-          checks.push(await examine(context, patient, examination));
-      } finally {
-        await removeScratch(context, patient);
-      }
-      const count = (result: Outcome["result"]): number =>
-        checks.filter((check) => check.result === result).length;
-      context.failed = count("failure") > 0;
-      context.answer(
-        { healthy: !context.failed, checks },
-        "",
-        `${count("ok")} passed, ${counted(count("warning"), "warning")}, ${counted(count("failure"), "failure")}.`,
-      );
-    });
+    .action((flags: DoctorFlags) => doctor(context, flags));
 }

@@ -14,12 +14,18 @@ const MAINTENANCE_GAP_MS = 3_600_000;
 export const LARGE_REQUEST_BYTES = 64 * MiB;
 /** The part size of most clients. */
 const PARALLEL_REQUEST_BYTES = 8 * MiB;
+/** Large enough for a download's speed to show. */
+const RELEASE_BYTES = 16 * MiB;
+/** Large enough to be worth packing. */
+const MIN_RELEASE_BYTES = 4 * MiB;
 
-async function packsAndRebuilds({ client, bucket }: Patient): Promise<string | null> {
-  const first = randomBytes(4 * MiB);
+export const RELEASE_KEYS = { first: "app-1.bin", second: "app-2.bin" };
+
+async function packsAndRebuilds({ client, bucket }: Patient, bytes: number): Promise<string | null> {
+  const first = randomBytes(bytes);
   const second = Buffer.concat([first.subarray(0, MiB), randomBytes(100), first.subarray(MiB)]);
-  const ref = { bucket, key: "app-2.bin" };
-  await upload(client, { bucket, key: "app-1.bin" }, first);
+  const ref = { bucket, key: RELEASE_KEYS.second };
+  await upload(client, { bucket, key: RELEASE_KEYS.first }, first);
   await upload(client, ref, second);
   const { storage } = await waitUntilPacked(client, ref, { timeoutSeconds: PACKING_SECONDS });
   if (storage.form !== "delta") return `A nearly identical file was kept whole. ${storage.explanation}`;
@@ -41,7 +47,8 @@ export function platformExaminations(requestBytes: number): Examination[] {
     {
       name: "The queue packs, and a delta reads back",
       severity: "failure",
-      run: packsAndRebuilds,
+      run: (patient) =>
+        packsAndRebuilds(patient, Math.max(MIN_RELEASE_BYTES, Math.min(requestBytes, RELEASE_BYTES))),
       remedy:
         'Packing needs Workers Paid and the queue consumer in wrangler.toml. "wrangler tail" shows why a job fails.',
     },

@@ -4,18 +4,25 @@ import { AwsV4Signer } from "aws4fetch";
 import type { Client, ObjectRef } from "../../client/index.ts";
 import { objectPath, urlOf } from "../../client/paths.ts";
 import { readXml, textOf } from "../../client/xml.ts";
+import type { Diagnosis } from "../../contract/diagnosis.ts";
 import { sendOverHttp } from "../connection/transport.ts";
 
 export interface Patient {
   client: Client;
   /** A scratch bucket. */
   bucket: string;
+  /** Asks the Worker once. */
+  diagnosis(): Promise<Diagnosis>;
+  /** For an endpoint on a custom domain. */
+  workersDevHost?: string;
 }
 
 export interface Examination {
   name: string;
   /** A warning is for what many deployments can live with. */
   severity: "failure" | "warning";
+  /** An error then means that it could not be checked, which is only a warning. */
+  mayBeUnknown?: boolean;
   /** Gives what is wrong, or null. An error counts as something wrong too. */
   run(patient: Patient): Promise<string | null>;
   remedy: string;
@@ -49,7 +56,9 @@ export async function readAnswer(response: Response): Promise<RawAnswer> {
 export async function sendRaw(client: Client, ref: ObjectRef, request: RawRequest): Promise<RawAnswer> {
   const { method, body } = request;
   const url = urlOf(client, objectPath(client, ref));
-  const { credentials, region, signal } = client;
+  const { credentials, region } = client;
+  // Node warns of a leak once a signal has ten listeners, and each request in flight is one.
+  const signal = client.signal && AbortSignal.any([client.signal]);
   const signer =
     credentials &&
     new AwsV4Signer({
