@@ -6,12 +6,19 @@ export type SecretName =
   "VARVE_ACCESS_KEY_ID" | "VARVE_SECRET_ACCESS_KEY" | "VARVE_MASTER_KEY" | "VARVE_BOOTSTRAP_PASSWORD";
 
 /** Hex throughout, so that no shell, URL or option parser takes a character for something else. */
+function hex(bytes: number): string {
+  return randomBytes(bytes).toString("hex");
+}
+
+export function newKey(): string {
+  return hex(32);
+}
+
 export function newSecrets(): Record<SecretName, string> {
-  const hex = (bytes: number): string => randomBytes(bytes).toString("hex");
   return {
     VARVE_ACCESS_KEY_ID: `VARVE${hex(8).toUpperCase()}`,
     VARVE_SECRET_ACCESS_KEY: hex(20),
-    VARVE_MASTER_KEY: hex(32),
+    VARVE_MASTER_KEY: newKey(),
     VARVE_BOOTSTRAP_PASSWORD: hex(12),
   };
 }

@@ -1,109 +1,146 @@
-// `wrangler deploy`, then the secrets that the Worker does not have yet.
+// `wrangler deploy`, with what makes it safe to repeat before it and the missing secrets after it.
 
-import { spawn } from "node:child_process";
-import { once } from "node:events";
-import { text } from "node:stream/consumers";
 import type { Command } from "commander";
-import * as v from "valibot";
-import { VarveError } from "../../core/errors.ts";
-import { readSettings } from "../../core/settings.ts";
+import { messageOf, VarveError } from "../../core/errors.ts";
 import { wranglerProgram } from "../../local/build.ts";
-import { modernNode } from "../../local/node.ts";
-import { newSecrets } from "../../local/secrets.ts";
 import type { Context } from "../context.ts";
+import { type Account, openAccount } from "../deploy/account.ts";
+import { inherited, readTarget, type Target, withConfigurationFile } from "../deploy/configuration.ts";
+import { checkRequirements, remedyForCode } from "../deploy/requirements.ts";
+import { connectResources } from "../deploy/resources.ts";
+import { doomedVars, missingSecrets, type Secret, valuesOf } from "../deploy/secrets.ts";
+import { bindingsOf, secretsOf } from "../deploy/workers.ts";
+import {
+  runDeploy,
+  runWrangler,
+  type Wrangler,
+  wranglerEnvironment,
+  wranglerFailed,
+} from "../deploy/wrangler.ts";
 
 interface DeployFlags {
   env?: string;
   config?: string;
+  encrypt?: boolean;
   dryRun?: boolean;
   wrangler?: string;
 }
 
-/** `input` goes to its standard input. With `capture`, what it prints is returned and not shown. */
-type Wrangler = (args: string[], io?: { input?: string; capture?: boolean }) => Promise<string>;
+const KEYS_OF_OLD_INDEX = [
+  "This index was in use before, and a Worker's secrets go with the Worker. If you did not give the old keys",
+  'in the environment, set them now with "npx wrangler secret put": the master key as VARVE_OLD_MASTER_KEYS,',
+  "and VARVE_ENCRYPTION_KEY (VARVE_OLD_ENCRYPTION_KEYS, if there is a new one). Nothing is lost meanwhile.",
+];
 
-const SecretList = v.pipe(v.string(), v.parseJson(), v.array(v.object({ name: v.string() })));
+/** Refuses what would fail or do harm, and completes `target`. Gives whether it reconnects a used index. */
+async function prepare(context: Context, account: Account, target: Target): Promise<boolean> {
+  const bindings = await bindingsOf(account, target.name);
+  const doomed = doomedVars(target, bindings ?? []);
+  if (bindings === null) await checkRequirements(context, account, target);
+  const { connections, hasOldIndex } = await connectResources(account, target, bindings ?? []);
 
-async function openWrangler(context: Context, flags: DeployFlags): Promise<Wrangler> {
-  const node = await modernNode();
-  const program = flags.wrangler ?? wranglerProgram();
-  const target = [
-    ...(flags.env ? ["--env", flags.env] : []),
-    ...(flags.config ? ["--config", flags.config] : []),
-  ];
-  const { environment, signal } = context.terminal;
-  return async (args, { input, capture } = {}) => {
-    // On the terminal itself, wrangler can ask the user to sign in and to choose an account.
-    const shown = context.options.json ? process.stderr : "inherit";
-    const child = spawn(node.program, [program, ...args, ...target], {
-      stdio: [input === undefined ? "inherit" : "pipe", capture ? "pipe" : shown, "inherit"],
-      env: { ...environment, PATH: node.path },
-      signal,
-    });
-    // A wrangler that ends without reading says why through its exit code.
-    child.stdin?.on("error", () => undefined).end(input);
-    const [output, [code]] = await Promise.all([
-      child.stdout ? text(child.stdout) : "",
-      once(child, "close"),
-    ]);
-    if (code !== 0) throw new VarveError("OperationAborted", `"wrangler ${args.join(" ")}" failed.`);
-    return output;
-  };
+  for (const { description, isLeftover } of connections)
+    if (isLeftover) context.warn(`Reconnecting ${description}, which exists already.`);
+  if (doomed.length > 0) {
+    context.warn(
+      `This deploy deletes vars that are not in ${target.file}: ${doomed.join(", ")}.`,
+      "To keep a var that was set in the dashboard, put it under [vars] or set keep_vars = true.",
+    );
+  }
+  if (inherited(target, "preview_urls"))
+    context.warn("preview_urls is on, so earlier versions stay reachable with the secrets that they had.");
+  return hasOldIndex;
 }
 
-/** Anything but a clear list stops here: taken for "none", it would replace the master key. */
-async function existingSecrets(wrangler: Wrangler): Promise<string[]> {
-  const output = await wrangler(["secret", "list", "--format", "json"], { capture: true }).catch(() => "");
-  // Notices, such as that a proxy is in use, may come first.
-  const list = v.safeParse(SecretList, output.slice(Math.max(0, output.search(/^\[\s*[{\]]/m))));
-  if (list.success) return list.output.map(({ name }) => name);
-  throw new VarveError(
-    "OperationAborted",
-    "The Worker is deployed, but its secrets could not be listed, so none was created. Run this again.",
+/** Gives the URLs that the Worker answers at. */
+async function upload(wrangler: Wrangler, args: string[], account: Account): Promise<string[]> {
+  const outcome = await runDeploy(wrangler, args);
+  if (outcome.result === "deployed") return outcome.targets.filter((target) => target.startsWith("https://"));
+  if (outcome.result === "declined")
+    throw new VarveError("OperationAborted", "Nothing was deployed, and no secret was changed.");
+  const remedy = remedyForCode(outcome.code, account) ?? "Mend the cause above.";
+  throw wranglerFailed("deploy", `${remedy}\nThen run this again: it reconnects whatever was created.`);
+}
+
+/** Anything but a clear answer stops here: taken for "none", it would replace the master key. */
+async function namesInUse(account: Account, worker: string): Promise<string[]> {
+  try {
+    const [secrets, bindings] = await Promise.all([secretsOf(account, worker), bindingsOf(account, worker)]);
+    return [...secrets, ...(bindings ?? []).map(({ name }) => name)];
+  } catch (cause) {
+    const message = "The Worker is deployed, but its secrets could not be listed, so none was created.";
+    throw new VarveError("OperationAborted", `${message} Run this again.\n${messageOf(cause)}`, { cause });
+  }
+}
+
+function report(context: Context, created: Secret[], urls: string[]): void {
+  const answer = { created: valuesOf(created.filter(({ given }) => !given)), urls };
+  if (created.length === 0) {
+    context.answer(answer, "Deployed. All secrets were already set, and none was changed.");
+    return;
+  }
+  context.answer(
+    answer,
+    "",
+    "New secrets. Save them now: they cannot be shown again.",
+    "",
+    ...created.map(({ name, value, given }) =>
+      given ? `  ${name} was taken from the environment` : `  ${name}=${value}`,
+    ),
+    "",
+    `Sign in at ${urls[0] ?? "the Worker's address, under "}/_/ and check the deployment with "varve doctor".`,
   );
 }
 
 async function deploy(context: Context, flags: DeployFlags): Promise<void> {
-  const candidates = Object.entries(newSecrets()).map(([name, made]) => {
-    const given = context.terminal.environment[name]?.trim();
-    return { name, value: given || made, given: Boolean(given) };
-  });
-  const valuesOf = (secrets: typeof candidates): Record<string, string> =>
-    Object.fromEntries(secrets.map(({ name, value }) => [name, value]));
-  readSettings(valuesOf(candidates));
+  const secretsBeside = (existing: string[]): Secret[] =>
+    missingSecrets(context.terminal.environment, existing, flags.encrypt ?? false);
+  // 1. Read what is local. A bad secret in the environment stops everything.
+  secretsBeside([]);
+  const environment = await wranglerEnvironment(context.terminal.environment, flags.env);
+  const env = (flags.env ?? environment.CLOUDFLARE_ENV) || undefined;
+  const target = await readTarget(flags.config, env, environment.WRANGLER_CI_OVERRIDE_NAME);
+  const wrangler: Wrangler = { context, program: flags.wrangler ?? wranglerProgram() };
+  const withArguments = <T>(use: (args: string[]) => Promise<T>): Promise<T> =>
+    withConfigurationFile(target, (file) => use(["--config", file, ...(env ? ["--env", env] : [])]));
+  if (flags.dryRun) {
+    const { succeeded } = await withArguments((args) =>
+      runWrangler(wrangler, ["deploy", "--dry-run", ...args]),
+    );
+    if (!succeeded) throw wranglerFailed("deploy --dry-run");
+    return context.answer({ created: {} });
+  }
 
-  const wrangler = await openWrangler(context, flags);
-  await wrangler(flags.dryRun ? ["deploy", "--dry-run"] : ["deploy"]);
-  if (flags.dryRun) return context.answer({ created: {} });
+  // 2. Look at the account, before anything is created.
+  const account = await withArguments((args) => openAccount(wrangler, args, target, environment));
+  target.section.account_id = account.id;
+  const hasOldIndex = await prepare(context, account, target);
 
-  const existing = await existingSecrets(wrangler);
-  const missing = candidates.filter(({ name }) => !existing.includes(name));
-  if (missing.length === 0)
-    return context.answer({ created: {} }, "Deployed. All secrets were already set, and none was changed.");
+  // 3. Deploy. Until it has its secrets, a new Worker serves nothing.
+  const urls = await withArguments((args) => upload(wrangler, args, account));
 
-  // A call that fails may still have taken effect, and a secret can never be read back: show them either way.
-  await wrangler(["secret", "bulk"], { input: JSON.stringify(valuesOf(missing)) }).catch((error: unknown) =>
-    context.fail("The secrets below may not be set. Keep them, and run this again", error),
-  );
-  context.answer(
-    { created: valuesOf(missing.filter(({ given }) => !given)) },
-    "",
-    "New secrets. Save them now: they cannot be shown again.",
-    "",
-    ...missing.map(({ name, value, given }) =>
-      given ? `  ${name} was taken from the environment` : `  ${name}=${value}`,
-    ),
-    "",
-    'Sign in at /_/ on the URL above, and check the deployment with "varve doctor".',
-  );
+  // 4. Set the missing secrets, in one call.
+  const missing = secretsBeside(await namesInUse(account, target.name));
+  if (missing.length > 0) {
+    const input = JSON.stringify(valuesOf(missing));
+    const { succeeded } = await withArguments((args) =>
+      runWrangler(wrangler, ["secret", "bulk", ...args], { input }),
+    ).catch(() => ({ succeeded: false }));
+    // A call that fails or is interrupted may still have taken effect, and a secret can never be read back.
+    context.failed = !succeeded;
+    if (!succeeded) context.warn("The secrets below may not be set. Keep them, and run this again.");
+  }
+  report(context, missing, urls);
+  if (hasOldIndex && missing.length > 0) context.warn("", ...KEYS_OF_OLD_INDEX);
 }
 
 export function addDeploy(program: Command, context: Context): void {
   program
     .command("deploy")
     .description("deploy the Worker in this folder to Cloudflare, and create missing secrets")
-    .option("-e, --env <name>", "a wrangler environment")
+    .option("-e, --env <name>", "a wrangler environment, which gets resources of its own")
     .option("-c, --config <file>", "a wrangler configuration file")
+    .option("--encrypt", "also create VARVE_ENCRYPTION_KEY, which turns on encryption at rest")
     .option("--dry-run", "build the Worker, and send nothing")
     .option("--wrangler <script>", "the entry script of another wrangler")
     .action((flags: DeployFlags) => deploy(context, flags));

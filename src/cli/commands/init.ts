@@ -1,4 +1,4 @@
-import { cp, readdir, readFile, rm, writeFile } from "node:fs/promises";
+import { cp, readdir, readFile, rename, rm, stat, writeFile } from "node:fs/promises";
 import path from "node:path";
 import { type Command, InvalidArgumentError } from "commander";
 import { VarveError } from "../../core/errors.ts";
@@ -6,6 +6,8 @@ import { readTextFile, unlessMissing } from "../../local/files.ts";
 import { PACKAGE_ROOT, readManifest, WRANGLER_CONFIG } from "../../local/layout.ts";
 import { copyModules, currentWorker } from "../../local/prebuilt.ts";
 import type { Context } from "../context.ts";
+import { CONFIGURATION_NAMES, parseConfiguration } from "../deploy/configuration.ts";
+import { type Upgrade, upgradeConfiguration } from "../deploy/upgrade.ts";
 import { shellWord } from "../output/format.ts";
 
 interface InitFlags {
@@ -13,6 +15,7 @@ interface InitFlags {
   upgrade?: boolean;
 }
 
+const DEFAULT_NAME = "varve";
 const WORKER_FOLDER = "worker";
 
 /** Resources are named after the Worker, with suffixes, within R2's 63 characters. */
@@ -44,7 +47,7 @@ async function ownFiles(name: string): Promise<Record<string, string>> {
   return {
     "wrangler.toml": await configuration(name),
     "package.json": `${JSON.stringify(manifest, null, 2)}\n`,
-    ".gitignore": "node_modules\n.wrangler\n.dev.vars\n",
+    ".gitignore": "node_modules\n.wrangler\n.dev.vars\n.env\nwrangler.resolved-*.toml\n",
   };
 }
 
@@ -55,21 +58,39 @@ async function writeWorker(folder: string): Promise<void> {
   await cp(path.join(PACKAGE_ROOT, "migrations"), path.join(folder, "migrations"), { recursive: true });
 }
 
-async function init(context: Context, folder: string, { name, upgrade }: InitFlags): Promise<void> {
-  const files = await ownFiles(name);
-  const present = (await unlessMissing(readdir(folder))) ?? [];
-  const inTheWay = present.filter((entry) =>
-    ["wrangler.toml", "wrangler.json", "wrangler.jsonc", WORKER_FOLDER, "migrations"].includes(entry),
-  );
-  if (
-    upgrade &&
-    !(await readTextFile(path.join(folder, "wrangler.toml")))?.includes(`${WORKER_FOLDER}/index.js`)
-  ) {
+/** Changes nothing yet, so that a file which cannot be read stops the upgrade whole. */
+async function planUpgrade(folder: string): Promise<Upgrade> {
+  const file = path.join(folder, "wrangler.toml");
+  const text = await readTextFile(file);
+  if (!text?.includes(`${WORKER_FOLDER}/index.js`)) {
     throw new VarveError(
       "OperationAborted",
       `${folder} was not written by "varve init", so there is nothing to upgrade.`,
     );
   }
+  const { name = DEFAULT_NAME } = parseConfiguration(text, file);
+  return upgradeConfiguration(text, await configuration(String(name)));
+}
+
+async function applyUpgrade(context: Context, folder: string, { text, added, left }: Upgrade): Promise<void> {
+  const file = path.join(folder, "wrangler.toml");
+  const indented = (settings: string[]): string[] =>
+    settings.flatMap((setting) => setting.split("\n")).map((line) => `  ${line}`);
+  if (added.length > 0) {
+    await writeFile(`${file}.new`, text, { flush: true, mode: (await stat(file)).mode });
+    await rename(`${file}.new`, file);
+    context.say("New in wrangler.toml:", ...indented(added), "");
+  }
+  if (left.length > 0) context.warn("Add these to wrangler.toml by hand:", ...indented(left));
+}
+
+async function init(context: Context, folder: string, flags: InitFlags): Promise<void> {
+  const files = await ownFiles(flags.name);
+  const present = (await unlessMissing(readdir(folder))) ?? [];
+  const inTheWay = present.filter((entry) =>
+    [...CONFIGURATION_NAMES, WORKER_FOLDER, "migrations"].includes(entry),
+  );
+  const upgrade = flags.upgrade ? await planUpgrade(folder) : null;
   if (!upgrade && inTheWay.length > 0) {
     throw new VarveError(
       "OperationAborted",
@@ -77,11 +98,12 @@ async function init(context: Context, folder: string, { name, upgrade }: InitFla
     );
   }
   await writeWorker(folder);
+  if (upgrade) await applyUpgrade(context, folder, upgrade);
   for (const [file, text] of Object.entries(files)) {
     if (!present.includes(file)) await writeFile(path.join(folder, file), text);
   }
   context.answer(
-    { folder: path.resolve(folder) },
+    { folder: path.resolve(folder), ...(upgrade && { added: upgrade.added, to_add: upgrade.left }) },
     `Wrote Varve ${readManifest().version} to ${path.resolve(folder)}. To deploy it and create its secrets:`,
     "",
     `  cd ${shellWord(folder)}`,
@@ -94,7 +116,7 @@ export function addInit(program: Command, context: Context): void {
     .command("init")
     .description("write a folder that is ready for wrangler deploy")
     .argument("[folder]", "where to write", ".")
-    .option("--name <name>", "the Worker's name", workerName, "varve")
-    .option("--upgrade", "replace the Worker and the migrations, and keep wrangler.toml")
+    .option("--name <name>", "the Worker's name", workerName, DEFAULT_NAME)
+    .option("--upgrade", "replace the Worker and the migrations, and add new settings to wrangler.toml")
     .action((folder: string, flags: InitFlags) => init(context, folder, flags));
 }

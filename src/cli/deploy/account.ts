@@ -1,0 +1,111 @@
+// Whose Cloudflare account a deploy goes to. The credentials are wrangler's, and so is the order of choice.
+
+import path from "node:path";
+import { createInterface } from "node:readline";
+import * as v from "valibot";
+import { VarveError } from "../../core/errors.ts";
+import type { Environment } from "../../local/data-folder.ts";
+import { readTextFile } from "../../local/files.ts";
+import type { Context } from "../context.ts";
+import { type Api, listAll } from "./api.ts";
+import { findUpwards, inherited, type Target } from "./configuration.ts";
+import { runWrangler, type Wrangler, wranglerFailed } from "./wrangler.ts";
+
+/** Its paths are those below `/accounts/<id>`. */
+export interface Account extends Api {
+  id: string;
+}
+
+const Credentials = v.pipe(
+  v.string(),
+  // Notices, such as that a proxy is in use, may come first.
+  v.transform((output) => output.slice(output.search(/^\{/m))),
+  v.parseJson(),
+  v.union([v.object({ token: v.string() }), v.object({ key: v.string(), email: v.string() })]),
+);
+const Named = v.object({ id: v.string(), name: v.string() });
+const Remembered = v.pipe(v.string(), v.parseJson(), v.object({ account: Named }));
+
+async function savedCredentials(wrangler: Wrangler, args: string[]): Promise<Api["headers"] | null> {
+  // Wrangler would copy the token into its log file.
+  const quiet = { ...wrangler, environment: { WRANGLER_WRITE_LOGS: "false", WRANGLER_LOG: "log" } };
+  const { output } = await runWrangler(quiet, ["auth", "token", "--json", ...args], { capture: true });
+  const parsed = v.safeParse(Credentials, output);
+  if (!parsed.success) return null;
+  const found = parsed.output;
+  return "token" in found
+    ? { authorization: `Bearer ${found.token}` }
+    : { "x-auth-key": found.key, "x-auth-email": found.email };
+}
+
+async function signIn(wrangler: Wrangler, args: string[], environment: Environment): Promise<Api["headers"]> {
+  const token = environment.CLOUDFLARE_API_TOKEN?.trim();
+  if (token && !environment.CLOUDFLARE_API_KEY) return { authorization: `Bearer ${token}` };
+  let headers = await savedCredentials(wrangler, args);
+  if (!headers && wrangler.context.terminal.stderr.isTTY && !environment.CI) {
+    await runWrangler(wrangler, ["login"]);
+    headers = await savedCredentials(wrangler, args);
+  }
+  if (headers) return headers;
+  throw wranglerFailed("auth token", 'Sign in with "npx wrangler login", or set CLOUDFLARE_API_TOKEN.');
+}
+
+/** The account that the user once chose in this folder, when wrangler asked. */
+async function rememberedAccount(environment: Environment): Promise<string | undefined> {
+  const modules = findUpwards("node_modules");
+  const folders = [
+    environment.WRANGLER_CACHE_DIR,
+    modules && `${modules}/.cache/wrangler`,
+    ".wrangler/cache",
+  ];
+  for (const folder of folders) {
+    const text = folder && (await readTextFile(path.join(folder, "wrangler-account.json")));
+    const parsed = v.safeParse(Remembered, text);
+    if (parsed.success) return parsed.output.account.id;
+  }
+  return undefined;
+}
+
+async function chooseAccount(context: Context, api: Api, environment: Environment): Promise<string> {
+  const accounts = await listAll(api, "/accounts", Named);
+  const remembered = await rememberedAccount(environment);
+  const obvious = accounts.length === 1 ? accounts[0] : accounts.find(({ id }) => id === remembered);
+  if (obvious) return obvious.id;
+
+  const { stdin, stderr, signal } = context.terminal;
+  context.warn(...accounts.map(({ id, name }, index) => `  ${index + 1}  ${name}  ${id}`));
+  if (stderr.isTTY && accounts.length > 0) {
+    stderr.write("Deploy to which account? Give its number: ");
+    const lines = createInterface({ input: stdin, signal });
+    const { value } = await lines[Symbol.asyncIterator]().next();
+    lines.close();
+    const chosen = accounts[Number(value) - 1];
+    if (chosen) return chosen.id;
+  }
+  throw new VarveError(
+    "OperationAborted",
+    "Say which Cloudflare account to use, with CLOUDFLARE_ACCOUNT_ID or account_id in wrangler.toml.",
+  );
+}
+
+/** `args` name the configuration and the environment, by which wrangler picks its credentials. */
+export async function openAccount(
+  wrangler: Wrangler,
+  args: string[],
+  target: Target,
+  environment: Environment,
+): Promise<Account> {
+  const region = environment.CLOUDFLARE_COMPLIANCE_REGION ?? inherited(target, "compliance_region");
+  const host = region === "fedramp_high" ? "api.fed.cloudflare.com" : "api.cloudflare.com";
+  const api = {
+    url: environment.CLOUDFLARE_API_BASE_URL || environment.CF_API_BASE_URL || `https://${host}/client/v4`,
+    headers: await signIn(wrangler, args, environment),
+    signal: wrangler.context.terminal.signal,
+  };
+  const id =
+    inherited(target, "account_id") ||
+    environment.CLOUDFLARE_ACCOUNT_ID?.trim() ||
+    environment.CF_ACCOUNT_ID?.trim() ||
+    (await chooseAccount(wrangler.context, api, environment));
+  return { ...api, id, url: `${api.url}/accounts/${id}` };
+}

@@ -1,0 +1,178 @@
+// Reads a wrangler configuration, and works out what one deployment of it consists of. Wrangler is given the
+// outcome as a file of its own, so the user's file needs no ids and is never changed.
+
+import { existsSync } from "node:fs";
+import { rm, writeFile } from "node:fs/promises";
+import path from "node:path";
+import { type ParseError, parse as parseJsonc, printParseErrorCode } from "jsonc-parser";
+import { parse as parseToml, stringify } from "smol-toml";
+import { messageOf, VarveError } from "../../core/errors.ts";
+import { readTextFile } from "../../local/files.ts";
+
+/** One binding, or a queue's consumer. */
+export type Entry = Record<string, string | undefined>;
+
+/** The settings that matter here, of the top level or of one environment. Wrangler checks the rest. */
+export interface Section {
+  name?: string;
+  account_id?: string;
+  compliance_region?: string;
+  preview_urls?: boolean;
+  limits?: object;
+  route?: unknown;
+  routes?: unknown[];
+  vars?: Record<string, unknown>;
+  r2_buckets?: Entry[];
+  d1_databases?: Entry[];
+  kv_namespaces?: Entry[];
+  queues?: { producers?: Entry[]; consumers?: Entry[] };
+  version_metadata?: object;
+}
+
+interface Configuration extends Section {
+  keep_vars?: boolean;
+  env?: Record<string, Section>;
+}
+
+export interface Target {
+  /** The user's file. */
+  file: string;
+  /** The Worker's name. */
+  name: string;
+  configuration: Configuration;
+  /** The part of `configuration` that holds this deployment's bindings and vars. */
+  section: Section;
+}
+
+/** Varve's stores: where each is declared, and the fields that tie it to one resource. */
+export const STORES = {
+  BLOBS: { list: "r2_buckets", identity: ["bucket_name"] },
+  DB: { list: "d1_databases", identity: ["database_id", "database_name"] },
+  KV: { list: "kv_namespaces", identity: ["id"] },
+} as const;
+
+export type Store = keyof typeof STORES;
+export const STORE_NAMES = Object.keys(STORES) as Store[];
+
+/** In the order in which wrangler looks for them. */
+export const CONFIGURATION_NAMES = ["wrangler.json", "wrangler.jsonc", "wrangler.toml"];
+
+export function storeEntry(section: Section, store: Store): Entry | undefined {
+  return section[STORES[store].list]?.find(({ binding }) => binding === store);
+}
+
+export function queueEntry(section: Section): Entry | undefined {
+  return section.queues?.producers?.find(({ binding }) => binding === "JOBS");
+}
+
+/** The name that wrangler gives a resource which it creates. */
+export function defaultName(worker: string, binding: string): string {
+  return `${worker}-${binding.toLowerCase()}`;
+}
+
+/** A setting that an environment takes from the top level unless it has its own. */
+export function inherited<Key extends keyof Section>(target: Target, key: Key): Section[Key] {
+  return target.section[key] ?? target.configuration[key];
+}
+
+/** The top level's Worker, if this is an environment that would take over its routes. */
+export function routeOwner({ name, configuration: top, section }: Target): string | null {
+  const hasRoutes = ({ route, routes = [] }: Section): boolean => route !== undefined || routes.length > 0;
+  const declaresOwn = section !== top && (section.route ?? section.routes) !== undefined;
+  return name !== top.name && hasRoutes(top) && !declaresOwn ? (top.name ?? null) : null;
+}
+
+export function findUpwards(name: string, folder = process.cwd()): string | null {
+  if (existsSync(path.join(folder, name))) return path.join(folder, name);
+  return path.dirname(folder) === folder ? null : findUpwards(name, path.dirname(folder));
+}
+
+export function parseConfiguration(text: string, file: string): Record<string, unknown> {
+  try {
+    if (!/\.jsonc?$/i.test(file)) return parseToml(text.replace(/\r\n?/g, "\n"));
+    const errors: ParseError[] = [];
+    const parsed = parseJsonc(text, errors, { allowTrailingComma: true });
+    const [first] = errors;
+    if (!first) return { ...parsed };
+    const line = text.slice(0, first.offset).split("\n").length;
+    throw new SyntaxError(`${printParseErrorCode(first.error)} in line ${line}`);
+  } catch (cause) {
+    throw new VarveError("InvalidConfiguration", `${file} cannot be read. ${messageOf(cause)}`, { cause });
+  }
+}
+
+/** Gives an environment each binding that it does not declare itself, with resources of its own. */
+function separate(top: Section, section: Section, name: string): void {
+  const isBorrowed = (own: Entry | undefined): boolean => section === top || own === undefined;
+  for (const store of STORE_NAMES) {
+    const { list, identity } = STORES[store];
+    const model = storeEntry(top, store);
+    if (!model || !isBorrowed(storeEntry(section, store))) continue;
+    const entry = { ...model };
+    for (const field of identity) delete entry[field];
+    section[list] = [...(section[list] ?? []).filter((other) => other !== model), entry];
+  }
+
+  const producer = queueEntry(top);
+  if (producer && isBorrowed(queueEntry(section))) {
+    const consumer = top.queues?.consumers?.find(({ queue }) => queue === producer.queue);
+    const { producers = [], consumers = [] } = section.queues ?? {};
+    const queue = defaultName(name, "JOBS");
+    section.queues = {
+      producers: [...producers.filter((other) => other !== producer), { ...producer, queue }],
+      consumers: [...consumers.filter((other) => other !== consumer), { ...consumer, queue }],
+    };
+  }
+  section.version_metadata ??= top.version_metadata;
+}
+
+async function readConfiguration(
+  given: string | undefined,
+): Promise<{ file: string; configuration: Configuration }> {
+  const file = given ?? CONFIGURATION_NAMES.map((name) => findUpwards(name)).find((found) => found !== null);
+  const text = file === undefined ? null : await readTextFile(file);
+  if (file === undefined || text === null) {
+    const missing = given ?? "wrangler.toml here";
+    throw new VarveError("OperationAborted", `There is no ${missing}. "varve init" writes one.`);
+  }
+  return { file, configuration: parseConfiguration(text, file) };
+}
+
+/** Workers Builds gives a `forcedName`, which wrangler prefers to the configuration's. */
+export async function readTarget(given?: string, env?: string, forcedName?: string): Promise<Target> {
+  const { file, configuration } = await readConfiguration(given);
+  if (typeof configuration.name !== "string")
+    throw new VarveError("InvalidConfiguration", `${file} must give the Worker a name.`);
+  // A folder from an earlier release may not say so yet.
+  configuration.preview_urls ??= false;
+  if (env === undefined) {
+    configuration.name = forcedName || configuration.name;
+    return { file, name: configuration.name, configuration, section: configuration };
+  }
+
+  const own = new Map(Object.entries(configuration.env ?? {}));
+  if (own.size > 0 && !own.has(env)) {
+    const known = [...own.keys()].join(", ");
+    throw new VarveError("OperationAborted", `${file} has no [env.${env}]. Its environments are: ${known}.`);
+  }
+  const section = own.get(env) ?? configuration;
+  const name = forcedName || (own.get(env)?.name ?? `${configuration.name}-${env}`);
+  if (section !== configuration) section.name = name;
+  // An environment with the top level's name is that Worker.
+  if (name !== configuration.name) separate(configuration, section, name);
+  return { file, name, configuration, section };
+}
+
+/** The file lies beside the user's for as long as `use` runs, since paths in it are relative. */
+export async function withConfigurationFile<T>(
+  { file, configuration }: Target,
+  use: (resolved: string) => Promise<T>,
+): Promise<T> {
+  const resolved = path.resolve(path.dirname(file), `wrangler.resolved-${process.pid}.toml`);
+  await writeFile(resolved, stringify(configuration), { mode: 0o600 });
+  try {
+    return await use(resolved);
+  } finally {
+    await rm(resolved, { force: true });
+  }
+}

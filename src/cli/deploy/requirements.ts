@@ -1,0 +1,65 @@
+// Workers Paid and an R2 subscription. Wrangler meets the lack of either only after it has created resources.
+
+import { randomBytes } from "node:crypto";
+import * as v from "valibot";
+import { messageOf, VarveError } from "../../core/errors.ts";
+import type { Context } from "../context.ts";
+import type { Account } from "./account.ts";
+import { callApi, isRefusal, REFUSALS } from "./api.ts";
+import { inherited, type Target } from "./configuration.ts";
+
+type Lack = "freePlan" | "noR2Subscription";
+
+function remedyFor(lack: Lack, { id }: Account): string {
+  const dashboard = `https://dash.cloudflare.com/${id}`;
+  return lack === "freePlan"
+    ? `This account is on Workers Free, whose CPU time is too short for Varve. Choose Workers Paid at ${dashboard}/workers/plans`
+    : `This account has no R2 subscription. Add one at ${dashboard}/r2/overview`;
+}
+
+/** What to do about a refusal that wrangler met, if it is one of these two. */
+export function remedyForCode(code: number | undefined, account: Account): string | undefined {
+  const lack = (["freePlan", "noR2Subscription"] as const).find((kind) => REFUSALS[kind].includes(code ?? 0));
+  return lack && remedyFor(lack, account);
+}
+
+/** Any other failure decides nothing: the deploy will meet it again, and can be repeated. */
+function isRefusedFor(lack: Lack, call: Promise<unknown>): Promise<Lack[]> {
+  return call.then(
+    () => [],
+    (error: unknown) => (isRefusal(error, lack) ? [lack] : []),
+  );
+}
+
+/**
+ * Wrangler's token may not read the account's plan. So this uploads an empty Worker with Varve's limits and no
+ * address, which Workers Free refuses, and deletes it at once.
+ */
+async function tryLimits(context: Context, account: Account, limits: object): Promise<void> {
+  const name = `varve-plan-check-${randomBytes(4).toString("hex")}`;
+  const form = new FormData();
+  form.set("metadata", JSON.stringify({ main_module: "index.js", compatibility_date: "2026-01-01", limits }));
+  const code = "export default { fetch: () => new Response() };";
+  form.set("index.js", new Blob([code], { type: "application/javascript+module" }), "index.js");
+  // Ctrl-C must not come between the two calls.
+  const api = { ...account, signal: undefined };
+  await callApi(api, `/workers/scripts/${name}`, v.unknown(), { method: "PUT", form });
+  await callApi(api, `/workers/scripts/${name}`, v.unknown(), { method: "DELETE" }).catch((error: unknown) =>
+    context.warn(`Delete the empty Worker ${name} in the dashboard: ${messageOf(error)}`),
+  );
+}
+
+/** For a first deploy. Names all that the account lacks at once. */
+export async function checkRequirements(context: Context, account: Account, target: Target): Promise<void> {
+  const limits = inherited(target, "limits");
+  const lacks = [
+    ...(limits ? await isRefusedFor("freePlan", tryLimits(context, account, limits)) : []),
+    ...(await isRefusedFor("noR2Subscription", callApi(account, "/r2/buckets", v.unknown()))),
+  ];
+  if (lacks.length === 0) return;
+  const remedies = lacks.map((lack) => remedyFor(lack, account));
+  throw new VarveError(
+    "OperationAborted",
+    [...remedies, "Nothing was created. Then run this again."].join("\n"),
+  );
+}

@@ -1,0 +1,68 @@
+// Which secrets a deploy sets, and which vars it would delete. It never replaces a secret.
+
+import { VarveError } from "../../core/errors.ts";
+import { readSettings } from "../../core/settings.ts";
+import type { Environment } from "../../local/data-folder.ts";
+import { newKey, newSecrets } from "../../local/secrets.ts";
+import type { Target } from "./configuration.ts";
+import type { Binding } from "./workers.ts";
+
+export interface Secret {
+  name: string;
+  value: string;
+  /** Taken from the environment, so the user has it already. */
+  given: boolean;
+}
+
+/** Without them, stored data cannot be read. */
+const KEYS = [
+  "VARVE_MASTER_KEY",
+  "VARVE_OLD_MASTER_KEYS",
+  "VARVE_ENCRYPTION_KEY",
+  "VARVE_OLD_ENCRYPTION_KEYS",
+];
+
+export function valuesOf(secrets: readonly Secret[]): Record<string, string> {
+  return Object.fromEntries(secrets.map(({ name, value }) => [name, value]));
+}
+
+/**
+ * The secrets to set on a Worker that has `existing`. Fails on a bad value in the environment. Only a first
+ * deploy takes every key from there: later, one that was deleted on purpose would come back.
+ */
+export function missingSecrets(
+  environment: Environment,
+  existing: readonly string[],
+  encrypt: boolean,
+): Secret[] {
+  const made: Record<string, string> = {
+    ...newSecrets(),
+    ...(encrypt && { VARVE_ENCRYPTION_KEY: newKey() }),
+  };
+  const isFirst = !existing.includes("VARVE_MASTER_KEY");
+  const secrets = [...new Set([...Object.keys(made), ...(isFirst ? KEYS : [])])].flatMap((name) => {
+    const given = environment[name]?.trim();
+    const value = given || made[name];
+    return value ? [{ name, value, given: Boolean(given) }] : [];
+  });
+  readSettings(valuesOf(secrets));
+  return secrets.filter(({ name }) => !existing.includes(name));
+}
+
+/**
+ * The Worker's vars that the configuration lacks. They are not kept by default, because then a line such as
+ * VARVE_AUTHENTICATION = "none" would stay in force after it was removed from the file.
+ */
+export function doomedVars({ file, configuration, section }: Target, bindings: readonly Binding[]): string[] {
+  if (configuration.keep_vars) return [];
+  const doomed = bindings
+    .filter(({ name, type }) => ["plain_text", "json"].includes(type) && !(name in (section.vars ?? {})))
+    .map(({ name }) => name);
+  const key = doomed.find((name) => KEYS.includes(name));
+  if (key === undefined) return doomed;
+  throw new VarveError(
+    "OperationAborted",
+    `Nothing was deployed: the Worker has ${key} as a plain var, which a deploy would delete. Make it a ` +
+      `secret in the dashboard, or set keep_vars = true in ${file}.`,
+  );
+}

@@ -1,0 +1,96 @@
+// Runs wrangler, on the terminal itself where it may have questions for the user.
+
+import { spawn } from "node:child_process";
+import { once } from "node:events";
+import { appendFile, mkdir, mkdtemp, rm } from "node:fs/promises";
+import { tmpdir } from "node:os";
+import path from "node:path";
+import { text } from "node:stream/consumers";
+import { parseEnv } from "node:util";
+import { VarveError } from "../../core/errors.ts";
+import type { Environment } from "../../local/data-folder.ts";
+import { readTextFile } from "../../local/files.ts";
+import { modernNode } from "../../local/node.ts";
+import type { Context } from "../context.ts";
+
+export interface Wrangler {
+  context: Context;
+  /** Its entry script. */
+  program: string;
+  /** Added to the terminal's. */
+  environment?: Environment;
+}
+
+/** What wrangler writes of its work to `WRANGLER_OUTPUT_FILE_PATH`, one line each. */
+interface OutputEntry {
+  type: string;
+  version_id?: string | null;
+  targets?: string[];
+  code?: number;
+}
+
+export type DeployOutcome =
+  | { result: "deployed"; targets: string[] }
+  | { result: "declined" }
+  /** With the code of Cloudflare's refusal, if that was the cause. */
+  | { result: "failed"; code?: number };
+
+/** The environment as wrangler sees it: with the .env files of this folder underneath. */
+export async function wranglerEnvironment(own: Environment, env: string | undefined): Promise<Environment> {
+  const saved: Environment = {};
+  for (const file of [".env", ...(env ? [`.env.${env}`] : [])].flatMap((name) => [name, `${name}.local`]))
+    Object.assign(saved, parseEnv((await readTextFile(file)) ?? ""));
+  return { ...saved, ...own };
+}
+
+/** `input` goes to its standard input. With `capture`, what it prints is returned and not shown. */
+export async function runWrangler(
+  { context, program, environment }: Wrangler,
+  args: string[],
+  { input, capture }: { input?: string; capture?: boolean } = {},
+): Promise<{ succeeded: boolean; output: string }> {
+  const node = await modernNode();
+  const shown = context.options.json ? process.stderr : "inherit";
+  const child = spawn(node.program, [program, ...args], {
+    stdio: [input === undefined ? "inherit" : "pipe", capture ? "pipe" : shown, "inherit"],
+    env: { ...context.terminal.environment, ...environment, PATH: node.path },
+    signal: context.terminal.signal,
+  });
+  // A wrangler that ends without reading says why through its exit code.
+  child.stdin?.on("error", () => undefined).end(input);
+  const [output, [code]] = await Promise.all([child.stdout ? text(child.stdout) : "", once(child, "close")]);
+  return { succeeded: code === 0, output };
+}
+
+export function wranglerFailed(command: string, advice = ""): VarveError {
+  return new VarveError("OperationAborted", `"wrangler ${command}" failed. ${advice}`.trim());
+}
+
+/** Workers Builds and other CI systems ask for the same lines. */
+async function passOn(lines: string, environment: Environment): Promise<void> {
+  const { WRANGLER_OUTPUT_FILE_PATH: given, WRANGLER_OUTPUT_FILE_DIRECTORY: folder } = environment;
+  const time = new Date().toISOString().replace("T", "_").replace(".", "_").replaceAll(":", "-").slice(0, -1);
+  const file = given || (folder && path.join(folder, `wrangler-output-${time}-000000.json`));
+  if (!file) return;
+  await mkdir(path.dirname(file), { recursive: true });
+  await appendFile(file, lines);
+}
+
+/** Wrangler also exits with 0 when one of its questions is declined. Only a version's id shows a deploy. */
+export async function runDeploy(wrangler: Wrangler, args: string[]): Promise<DeployOutcome> {
+  const folder = await mkdtemp(path.join(tmpdir(), "varve-deploy-"));
+  try {
+    const file = path.join(folder, "output.ndjson");
+    const environment = { ...wrangler.environment, WRANGLER_OUTPUT_FILE_PATH: file };
+    const { succeeded } = await runWrangler({ ...wrangler, environment }, ["deploy", ...args]);
+    const lines = (await readTextFile(file)) ?? "";
+    await passOn(lines, wrangler.context.terminal.environment);
+    const entries = lines.split("\n").flatMap((line): OutputEntry[] => (line ? [JSON.parse(line)] : []));
+    if (!succeeded)
+      return { result: "failed", code: entries.find(({ type }) => type === "command-failed")?.code };
+    const deployed = entries.find(({ type, version_id }) => type === "deploy" && version_id);
+    return deployed ? { result: "deployed", targets: deployed.targets ?? [] } : { result: "declined" };
+  } finally {
+    await rm(folder, { recursive: true, force: true });
+  }
+}
