@@ -1,6 +1,7 @@
 // Rebuilds a range of a packed content. Only the segments and windows that the range touches are read.
 
 import { narrow } from "../core/buffers.ts";
+import { Pacer } from "../core/pacer.ts";
 import type { ByteRange } from "../core/streams.ts";
 import { damagedPack } from "./binary.ts";
 import type { Xdelta } from "./codecs/xdelta.ts";
@@ -42,6 +43,7 @@ export async function* decodeRange(
 ): AsyncGenerator<Uint8Array> {
   const announce = async (segment: SegmentRead): Promise<void> =>
     pages.expect((await segment.readTable()).map(({ sources }) => sources));
+  const pacer = new Pacer();
   const reads = readsFor(segments, range);
   let current = reads.next().value;
   let coming: SegmentRead | undefined;
@@ -53,6 +55,10 @@ export async function* decodeRange(
       const lead = Math.min(TABLE_LEAD_WINDOWS, Math.floor(windowsLeft / 2));
       for await (const { entry, body, offset, length } of current.windows()) {
         if (windowsLeft <= 2 * TABLE_LEAD_WINDOWS) coming?.start();
+        await pacer.before(
+          entry.view === "raw" ? "pass" : "tokens",
+          length * Math.max(1, entry.sources.length),
+        );
         const raw = decodeWindow(xdelta, entry, body, await pages.next(), length);
         yield narrow(raw, Math.max(0, range.offset - offset), range.offset + range.length - offset);
         if (--windowsLeft === lead && coming) await announce(coming);

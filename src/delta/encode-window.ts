@@ -3,6 +3,7 @@
 import { discard, free, sole } from "../core/buffers.ts";
 import { KiB } from "../core/bytes.ts";
 import { crc32 } from "../core/crc.ts";
+import { Pacer } from "../core/pacer.ts";
 import { type Attempt, attemptDelta, attemptLiteral, smaller } from "./attempt.ts";
 import { compress } from "./codecs/brotli.ts";
 import type { Xdelta } from "./codecs/xdelta.ts";
@@ -19,8 +20,11 @@ const MIN_TOKEN_SAVING_SHARE = 0.1;
 /** With this much more of a window found in the token view, the raw view is not worth a try. */
 const DECISIVE_COVERAGE = 0.1;
 const MIN_ALIGNED_BYTES = KiB / 2;
-/** Thorough compression runs at about 1 MB/s, so it gets this much for each segment and window. */
-const THOROUGH_BYTES = { atFirst: 128 * KiB, perWindow: KiB };
+/**
+ * Thorough compression runs at about 1 MB/s, so it gets this much for each segment and window.
+ * Other requests must wait while one body is compressed, so large ones go without.
+ */
+const THOROUGH_BYTES = { atFirst: 128 * KiB, perWindow: KiB, atOnce: 64 * KiB };
 
 export interface EncoderTools {
   xdelta: Xdelta;
@@ -39,6 +43,7 @@ interface Choice extends Attempt {
 export class WindowEncoder {
   readonly #tools: EncoderTools;
   readonly #seeks: SeekBudget;
+  readonly #pacer = new Pacer();
   readonly #seesThrough: boolean;
   /** The reference's page that the next window comes from, unless something has moved. */
   #expectedPage: number;
@@ -58,10 +63,11 @@ export class WindowEncoder {
     let best = await this.#bestDelta(raw);
     // Where little was found, Brotli alone may do better, and needs no reference page.
     if (!best || best.body.length > raw.length / 8) {
+      await this.#pacer.before("quickCompression", raw.length);
       best = smaller({ ...attemptLiteral(raw), view: "raw", sources: [], mainPage: undefined }, best);
     }
     const { view, codec, sources, plain } = best;
-    const body = this.#polish(best);
+    const body = await this.#polish(best);
     this.#expectedPage = (best.mainPage ?? this.#expectedPage) + 1;
     this.#seeks.spend(sources.map(({ number }) => number));
     return {
@@ -129,12 +135,16 @@ export class WindowEncoder {
       entry: view === "raw" ? null : index.entryOf(number),
     }));
     const pages = await loadPages(sources);
+    const searched = pages.reduce((total, page) => total + page.length, window.length);
+    await this.#pacer.before("search", searched);
     let best = attemptDelta(xdelta, window, pages);
     if (view === "tokens" && (!best || best.body.length > MIN_ALIGNED_BYTES)) {
+      await this.#pacer.before("search", searched);
       const aligned = alignTokens(
         window,
         pages.filter((_, at) => index.hasTokensAt(numbers[at] ?? 0)),
       );
+      await this.#pacer.before("search", searched);
       const second = aligned && attemptDelta(xdelta, aligned, pages);
       best = best ? smaller(best, second) : second;
       if (aligned) discard(aligned);
@@ -142,10 +152,11 @@ export class WindowEncoder {
     return best && { ...best, view, sources, mainPage: found.pages[0] };
   }
 
-  #polish({ plain, body }: Attempt): Uint8Array {
+  async #polish({ plain, body }: Attempt): Promise<Uint8Array> {
     this.#thoroughBytes += THOROUGH_BYTES.perWindow;
-    if (body === plain || plain.length > this.#thoroughBytes) return body;
+    if (body === plain || plain.length > Math.min(this.#thoroughBytes, THOROUGH_BYTES.atOnce)) return body;
     this.#thoroughBytes -= plain.length;
+    await this.#pacer.before("thoroughCompression", plain.length);
     const polished = compress(plain, "thorough");
     return polished.length < body.length ? polished : body;
   }

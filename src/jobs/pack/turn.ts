@@ -4,6 +4,7 @@ import { MiB } from "../../core/bytes.ts";
 import type { Step } from "../../core/database.ts";
 import { VarveError } from "../../core/errors.ts";
 import { type Lease, leaseMemory } from "../../core/memory.ts";
+import { Pacer } from "../../core/pacer.ts";
 import { sleep } from "../../core/retry.ts";
 import type { Runtime } from "../../core/runtime.ts";
 import type { ByteRange, Chunks } from "../../core/streams.ts";
@@ -45,6 +46,7 @@ export class Turn {
   conflicts = 0;
   /** Bytes read, which stand in for CPU time: the clock does not move while a Worker computes. */
   bytesRead = 0;
+  readonly #pacer = new Pacer();
   #renewedAt = Date.now();
   #memory: { lease: Lease; heavy: boolean } | null = null;
 
@@ -80,7 +82,7 @@ export class Turn {
     return this.write([...steps, ...endSteps(this.state.job)]);
   }
 
-  /** A content as R2 holds it, past every cache. Reading keeps the job's leases alive. */
+  /** A content as R2 holds it, past every cache. Reading keeps the job's leases alive, and lets others run. */
   source(stored: StoredContent): ByteSource {
     const read = (range: ByteRange): Chunks => readContent(this.runtime, stored, range, { uncached: true });
     return { size: stored.content.size, read: (range) => this.#alive(read(range)) };
@@ -109,6 +111,8 @@ export class Turn {
         const { job } = this.state;
         await this.runtime.db.write([stillHeld(job), renewLease(job)]);
       }
+      // The most that a reader does with every byte. The encoder does more, and paces that itself.
+      await this.#pacer.before("tokens", chunk.length);
       yield chunk;
     }
   }
