@@ -1,5 +1,4 @@
 // The table `share_links`: one row for each link that may still be used. Revoking a link deletes its row.
-// Like sessions, the rows are not saved for recovery, so losing the index ends links and never revives one.
 
 import { ROOT } from "../access/index.ts";
 import type { LinkRequest, ListedLink } from "../contract/sign-in.ts";

@@ -10,6 +10,7 @@ import { AwsV4Signer } from "aws4fetch";
 import { type Credential, callerQuery, credentialQuery } from "../access/index.ts";
 import { masterKeyId, requireMasterKey } from "../access/sealing.ts";
 import type { LinkRequest, ShareLink } from "../contract/sign-in.ts";
+import { visibleText } from "../contract/visible-text.ts";
 import { combine, constant, mapQuery, type Query, sql } from "../core/database.ts";
 import { VarveError } from "../core/errors.ts";
 import type { Exchange } from "../core/exchange.ts";
@@ -71,7 +72,7 @@ function objectUrl(exchange: Exchange, wanted: LinkRequest, signatureParameters:
   if (wanted.download) {
     query.push([
       "response-content-disposition",
-      `attachment; filename*=UTF-8''${uriEncode(segments.at(-1) ?? "")}`,
+      `attachment; filename*=UTF-8''${uriEncode(visibleText(segments.at(-1) ?? ""))}`,
     ]);
   }
   const path = canonicalPath(`/${wanted.bucket}/${wanted.key}`);
