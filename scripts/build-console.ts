@@ -12,6 +12,7 @@ const { outputFiles } = await build({
   entryPoints: [
     { in: "src/console/main.tsx", out: "app" },
     { in: "src/console/styles/index.css", out: "app" },
+    { in: "src/console/zip/save-worker.ts", out: "save" },
     { in: "src/console/icon.svg", out: "icon" },
   ],
   loader: { ".svg": "copy" },

@@ -4,6 +4,7 @@ import { createHash } from "node:crypto";
 import styles from "../../build/console/app.css.txt";
 import script from "../../build/console/app.js.txt";
 import icon from "../../build/console/icon.svg.txt";
+import saveWorker from "../../build/console/save.js.txt";
 import { VarveError } from "../core/errors.ts";
 import type { Exchange } from "../core/exchange.ts";
 
@@ -31,18 +32,23 @@ interface Asset {
 const ASSETS = new Map<string, Asset>([
   ["app.js", { type: "text/javascript", text: script }],
   ["app.css", { type: "text/css", text: styles }],
+  ["save.js", { type: "text/javascript", text: saveWorker }],
   ["icon.svg", { type: "image/svg+xml", text: icon }],
 ]);
 
 /** Uploaded objects share this origin, so `'self'` would trust them: name the console's own folder instead. */
 function securityPolicy(host: string): string {
   // A policy cannot name an IPv6 address.
-  const assets = /^[\w.:-]+$/.test(host) ? `${host}${ASSET_FOLDER}` : "'self'";
+  const below = (folder: string): string => (/^[\w.:-]+$/.test(host) ? host + folder : "'self'");
+  const assets = below(ASSET_FOLDER);
   return [
     "default-src 'none'",
     `script-src ${assets}`,
     `style-src ${assets}`,
-    `img-src ${assets}`,
+    // Previews. An image can run no script, even if it is an SVG.
+    `img-src ${assets} ${below("/_/api/s3/")}`,
+    // A zip is saved through a hidden frame, which the console's service worker answers.
+    `frame-src ${assets}`,
     "connect-src 'self'",
     "base-uri 'none'",
     "form-action 'none'",

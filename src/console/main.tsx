@@ -1,6 +1,7 @@
 import { render, type VNode } from "preact";
 import { startRouter } from "./lib/router.ts";
 import { useStore } from "./lib/store.ts";
+import { showHiddenCharacters } from "./lib/visible.ts";
 import { loadSession, PersonContext, session, startSession } from "./session/session.ts";
 import { SignInPage } from "./session/sign-in-page.tsx";
 import { Shell } from "./shell/shell.tsx";
@@ -31,6 +32,7 @@ function App(): VNode | null {
   }
 }
 
+showHiddenCharacters();
 applyTheme();
 startRouter();
 startSession();

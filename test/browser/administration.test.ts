@@ -8,7 +8,19 @@ import {
 import type { Page } from "playwright-core";
 import { expect, it } from "vitest";
 import { ROOT, useServer } from "../support/server.ts";
-import { anchor, button, chooseFile, confirm, field, fill, region, sees, useBrowser } from "./browser.ts";
+import {
+  anchor,
+  answer,
+  button,
+  chooseFile,
+  confirm,
+  downloadBy,
+  field,
+  fill,
+  region,
+  sees,
+  useBrowser,
+} from "./browser.ts";
 
 const server = useServer();
 const open = useBrowser(server);
@@ -116,7 +128,8 @@ it("gives CI a key for one folder, and shows it just that", async () => {
   await anchor(ci, `${bucket}/ci/`).click();
   await chooseFile(ci, "Upload files", "build.txt", "built");
   await anchor(ci.getByRole("table"), "build.txt").waitFor();
-  expect(await ci.getByRole("checkbox").count()).toBe(0);
+  await field(ci, "Select build.txt").check();
+  expect(await region(ci, "Selection").getByRole("button").allInnerTexts()).toEqual(["Download zip", "Copy"]);
   expect(await anchor(ci, "Settings").count()).toBe(0);
   await anchor(ci.getByRole("navigation", { name: "Folder" }), bucket).click();
   await expect.poll(() => ci.getByRole("table").getByRole("link").allInnerTexts()).toEqual(["ci"]);
@@ -151,13 +164,73 @@ it("rotates a key, and finds that in the audit log", async () => {
     .toEqual([expect.stringContaining("rotated")]);
 });
 
+it("asks before unsaved rules are lost to a link, to the back button or to Escape", async () => {
+  await server.createUser("careful");
+  const page = await open("/_/access/users");
+  await anchor(page, "careful").click();
+  await button(page, "Read-only").click();
+  const rule = page.getByRole("group", { name: "rule 1" });
+  await rule.waitFor();
+  expect(await answer(page, "dismiss", () => anchor(page, "Audit log").click())).toContain("not saved");
+  await answer(page, "dismiss", () => page.evaluate(() => history.back()));
+  await page.waitForURL(/careful$/);
+  await rule.waitFor();
+  await answer(page, "accept", () => anchor(page, "Users").click());
+
+  await anchor(page, "Groups").click();
+  await button(page, "New group").click();
+  await field(page, "Name").fill("careful-ones");
+  await button(page, "Read-only").click();
+  await rule.waitFor();
+  await answer(page, "dismiss", () => page.keyboard.press("Escape"));
+  await confirm(page, "Save group");
+  expect((await server.api("GET", "/admin/groups/careful-ones")).rules).toHaveLength(1);
+
+  // Playwright says no to a question that nobody expects, so these steps show that none is asked.
+  await button(page, "Edit careful-ones").click();
+  await confirm(page, "Cancel");
+  await button(page, "Delete careful-ones").click();
+  await confirm(page, "Delete");
+  expect((await server.call("GET", "/admin/groups/careful-ones")).status).toBe(404);
+});
+
+it("exports every audit entry that fits the filter", async () => {
+  await server.sql(
+    `INSERT INTO audit (kind, seq, lasting, count, at, actor, action, target, ip, request_id, detail)
+     SELECT 'failure', value + 1000, 0, 1, ?, '=guest', 'sign-in', 'try ' || value, '::1', 'r', '{}'
+     FROM json_each(?)`,
+    Date.now(),
+    JSON.stringify([...Array(1200).keys()]),
+  );
+  const page = await open("/_/audit?actor==guest");
+  const file = await downloadBy(page, button(page, "Export CSV"));
+  const lines = (await readFile(await file.path(), "utf8")).trimEnd().split("\r\n");
+  expect(lines).toHaveLength(1201);
+  expect(lines.at(-1)).toContain(`"failure","'=guest","sign-in","try 0"`);
+});
+
+it("lets an admin revoke anyone's share link", async () => {
+  const bucket = await server.newBucket();
+  await server.put(bucket, "plan.txt", "x");
+  const user = await server.createUser("sharer", [{ effect: "Allow", actions: ["read"], resources: ["*"] }]);
+  const { url } = await server.api("POST", "/presign", { bucket, key: "plan.txt" }, user);
+  const page = await open("/_/access/links");
+  await sees(page, "By sharer");
+  expect((await fetch(url)).status).toBe(200);
+  await button(page, "Revoke the link to plan.txt").click();
+  await confirm(page, "Revoke");
+  expect((await fetch(url)).status).toBe(403);
+});
+
 it("fits every page on a phone, with a name on every control", async () => {
   const bucket = await server.newBucket();
   const key = `${"long-name-".repeat(12)}.zip`;
   await server.put(bucket, key, "x");
   const page = await open("/_/", ROOT, { viewport: { width: 360, height: 740 } });
   const inBucket = ["", `?key=${key}`, "/deltaspaces", "/settings"].map((rest) => `buckets/${bucket}${rest}`);
-  const inAccess = ["users", "users/rotated", "tester", "mappings", "sessions"].map((tab) => `access/${tab}`);
+  const inAccess = ["users", "users/rotated", "tester", "mappings", "sessions", "links"].map(
+    (tab) => `access/${tab}`,
+  );
   for (const address of ["", "buckets", ...inBucket, ...inAccess, "audit", "integrity", "connect"]) {
     await page.goto(`/_/${address}`);
     await page.getByRole("heading", { level: 1 }).waitFor();

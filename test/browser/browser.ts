@@ -112,3 +112,18 @@ export async function chooseFile(page: Page, opener: string, name: string, conte
   const [chooser] = await Promise.all([page.waitForEvent("filechooser"), button(page, opener).click()]);
   await chooser.setFiles(path.join(folder, name));
 }
+
+/** Answers the browser's own next question, and gives its text. */
+export async function answer(page: Page, reply: "accept" | "dismiss", cause: () => Promise<unknown>) {
+  const asked = page.waitForEvent("dialog").then(async (dialog) => {
+    await dialog[reply]();
+    return dialog.message();
+  });
+  await cause();
+  return asked;
+}
+
+export async function downloadBy(page: Page, control: Locator) {
+  const [file] = await Promise.all([page.waitForEvent("download"), control.click()]);
+  return file;
+}

@@ -8,8 +8,9 @@ const server = useServer();
 it("stays under 150 KB compressed, page and assets together", async () => {
   const page = await (await fetch(`${server.url}/_/`)).text();
   const assets = [...page.matchAll(/(?:href|src)="([^"]+)"/g)].map(([, path]) => fetch(server.url + path));
+  assets.push(fetch(`${server.url}/_/assets/save.js`));
   const texts = [page, ...(await Promise.all(assets.map(async (asset) => (await asset).text())))];
-  expect(texts).toHaveLength(4);
+  expect(texts).toHaveLength(5);
   expect(texts.reduce((sum, text) => sum + gzipSync(text).length, 0)).toBeLessThan(BUDGET_BYTES);
 });
 

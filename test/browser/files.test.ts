@@ -28,6 +28,10 @@ async function keysIn(bucket: string) {
   return Contents.map(({ Key }) => Key);
 }
 
+async function storedHeaders(bucket: string, key: string) {
+  return (await server.api("GET", `/object?bucket=${bucket}&key=${key}`)).headers;
+}
+
 async function download(page: Page) {
   const [file] = await Promise.all([
     page.waitForEvent("download"),
@@ -61,6 +65,7 @@ it("uploads a large file in parts with progress, after a cancelled try, and give
   await button(page, "Retry").click();
   await sees(page, "Uploaded 1 of 1 file");
   const { ETag } = await server.s3.send(new HeadObjectCommand({ Bucket: bucket, Key: "big.bin" }));
+  expect(await storedHeaders(bucket, "big.bin")).not.toHaveProperty("cache-control");
   expect(ETag).toMatch(/-2"$/);
 
   await button(page, "Close uploads").click();
@@ -89,6 +94,7 @@ it("takes a dropped folder with all that is in it, and asks before replacing a f
   await button(page, "Replace").click();
   await sees(page, "Uploaded 3 of 3 files");
   expect(String(await server.get(bucket, "site/docs/old.txt"))).toBe("newer");
+  expect(await storedHeaders(bucket, "site/docs/old.txt")).toEqual({ "content-type": "text/plain" });
 });
 
 it("shows what a delta saves, verifies it, shares it and draws its deltaspace", async () => {
@@ -116,6 +122,9 @@ it("shows what a delta saves, verifies it, shares it and draws its deltaspace", 
   const shared = await fetch(await page.getByRole("figure", { name: "share link" }).innerText());
   expect(sha256(new Uint8Array(await shared.arrayBuffer()))).toBe(sha256(second));
   await confirm(page, "Done");
+  await button(region(panel, "Share links"), "Revoke the link to app.bin").click();
+  await confirm(page, "Revoke");
+  expect((await fetch(shared.url)).status).toBe(403);
 
   await anchor(panel, "Show").click();
   await sees(region(page, "v1/app.bin"), "Reference of 1 delta");
@@ -146,7 +155,7 @@ it("reaches odd keys by clicking and by their address", async () => {
   expect(await keysIn(bucket)).toEqual([]);
 });
 
-it("pages, searches by prefix, and deletes a folder only after a confirmation", async () => {
+it("pages, searches, and deletes a folder only after a confirmation", async () => {
   const bucket = await server.newBucket();
   const names = Array.from({ length: 103 }, (_, index) => `build-${String(index).padStart(3, "0")}`);
   for (const name of [...names.map((build) => `logs/${build}`), "logs-kept"])
@@ -158,7 +167,7 @@ it("pages, searches by prefix, and deletes a folder only after a confirmation", 
   expect(await anchor(page, "build-099").count()).toBe(0);
   await anchor(page, "Previous").click();
   await anchor(page, "build-000").waitFor();
-  await field(page, "Search by prefix").fill("build-10");
+  await field(page, "Search").fill("D-10");
   await expect.poll(() => tableOf(page).getByRole("link").allInnerTexts()).toEqual(names.slice(100));
 
   await anchor(page.getByRole("navigation", { name: "Folder" }), bucket).click();
@@ -194,7 +203,7 @@ it("says that a listing failed, and tries again when asked", async () => {
   const bucket = await server.newBucket();
   await server.put(bucket, "there.txt", "x");
   const page = await open("/_/buckets");
-  await page.route(/list-type/, (route) => route.abort());
+  await page.route(/\/files\?/, (route) => route.abort());
   await anchor(page, bucket).click();
   await sees(page.getByRole("alert"), "This could not be loaded");
   await page.unrouteAll();

@@ -9,6 +9,7 @@ import { ConfigurationTab } from "./configuration-tab.tsx";
 import { GroupsTab } from "./groups-tab.tsx";
 import { LockoutsCard } from "./lockouts.tsx";
 import { SessionsCard } from "./sessions.tsx";
+import { ShareLinksCard } from "./share-links.tsx";
 import { TesterTab } from "./tester-tab.tsx";
 import { UserPage } from "./user-page.tsx";
 import { UsersTab } from "./users-tab.tsx";
@@ -30,6 +31,7 @@ const TABS = [
   { segment: "mappings", text: "Mapping rules", Content: MappingsTab },
   { segment: "identities", text: "Identities", Content: IdentitiesTab },
   { segment: "sessions", text: "Sessions", Content: SessionsTab },
+  { segment: "links", text: "Share links", Content: () => <ShareLinksCard whose="everyone's" /> },
   { segment: "configuration", text: "Configuration", Content: ConfigurationTab },
 ].map((tab) => ({ ...tab, href: link(["access", tab.segment]) }));
 

@@ -5,6 +5,7 @@ import { type Fact, Facts } from "../ui/values.tsx";
 import { KeysCard } from "./keys-card.tsx";
 import { RuleSummary } from "./rule-summary.tsx";
 import { SessionsCard } from "./sessions.tsx";
+import { ShareLinksCard } from "./share-links.tsx";
 
 export function AccountPage(): VNode {
   const { name, kind, admin, rules, groups, may_manage_keys, authenticated } = useSession();
@@ -27,6 +28,7 @@ export function AccountPage(): VNode {
       </Card>
       {kind === "user" && may_manage_keys && <KeysCard route={["keys"]} />}
       {authenticated && <SessionsCard whose="own" />}
+      {authenticated && <ShareLinksCard whose="own" />}
     </Page>
   );
 }

@@ -1,12 +1,11 @@
 import type { VNode } from "preact";
 import type { AccessKey, KeyList } from "../../contract/access.ts";
 import { get, send } from "../lib/api.ts";
-import { refresh, useResource } from "../lib/resource.ts";
+import { refresh } from "../lib/resource.ts";
 import { Button } from "../ui/button.tsx";
-import { confirmFirst, openDialog } from "../ui/dialog.tsx";
-import { Badge, Empty, Loaded } from "../ui/feedback.tsx";
-import { Card } from "../ui/layout.tsx";
-import { Table } from "../ui/table.tsx";
+import { Collection } from "../ui/collection.tsx";
+import { openDialog } from "../ui/dialog.tsx";
+import { Badge, Empty } from "../ui/feedback.tsx";
 import { Time } from "../ui/values.tsx";
 import { NewKeyDialog, RotateKeyDialog } from "./key-dialogs.tsx";
 
@@ -20,13 +19,6 @@ function KeyActions({
   accessKey: AccessKey;
 }): VNode {
   const own = [...route, id];
-  const remove = (): void =>
-    confirmFirst({
-      title: `Delete ${id}?`,
-      consequence: "Clients that use this key stop working at once.",
-      action: "Delete",
-      run: () => send("DELETE", own).then(() => "Deleted the key."),
-    });
   return (
     <>
       {status === "active" && (
@@ -37,54 +29,41 @@ function KeyActions({
           {status === "active" ? "Disable" : "Enable"}
         </Button>
       )}
-      <Button kind="quiet" icon="trash" label={`Delete ${id}`} onClick={remove} />
     </>
   );
 }
 
 /** `route` is where the keys are: under a user for administrators, or the caller's own. */
 export function KeysCard({ route }: { route: string[] }): VNode {
-  const list = useResource(() => get<KeyList>(route), route);
   return (
-    <Card
+    <Collection<AccessKey>
       title="Access keys"
-      actions={
-        <Button icon="plus" onClick={() => openDialog(<NewKeyDialog route={route} />)}>
-          New key
-        </Button>
-      }
-    >
-      <Loaded from={list}>
-        {({ keys }) => (
-          <Table
-            label="Access keys"
-            rows={keys}
-            keyOf={(key) => key.access_key_id}
-            empty={<Empty icon="key" title="No access keys" />}
-            columns={[
-              {
-                title: "Key",
-                kind: "main",
-                cell: ({ access_key_id, description, status }) => (
-                  <>
-                    <code>{access_key_id}</code>{" "}
-                    {status !== "active" && <Badge tone="warn">{STATUS_NAMES[status]}</Badge>}
-                    <small>{description}</small>
-                  </>
-                ),
-              },
-              { title: "Created", optional: true, cell: (key) => <Time at={key.created_at} /> },
-              { title: "Last used", optional: true, cell: (key) => <Time at={key.last_used_at} /> },
-              { title: "Expires", optional: true, cell: (key) => <Time at={key.expires_at} /> },
-              {
-                title: "Actions",
-                kind: "actions",
-                cell: (key) => <KeyActions route={route} accessKey={key} />,
-              },
-            ]}
-          />
-        )}
-      </Loaded>
-    </Card>
+      load={async () => ({ rows: (await get<KeyList>(route)).keys })}
+      idOf={(key) => key.access_key_id}
+      empty={<Empty icon="key" title="No access keys" />}
+      create={{ text: "New key", dialog: () => <NewKeyDialog route={route} /> }}
+      actions={(key) => <KeyActions route={route} accessKey={key} />}
+      remove={{
+        verb: "Delete",
+        consequence: () => "Clients that use this key stop working at once.",
+        run: (key) => send("DELETE", [...route, key.access_key_id]),
+      }}
+      columns={[
+        {
+          title: "Key",
+          kind: "main",
+          cell: ({ access_key_id, description, status }) => (
+            <>
+              <code>{access_key_id}</code>{" "}
+              {status !== "active" && <Badge tone="warn">{STATUS_NAMES[status]}</Badge>}
+              <small>{description}</small>
+            </>
+          ),
+        },
+        { title: "Created", optional: true, cell: (key) => <Time at={key.created_at} /> },
+        { title: "Last used", optional: true, cell: (key) => <Time at={key.last_used_at} /> },
+        { title: "Expires", optional: true, cell: (key) => <Time at={key.expires_at} /> },
+      ]}
+    />
   );
 }

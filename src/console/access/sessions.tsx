@@ -1,11 +1,10 @@
 import type { VNode } from "preact";
 import type { Session, SessionList } from "../../contract/sign-in.ts";
 import { get, send } from "../lib/api.ts";
-import { refresh, useResource } from "../lib/resource.ts";
+import { refresh } from "../lib/resource.ts";
 import { Button } from "../ui/button.tsx";
-import { Badge, Empty, Loaded } from "../ui/feedback.tsx";
-import { Card } from "../ui/layout.tsx";
-import { Table } from "../ui/table.tsx";
+import { Collection } from "../ui/collection.tsx";
+import { Badge, Empty } from "../ui/feedback.tsx";
 import { toast } from "../ui/toast.tsx";
 import { Time } from "../ui/values.tsx";
 
@@ -17,7 +16,6 @@ function methodOf({ method, provider, access_key_id }: Session): string {
 
 export function SessionsCard({ whose }: { whose: "everyone's" | "own" }): VNode {
   const route = whose === "own" ? ["sessions"] : ["admin", "sessions"];
-  const list = useResource(() => get<SessionList>(route), route);
 
   async function end({ id }: Session): Promise<void> {
     await send("DELETE", [...route, id]);
@@ -26,44 +24,36 @@ export function SessionsCard({ whose }: { whose: "everyone's" | "own" }): VNode 
   }
 
   return (
-    <Card title="Sessions" about="Browsers that are signed in. Ending a session takes effect at once.">
-      <Loaded from={list}>
-        {({ sessions }) => (
-          <Table
-            label="Sessions"
-            rows={sessions}
-            keyOf={({ id }) => id}
-            empty={<Empty icon="users" title="Nobody is signed in" />}
-            columns={[
-              {
-                title: "User",
-                kind: "main",
-                cell: (session) => (
-                  <>
-                    <span class="name">
-                      {session.user} {session.current && <Badge tone="good">This browser</Badge>}
-                    </span>
-                    <small title={session.user_agent}>{methodOf(session)}</small>
-                  </>
-                ),
-              },
-              { title: "Address", optional: true, cell: ({ ip }) => <code>{ip}</code> },
-              { title: "Started", optional: true, cell: ({ created_at }) => <Time at={created_at} /> },
-              { title: "Expires", optional: true, cell: ({ expires_at }) => <Time at={expires_at} /> },
-              {
-                title: "Actions",
-                kind: "actions",
-                cell: (session) =>
-                  !session.current && (
-                    <Button label={`End the session of ${session.user}`} onClick={() => end(session)}>
-                      End
-                    </Button>
-                  ),
-              },
-            ]}
-          />
-        )}
-      </Loaded>
-    </Card>
+    <Collection<Session>
+      title="Sessions"
+      about="Browsers that are signed in. Ending a session takes effect at once."
+      load={async () => ({ rows: (await get<SessionList>(route)).sessions })}
+      idOf={({ id }) => id}
+      empty={<Empty icon="users" title="Nobody is signed in" />}
+      actions={(session) =>
+        !session.current && (
+          <Button label={`End the session of ${session.user}`} onClick={() => end(session)}>
+            End
+          </Button>
+        )
+      }
+      columns={[
+        {
+          title: "User",
+          kind: "main",
+          cell: (session) => (
+            <>
+              <span class="name">
+                {session.user} {session.current && <Badge tone="good">This browser</Badge>}
+              </span>
+              <small title={session.user_agent}>{methodOf(session)}</small>
+            </>
+          ),
+        },
+        { title: "Address", optional: true, cell: ({ ip }) => <code>{ip}</code> },
+        { title: "Started", optional: true, cell: ({ created_at }) => <Time at={created_at} /> },
+        { title: "Expires", optional: true, cell: ({ expires_at }) => <Time at={expires_at} /> },
+      ]}
+    />
   );
 }

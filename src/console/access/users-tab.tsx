@@ -3,14 +3,10 @@ import { createUser } from "../../client/index.ts";
 import type { User, UserList } from "../../contract/access.ts";
 import { client, get } from "../lib/api.ts";
 import { useDraft } from "../lib/draft.ts";
-import { readyValue, useResource } from "../lib/resource.ts";
-import { Button } from "../ui/button.tsx";
-import { FormDialog, openDialog } from "../ui/dialog.tsx";
-import { Badge, Empty, Loaded } from "../ui/feedback.tsx";
+import { Collection } from "../ui/collection.tsx";
+import { FormDialog } from "../ui/dialog.tsx";
+import { Badge, Empty } from "../ui/feedback.tsx";
 import { CheckField, TextField } from "../ui/fields.tsx";
-import { Card } from "../ui/layout.tsx";
-import { Pager, useCursor } from "../ui/pager.tsx";
-import { Table } from "../ui/table.tsx";
 import { Time } from "../ui/values.tsx";
 import { GroupPicker } from "./group-picker.tsx";
 import { userLink } from "./links.tsx";
@@ -23,7 +19,6 @@ function NewUserDialog(): VNode {
     name: "",
     rules: [],
     groups: [],
-
     create_key: true,
   });
 
@@ -33,7 +28,7 @@ function NewUserDialog(): VNode {
   }
 
   return (
-    <FormDialog title="New user" action="Create user" wide onSubmit={create}>
+    <FormDialog title="New user" action="Create user" wide draft={draft} onSubmit={create}>
       <TextField label="Name" placeholder="ci" required {...bind("name")} />
       <RuleEditor {...bind("rules")} />
       <GroupPicker label="Groups" {...bind("groups")} />
@@ -42,12 +37,16 @@ function NewUserDialog(): VNode {
   );
 }
 
-function UserTable({ users }: { users: User[] }): VNode {
+export function UsersTab(): VNode {
   return (
-    <Table
-      label="Users"
-      rows={users}
-      keyOf={({ id }) => id}
+    <Collection<User>
+      title="Users"
+      about="A user may do what its own rules and its groups' rules allow. A Deny always wins."
+      load={(after) =>
+        get<UserList>(["admin", "users"], { after }).then(({ users, next }) => ({ rows: users, next }))
+      }
+      idOf={({ id }) => id}
+      create={{ text: "New user", dialog: () => <NewUserDialog /> }}
       empty={
         <Empty icon="users" title="No users yet">
           Give each person and each pipeline a user with just the rights it needs, and put the root key away.
@@ -76,26 +75,5 @@ function UserTable({ users }: { users: User[] }): VNode {
         },
       ]}
     />
-  );
-}
-
-export function UsersTab(): VNode {
-  const after = useCursor();
-  const page = useResource(() => get<UserList>(["admin", "users"], { after }), [after]);
-  return (
-    <>
-      <Card
-        title="Users"
-        about="A user may do what its own rules and its groups' rules allow. A Deny always wins."
-        actions={
-          <Button kind="primary" icon="plus" onClick={() => openDialog(<NewUserDialog />)}>
-            New user
-          </Button>
-        }
-      >
-        <Loaded from={page}>{({ users }) => <UserTable users={users} />}</Loaded>
-      </Card>
-      <Pager next={readyValue(page)?.next} />
-    </>
   );
 }

@@ -12,6 +12,7 @@ import { Page } from "../ui/layout.tsx";
 import { Pager, useCursor } from "../ui/pager.tsx";
 import { Table } from "../ui/table.tsx";
 import { CodeBlock, Facts } from "../ui/values.tsx";
+import { exportAudit } from "./export.ts";
 import { apiFilter, Filters, KIND_NAMES, readFilter } from "./filters.tsx";
 
 const PAGE_SIZE = "50";
@@ -106,7 +107,14 @@ export function AuditPage(): VNode {
     [filter, after],
   );
   return (
-    <Page title="Audit log">
+    <Page
+      title="Audit log"
+      actions={
+        <Button icon="download" onClick={() => exportAudit(apiFilter(filter))}>
+          Export CSV
+        </Button>
+      }
+    >
       <Filters applied={filter} />
       <div class="sheet">
         <Loaded from={page}>{({ entries }) => <EntryTable entries={entries} />}</Loaded>

@@ -1,40 +1,33 @@
 import type { VNode } from "preact";
-import { useEffect, useState } from "preact/hooks";
+import { useEffect, useRef, useState } from "preact/hooks";
 import { isClientError } from "../../client/index.ts";
 import type { BucketSummary } from "../../contract/storage.ts";
-import { folderOf } from "../buckets/links.ts";
-import { number } from "../lib/format.ts";
-import { readyValue, useResource } from "../lib/resource.ts";
-import { linkHere, navigate, usePlace } from "../lib/router.ts";
+import { useFocusKeeper } from "../lib/focus.ts";
+import { count } from "../lib/format.ts";
+import { readyValue, refresh } from "../lib/resource.ts";
+import { usePlace } from "../lib/router.ts";
 import { ObjectPanel } from "../object/object-panel.tsx";
 import { useFolderRights } from "../session/rights.ts";
 import { Button } from "../ui/button.tsx";
 import { Empty, Loaded } from "../ui/feedback.tsx";
-import { CheckField } from "../ui/fields.tsx";
-import { Pager, useCursor } from "../ui/pager.tsx";
-import { SearchBox } from "../ui/search-box.tsx";
+import { Pager } from "../ui/pager.tsx";
+import { downloadZip } from "../zip/download.ts";
 import { Breadcrumbs } from "./breadcrumbs.tsx";
 import { FileTable } from "./file-table.tsx";
+import { FolderSize } from "./folder-size.tsx";
 import { GrantedFolders } from "./granted-folders.tsx";
-import { listFolder, type View } from "./listing.ts";
-import { confirmRemoval } from "./remove.ts";
+import { useListing, useView, type View } from "./listing.ts";
+import { chosenFolder } from "./selection.ts";
+import { SelectionBar } from "./selection-bar.tsx";
+import { Toolbar } from "./toolbar.tsx";
 import { UploadButtons } from "./upload-buttons.tsx";
 
 const DROP_HINT = "Drop files or folders anywhere on this page to upload them.";
 
-function useView(bucket: string): View {
-  const { query } = usePlace();
-  const typed = query.get("prefix") ?? "";
-  const prefix = folderOf(typed);
-  // What follows the last slash of a typed prefix is the start of a name.
-  const search = query.get("search") ?? typed.slice(prefix.length);
-  return { bucket, prefix, search, withDeleted: query.has("deleted"), cursor: useCursor() };
-}
-
-function Nothing({ search, writable }: { search: string; writable: boolean | undefined }): VNode {
-  return search ? (
-    <Empty icon="search" title={`Nothing starts with “${search}”`}>
-      Search matches the start of names in this folder, and letter case counts.
+function Nothing({ view, writable }: { view: View; writable: boolean | undefined }): VNode {
+  return view.search ? (
+    <Empty icon="search" title={`No name holds “${view.search}”`}>
+      {view.recursive ? "This folder and all below it were searched." : "Subfolders were not searched."}
     </Empty>
   ) : (
     <Empty icon={writable ? "upload" : "folder"} title="Nothing here yet">
@@ -43,62 +36,87 @@ function Nothing({ search, writable }: { search: string; writable: boolean | und
   );
 }
 
+/** Stored sizes change when the packer finishes. */
+function useRefreshWhenPacked({ stats }: BucketSummary): void {
+  const packing = Boolean(stats?.pending_objects);
+  const wasPacking = useRef(packing);
+  useEffect(() => {
+    if (wasPacking.current && !packing) refresh();
+    wasPacking.current = packing;
+  }, [packing]);
+}
+
 export function FilesTab({ bucket }: { bucket: BucketSummary }): VNode {
   const { query } = usePlace();
-  const view = useView(bucket.name);
+  const view = useView();
   const { prefix } = view;
-  const listing = useResource(() => listFolder(view), [view]);
+  const listing = useListing(bucket.name, view);
   const rights = readyValue(useFolderRights(bucket.name, prefix));
   const [ticked, setTicked] = useState<string[]>([]);
-  useEffect(() => setTicked([]), [prefix, view.cursor]);
+  useEffect(() => setTicked([]), [prefix, view.beyond]);
+  useRefreshWhenPacked(bucket);
+  const list = useFocusKeeper(JSON.stringify(view));
 
   const page = readyValue(listing);
   const chosen = page?.entries.filter(({ kind, key }) => kind !== "deleted" && ticked.includes(key)) ?? [];
   const unlisted = listing.state === "failed" && isClientError(listing.error, "AccessDenied");
+  const isEmpty = unlisted || (page?.entries.length === 0 && !view.search);
   const openKey = query.get("key");
 
   return (
     <div class={openKey ? "browser with-panel" : "browser"}>
       <div class="heading">
-        <Breadcrumbs bucket={bucket.name} prefix={prefix} />
+        <div class="row place">
+          <Breadcrumbs bucket={bucket.name} prefix={prefix} />
+          {!isEmpty && <FolderSize key={prefix} bucket={bucket.name} prefix={prefix} text="Show size" />}
+          {rights?.read && !isEmpty && (
+            <Button
+              kind="link"
+              label="Download this folder as a zip"
+              onClick={() => downloadZip(bucket.name, [chosenFolder(prefix)])}
+            >
+              Download
+            </Button>
+          )}
+        </div>
         <div class="row">{rights?.write && <UploadButtons bucket={bucket} prefix={prefix} />}</div>
       </div>
       <div class="stack">
         <div class="sheet">
-          <div class="row toolbar">
-            <SearchBox key={prefix} label="Search by prefix" parameter="search" />
-            {bucket.versioning && (
-              <CheckField
-                label="Show deleted"
-                value={view.withDeleted}
-                onChange={(on) => navigate(linkHere({ deleted: on ? "1" : null, page: null }))}
-              />
+          <Toolbar view={view} versioned={bucket.versioning !== null} />
+          <section ref={list} tabindex={-1} aria-label={`Contents of ${bucket.name}/${prefix}`}>
+            {page?.complete === false && (
+              <p class="row scanning" role="status">
+                <span class="spinner" />
+                Looked at {count(page.examined, "name")} so far…
+              </p>
             )}
-            {chosen.length > 0 && (
-              <Button icon="trash" onClick={() => confirmRemoval(bucket, chosen)}>
-                Delete {number(chosen.length)} selected
-              </Button>
+            {unlisted ? (
+              <Empty icon="shield" title="You may not list this folder">
+                {rights?.write && DROP_HINT}
+              </Empty>
+            ) : (
+              <Loaded from={listing}>
+                {({ entries, complete }) =>
+                  (complete || entries.length > 0) && (
+                    <FileTable
+                      bucket={bucket}
+                      view={view}
+                      entries={entries}
+                      selection={
+                        rights?.read || rights?.delete ? { value: ticked, onChange: setTicked } : null
+                      }
+                      empty={<Nothing view={view} writable={rights?.write} />}
+                    />
+                  )
+                }
+              </Loaded>
             )}
-          </div>
-          {unlisted ? (
-            <Empty icon="shield" title="You may not list this folder">
-              {rights?.write && DROP_HINT}
-            </Empty>
-          ) : (
-            <Loaded from={listing}>
-              {({ entries }) => (
-                <FileTable
-                  prefix={prefix}
-                  entries={entries}
-                  selection={rights?.delete ? { value: ticked, onChange: setTicked } : null}
-                  empty={<Nothing search={view.search} writable={rights?.write} />}
-                />
-              )}
-            </Loaded>
-          )}
+          </section>
+          {rights && chosen.length > 0 && <SelectionBar bucket={bucket} chosen={chosen} rights={rights} />}
         </div>
-        <Pager key={prefix + view.search} next={page?.next} />
-        {(unlisted || page?.entries.length === 0) && <GrantedFolders within={`${bucket.name}/${prefix}`} />}
+        <Pager key={JSON.stringify({ ...view, beyond: null })} next={page?.next} />
+        {isEmpty && <GrantedFolders within={`${bucket.name}/${prefix}`} />}
       </div>
       {openKey && (
         <ObjectPanel

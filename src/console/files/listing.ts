@@ -1,56 +1,66 @@
-import { type ListedObject, listObjectsPage, listVersionsPage } from "../../client/index.ts";
+// What the Files tab shows, as the address says it.
+
+import { type FileEntry, type FileOrder, type FoundFiles, findFiles } from "../../client/index.ts";
+import { FILE_ORDERS } from "../../contract/files.ts";
+import { folderOf } from "../buckets/links.ts";
 import { client } from "../lib/api.ts";
-
-const PAGE_SIZE = 100;
-
-export type Entry = { kind: "folder"; key: string } | ({ kind: "file" | "deleted" } & ListedObject);
-
-export interface Listing {
-  entries: Entry[];
-  next: string | undefined;
-}
+import { type Resource, useResource } from "../lib/resource.ts";
+import { usePlace } from "../lib/router.ts";
+import { useCursor } from "../ui/pager.tsx";
 
 export interface View {
-  bucket: string;
   prefix: string;
   search: string;
-  withDeleted: boolean;
-  cursor: string | undefined;
+  recursive: boolean;
+  deleted: boolean;
+  order: FileOrder;
+  beyond: string | undefined;
 }
 
-function folders(prefixes: string[]): Entry[] {
-  return prefixes.map((key) => ({ kind: "folder", key }));
+export interface Listing extends FoundFiles {
+  /** False while more of the folder is being read, which may change the entries. */
+  complete: boolean;
 }
 
-async function listPresent({ bucket, prefix, search, cursor }: View): Promise<Listing> {
-  const page = await listObjectsPage(client, bucket, {
-    prefix: prefix + search,
-    delimiter: "/",
-    limit: PAGE_SIZE,
-    cursor,
+export function useView(): View {
+  const { query } = usePlace();
+  const typed = query.get("prefix") ?? "";
+  const prefix = folderOf(typed);
+  return {
+    prefix,
+    // What follows the last slash of a typed prefix is part of a name.
+    search: (query.get("search") ?? typed.slice(prefix.length)).trim(),
+    // A search looks into subfolders unless it is told not to.
+    recursive: query.has("deep") ? query.get("deep") === "1" : query.has("search"),
+    deleted: query.has("deleted"),
+    order: FILE_ORDERS.find((order) => order === query.get("order")) ?? "name",
+    beyond: useCursor(),
+  };
+}
+
+/** An empty object whose key ends in a slash only keeps a folder in being. */
+function asShown(entries: FileEntry[], { prefix, recursive }: View): FileEntry[] {
+  const shown = entries.flatMap((entry): FileEntry | [] => {
+    if (entry.kind === "folder" || entry.size > 0 || !entry.key.endsWith("/")) return entry;
+    if (entry.key === prefix || entry.kind === "deleted") return [];
+    return { ...entry, kind: "folder", stored_size: null, last_modified: null };
   });
-  const files = page.objects.map((object): Entry => ({ kind: "file", ...object }));
-  return { entries: [...folders(page.prefixes), ...files], next: page.next };
+  return recursive
+    ? shown
+    : shown.toSorted((a, b) => Number(b.kind === "folder") - Number(a.kind === "folder"));
 }
 
-async function listWithDeleted({ bucket, prefix, search, cursor }: View): Promise<Listing> {
-  const page = await listVersionsPage(client, bucket, {
-    prefix: prefix + search,
-    delimiter: "/",
-    limit: PAGE_SIZE,
-    // Without a version the next page skips the rest of that key's history, which is not shown here.
-    cursor: cursor ? { key: cursor, versionId: undefined } : undefined,
+export function useListing(bucket: string, view: View): Resource<Listing> {
+  const toListing = (found: FoundFiles, complete: boolean): Listing => ({
+    ...found,
+    entries: asShown(found.entries, view),
+    complete,
   });
-  const files = page.versions
-    .filter(({ isLatest }) => isLatest)
-    .map((version): Entry => ({ kind: version.isDeleteMarker ? "deleted" : "file", ...version }));
-  return { entries: [...folders(page.prefixes), ...files], next: page.next?.key };
-}
-
-export async function listFolder(view: View): Promise<Listing> {
-  const { entries, next } = await (view.withDeleted ? listWithDeleted(view) : listPresent(view));
-  // An empty object named like the folder only keeps the folder in being.
-  const isMarker = (entry: Entry): boolean =>
-    entry.key === view.prefix && entry.kind !== "folder" && entry.size === 0;
-  return { entries: entries.filter((entry) => !isMarker(entry)), next };
+  return useResource<Listing>(
+    async ({ signal, showMeanwhile }) => {
+      const onProgress = (soFar: FoundFiles): void => showMeanwhile(toListing(soFar, false));
+      return toListing(await findFiles(client, bucket, { ...view, signal, onProgress }), true);
+    },
+    [bucket, view],
+  );
 }

@@ -1,16 +1,14 @@
-import { deleteObjects, listObjects, type ObjectRef } from "../../client/index.ts";
+import { deleteObjects, type ObjectRef } from "../../client/index.ts";
 import type { BucketSummary } from "../../contract/storage.ts";
-import { nameOf } from "../buckets/links.ts";
 import { client } from "../lib/api.ts";
 import { count } from "../lib/format.ts";
 import { linkHere, navigate } from "../lib/router.ts";
 import { confirmFirst } from "../ui/dialog.tsx";
-import type { Entry } from "./listing.ts";
+import { type Chosen, objectsOf, subjectOf } from "./selection.ts";
 
 const BATCH_SIZE = 1000;
 
 type Target = Omit<ObjectRef, "bucket">;
-type Chosen = Pick<Entry, "kind" | "key">;
 
 /** Deletes a batch at a time, so that a folder of any size fits in memory. Gives how many went. */
 export async function removeAll(bucket: string, targets: AsyncIterable<Target>): Promise<number> {
@@ -30,16 +28,7 @@ export async function removeAll(bucket: string, targets: AsyncIterable<Target>):
   return removed;
 }
 
-async function* keysOf(bucket: string, entries: Chosen[]): AsyncGenerator<Target> {
-  for (const { kind, key } of entries) {
-    if (kind === "folder") yield* listObjects(client, bucket, { prefix: key });
-    else yield { key };
-  }
-}
-
 export function confirmRemoval(bucket: BucketSummary, entries: Chosen[]): void {
-  const [first] = entries;
-  const subject = first && entries.length === 1 ? nameOf(first.key) : count(entries.length, "item");
   const folders = entries.some(({ kind }) => kind === "folder")
     ? "A folder goes with everything in it. "
     : "";
@@ -48,11 +37,11 @@ export function confirmRemoval(bucket: BucketSummary, entries: Chosen[]): void {
       ? "This bucket keeps versions, so deleted files can be restored."
       : "This cannot be undone.";
   confirmFirst({
-    title: `Delete ${subject}?`,
+    title: `Delete ${subjectOf(entries)}?`,
     consequence: folders + undo,
     action: "Delete",
     async run() {
-      const removed = await removeAll(bucket.name, keysOf(bucket.name, entries));
+      const removed = await removeAll(bucket.name, objectsOf(bucket.name, entries));
       navigate(linkHere({ key: null, version: null }), { replace: true });
       return `Deleted ${count(removed, "file")}.`;
     },

@@ -63,8 +63,3 @@ export function relative(time: string | Date): string {
 export function messageOf(error: unknown): string {
   return error instanceof Error ? error.message : String(error);
 }
-
-/** "private" is only S3's word for no public grant, and would mislead beside a mode that lets a group in. */
-export function modeOf({ mode, acl }: { mode: string; acl: string }): string {
-  return acl === "private" ? mode : `${mode} (${acl})`;
-}

@@ -18,28 +18,43 @@ function isPassing(error: unknown): boolean {
   return isClientError(error, "NetworkError", "ServiceUnavailable", "SlowDown");
 }
 
+/** For a load that takes many requests. */
+interface Loading<T> {
+  /** Aborted once the result is no longer wanted. */
+  signal: AbortSignal;
+  /** Shows a result so far, unless a whole one is on the screen. */
+  showMeanwhile(value: T): void;
+}
+
 /** Loads again when `inputs` change, on `refresh`, and every few seconds for as long as `unsettled` holds. */
 export function useResource<T>(
-  load: () => Promise<T>,
+  load: (loading: Loading<T>) => Promise<T>,
   inputs: unknown[] = [],
   unsettled?: (value: T) => boolean,
 ): Resource<T> {
   const identity = JSON.stringify(inputs);
-  const [latest, setLatest] = useState<{ identity: string; resource: Resource<T> } | null>(null);
+  const [latest, setLatest] = useState<{ identity: string; resource: Resource<T>; partial?: true } | null>(
+    null,
+  );
 
   useEffect(() => {
-    let wanted = true;
-    let shown = latest?.identity === identity && latest.resource.state === "ready";
+    const controller = new AbortController();
+    const { signal } = controller;
+    let shown = latest?.identity === identity && latest.resource.state === "ready" && !latest.partial;
     let timer: ReturnType<typeof setTimeout> | undefined;
+    function showMeanwhile(value: T): void {
+      if (!shown && !signal.aborted)
+        setLatest({ identity, resource: { state: "ready", value }, partial: true });
+    }
     async function attempt(): Promise<void> {
       try {
-        const value = await load();
-        if (!wanted) return;
+        const value = await load({ signal, showMeanwhile });
+        if (signal.aborted) return;
         setLatest({ identity, resource: { state: "ready", value } });
         shown = true;
         if (unsettled?.(value)) timer = setTimeout(attempt, POLL_MS);
       } catch (error) {
-        if (!wanted) return;
+        if (signal.aborted) return;
         // A passing failure must not take away a form that someone is filling in.
         if (shown && isPassing(error)) timer = setTimeout(attempt, POLL_MS);
         else setLatest({ identity, resource: { state: "failed", error } });
@@ -47,7 +62,7 @@ export function useResource<T>(
     }
     void attempt();
     return () => {
-      wanted = false;
+      controller.abort();
       clearTimeout(timer);
     };
   }, [identity, useStore(revision)]);

@@ -1,6 +1,7 @@
 // Object keys travel in the query, never the path: browsers would resolve a `..` there.
 
 import { Store, useStore } from "./store.ts";
+import { mayDiscard } from "./unsaved.ts";
 
 const BASE = "/_/";
 
@@ -28,6 +29,12 @@ function currentPlace(): Place {
 }
 
 const place = new Store(currentPlace());
+let shownUrl = new URL(location.href);
+
+function showPlace(): void {
+  shownUrl = new URL(location.href);
+  place.set(currentPlace());
+}
 
 export function usePlace(): Place {
   return useStore(place);
@@ -48,7 +55,7 @@ export function linkHere(changes: Query): string {
 export function navigate(href: string, { replace = false } = {}): void {
   const previousPath = location.pathname;
   history[replace ? "replaceState" : "pushState"](null, "", href);
-  place.set(currentPlace());
+  showPlace();
   if (location.pathname !== previousPath) scrollTo(0, 0);
 }
 
@@ -57,11 +64,26 @@ function followLink(event: MouseEvent): void {
   const href = event.target instanceof Element ? event.target.closest("a")?.getAttribute("href") : null;
   if (!href?.startsWith(BASE) || href.startsWith(`${BASE}api/`)) return;
   event.preventDefault();
-  navigate(href);
+  if (mayLeaveFor(new URL(href, shownUrl))) navigate(href);
+}
+
+/** A page keeps its forms while only its query changes. */
+function mayLeaveFor({ pathname }: URL): boolean {
+  return pathname === shownUrl.pathname ? mayDiscard("dialog") : mayDiscard("dialog", "page");
+}
+
+function followHistory(event: Event): void {
+  if (mayLeaveFor(new URL(location.href))) {
+    showPlace();
+    return;
+  }
+  // The step has been taken already and cannot be cancelled, so it is undone before anyone else hears of it.
+  event.stopImmediatePropagation();
+  history.pushState(null, "", shownUrl);
 }
 
 /** Makes every plain link into the console navigate without a reload. */
 export function startRouter(): void {
-  addEventListener("popstate", () => place.set(currentPlace()));
+  addEventListener("popstate", followHistory);
   addEventListener("click", followLink);
 }

@@ -44,7 +44,9 @@ function sendWithProgress({
 
 export async function sessionTransport(request: TransportRequest): Promise<Response> {
   const { url, method, body, signal, onSent } = request;
-  const headers = { ...request.headers, [CSRF_HEADER]: "1" };
+  // A browser adds a Cache-Control of its own unless there is one, and an upload would store it as metadata.
+  const writes = method === "PUT" || method === "POST";
+  const headers = { ...(writes && { "cache-control": "" }), ...request.headers, [CSRF_HEADER]: "1" };
   const response = await (onSent
     ? sendWithProgress({ ...request, headers })
     : fetch(url, { method, headers, body, signal, cache: "no-store" }));

@@ -1,40 +1,81 @@
 import type { ComponentChildren, VNode } from "preact";
-import type { ObjectInfo } from "../../contract/storage.ts";
-import { modeOf, moment, number } from "../lib/format.ts";
+import { getObjectTags, type ObjectRef } from "../../client/index.ts";
+import { objectPath, urlOf } from "../../client/paths.ts";
+import type { BucketSummary, ObjectInfo } from "../../contract/storage.ts";
+import { OwnershipDialog } from "../access/ownership-dialog.tsx";
+import { client } from "../lib/api.ts";
+import { count, moment } from "../lib/format.ts";
+import { readyValue, useResource } from "../lib/resource.ts";
+import type { Rights } from "../session/rights.ts";
+import { Button } from "../ui/button.tsx";
+import { openDialog } from "../ui/dialog.tsx";
+import { Badge } from "../ui/feedback.tsx";
 import { Copyable, type Fact, Facts } from "../ui/values.tsx";
+import { MetadataDialog, TagsDialog } from "./edit-dialogs.tsx";
 
 function copyable(name: string, text: string | null): Fact {
   return [name, text && <Copyable text={text} what={name} />];
 }
 
-interface DetailsProps {
-  info: ObjectInfo;
-  tags: Record<string, string>;
-  action: ComponentChildren;
+interface SectionProps {
+  title: string;
+  /** The dialog that edits what the section shows, for someone who may. */
+  editor: VNode | false | null | undefined;
+  children: ComponentChildren;
 }
 
-export function Details({ info, tags, action }: DetailsProps): VNode {
+function Section({ title, editor, children }: SectionProps): VNode {
+  return (
+    <section aria-label={title}>
+      <div class="row spread">
+        <h3>{title}</h3>
+        {editor && (
+          <Button
+            kind="quiet"
+            icon="edit"
+            label={`Edit ${title.toLowerCase()}`}
+            onClick={() => openDialog(editor)}
+          />
+        )}
+      </div>
+      {children}
+    </section>
+  );
+}
+
+function PairsSection({
+  pairs,
+  ...section
+}: Omit<SectionProps, "children"> & { pairs: [string, string][] }): VNode | null {
+  if (pairs.length === 0 && !section.editor) return null;
+  return (
+    <Section {...section}>
+      {pairs.length > 0 && <Facts facts={pairs.map(([name, value]) => [name, value || <em>empty</em>])} />}
+    </Section>
+  );
+}
+
+interface DetailsProps {
+  bucket: BucketSummary;
+  object: ObjectRef;
+  info: ObjectInfo;
+  rights: Rights | undefined;
+}
+
+export function Details({ bucket, object, info, rights }: DetailsProps): VNode {
   const { ownership, checksum } = info;
-  const { "content-type": type, ...headers } = info.headers;
-  const lists = {
-    Metadata: [...Object.entries(headers), ...Object.entries(info.metadata)],
-    Tags: Object.entries(tags),
-  };
+  // Tags are an extra: the panel is complete without them for someone who may not read them.
+  const tags = readyValue(useResource(() => getObjectTags(client, object), [object]));
+  const publicUrl = urlOf(client, objectPath({ ...client, s3Path: "" }, object), {
+    versionId: object.versionId,
+  });
   return (
     <>
-      <section aria-label="Details">
-        <div class="row spread">
-          <h3>Details</h3>
-          {action}
-        </div>
+      <Section title="Details" editor={null}>
         <Facts
           facts={[
             ["Modified", moment(info.last_modified)],
-            ["Size", `${number(info.size)} bytes`],
-            ["Type", type],
-            ["Owner", ownership?.owner],
-            ["Group", ownership?.group],
-            ["Mode", ownership && modeOf(ownership)],
+            ["Size", count(info.size, "byte")],
             copyable("S3 URI", `s3://${info.bucket}/${info.key}`),
             copyable("Version", info.version_id === "null" ? null : info.version_id),
             copyable("ETag", info.etag),
@@ -42,15 +83,37 @@ export function Details({ info, tags, action }: DetailsProps): VNode {
             copyable(`Sent ${checksum?.algorithm.toUpperCase()}`, checksum?.value ?? null),
           ]}
         />
-      </section>
-      {Object.entries(lists)
-        .filter(([, pairs]) => pairs.length > 0)
-        .map(([title, pairs]) => (
-          <section key={title} aria-label={title}>
-            <h3>{title}</h3>
-            <Facts facts={pairs.map(([name, value]) => [name, value || <em>empty</em>])} />
-          </section>
-        ))}
+      </Section>
+      {(ownership || info.public) && (
+        <Section
+          title="Access"
+          editor={rights?.setAcl && ownership && <OwnershipDialog target={object} current={ownership} />}
+        >
+          <Facts
+            facts={[
+              ["Readers", info.public && <Badge tone="warn">Anyone on the internet</Badge>],
+              copyable("Public URL", info.public ? publicUrl : null),
+              ["Owner", ownership?.owner],
+              ["Group", ownership?.group],
+              ["Mode", ownership?.mode],
+              ["ACL", ownership?.acl !== "private" && ownership?.acl],
+            ]}
+          />
+        </Section>
+      )}
+      <PairsSection
+        title="Metadata"
+        pairs={[...Object.entries(info.headers), ...Object.entries(info.metadata)]}
+        editor={
+          rights?.write &&
+          !object.versionId && <MetadataDialog info={info} versioned={bucket.versioning === "Enabled"} />
+        }
+      />
+      <PairsSection
+        title="Tags"
+        pairs={Object.entries(tags ?? {})}
+        editor={rights?.tag && tags && <TagsDialog object={object} tags={tags} />}
+      />
     </>
   );
 }

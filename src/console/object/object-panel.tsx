@@ -1,19 +1,22 @@
 import type { VNode } from "preact";
 import { useLayoutEffect, useRef } from "preact/hooks";
-import { getObjectInfo, getObjectTags, isClientError, type ObjectRef } from "../../client/index.ts";
+import { getObjectInfo, isClientError, type ObjectRef } from "../../client/index.ts";
 import type { BucketSummary, ObjectInfo } from "../../contract/storage.ts";
-import { OwnershipDialog } from "../access/ownership-dialog.tsx";
+import { FileLinks } from "../access/share-links.tsx";
 import { nameOf } from "../buckets/links.ts";
 import { confirmRemoval } from "../files/remove.ts";
+import type { Chosen } from "../files/selection.ts";
 import { client } from "../lib/api.ts";
 import { readyValue, useResource } from "../lib/resource.ts";
 import { linkHere, navigate } from "../lib/router.ts";
 import { type Rights, useRights } from "../session/rights.ts";
+import { TransferButtons } from "../transfer/transfer-dialog.tsx";
 import { Button, LinkButton } from "../ui/button.tsx";
 import { openDialog } from "../ui/dialog.tsx";
 import { Empty, Loaded, Notice } from "../ui/feedback.tsx";
 import { Details } from "./details.tsx";
 import { DownloadButton } from "./download-button.tsx";
+import { Preview } from "./preview.tsx";
 import { ShareDialog } from "./share-dialog.tsx";
 import { StorageSection } from "./storage.tsx";
 import { Verify } from "./verify.tsx";
@@ -30,25 +33,39 @@ function Summary({
   info,
   rights,
 }: PanelProps & { info: ObjectInfo; rights: Rights | undefined }): VNode {
+  const chosen: Chosen[] = [{ ...info, kind: "file" }];
+  // An old version can be restored or deleted in the list of versions, and not moved.
+  const mayDo = object.versionId ? undefined : rights;
   return (
     <>
       <div class="row panel-actions">
-        {object.versionId && <Notice>This is one particular version of the file.</Notice>}
         <DownloadButton object={object} />
         <Button icon="link" onClick={() => openDialog(<ShareDialog object={object} />)}>
           Share
         </Button>
         <Verify key={info.version_id + info.etag} object={object} />
-        {rights?.delete && !object.versionId && (
-          <Button
-            kind="quiet"
-            icon="trash"
-            label="Delete file"
-            onClick={() => confirmRemoval(bucket, [{ kind: "file", key: object.key }])}
-          />
+        {mayDo && (
+          <div class="row">
+            <TransferButtons bucket={bucket} chosen={chosen} rights={mayDo} look="quiet" />
+            {mayDo.delete && (
+              <Button
+                kind="quiet"
+                icon="trash"
+                label="Delete file"
+                onClick={() => confirmRemoval(bucket, chosen)}
+              />
+            )}
+          </div>
+        )}
+        {object.versionId && <Notice>This is one particular version of the file.</Notice>}
+        {info.storage.damage && (
+          <Notice tone="bad" title="Damaged">
+            {info.storage.damage} Upload the same file again to heal it.
+          </Notice>
         )}
       </div>
-      <StorageSection info={info} linkSpace={bucket.stats !== null} />
+      <Preview object={object} info={info} />
+      {bucket.stats && <StorageSection info={info} />}
     </>
   );
 }
@@ -75,15 +92,12 @@ export function ObjectPanel({ bucket, object }: PanelProps): VNode {
     [object],
     ({ storage }) => storage.reason === "pending",
   );
-  // Tags are an extra: the panel is complete without them for someone who may not read them.
-  const tags = readyValue(useResource(() => getObjectTags(client, object), [object])) ?? {};
   const rights = readyValue(useRights(object.bucket, object.key));
   const info = readyValue(loaded);
   const absent =
     loaded.state === "failed" &&
     isClientError(loaded.error, "NoSuchKey", "NoSuchVersion", "MethodNotAllowed");
   const closed = linkHere({ key: null, version: null });
-  const ownership = rights?.configure && info?.ownership;
 
   return (
     <aside
@@ -106,23 +120,9 @@ export function ObjectPanel({ bucket, object }: PanelProps): VNode {
           {(ready) => <Summary bucket={bucket} object={object} info={ready} rights={rights} />}
         </Loaded>
       )}
+      <FileLinks bucket={object.bucket} fileKey={object.key} />
       {bucket.versioning && rights && <Versions object={object} rights={rights} />}
-      {info && (
-        <Details
-          info={info}
-          tags={tags}
-          action={
-            ownership && (
-              <Button
-                kind="quiet"
-                icon="edit"
-                label="Change owner and mode"
-                onClick={() => openDialog(<OwnershipDialog target={object} current={ownership} />)}
-              />
-            )
-          }
-        />
-      )}
+      {info && <Details bucket={bucket} object={object} info={info} rights={rights} />}
     </aside>
   );
 }

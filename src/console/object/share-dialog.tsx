@@ -6,6 +6,7 @@ import { send } from "../lib/api.ts";
 import { useDraft } from "../lib/draft.ts";
 import { moment } from "../lib/format.ts";
 import { Dialog, DoneButton, FormDialog } from "../ui/dialog.tsx";
+import { Notice } from "../ui/feedback.tsx";
 import { CheckField, SelectField } from "../ui/fields.tsx";
 import { CodeBlock } from "../ui/values.tsx";
 
@@ -22,11 +23,14 @@ export function ShareDialog({ object: { bucket, key, versionId } }: { object: Ob
 
   async function create(): Promise<VNode> {
     const request: PresignRequest = { bucket, key, version_id: versionId, ...draft };
-    const { url, expires_at } = await send<ShareLink>("POST", ["presign"], request);
+    const { id, url, expires_at } = await send<ShareLink>("POST", ["presign"], request);
     return (
       <Dialog title={title} wide>
         <div class="stack">
           <p class="muted">Anyone with this link can read the file until {moment(expires_at)}.</p>
+          {id === null && (
+            <Notice tone="warn">This link is not listed, and cannot be revoked by itself.</Notice>
+          )}
           <CodeBlock text={url} what="share link" />
           <DoneButton />
         </div>
@@ -38,7 +42,7 @@ export function ShareDialog({ object: { bucket, key, versionId } }: { object: Ob
     <FormDialog title={title} action="Create link" onSubmit={create}>
       <SelectField
         label="Expires after"
-        hint="The link needs no sign-in. It stops working sooner if you lose access."
+        hint="The link needs no sign-in. It stops working sooner if it is revoked or you lose access."
         options={LIFETIMES}
         {...bind("expires_in")}
       />

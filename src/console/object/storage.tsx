@@ -2,7 +2,7 @@ import type { VNode } from "preact";
 import type { ObjectInfo, Storage } from "../../contract/storage.ts";
 import { deltaspaceLink, holderLink } from "../buckets/links.ts";
 import { bytes, count, percent, savedShare } from "../lib/format.ts";
-import { Badge, Notice } from "../ui/feedback.tsx";
+import { Badge } from "../ui/feedback.tsx";
 import { Facts, Legend, SizeBar } from "../ui/values.tsx";
 
 function FormBadge({ storage: { form, reason } }: { storage: Storage }): VNode {
@@ -11,13 +11,8 @@ function FormBadge({ storage: { form, reason } }: { storage: Storage }): VNode {
   return reason === "pending" ? <Badge tone="warn">Packing</Badge> : <Badge>Whole</Badge>;
 }
 
-interface StorageProps {
-  info: ObjectInfo;
-  /** Whether the caller may look at the bucket's deltaspaces. */
-  linkSpace: boolean;
-}
-
-export function StorageSection({ info: { bucket, size, storage }, linkSpace }: StorageProps): VNode {
+/** For those who may see the bucket's stats, since all of it tells of other files. */
+export function StorageSection({ info: { bucket, size, storage } }: { info: ObjectInfo }): VNode {
   const { reference, dependents, copies, stored_size } = storage;
   const space = reference?.id ?? (dependents > 0 ? storage.content_id : null);
   const referenceLink = reference?.key && (
@@ -40,17 +35,12 @@ export function StorageSection({ info: { bucket, size, storage }, linkSpace }: S
         ]}
       />
       {!reference && <small>{storage.explanation}</small>}
-      {storage.damage && (
-        <Notice tone="bad" title="Damaged">
-          {storage.damage} Upload the same file again to heal it.
-        </Notice>
-      )}
       <Facts
         facts={[
           ["Reference", reference && (referenceLink ?? "A deleted or hidden file")],
           ["Needed by", dependents > 0 && count(dependents, "delta")],
           ["Shared with", copies > 1 && count(copies - 1, "identical file")],
-          ["Deltaspace", linkSpace && space && <a href={deltaspaceLink(bucket, space)}>Show</a>],
+          ["Deltaspace", space && <a href={deltaspaceLink(bucket, space)}>Show</a>],
         ]}
       />
     </section>

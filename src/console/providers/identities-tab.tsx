@@ -3,14 +3,10 @@ import type { Identity, IdentityList, Provider } from "../../contract/sign-in.ts
 import { UserLink } from "../access/links.tsx";
 import { get, send } from "../lib/api.ts";
 import { useDraft } from "../lib/draft.ts";
-import { useResource } from "../lib/resource.ts";
-import { Button } from "../ui/button.tsx";
-import { confirmFirst, FormDialog, openDialog } from "../ui/dialog.tsx";
-import { Empty, Loaded } from "../ui/feedback.tsx";
+import { Collection, Named } from "../ui/collection.tsx";
+import { FormDialog } from "../ui/dialog.tsx";
+import { Empty } from "../ui/feedback.tsx";
 import { SelectField, TextField } from "../ui/fields.tsx";
-import { Card } from "../ui/layout.tsx";
-import { Pager, useCursor } from "../ui/pager.tsx";
-import { Table } from "../ui/table.tsx";
 import { Time } from "../ui/values.tsx";
 import { loadProviders } from "./providers-tab.tsx";
 
@@ -40,77 +36,41 @@ function LinkDialog({ providers }: { providers: Provider[] }): VNode {
   );
 }
 
-async function startLinking(): Promise<void> {
+async function linkDialog(): Promise<VNode> {
   const providers = await loadProviders();
   if (providers.length === 0) throw new Error("Add an identity provider first.");
-  openDialog(<LinkDialog providers={providers} />);
-}
-
-function unlink({ id, email, subject, user }: Identity): void {
-  confirmFirst({
-    title: `Unlink ${email ?? subject}?`,
-    consequence: `This person no longer signs in as ${user}. To keep them out altogether, disable the user instead.`,
-    action: "Unlink",
-    run: () => send("DELETE", [...ROUTE, id]).then(() => "Unlinked the identity."),
-  });
+  return <LinkDialog providers={providers} />;
 }
 
 export function IdentitiesTab(): VNode {
-  const after = useCursor();
-  const page = useResource(() => get<IdentityList>(ROUTE, { after }), [after]);
   return (
-    <Card
+    <Collection<Identity>
       title="Linked identities"
       about="Which account at a provider signs in as which user."
-      actions={
-        <Button icon="link" onClick={startLinking}>
-          Link an identity
-        </Button>
+      load={(after) =>
+        get<IdentityList>(ROUTE, { after }).then(({ identities, next }) => ({ rows: identities, next }))
       }
-    >
-      <Loaded from={page}>
-        {({ identities, next }) => (
-          <>
-            <Table
-              label="Linked identities"
-              rows={identities}
-              keyOf={({ id }) => id}
-              empty={<Empty icon="link" title="Nobody has signed in through a provider yet" />}
-              columns={[
-                {
-                  title: "Identity",
-                  kind: "main",
-                  cell: ({ email, provider, subject }) => (
-                    <>
-                      <span class="name">{email ?? subject}</span>
-                      <small>{email ? `${provider} · ${subject}` : provider}</small>
-                    </>
-                  ),
-                },
-                { title: "User", cell: ({ user }) => <UserLink name={user} /> },
-                {
-                  title: "Last sign-in",
-                  optional: true,
-                  cell: (identity) => <Time at={identity.last_sign_in_at} />,
-                },
-                {
-                  title: "Actions",
-                  kind: "actions",
-                  cell: (identity) => (
-                    <Button
-                      kind="quiet"
-                      icon="trash"
-                      label={`Unlink ${identity.email ?? identity.subject}`}
-                      onClick={() => unlink(identity)}
-                    />
-                  ),
-                },
-              ]}
-            />
-            <Pager next={next} />
-          </>
-        )}
-      </Loaded>
-    </Card>
+      idOf={({ id }) => id}
+      nameOf={({ email, subject }) => email ?? subject}
+      empty={<Empty icon="link" title="Nobody has signed in through a provider yet" />}
+      create={{ text: "Link an identity", dialog: linkDialog }}
+      remove={{
+        verb: "Unlink",
+        consequence: ({ user }) =>
+          `This person no longer signs in as ${user}. To keep them out altogether, disable the user instead.`,
+        run: ({ id }) => send("DELETE", [...ROUTE, id]),
+      }}
+      columns={[
+        {
+          title: "Identity",
+          kind: "main",
+          cell: ({ email, provider, subject }) => (
+            <Named name={email ?? subject} note={email ? `${provider} · ${subject}` : provider} />
+          ),
+        },
+        { title: "User", cell: ({ user }) => <UserLink name={user} /> },
+        { title: "Last sign-in", optional: true, cell: (identity) => <Time at={identity.last_sign_in_at} /> },
+      ]}
+    />
   );
 }

@@ -64,6 +64,7 @@ export function ProviderDialog({ provider }: { provider?: Provider }): VNode {
       title={provider ? `Edit ${provider.name}` : "New provider"}
       action="Save provider"
       wide
+      draft={draft}
       onSubmit={save}
     >
       <Facts

@@ -1,12 +1,10 @@
 import type { VNode } from "preact";
 import type { Provider, ProviderList, ProviderTest } from "../../contract/sign-in.ts";
 import { get, send } from "../lib/api.ts";
-import { useResource } from "../lib/resource.ts";
 import { Button } from "../ui/button.tsx";
-import { confirmFirst, Dialog, DoneButton, openDialog } from "../ui/dialog.tsx";
-import { Badge, Empty, Loaded, Notice } from "../ui/feedback.tsx";
-import { Card } from "../ui/layout.tsx";
-import { Table } from "../ui/table.tsx";
+import { Collection, Named } from "../ui/collection.tsx";
+import { Dialog, DoneButton, openDialog } from "../ui/dialog.tsx";
+import { Badge, Empty, Notice } from "../ui/feedback.tsx";
 import { ProviderDialog } from "./provider-dialog.tsx";
 
 const CHECK_TONES = { ok: "good", warning: "warn", failed: "bad" } as const;
@@ -31,88 +29,46 @@ async function test({ id, name }: Provider): Promise<void> {
   );
 }
 
-function remove({ id, name }: Provider): void {
-  confirmFirst({
-    title: `Remove ${name}?`,
-    consequence: "People can no longer sign in through it. Their users stay.",
-    action: "Remove",
-    run: () => send("DELETE", ["admin", "providers", id]).then(() => `Removed ${name}.`),
-  });
-}
-
 export function ProvidersTab(): VNode {
-  const providers = useResource(loadProviders);
   return (
-    <Card
+    <Collection<Provider>
       title="Identity providers"
       about="People sign in with OpenID Connect. Their first sign-in creates their user, and mapping rules set its groups."
-      actions={
-        <Button kind="primary" icon="plus" onClick={() => openDialog(<ProviderDialog />)}>
-          New provider
-        </Button>
+      load={async () => ({ rows: await loadProviders() })}
+      idOf={({ id }) => id}
+      nameOf={({ name }) => name}
+      empty={
+        <Empty icon="globe" title="No providers yet">
+          Add Google, Okta, Microsoft Entra or any other OpenID Connect provider.
+        </Empty>
       }
-    >
-      <Loaded from={providers}>
-        {(rows) => (
-          <Table
-            label="Identity providers"
-            rows={rows}
-            keyOf={({ id }) => id}
-            empty={
-              <Empty icon="globe" title="No providers yet">
-                Add Google, Okta, Microsoft Entra or any other OpenID Connect provider.
-              </Empty>
-            }
-            columns={[
-              {
-                title: "Provider",
-                kind: "main",
-                cell: ({ name, issuer }) => (
-                  <>
-                    <span class="name">{name}</span>
-                    <small>{issuer}</small>
-                  </>
-                ),
-              },
-              {
-                title: "Admits",
-                optional: true,
-                cell: ({ allowed_domains }) => allowed_domains.join(", ") || "Any domain",
-              },
-              {
-                title: "Status",
-                optional: true,
-                cell: ({ enabled }) => (
-                  <Badge tone={enabled ? "good" : "neutral"}>{enabled ? "Enabled" : "Disabled"}</Badge>
-                ),
-              },
-              {
-                title: "Actions",
-                kind: "actions",
-                cell: (provider) => (
-                  <>
-                    <Button label={`Test ${provider.name}`} onClick={() => test(provider)}>
-                      Test
-                    </Button>
-                    <Button
-                      kind="quiet"
-                      icon="edit"
-                      label={`Edit ${provider.name}`}
-                      onClick={() => openDialog(<ProviderDialog provider={provider} />)}
-                    />
-                    <Button
-                      kind="quiet"
-                      icon="trash"
-                      label={`Remove ${provider.name}`}
-                      onClick={() => remove(provider)}
-                    />
-                  </>
-                ),
-              },
-            ]}
-          />
-        )}
-      </Loaded>
-    </Card>
+      create={{ text: "New provider", dialog: () => <ProviderDialog /> }}
+      edit={(provider) => <ProviderDialog provider={provider} />}
+      remove={{
+        verb: "Remove",
+        consequence: () => "People can no longer sign in through it. Their users stay.",
+        run: ({ id }) => send("DELETE", ["admin", "providers", id]),
+      }}
+      actions={(provider) => (
+        <Button label={`Test ${provider.name}`} onClick={() => test(provider)}>
+          Test
+        </Button>
+      )}
+      columns={[
+        { title: "Provider", kind: "main", cell: ({ name, issuer }) => <Named name={name} note={issuer} /> },
+        {
+          title: "Admits",
+          optional: true,
+          cell: ({ allowed_domains }) => allowed_domains.join(", ") || "Any domain",
+        },
+        {
+          title: "Status",
+          optional: true,
+          cell: ({ enabled }) => (
+            <Badge tone={enabled ? "good" : "neutral"}>{enabled ? "Enabled" : "Disabled"}</Badge>
+          ),
+        },
+      ]}
+    />
   );
 }

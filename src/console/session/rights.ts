@@ -5,26 +5,38 @@ import { send } from "../lib/api.ts";
 import { type Resource, useResource } from "../lib/resource.ts";
 import { useSession } from "./session.ts";
 
-export interface Rights {
-  write: boolean;
-  delete: boolean;
-  configure: boolean;
-}
+const KEY_ACTIONS = {
+  read: "read",
+  write: "write",
+  delete: "delete",
+  tag: "s3:PutObjectTagging",
+  setAcl: "s3:PutObjectAcl",
+};
 
-const MAX_SAMPLES = 20;
+export type Rights = Record<keyof typeof KEY_ACTIONS | "configure", boolean>;
+
+/** One request takes 100 checks. */
+const MAX_SAMPLES = 19;
 
 /** A right is offered if it holds for any of the keys. */
 async function loadRights(bucket: string, keys: string[]): Promise<Rights> {
   const question: OwnChecks = {
     checks: [
       { action: "varve:ConfigureBucket", bucket },
-      ...["write", "delete"].flatMap((action) => keys.map((key) => ({ action, bucket, key }))),
+      ...Object.values(KEY_ACTIONS).flatMap((action) => keys.map((key) => ({ action, bucket, key }))),
     ],
   };
   const { results } = await send<CheckResults>("POST", ["can-i"], question);
   const allowed = (action: string): boolean =>
     results.some((result, index) => result.allowed && question.checks[index]?.action === action);
-  return { write: allowed("write"), delete: allowed("delete"), configure: allowed("varve:ConfigureBucket") };
+  return {
+    read: allowed(KEY_ACTIONS.read),
+    write: allowed(KEY_ACTIONS.write),
+    delete: allowed(KEY_ACTIONS.delete),
+    tag: allowed(KEY_ACTIONS.tag),
+    setAcl: allowed(KEY_ACTIONS.setAcl),
+    configure: allowed("varve:ConfigureBucket"),
+  };
 }
 
 export function useRights(bucket: string, key: string): Resource<Rights> {

@@ -3,7 +3,6 @@ import { getBucketSettings } from "../../client/index.ts";
 import type { BucketSummary } from "../../contract/storage.ts";
 import { OwnershipDialog } from "../access/ownership-dialog.tsx";
 import { client } from "../lib/api.ts";
-import { modeOf } from "../lib/format.ts";
 import { useResource } from "../lib/resource.ts";
 import { useSession } from "../session/session.ts";
 import { Button } from "../ui/button.tsx";
@@ -53,13 +52,14 @@ export function SettingsTab({ bucket }: { bucket: BucketSummary }): VNode {
             </Setting>
             <Setting
               title="Ownership"
-              about="As on Unix, the mode gives rights to the owner, the group, and everyone else who is signed in."
+              about="As on Unix, the mode gives rights to the owner, the group, and everyone else who is signed in. An ACL can add to them."
             >
               <Facts
                 facts={[
                   ["Owner", settings.ownership.owner],
                   ["Group", settings.ownership.group ?? "None"],
-                  ["Mode", modeOf(settings.ownership)],
+                  ["Mode", settings.ownership.mode],
+                  ["ACL", settings.ownership.acl === "private" ? "None" : settings.ownership.acl],
                 ]}
               />
               <div class="actions">

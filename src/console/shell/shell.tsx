@@ -1,6 +1,7 @@
 import type { VNode } from "preact";
-import { useEffect, useErrorBoundary, useRef } from "preact/hooks";
+import { useEffect, useErrorBoundary } from "preact/hooks";
 import { Alarms } from "../integrity/alarms.tsx";
+import { useFocusKeeper } from "../lib/focus.ts";
 import { usePlace } from "../lib/router.ts";
 import { useSession } from "../session/session.ts";
 import { closeDialog, DialogHost } from "../ui/dialog.tsx";
@@ -12,18 +13,14 @@ import { Sidebar } from "./sidebar.tsx";
 
 export function Shell(): VNode {
   const { admin, authenticated } = useSession();
-  const { segments } = usePlace();
+  const { segments, query } = usePlace();
   const [first = "", ...rest] = segments;
   const sections = SECTIONS.filter(({ adminOnly }) => admin || !adminOnly);
   const section = sections.find(({ segment }) => segment === first);
   const [crash, recover] = useErrorBoundary();
 
-  const main = useRef<HTMLElement>(null);
-  useEffect(() => {
-    recover();
-    // The link that led here may be gone, and the keyboard must not start again from the top.
-    if (document.activeElement === document.body) main.current?.focus({ preventScroll: true });
-  }, [segments.join("/")]);
+  useEffect(recover, [segments.join("/")]);
+  const main = useFocusKeeper(`${segments.join("/")}?${query}`);
 
   useEffect(() => {
     addEventListener("popstate", closeDialog);

@@ -6,7 +6,7 @@ import { toast } from "./toast.tsx";
 
 const COPIED_MS = 1500;
 
-export type ButtonKind = "plain" | "primary" | "danger" | "quiet";
+export type ButtonKind = "plain" | "primary" | "danger" | "quiet" | "link";
 
 interface Look {
   kind?: ButtonKind;

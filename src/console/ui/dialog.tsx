@@ -1,9 +1,10 @@
 // One modal at a time, on the browser's own <dialog>: it traps the focus, closes on Escape and gives it back.
 
 import type { ComponentChildren, VNode } from "preact";
-import { useId, useLayoutEffect, useRef } from "preact/hooks";
+import { useId, useLayoutEffect, useRef, useState } from "preact/hooks";
 import { refresh } from "../lib/resource.ts";
 import { Store, useStore } from "../lib/store.ts";
+import { mayDiscard, useUnsaved } from "../lib/unsaved.ts";
 import { Button } from "./button.tsx";
 import { Form } from "./form.tsx";
 import { toast } from "./toast.tsx";
@@ -35,10 +36,12 @@ export function Dialog({ title, wide, children }: DialogProps): VNode {
     const opener = document.activeElement;
     const dialog = element.current;
     dialog?.showModal();
-    dialog?.addEventListener("close", closeDialog);
+    // Escape cannot always be cancelled, so a dialog that is to stay is opened again.
+    const closed = (): void => (mayDiscard("dialog") ? closeDialog() : dialog?.showModal());
+    dialog?.addEventListener("close", closed);
     return () => {
       // The event comes later, and would then close the dialog that follows this one.
-      dialog?.removeEventListener("close", closeDialog);
+      dialog?.removeEventListener("close", closed);
       dialog?.close();
       if (opener instanceof HTMLElement) opener.focus();
     };
@@ -55,11 +58,16 @@ export function Dialog({ title, wide, children }: DialogProps): VNode {
 interface FormDialogProps extends DialogProps {
   action: string;
   danger?: boolean;
+  /** What the controls hold, where it is enough work that closing should ask first. */
+  draft?: unknown;
   /** Gives a message to show, or the dialog that comes next. */
   onSubmit(): Promise<string | VNode>;
 }
 
-export function FormDialog({ action, danger, onSubmit, children, ...dialog }: FormDialogProps): VNode {
+export function FormDialog({ action, danger, draft, onSubmit, children, ...dialog }: FormDialogProps): VNode {
+  const [untouched] = useState(JSON.stringify(draft));
+  useUnsaved("dialog", JSON.stringify(draft) !== untouched);
+
   async function submit(): Promise<void> {
     const outcome = await onSubmit().finally(refresh);
     if (typeof outcome !== "string") return openDialog(outcome);
@@ -73,7 +81,7 @@ export function FormDialog({ action, danger, onSubmit, children, ...dialog }: Fo
         action={action}
         kind={danger ? "danger" : "primary"}
         onSubmit={submit}
-        secondary={<Button onClick={closeDialog}>Cancel</Button>}
+        secondary={<Button onClick={() => mayDiscard("dialog") && closeDialog()}>Cancel</Button>}
       >
         {children}
       </Form>

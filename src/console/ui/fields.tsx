@@ -1,6 +1,8 @@
 import type { ComponentChildren, VNode } from "preact";
 import { useId, useState } from "preact/hooks";
+import { visibleText } from "../../contract/visible-text.ts";
 import { type Binding, toggled } from "../lib/draft.ts";
+import { visibleLines } from "../lib/visible.ts";
 
 interface Labelled {
   label: string;
@@ -20,13 +22,20 @@ interface ControlIds {
 /** Keys, names and policies are not prose. */
 const VERBATIM = { spellcheck: false, autocapitalize: "off" } as const;
 
-function Field({ label, hint, control }: Labelled & { control(ids: ControlIds): VNode }): VNode {
+interface FieldProps extends Labelled {
+  control(ids: ControlIds): VNode;
+  /** The control's text with hidden characters spelled out, if it has any. A control cannot show them. */
+  spelledOut?: string | undefined;
+}
+
+function Field({ label, hint, control, spelledOut }: FieldProps): VNode {
   const id = useId();
   return (
     <div class="field">
       <label for={id}>{label}</label>
       {control({ id, "aria-describedby": hint ? `${id}-hint` : undefined })}
       {hint && <small id={`${id}-hint`}>{hint}</small>}
+      {spelledOut && <small class="warning key">Has hidden characters: {spelledOut}</small>}
     </div>
   );
 }
@@ -65,7 +74,15 @@ export function TextField({ label, hint, onChange, suggestions, type = "text", .
       )}
     </>
   );
-  return <Field label={label} hint={hint} control={control} />;
+  const shown = type === "password" ? input.value : visibleText(input.value);
+  return (
+    <Field
+      label={label}
+      hint={hint}
+      control={control}
+      spelledOut={shown === input.value ? undefined : shown}
+    />
+  );
 }
 
 interface NumberProps extends Typed, Binding<number | null> {
@@ -110,7 +127,8 @@ export function CodeField({
       onInput={(event) => onChange(event.currentTarget.value)}
     />
   );
-  return <Field label={label} hint={hint} control={control} />;
+  const suspect = area.value.split("\n").find((line) => visibleLines(line) !== line);
+  return <Field label={label} hint={hint} control={control} spelledOut={suspect && visibleLines(suspect)} />;
 }
 
 function linesOf(text: string): string[] {

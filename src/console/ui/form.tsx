@@ -2,6 +2,7 @@ import type { ComponentChildren, VNode } from "preact";
 import { useState } from "preact/hooks";
 import { useAction } from "../lib/action.ts";
 import { refresh } from "../lib/resource.ts";
+import { useUnsaved } from "../lib/unsaved.ts";
 import { Button, type ButtonKind } from "./button.tsx";
 import { Notice } from "./feedback.tsx";
 import { toast } from "./toast.tsx";
@@ -69,6 +70,7 @@ export function SaveForm({ what, draft, save, children }: SaveFormProps): VNode 
   const current = JSON.stringify(draft);
   const [saved, setSaved] = useState(current);
   const changed = current !== saved;
+  useUnsaved("page", changed);
 
   async function submit(): Promise<void> {
     await save();

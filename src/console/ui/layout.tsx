@@ -1,10 +1,11 @@
 import type { ComponentChildren, VNode } from "preact";
 import { useEffect, useRef } from "preact/hooks";
+import { visibleText } from "../../contract/visible-text.ts";
 import { Icon } from "./icon.tsx";
 
 export function useTitle(title: string): void {
   useEffect(() => {
-    document.title = `${title} · Varve`;
+    document.title = `${visibleText(title)} · Varve`;
   }, [title]);
 }
 

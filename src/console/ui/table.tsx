@@ -8,6 +8,7 @@ export interface Column<T> {
   optional?: boolean;
   /** Shown in place of the title. */
   header?: VNode;
+  sorted?: "ascending" | "descending" | undefined;
   cell(row: T): ComponentChildren;
 }
 
@@ -33,7 +34,7 @@ export function Table<T>({ label, rows, empty, keyOf, isCurrent, ...props }: Tab
         <thead>
           <tr>
             {columns.map((column) => (
-              <th key={column.title} scope="col" class={classOf(column)}>
+              <th key={column.title} scope="col" class={classOf(column)} aria-sort={column.sorted}>
                 {column.header ?? (
                   <span class={column.kind === "actions" ? "unseen" : undefined}>{column.title}</span>
                 )}

@@ -1,8 +1,8 @@
 import type { VNode } from "preact";
-import { useEffect } from "preact/hooks";
 import { nameOf, objectLink } from "../buckets/links.ts";
 import { bytes, count, number } from "../lib/format.ts";
 import { useStore } from "../lib/store.ts";
+import { useKeepTabOpen } from "../lib/unsaved.ts";
 import { Button } from "../ui/button.tsx";
 import { Icon } from "../ui/icon.tsx";
 import { cancel, clearTransfers, isActive, resume, type Transfer, transfers } from "./queue.ts";
@@ -43,12 +43,7 @@ function TransferRow({ transfer }: { transfer: Transfer }): VNode {
 export function UploadTray(): VNode | null {
   const all = useStore(transfers);
   const active = all.some(isActive);
-  useEffect(() => {
-    if (!active) return undefined;
-    const warn = (event: Event): void => event.preventDefault();
-    addEventListener("beforeunload", warn);
-    return () => removeEventListener("beforeunload", warn);
-  }, [active]);
+  useKeepTabOpen(active);
   if (all.length === 0) return null;
 
   const done = all.filter(({ state }) => state === "done").length;
