@@ -11,7 +11,7 @@ import { printable, printableJson } from "./output/format.ts";
 import { ProgressBar, type Screen } from "./output/progress.ts";
 
 export interface Terminal {
-  stdin: Readable;
+  stdin: Readable & { isTTY?: boolean };
   stdout: Writable;
   stderr: Screen;
   environment: Environment;

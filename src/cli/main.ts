@@ -21,3 +21,5 @@ process.exitCode = await runCli(process.argv.slice(2), {
   environment: process.env,
   signal: interruption.signal,
 });
+// Closes what is still open, such as a connection to a proxy that never answered.
+interruption.abort();

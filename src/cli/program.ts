@@ -3,7 +3,7 @@ import { Command, CommanderError } from "commander";
 import { isClientError } from "../client/index.ts";
 import { messageOf, VarveError } from "../core/errors.ts";
 import { readManifest } from "../local/layout.ts";
-import { notEmpty } from "./arguments.ts";
+import { notEmpty, wholeNumber } from "./arguments.ts";
 import { addAdmin } from "./commands/admin.ts";
 import { addAnalyze } from "./commands/analyze.ts";
 import { addMb, addRb } from "./commands/buckets.ts";
@@ -46,6 +46,10 @@ function buildProgram(context: Context): Command {
     .option("--access-key-id <id>", "the access key")
     .option("--secret-access-key <secret>", "its secret; other users of this machine can see options")
     .option("--no-sign-request", "send no credentials")
+    .option("--ca-bundle <file>", "the certificate authorities to trust; or AWS_CA_BUNDLE", notEmpty)
+    .option("--no-verify-ssl", "accept any certificate")
+    .option("--cli-connect-timeout <seconds>", "0 for none (default: 60)", wholeNumber(0, 86_400))
+    .option("--cli-read-timeout <seconds>", "0 for none (default: 300)", wholeNumber(0, 86_400))
     .option("--json", "print one JSON document")
     .option("--debug", "show where an error came from")
     .addHelpText("after", CLOSING_HELP)

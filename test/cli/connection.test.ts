@@ -72,7 +72,6 @@ describe("the endpoint and credentials", () => {
   it.each([
     [{}, {}, "No credentials are set"],
     [{}, { AWS_ACCESS_KEY_ID: "HALF" }, "must be set together"],
-    [{ ".aws/config": "[default]\nsso_session = work\n" }, {}, "aws configure export-credentials"],
   ])("name what is wrong with the keys: %j %j", async (files, environment, message) => {
     expect(await list(files, ["--endpoint-url", server.url], environment)).toMatchObject({
       code: 2,

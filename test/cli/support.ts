@@ -8,6 +8,7 @@ import { buffer } from "node:stream/consumers";
 import { ListObjectsV2Command } from "@aws-sdk/client-s3";
 import { onTestFinished } from "vitest";
 import { runCli } from "../../src/cli/program.ts";
+import { createClient, upload } from "../../src/client/index.ts";
 import { ROOT, type TestServer } from "../support/server.ts";
 
 export interface RunOptions {
@@ -41,12 +42,27 @@ export async function keysIn(server: TestServer, bucket: string) {
   return Contents.map(({ Key }) => Key);
 }
 
+export async function bucketOn(server: TestServer, objects: Record<string, string | Uint8Array>) {
+  const bucket = await server.newBucket();
+  const client = createClient({ endpoint: server.url, credentials: ROOT });
+  for (const [key, body] of Object.entries(objects))
+    await upload(client, { bucket, key }, body, { packing: false });
+  return bucket;
+}
+
+export async function objectsIn(server: TestServer, bucket: string) {
+  const keys = await keysIn(server, bucket);
+  return Object.fromEntries(
+    await Promise.all(keys.map(async (key) => [key, String(await server.get(bucket, key))])),
+  );
+}
+
 export async function run(args: string[], options: RunOptions = {}) {
   const [stdout, stderr] = [new PassThrough(), Object.assign(new PassThrough(), { isTTY: options.terminal })];
   const output = Promise.all([buffer(stdout), buffer(stderr)]);
   const home = folderWith();
   const code = await runCli(args, {
-    stdin: Readable.from([Buffer.from(options.stdin ?? "")]),
+    stdin: Object.assign(Readable.from([Buffer.from(options.stdin ?? "")]), { isTTY: options.terminal }),
     stdout,
     stderr,
     environment: { PATH: process.env.PATH, HOME: home, VARVE_DATA_DIR: home, ...options.environment },

@@ -1,12 +1,23 @@
 // Finds the endpoint and the credentials. There is no default host: keys go only where the user said.
 
-import { type Client, type Credentials, createClient } from "../../client/index.ts";
+import { type Client, createClient } from "../../client/index.ts";
 import { DataFolder, type Environment } from "../../local/data-folder.ts";
 import { usageError } from "../arguments.ts";
-import { type Profile, readProfile } from "./profiles.ts";
-import { nodeTransport } from "./transport.ts";
+import type { Terminal } from "../context.ts";
+import type { Surroundings } from "./aws-providers.ts";
+import {
+  containerCredentials,
+  environmentKeys,
+  environmentWebIdentity,
+  fixed,
+  profileCredentials,
+} from "./credentials.ts";
+import { type NetworkFlags, transportFor } from "./network.ts";
+import { namedProfile, type Profile, readProfile } from "./profiles.ts";
+import { type Provider, renewing } from "./renewal.ts";
+import { firstOf, isTrue, keyPair, positiveNumber, profileEndpoint } from "./settings.ts";
 
-export interface ConnectionFlags {
+export interface ConnectionFlags extends NetworkFlags {
   endpointUrl?: string | undefined;
   profile?: string | undefined;
   region?: string | undefined;
@@ -15,9 +26,14 @@ export interface ConnectionFlags {
   signRequest?: boolean | undefined;
 }
 
-interface Surroundings {
-  environment: Environment;
-  signal: AbortSignal;
+interface Destination {
+  endpoint: string;
+  region: string | undefined;
+  profile: Profile;
+  /** An endpoint that is set for STS alone. */
+  stsEndpoint: string | undefined;
+  /** Null to send no credentials. */
+  findCredentials: ((surroundings: Surroundings) => Promise<Provider>) | null;
 }
 
 const NO_ENDPOINT =
@@ -25,97 +41,89 @@ const NO_ENDPOINT =
   'or run "varve serve" in this folder.';
 const NO_CREDENTIALS =
   "No credentials are set. Set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, pass --profile, or pass --no-sign-request.";
-const INDIRECT_SIGN_IN = ["role_arn", "sso_session", "sso_start_url", "credential_process"];
 
-function firstOf(...values: (string | undefined)[]): string | undefined {
-  return values.map((value) => value?.trim()).find(Boolean);
+/** A role is asked of the server whose buckets are wanted. Only AWS keeps its STS on another host. */
+function stsBeside(endpoint: string): string | undefined {
+  return /\.(amazonaws\.com(\.cn)?|api\.aws)$/.test(new URL(endpoint).hostname) ? undefined : endpoint;
 }
 
-/** `names` are what the user calls the key, its secret and its token. Half a pair is a mistake. */
-function keyPair(names: string[], read: (name: string) => string | undefined): Credentials | undefined {
-  const [accessKeyId, secretAccessKey, sessionToken] = names.map((name) => firstOf(read(name)));
-  if (!accessKeyId && !secretAccessKey) return undefined;
-  if (!accessKeyId || !secretAccessKey) throw usageError(`${names[0]} and ${names[1]} must be set together.`);
-  if (/[^\x21-\x7e]/.test(accessKeyId))
-    throw usageError(`${names[0]} holds a space or a character outside ASCII.`);
-  return { accessKeyId, secretAccessKey, sessionToken };
-}
-
-function profileKeys(profile: Profile): Credentials | undefined {
-  const keys = keyPair(["aws_access_key_id", "aws_secret_access_key", "aws_session_token"], (name) =>
-    profile.get(name),
+async function open(destination: Destination, flags: NetworkFlags, terminal: Terminal): Promise<Client> {
+  const { endpoint, region, profile, findCredentials } = destination;
+  const { environment, signal } = terminal;
+  const transport = transportFor(flags, { environment, profile, signal });
+  const attempts = positiveNumber(
+    "AWS_MAX_ATTEMPTS or max_attempts",
+    firstOf(environment.AWS_MAX_ATTEMPTS, profile.get("max_attempts")),
   );
-  const indirect = INDIRECT_SIGN_IN.find((name) => profile.has(name));
-  if (keys || !indirect) return keys;
-  throw usageError(
-    `The profile signs in through ${indirect}. Get keys for it with "aws configure export-credentials".`,
+  const client = createClient({ endpoint, region, transport, signal, retries: attempts && attempts - 1 });
+  if (!findCredentials) return client;
+  const stsEndpoint = destination.stsEndpoint ?? stsBeside(client.endpoint);
+  const provider = renewing(
+    await findCredentials({ terminal, transport, region: client.region, stsEndpoint }),
   );
+  return { ...client, credentials: await provider(), credentialProvider: provider };
 }
 
-async function namedProfile(environment: Environment, name: string | undefined): Promise<Profile> {
-  const profile = name ? await readProfile(environment, name) : new Map();
-  if (!profile) throw usageError(`There is no AWS profile named "${name}".`);
-  return profile;
-}
-
-function endpointOf(profile: Profile): string | undefined {
-  return firstOf(profile.get("s3.endpoint_url"), profile.get("endpoint_url"));
-}
-
-export async function connect(
-  flags: ConnectionFlags,
-  { environment, signal }: Surroundings,
-): Promise<Client> {
+export async function connect(flags: ConnectionFlags, terminal: Terminal): Promise<Client> {
+  const { environment } = terminal;
   const profileName = firstOf(flags.profile, environment.AWS_PROFILE, environment.AWS_DEFAULT_PROFILE);
-  const profile = profileName
+  const profile: Profile = profileName
     ? await namedProfile(environment, profileName)
     : ((await readProfile(environment, "default")) ?? new Map());
+  const configured = (...endpoints: (string | undefined)[]): string | undefined =>
+    isTrue(environment.AWS_IGNORE_CONFIGURED_ENDPOINT_URLS ?? profile.get("ignore_configured_endpoint_urls"))
+      ? undefined
+      : firstOf(...endpoints);
 
   const local = new DataFolder(environment);
   // Another user's data folder cannot be read, and is not ours to use.
   const localUrl = await local.runningServer().catch(() => null);
-  const ofProfile = endpointOf(profile);
+  const ofProfile = profileEndpoint(profile);
   const endpoint = firstOf(
     flags.endpointUrl,
-    flags.profile && ofProfile,
-    environment.AWS_ENDPOINT_URL_S3,
-    environment.AWS_ENDPOINT_URL,
-    ofProfile,
+    configured(
+      flags.profile && ofProfile,
+      environment.AWS_ENDPOINT_URL_S3,
+      environment.AWS_ENDPOINT_URL,
+      ofProfile,
+    ),
     localUrl ?? undefined,
   );
   if (!endpoint) throw usageError(NO_ENDPOINT);
 
-  async function findCredentials(): Promise<Credentials> {
+  async function findCredentials(surroundings: Surroundings): Promise<Provider> {
     const flagged: Environment = {
       "--access-key-id": flags.accessKeyId,
       "--secret-access-key": flags.secretAccessKey,
     };
     const root = endpoint === localUrl && !profileName ? await local.settings() : {};
-    const credentials =
-      keyPair(Object.keys(flagged), (name) => flagged[name]) ??
-      (flags.profile ? profileKeys(profile) : undefined) ??
-      keyPair(
-        ["AWS_ACCESS_KEY_ID", "AWS_SECRET_ACCESS_KEY", "AWS_SESSION_TOKEN"],
-        (name) => environment[name],
-      ) ??
-      keyPair(["VARVE_ACCESS_KEY_ID", "VARVE_SECRET_ACCESS_KEY"], (name) => root[name]) ??
-      profileKeys(profile);
-    if (!credentials) throw usageError(NO_CREDENTIALS);
-    return credentials;
+    const fromProfile = (): Promise<Provider | undefined> =>
+      profileCredentials(surroundings, profileName ?? "default", profile);
+    const provider =
+      fixed(keyPair(Object.keys(flagged), (name) => flagged[name])) ??
+      (flags.profile ? await fromProfile() : undefined) ??
+      environmentKeys(environment) ??
+      fixed(keyPair(["VARVE_ACCESS_KEY_ID", "VARVE_SECRET_ACCESS_KEY"], (name) => root[name])) ??
+      (await fromProfile()) ??
+      environmentWebIdentity(surroundings) ??
+      containerCredentials(surroundings);
+    if (!provider) throw usageError(NO_CREDENTIALS);
+    return provider;
   }
 
-  return createClient({
+  const destination = {
     endpoint,
-    credentials: flags.signRequest === false ? undefined : await findCredentials(),
+    profile,
     region: firstOf(
       flags.region,
       environment.AWS_REGION,
       environment.AWS_DEFAULT_REGION,
       profile.get("region"),
     ),
-    transport: nodeTransport,
-    signal,
-  });
+    stsEndpoint: configured(environment.AWS_ENDPOINT_URL_STS, profile.get("sts.endpoint_url")),
+    findCredentials: flags.signRequest === false ? null : findCredentials,
+  };
+  return open(destination, flags, terminal);
 }
 
 export interface SourceFlags {
@@ -125,25 +133,36 @@ export interface SourceFlags {
   sourceSignRequest: boolean;
 }
 
+const SOURCE_VARIABLES = ["SOURCE_ACCESS_KEY_ID", "SOURCE_SECRET_ACCESS_KEY", "SOURCE_SESSION_TOKEN"];
+const NO_SOURCE_CREDENTIALS = `The source has no credentials. Pass --source-profile, set ${SOURCE_VARIABLES[0]} and ${SOURCE_VARIABLES[1]}, or pass --no-source-sign-request.`;
+
 /** The second server of a migration, or null if none is named. Varve's own keys are never offered to it. */
 export async function connectToSource(
-  flags: SourceFlags,
-  { environment, signal }: Surroundings,
+  flags: SourceFlags & NetworkFlags,
+  terminal: Terminal,
 ): Promise<Client | null> {
   if (!flags.sourceEndpointUrl && !flags.sourceProfile) return null;
-  const profile = await namedProfile(environment, flags.sourceProfile);
-  const endpoint = firstOf(flags.sourceEndpointUrl, endpointOf(profile));
+  const { environment } = terminal;
+  const name = flags.sourceProfile;
+  const profile: Profile = name ? await namedProfile(environment, name) : new Map();
+  const endpoint = firstOf(flags.sourceEndpointUrl, profileEndpoint(profile));
   if (!endpoint) throw usageError("The source profile has no endpoint_url. Pass --source-endpoint-url.");
-  const variables = ["SOURCE_ACCESS_KEY_ID", "SOURCE_SECRET_ACCESS_KEY", "SOURCE_SESSION_TOKEN"];
-  const credentials = flags.sourceSignRequest
-    ? (profileKeys(profile) ?? keyPair(variables, (name) => environment[name]))
-    : undefined;
-  if (flags.sourceSignRequest && !credentials) {
-    throw usageError(
-      `The source has no credentials. Pass --source-profile, set ${variables[0]} and ${variables[1]}, or pass --no-source-sign-request.`,
-    );
+
+  async function findCredentials(surroundings: Surroundings): Promise<Provider> {
+    const provider =
+      (name ? await profileCredentials(surroundings, name, profile) : undefined) ??
+      fixed(keyPair(SOURCE_VARIABLES, (variable) => environment[variable]));
+    if (!provider) throw usageError(NO_SOURCE_CREDENTIALS);
+    return provider;
   }
+
   const regionInHost = /\bs3[.-]([a-z]{2}(?:-[a-z]+){1,2}-\d)\./.exec(endpoint)?.[1];
-  const region = firstOf(flags.sourceRegion, regionInHost, profile.get("region"));
-  return createClient({ endpoint, credentials, region, transport: nodeTransport, signal });
+  const destination = {
+    endpoint,
+    profile,
+    region: firstOf(flags.sourceRegion, regionInHost, profile.get("region")),
+    stsEndpoint: firstOf(profile.get("sts.endpoint_url")),
+    findCredentials: flags.sourceSignRequest ? findCredentials : null,
+  };
+  return open(destination, flags, terminal);
 }

@@ -2,7 +2,7 @@
 
 import { readFile } from "node:fs/promises";
 import { homedir } from "node:os";
-import path from "node:path";
+import { fromByteString } from "../../client/encoding.ts";
 import { hasCode } from "../../core/errors.ts";
 import type { Environment } from "../../local/data-folder.ts";
 import { readTextFile } from "../../local/files.ts";
@@ -42,7 +42,9 @@ function parseSections(text: string, file: string): Map<string, Profile> {
     if (!section || separator < 1)
       throw usageError(`${file}, line ${index + 1}: expected [profile] or name = value.`);
     const name = line.slice(0, separator).trim().toLowerCase();
-    const value = bareValue(line.slice(separator + 1));
+    const written = line.slice(separator + 1);
+    // A command's quotes are its own.
+    const value = name === "credential_process" ? written.trim() : bareValue(written);
     const indent = raw.search(/\S/);
     if (parent && indent <= parent.indent) parent = undefined;
     section.set(parent ? `${parent.name}.${name}` : name, value);
@@ -51,29 +53,40 @@ function parseSections(text: string, file: string): Map<string, Profile> {
   return sections;
 }
 
-async function readSections(
-  environment: Environment,
-  variable: string,
-  name: string,
-): Promise<Map<string, Profile>> {
-  const home = environment.HOME ?? homedir();
-  const file = environment[variable]?.replace(/^~(?=[/\\])/, () => home) || path.join(home, ".aws", name);
-  const text = await readTextFile(file).catch((error: unknown) => {
-    // Keys and URLs are ASCII, so a comment in some code page does no harm.
+export function expandHome(file: string, environment: Environment): string {
+  return file.replace(/^~(?=[/\\])/, () => environment.HOME ?? homedir());
+}
+
+export function profileFiles(environment: Environment): { config: string; credentials: string } {
+  return {
+    config: expandHome(environment.AWS_CONFIG_FILE || "~/.aws/config", environment),
+    credentials: expandHome(environment.AWS_SHARED_CREDENTIALS_FILE || "~/.aws/credentials", environment),
+  };
+}
+
+async function readSections(file: string): Promise<Map<string, Profile>> {
+  const text = await readTextFile(file).catch(async (error: unknown) => {
+    // A comment in some code page does no harm: each line that is UTF-8 is still read as that.
     if (!hasCode(error, "InvalidArgument")) throw error;
-    return readFile(file, "latin1");
+    return (await readFile(file, "latin1")).replace(/^\xef\xbb\xbf/, "").replace(/[^\r\n]+/g, fromByteString);
   });
   return parseSections(text ?? "", file);
 }
 
 /** Null if neither file has it. The credentials file wins over the config file. */
 export async function readProfile(environment: Environment, name: string): Promise<Profile | null> {
-  const config = await readSections(environment, "AWS_CONFIG_FILE", "config");
-  const credentials = await readSections(environment, "AWS_SHARED_CREDENTIALS_FILE", "credentials");
+  const files = profileFiles(environment);
+  const [config, credentials] = [await readSections(files.config), await readSections(files.credentials)];
   const parts = [config, credentials].flatMap((file) =>
     [name, `profile ${name}`].flatMap((title) => file.get(title) ?? []),
   );
   if (parts.length === 0) return null;
   const profile: Profile = new Map(parts.flatMap((part) => [...part]));
   return new Map([...profile, ...(config.get(`services ${profile.get("services")}`) ?? [])]);
+}
+
+export async function namedProfile(environment: Environment, name: string): Promise<Profile> {
+  const profile = await readProfile(environment, name);
+  if (!profile) throw usageError(`There is no AWS profile named "${name}".`);
+  return profile;
 }

@@ -5,7 +5,6 @@ import type { Client, ObjectRef } from "../../client/index.ts";
 import { objectPath, urlOf } from "../../client/paths.ts";
 import { readXml, textOf } from "../../client/xml.ts";
 import type { Diagnosis } from "../../contract/diagnosis.ts";
-import { sendOverHttp } from "../connection/transport.ts";
 
 export interface Patient {
   client: Client;
@@ -56,9 +55,7 @@ export async function readAnswer(response: Response): Promise<RawAnswer> {
 export async function sendRaw(client: Client, ref: ObjectRef, request: RawRequest): Promise<RawAnswer> {
   const { method, body } = request;
   const url = urlOf(client, objectPath(client, ref));
-  const { credentials, region } = client;
-  // Node warns of a leak once a signal has ten listeners, and each request in flight is one.
-  const signal = client.signal && AbortSignal.any([client.signal]);
+  const { credentials, region, signal } = client;
   const signer =
     credentials &&
     new AwsV4Signer({
@@ -72,7 +69,9 @@ export async function sendRaw(client: Client, ref: ObjectRef, request: RawReques
     });
   const headers = signer ? Object.fromEntries((await signer.sign()).headers) : (request.headers ?? {});
   const target = request.verbatim ? url.replaceAll("%2F", "/") : url;
-  return readAnswer(await sendOverHttp({ method, url: target, headers, body, signal }, request.onContinue));
+  return readAnswer(
+    await client.transport({ method, url: target, headers, body, signal, onContinue: request.onContinue }),
+  );
 }
 
 /** Null for a success. */
