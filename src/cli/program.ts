@@ -13,6 +13,7 @@ import { addDoctor } from "./commands/doctor.ts";
 import { addInit } from "./commands/init.ts";
 import { addLs } from "./commands/ls.ts";
 import { addMigrate } from "./commands/migrate.ts";
+import { addMv } from "./commands/mv.ts";
 import { addPresign } from "./commands/presign.ts";
 import { addRm } from "./commands/rm.ts";
 import { addServe } from "./commands/serve.ts";
@@ -24,7 +25,7 @@ import { Context, type Terminal } from "./context.ts";
 const EXIT = { done: 0, failed: 1, usage: 2, interrupted: 130 };
 
 const COMMAND_GROUPS = {
-  "Files:": [addCp, addSync, addLs, addRm, addMb, addRb, addPresign],
+  "Files:": [addCp, addMv, addSync, addLs, addRm, addMb, addRb, addPresign],
   "Savings and safety:": [addStats, addVerify, addAnalyze, addMigrate],
   "Running Varve:": [addServe, addInit, addDeploy, addDoctor, addAdmin],
 };

@@ -23,7 +23,8 @@ const IN_PLAIN_SIGHT = [
   String.raw`(?<=\p{Ideographic})[\ufe00-\ufe02\u{e0100}-\u{e01ef}]|(?<=(?=\p{L})\p{sc=Mong})[\u180b-\u180f]`,
 ];
 
-const SUSPECT = new RegExp(`(${IN_PLAIN_SIGHT.join("|")})|${HIDDEN.source}`, "gu");
+/** Compiled on first need, since that takes long enough to be felt in every command. */
+let suspect: RegExp | undefined;
 
 function spelledOut(character: string): string {
   return `<U+${character.codePointAt(0)?.toString(16).toUpperCase().padStart(4, "0")}>`;
@@ -31,5 +32,7 @@ function spelledOut(character: string): string {
 
 /** The text with each invisible or direction character written as `<U+202E>`. For display only. */
 export function visibleText(text: string): string {
-  return text.replace(SUSPECT, (found, harmless?: string) => harmless ?? spelledOut(found));
+  if (/^[ -~]*$/.test(text)) return text;
+  suspect ??= new RegExp(`(${IN_PLAIN_SIGHT.join("|")})|${HIDDEN.source}`, "gu");
+  return text.replace(suspect, (found, harmless?: string) => harmless ?? spelledOut(found));
 }

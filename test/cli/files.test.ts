@@ -12,23 +12,16 @@ import { gzipSync } from "node:zlib";
 import { HeadObjectCommand, ListMultipartUploadsCommand } from "@aws-sdk/client-s3";
 import { Upload } from "@aws-sdk/lib-storage";
 import { describe, expect, it } from "vitest";
-import { createClient, upload } from "../../src/client/index.ts";
 import { startProxy, withFlippedByte } from "../client/proxy.ts";
 import { edited, KiB, MiB, noise, sha256 } from "../support/data.ts";
-import { ROOT, useServer } from "../support/server.ts";
-import { cliFor, environmentFor, filesIn, folderWith, keysIn } from "./support.ts";
+import { useServer } from "../support/server.ts";
+import { bucketOn, cliFor, environmentFor, filesIn, folderWith, keysIn } from "./support.ts";
 
 const server = useServer();
 const varve = cliFor(server);
 const TREE = { "a.txt": "a", "b.log": "b", "sub/c +%é.txt": "c", "sub/deep/d.log": "d" };
 
-async function bucketWith(objects: Record<string, string | Uint8Array>) {
-  const bucket = await server.newBucket();
-  const client = createClient({ endpoint: server.url, credentials: ROOT });
-  for (const [key, body] of Object.entries(objects))
-    await upload(client, { bucket, key }, body, { packing: false });
-  return bucket;
-}
+const bucketWith = (objects) => bucketOn(server, objects);
 
 describe("cp", () => {
   it("copies a file up, across and down, naming it as aws does", async () => {
@@ -108,6 +101,46 @@ describe("cp", () => {
     expect(await reasonOf(send(5, "--json", { environment: { DG_MAX_RATIO: "0.0001" } }))).toBe("poor-ratio");
   });
 
+  it("gives files their real types", async () => {
+    const types = {
+      "a.WOFF": "font/woff",
+      "a.ico": "image/vnd.microsoft.icon",
+      "a.avif": "image/avif",
+      "a.mp3": "audio/mpeg",
+      "a.webmanifest": "application/manifest+json",
+      "a.tgz": "application/gzip",
+      "a.whl": "application/zip",
+      "a.yml": "application/yaml",
+      "a.js": "text/javascript",
+      "a.js.map": "application/json",
+      "a.log": "text/plain",
+      "a.war": "application/java-archive",
+      zip: "binary/octet-stream",
+    };
+    const bucket = await server.newBucket();
+    await varve("cp", "-r", folderWith(types), `s3://${bucket}`);
+    for (const [Key, type] of Object.entries(types))
+      expect((await server.s3.send(new HeadObjectCommand({ Bucket: bucket, Key }))).ContentType, Key).toBe(
+        type,
+      );
+  });
+
+  it("takes several sources, each under its own name, and goes on past a missing one", async () => {
+    const [bucket, from, to] = [await server.newBucket(), folderWith(TREE), folderWith()];
+    const up = await varve("cp", "-r", `${from}/a.txt`, `${from}/typo`, `${from}/sub/`, `s3://${bucket}/x`);
+    expect(up).toMatchObject({ code: 1, err: expect.stringContaining("typo does not exist") });
+    expect(await keysIn(server, bucket)).toEqual(["x/a.txt", "x/sub/c +%é.txt", "x/sub/deep/d.log"]);
+    expect((await varve("cp", "-r", `s3://${bucket}/x/a.txt`, `s3://${bucket}/x/sub/deep`, to)).code).toBe(0);
+    expect(filesIn(to)).toEqual({ "a.txt": "a", "deep/d.log": "d" });
+  });
+
+  it("copies nothing when two sources have one name", async () => {
+    const [bucket, from] = [await server.newBucket(), folderWith({ "a/app": "a", "b/app": "b" })];
+    const result = await varve("cp", `${from}/a/app`, `${from}/b/app`, `s3://${bucket}`);
+    expect(result).toMatchObject({ code: 2, err: expect.stringContaining("would both become") });
+    expect(await keysIn(server, bucket)).toEqual([]);
+  });
+
   it("draws progress on a terminal only", async () => {
     const args = ["cp", `${folderWith({ file: noise(KiB) })}/file`, `s3://${await server.newBucket()}`];
     expect((await varve(...args, { terminal: true })).err).toMatch(/\[#+\] 100% {2}1\.0 KiB of 1\.0 KiB/);
@@ -139,6 +172,11 @@ describe("cp", () => {
   it.each([
     [["cp", "a", "b"], "must be s3://"],
     [["cp", ".", "s3://bucket/"], "--recursive"],
+    [["cp", "s3://bucket/a"], "a source and a target"],
+    [["cp", "a", "b", "s3://bucket/key"], "need a folder"],
+    [["cp", "a", "-", "s3://bucket/"], "cannot be used with -"],
+    [["cp", "s3://bucket/a", "s3://bucket/b", "-"], "cannot be used with -"],
+    [["mv", "s3://bucket/a", "-"], "Use cp"],
     [["cp", "-", "s3://bucket/"], "no name"],
     [["cp", "-", "s3://bucket/k", "--max-ratio", "2"], "from 0 to 1"],
     [["cp", "-", "s3://bucket/k", "--part-size", "1MB"], "at least 5 MiB"],
@@ -354,6 +392,59 @@ describe("the other file commands", () => {
     expect([result.out.includes("\x9b"), result.json().objects[0].key]).toEqual([false, "\x9b2J"]);
   });
 
+  it("shows direction characters in lines, errors and JSON", async () => {
+    const key = "invoice\u202efdp\u{e0041}.exe";
+    const bucket = await bucketWith({ [key]: "" });
+    expect((await varve("ls", `s3://${bucket}`)).out).toContain("invoice<U+202E>fdp<U+E0041>.exe");
+    expect((await varve("cp", `s3://${bucket}/x${key}`, folderWith())).err).toContain("xinvoice<U+202E>");
+    const result = await varve("ls", `s3://${bucket}`, "--json");
+    expect([/^[\n -~]*$/.test(result.out), result.json().objects[0].key]).toEqual([true, key]);
+  });
+
+  it.each([
+    ["rm", "-r"],
+    ["rb", "--force"],
+    ["sync", "--delete"],
+  ])("%s %s removes keys that XML or a URL cannot hold", async (...command) => {
+    const bucket = await bucketWith({ "a\x10": "", "b\0": "", "\uffff": "", "..": "", plain: "" });
+    const result = await varve(
+      ...command,
+      ...(command[0] === "sync" ? [folderWith()] : []),
+      `s3://${bucket}`,
+    );
+    expect([result.code, result.out.match(/^delete: /gm)?.length]).toEqual([0, 5]);
+    expect((await varve("ls", `s3://${bucket}`)).out).toBe("");
+  });
+
+  it("rm and cp say when nothing is there, and whether -r would help", async () => {
+    const bucket = await bucketWith({ "folder/child": "c" });
+    const quietly = (message: RegExp) => ({ code: 0, out: "", err: expect.stringMatching(message) });
+    for (const key of ["folder/", "folder"])
+      expect(await varve("rm", `s3://${bucket}/${key}`)).toMatchObject(
+        quietly(/^Nothing was deleted.*pass -r/),
+      );
+    expect(await varve("rm", `s3://${bucket}/typo`)).toMatchObject(quietly(/no object \S+typo\.\n$/));
+    expect(await varve("rm", "-r", `s3://${bucket}/folder/child`)).toMatchObject(quietly(/leave out -r/));
+    expect(await varve("cp", "-r", `s3://${bucket}/folder/child`, folderWith())).toMatchObject(
+      quietly(/leave out -r/),
+    );
+    expect(await varve("cp", `s3://${bucket}/folder`, folderWith())).toMatchObject({
+      code: 1,
+      err: expect.stringContaining("Pass -r"),
+    });
+    expect((await varve("rm", "s3://missing/key")).code).toBe(1);
+    expect(await keysIn(server, bucket)).toEqual(["folder/child"]);
+  });
+
+  it("rm needs no right but to delete", async () => {
+    const bucket = await bucketWith({ key: "k" });
+    const user = await server.createUser("remover", [
+      { effect: "Allow", actions: ["delete"], resources: ["*"] },
+    ]);
+    await varve("rm", `s3://${bucket}/key`, { environment: environmentFor(server.url, user) });
+    expect(await keysIn(server, bucket)).toEqual([]);
+  });
+
   it("rm deletes a key or a folder, and reports what it may not", async () => {
     const bucket = await bucketWith({ ...TREE, "sub-kept": "k" });
     await varve("rm", `s3://${bucket}/a.txt`);
@@ -381,13 +472,15 @@ describe("the other file commands", () => {
     expect((await varve("cp", "s3://versioned/file", "-", "--version-id", objects[2].version_id)).out).toBe(
       "one",
     );
+    await varve("rm", "s3://versioned/file", "--version-id", objects[0].version_id);
+    expect((await varve("cp", "s3://versioned/file", "-")).out).toBe("two");
     expect(await varve("rb", "s3://versioned")).toMatchObject({
       code: 1,
       err: expect.stringContaining("BucketNotEmpty"),
     });
     expect((await varve("rb", "s3://versioned", "--force", "--json")).json()).toEqual({
       bucket: "versioned",
-      deleted_objects: 3,
+      deleted_objects: 2,
     });
   });
 

@@ -1,6 +1,7 @@
 // Buckets laid out as DeltaGlider's two tools do, with deltas made by the real xdelta3.
 
 import { execFileSync } from "node:child_process";
+import { gunzipSync } from "node:zlib";
 import { HeadObjectCommand } from "@aws-sdk/client-s3";
 import { expect, it } from "vitest";
 import { cliFor, folderWith, keysIn } from "../cli/support.ts";
@@ -117,7 +118,7 @@ it("lists what it cannot rebuild, and imports none of it", async () => {
   const [source, target, file] = [await server.newBucket(), await server.newBucket(), edited(BASE, 1)];
   const app = await folderIn(source, "app/", BASE);
   await app("good.zip", file);
-  await app("mislabelled.zip", file, notesFor(BASE));
+  await app("mislabelled.zip", file, notesFor(edited(BASE, 2)));
   await app("stripped.zip", file, {});
   await app("encrypted.zip", file, notesFor(file, { "user-dg-encrypted": "aes-256-gcm-v1" }));
   await server.put(source, "app/cut.zip.delta", encode(PYTHON, BASE, file).subarray(0, 60), {
@@ -136,11 +137,44 @@ it("lists what it cannot rebuild, and imports none of it", async () => {
   expect(Object.fromEntries(errors)).toEqual({
     "app/cut.zip": expect.stringMatching(/does not decode|SHA-256/),
     "app/encrypted.zip": expect.stringContaining("running proxy"),
-    "app/mislabelled.zip": expect.stringContaining(`should be ${sha256(BASE)}`),
+    "app/mislabelled.zip": expect.stringContaining(`should be ${sha256(edited(BASE, 2))}`),
     "app/stripped.zip": expect.stringContaining("no SHA-256"),
-    "gz/a.tar.gz": expect.stringContaining("unpacked gzip"),
+    "gz/a.tar.gz": expect.stringContaining("--recompress"),
     "orphan/a.zip": expect.stringContaining("no reference.bin"),
     "replaced/a.zip": expect.stringContaining("does not decode"),
   });
   expect([result.code, await keysIn(server, target)]).toEqual([1, ["app/good.zip"]]);
+});
+
+it("imports a folder's first archive exactly, and a later one's content when asked to recompress", async () => {
+  const [source, target] = [await server.newBucket(), await server.newBucket()];
+  const [first, later] = [gzip("one", "-1"), gzip("two", "-1")];
+  const add = await folderIn(source, "", first);
+  await add("v1.tgz", first);
+  await add("v2.tgz", later, notesFor(later, { "dg-ref-sha256": sha256(first) }));
+  await add("other-reference.tgz", later, notesFor(later, { "dg-ref-sha256": sha256(later) }));
+  await add("other-length.tgz", later, notesFor(later, { "dg-delta-size": "99999" }));
+  const migrate = (...flags: string[]) =>
+    varve("migrate", `s3://${source}`, `s3://${target}`, "-y", ...flags);
+
+  expect((await migrate()).err).toMatch(/v2\.tgz: .*--recompress/);
+  expect([await keysIn(server, target), sha256(await server.get(target, "v1.tgz"))]).toEqual([
+    ["v1.tgz"],
+    sha256(first),
+  ]);
+
+  const { out, err } = await migrate("--recompress");
+  expect(out).toMatch(/v2\.tgz \(the same content in other compressed bytes\)\n1 object recompressed/);
+  expect(err).toMatch(/2 of 3 objects failed/);
+  expect(await keysIn(server, target)).toEqual(["v1.tgz", "v2.tgz"]);
+  expect(sha256(gunzipSync(await server.get(target, "v2.tgz")))).toBe(sha256(gunzipSync(later)));
+  expect((await server.s3.send(new HeadObjectCommand({ Bucket: target, Key: "v2.tgz" }))).Metadata).toEqual({
+    "varve-recompressed": "gzip",
+    "varve-original-sha256": sha256(later),
+  });
+  expect((await migrate("--json", "--exclude", "other-*")).json()).toMatchObject({
+    done: 0,
+    failed: 0,
+    unchanged: 2,
+  });
 });

@@ -166,9 +166,10 @@ export function addAnalyze(program: Command, context: Context): void {
     .argument("<source>", "a folder, or s3://bucket/prefix on any S3 server")
     .option("--max-ratio <ratio>", "keep a delta only up to this share of the original", ratio)
     .option("--files", "show each file's result too");
-  const filter = addFilterOptions(command);
+  const patterns = addFilterOptions(command);
   command.action(async (source: string, flags: AnalyzeFlags) => {
-    const analysis = await analyze(context, parsePlace(source), flags, filter);
+    const place = parsePlace(source);
+    const analysis = await analyze(context, place, flags, patterns.below(place));
     report(context, analysis, analysis.before);
   });
 }

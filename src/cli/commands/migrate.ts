@@ -1,23 +1,30 @@
 import path from "node:path";
 import type { Command } from "commander";
 import { forEachConcurrently } from "../../client/concurrency.ts";
-import { type Client, createBucket, getObjectInfo, isClientError, upload } from "../../client/index.ts";
+import {
+  type Client,
+  createBucket,
+  getObjectInfo,
+  headObject,
+  isClientError,
+  upload,
+} from "../../client/index.ts";
 import { partSizeFor } from "../../client/upload.ts";
 import { usageError } from "../arguments.ts";
 import { connectToSource, type SourceFlags } from "../connection/connect.ts";
 import type { Context } from "../context.ts";
 import { type SourceObject, takeInventory } from "../migrate/inventory.ts";
-import { SourceReader } from "../migrate/source.ts";
+import { ORIGINAL_SHA256, type ReadOptions, SourceReader } from "../migrate/source.ts";
 import { counted, formatBytes, sumOf } from "../output/format.ts";
 import { etagsMatch } from "../transfer/compare.ts";
-import { addFilterOptions, type Filter } from "../transfer/filter.ts";
+import { addFilterOptions, type Patterns } from "../transfer/filter.ts";
 import type { Step } from "../transfer/journal.ts";
 import { type Entry, listRemote } from "../transfer/listing.ts";
 import { folderPrefix, liesWithin, nameOf, parseRemote, type Remote } from "../transfer/location.ts";
-import { addTransferOptions, type TransferFlags, uploadOptionsOf } from "../transfer/options.ts";
-import { type Job, runStep, startJob } from "../transfer/run.ts";
+import { addTransferOptions, type TransferFlags } from "../transfer/options.ts";
+import { type Job, runTasks, startJob, type Task } from "../transfer/run.ts";
 
-interface MigrateFlags extends TransferFlags, SourceFlags {
+interface MigrateFlags extends TransferFlags, SourceFlags, ReadOptions {
   preservePrefix: boolean;
   overwrite?: boolean;
   yes?: boolean;
@@ -57,7 +64,9 @@ async function isMigrated(
   const [sameSize, isLater] = [existing.size === object.size, existing.modified >= object.modified];
   if (!object.delta) return sameSize && (etagsMatch(object.etag, existing.etag) ?? isLater);
   const { sha256 } = await getObjectInfo(client, existing.place);
-  return sha256 === null ? sameSize && isLater : sha256 === object.delta.sha256;
+  if (sha256 === null ? sameSize && isLater : sha256 === object.delta.sha256) return true;
+  const original = (await headObject(client, existing.place)).attributes.metadata[ORIGINAL_SHA256];
+  return original !== undefined && original === object.delta.sha256;
 }
 
 /** Null if the bucket does not exist yet. */
@@ -70,41 +79,28 @@ async function listTarget(client: Client, to: Remote): Promise<Map<string, Entry
   }
 }
 
-async function copyObjects(
-  job: Job,
-  source: Client,
-  objects: SourceObject[],
-  to: Remote,
+function migrateTask(
+  { context, client }: Job,
+  reader: SourceReader,
+  object: SourceObject,
+  folder: Remote,
   flags: MigrateFlags,
-): Promise<void> {
-  const { context, client, journal } = job;
-  const options = uploadOptionsOf(flags, context.terminal.environment);
-  context.progress.start(
-    objects.length,
-    sumOf(objects, ({ size }) => size),
-    flags.progress && !flags.quiet,
-  );
-  await SourceReader.use(source, context.terminal, objects, (reader) =>
-    forEachConcurrently(objects, flags.concurrency, async (object) => {
-      const target = { ...to, key: to.key + object.name };
-      const step = stepOf(object, to);
-      await runStep(job, step, target, (onProgress) =>
-        reader.read(object, ({ chunks, attributes, verified }) => {
-          if (!verified)
-            context.warn(`${step.source} has no digest at its source, so only its length is checked.`);
-          const { packing, maxRatio } = options;
-          return upload(client, target, chunks, {
-            ...attributes,
-            packing,
-            maxRatio,
-            partSize: partSizeFor(object.size, options.partSize),
-            onProgress,
-          });
-        }),
-      );
-    }),
-  );
-  if (flags.wait) await journal.reportSavings(client);
+): Task {
+  const [to, step] = [{ ...folder, key: folder.key + object.name }, stepOf(object, folder)];
+  const write: Task["write"] = ({ packing, maxRatio, partSize, onProgress }) =>
+    reader.read(
+      object,
+      async ({ chunks, attributes, verified, recompressed }) => {
+        if (!verified)
+          context.warn(`${step.source} has no digest at its source, so only its length is checked.`);
+        const settings = { packing, maxRatio, partSize: partSizeFor(object.size, partSize), onProgress };
+        const written = await upload(client, to, chunks, { ...attributes, ...settings });
+        step.recompressed = recompressed;
+        return written;
+      },
+      flags,
+    );
+  return { step, to, write };
 }
 
 async function migrate(
@@ -112,10 +108,10 @@ async function migrate(
   from: Remote,
   destination: Remote,
   flags: MigrateFlags,
-  filter: Filter,
+  patterns: Patterns,
 ): Promise<void> {
   const job = await startJob(context, flags);
-  const source = (await connectToSource(flags, context.terminal)) ?? job.client;
+  const source = (await connectToSource({ ...context.options, ...flags }, context.terminal)) ?? job.client;
   const to = targetFolder(from, destination, flags);
   if (source.endpoint === job.client.endpoint && liesWithin(to, from)) {
     throw usageError(
@@ -123,7 +119,7 @@ async function migrate(
     );
   }
 
-  const { objects, isDeltaGlider } = await takeInventory(source, from, filter);
+  const { objects, isDeltaGlider } = await takeInventory(source, from, patterns.below(from, to));
   const present = await listTarget(job.client, to);
   const migrated = new Set<SourceObject>();
   await forEachConcurrently(objects, flags.concurrency, async (object) => {
@@ -148,8 +144,15 @@ async function migrate(
     if (!flags.yes) await context.confirm(`Migrate ${work}?`);
     if (!present) await createBucket(job.client, to.bucket);
   }
-  await copyObjects(job, source, remaining, to, flags);
-  job.journal.finish({ unchanged: migrated.size, deltaglider: isDeltaGlider });
+  await SourceReader.use(source, context.terminal, remaining, (reader) =>
+    runTasks(job, [remaining.map((object) => migrateTask(job, reader, object, to, flags))], flags),
+  );
+  const recompressed = job.journal.steps.filter((step) => step.recompressed).length;
+  if (recompressed > 0 && !flags.quiet)
+    context.say(
+      `${counted(recompressed, "object")} recompressed. Old checksums and signatures of those no longer match.`,
+    );
+  job.journal.finish({ unchanged: migrated.size, deltaglider: isDeltaGlider, recompressed });
 }
 
 export function addMigrate(program: Command, context: Context): void {
@@ -164,11 +167,15 @@ export function addMigrate(program: Command, context: Context): void {
     .option("--no-source-sign-request", "read a public source without credentials")
     .option("--no-preserve-prefix", "leave the source's last folder out of the new keys")
     .option("--overwrite", "replace objects that differ even if they are newer than their source")
+    .option(
+      "--recompress",
+      "take archives that DeltaGlider unpacked: the same content in other compressed bytes",
+    )
     .option("-y, --yes", "do not ask first")
     .addHelpText("after", EXAMPLE);
-  const filter = addFilterOptions(command);
+  const patterns = addFilterOptions(command);
   addTransferOptions(command);
   command.action((source: string, target: string, flags: MigrateFlags) =>
-    migrate(context, parseRemote(source), parseRemote(target), flags, filter),
+    migrate(context, parseRemote(source), parseRemote(target), flags, patterns),
   );
 }

@@ -1,16 +1,49 @@
-import path from "node:path";
 import { type Command, Option } from "commander";
+import { headObject, isClientError } from "../../client/index.ts";
 import { notEmpty, usageError } from "../arguments.ts";
 import type { Context } from "../context.ts";
-import { addFilterOptions } from "../transfer/filter.ts";
-import { listRemote } from "../transfer/listing.ts";
-import { parsePlace } from "../transfer/location.ts";
+import { addFilterOptions, type Patterns } from "../transfer/filter.ts";
+import { isMissing, listRemote } from "../transfer/listing.ts";
+import { baseNameOf, nameOf, parentOf, parsePlace, type Remote } from "../transfer/location.ts";
 import { addReportOptions, type ReportFlags } from "../transfer/options.ts";
-import { deleteRemote, startJob } from "../transfer/run.ts";
+import { deleteRemote, type Job, startJob, stopsEverything } from "../transfer/run.ts";
 
 interface RmFlags extends ReportFlags {
   recursive?: boolean;
   versionId?: string;
+}
+
+async function planFolder({ client, context }: Job, folder: Remote, patterns: Patterns): Promise<Remote[]> {
+  context.warn(...patterns.strays(folder));
+  const entries = await listRemote(client, folder, patterns.below(folder));
+  if (entries.length === 0 && (await isMissing(client, folder)))
+    context.warn(`Nothing was deleted: there is no folder ${nameOf(folder)}. For one object, leave out -r.`);
+  return entries.map(({ place }) => place);
+}
+
+/** Someone who may delete but not read or list gets no answer, and the deletion goes ahead. */
+function unlessFatal(error: unknown): null {
+  if (stopsEverything(error)) throw error;
+  return null;
+}
+
+/** S3 reports success for a key that was never there, so it is looked for first. That is no failure here either. */
+async function planObject({ client, context }: Job, object: Remote, patterns: Patterns): Promise<Remote[]> {
+  if (!patterns.below(parentOf(object))(baseNameOf(object))) return [];
+  const isAbsent = await headObject(client, object).then(
+    () => false,
+    (error: unknown) => isClientError(error, "NoSuchKey"),
+  );
+  if (!isAbsent) {
+    if (object.key.endsWith("/"))
+      context.warn(`${nameOf(object)} only marks a folder. Pass -r to delete what it holds.`);
+    return [object];
+  }
+  const isFolder = (await isMissing(client, object).catch(unlessFatal)) === false;
+  const what = object.versionId === undefined ? "object" : `version ${object.versionId} of`;
+  const advice = isFolder ? " It is a folder: pass -r to delete what it holds." : "";
+  context.warn(`Nothing was deleted: there is no ${what} ${nameOf(object)}.${advice}`);
+  return [];
 }
 
 export function addRm(program: Command, context: Context): void {
@@ -24,7 +57,7 @@ export function addRm(program: Command, context: Context): void {
         .argParser(notEmpty)
         .conflicts("recursive"),
     );
-  const filter = addFilterOptions(command);
+  const patterns = addFilterOptions(command);
   addReportOptions(command);
   command.action(async (location: string, flags: RmFlags) => {
     const remote = parsePlace(location);
@@ -35,8 +68,8 @@ export function addRm(program: Command, context: Context): void {
       throw usageError("Give a key, or pass --recursive to empty the bucket.");
     const job = await startJob(context, flags);
     const objects = flags.recursive
-      ? (await listRemote(job.client, remote, filter)).map(({ place }) => place)
-      : [{ ...remote, versionId: flags.versionId }].filter(({ key }) => filter(path.posix.basename(key)));
+      ? await planFolder(job, remote, patterns)
+      : await planObject(job, { ...remote, versionId: flags.versionId }, patterns);
     await deleteRemote(job, remote.bucket, objects);
     job.journal.finish();
   });

@@ -1,77 +1,92 @@
-import { realpath } from "node:fs/promises";
 import type { Command } from "commander";
 import { forEachConcurrently } from "../../client/concurrency.ts";
 import { usageError } from "../arguments.ts";
 import type { Context } from "../context.ts";
+import { type Clash, findClashes, type Sorted } from "../transfer/clashes.ts";
 import { isCurrent } from "../transfer/compare.ts";
-import { NEEDS_A_BUCKET } from "../transfer/copy.ts";
+import { removeEmptyTree, SavedFiles } from "../transfer/disk.ts";
 import { addFilterOptions, type TreeFilter } from "../transfer/filter.ts";
-import { type Entry, isFolderMarker, isMissing, listFolder } from "../transfer/listing.ts";
-import { liesWithin, nameOf, type Place, parsePlace } from "../transfer/location.ts";
+import { type Entry, isMissing, listFolder } from "../transfer/listing.ts";
+import { liesWithin, NEEDS_A_BUCKET, nameOf, type Place, parsePlace } from "../transfer/location.ts";
 import {
   type AttributeFlags,
   addAttributeOptions,
   addTransferOptions,
   type TransferFlags,
 } from "../transfer/options.ts";
-import { copyAll, deleteLocal, deleteRemote, type Job, planFolder, startJob } from "../transfer/run.ts";
+import { type EntryTransfer, planFolder, refuseOverwrittenSource } from "../transfer/plan.ts";
+import { copyAll, type Job, reportClashes, startJob } from "../transfer/run.ts";
+import { deleteSurplus, surplusOf } from "../transfer/surplus.ts";
 
 interface SyncFlags extends TransferFlags, AttributeFlags {
   delete?: boolean;
   sizeOnly?: boolean;
 }
 
-/** One file can have two names: through a link to a folder, or where letter case does not count. */
-async function otherFiles(files: string[], wanted: string[]): Promise<string[]> {
-  const resolve = (file: string): Promise<string> => realpath(file).catch(() => file);
-  const kept = new Set(await Promise.all(wanted.map(resolve)));
-  const resolved = await Promise.all(files.map(resolve));
-  return files.filter((file, index) => !kept.has(resolved[index] ?? file));
+/** Leaves out the transfers whose target is up to date, and notes those files in `saved`. */
+async function changedAmong(
+  { client, context }: Job,
+  transfers: EntryTransfer[],
+  present: Entry[],
+  flags: SyncFlags,
+  saved: SavedFiles,
+): Promise<EntryTransfer[]> {
+  const byName = new Map(present.map((entry) => [nameOf(entry.place), entry]));
+  const unchanged = new Set<Entry>();
+  await forEachConcurrently(transfers, flags.concurrency, async ({ entry, to }) => {
+    const existing = byName.get(nameOf(to));
+    if (existing?.size !== entry.size) return;
+    // What cannot be compared is copied, and the copy reports any lasting fault.
+    if (!flags.sizeOnly && !(await isCurrent(client, entry, existing).catch(() => false))) return;
+    unchanged.add(entry);
+    if (to.kind === "local") await saved.keep(to.path, entry.etag);
+  });
+  context.terminal.signal.throwIfAborted();
+  return transfers.filter(({ entry }) => !unchanged.has(entry));
 }
 
-async function deleteSurplus(job: Job, to: Place, surplus: Place[], wanted: Place[]): Promise<void> {
-  // A file that could not be read would look like one that is gone.
-  if (job.context.failed) return job.context.warn("Nothing was deleted, because of the failures above.");
-  if (to.kind === "local") return deleteLocal(job, await otherFiles(surplus.map(nameOf), wanted.map(nameOf)));
-  return deleteRemote(
-    job,
-    to.bucket,
-    surplus.filter((place) => place.kind === "s3"),
-  );
+/** Sorts the clashes again, now that the files in `deleted` are gone. */
+async function afterDeletion({ journal }: Job, clashes: Clash[], deleted: string[]): Promise<Sorted> {
+  if (journal.isDryRun) {
+    const gone = new Set(deleted);
+    const isCleared = ({ obstacle, path }: Clash): boolean => obstacle === "folder" || gone.has(path);
+    return {
+      ready: clashes.filter(isCleared).map(({ transfer }) => transfer),
+      clashes: clashes.filter((clash) => !isCleared(clash)),
+    };
+  }
+  // A folder that still holds something, such as an excluded file, stays and is reported as a clash.
+  for (const { obstacle, path } of clashes)
+    if (obstacle === "folder") await removeEmptyTree(path).catch(() => undefined);
+  const isLasting = ({ obstacle }: Clash): boolean => obstacle === "wanted folder";
+  const again = await findClashes(clashes.flatMap((clash) => (isLasting(clash) ? [] : clash.transfer)));
+  return { ready: again.ready, clashes: [...clashes.filter(isLasting), ...again.clashes] };
 }
 
 async function sync(job: Job, from: Place, to: Place, flags: SyncFlags, filter: TreeFilter): Promise<void> {
-  const { context, client } = job;
-  const { entries, unseen } = await listFolder(job, from, filter, "source");
-  const pairs = planFolder(job, entries, to);
+  // 1. What each side holds.
+  const source = await listFolder(job, from, filter, "source");
+  const transfers = planFolder(job, source.entries, to);
+  refuseOverwrittenSource(from, to, transfers);
   const present = (await listFolder(job, to, filter, "target")).entries;
-  const wouldEmpty = flags.delete && entries.length === 0 && present.length > 0;
-  if (wouldEmpty && from.kind === "s3" && (await isMissing(client, from)))
+  const wouldEmpty = flags.delete && source.entries.length === 0 && present.length > 0;
+  if (wouldEmpty && from.kind === "s3" && (await isMissing(job.client, from)))
     throw usageError(`There is no folder ${nameOf(from)}, so --delete would empty ${nameOf(to)}.`);
-  const surplus = new Map<string, Entry>(present.map((entry) => [nameOf(entry.place), entry]));
 
-  const unchanged = new Set<Entry>();
-  await forEachConcurrently(pairs, flags.concurrency, async ({ entry, to: target }) => {
-    const existing = surplus.get(nameOf(target));
-    surplus.delete(nameOf(target));
-    if (existing?.size !== entry.size) return;
-    // What cannot be compared is copied, and the copy reports any lasting fault.
-    if (flags.sizeOnly || (await isCurrent(client, entry, existing).catch(() => false))) unchanged.add(entry);
-  });
-  context.terminal.signal.throwIfAborted();
+  // 2. The copies that nothing is in the way of.
+  const saved = new SavedFiles();
+  const changed = await changedAmong(job, transfers, present, flags, saved);
+  const { ready, clashes } = await findClashes(changed);
+  await copyAll(job, ready, flags, saved);
 
-  const changed = pairs.filter(({ entry }) => !unchanged.has(entry));
-  await copyAll(
-    job,
-    changed.map(({ entry, to }) => ({ from: entry.place, to, size: entry.size })),
-    flags,
-  );
-  const gone = [...surplus.values()]
-    .filter((entry) => !isFolderMarker(entry) && !unseen.some((name) => entry.name.startsWith(`${name}/`)))
-    .map(({ place }) => place);
-  const wanted = pairs.map((pair) => pair.to);
-  if (flags.delete && gone.length > 0) await deleteSurplus(job, to, gone, wanted);
-  job.journal.finish({ unchanged: unchanged.size });
+  // 3. The deletions, and the copies for which they made room.
+  const wanted = transfers.map((transfer) => transfer.to);
+  const deleted =
+    flags.delete && (await deleteSurplus(job, { from, to }, surplusOf(present, wanted, source), wanted));
+  const rest = deleted ? await afterDeletion(job, clashes, deleted) : { ready: [], clashes };
+  await copyAll(job, rest.ready, { ...flags, wait: false }, saved);
+  reportClashes(job, rest.clashes);
+  job.journal.finish({ unchanged: transfers.length - changed.length });
 }
 
 export function addSync(program: Command, context: Context): void {
@@ -82,7 +97,7 @@ export function addSync(program: Command, context: Context): void {
     .argument("<target>", "a folder or s3://bucket/prefix")
     .option("--delete", "delete from the target what the source does not have")
     .option("--size-only", "take files of the same size for equal without reading them");
-  const filter = addFilterOptions(command);
+  const patterns = addFilterOptions(command);
   addTransferOptions(command);
   addAttributeOptions(command);
   command.action(async (source: string, target: string, flags: SyncFlags) => {
@@ -91,6 +106,7 @@ export function addSync(program: Command, context: Context): void {
     if (flags.delete && from.kind === "s3" && to.kind === "s3" && liesWithin(from, to)) {
       throw usageError("The source lies within the target, so --delete would delete it.");
     }
-    await sync(await startJob(context, flags), from, to, flags, filter);
+    context.warn(...patterns.strays(from, to));
+    await sync(await startJob(context, flags), from, to, flags, patterns.below(from, to));
   });
 }

@@ -10,6 +10,7 @@ const INTERNAL_KEY = /(^|\/)\.deltaglider\/|^_dgp\//;
 const NOTES = [
   "file-sha256",
   "file-size",
+  "delta-size",
   "created-at",
   "ref-sha256",
   "ref-key",
@@ -18,7 +19,7 @@ const NOTES = [
   "tool",
 ] as const;
 /** Further bookkeeping, which says nothing that an import needs. */
-const BOOKKEEPING = ["delta-size", "delta-cmd", "note", "source-name", "compression", "md5", "content-type"];
+const BOOKKEEPING = ["delta-cmd", "note", "source-name", "compression", "md5", "content-type"];
 const CLIENT_PREFIX = "user-";
 
 type Metadata = Record<string, string>;

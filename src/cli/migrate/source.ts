@@ -5,14 +5,15 @@ import { mkdtemp, rm } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import path from "node:path";
 import { type Client, getObjectTags, type ObjectHead, type WriteOptions } from "../../client/index.ts";
-import { hasCode, VarveError } from "../../core/errors.ts";
+import { VarveError } from "../../core/errors.ts";
 import type { Terminal } from "../context.ts";
+import { readFileChunks } from "../transfer/copy.ts";
 import { type Chunks, checked, digestCheck, withDownload } from "../transfer/integrity.ts";
 import type { Remote } from "../transfer/location.ts";
 import { saveFile } from "../transfer/save.ts";
 import { isEncrypted, notesOf, uploaderAttributes } from "./deltaglider.ts";
 import type { SourceObject } from "./inventory.ts";
-import { applyDelta, requireXdelta } from "./xdelta.ts";
+import { applyDelta, requireXdelta, unpackingOf } from "./xdelta.ts";
 
 export interface Reading {
   /** They fail at their end unless they pass the check. */
@@ -20,17 +21,67 @@ export interface Reading {
   attributes: WriteOptions;
   /** False when the source offers no digest. */
   verified: boolean;
+  /** True when the bytes are not the original's, but unpack to the same content. */
+  recompressed?: boolean;
 }
 
-const RECOMPRESSED =
-  "DeltaGlider's Python tool unpacked gzip, bzip2 and xz files before it stored them, and cannot give their bytes back.";
+export interface ReadOptions {
+  /** Takes a compressed file whose content can be rebuilt but whose bytes cannot. */
+  recompress?: boolean | undefined;
+}
+
+interface SavedFile {
+  path: string;
+  sha256: string;
+}
+
+type Consumer<T> = (reading: Reading) => Promise<T>;
+
+/** The metadata of a recompressed object: its format, and the SHA-256 of the bytes that were lost. */
+const RECOMPRESSED = "varve-recompressed";
+export const ORIGINAL_SHA256 = "varve-original-sha256";
+
+function bytesAreLost(format: string): VarveError {
+  return new VarveError(
+    "BadDigest",
+    `DeltaGlider's Python tool unpacked this ${format} file before it stored it, and its exact bytes cannot be rebuilt. ` +
+      `"migrate --recompress" imports the same content in other ${format} bytes. Do not delete the source before then.`,
+  );
+}
+
+async function save(file: string, chunks: Chunks): Promise<SavedFile> {
+  const hash = createHash("sha256");
+  async function* hashed(): Chunks {
+    for await (const chunk of chunks) {
+      hash.update(chunk);
+      yield chunk;
+    }
+  }
+  await saveFile({ kind: "local", path: file }, hashed(), new Date());
+  return { path: file, sha256: hash.digest("hex") };
+}
+
+/** No digest of the unpacked content was kept, so the delta and the reference must be the recorded ones. */
+function checkIngredients(delta: ObjectHead, reference: SavedFile): void {
+  const notes = notesOf(delta);
+  if ((notes?.["ref-sha256"]?.toLowerCase() ?? reference.sha256) !== reference.sha256)
+    throw new VarveError(
+      "DataDamaged",
+      "Its folder's reference.bin is not the one that it was made against.",
+    );
+  if (Number(notes?.["delta-size"] ?? delta.size) !== delta.size)
+    throw new VarveError(
+      "DataDamaged",
+      `The delta has ${delta.size} bytes, but should have ${notes?.["delta-size"]}.`,
+    );
+}
 
 export class SourceReader {
   readonly #client: Client;
   readonly #terminal: Terminal;
   readonly #scratch: string;
   /** By key. A reference is downloaded for its first delta and removed after its last. */
-  readonly #references = new Map<string, { waiting: number; saved?: Promise<unknown> }>();
+  readonly #references = new Map<string, { waiting: number; saved?: Promise<SavedFile> }>();
 
   private constructor(client: Client, terminal: Terminal, scratch: string, objects: SourceObject[]) {
     this.#client = client;
@@ -57,7 +108,7 @@ export class SourceReader {
     }
   }
 
-  async read<T>(object: SourceObject, consume: (reading: Reading) => Promise<T>): Promise<T> {
+  async read<T>(object: SourceObject, consume: Consumer<T>, options: ReadOptions = {}): Promise<T> {
     const { place, delta } = object;
     if (!delta) {
       return withDownload(this.#client, place, async (chunks, head, check) => {
@@ -72,44 +123,64 @@ export class SourceReader {
     }
     const { reference, sha256 } = delta;
     if (!reference) throw new VarveError("NoSuchKey", "Its folder has no reference.bin to rebuild it from.");
-    return this.#withReference(reference, (referenceFile) =>
-      this.#rebuild(place, referenceFile, sha256, consume),
-    );
+    return this.#withReference(reference, async (saved) => {
+      const deltaFile = this.#fileFor(place);
+      try {
+        return await this.#rebuild(place, saved, sha256, consume, options);
+      } finally {
+        await Promise.all([deltaFile, `${deltaFile}.rebuilt`].map((file) => rm(file, { force: true })));
+      }
+    });
   }
 
   async #rebuild<T>(
     place: Remote,
-    referenceFile: string,
+    reference: SavedFile,
     sha256: string | undefined,
-    consume: (reading: Reading) => Promise<T>,
+    consume: Consumer<T>,
+    { recompress }: ReadOptions,
   ): Promise<T> {
-    const deltaFile = this.#fileFor(place);
-    try {
-      const attributes = await this.#attributesOf(place, await this.#save(place));
-      if (!sha256)
-        throw new VarveError(
-          "InvalidDigest",
-          "Its metadata has no SHA-256, so what is rebuilt could not be checked.",
-        );
-      const chunks = checked(
-        applyDelta(this.#terminal, referenceFile, deltaFile),
-        digestCheck("SHA-256", sha256),
+    const delta = await this.#download(place);
+    const attributes = await this.#attributesOf(place, delta.head);
+    if (!sha256)
+      throw new VarveError(
+        "InvalidDigest",
+        "Its metadata has no SHA-256, so what is rebuilt could not be checked.",
       );
-      return await consume({ chunks, attributes, verified: true });
-    } catch (error) {
-      if (!hasCode(error, "BadDigest") || !/\.(t?gz|t?bz2?|t?xz)\.delta$/i.test(place.key)) throw error;
-      throw new VarveError("BadDigest", `${error.message} ${RECOMPRESSED}`);
-    } finally {
-      await rm(deltaFile, { force: true });
-    }
+    const exact = (chunks: Chunks): Promise<T> =>
+      consume({ chunks: checked(chunks, digestCheck("SHA-256", sha256)), attributes, verified: true });
+
+    // 1. A folder's first file is its reference, byte for byte.
+    if (reference.sha256 === sha256) return exact(readFileChunks(reference.path));
+
+    // 2. Most others come out of their delta as they went in.
+    const unpacking = await unpackingOf(this.#terminal, delta.path);
+    const decoded = applyDelta(this.#terminal, reference.path, delta.path, unpacking);
+    if (unpacking.original === undefined) return exact(decoded);
+
+    // 3. A file that was unpacked is packed again. Its metadata depends on the outcome, so that is awaited.
+    const rebuilt = await save(`${delta.path}.rebuilt`, decoded);
+    if (rebuilt.sha256 === sha256) return exact(readFileChunks(rebuilt.path));
+    checkIngredients(delta.head, reference);
+    if (!recompress) throw bytesAreLost(unpacking.original);
+    const metadata = {
+      ...attributes.metadata,
+      [RECOMPRESSED]: unpacking.original,
+      [ORIGINAL_SHA256]: sha256,
+    };
+    return consume({
+      chunks: checked(readFileChunks(rebuilt.path), digestCheck("SHA-256", rebuilt.sha256)),
+      attributes: { ...attributes, metadata },
+      verified: true,
+      recompressed: true,
+    });
   }
 
-  async #withReference<T>(place: Remote, work: (file: string) => Promise<T>): Promise<T> {
+  async #withReference<T>(place: Remote, work: (file: SavedFile) => Promise<T>): Promise<T> {
     const reference = this.#references.get(place.key) ?? { waiting: 1 };
     try {
-      reference.saved ??= this.#save(place);
-      await reference.saved;
-      return await work(this.#fileFor(place));
+      reference.saved ??= this.#download(place);
+      return await work(await reference.saved);
     } finally {
       if (--reference.waiting === 0) await rm(this.#fileFor(place), { force: true });
     }
@@ -119,11 +190,11 @@ export class SourceReader {
     return path.join(this.#scratch, createHash("sha256").update(key).digest("hex"));
   }
 
-  #save(place: Remote): Promise<ObjectHead> {
-    return withDownload(this.#client, place, async (chunks, head) => {
-      await saveFile({ kind: "local", path: this.#fileFor(place) }, chunks, head.lastModified);
-      return head;
-    });
+  #download(place: Remote): Promise<SavedFile & { head: ObjectHead }> {
+    return withDownload(this.#client, place, async (chunks, head) => ({
+      ...(await save(this.#fileFor(place), chunks)),
+      head,
+    }));
   }
 
   async #attributesOf(place: Remote, head: ObjectHead): Promise<WriteOptions> {

@@ -21,21 +21,35 @@ export async function requireXdelta({ environment }: Surroundings): Promise<void
   });
 }
 
-/**
- * The Python tool let xdelta3 unpack a compressed reference, and the proxy did not. Decoding has to do the
- * same, and by itself would always unpack.
- */
-async function unpackingFlags({ environment }: Surroundings, delta: string): Promise<string[]> {
-  // A delta that has no header fails in the decoding, with a better message.
-  const header = await promisify(execFile)("xdelta3", ["printhdr", delta], { env: environment }).catch(
-    () => null,
-  );
-  return header?.stdout.includes("ext comp (source)") ? [] : ["-D"];
+/** What xdelta3 unpacked before it encoded. The Python tool let it unpack gzip, bzip2 and xz, and the proxy did not. */
+export interface Unpacking {
+  reference: boolean;
+  /** The format of the original, such as "gzip". Decoding packs it again, seldom into the same bytes. */
+  original: string | undefined;
 }
 
-export async function* applyDelta(surroundings: Surroundings, reference: string, delta: string): Chunks {
+export async function unpackingOf({ environment }: Surroundings, delta: string): Promise<Unpacking> {
+  // A delta that has no header fails in the decoding, with a better message.
+  const { stdout } = await promisify(execFile)("xdelta3", ["printhdr", delta], { env: environment }).catch(
+    () => ({ stdout: "" }),
+  );
+  const [, original] = /ext comp \(output\):\s*(\w+)/.exec(stdout) ?? [];
+  return {
+    reference: stdout.includes("ext comp (source)"),
+    original,
+  };
+}
+
+/** xdelta3 checks each window that it decodes against the Adler-32 in the delta. */
+export async function* applyDelta(
+  surroundings: Surroundings,
+  reference: string,
+  delta: string,
+  unpacking: Unpacking,
+): Chunks {
   const { environment, signal } = surroundings;
-  const args = ["-d", "-q", "-c", ...(await unpackingFlags(surroundings, delta)), "-s", reference, delta];
+  // Without -D it would unpack a compressed reference even if the encoder did not.
+  const args = ["-d", "-q", "-c", ...(unpacking.reference ? [] : ["-D"]), "-s", reference, delta];
   const child = spawn("xdelta3", args, { stdio: ["ignore", "pipe", "pipe"], env: environment });
   const outcome = Promise.allSettled([once(child, "close"), text(child.stderr)]);
   try {

@@ -1,3 +1,5 @@
+import { visibleText } from "../../contract/visible-text.ts";
+
 const UNITS = ["B", "KiB", "MiB", "GiB", "TiB", "PiB"];
 
 export function formatBytes(bytes: number): string {
@@ -25,16 +27,19 @@ export function formatTime(time: Date): string {
   return local.toISOString().slice(0, 19).replace("T", " ");
 }
 
-/** A key can hold control characters, which a terminal would obey. */
+/** A key can hold control characters, which a terminal would obey, and others that disguise it. */
 export function printable(text: string): string {
-  return text.replace(/\p{Cc}/gu, (c) => `\\x${c.charCodeAt(0).toString(16).padStart(2, "0")}`);
+  return visibleText(text.replace(/\p{Cc}/gu, (c) => `\\x${c.charCodeAt(0).toString(16).padStart(2, "0")}`));
 }
 
-/** JSON escapes only the control characters below the space. */
+function jsonEscapes(text: string): string {
+  return text.replace(/./gs, (unit) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, "0")}`);
+}
+
+/** JSON escapes only the control characters below the space. A program reads the other escapes as the same text. */
 export function printableJson(value: unknown): string {
-  return JSON.stringify(value, null, 2).replace(
-    /[\x7f-\x9f]/g,
-    (c) => `\\u00${c.charCodeAt(0).toString(16)}`,
+  return JSON.stringify(value, null, 2).replace(/[^\n -~]/gu, (c) =>
+    visibleText(c) === c ? c : jsonEscapes(c),
   );
 }
 

@@ -1,35 +1,16 @@
 import path from "node:path";
 
-/** What a browser must be told to show a file, and the usual archives. */
-const EXTENSIONS_BY_TYPE = {
-  "application/gzip": "gz tgz",
-  "application/java-archive": "jar war ear",
-  "application/json": "json map",
-  "application/pdf": "pdf",
-  "application/vnd.android.package-archive": "apk",
-  "application/wasm": "wasm",
-  "application/x-tar": "tar",
-  "application/xml": "xml",
-  "application/yaml": "yaml yml",
-  "application/zip": "zip whl",
-  "font/woff2": "woff2",
-  "image/gif": "gif",
-  "image/jpeg": "jpg jpeg",
-  "image/png": "png",
-  "image/svg+xml": "svg",
-  "image/webp": "webp",
-  "text/css": "css",
-  "text/csv": "csv",
-  "text/html": "html htm",
-  "text/javascript": "js mjs",
-  "text/markdown": "md",
-  "text/plain": "txt log",
-  "video/mp4": "mp4",
-};
+/** Artifacts that the library lacks, or for which it has an older name than the registered one. */
+const OWN_TYPES = new Map([
+  [".tgz", "application/gzip"],
+  [".whl", "application/zip"],
+  [".yaml", "application/yaml"],
+  [".yml", "application/yaml"],
+]);
 
-export function guessContentType(file: string): string | undefined {
-  const extension = path.extname(file).slice(1).toLowerCase();
-  return Object.entries(EXTENSIONS_BY_TYPE).find(([, extensions]) =>
-    extensions.split(" ").includes(extension),
-  )?.[0];
+export async function guessContentType(file: string): Promise<string | undefined> {
+  const extension = path.extname(file).toLowerCase();
+  // Its tables take a moment to build, and most commands upload nothing.
+  const { default: mime } = await import("mime");
+  return OWN_TYPES.get(extension) ?? mime.getType(extension) ?? undefined;
 }

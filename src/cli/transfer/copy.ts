@@ -6,6 +6,7 @@ import { addAbortSignal } from "node:stream";
 import { pipeline } from "node:stream/promises";
 import {
   type Client,
+  type CopyOptions,
   copyObject,
   type ObjectHead,
   type UploadOptions,
@@ -15,8 +16,9 @@ import {
 import { usageError } from "../arguments.ts";
 import type { Terminal } from "../context.ts";
 import { guessContentType } from "./content-type.ts";
+import type { SavedFiles } from "./disk.ts";
 import { type Chunks, withDownload } from "./integrity.ts";
-import type { Location, Remote } from "./location.ts";
+import { type Location, NEEDS_A_BUCKET, type Remote } from "./location.ts";
 import { saveFile } from "./save.ts";
 
 export interface Route {
@@ -24,7 +26,16 @@ export interface Route {
   to: Location;
 }
 
-export const NEEDS_A_BUCKET = "The source or the target must be s3://bucket/key.";
+export interface Transfer extends Route {
+  /** 0 when it is not known. */
+  size: number;
+  /** The source's, when it was listed. */
+  etag?: string;
+}
+
+export interface CopySettings extends UploadOptions, Pick<CopyOptions, "sourceEtag"> {
+  saved: SavedFiles;
+}
 
 const READ_BYTES = 256 * 1024;
 
@@ -42,7 +53,7 @@ export async function uploadFile(
   const found = await stat(file);
   return upload(client, to, readFileChunks(file), {
     ...options,
-    contentType: options.contentType ?? guessContentType(file),
+    contentType: options.contentType ?? (await guessContentType(file)),
     // A pipe has no size.
     size: found.isFile() ? found.size : undefined,
   });
@@ -52,7 +63,7 @@ export async function copy(
   client: Client,
   terminal: Terminal,
   route: Route,
-  options: UploadOptions,
+  options: CopySettings,
 ): Promise<Written> {
   const { from, to } = route;
   if (to.kind === "s3") {
@@ -65,7 +76,8 @@ export async function copy(
     chunks: Chunks,
     { etag, size, versionId, lastModified }: ObjectHead,
   ): Promise<Written> => {
-    if (to.kind === "local") await saveFile(to, chunks, lastModified);
+    if (to.kind === "local")
+      await saveFile(to, chunks, lastModified, (draft, file) => options.saved.place(draft, file, etag));
     else await pipeline(chunks, terminal.stdout, { end: false });
     return { etag, size, versionId };
   };

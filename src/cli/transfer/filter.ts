@@ -1,6 +1,12 @@
-// --exclude and --include: shell patterns over the path below the source, where `*` crosses slashes too.
+// --exclude and --include. A pattern is held against the path below the folder. An absolute one is held against
+// the full path on either side of the transfer, and decides for both sides, so that `sync --delete` cannot
+// take what was left out of the source for something that is gone.
 
+import { realpathSync } from "node:fs";
+import path from "node:path";
 import type { Command } from "commander";
+import { compile, matches, matchesAllBelow, matchesSomeBelow, type Step } from "./glob.ts";
+import { folderPrefix, nameOf, type Place } from "./location.ts";
 
 export type Filter = (name: string) => boolean;
 
@@ -9,77 +15,110 @@ export interface TreeFilter extends Filter {
   reachesInto(folder: string): boolean;
 }
 
-type Step = "*" | ((character: string) => boolean);
+interface Rule {
+  include: boolean;
+  pattern: string;
+}
 
-function classStep(members: string[]): Step {
-  const negated = members[0] === "!";
-  const ranges: [low: string, high: string][] = [];
-  for (let at = negated ? 1 : 0; at < members.length; at++) {
-    const [low = "", dash, high] = members.slice(at, at + 3);
-    const isRange = dash === "-" && high !== undefined;
-    ranges.push([low, isRange ? high : low]);
-    if (isRange) at += 2;
+/** One way to read a pattern: `steps` are held against `root` followed by the name. */
+interface Reading {
+  root: string;
+  steps: Step[];
+}
+
+function withSlashes(text: string): string {
+  return text.replaceAll(path.sep, "/");
+}
+
+/** Resolves the links in as much of an absolute path as exists. */
+function withoutLinks(file: string): string {
+  try {
+    return realpathSync.native(file);
+  } catch {
+    const parent = path.dirname(file);
+    return parent === file ? file : path.join(withoutLinks(parent), path.basename(file));
   }
-  return (character) => ranges.some(([low, high]) => character >= low && character <= high) !== negated;
 }
 
-function compile(pattern: string): Step[] {
-  const symbols = [...pattern];
-  const steps: Step[] = [];
-  for (let at = 0; at < symbols.length; at++) {
-    const symbol = symbols[at];
-    // A "]" that comes first is a member of the class.
-    const close = symbol === "[" ? symbols.indexOf("]", at + (symbols[at + 1] === "!" ? 3 : 2)) : -1;
-    if (close > 0) steps.push(classStep(symbols.slice(at + 1, close)));
-    else steps.push(symbol === "*" ? "*" : (character) => symbol === "?" || character === symbol);
-    at = Math.max(at, close);
+/** The full names of a folder, each ending in a slash. */
+function rootsOf(folder: Place): string[] {
+  if (folder.kind === "s3") return [nameOf({ ...folder, key: folderPrefix(folder) })];
+  const full = path.resolve(folder.path);
+  return [full, withoutLinks(full)].map((root) => withSlashes(path.join(root, path.sep)));
+}
+
+function isAbsolute(pattern: string): boolean {
+  return path.isAbsolute(pattern) || pattern.startsWith("s3://");
+}
+
+function absoluteReadings(pattern: string, roots: string[]): Reading[] {
+  const spellings = path.isAbsolute(pattern)
+    ? [path.normalize(pattern), withoutLinks(pattern)].map(withSlashes)
+    : [pattern];
+  for (const spelling of spellings) {
+    // The folder's own name is taken letter for letter, even if it holds a `[`.
+    const holding = roots.filter((root) => spelling.startsWith(root));
+    if (holding.length > 0)
+      return holding.map((root) => ({ root: "", steps: compile(spelling.slice(root.length)) }));
   }
-  return steps;
+  return spellings
+    .flatMap((spelling) => roots.map((root) => ({ root, steps: compile(spelling) })))
+    .filter(({ root, steps }) => matchesSomeBelow(steps, [...root]));
 }
 
-/** Only the latest `*` is ever tried again, so no pattern is slow. */
-function matches(steps: Step[], characters: string[]): boolean {
-  let [step, at] = [0, 0];
-  let retry: [step: number, at: number] | undefined;
-  while (at < characters.length) {
-    const current = steps[step];
-    if (current === "*") retry = [++step, at];
-    else if (current?.(characters[at] ?? "")) [step, at] = [step + 1, at + 1];
-    else if (retry) [step, at] = [retry[0], ++retry[1]];
-    else return false;
+/** A key can start with "/" or "./", so the pattern as it was typed always counts too. */
+function readingsOf(pattern: string, roots: string[]): Reading[] {
+  const relative = new Set([pattern, withSlashes(pattern).replace(/^(\.\/)+/, "")]);
+  return [
+    ...[...relative].map((spelling) => ({ root: "", steps: compile(spelling) })),
+    ...(isAbsolute(pattern) ? absoluteReadings(pattern, roots) : []),
+  ];
+}
+
+/** The last pattern that matches decides, as in the AWS CLI. Starting with --include takes nothing else, as in DeltaGlider. */
+export class Patterns {
+  readonly #rules: Rule[] = [];
+
+  add(rule: Rule): void {
+    this.#rules.push(rule);
   }
-  return steps.slice(step).every((rest) => rest === "*");
-}
 
-function matchesSomeBelow(steps: Step[], folder: string[]): boolean {
-  for (const [at, character] of folder.entries()) {
-    const step = steps[at];
-    if (step === "*") return true;
-    if (!step?.(character)) return false;
+  /** The filter for names below these folders: the source, and the target if there is one. */
+  below(...folders: Place[]): TreeFilter {
+    const roots = this.#rules.length > 0 ? folders.flatMap(rootsOf) : [];
+    const rules = this.#rules.map(({ include, pattern }) => ({
+      include,
+      readings: readingsOf(pattern, roots),
+    }));
+    const decide = (name: string, testFor: (include: boolean) => typeof matches): boolean =>
+      rules.findLast(({ include, readings }) =>
+        readings.some(({ root, steps }) => testFor(include)(steps, [...(root + name)])),
+      )?.include ?? !rules[0]?.include;
+    return Object.assign((name: string) => decide(name, () => matches), {
+      reachesInto: (folder: string) =>
+        decide(`${folder}/`, (include) => (include ? matchesSomeBelow : matchesAllBelow)),
+    });
   }
-  return true;
+
+  /** A warning for each absolute pattern that lies outside all of these folders, as rsync's "/private" does. */
+  strays(...folders: Place[]): string[] {
+    return this.#rules
+      .filter(
+        ({ pattern }) =>
+          isAbsolute(pattern) && absoluteReadings(pattern, folders.flatMap(rootsOf)).length === 0,
+      )
+      .map(
+        ({ pattern }) =>
+          `The pattern "${pattern}" is a full path outside ${folders.map(nameOf).join(" and ")}.`,
+      );
+  }
 }
 
-function matchesAllBelow(steps: Step[], folder: string[]): boolean {
-  return steps.at(-1) === "*" && matches(steps, folder);
-}
-
-/**
- * Adds both options, and gives the filter that they will make. The last pattern that matches decides, as in
- * the AWS CLI. Starting with --include takes nothing else, as in DeltaGlider.
- */
-export function addFilterOptions(command: Command): TreeFilter {
-  const rules: { include: boolean; steps: Step[] }[] = [];
-  const addRule = (include: boolean) => (pattern: string) => rules.push({ include, steps: compile(pattern) });
+export function addFilterOptions(command: Command): Patterns {
+  const patterns = new Patterns();
+  const addRule = (include: boolean) => (pattern: string) => patterns.add({ include, pattern });
   command
     .option("--exclude <pattern>", "leave out paths that match; may be repeated", addRule(false))
     .option("--include <pattern>", "take paths that match; the last match decides", addRule(true));
-  const decide = (applies: (rule: (typeof rules)[number]) => boolean): boolean =>
-    rules.findLast(applies)?.include ?? !rules[0]?.include;
-  return Object.assign((name: string) => decide(({ steps }) => matches(steps, [...name])), {
-    reachesInto: (folder: string) =>
-      decide(({ include, steps }) =>
-        (include ? matchesSomeBelow : matchesAllBelow)(steps, [...`${folder}/`]),
-      ),
-  });
+  return patterns;
 }

@@ -8,18 +8,21 @@ import { nameOf, type Remote } from "./location.ts";
 import type { ReportFlags } from "./options.ts";
 
 export interface Step {
-  action: "upload" | "download" | "copy" | "migrate" | "delete";
+  action: "upload" | "download" | "copy" | "move" | "migrate" | "delete";
   source: string;
   target?: string;
   size?: number;
   etag?: string;
   version_id?: string | undefined;
+  /** Set when `migrate --recompress` stored the same content in other compressed bytes. */
+  recompressed?: boolean;
   error?: string;
   storage?: Storage;
 }
 
-function describe({ source, target }: Step): string {
-  return target === undefined ? source : `${source} to ${target}`;
+function describe({ source, target, recompressed }: Step): string {
+  const route = target === undefined ? source : `${source} to ${target}`;
+  return recompressed ? `${route} (the same content in other compressed bytes)` : route;
 }
 
 /** Identical objects are stored once, and each is charged its share. */

@@ -71,7 +71,7 @@ export async function listLocal(
         } else if (filter(name) && found.isFile()) {
           entries.push({
             name,
-            place: { kind: "local", path: file },
+            place: { kind: "local", path: file, within: folder.path },
             size: found.size,
             modified: found.mtime,
             etag: "",

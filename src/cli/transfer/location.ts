@@ -14,7 +14,7 @@ export interface Remote {
 export interface Local {
   kind: "local";
   path: string;
-  /** Set when a key chose the path: nothing may then be written outside this folder. */
+  /** The folder that the user named, when a key or a listing chose the path. Nothing outside it may change. */
   within?: string;
 }
 
@@ -47,9 +47,29 @@ export function parseLocation(text: string): Location {
   return STREAM_NAMES.includes(text) ? { kind: "stream" } : parsePlace(text);
 }
 
+export const NEEDS_A_BUCKET = "The source or the target must be s3://bucket/key.";
+
+/** The arguments of `cp` and `mv`: one source or more, then the target. */
+export function parseRoutes(paths: string[]): { sources: Location[]; to: Location } {
+  const sources = paths.map(parseLocation);
+  const to = sources.pop();
+  if (!to || sources.length === 0) throw usageError("Give a source and a target.");
+  if (to.kind !== "s3" && sources.some(({ kind }) => kind !== "s3")) throw usageError(NEEDS_A_BUCKET);
+  return { sources, to };
+}
+
 export function nameOf(location: Location): string {
   if (location.kind === "s3") return `s3://${location.bucket}/${location.key}`;
   return location.kind === "local" ? location.path : "-";
+}
+
+export function baseNameOf(place: Place): string {
+  return place.kind === "s3" ? path.posix.basename(place.key) : path.basename(place.path);
+}
+
+export function parentOf(place: Place): Place {
+  if (place.kind === "local") return { kind: "local", path: path.dirname(place.path) };
+  return { kind: "s3", bucket: place.bucket, key: place.key.slice(0, place.key.lastIndexOf("/") + 1) };
 }
 
 /** `releases` means the folder `releases/`, never `releases-internal/` as well. */
@@ -71,6 +91,12 @@ export function childOf(folder: Place, name: string): Place {
     throw new VarveError("AccessDenied", `"${name}" is not a safe file name inside ${folder.path}.`);
   }
   return { kind: "local", path: path.join(folder.path, ...segments), within: folder.path };
+}
+
+/** The folders below `root` that lead to a file, outermost first. */
+export function foldersBetween(root: string, file: string): string[] {
+  const segments = path.relative(root, file).split(path.sep).slice(0, -1);
+  return segments.map((_, index) => path.join(root, ...segments.slice(0, index + 1)));
 }
 
 export function liesWithin(inner: Remote, outer: Remote): boolean {

@@ -2,21 +2,15 @@
 
 import { rm } from "node:fs/promises";
 import { forEachConcurrently } from "../../client/concurrency.ts";
-import {
-  type Client,
-  deleteObjects,
-  isClientError,
-  type Progress,
-  type Written,
-} from "../../client/index.ts";
-import { VarveError } from "../../core/errors.ts";
+import { type Client, deleteObjects, isClientError, type Written } from "../../client/index.ts";
 import { failedWith } from "../../local/files.ts";
 import type { Context } from "../context.ts";
 import { sumOf } from "../output/format.ts";
-import { copy, type Route } from "./copy.ts";
+import { type Clash, explainClash } from "./clashes.ts";
+import { type CopySettings, copy, type Route, type Transfer } from "./copy.ts";
+import { SavedFiles } from "./disk.ts";
 import { Journal, type Step } from "./journal.ts";
-import { type Entry, inReleaseOrder, isFolderMarker } from "./listing.ts";
-import { childOf, type Location, nameOf, type Place, type Remote } from "./location.ts";
+import { type Location, nameOf, type Remote } from "./location.ts";
 import { type AttributeFlags, type ReportFlags, type TransferFlags, uploadOptionsOf } from "./options.ts";
 
 export interface Job {
@@ -25,48 +19,37 @@ export interface Job {
   journal: Journal;
 }
 
-export interface Transfer extends Route {
-  /** 0 when it is not known. */
-  size: number;
+/** One object or file to write. */
+export interface Task {
+  step: Step;
+  to: Location;
+  write(settings: CopySettings): Promise<Written>;
 }
 
 const KEYS_PER_DELETE = 1000;
 
-function stepOf(from: Location, to: Location): Step {
+export function stepOf({ from, to }: Route): Step {
   const action = to.kind !== "s3" ? "download" : from.kind === "s3" ? "copy" : "upload";
   return { action, source: nameOf(from), target: nameOf(to) };
 }
 
-/** Pairs each entry of the source folder with its place in the target. */
-export function planFolder({ journal }: Job, entries: Entry[], to: Place): { entry: Entry; to: Place }[] {
-  const taken = new Set<string>();
-  return entries.sort(inReleaseOrder).flatMap((entry: Entry) => {
-    if (isFolderMarker(entry) && (to.kind === "local" || entry.name === "")) return [];
-    try {
-      const target = childOf(to, entry.name);
-      // Keys such as a/b and a//b are one file.
-      if (taken.has(nameOf(target)))
-        throw new VarveError("OperationAborted", `Another key is saved as ${nameOf(target)}.`);
-      taken.add(nameOf(target));
-      return { entry, to: target };
-    } catch (error) {
-      journal.failed(stepOf(entry.place, to), error);
-      return [];
-    }
-  });
+export function reportClashes({ journal }: Job, clashes: Clash[]): void {
+  for (const clash of clashes) journal.failed(stepOf(clash.transfer), explainClash(clash));
 }
 
 /** Writes one object or file, with its share of the progress bar and its line in the journal. */
-export async function runStep(
+async function runTask(
   { context, journal }: Job,
-  step: Step,
-  to: Location,
-  write: (onProgress: (progress: Progress) => void) => Promise<Written>,
+  { step, to, write }: Task,
+  settings: CopySettings,
 ): Promise<void> {
   if (journal.isDryRun) return journal.done(step);
   const meter = context.progress.meter(step.size ?? 0);
   try {
-    const { size, etag, versionId } = await write(({ bytes }) => meter.reach(bytes));
+    const { size, etag, versionId } = await write({
+      ...settings,
+      onProgress: ({ bytes }) => meter.reach(bytes),
+    });
     journal.done({ ...step, size, etag, version_id: versionId }, to.kind === "s3" ? to : undefined);
   } catch (error) {
     if (stopsEverything(error)) throw error;
@@ -75,24 +58,41 @@ export async function runStep(
   meter.end();
 }
 
-export async function copyAll(
+/** Each round of tasks ends before the next begins. */
+export async function runTasks(
+  job: Job,
+  rounds: Task[][],
+  flags: TransferFlags & AttributeFlags,
+  saved = new SavedFiles(),
+): Promise<void> {
+  const { context, client, journal } = job;
+  const settings = { ...uploadOptionsOf(flags, context.terminal.environment), saved };
+  const tasks = rounds.flat();
+  context.progress.start(
+    tasks.length,
+    sumOf(tasks, ({ step }) => step.size ?? 0),
+    flags.progress && !flags.quiet,
+  );
+  for (const round of rounds)
+    await forEachConcurrently(round, flags.concurrency, (task) => runTask(job, task, settings));
+  if (flags.wait) await journal.reportSavings(client);
+}
+
+export function copyTask({ client, context }: Job, transfer: Transfer): Task {
+  return {
+    step: { ...stepOf(transfer), size: transfer.size },
+    to: transfer.to,
+    write: (settings) => copy(client, context.terminal, transfer, settings),
+  };
+}
+
+export function copyAll(
   job: Job,
   transfers: Transfer[],
   flags: TransferFlags & AttributeFlags,
+  saved?: SavedFiles,
 ): Promise<void> {
-  const { context, client, journal } = job;
-  const options = uploadOptionsOf(flags, context.terminal.environment);
-  context.progress.start(
-    transfers.length,
-    sumOf(transfers, ({ size }) => size),
-    flags.progress && !flags.quiet,
-  );
-  await forEachConcurrently(transfers, flags.concurrency, ({ from, to, size }) =>
-    runStep(job, { ...stepOf(from, to), size }, to, (onProgress) =>
-      copy(client, context.terminal, { from, to }, { ...options, onProgress }),
-    ),
-  );
-  if (flags.wait) await journal.reportSavings(client);
+  return runTasks(job, [transfers.map((transfer) => copyTask(job, transfer))], flags, saved);
 }
 
 /** Whether every other object would fail too. Each bad signature also counts towards a lock-out. */
@@ -103,6 +103,10 @@ export function stopsEverything(error: unknown): boolean {
     "InvalidAccessKeyId",
     "SignatureDoesNotMatch",
     "TooManyFailedAttempts",
+    "ExpiredToken",
+    "InvalidToken",
+    "CredentialsUnavailable",
+    "UntrustedCertificate",
     "NoSuchBucket",
     "InvalidConfiguration",
   );

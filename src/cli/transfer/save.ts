@@ -36,7 +36,13 @@ async function prepare({ path: file, within }: Local): Promise<string> {
   return (await unlessMissing(realpath(file))) ?? file;
 }
 
-export async function saveFile(target: Local, chunks: Chunks, modified: Date): Promise<void> {
+/** `place` gives the finished draft the file's name. */
+export async function saveFile(
+  target: Local,
+  chunks: Chunks,
+  modified: Date,
+  place: (draft: string, file: string) => Promise<void> = rename,
+): Promise<void> {
   // A device or a pipe, such as /dev/null, is written to and never replaced.
   if (target.within === undefined && (await unlessMissing(stat(target.path)))?.isFile() === false) {
     return pipeline(chunks, createWriteStream(target.path));
@@ -51,7 +57,7 @@ export async function saveFile(target: Local, chunks: Chunks, modified: Date): P
     // The umask has had its say on the mode above.
     if (mode !== undefined) await chmod(draft, mode);
     await utimes(draft, new Date(), modified);
-    await rename(draft, file);
+    await place(draft, file);
   } finally {
     await rm(draft, { force: true });
   }
