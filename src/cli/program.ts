@@ -7,6 +7,7 @@ import { notEmpty, wholeNumber } from "./arguments.ts";
 import { addAdmin } from "./commands/admin.ts";
 import { addAnalyze } from "./commands/analyze.ts";
 import { addMb, addRb } from "./commands/buckets.ts";
+import { addCompletion } from "./commands/completion.ts";
 import { addCp } from "./commands/cp.ts";
 import { addDeploy } from "./commands/deploy.ts";
 import { addDoctor } from "./commands/doctor.ts";
@@ -28,6 +29,7 @@ const COMMAND_GROUPS = {
   "Files:": [addCp, addMv, addSync, addLs, addRm, addMb, addRb, addPresign],
   "Savings and safety:": [addStats, addVerify, addAnalyze, addMigrate],
   "Running Varve:": [addServe, addInit, addDeploy, addDoctor, addAdmin],
+  "Your shell:": [addCompletion],
 };
 
 const CLOSING_HELP = `
