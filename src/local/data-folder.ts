@@ -3,8 +3,7 @@
 import { mkdir, rename, rm, writeFile } from "node:fs/promises";
 import { connect } from "node:net";
 import path from "node:path";
-import { parseEnv } from "node:util";
-import { failedWith, readTextFile } from "./files.ts";
+import { failedWith, readEnvFile, readTextFile } from "./files.ts";
 import { newSecrets } from "./secrets.ts";
 
 export type Environment = Record<string, string | undefined>;
@@ -53,7 +52,7 @@ export class DataFolder {
 
   /** The saved settings, with the environment's on top. */
   async settings(): Promise<Record<string, string>> {
-    const saved = parseEnv((await readTextFile(this.credentialsFile)) ?? "");
+    const saved = await readEnvFile(this.credentialsFile);
     return { ...settingsIn(saved), ...settingsIn(this.#environment) };
   }
 

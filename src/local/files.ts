@@ -1,4 +1,5 @@
 import { readFile } from "node:fs/promises";
+import { parseEnv } from "node:util";
 import { decodeText } from "../core/text.ts";
 
 /** Whether a call into the operating system failed with one of these codes, such as ENOENT. */
@@ -19,4 +20,10 @@ export async function unlessMissing<T>(operation: Promise<T>): Promise<T | null>
 export async function readTextFile(file: string): Promise<string | null> {
   const bytes = await unlessMissing(readFile(file));
   return bytes && decodeText(bytes, file);
+}
+
+/** The `NAME=value` lines of a file, or none if there is no file. */
+export async function readEnvFile(file: string): Promise<Record<string, string | undefined>> {
+  // Node's parser would join lines that end in a bare CR.
+  return parseEnv(((await readTextFile(file)) ?? "").replace(/\r\n?/g, "\n"));
 }

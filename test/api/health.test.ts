@@ -1,5 +1,7 @@
 import { expect, onTestFinished, test, vi } from "vitest";
 import { health } from "../../src/api/health.ts";
+import { environmentFor, run } from "../cli/support.ts";
+import { startProxy } from "../client/proxy.ts";
 import { memoryDeployment } from "../support/memory/deployment.ts";
 import { useServer } from "../support/server.ts";
 
@@ -30,4 +32,13 @@ test("health warns past 80% of 10 GB, and asks D1 once a minute", async () => {
 
   wire.call = () => Promise.reject(new Error("D1 DB is overloaded."));
   expect(await warningsLater(0)).toEqual(["IndexUnreachable"]);
+});
+
+test("varve admin status shows how full the index is, and its warning", async () => {
+  const status = await server.api("GET", "/admin/upkeep");
+  const index = { ...status.index, bytes: 8.5e9, warning: "Nearly full." };
+  const body = Buffer.from(JSON.stringify({ ...status, index }));
+  const endpoint = await startProxy(server.url, () => ({ status: 200, headers: {}, body }));
+  const { out } = await run(["admin", "status"], { environment: environmentFor(endpoint) });
+  expect(out).toMatch(/^Index: +7.9 GiB, 85% of what D1 holds\nWarning: +Nearly full.$/m);
 });

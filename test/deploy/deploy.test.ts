@@ -83,10 +83,11 @@ it("goes from a checkout and an account that lacks everything to a stored, packe
     err: expect.stringMatching(/Workers Paid.*no R2 subscription/),
   });
   cloudflare.isPaid = true;
+  cloudflare.fault = { calls: /^PUT .*plan-check/, status: 502, afterEffect: true };
   expect(await deploy()).toMatchObject({ code: 1, err: expect.stringMatching(/"This account has no R2/) });
   expect(cloudflare.inventory()).toEqual([]);
 
-  cloudflare.hasR2 = true;
+  Object.assign(cloudflare, { hasR2: true, fault: null });
   const { code, out, err } = await deploy();
   expect(code, err).toBe(0);
   const { created, urls } = JSON.parse(out);
@@ -216,7 +217,7 @@ it("asks which account to use, and does nothing when wrangler's question is decl
   });
   expect([code, all]).toEqual([1, expect.stringContaining("Nothing was deployed")]);
   expect(all).not.toContain("Deployed");
-  expect(cloudflare.calls.filter((call) => !call.startsWith("GET"))).toEqual([]);
+  expect(cloudflare.calls.filter((call) => !/^GET|plan-check/.test(call))).toEqual([]);
 });
 
 const varveBindings = (bucket_name: string): Binding[] => [

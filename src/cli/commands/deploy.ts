@@ -36,7 +36,8 @@ const KEYS_OF_OLD_INDEX = [
 async function prepare(context: Context, account: Account, target: Target): Promise<boolean> {
   const bindings = await bindingsOf(account, target.name);
   const doomed = doomedVars(target, bindings ?? []);
-  if (bindings === null) await checkRequirements(context, account, target);
+  // "wrangler secret put" makes an empty Worker, so one that exists may never have been deployed.
+  if (!bindings?.some(({ name }) => name === "DB")) await checkRequirements(context, account, target);
   const { connections, hasOldIndex } = await connectResources(account, target, bindings ?? []);
 
   for (const { description, isLeftover } of connections)

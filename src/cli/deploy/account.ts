@@ -39,7 +39,8 @@ async function savedCredentials(wrangler: Wrangler, args: string[]): Promise<Api
 }
 
 async function signIn(wrangler: Wrangler, args: string[], environment: Environment): Promise<Api["headers"]> {
-  const token = environment.CLOUDFLARE_API_TOKEN?.trim();
+  // This saves a run of wrangler. A token in a .env file is left to it, since it expands variables there.
+  const token = wrangler.context.terminal.environment.CLOUDFLARE_API_TOKEN?.trim();
   if (token && !environment.CLOUDFLARE_API_KEY) return { authorization: `Bearer ${token}` };
   let headers = await savedCredentials(wrangler, args);
   if (!headers && wrangler.context.terminal.stderr.isTTY && !environment.CI) {

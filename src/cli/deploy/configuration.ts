@@ -141,7 +141,7 @@ async function readConfiguration(
 /** Workers Builds gives a `forcedName`, which wrangler prefers to the configuration's. */
 export async function readTarget(given?: string, env?: string, forcedName?: string): Promise<Target> {
   const { file, configuration } = await readConfiguration(given);
-  if (typeof configuration.name !== "string")
+  if (typeof configuration.name !== "string" || configuration.name === "")
     throw new VarveError("InvalidConfiguration", `${file} must give the Worker a name.`);
   // A folder from an earlier release may not say so yet.
   configuration.preview_urls ??= false;

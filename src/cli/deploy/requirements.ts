@@ -43,8 +43,16 @@ async function tryLimits(context: Context, account: Account, limits: object): Pr
   form.set("index.js", new Blob([code], { type: "application/javascript+module" }), "index.js");
   // Ctrl-C must not come between the two calls.
   const api = { ...account, signal: undefined };
-  await callApi(api, `/workers/scripts/${name}`, v.unknown(), { method: "PUT", form });
-  await callApi(api, `/workers/scripts/${name}`, v.unknown(), { method: "DELETE" }).catch((error: unknown) =>
+  const path = `/workers/scripts/${name}`;
+  const remove = (): Promise<unknown> => callApi(api, path, v.unknown(), { method: "DELETE" });
+  try {
+    await callApi(api, path, v.unknown(), { method: "PUT", form });
+  } catch (error) {
+    // An upload whose answer was lost may have worked. Most often it has not, and the deletion fails too.
+    if (!isRefusal(error, "freePlan")) await remove().catch(() => undefined);
+    throw error;
+  }
+  await remove().catch((error: unknown) =>
     context.warn(`Delete the empty Worker ${name} in the dashboard: ${messageOf(error)}`),
   );
 }

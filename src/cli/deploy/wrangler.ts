@@ -6,10 +6,9 @@ import { appendFile, mkdir, mkdtemp, rm } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import path from "node:path";
 import { text } from "node:stream/consumers";
-import { parseEnv } from "node:util";
 import { VarveError } from "../../core/errors.ts";
 import type { Environment } from "../../local/data-folder.ts";
-import { readTextFile } from "../../local/files.ts";
+import { readEnvFile, readTextFile } from "../../local/files.ts";
 import { modernNode } from "../../local/node.ts";
 import type { Context } from "../context.ts";
 
@@ -39,7 +38,7 @@ export type DeployOutcome =
 export async function wranglerEnvironment(own: Environment, env: string | undefined): Promise<Environment> {
   const saved: Environment = {};
   for (const file of [".env", ...(env ? [`.env.${env}`] : [])].flatMap((name) => [name, `${name}.local`]))
-    Object.assign(saved, parseEnv((await readTextFile(file)) ?? ""));
+    Object.assign(saved, await readEnvFile(file));
   return { ...saved, ...own };
 }
 
