@@ -2,7 +2,7 @@
 
 import { beforeAll, expect, test } from "vitest";
 import { adminRoutes } from "../../src/api/admin/index.ts";
-import { cacheCheckRoute } from "../../src/api/cache-check.ts";
+import { diagnosisRoutes } from "../../src/api/diagnosis.ts";
 import { signInRoutes } from "../../src/api/sign-in/index.ts";
 import { storageRoutes } from "../../src/api/storage/index.ts";
 import { upkeepRoutes } from "../../src/api/upkeep/index.ts";
@@ -13,9 +13,13 @@ import { usageOf } from "../support/strict/control.ts";
 const server = useServer();
 
 const OPEN = ["/sign-in", "/sign-in/:provider", "/sign-out", "/admin/oauth/callback"];
-const CLOSED = [...adminRoutes, ...signInRoutes, ...storageRoutes, ...upkeepRoutes, cacheCheckRoute].filter(
-  ({ path }) => !OPEN.includes(path),
-);
+const CLOSED = [
+  ...adminRoutes,
+  ...signInRoutes,
+  ...storageRoutes,
+  ...upkeepRoutes,
+  ...diagnosisRoutes,
+].filter(({ path }) => !OPEN.includes(path));
 
 let powerful: Credentials;
 

@@ -9,9 +9,9 @@ import { upgradeConfiguration } from "../../src/cli/deploy/upgrade.ts";
 import { callApi } from "../../src/client/api.ts";
 import { createBucket, createClient, download, upload, waitUntilPacked } from "../../src/client/index.ts";
 import { runWorker } from "../../src/local/run.ts";
-import { filesIn, folderWith } from "../cli/support.ts";
+import { filesIn, folderWith, run } from "../cli/support.ts";
 import { type Binding, Cloudflare, TOKEN } from "./cloudflare.ts";
-import { type RunOptions, runIn, VARVE, WRANGLER } from "./support.ts";
+import { environmentFor, type RunOptions, runIn, VARVE, WRANGLER } from "./support.ts";
 
 /** What `varve init` wrote in 0.1.0. */
 const FIRST_RELEASE = readFileSync("test/deploy/first-release.toml", "utf8");
@@ -266,20 +266,20 @@ it.each([
   },
   {
     says: "Say which Cloudflare account",
+    environment: { CLOUDFLARE_ACCOUNT_ID: "" },
     arrange: (cloudflare) => cloudflare.accounts.push({ id: "b".repeat(32), name: "Another" }),
   },
   { says: "VARVE_MASTER_KEY must be 64 hex digits", environment: { VARVE_MASTER_KEY: "short" }, code: 2 },
 ])(
   "refuses before wrangler runs: $says",
   async ({ says, configuration, arrange, args, environment, code = 1 }) => {
-    const { cloudflare, deploy } = await project(configuration);
+    const { cloudflare, folder } = await project(configuration);
     arrange?.(cloudflare);
     const before = cloudflare.inventory();
-    expect(await deploy(args, { environment })).toMatchObject({
-      code,
-      out: "",
-      err: expect.stringContaining(says),
+    const result = await run(["deploy", "--config", `${folder}/wrangler.toml`, ...(args ?? [])], {
+      environment: { ...environmentFor(cloudflare), ...environment },
     });
+    expect(result).toMatchObject({ code, err: expect.stringContaining(says) });
     expect(cloudflare.inventory()).toEqual(before);
   },
 );

@@ -17,6 +17,17 @@ export interface RunOptions {
   answers?: [question: string, answer: string][];
 }
 
+export function environmentFor(cloudflare: Cloudflare) {
+  return {
+    ...OFFLINE_ENVIRONMENT,
+    PATH: [path.dirname(process.execPath), process.env.PATH].join(path.delimiter),
+    HOME: folderWith(),
+    NO_COLOR: "1",
+    CLOUDFLARE_API_BASE_URL: cloudflare.url,
+    CLOUDFLARE_API_TOKEN: TOKEN,
+  };
+}
+
 export async function runIn(
   cloudflare: Cloudflare,
   cwd: string,
@@ -25,15 +36,7 @@ export async function runIn(
 ) {
   const onTerminal = ["script", "-qec", words.map((word) => `'${word}'`).join(" "), "/dev/null"];
   const [program = "", ...args] = answers ? onTerminal : words;
-  const env = {
-    ...OFFLINE_ENVIRONMENT,
-    PATH: [path.dirname(process.execPath), process.env.PATH].join(path.delimiter),
-    HOME: folderWith(),
-    NO_COLOR: "1",
-    CLOUDFLARE_API_BASE_URL: cloudflare.url,
-    CLOUDFLARE_API_TOKEN: TOKEN,
-    ...environment,
-  };
+  const env = { ...environmentFor(cloudflare), ...environment };
   const child = spawn(program, args, { cwd, env, timeout: 170_000 });
   const pending = [...(answers ?? [])];
   let out = "";
