@@ -30,11 +30,6 @@ export function firstDistance(range: u32): u32 {
   return range < 2 ? range : (2 | (range & 1)) << distanceExtraBits(range);
 }
 
-export function distanceRange(distance: u32): u32 {
-  const extraBits = 30 - clz(distance | 2);
-  return 2 * extraBits + (distance >> extraBits);
-}
-
 export function matchLength(lengthIndex: u32): u32 {
   return min<u32>(lengthIndex + 3, 258);
 }

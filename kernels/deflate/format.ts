@@ -19,12 +19,11 @@ export const NO_MATCH: u32 = 31;
 
 export const MAX_SHIFTS_BYTES = 16384;
 
-/** A sequence's two bytes of distance. */
+/** A sequence's two bytes of distance, which are big-endian. */
 export function loadDistance(at: usize): u32 {
-  return ((<u32>load<u8>(at)) << 8) | load<u8>(at, 1);
+  return ((u32(load<u16>(at)) * 0x10001) >> 8) & 0xffff;
 }
 
 export function storeDistance(at: usize, distance: u32): void {
-  store<u8>(at, distance >> 8);
-  store<u8>(at, distance, 1);
+  store<u16>(at, (distance << 8) | ((distance >> 8) & 255));
 }

@@ -6,11 +6,10 @@ import { clearShort, copyShort } from "../heap";
 export const MAX_CODE_BITS = 15;
 
 // A decoding table's entry has, from the bottom: a byte for how many bits to pass, the code and its extra
-// bits together; the code's length, in four bits; a value from bit 16 on. Bits 14 and 15 give its kind.
+// bits together; the code's length, in four bits; 15 bits of value from bit 16. The rest are flags.
 export const VALUE_SHIFT: u32 = 16;
-export const KIND_MASK: u32 = 0xc000;
 /** The value is where a second table starts, for the code's remaining bits. */
-const LINK: u32 = 0xc000;
+export const LINK: u32 = 0x2000;
 
 const REVERSED = changetype<StaticArray<u8>>(memory.data(256));
 for (let byte = 1; byte < 256; byte++) REVERSED[byte] = (REVERSED[byte >> 1] >> 1) | ((<u8>byte) << 7);
@@ -111,9 +110,8 @@ export function meaning(kind: u32, value: u32, extraBits: u32): u32 {
   return (value << VALUE_SHIFT) | kind | extraBits;
 }
 
-/** The entry itself, unless it is a link. `bits` start at the code. */
+/** The entry that a link leads to. `bits` start at the code. */
 export function followLink(table: StaticArray<u32>, rootBits: u32, entry: u32, bits: u64): u32 {
-  if ((entry & KIND_MASK) !== LINK) return entry;
   return table[(entry >> VALUE_SHIFT) + ((<u32>bits & ((1 << MAX_CODE_BITS) - 1)) >> rootBits)];
 }
 

@@ -23,16 +23,17 @@ export function listMatches(
   let count: usize = 0;
   let at = sequences;
   while (at < end && count < capacity) {
-    const tag = at;
-    const run = inline.always(runOf(tag));
-    at = inline.always(afterRun(tag, run));
+    const start = at;
+    const tag = u32(load<u8>(at++));
+    const run = inline.always(runOf(tag, at));
+    at = inline.always(afterRun(run, at));
     position += run;
     if (at >= end || !hasMatch(tag)) continue;
     position += inline.always(lengthAt(tag, at));
     at = afterLength(tag, at);
-    const size = <u32>(at - tag);
-    const sample = ((<u32>load<u8>(tag + (size >> 1))) << 8) | load<u8>(at - 1);
-    store<u32>(keys + 4 * count, ((size << 24) | (sample << 8) | load<u8>(tag)) * SCATTER);
+    const size = <u32>(at - start);
+    const sample = ((<u32>load<u8>(start + (size >> 1))) << 8) | load<u8>(at - 1);
+    store<u32>(keys + 4 * count, ((size << 24) | (sample << 8) | tag) * SCATTER);
     store<u32>(ends + 4 * count, position);
     count++;
     at += 2;

@@ -19,7 +19,7 @@ import { LONG_MATCH, LONG_RUN, NO_MATCH, RUN_SHIFT, storeDistance } from "./form
 import {
   fillDecodingTable,
   followLink,
-  KIND_MASK,
+  LINK,
   MAX_CODE_BITS,
   meaning,
   VALUE_SHIFT,
@@ -31,7 +31,8 @@ import { sequences } from "./section";
 const LITERAL_ROOT_BITS = 10;
 const DISTANCE_ROOT_BITS = 8;
 
-// Kinds of entry. Any other entry ends the block: rightly if its value is `END_OF_BLOCK`.
+// Kinds of entry. One without a kind stands for no symbol.
+const END: u32 = 1 << 31;
 const LITERAL: u32 = 0x4000;
 const RANGE: u32 = 0x8000;
 
@@ -47,7 +48,7 @@ const distances = changetype<StaticArray<u32>>(DISTANCES);
 
 const LITERAL_MEANINGS = changetype<StaticArray<u32>>(memory.data(4 * LITERAL_SYMBOLS, 16));
 for (let byte = 0; byte < 256; byte++) LITERAL_MEANINGS[byte] = meaning(LITERAL, byte, 0);
-LITERAL_MEANINGS[END_OF_BLOCK] = meaning(0, END_OF_BLOCK, 0);
+LITERAL_MEANINGS[END_OF_BLOCK] = meaning(END, 0, 0);
 for (let range = 0; range < LENGTH_RANGES; range++) {
   LITERAL_MEANINGS[FIRST_LENGTH_SYMBOL + range] = meaning(
     RANGE,
@@ -89,68 +90,72 @@ function distanceEntry(bits: u64): u32 {
 /** Reads from bit `start`, and returns the bit after the last whole literal, match or end-of-block code. */
 export function readSymbols(start: usize, end: usize): usize {
   const full = sequences.end + 1;
-  let tag = sequences.at;
-  let at = tag + 1;
+  let at = sequences.at;
+  let tag = at;
   let bit = start;
   let bits = peekBits(bit);
   // Each entry is looked up in what is left of the bits before, so that it need not wait for the next load.
   let entry = literalEntry(bits);
-  stop = Stop.NoSymbol;
-  while (at <= full) {
-    if ((entry & KIND_MASK) === LITERAL) {
-      if (bit + widthOf(entry) > end) break;
+  for (;;) {
+    tag = at++;
+    while (entry & (LITERAL | LINK)) {
+      if (entry & LINK) {
+        entry = followLink(literals, LITERAL_ROOT_BITS, entry, bits);
+        continue;
+      }
+      if (bit + widthOf(entry) > end || at > full) break;
       bit += widthOf(entry);
       store<u8>(at++, entry >> VALUE_SHIFT);
       entry = literalEntry(bits >> entry);
       bits = peekBits(bit);
-    } else if ((entry & KIND_MASK) === RANGE) {
-      const length = valueAt(entry, bits);
-      bits >>= entry;
-      let next = bit + widthOf(entry);
-      entry = distanceEntry(bits);
-      if ((entry & KIND_MASK) !== RANGE) {
-        entry = followLink(distances, DISTANCE_ROOT_BITS, entry, bits);
-        if ((entry & KIND_MASK) !== RANGE) break;
-        bits = peekBits(next);
-      }
-      next += widthOf(entry);
-      if (next > end) break;
-      bit = next;
-      const distance = valueAt(entry, bits);
-      entry = literalEntry(bits >> entry);
-      bits = peekBits(bit);
-
-      at = inline.always(closeRun(tag, at, select<u32>(length, LONG_MATCH, length < LONG_MATCH)));
-      store<u8>(at, length - LONG_MATCH);
-      at += usize(length >= LONG_MATCH);
-      storeDistance(at, distance);
-      tag = at + 2;
-      at += 3;
-    } else if (entry & KIND_MASK) {
-      entry = followLink(literals, LITERAL_ROOT_BITS, entry, bits);
-    } else {
-      if (entry >> VALUE_SHIFT === END_OF_BLOCK && bit + widthOf(entry) <= end) {
-        bit += widthOf(entry);
-        stop = Stop.EndOfBlock;
-      }
-      break;
     }
+    let run = <u32>(at - tag - 1);
+    if (run >= LONG_RUN) {
+      at = inline.always(insertCount(tag + 1, run));
+      run = LONG_RUN;
+    }
+
+    // The length is written before the match is known to be whole, which leaves fewer values to keep.
+    const length = valueAt(entry, bits);
+    const isLong = length >= LONG_MATCH;
+    store<u8>(tag, (run << RUN_SHIFT) | select<u32>(LONG_MATCH, length, isLong));
+    store<u8>(at, length - LONG_MATCH);
+    if (!(entry & RANGE) || at > full) break;
+
+    let next = bit + widthOf(entry);
+    bits >>= entry;
+    entry = distanceEntry(bits);
+    if (!(entry & RANGE)) {
+      if (entry & LINK) entry = followLink(distances, DISTANCE_ROOT_BITS, entry, bits);
+      if (!(entry & RANGE)) break;
+      bits = peekBits(next);
+    }
+    next += widthOf(entry);
+    if (next > end) break;
+    bit = next;
+    at += usize(isLong) + 2;
+    storeDistance(at - 2, valueAt(entry, bits));
+    entry = literalEntry(bits >> entry);
+    bits = peekBits(bit);
   }
-  if (at > full) stop = Stop.NoRoom;
-  sequences.at = at > tag + 1 ? closeRun(tag, at, NO_MATCH) : tag;
-  return bit;
+  store<u8>(tag, load<u8>(tag) | NO_MATCH);
+  sequences.at = at > tag + 1 ? at : tag;
+
+  const hasEnded = entry & END && bit + widthOf(entry) <= end;
+  stop = hasEnded ? Stop.EndOfBlock : at > full ? Stop.NoRoom : Stop.NoSymbol;
+  return hasEnded ? bit + widthOf(entry) : bit;
 }
 
-/** Writes the tag before the literals that end at `end`. A long run's count moves them: returns their new end. */
-function closeRun(tag: usize, end: usize, index: u32): usize {
-  const run = <u32>(end - tag - 1);
-  if (run < LONG_RUN) {
-    store<u8>(tag, (run << RUN_SHIFT) | index);
-    return end;
+/** A long run's count goes before its literals, but is known only after them. Returns their new end. */
+function insertCount(start: usize, run: u32): usize {
+  if (run <= 16) {
+    v128.store(start, v128.load(start), 1);
+    store<u8>(start, run - LONG_RUN);
+    return start + 1 + run;
   }
-  store<u8>(tag, (LONG_RUN << RUN_SHIFT) | index);
-  const countBytes = run - LONG_RUN < 128 ? 1 : inline.always(varintBytes(run - LONG_RUN));
-  for (let from = tag + 1 + ((run - 1) & ~15); from > tag; from -= 16)
+  const countBytes = inline.always(varintBytes(run - LONG_RUN));
+  for (let from = start + ((run - 1) & ~15); from >= start; from -= 16) {
     v128.store(from + countBytes, v128.load(from));
-  return inline.always(writeVarint(tag + 1, run - LONG_RUN)) + run;
+  }
+  return inline.always(writeVarint(start, run - LONG_RUN)) + run;
 }

@@ -63,21 +63,24 @@ function restate(start: usize, end: usize, quietFrom: i32, isShifting: bool): vo
   let position = 0;
   let span = 0;
   let affectedUntil = 0;
-  for (let at = start; at < end && position < quietFrom; ) {
-    const tag = at;
-    const run = inline.always(runOf(tag));
-    at = inline.always(afterRun(tag, run));
+  let nextStart = 0;
+  for (let at = start; at < end; ) {
+    const tag = u32(load<u8>(at++));
+    const run = inline.always(runOf(tag, at));
+    at = inline.always(afterRun(run, at));
     position += run;
     if (at >= end || !hasMatch(tag)) continue;
     const length = inline.always(lengthAt(tag, at));
     at = afterLength(tag, at);
-    while (starts[span + 1] <= position) affectedUntil = starts[++span] + WINDOW_BYTES;
+    if (position >= nextStart) {
+      if (position >= quietFrom) return;
+      while (starts[span + 1] <= position) affectedUntil = starts[++span] + WINDOW_BYTES;
+      nextStart = min(starts[span + 1], quietFrom);
+    }
     if (position < affectedUntil) {
       const distance = <i32>loadDistance(at);
-      storeDistance(
-        at,
-        isShifting ? shift(span, position, distance) : inline.always(restore(span, position, distance)),
-      );
+      if (isShifting) storeDistance(at, shift(span, position, distance));
+      else storeDistance(at, inline.always(restore(span, position, distance)));
     }
     at += 2;
     position += length;
