@@ -1,8 +1,9 @@
 // The hot loops, in AssemblyScript. src/core/kernels.ts calls them, and declares these exports for TypeScript.
+// The language has no `import type`, so the linter does not ask for it here.
 //
 // A kernel allocates nothing. Its tables are static, and its caller hands it buffers, each followed by
 // `SLACK_BYTES` that it may read and overwrite. Nothing checks an index for it, so it must stay within those
-// and end, whatever they hold. It keeps nothing from one call to the next.
+// and end, whatever they hold. Nothing that it keeps outlasts one loan of the heap.
 
 export { findAnchors } from "./anchors";
 export { crc64 } from "./crc64";
@@ -11,3 +12,4 @@ export { listMatches } from "./deflate/matches";
 export { restoreDistances, shiftDistances } from "./deflate/shifts";
 export { tokenize } from "./deflate/tokenize";
 export { FIRST_FREE_BYTE, RESULTS, refused, SLACK_BYTES } from "./heap";
+export { applyVcdiff, listVcdiffCopies, openVcdiff } from "./vcdiff";

@@ -5,8 +5,8 @@ import { MiB } from "../../src/core/bytes.ts";
 import type { Deployment } from "./deployment.ts";
 
 const SAMPLE_INTERVAL_MS = 10;
-/** The inspector leaves WASM memory out. xdelta's is fixed, and counted as if it were always all in use. */
-const WASM_BYTES = 16 * MiB;
+/** The inspector leaves WASM memory out. xdelta's and the kernels' are fixed, and counted as if always in use. */
+const WASM_BYTES = (16 + 1.5) * MiB;
 
 interface HeapUsage {
   totalSize: number;

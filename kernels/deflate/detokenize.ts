@@ -2,39 +2,12 @@
 
 import { bytesFor, copyBits, writeBits } from "../bits";
 import { copyShort, refuse } from "../heap";
-import { readVarint, skipVarint } from "../varint";
+import { Reader } from "../reader";
 import { CUT_SHORT, forgetCodes, hasNewCodes, INVALID, readBlockHeader } from "./block-header";
 import { zipHeaderBytes } from "./containers";
 import { LONG_RUN, RUN_SHIFT, Step } from "./format";
 import { clearWritingTables, fillWritingTables, writeEndOfBlock, writeSymbols } from "./write-symbols";
 import { forgetZipHeaders, revealZipHeader } from "./zip-mask";
-
-/** A section of tokens, which refuses to be read past its end. */
-@unmanaged
-class Reader {
-  at: usize = 0;
-  end: usize = 0;
-
-  open(start: usize, length: usize): void {
-    this.at = start;
-    this.end = start + length;
-  }
-
-  /** Moves on by `length` bytes and returns where they start. */
-  skip(length: usize): usize {
-    if (length > this.end - this.at) refuse();
-    this.at += length;
-    return this.at - length;
-  }
-
-  byte(): u32 {
-    return load<u8>(this.skip(1));
-  }
-
-  varint(): u32 {
-    return readVarint(this.skip(skipVarint(this.at) - this.at));
-  }
-}
 
 const steps = changetype<Reader>(memory.data(offsetof<Reader>(), 16));
 const sequences = changetype<Reader>(memory.data(offsetof<Reader>(), 16));

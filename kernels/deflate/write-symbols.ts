@@ -1,5 +1,5 @@
 // The hot loop of every packed read: sequences become a block's Huffman symbols again.
-// workerd checks the bounds of each load and store, so a typical sequence makes do with few.
+// The engine may check the bounds of each load and store, so a typical sequence makes do with few.
 
 import { appendBits } from "../bits";
 import { refuse } from "../heap";

@@ -35,6 +35,16 @@ export type Kernels = {
   ): void;
   shiftDistances(sequences: Address, length: number, shifts: Address, shiftsBytes: number): void;
   restoreDistances(sequences: Address, length: number, shifts: Address, shiftsBytes: number): void;
+  openVcdiff(
+    sections: Address,
+    dataBytes: number,
+    instructionBytes: number,
+    addressBytes: number,
+    sourceLength: number,
+    targetLength: number,
+  ): void;
+  applyVcdiff(target: Address, part: Address, partStart: number, partBytes: number, isLast: boolean): void;
+  listVcdiffCopies(list: Address, capacity: number): number;
   listMatches(
     sequences: Address,
     length: number,
@@ -65,6 +75,11 @@ export class Heap {
     this.#next = this.#start;
   }
 
+  /** The largest buffer that would still fit. */
+  get room(): number {
+    return this.bytes.length - this.#next - this.#slack - ALIGNMENT;
+  }
+
   /** A buffer that holds whatever earlier work left there. */
   reserve(length: number): Address {
     const address = Math.ceil(this.#next / ALIGNMENT) * ALIGNMENT;
@@ -78,13 +93,18 @@ export class Heap {
   /** A buffer that holds the joined pieces, with zeros for slack. */
   put(...pieces: Uint8Array[]): Address {
     const address = this.reserve(pieces.reduce((total, piece) => total + piece.length, 0));
+    this.write(address, pieces);
+    return address;
+  }
+
+  /** The same for a buffer that is reserved already, and large enough. */
+  write(address: Address, pieces: readonly Uint8Array[]): void {
     let end = address;
     for (const piece of pieces) {
       this.bytes.set(piece, end);
       end += piece.length;
     }
     this.bytes.fill(0, end, end + this.#slack);
-    return address;
   }
 
   /** Like `words`, it is good only for as long as the heap is lent. */

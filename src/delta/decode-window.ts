@@ -7,22 +7,21 @@ import { damagedPack } from "./binary.ts";
 import { decompress } from "./codecs/brotli.ts";
 import { decodeCopy } from "./codecs/copy.ts";
 import { decodePatch } from "./codecs/patch.ts";
-import type { Xdelta } from "./codecs/xdelta.ts";
+import { decodeVcdiff } from "./codecs/vcdiff.ts";
 import type { Codec, TableEntry } from "./format.ts";
 import { detokenize, maxTokenBytes } from "./tokens/index.ts";
 
-type Decoder = (plain: Uint8Array, pages: Uint8Array[], maxBytes: number, xdelta: Xdelta) => Uint8Array;
+type Decoder = (plain: Uint8Array, pages: Uint8Array[], maxBytes: number) => Uint8Array;
 
 const DECODERS: Record<Codec, Decoder> = {
   literal: (plain) => plain,
   copy: decodeCopy,
-  vcdiff: (plain, pages, maxBytes, xdelta) => xdelta.decode(plain, pages, maxBytes),
+  vcdiff: decodeVcdiff,
   patch: decodePatch,
 };
 
 /** Gives exactly the `length` bytes that the entry's check stands for, or throws. */
 export function decodeWindow(
-  xdelta: Xdelta,
   entry: TableEntry,
   body: Uint8Array,
   pages: Uint8Array[],
@@ -31,7 +30,7 @@ export function decodeWindow(
   const maxBytes = entry.view === "raw" ? length : maxTokenBytes(length);
   try {
     const plain = entry.compression === "brotli" ? decompress(body, maxBytes + 64) : body;
-    const viewed = DECODERS[entry.codec](plain, pages, maxBytes, xdelta);
+    const viewed = DECODERS[entry.codec](plain, pages, maxBytes);
     const raw = entry.view === "raw" ? viewed : sole(detokenize(viewed, length));
     for (const step of [plain, viewed]) if (step !== raw) free(step);
     if (raw.length !== length || crc32(raw) !== entry.check) throw damagedPack("rebuilds the wrong bytes");

@@ -4,7 +4,6 @@ import { narrow } from "../core/buffers.ts";
 import { Pacer } from "../core/pacer.ts";
 import type { ByteRange } from "../core/streams.ts";
 import { damagedPack } from "./binary.ts";
-import type { Xdelta } from "./codecs/xdelta.ts";
 import { decodeWindow } from "./decode-window.ts";
 import type { PageName } from "./pages.ts";
 import { SegmentRead, type StoredSegment } from "./segment-read.ts";
@@ -16,11 +15,6 @@ const TABLE_LEAD_WINDOWS = 32;
 export interface PageSupply {
   expect(windows: readonly (readonly PageName[])[]): Promise<void>;
   next(): Promise<Uint8Array[]>;
-}
-
-export interface DecoderTools {
-  xdelta: Xdelta;
-  pages: PageSupply;
 }
 
 function* readsFor(segments: readonly StoredSegment[], range: ByteRange): Generator<SegmentRead, undefined> {
@@ -37,7 +31,7 @@ function* readsFor(segments: readonly StoredSegment[], range: ByteRange): Genera
 
 /** Every window is checked before any of it leaves. */
 export async function* decodeRange(
-  { xdelta, pages }: DecoderTools,
+  pages: PageSupply,
   segments: readonly StoredSegment[],
   range: ByteRange,
 ): AsyncGenerator<Uint8Array> {
@@ -59,7 +53,7 @@ export async function* decodeRange(
           entry.view === "raw" ? "pass" : "tokens",
           length * Math.max(1, entry.sources.length),
         );
-        const raw = decodeWindow(xdelta, entry, body, await pages.next(), length);
+        const raw = decodeWindow(entry, body, await pages.next(), length);
         yield narrow(raw, Math.max(0, range.offset - offset), range.offset + range.length - offset);
         if (--windowsLeft === lead && coming) await announce(coming);
       }

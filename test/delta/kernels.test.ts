@@ -5,6 +5,7 @@ import { constants, deflateRawSync, gzipSync } from "node:zlib";
 import { afterAll, beforeAll, expect, test, vi } from "vitest";
 import { hasCode } from "../../src/core/errors.ts";
 import { Heap, withKernels } from "../../src/core/kernels.ts";
+import { decodeVcdiff, matchesOf } from "../../src/delta/codecs/vcdiff.ts";
 import { anchorsOf } from "../../src/delta/fingerprints.ts";
 import { joinSections, splitSections, varint } from "../../src/delta/tokens/format.ts";
 import { alignTokens, detokenize, INITIAL_STATE, tokenize } from "../../src/delta/tokens/index.ts";
@@ -12,6 +13,7 @@ import { crc64 } from "../../src/s3/digests/crc64.ts";
 import { KiB, noise, sha256 } from "../support/data.ts";
 import { damaged, forAnyDice, gzipMember, oddArchive, zip } from "./tokens/archives.ts";
 import { type Dice, roundTrip, rows, same, tokensOf } from "./tokens/support.ts";
+import { vcdiffSample } from "./vcdiff-sample.ts";
 
 const GUARD_BYTES = 4 * KiB;
 const slackBytes = withKernels(({ SLACK_BYTES }) => Number(SLACK_BYTES.value));
@@ -140,6 +142,17 @@ test.each([
   const tooShort = Math.ceil(tokens.length / 2) - 8 * KiB;
   expectContained(() => detokenize(tokens, tooShort));
   expect(() => detokenize(tokens, tooShort)).toThrow(/malformed/);
+});
+
+test("damaged VCDIFF is read within its buffers", async () => {
+  await forAnyDice((roll) => {
+    const { pages, target, delta } = vcdiffSample(roll);
+    for (let harms = 0; harms < 5; harms++) {
+      delta[roll(2) ? roll(delta.length) : delta.length - 1 - roll(Math.min(40, delta.length))] = roll(256);
+      expectContained(() => digestOf(decodeVcdiff(delta, pages, target.length)));
+      expectContained(() => JSON.stringify(matchesOf(delta)));
+    }
+  });
 });
 
 test("fingerprints and CRCs stay in their buffers", async () => {

@@ -60,6 +60,6 @@ export async function unpack(reference: Uint8Array, segments: PackedSegment[], w
   const source = sourceOf(reference);
   const stored = segments.map(({ bytes, ...place }) => ({ ...sourceOf(bytes), ...place }));
   const pages = new PlannedPages(source, null);
-  const bytes = Buffer.concat(await Array.fromAsync(decodeRange({ xdelta, pages }, stored, range)));
+  const bytes = Buffer.concat(await Array.fromAsync(decodeRange(pages, stored, range)));
   return { bytes, referenceReads: source.reads, packReads: stored.flatMap(({ reads }) => reads) };
 }

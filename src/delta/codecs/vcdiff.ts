@@ -1,7 +1,13 @@
-// Reads the matches out of a VCDIFF delta (RFC 3284) as xdelta3 writes it: one window, the default code
-// table, no secondary compression. They tell a patch where to look.
+// Reads a VCDIFF delta (RFC 3284) as xdelta3 writes it: one window, the default code table, no checksum and
+// no secondary compression. kernels/vcdiff.ts follows the instructions. xdelta3 could apply them too, but it
+// copies byte by byte, and would cost every isolate that only reads its 16 MiB.
 
-import { ByteReader } from "../binary.ts";
+import { sole } from "../../core/buffers.ts";
+import { equalBytes } from "../../core/bytes.ts";
+import type { VarveError } from "../../core/errors.ts";
+import { type Address, type Kernels, withKernels } from "../../core/kernels.ts";
+import { ByteReader, damagedPack } from "../binary.ts";
+import { piecesOf } from "./copy.ts";
 
 export interface Match {
   target: number;
@@ -9,76 +15,84 @@ export interface Match {
   length: number;
 }
 
-interface Instruction {
-  kind: "run" | "add" | "copy";
-  /** Zero when the size follows in the instruction section. */
-  size: number;
-  mode: number;
-}
-
-const FILE_HEADER_BYTES = 5;
+const FILE_HEADER = Uint8Array.of(0xd6, 0xc3, 0xc4, 0, 0);
 const HAS_SOURCE = 1;
-const NEAR_SLOTS = 4;
-const SAME_SLOTS = 3 * 256;
+/** A window's matches are fewer, unless they are so short that no patch would help. */
+const MAX_MATCHES = 56 * 1024;
+const WORDS_PER_MATCH = 3;
 
-function span(first: number, last: number): number[] {
-  return Array.from({ length: last - first + 1 }, (_, step) => first + step);
+interface Window {
+  /** The part of the joined pages that is the window's source. */
+  sourceStart: number;
+  sourceLength: number;
+  targetLength: number;
+  /** Data, instructions and addresses. */
+  sections: Uint8Array;
+  sectionLengths: [number, number, number];
 }
 
-const add = (size: number): Instruction => ({ kind: "add", size, mode: 0 });
-const copy = (size: number, mode: number): Instruction => ({ kind: "copy", size, mode });
+function invalid(): VarveError {
+  return damagedPack("is not valid VCDIFF");
+}
 
-/** Section 5.6 of the RFC. */
-const CODE_TABLE: Instruction[][] = [
-  [{ kind: "run", size: 0, mode: 0 }],
-  ...span(0, 17).map((size) => [add(size)]),
-  ...span(0, 8).flatMap((mode) => [0, ...span(4, 18)].map((size) => [copy(size, mode)])),
-  ...span(0, 8).flatMap((mode) =>
-    span(1, 4).flatMap((added) => span(4, mode < 6 ? 6 : 4).map((size) => [add(added), copy(size, mode)])),
-  ),
-  ...span(0, 8).map((mode) => [copy(4, mode), add(1)]),
-];
-
-/** Decodes addresses through the RFC's two caches of recent ones. */
-function addressReader(section: ByteReader): (mode: number, here: number) => number {
-  const near = new Int32Array(NEAR_SLOTS);
-  const same = new Int32Array(SAME_SLOTS);
-  let count = 0;
-  const read = (mode: number, here: number): number => {
-    if (mode === 0) return section.varint();
-    if (mode === 1) return here - section.varint();
-    if (mode < 2 + NEAR_SLOTS) return (near[mode - 2] ?? 0) + section.varint();
-    return same[(mode - 2 - NEAR_SLOTS) * 256 + section.byte()] ?? 0;
-  };
-  return (mode, here) => {
-    const address = read(mode, here);
-    near[count++ % NEAR_SLOTS] = address;
-    same[address % SAME_SLOTS] = address;
-    return address;
+function readWindow(delta: Uint8Array): Window {
+  const reader = new ByteReader(delta);
+  const isPlain = equalBytes(reader.bytes(FILE_HEADER.length), FILE_HEADER);
+  const indicator = reader.byte();
+  const [sourceLength, sourceStart] = indicator & HAS_SOURCE ? [reader.varint(), reader.varint()] : [0, 0];
+  const window = new ByteReader(reader.sized());
+  const [targetLength, compressions] = [window.varint(), window.byte()];
+  if (!isPlain || indicator > HAS_SOURCE || compressions !== 0) throw invalid();
+  const [data, instructions, addresses] = [window.varint(), window.varint(), window.varint()];
+  const sections = window.bytes(data + instructions + addresses);
+  return {
+    sourceStart,
+    sourceLength,
+    targetLength,
+    sections,
+    sectionLengths: [data, instructions, addresses],
   };
 }
 
-/** The copies from the source, in the target's order. */
+function open(kernels: Kernels, sections: Address, window: Window): void {
+  kernels.openVcdiff(sections, ...window.sectionLengths, window.sourceLength, window.targetLength);
+}
+
+/** The copies from the source, in the target's order. They tell a patch where to look. */
 export function matchesOf(delta: Uint8Array): Match[] {
-  const reader = new ByteReader(delta.subarray(FILE_HEADER_BYTES));
-  if ((reader.byte() & HAS_SOURCE) === 0) return [];
-  const [sourceLength, sourceStart] = [reader.varint(), reader.varint()];
-  // The lengths of the delta and of the target, and the flags of secondary compression.
-  for (let field = 0; field < 3; field++) reader.varint();
-  const [dataBytes, instructionBytes, addressBytes] = [reader.varint(), reader.varint(), reader.varint()];
-  reader.bytes(dataBytes);
-  const instructions = new ByteReader(reader.bytes(instructionBytes));
-  const nextAddress = addressReader(new ByteReader(reader.bytes(addressBytes)));
-
-  const matches: Match[] = [];
-  let target = 0;
-  while (!instructions.done) {
-    for (const { kind, size, mode } of CODE_TABLE[instructions.byte()] ?? []) {
-      const length = size || instructions.varint();
-      const address = kind === "copy" ? nextAddress(mode, sourceLength + target) : sourceLength;
-      if (address < sourceLength) matches.push({ target, source: sourceStart + address, length });
-      target += length;
+  const window = readWindow(delta);
+  return withKernels((kernels, heap) => {
+    open(kernels, heap.put(window.sections), window);
+    const list = heap.reserve(MAX_MATCHES * WORDS_PER_MATCH * Int32Array.BYTES_PER_ELEMENT);
+    const words = heap.words(list, kernels.listVcdiffCopies(list, MAX_MATCHES) * WORDS_PER_MATCH);
+    const matches: Match[] = [];
+    for (let at = 0; at < words.length; at += WORDS_PER_MATCH) {
+      const source = window.sourceStart + (words[at + 1] ?? 0);
+      matches.push({ target: words[at] ?? 0, source, length: words[at + 2] ?? 0 });
     }
-  }
-  return matches;
+    return matches;
+  }, invalid);
+}
+
+/** A damaged delta throws `DataDamaged` or gives wrong bytes, so check the result. */
+export function decodeVcdiff(delta: Uint8Array, pages: readonly Uint8Array[], maxBytes: number): Uint8Array {
+  const window = readWindow(delta);
+  const { sourceStart, sourceLength, targetLength } = window;
+  if (Math.max(targetLength, window.sections.length) > maxBytes)
+    throw damagedPack("is longer than its window");
+  if (sourceStart + sourceLength > pages.reduce((total, page) => total + page.length, 0)) throw invalid();
+  return withKernels((kernels, heap) => {
+    const [sections, target] = [heap.put(window.sections), heap.reserve(targetLength)];
+    const capacity = Math.min(sourceLength, Math.max(1, heap.room));
+    const part = heap.reserve(capacity);
+    let start = 0;
+    do {
+      const length = Math.min(capacity, sourceLength - start);
+      heap.write(part, piecesOf(pages, sourceStart + start, length));
+      open(kernels, sections, window);
+      kernels.applyVcdiff(target, part, start, length, start + length === sourceLength);
+      start += length;
+    } while (start < sourceLength);
+    return sole(heap.copy(target, targetLength));
+  }, invalid);
 }

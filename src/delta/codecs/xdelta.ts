@@ -1,9 +1,7 @@
-// xdelta3, called through its WASM exports: the package's own wrapper compiles at run time, which
+// xdelta3's encoder, called through its WASM exports: the package's own wrapper compiles at run time, which
 // Workers forbid. The heap is a fixed 16 MiB, and calls are synchronous, so one instance serves an isolate.
 
-import { sole } from "../../core/buffers.ts";
 import { VarveError } from "../../core/errors.ts";
-import { damagedPack } from "../binary.ts";
 
 /** Input, its length, source, its length, output, where to put its length, its room, flags. */
 type MemoryCall = (...pointersAndSizes: number[]) => number;
@@ -14,7 +12,6 @@ type Exports = {
   malloc(bytes: number): number;
   free(pointer: number): void;
   xd3_encode_memory: MemoryCall;
-  xd3_decode_memory: MemoryCall;
 };
 
 const DEFAULT_FLAGS = 0;
@@ -28,29 +25,15 @@ export class Xdelta {
     this.#module = module;
   }
 
-  /** A VCDIFF delta against the joined `source`, or null if it would be larger than the target. */
-  encode(target: Uint8Array, source: readonly Uint8Array[]): Uint8Array | null {
-    return this.#call("xd3_encode_memory", target, source, target.length);
-  }
-
-  decode(delta: Uint8Array, source: readonly Uint8Array[], maxBytes: number): Uint8Array {
-    const target = this.#call("xd3_decode_memory", delta, source, maxBytes);
-    if (!target) throw damagedPack("is not valid VCDIFF");
-    return sole(target);
-  }
-
   #instantiate(): Exports {
     const exports = new WebAssembly.Instance(this.#module).exports as Exports;
     exports._initialize();
     return exports;
   }
 
-  #call(
-    name: "xd3_encode_memory" | "xd3_decode_memory",
-    input: Uint8Array,
-    source: readonly Uint8Array[],
-    room: number,
-  ): Uint8Array | null {
+  /** A VCDIFF delta against the joined `source`, or null if it would be larger than the input. */
+  encode(input: Uint8Array, source: readonly Uint8Array[]): Uint8Array | null {
+    const room = input.length;
     const wasm = this.#exports ?? this.#instantiate();
     // Kept again only after a clean return: a trap leaves the heap in an unknown state.
     this.#exports = undefined;
@@ -65,7 +48,7 @@ export class Xdelta {
       heap.set(piece, outputAt);
       outputAt += piece.length;
     }
-    const status = wasm[name](
+    const status = wasm.xd3_encode_memory(
       inputAt,
       input.length,
       sourceAt,

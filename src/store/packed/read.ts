@@ -10,7 +10,6 @@ import type { BlobList, Content } from "../model.ts";
 import { isRecorded, PayloadRead, recordDamage } from "../payload.ts";
 import { forgetAll } from "./memory-cache.ts";
 import { ReferencePages } from "./reference-pages.ts";
-import { xdelta } from "./xdelta.ts";
 
 function segmentsOf(runtime: Runtime, { id, blobs, firstOffset = 0 }: BlobList): StoredSegment[] {
   let nextOffset = firstOffset;
@@ -38,7 +37,7 @@ export async function* readPacked(
   const pages = new ReferencePages(runtime, reference, range, usesCaches);
   let sent = 0;
   try {
-    for await (const chunk of decodeRange({ xdelta, pages }, segmentsOf(runtime, content), range)) {
+    for await (const chunk of decodeRange(pages, segmentsOf(runtime, content), range)) {
       sent += chunk.length;
       yield chunk;
     }
