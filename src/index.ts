@@ -1,6 +1,6 @@
 import { type Env, type JobMessage, openRuntime } from "./core/runtime.ts";
+import { runJob } from "./jobs/index.ts";
 import { runMaintenance } from "./jobs/maintenance.ts";
-import { runPackJob } from "./jobs/pack/index.ts";
 import { handleRequest } from "./request.ts";
 
 export default {
@@ -8,9 +8,7 @@ export default {
 
   async queue(batch: MessageBatch<JobMessage>, env: Env, context: ExecutionContext): Promise<void> {
     const runtime = await openRuntime(env, context);
-    for (const { body } of batch.messages) {
-      await (body.job === "pack" ? runPackJob(runtime, body.contentId) : runMaintenance(runtime));
-    }
+    for (const { body } of batch.messages) await runJob(runtime, body);
   },
 
   async scheduled(_: ScheduledController, env: Env, context: ExecutionContext): Promise<void> {

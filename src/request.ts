@@ -6,6 +6,7 @@ import { clientIpOf, type Exchange, newRequestId } from "./core/exchange.ts";
 import { describeError, type LogFields, log } from "./core/log.ts";
 import { type Env, openRuntime } from "./core/runtime.ts";
 import { bucketInHost, handleS3, s3ErrorResponse } from "./s3/index.ts";
+import { shipAfterWrites } from "./store/journal/schedule.ts";
 
 /** No bucket can have this name. */
 const OWN_ROUTES = "/_";
@@ -46,6 +47,7 @@ export async function handleRequest(
   let response: Response;
   try {
     const runtime = await openRuntime(env, context, address.host);
+    shipAfterWrites(runtime);
     response = await dispatch({ ...address, request, runtime, requestId, clientIp, logged });
   } catch (error) {
     logged.error = describeError(error);

@@ -4,6 +4,8 @@ import type { Health } from "../contract/diagnosis.ts";
 import type { IndexStatus } from "../contract/upkeep.ts";
 import type { Database } from "../core/database.ts";
 import { logFailure } from "../core/log.ts";
+import type { Runtime } from "../core/runtime.ts";
+import { IndexWatch } from "../store/journal/watch.ts";
 
 /** Cloudflare does not raise it. */
 const D1_LIMIT_BYTES = 10e9;
@@ -19,9 +21,11 @@ export async function indexStatus(db: Database): Promise<IndexStatus> {
   return { bytes, limit_bytes: D1_LIMIT_BYTES, warning };
 }
 
-export async function health(db: Database): Promise<Health> {
+export async function health(runtime: Runtime): Promise<Health> {
   try {
-    const { warning } = await indexStatus(db);
+    const reason = await new IndexWatch(runtime).halted();
+    if (reason !== null) return { status: "halted", error: { code: "ServiceUnavailable", message: reason } };
+    const { warning } = await indexStatus(runtime.db);
     if (warning === null) return { status: "ok" };
     return { status: "ok", warnings: [{ code: "IndexNearlyFull", message: warning }] };
   } catch (error) {

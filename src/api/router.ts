@@ -57,9 +57,10 @@ async function runRoute(
 
 const router = IttyRouter<IRequest, [Exchange], Response>({ base: "/_" });
 
-router.get("/health", async (_, { runtime }) =>
-  jsonResponse(await health(runtime.db), { headers: API_HEADERS }),
-);
+router.get("/health", async (_, { runtime }) => {
+  const found = await health(runtime);
+  return jsonResponse(found, { status: found.status === "ok" ? 200 : 503, headers: API_HEADERS });
+});
 for (const route of ROUTES) {
   const register = router[route.method.toLowerCase() as Lowercase<Route["method"]>];
   register(`/api${route.path}`, (raw, exchange) => runRoute(route, raw, exchange));

@@ -64,15 +64,17 @@ export async function getRecovery(client: Client): Promise<Upkeep.RecoveryStatus
 export interface RecoverOptions {
   /** Recover although the index shows no sign of loss. */
   force?: boolean | undefined;
+  /** Also make objects of the blobs that the journal does not explain, each beside its key. */
+  salvage?: boolean | undefined;
   onStep?: (status: Upkeep.RecoveryStatus) => void;
 }
 
-/** Rebuilds a lost or rolled-back index from the latest snapshot, or carries on doing so. */
+/** Rebuilds a lost or rolled-back index from its snapshot and its journal, or carries on doing so. */
 export async function recover(
   client: Client,
-  { force = false, onStep }: RecoverOptions = {},
+  { force = false, salvage, onStep }: RecoverOptions = {},
 ): Promise<Upkeep.RecoveryStatus> {
-  for (let body = { force }; ; body = { force: false }) {
+  for (let body: Upkeep.RecoveryRequest = { force, ...(salvage && { salvage }) }; ; body = { force: false }) {
     const status = await callApi<Upkeep.RecoveryStatus>(client, "POST", "/admin/recovery", {
       body,
       repeatable: !body.force,

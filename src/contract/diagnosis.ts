@@ -26,7 +26,10 @@ export interface SchemaCheck {
 
 /** `GET /_/health`, which needs no credentials. */
 export interface Health {
-  status: "ok";
+  /** While the index is halted, this route and S3 answer 503. */
+  status: "ok" | "halted";
+  /** Why it is halted and what to do, in the form of any other 503. */
+  error?: { code: "ServiceUnavailable"; message: string };
   /** Absent while there are none. */
   warnings?: { code: "IndexNearlyFull" | "IndexUnreachable"; message: string }[];
 }

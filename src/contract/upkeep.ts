@@ -6,7 +6,7 @@ import * as v from "valibot";
 export interface MaintenanceReport {
   /** Work is left, and further rounds follow in the background. */
   backlog: boolean;
-  /** Why nothing may be deleted until a recovery has run; null when all is well. */
+  /** Why the index is halted, and what to do; null when all is well. */
   halted: string | null;
   steps: StepReport[];
 }
@@ -59,6 +59,8 @@ export interface ScrubProgress {
   damaged_contents: number;
   /** Passed over because their encryption key is not set, or R2 kept failing on them. */
   skipped_contents: number;
+  /** Pieces of the journal and parts of snapshots that could not be read. New snapshots take their place. */
+  damaged_records: number;
 }
 
 /** `GET /_/api/admin/scrub`; `POST` starts a pass unless one is running. */
@@ -110,7 +112,7 @@ export interface PurgeStatus {
 export interface EncryptionStatus {
   /** Null while new blobs are not encrypted. */
   current_key_id: string | null;
-  /** Every blob and the latest snapshot are in the current key. */
+  /** Every blob, both snapshots and the journal are in the current key. */
   settled: boolean;
   unencrypted_blobs: number;
   keys: KeyStatus[];
@@ -127,18 +129,27 @@ export interface KeyStatus {
   may_drop: boolean;
 }
 
+/** In order. Those up to "load" rebuild the index, and are left out for one that lacks nothing. */
 export type RecoveryPhase =
-  | "check"
+  | "prepare"
   | "restore"
-  | "recheck"
-  | "forget"
+  | "carry"
+  | "replay"
+  | "merge"
+  | "wipe"
+  | "load"
+  | "check"
+  | "survey"
   | "salvage"
   | "salvage-deltas"
   | "account"
   | "report"
+  | "tidy"
   | "adopt"
+  | "save"
   | "done";
 
+/** `deleted` is found only in reports of the first release. */
 export type FindingKind = "salvaged" | "lost" | "deleted" | "unexplained" | "not-restored";
 
 export interface Finding {
@@ -168,7 +179,11 @@ export interface RecoveryStatus {
 }
 
 /** A recovery that is done, or that nothing calls for, starts only with `force`. */
-export const RecoveryRequest = v.strictObject({ force: v.optional(v.boolean(), false) });
+export const RecoveryRequest = v.strictObject({
+  force: v.optional(v.boolean(), false),
+  /** Also makes objects of unexplained blobs, each beside its key. Counts in the request that starts it. */
+  salvage: v.optional(v.boolean(), false),
+});
 export type RecoveryRequest = v.InferInput<typeof RecoveryRequest>;
 
 /** `POST /_/api/admin/recovery/discard` hands the unexplained blobs to the collector. */

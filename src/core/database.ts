@@ -39,6 +39,11 @@ export function joinSql(parts: readonly Sql[], separator: ", " | " AND " | " OR 
   };
 }
 
+/** The name of a table or a column. */
+export function identifier(name: string): Sql {
+  return { text: `"${name.replaceAll('"', '""')}"`, values: [] };
+}
+
 /** Binds a value as JSON text, or NULL. Lists travel this way, since a statement takes 100 parameters. */
 export function json(value: unknown): string | null {
   return value === null || value === undefined ? null : JSON.stringify(value);
@@ -122,12 +127,20 @@ const CONSTRAINT = /SQLITE_CONSTRAINT/;
 
 const FULL = /exceeded maximum DB size|SQLITE_FULL/i;
 
+/** What the change log's triggers raise while the index is halted. */
+export const HALTED_MARK = "the index is halted";
+
 const INDEX = "The index";
 
 function indexFull(cause: unknown): VarveError {
   const message =
     "The index is full: the D1 database has reached its size limit. Stored objects can still be read.";
   return new VarveError("ServiceUnavailable", message, { cause });
+}
+
+function indexHalted(): VarveError {
+  const message = "The index takes no changes until it has been recovered. GET /_/health says why.";
+  return new VarveError("ServiceUnavailable", message);
 }
 
 /** A fault of Varve's or damage to the index. Logged here, since a caller may turn it into a 503. */
@@ -144,9 +157,18 @@ export class Database {
   readonly #binding: D1Database;
   /** Calls made by this invocation, which may make 1,000. Long jobs stop well before that. */
   calls = 0;
+  /** Awaited before a batch with steps is sent. If it rejects, so does the write. */
+  beforeWrite: Promise<unknown> | null = null;
+  /** Called once such a batch has ended, even in failure, since it may have landed. */
+  afterWrite: (() => void) | null = null;
 
   constructor(binding: D1Database) {
     this.#binding = binding;
+  }
+
+  /** The same database without the two hooks. */
+  unhooked(): Database {
+    return new Database(this.#binding);
   }
 
   async read<T>(query: Query<T>): Promise<T> {
@@ -201,6 +223,7 @@ export class Database {
   async #send(steps: readonly Step[], reads: readonly Sql[]): Promise<unknown[][]> {
     const statements = [...steps.map(toStatement), ...reads];
     if (statements.length === 0) return [];
+    if (steps.length > 0) await this.beforeWrite;
     this.calls++;
     try {
       const prepared = statements.map(({ text, values }) => this.#binding.prepare(text).bind(...values));
@@ -209,9 +232,12 @@ export class Database {
       return results.slice(steps.length).map((result) => result.results);
     } catch (error) {
       if (FULL.test(messageOf(error))) throw indexFull(error);
+      if (messageOf(error).includes(HALTED_MARK)) throw indexHalted();
       if (CONSTRAINT.test(messageOf(error))) throw constraintFailed(error);
       const refused = steps[Number(REFUSAL.exec(messageOf(error))?.[1])];
       throw refused && "refusal" in refused ? refused.refusal() : error;
+    } finally {
+      if (steps.length > 0) this.afterWrite?.();
     }
   }
 }

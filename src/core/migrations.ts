@@ -5,8 +5,10 @@ import packing from "../../migrations/0002_packing.sql";
 import access from "../../migrations/0003_access.sql";
 import signIn from "../../migrations/0004_sign_in.sql";
 import upkeep from "../../migrations/0005_upkeep.sql";
+import journal from "../../migrations/0006_journal.sql";
 import shareLinks from "../../migrations/0008_console.sql";
-import { type Database, guard, rows, type Sql, sql } from "./database.ts";
+import { INSTALLED_TRIGGERS, installSteps } from "./change-log.ts";
+import { combine, type Database, guard, rows, type Sql, sql } from "./database.ts";
 import { hasCode, messageOf, VarveError } from "./errors.ts";
 
 export const MIGRATIONS: Record<string, string> = {
@@ -15,6 +17,7 @@ export const MIGRATIONS: Record<string, string> = {
   "0003_access.sql": access,
   "0004_sign_in.sql": signIn,
   "0005_upkeep.sql": upkeep,
+  "0006_journal.sql": journal,
   "0008_console.sql": shareLinks,
 };
 
@@ -110,10 +113,16 @@ function refuseNewerIndex(applied: readonly string[]): void {
 }
 
 export async function migrate(db: Database): Promise<void> {
-  const ledger = await db.write([LEDGER], rows<{ name: string }>(sql`SELECT name FROM d1_migrations`));
+  const { ledger, triggers } = await db.write(
+    [LEDGER],
+    combine({
+      ledger: rows<{ name: string }>(sql`SELECT name FROM d1_migrations`),
+      triggers: INSTALLED_TRIGGERS,
+    }),
+  );
   const applied = ledger.map(({ name }) => name);
   refuseNewerIndex(applied);
-  for (const [name, script] of Object.entries(MIGRATIONS)) {
-    if (!applied.includes(name)) await apply(db, name, script);
-  }
+  const missing = Object.entries(MIGRATIONS).filter(([name]) => !applied.includes(name));
+  for (const [name, script] of missing) await apply(db, name, script);
+  await db.write(installSteps(missing.length > 0 ? await db.read(INSTALLED_TRIGGERS) : triggers));
 }

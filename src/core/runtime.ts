@@ -4,7 +4,7 @@ import { migrate } from "./migrations.ts";
 import { readSettings, type Settings } from "./settings.ts";
 
 /** A wake-up call. The work itself is recorded in D1, so a message may be lost or repeated. */
-export type JobMessage = { job: "pack"; contentId: string } | { job: "maintain" };
+export type JobMessage = { job: "pack"; contentId: string } | { job: "maintain" } | { job: "ship" };
 
 /** The bindings of wrangler.toml. Settings arrive beside them as `VARVE_*` properties. */
 export interface Env {

@@ -1,5 +1,5 @@
-// The only code that deletes blobs. One goes once the grace period has passed and a complete snapshot
-// began after it was seen as garbage, so no reader and no snapshot can still need it.
+// The only code that deletes blobs. One goes once the grace period has passed and both kept snapshots
+// began after it was seen as garbage, so no reader, no snapshot and no piece of the journal can still need it.
 
 import { firstRow, type Guard, mapQuery, type Query, rows, type Sql, sql } from "../core/database.ts";
 import type { Runtime } from "../core/runtime.ts";
@@ -16,14 +16,14 @@ const STAMPS_PER_ROUND = 5000;
 const BATCH_BLOBS = 1000;
 const BATCHES_PER_ROUND = 5;
 
-const SAVED_UP_TO = sql`coalesce(${SNAPSHOTS.text} ->> '$.complete.beganAt', 0)`;
+const SAVED_UP_TO = sql`coalesce(${SNAPSHOTS.text} ->> '$.previous.beganAt', 0)`;
 
 /** The latest stamp whose grace period is over. */
 function graceCutoff(settings: Settings): number {
   return Date.now() - settings.gcGraceSeconds * SECOND;
 }
 
-/** Whether garbage is due but for a newer snapshot. */
+/** Whether garbage is due but for newer snapshots. */
 export function awaitsSnapshotQuery(settings: Settings): Query<boolean> {
   const found = firstRow(
     sql`SELECT 1 FROM garbage WHERE seen_at BETWEEN ${SAVED_UP_TO} AND ${graceCutoff(settings)} LIMIT 1`,

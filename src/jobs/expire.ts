@@ -19,7 +19,12 @@ import { versionPageQuery } from "../store/listing.ts";
 import type { Bucket, Version } from "../store/model.ts";
 import { StateEntry } from "../store/upkeep/state.ts";
 import { takeWithin } from "../store/upkeep/within.ts";
-import { abortUploads, oldUploadsQuery } from "../store/uploads.ts";
+import {
+  abortUploads,
+  FORGET_CLEARED_BUCKETS,
+  oldUploadsQuery,
+  strandedUploadsQuery,
+} from "../store/uploads.ts";
 import { versionIdOf } from "../store/versions.ts";
 
 const VERSION_CURSOR = new StateEntry<VersionCursor>("expiry-cursor", {
@@ -117,7 +122,7 @@ async function expirePage(
     place = { key: version.key, seq: version.seq, noncurrent: version.isLatest ? 0 : newer + 1 };
   }
   try {
-    if (deletions.length > 0) await deleteObjects(runtime, bucket, deletions);
+    if (deletions.length > 0) await deleteObjects(runtime, bucket, deletions, "expiry");
   } catch (error) {
     if (!hasCode(error, "ConditionalRequestConflict", "NoSuchBucket")) throw error;
     // A client wrote meanwhile, so the page is judged again.
@@ -154,17 +159,27 @@ async function expireVersions(
 
 async function expireUploads(runtime: Runtime, after: string): Promise<{ aborted: number; more: boolean }> {
   const idleSince = Date.now() - runtime.settings.abandonedUploadDays * DAY;
-  const uploads = await runtime.db.read(oldUploadsQuery(after, Date.now() - DAY, ROUND_UPLOADS));
+  const { uploads, stranded } = await runtime.db.read(
+    combine({
+      uploads: oldUploadsQuery(after, Date.now() - DAY, ROUND_UPLOADS),
+      stranded: strandedUploadsQuery(ROUND_UPLOADS),
+    }),
+  );
   const buckets = await runtime.db.read(bucketsByIdQuery(uploads.map(({ bucketId }) => bucketId)));
-  const due = uploads.filter((upload) => {
+  const expired = uploads.filter((upload) => {
     const bucket = buckets.find(({ id }) => id === upload.bucketId);
     return upload.activeAt <= idleSince || (bucket && isDue(uploadExpiry(bucket, upload)));
   });
+  const due = [...stranded, ...expired.filter(({ id }) => !stranded.some((upload) => upload.id === id))];
   const aborted = takeWithin(due, ROUND_PARTS, ({ parts }) => parts).map(({ id }) => id);
   const more = aborted.length < due.length;
   const next = uploads[ROUND_UPLOADS - 1]?.id ?? "";
-  await runtime.db.write([abortUploads(aborted), UPLOAD_CURSOR.set(more ? after : next)]);
-  return { aborted: aborted.length, more };
+  await runtime.db.write([
+    abortUploads(aborted),
+    FORGET_CLEARED_BUCKETS,
+    UPLOAD_CURSOR.set(more ? after : next),
+  ]);
+  return { aborted: aborted.length, more: more || stranded.length === ROUND_UPLOADS };
 }
 
 export async function expire(runtime: Runtime): Promise<ExpiryOutcome> {

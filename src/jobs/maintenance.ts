@@ -11,10 +11,12 @@ import { log, logFailure } from "../core/log.ts";
 import type { Runtime } from "../core/runtime.ts";
 import { DAY } from "../core/time.ts";
 import { recordHistory } from "../store/history.ts";
+import { tryToShip } from "../store/journal/ship.ts";
 import { StateEntry } from "../store/upkeep/state.ts";
 import { collectGarbage, stampGarbage } from "./collect.ts";
 import { expire } from "./expire.ts";
 import { tendPacking } from "./pack/index.ts";
+import { pruneArchive } from "./prune.ts";
 import { reencrypt } from "./reencrypt.ts";
 import { scrub } from "./scrub.ts";
 import { tendSnapshots } from "./snapshot.ts";
@@ -35,10 +37,15 @@ async function forgetCommits({ db }: Runtime): Promise<Progress> {
   return { counts: { forgotten: forgotten.length }, backlog: forgotten.length === FORGOTTEN_PER_ROUND };
 }
 
+async function ship(runtime: Runtime): Promise<Progress> {
+  return { counts: {}, backlog: (await tryToShip(runtime)) === null };
+}
+
 type StorageStep = (runtime: Runtime, trusted: Guard, options: RoundOptions) => Promise<Progress>;
 
 /** These need an index that can be trusted. In this order, one round can free what it finds. */
 const STORAGE_STEPS: Record<string, StorageStep> = {
+  journal: ship,
   async expire(runtime: Runtime): Promise<Progress> {
     const { expiredVersions, abortedUploads, more } = await expire(runtime);
     return { counts: { expired_versions: expiredVersions, aborted_uploads: abortedUploads }, backlog: more };
@@ -51,8 +58,10 @@ const STORAGE_STEPS: Record<string, StorageStep> = {
   sweep: sweepOrphans,
   stamp: stampGarbage,
   snapshot: tendSnapshots,
+  prune: pruneArchive,
   collect: collectGarbage,
   scrub: (runtime, _, options) => scrub(runtime, options),
+  "journal again": ship,
 };
 
 const RECORD_STEPS: Record<string, (runtime: Runtime) => Promise<Progress>> = {

@@ -6,11 +6,12 @@ import { hasCode } from "../core/errors.ts";
 import { logFailure } from "../core/log.ts";
 import type { Runtime } from "../core/runtime.ts";
 import { DAY } from "../core/time.ts";
+import { BORN } from "../store/journal/diagnosis.ts";
 import type { StoredContent } from "../store/model.ts";
 import { StateEntry } from "../store/upkeep/state.ts";
 import { contentPage } from "../store/upkeep/walk.ts";
+import { scrubArchive } from "./scrub-archive.ts";
 import type { Progress, RoundOptions } from "./step.ts";
-import { BORN } from "./trust.ts";
 import { verifyContent } from "./verify.ts";
 
 /** A larger content is checked in slices of this size. */
@@ -21,6 +22,9 @@ const MAX_FAILURES = 12;
 
 export interface ScrubPass {
   beganAt: number;
+  /** The last record of the archive that is done; null after all. */
+  record?: string | null;
+  damagedRecords?: number;
   /** The last content that is done. */
   after: string;
   /** How far a large one has been checked. */
@@ -77,6 +81,13 @@ async function scrubSlice(runtime: Runtime, stored: StoredContent, pass: ScrubPa
   }
 }
 
+async function scrubRecords(runtime: Runtime, pass: ScrubPass): Promise<ScrubPass> {
+  const { record = "", damagedRecords = 0 } = pass;
+  if (record === null) return pass;
+  const { next, damaged } = await scrubArchive(runtime, record);
+  return { ...pass, record: next, damagedRecords: damagedRecords + damaged };
+}
+
 export async function scrub(runtime: Runtime, { brief }: RoundOptions): Promise<Progress> {
   const { db, settings } = runtime;
   const { state, born } = await db.read(combine({ state: SCRUBS.query, born: BORN.query }));
@@ -86,7 +97,7 @@ export async function scrub(runtime: Runtime, { brief }: RoundOptions): Promise<
   if (start === null || brief) return { counts: {}, backlog: start !== null };
 
   const { page, next } = await contentPage(db, start.after, CONTENTS_PER_ROUND);
-  let pass = start;
+  let pass = await scrubRecords(runtime, start);
   let finished = false;
   try {
     let done = 0;
@@ -95,7 +106,7 @@ export async function scrub(runtime: Runtime, { brief }: RoundOptions): Promise<
       pass = await scrubSlice(runtime, stored, pass);
       if (pass.partly === null) done++;
     }
-    finished = done === page.length && next === null;
+    finished = done === page.length && next === null && pass.record === null;
   } catch (error) {
     pass = { ...pass, failures: pass.failures + 1 };
     throw error;

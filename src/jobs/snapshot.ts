@@ -1,110 +1,155 @@
-// Saves the index to R2, some pages each round. Only the newest complete snapshot is kept.
+// Saves the index to R2, some pages each round. The two newest complete snapshots are kept.
 
 import { MiB, toHex } from "../core/bytes.ts";
-import { combine, firstRow, type Guard, mapQuery, sql } from "../core/database.ts";
+import { combine, firstRow, type Guard, identifier, joinSql, mapQuery, sql } from "../core/database.ts";
 import { idFloor, randomBytes } from "../core/ids.ts";
 import { leaseMemory } from "../core/memory.ts";
 import type { Runtime } from "../core/runtime.ts";
 import type { Settings } from "../core/settings.ts";
+import { GARBAGE, SAVED_TABLES, type SavedTable, savedTable, VERSIONS } from "../core/tables.ts";
 import { HOUR } from "../core/time.ts";
-import { callR2 } from "../store/blobs/r2.ts";
-import { currentKeyId } from "../store/blobs/seal.ts";
-import { KEY_USAGE, type KeyUsage, keyIdsOf, requireKeys } from "../store/upkeep/keys.ts";
-import { pageQuery, SAVED_TABLES, type SavedTable } from "../store/upkeep/snapshot-pages.ts";
+import { encodeDocument } from "../store/archive/archive.ts";
 import {
   type Manifest,
-  type RunningSnapshot,
-  SNAPSHOT_PREFIX,
-  SNAPSHOTS,
-  type Snapshots,
-  writeSnapshotPart,
-} from "../store/upkeep/snapshots.ts";
+  SNAPSHOT_FORMAT,
+  type SnapshotPart,
+  snapshotFolder,
+} from "../store/archive/snapshots.ts";
+import { currentKeyId } from "../store/blobs/seal.ts";
+import { writeBytes } from "../store/blobs/write.ts";
+import { POSITION, type Position } from "../store/journal/position.ts";
+import { shipJournal } from "../store/journal/ship.ts";
+import { archiveKeyIds, KEY_USAGE, type KeyUsage, keyIdsOf, requireKeys } from "../store/upkeep/keys.ts";
+import { keptSnapshots, type RunningSnapshot, SNAPSHOTS, type Snapshots } from "../store/upkeep/snapshots.ts";
+import { readTablePage } from "../store/upkeep/table-pages.ts";
 import { awaitsSnapshotQuery } from "./collect.ts";
 import type { Progress } from "./step.ts";
 
 const ROWS_PER_ROUND = 8000;
-/** Bounds a round whose pages are short. Each move takes up to four D1 calls. */
-const MOVES_PER_ROUND = 50;
+/** Bounds a round whose pages are short, or whose journal is busy. */
+const D1_CALLS_PER_ROUND = 300;
+/** Enough to replace both that are kept. */
+const BEGUN_PER_ROUND = 2;
 /** A page as rows, as text and compressed. */
 const PAGE_MEMORY = 10 * MiB;
 
-const LATEST = mapQuery(
-  firstRow<{ stamp: number | null; bucketId: number | null }>(
-    sql`SELECT (SELECT max(seen_at) FROM garbage) AS stamp, (SELECT max(id) FROM buckets) AS bucketId`,
-  ),
-  (row) => ({ stamp: row?.stamp ?? 0, bucketId: row?.bucketId ?? 0 }),
+const LATEST_STAMP = mapQuery(
+  firstRow<{ stamp: number | null }>(sql`SELECT max(seen_at) AS stamp FROM garbage`),
+  (row) => row?.stamp ?? 0,
 );
 
-function isStale(settings: Settings, snapshot: Manifest | null, usage: KeyUsage[]): boolean {
-  if (snapshot === null || snapshot.keyId !== (currentKeyId(settings) ?? null)) return true;
-  const inUse = [snapshot.keyId, ...keyIdsOf(usage)];
-  if (snapshot.neededKeyIds.some((keyId) => !inUse.includes(keyId))) return true;
-  const interval = settings.snapshotIntervalHours * HOUR;
-  return interval > 0 && Date.now() >= snapshot.beganAt + interval;
+/** What a table gains from now on is in the journal, unless it is garbage. */
+const TABLES_TO_SAVE = mapQuery(
+  firstRow<Record<string, number>>(
+    sql`SELECT ${joinSql(
+      SAVED_TABLES.map(({ name }) => sql`EXISTS (SELECT 1 FROM ${identifier(name)}) AS ${identifier(name)}`),
+      ", ",
+    )}`,
+  ),
+  (filled) =>
+    SAVED_TABLES.filter((table) => table === GARBAGE || filled?.[table.name]).map(({ name }) => name),
+);
+
+interface Facts {
+  state: Snapshots;
+  position: Position;
+  usage: KeyUsage[];
 }
 
-/** Takes the place of any that is running. It begins after every stamp so far, whatever the clock says. */
-export async function beginSnapshot({ db, settings }: Runtime, trusted: Guard): Promise<void> {
-  const { state, latest, usage } = await db.read(
-    combine({ state: SNAPSHOTS.query, latest: LATEST, usage: KEY_USAGE }),
-  );
-  requireKeys(settings, usage);
-  const beganAt = Math.max(Date.now(), latest.stamp + 1, state.lastBeganAt + 1);
+function isDue(settings: Settings, { state, position, usage }: Facts): boolean {
+  const { complete, distrustedUpTo = 0 } = state;
+  if (complete?.piece === undefined) return true;
   const keyId = currentKeyId(settings) ?? null;
-  const running: RunningSnapshot = {
-    id: idFloor(beganAt) + toHex(randomBytes(8)),
-    beganAt,
-    pages: 0,
-    versions: 0,
-    keyId,
-    neededKeyIds: keyId === null ? [] : [keyId],
-    lastBucketId: latest.bucketId,
-    table: SAVED_TABLES[0]?.name ?? null,
-    after: null,
-  };
-  await SNAPSHOTS.advance(db, state, { ...state, lastBeganAt: beganAt, running }, [trusted]);
+  const inUse = [keyId, ...keyIdsOf(usage)];
+  const interval = settings.snapshotIntervalHours * HOUR;
+  return (
+    keptSnapshots(state).some((kept) => kept.keyId !== keyId || kept.beganAt <= distrustedUpTo) ||
+    archiveKeyIds(state, position).some((needed) => !inUse.includes(needed)) ||
+    (interval > 0 && Date.now() >= complete.beganAt + interval)
+  );
 }
 
-/** Gives the snapshot as it stands after the page, and the rows read. */
+/** One that starts from `piece`. It begins after every stamp so far, whatever the clock says. */
+export async function newSnapshot(
+  { db, settings }: Runtime,
+  state: Snapshots,
+  piece: number,
+): Promise<Snapshots> {
+  const { stamp, tables } = await db.read(combine({ stamp: LATEST_STAMP, tables: TABLES_TO_SAVE }));
+  const beganAt = Math.max(Date.now(), stamp + 1, state.lastBeganAt + 1);
+  const keyId = currentKeyId(settings) ?? null;
+  const id = idFloor(beganAt) + toHex(randomBytes(8));
+  const neededKeyIds = keyId === null ? [] : [keyId];
+  const running = { id, beganAt, piece, pages: 0, versions: 0, keyId, neededKeyIds, tables, after: null };
+  return { ...state, lastBeganAt: beganAt, running };
+}
+
+/** Takes the place of any that is running. */
+export async function beginSnapshot(runtime: Runtime, trusted: Guard): Promise<void> {
+  const { db, settings } = runtime;
+  const { state, usage } = await db.read(combine({ state: SNAPSHOTS.query, usage: KEY_USAGE }));
+  requireKeys(settings, usage);
+  const { piece } = await shipJournal(runtime, { always: true });
+  await SNAPSHOTS.advance(db, state, await newSnapshot(runtime, state, piece), [trusted]);
+}
+
+async function writePart(runtime: Runtime, id: string, part: SnapshotPart, document: object): Promise<void> {
+  const descriptor = { kind: "snapshot", format: SNAPSHOT_FORMAT, snapshot: id, part } as const;
+  await writeBytes(runtime, snapshotFolder(id, part), descriptor, encodeDocument(document));
+}
+
+export interface Saving {
+  guard: Guard;
+  /** Gets the journal as far as the index is now. No page may be ahead of it, or a replay could not settle it. */
+  ship(): Promise<unknown>;
+}
+
 async function savePage(
   runtime: Runtime,
-  trusted: Guard,
+  { guard, ship }: Saving,
   running: RunningSnapshot,
   table: SavedTable,
-): Promise<[RunningSnapshot, number]> {
-  const query = combine({ read: await pageQuery(runtime.db, table, running), usage: KEY_USAGE });
+): Promise<{ next: RunningSnapshot; rowCount: number }> {
   const lease = await leaseMemory(PAGE_MEMORY);
-  try {
-    const { read, usage } = await runtime.db.write([trusted], query);
-    if (read.rowCount > 0) await writeSnapshotPart(runtime, running.id, running.pages, read.page);
-    const nextTable = read.after ? table : SAVED_TABLES[SAVED_TABLES.indexOf(table) + 1];
-    const next = {
-      ...running,
-      pages: running.pages + Math.sign(read.rowCount),
-      versions: running.versions + (read.page.versions?.length ?? 0),
-      neededKeyIds: [...new Set([...running.neededKeyIds, ...keyIdsOf(usage)])],
-      table: nextTable?.name ?? null,
-      after: read.after,
-    };
-    return [next, read.rowCount];
-  } finally {
-    lease.release();
+  const { rows, next: after } = await readTablePage(runtime.db, table, running.after).finally(lease.release);
+  await ship();
+  const usage = await runtime.db.write([guard], KEY_USAGE);
+  if (rows.length > 0) await writePart(runtime, running.id, running.pages, { [table.name]: rows });
+  const next = {
+    ...running,
+    pages: running.pages + Math.sign(rows.length),
+    versions: running.versions + (table === VERSIONS ? rows.length : 0),
+    neededKeyIds: [...new Set([...running.neededKeyIds, ...keyIdsOf(usage)])],
+    tables: running.tables?.slice(after ? 0 : 1) ?? [],
+    after,
+  };
+  return { next, rowCount: rows.length };
+}
+
+/** One that another release or another key began has to begin again. */
+export function canContinue(settings: Settings, running: RunningSnapshot | null): running is RunningSnapshot {
+  return running?.keyId === (currentKeyId(settings) ?? null) && running.tables?.every(savedTable) === true;
+}
+
+/** Saves the next page, or after the last one the manifest. */
+export async function continueSnapshot(
+  runtime: Runtime,
+  saving: Saving,
+  state: Snapshots,
+  running: RunningSnapshot,
+): Promise<{ rowCount: number; completed: boolean }> {
+  const advance = (change: Partial<Snapshots>): Promise<boolean> =>
+    SNAPSHOTS.advance(runtime.db, state, { ...state, ...change }, [saving.guard]);
+  const { tables = [], after: _, ...saved } = running;
+  const table = savedTable(tables[0] ?? "");
+  if (table) {
+    const { next, rowCount } = await savePage(runtime, saving, running, table);
+    await advance({ running: next });
+    return { rowCount, completed: false };
   }
-}
-
-async function saveManifest(runtime: Runtime, running: RunningSnapshot): Promise<Manifest> {
-  const { id, beganAt, pages, versions, keyId, neededKeyIds } = running;
-  const manifest = { id, beganAt, pages, versions, keyId, neededKeyIds, finishedAt: Date.now() };
-  await writeSnapshotPart(runtime, id, "manifest", manifest);
-  return manifest;
-}
-
-/** Deletes a page of what is older than `complete`. True if there may be more. */
-async function pruneBefore({ r2 }: Runtime, complete: Manifest): Promise<boolean> {
-  const { objects, truncated } = await callR2(() => r2.list({ prefix: SNAPSHOT_PREFIX }));
-  const older = objects.map(({ key }) => key).filter((key) => key < SNAPSHOT_PREFIX + complete.id);
-  if (older.length > 0) await callR2(() => r2.delete(older));
-  return truncated && older.length === objects.length;
+  const complete: Manifest = { ...saved, finishedAt: Date.now() };
+  await writePart(runtime, running.id, "manifest", complete);
+  return { rowCount: 0, completed: await advance({ running: null, complete, previous: state.complete }) };
 }
 
 /** Works on the running snapshot, and begins one when it is due. */
@@ -112,32 +157,24 @@ export async function tendSnapshots(runtime: Runtime, trusted: Guard): Promise<P
   const { db, settings } = runtime;
   const survey = combine({
     state: SNAPSHOTS.query,
+    position: POSITION.query,
     usage: KEY_USAGE,
     awaited: awaitsSnapshotQuery(settings),
   });
+  const saving = { guard: trusted, ship: () => shipJournal(runtime) };
   const counts = { saved_rows: 0, completed_snapshots: 0 };
-  let began = false;
-  for (let moves = 0; moves < MOVES_PER_ROUND && counts.saved_rows < ROWS_PER_ROUND; moves++) {
-    const { state, usage, awaited } = await db.read(survey);
-    const { running, complete } = state;
-    const advance = (change: Partial<Snapshots>): Promise<boolean> =>
-      SNAPSHOTS.advance(db, state, { ...state, ...change }, [trusted]);
-
-    // One that another release or another key began may have to begin again.
-    const table = SAVED_TABLES.find(({ name }) => name === running?.table);
-    if (running?.keyId === (currentKeyId(settings) ?? null) && (table || running.table === null)) {
-      if (table) {
-        const [next, rowCount] = await savePage(runtime, trusted, running, table);
-        counts.saved_rows += rowCount;
-        await advance({ running: next });
-      } else if (await advance({ running: null, complete: await saveManifest(runtime, running) })) {
-        counts.completed_snapshots++;
-      }
-    } else if (!began && (running || awaited || isStale(settings, complete, usage))) {
+  const lastCall = db.calls + D1_CALLS_PER_ROUND;
+  for (let begun = 0; db.calls < lastCall && counts.saved_rows < ROWS_PER_ROUND; ) {
+    const facts = await db.read(survey);
+    const { running } = facts.state;
+    if (canContinue(settings, running)) {
+      const { rowCount, completed } = await continueSnapshot(runtime, saving, facts.state, running);
+      counts.saved_rows += rowCount;
+      counts.completed_snapshots += Number(completed);
+    } else if (begun++ < BEGUN_PER_ROUND && (running !== null || facts.awaited || isDue(settings, facts))) {
       await beginSnapshot(runtime, trusted);
-      began = true;
     } else {
-      return { counts, backlog: complete !== null && (await pruneBefore(runtime, complete)) };
+      return { counts };
     }
   }
   return { counts, backlog: true };

@@ -5,6 +5,7 @@ import { combine } from "../core/database.ts";
 import type { Exchange } from "../core/exchange.ts";
 import type { Chunks } from "../core/streams.ts";
 import { bucketQuery, noSuchBucket } from "../store/buckets.ts";
+import { IndexWatch } from "../store/journal/watch.ts";
 import type { Bucket } from "../store/model.ts";
 import { corsHeaders, preflight } from "./cors.ts";
 import { discard, untouchedBody } from "./discard.ts";
@@ -30,7 +31,12 @@ interface Progress {
   restOfForm?: Chunks | undefined;
 }
 
-async function answer(addressed: S3Request, session: boolean, progress: Progress): Promise<Response> {
+async function answer(
+  addressed: S3Request,
+  session: boolean,
+  progress: Progress,
+  watch: IndexWatch,
+): Promise<Response> {
   const { exchange, bucketName } = addressed;
   const { runtime, logged } = exchange;
 
@@ -43,7 +49,11 @@ async function answer(addressed: S3Request, session: boolean, progress: Progress
   screenHeaders(request.headers);
 
   // 2. Who is calling, in the same round trip as the bucket and all that the operation looks up.
-  const lookup = combine({ bucket: bucketQuery(bucketName), serve: operation.prepare(request) });
+  const lookup = combine({
+    usable: watch.query,
+    bucket: bucketQuery(bucketName),
+    serve: operation.prepare(request),
+  });
   const { caller, found, payload } = form
     ? { ...(await authenticateForm(exchange, form.fields, lookup)), payload: form.openFile() }
     : await authenticate(exchange, lookup, {
@@ -51,6 +61,7 @@ async function answer(addressed: S3Request, session: boolean, progress: Progress
         virtualBucket: request.virtualHost ? bucketName : null,
       });
   progress.bucket = found.bucket;
+  await found.usable();
 
   // 3. Whether they may, and the answer.
   return found.serve({ ...request, runtime, caller, payload }, found.bucket);
@@ -89,9 +100,10 @@ async function respond(exchange: Exchange, options: S3Options | undefined): Prom
   if (!session && exchange.request.method === "OPTIONS") return answerPreflight(request);
 
   const progress: Progress = {};
-  const response = await answer(request, session, progress).catch((error) =>
-    refuse(exchange, error, progress),
-  );
+  const watch = new IndexWatch(exchange.runtime);
+  const response = await watch
+    .vouchFor(answer(request, session, progress, watch))
+    .catch((error) => refuse(exchange, error, progress));
   if (session) overrideCacheControl(response.headers, SESSION_CACHING);
   const added = session ? {} : await corsFor(request, progress);
   for (const [name, value] of Object.entries(added)) response.headers.set(name, value);

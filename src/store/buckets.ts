@@ -58,9 +58,11 @@ export function bucketIdOf(name: string): Sql {
   return sql`(SELECT id FROM buckets WHERE name = ${name})`;
 }
 
-/** By id, so that a write authorised for one bucket never lands in a later one of the same name. */
+/** A write never lands in another bucket than it was authorised for: a later namesake, or one with its id after a recovery. */
 export function bucketExists(bucket: Bucket): Guard {
-  return guard(sql`EXISTS (SELECT 1 FROM buckets WHERE id = ${bucket.id})`, () => noSuchBucket(bucket.name));
+  return guard(sql`EXISTS (SELECT 1 FROM buckets WHERE id = ${bucket.id} AND name = ${bucket.name})`, () =>
+    noSuchBucket(bucket.name),
+  );
 }
 
 export function createBucketSteps(name: string, ownership: Ownership, config: BucketConfig = {}): Step[] {
@@ -78,7 +80,7 @@ export function createBucketSteps(name: string, ownership: Ownership, config: Bu
   ];
 }
 
-/** Unfinished uploads go with the bucket. */
+/** Its unfinished uploads are out of reach at once. There may be any number, so maintenance aborts them. */
 export async function deleteBucket(runtime: Runtime, bucket: Bucket): Promise<void> {
   await runtime.db.commit([
     bucketExists(bucket),
@@ -86,7 +88,7 @@ export async function deleteBucket(runtime: Runtime, bucket: Bucket): Promise<vo
       sql`NOT EXISTS (SELECT 1 FROM versions WHERE bucket_id = ${bucket.id})`,
       () => new VarveError("BucketNotEmpty", "The bucket you tried to delete is not empty."),
     ),
-    sql`DELETE FROM uploads WHERE bucket_id = ${bucket.id}`,
+    sql`INSERT INTO deleted_buckets (id) SELECT bucket_id FROM uploads WHERE bucket_id = ${bucket.id} LIMIT 1`,
     sql`DELETE FROM buckets WHERE id = ${bucket.id}`,
   ]);
 }

@@ -44,6 +44,12 @@ export function maxRatioFor(settings: Settings, bucket: Bucket, upload: PackingC
   return choice.enabled === false ? 0 : (choice.maxRatio ?? settings.maxRatio);
 }
 
+export function queueIfPending(contentId: string, key: string, maxRatio: number): Sql {
+  return sql`INSERT INTO jobs (content_id, bucket_id, key, max_ratio, created_at)
+    SELECT id, bucket_id, ${key}, ${maxRatio}, ${Date.now()} FROM contents
+    WHERE id = ${contentId} AND status = 'pending'`;
+}
+
 /**
  * Adds a whole content, with a job if it may pack, lacks a digest, or has a duplicate. Even duplicates
  * wait for the job, which reads the older copy before it lets go of the fresh one.
@@ -59,9 +65,7 @@ export function insertContent(settings: Settings, bucket: Bucket, key: string, c
         VALUES (${id}, ${bucket.id}, ${size}, ${sha256},
           iif(${size > 0} AND (${needsJob} OR ${hasTwin}), 'pending', ${settled}),
           ${storedSizeOf(blobs)}, ${json(blobs)})`,
-    sql`INSERT INTO jobs (content_id, bucket_id, key, max_ratio, created_at)
-        SELECT id, bucket_id, ${key}, ${maxRatio}, ${Date.now()} FROM contents
-        WHERE id = ${id} AND status = 'pending'`,
+    queueIfPending(id, key, maxRatio),
   ];
 }
 

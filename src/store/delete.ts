@@ -1,3 +1,4 @@
+import { because } from "../core/change-log.ts";
 import { type Guard, guard, json, sql } from "../core/database.ts";
 import { VarveError } from "../core/errors.ts";
 import type { Runtime } from "../core/runtime.ts";
@@ -41,6 +42,7 @@ export async function deleteObjects(
   runtime: Runtime,
   bucket: Bucket,
   deletions: readonly Deletion[],
+  cause: "delete" | "expiry" = "delete",
 ): Promise<Map<string, string>> {
   const now = Date.now();
   const bareKeys = [
@@ -73,7 +75,7 @@ export async function deleteObjects(
     ...RELEASE_UNUSED,
   ];
   const markers = await runtime.db.commit<[position: number, seq: number, isNull: number][]>(
-    steps,
+    because(cause, steps),
     sql`(SELECT json_group_array(json_array(named.key, seq, is_null))
          FROM ${bare} CROSS JOIN versions ON versions.rowid = ${newest})`,
   );

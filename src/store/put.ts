@@ -16,7 +16,6 @@ import {
   versioningOf,
   versionRowid,
 } from "./versions.ts";
-import { witnessSoon } from "./witness.ts";
 
 /** Each is a list of ETags without quotes, where "*" matches any object. */
 export interface WriteConditions {
@@ -61,6 +60,15 @@ function conditionGuards(bucket: Bucket, key: string, { ifMatch, ifNoneMatch }: 
   return guards;
 }
 
+function isUnversioned(bucket: Bucket): Sql {
+  return sql`(${versioningOf(bucket)} IS NOT 'Enabled')`;
+}
+
+/** The version that a new one would replace, or NULL. */
+export function replacedRowid(bucket: Bucket, key: string): Sql {
+  return sql`iif(${isUnversioned(bucket)}, ${versionRowid(bucket.id, key, sql`0`)}, NULL)`;
+}
+
 /** Points a new version at a content that exists by the time these steps run. */
 export function versionSteps(
   bucket: Bucket,
@@ -69,8 +77,8 @@ export function versionSteps(
 ): Step[] {
   const { key } = version;
   const now = Date.now();
-  const isNull = sql`(${versioningOf(bucket)} IS NOT 'Enabled')`;
-  const replaced = sql`rowid = iif(${isNull}, ${versionRowid(bucket.id, key, sql`0`)}, NULL)`;
+  const isNull = isUnversioned(bucket);
+  const replaced = sql`rowid = ${replacedRowid(bucket, key)}`;
   return [
     // 1. Everything that may refuse.
     bucketExists(bucket),
@@ -128,7 +136,6 @@ export async function putObject(
     steps,
     versionResult(bucket, version.key),
   );
-  witnessSoon(runtime);
   return afterVersionCommit(runtime, commit);
 }
 

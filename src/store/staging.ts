@@ -1,6 +1,7 @@
 // Bytes reach R2 first and become real with a commit in D1. Between the two they are staged.
 
 import { KiB, MiB } from "../core/bytes.ts";
+import { INDEX_TIME } from "../core/change-log.ts";
 import { type Guard, guard, json, type Sql, type Step, sql } from "../core/database.ts";
 import { hasCode, VarveError } from "../core/errors.ts";
 import { leaseMemory, renewing } from "../core/memory.ts";
@@ -81,6 +82,13 @@ export function discardBlobs(contentId: string, blobs: readonly BlobRef[]): Sql 
     SELECT ${contentId}, value ->> 'id' FROM json_each(${json(blobs)})`;
 }
 
+/** Garbage is not logged, since it follows from other changes. This does not, and a recovery would wonder. */
+function logRefusal(contentId: string, blobs: readonly BlobRef[]): Sql {
+  return sql`INSERT INTO changes (at, name, op, row)
+    SELECT ${INDEX_TIME}, 'garbage', 'insert', json_object('content_id', ${contentId}, 'blob_id', value ->> 'id')
+    FROM json_each(${json(blobs)})`;
+}
+
 /** Commits steps that take staged blobs over. A refusal is final, so it hands them to the collector. */
 export async function commitStaged<T>(
   runtime: Runtime,
@@ -92,7 +100,8 @@ export async function commitStaged<T>(
     return await runtime.db.commit<T>([notSwept(staged), ...steps], result);
   } catch (error) {
     if (hasCode(error, "ServiceUnavailable")) throw error;
-    await runtime.db.write([discardBlobs(staged.contentId, staged.blobs)]);
+    const { contentId, blobs } = staged;
+    await runtime.db.write([discardBlobs(contentId, blobs), logRefusal(contentId, blobs)]);
     throw error;
   }
 }

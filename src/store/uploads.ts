@@ -10,6 +10,7 @@ import type { Bucket, Part, StagedBlobs, Upload } from "./model.ts";
 import {
   afterVersionCommit,
   type NewVersion,
+  replacedRowid,
   type VersionCommit,
   versionResult,
   versionSteps,
@@ -17,7 +18,6 @@ import {
 } from "./put.ts";
 import { commitStaged } from "./staging.ts";
 import { withinQuota } from "./usage.ts";
-import { witnessSoon } from "./witness.ts";
 
 /** A content's list of blobs lives in one D1 row of 2 MB. This many fit it even once they are encrypted. */
 const MAX_BLOBS = 20_000;
@@ -80,17 +80,16 @@ export async function putPart(
 ): Promise<Part> {
   const { blobs, size } = staged;
   const modifiedAt = Date.now();
-  const uploaded = sql`(SELECT sum(size) FROM parts WHERE upload_id = ${upload.id})`;
-  const replaceable = sql`(SELECT total(size) FROM versions
-    WHERE bucket_id = ${bucket.id} AND key = ${upload.key} AND is_null)`;
+  const uploaded = sql`(SELECT size FROM upload_sizes WHERE upload_id = ${upload.id})`;
+  const replaceable = sql`coalesce((SELECT size FROM versions WHERE rowid = ${replacedRowid(bucket, upload.key)}), 0)`;
   await commitStaged(runtime, staged, [
     uploadExists(upload),
+    bucketExists(bucket),
     sql`DELETE FROM parts WHERE upload_id = ${upload.id} AND number = ${number}`,
     sql`INSERT INTO parts (upload_id, number, size, etag, checksum, modified_at, blobs)
         VALUES (${upload.id}, ${number}, ${size}, ${etag}, ${checksum}, ${modifiedAt}, ${json(blobs)})`,
     ...withinQuota(bucket, sql`${uploaded} - ${replaceable}`),
   ]);
-  witnessSoon(runtime);
   return { number, size, etag, checksum, modifiedAt, blobs };
 }
 
@@ -102,13 +101,23 @@ export interface OldUpload extends Pick<Upload, "id" | "key" | "createdAt"> {
   parts: number;
 }
 
+const PARTS_AT_MOST = sql`coalesce((SELECT max(number) FROM parts WHERE upload_id = uploads.id), 0)`;
+
 export function oldUploadsQuery(afterId: string, createdBefore: number, limit: number): Query<OldUpload[]> {
   return rows<OldUpload>(sql`
-    SELECT id, key, created_at AS createdAt, bucket_id AS bucketId,
-      coalesce((SELECT max(modified_at) FROM parts WHERE upload_id = uploads.id), created_at) AS activeAt,
-      coalesce((SELECT max(number) FROM parts WHERE upload_id = uploads.id), 0) AS parts
+    SELECT id, key, created_at AS createdAt, bucket_id AS bucketId, ${PARTS_AT_MOST} AS parts,
+      coalesce((SELECT max(modified_at) FROM parts WHERE upload_id = uploads.id), created_at) AS activeAt
     FROM uploads WHERE id > ${afterId} AND id < ${idFloor(createdBefore)} ORDER BY id LIMIT ${limit}`);
 }
+
+/** Uploads whose bucket has been deleted. */
+export function strandedUploadsQuery(limit: number): Query<Pick<OldUpload, "id" | "parts">[]> {
+  return rows(sql`SELECT uploads.id, ${PARTS_AT_MOST} AS parts
+    FROM deleted_buckets CROSS JOIN uploads ON bucket_id = deleted_buckets.id LIMIT ${limit}`);
+}
+
+export const FORGET_CLEARED_BUCKETS = sql`DELETE FROM deleted_buckets
+  WHERE NOT EXISTS (SELECT 1 FROM uploads WHERE bucket_id = deleted_buckets.id)`;
 
 export function abortUploads(ids: readonly string[]): Sql {
   return sql`DELETE FROM uploads WHERE id IN (SELECT value FROM json_each(${json(ids)}))`;
@@ -153,6 +162,5 @@ export async function completeUpload(
     ],
     versionResult(bucket, version.key),
   );
-  witnessSoon(runtime);
   return afterVersionCommit(runtime, commit);
 }

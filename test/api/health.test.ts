@@ -14,21 +14,17 @@ test("the status gives the size that D1 reports, and health has nothing to warn 
   expect(await (await fetch(`${server.url}/_/health`)).json()).toEqual({ status: "ok" });
 });
 
-test("health warns past 80% of 10 GB, and asks D1 once a minute", async () => {
+test("health warns past 80% of 10 GB, and when D1 does not answer", async () => {
   const { runtime, d1, wire } = await memoryDeployment();
   vi.useFakeTimers({ toFake: ["Date"] });
   onTestFinished(() => void vi.useRealTimers());
   const warningsLater = async (bytes: number) => {
     d1.bytes = bytes;
     vi.advanceTimersByTime(61_000);
-    return (await health(runtime.db)).warnings?.map(({ code }) => code);
+    return (await health(runtime)).warnings?.map(({ code }) => code);
   };
   expect(await warningsLater(8e9)).toBeUndefined();
   expect(await warningsLater(8e9 + 1)).toEqual(["IndexNearlyFull"]);
-
-  const { calls } = runtime.db;
-  await health(runtime.db);
-  expect(runtime.db.calls).toBe(calls);
 
   wire.call = () => Promise.reject(new Error("D1 DB is overloaded."));
   expect(await warningsLater(0)).toEqual(["IndexUnreachable"]);

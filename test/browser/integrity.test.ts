@@ -1,6 +1,4 @@
 import { expect, it } from "vitest";
-import { newId } from "../../src/core/ids.ts";
-import { WITNESS_PREFIX } from "../../src/store/witness.ts";
 import { noise } from "../support/data.ts";
 import { useServer } from "../support/server.ts";
 import { anchor, button, region, sees, useBrowser } from "./browser.ts";
@@ -14,15 +12,17 @@ it("needs no sign-in when authentication is off, and warns of that", async () =>
   expect(await button(page, "Sign out").count()).toBe(0);
 });
 
-it("shows a collector that refuses, and recovers the index", async () => {
+it("shows an index that is halted, and recovers the index", async () => {
   await server.put(await server.newBucket(), "kept.txt", "x");
   await server.maintain();
-  // A witness that the index does not know is how a roll-back shows.
-  await (await server.r2()).put(WITNESS_PREFIX + newId(), "");
+  // An index that is behind its journal has been rolled back.
+  await server.sql(
+    "UPDATE state SET value = json_set(value, '$.piece', value ->> 'piece' - 1) WHERE name = 'journal'",
+  );
   await server.maintain();
 
   const page = await open("/_/", null);
-  const alarm = page.getByRole("alert").filter({ hasText: "The collector refuses" });
+  const alarm = page.getByRole("alert").filter({ hasText: "The index is halted" });
   await anchor(alarm, "Review").click();
   await button(page, "Recover the index").click();
   await sees(region(page, "Recovery"), "done");

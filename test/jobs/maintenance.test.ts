@@ -95,14 +95,14 @@ describe("without a grace period", () => {
     expect(await r2Keys(server)).not.toContain(blob);
   });
 
-  test("rounds that overlap do no harm, and leave one snapshot", async () => {
+  test("rounds that overlap do no harm, and leave two snapshots", async () => {
     const bucket = await server.newBucket();
     const releases = await putReleases(server, bucket, 3);
     const reports = await Promise.all([1, 2, 3].map(() => server.maintain()));
     expect(reports.flatMap(failures)).toEqual([]);
     await server.maintain();
     await expectObjects(server, bucket, releases);
-    expect(new Set((await r2Keys(server, "snapshots/")).map((key) => key.split("/")[1])).size).toBe(1);
+    expect(new Set((await r2Keys(server, "snapshots/")).map((key) => key.split("/")[1])).size).toBe(2);
   });
 
   test("an orphan is swept once it is a few seconds old, and what is not a blob never", async () => {
@@ -169,6 +169,7 @@ test("a round reads as many rows in a larger index, and the queue carries its ba
       SELECT printf('%028x', i), 1, 0, 'too-small', 0, '[]' FROM n`);
     await server.sql(`${numbers} INSERT INTO versions
       SELECT 1, 'key-' || i, 1, 1, 1, printf('%028x', i), 0, '', 0, NULL, '{}', '[]', '{}' FROM n`);
+    await server.sql("DELETE FROM changes WHERE name IN ('contents', 'versions')");
     await server.sql("UPDATE state SET value = json_set(value, '$.complete', NULL) WHERE name = 'snapshots'");
     const response = await server.fetch("/_/api/admin/maintenance", { method: "POST" });
     expect(await response.json()).toMatchObject({ backlog: true });

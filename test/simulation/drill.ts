@@ -7,7 +7,7 @@ import { runMaintenance } from "../../src/jobs/maintenance.ts";
 import { recover } from "../../src/jobs/recovery/index.ts";
 import { RECOVERY } from "../../src/jobs/recovery/state.ts";
 import { createBucketSteps } from "../../src/store/buckets.ts";
-import { witness } from "../../src/store/witness.ts";
+import { shipJournal } from "../../src/store/journal/ship.ts";
 import { noise, sha256 } from "../support/data.ts";
 import { MemoryD1 } from "../support/memory/d1.ts";
 import { MemoryR2 } from "../support/memory/r2.ts";
@@ -31,7 +31,8 @@ function promised(history: History, savedAt: number) {
 async function runRecovery(world: World, faultRate: number) {
   for (let done = false; !done; ) {
     world.faultRate = faultRate;
-    await world.run((runtime) => recover(runtime, false)).catch((error) => world.excuse(error));
+    await world.run((runtime) => recover(runtime)).catch((error) => world.excuse(error));
+    await world.scheduler.sleep(1000);
     world.faultRate = 0;
     done = (await world.run(({ db }) => db.read(RECOVERY.query)))?.phase === "done";
   }
@@ -44,7 +45,7 @@ export async function drill(
   rewrite?: (text: string) => string,
 ) {
   const { dice, scheduler, variables } = original;
-  await original.run(witness);
+  await original.run((runtime) => shipJournal(runtime, { always: true }));
   await scheduler.sleep(1000);
   const past = original.d1.history.slice(
     0,

@@ -104,6 +104,6 @@ export function leftovers(world: World) {
   return [
     ...world.r2.keys("blobs/").filter((key) => !held.has(key)),
     ...unfinished.map(({ what }) => what),
-    ...[...snapshots].slice(1).map((id) => `second snapshot ${id}`),
+    ...[...snapshots].slice(2).map((id) => `third snapshot ${id}`),
   ];
 }

@@ -32,7 +32,7 @@ const BUGS: Bug[] = [
   },
   {
     name: "the collector does not wait for a snapshot",
-    edits: [["'$.complete.beganAt', 0)", "'$.nothing', 1e15)"]],
+    edits: [["'$.previous.beganAt', 0)", "'$.nothing', 1e15)"]],
   },
   {
     name: "blobs that were never committed are never swept",

@@ -7,7 +7,7 @@ import { migrate } from "../../src/core/migrations.ts";
 import { HOUR } from "../../src/core/time.ts";
 import { runMaintenance } from "../../src/jobs/maintenance.ts";
 import { changeBucketSteps, createBucketSteps } from "../../src/store/buckets.ts";
-import { SAVED_TABLES } from "../../src/store/upkeep/snapshot-pages.ts";
+import { PAGE } from "../../src/store/upkeep/table-pages.ts";
 import { sha256 } from "../support/data.ts";
 import { MemoryD1 } from "../support/memory/d1.ts";
 import { MemoryR2 } from "../support/memory/r2.ts";
@@ -109,7 +109,7 @@ export async function simulate(seed: number, start: number, rewrite?: (text: str
   };
   const faultRate = dice.pick([0.005, 0.02, 0.02, 0.06]);
   // Short pages, so that the index changes between one and the next.
-  for (const table of SAVED_TABLES) table.pageRows = table.name === "versions" ? dice.between(2, 8) : 20;
+  PAGE.rows = dice.between(3, 12);
 
   const world = new World({ dice, scheduler, variables, d1: new MemoryD1([], rewrite), r2: new MemoryR2() });
   const workload = new Workload(world);

@@ -4,8 +4,7 @@ import { Database } from "../../src/core/database.ts";
 import { VarveError } from "../../src/core/errors.ts";
 import type { Env, JobMessage, Runtime } from "../../src/core/runtime.ts";
 import { readSettings } from "../../src/core/settings.ts";
-import { runMaintenance } from "../../src/jobs/maintenance.ts";
-import { runPackJob } from "../../src/jobs/pack/index.ts";
+import { runJob } from "../../src/jobs/index.ts";
 import { memoryCache, memoryKv } from "../support/memory/caches.ts";
 import type { MemoryD1 } from "../support/memory/d1.ts";
 import type { MemoryR2 } from "../support/memory/r2.ts";
@@ -130,9 +129,7 @@ export class World implements Wire {
     const copies = this.dice.chance(4 * this.faultRate) ? this.dice.pick([0, 2]) : 1;
     for (let copy = 0; copy < copies; copy++) {
       this.scheduler.after(delaySeconds * 1000 + this.dice.between(1, 1500), () => {
-        this.run<unknown>((runtime) =>
-          body.job === "pack" ? runPackJob(runtime, body.contentId) : runMaintenance(runtime),
-        ).catch((error) => {
+        this.run((runtime) => runJob(runtime, body)).catch((error) => {
           this.excuse(error);
           if (retries > 0) this.#post(body, 0, retries - 1);
         });

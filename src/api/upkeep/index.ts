@@ -14,7 +14,7 @@ import { indexStatus } from "../health.ts";
 import { type Route, route } from "../http.ts";
 import { getDamage, verifyObject } from "./integrity.ts";
 import { getRetained, purge } from "./purge.ts";
-import { continueRecovery, discardUnexplained, getRecovery } from "./recovery.ts";
+import { continueRecovery, discard, getRecovery } from "./recovery.ts";
 import { encryptionStatusQuery, SCRUB_STATUS, SNAPSHOT_STATUS, upkeepStatusQuery } from "./status.ts";
 
 function showing<T>(queryFor: (settings: Settings) => Query<T>): (exchange: Exchange) => Promise<T> {
@@ -72,5 +72,5 @@ export const upkeepRoutes: Route[] = [
   route("GET", "/admin/encryption", showing(encryptionStatusQuery)),
   route("GET", "/admin/recovery", getRecovery),
   route("POST", "/admin/recovery", continueRecovery),
-  route("POST", "/admin/recovery/discard", discardUnexplained),
+  route("POST", "/admin/recovery/discard", discard),
 ];

@@ -6,9 +6,10 @@ import { VarveError } from "../../core/errors.ts";
 import type { Exchange } from "../../core/exchange.ts";
 import { isoTime } from "../../core/time.ts";
 import { FINDING_TOTALS, findingsQuery } from "../../jobs/recovery/findings.ts";
-import { DISCARD_UNEXPLAINED, recover } from "../../jobs/recovery/index.ts";
+import { recover } from "../../jobs/recovery/index.ts";
 import { RECOVERY } from "../../jobs/recovery/state.ts";
-import { HALT } from "../../jobs/trust.ts";
+import { discardUnexplained } from "../../jobs/recovery/unexplained.ts";
+import { HALT } from "../../store/journal/position.ts";
 import { asAdmin } from "../admin/admin.ts";
 import { parseBody, parseQuery } from "../http.ts";
 
@@ -49,8 +50,13 @@ export async function getRecovery(exchange: Exchange): Promise<RecoveryStatus> {
 
 export async function continueRecovery(exchange: Exchange): Promise<RecoveryStatus> {
   const { caller, body } = await asAdmin(exchange);
-  const { force } = parseBody(RecoveryRequest, body);
-  await recover(exchange.runtime, force);
+  if (caller.kind !== "root") {
+    throw new VarveError(
+      "AccessDenied",
+      "Recover with the root credentials: the users are being rebuilt too.",
+    );
+  }
+  await recover(exchange.runtime, parseBody(RecoveryRequest, body));
   const status = await exchange.runtime.db.read(statusQuery());
   if (status.phase === null) {
     throw new VarveError(
@@ -62,7 +68,7 @@ export async function continueRecovery(exchange: Exchange): Promise<RecoveryStat
   return status;
 }
 
-export async function discardUnexplained(exchange: Exchange): Promise<RecoveryStatus> {
+export async function discard(exchange: Exchange): Promise<RecoveryStatus> {
   const { db } = exchange.runtime;
   const { caller, body } = await asAdmin(exchange);
   const { unexplained_blobs: blobs } = parseBody(DiscardRequest, body);
@@ -76,7 +82,7 @@ export async function discardUnexplained(exchange: Exchange): Promise<RecoverySt
       () =>
         new VarveError("InvalidArgument", "unexplained_blobs is not the number in the recovery's report."),
     ),
-    ...DISCARD_UNEXPLAINED,
+    ...discardUnexplained(),
     auditStep(exchange, caller, { kind: "admin", action: "storage.discard", detail: { blobs } }),
   ]);
   return db.read(statusQuery());

@@ -14,10 +14,10 @@ import type { Settings } from "../../core/settings.ts";
 import { isoTime } from "../../core/time.ts";
 import { NEWEST_ROUND } from "../../jobs/maintenance.ts";
 import { SCRUBS, type ScrubPass } from "../../jobs/scrub.ts";
-import { HALT } from "../../jobs/trust.ts";
 import { currentKeyId } from "../../store/blobs/seal.ts";
-import { configuredKeyIds, KEY_USAGE, keyIdsOf } from "../../store/upkeep/keys.ts";
-import { SNAPSHOTS } from "../../store/upkeep/snapshots.ts";
+import { HALT, STANDING } from "../../store/journal/position.ts";
+import { archiveKeyIds, configuredKeyIds, KEY_USAGE, keyIdsOf } from "../../store/upkeep/keys.ts";
+import { keptSnapshots, SNAPSHOTS } from "../../store/upkeep/snapshots.ts";
 
 export const SNAPSHOT_STATUS: Query<SnapshotStatus> = mapQuery(SNAPSHOTS.query, ({ complete, running }) => ({
   latest: complete && {
@@ -29,13 +29,21 @@ export const SNAPSHOT_STATUS: Query<SnapshotStatus> = mapQuery(SNAPSHOTS.query, 
   running: running && { id: running.id, began_at: isoTime(running.beganAt), versions: running.versions },
 }));
 
-function toProgress({ beganAt, contents, bytes, damaged, skipped }: ScrubPass): ScrubProgress {
+function toProgress({
+  beganAt,
+  contents,
+  bytes,
+  damaged,
+  skipped,
+  damagedRecords = 0,
+}: ScrubPass): ScrubProgress {
   return {
     began_at: isoTime(beganAt),
     checked_contents: contents,
     checked_bytes: bytes,
     damaged_contents: damaged,
     skipped_contents: skipped,
+    damaged_records: damagedRecords,
   };
 }
 
@@ -47,11 +55,11 @@ export const SCRUB_STATUS: Query<ScrubStatus> = mapQuery(SCRUBS.query, ({ runnin
 export function encryptionStatusQuery(settings: Settings): Query<EncryptionStatus> {
   const current = currentKeyId(settings) ?? null;
   const configured = configuredKeyIds(settings);
-  const facts = combine({ usage: KEY_USAGE, snapshots: SNAPSHOTS.query, halted: HALT.query });
-  return mapQuery(facts, ({ usage, snapshots: { complete, running }, halted }) => {
-    const saved = [complete, running].flatMap((snapshot) => snapshot?.neededKeyIds ?? []);
-    // An index that waits for recovery, or for its first snapshot after one, cannot speak for all of R2.
-    const knowsAll = halted === null && complete !== null;
+  const facts = combine({ usage: KEY_USAGE, snapshots: SNAPSHOTS.query, standing: STANDING });
+  return mapQuery(facts, ({ usage, snapshots, standing: { position, halted } }) => {
+    const saved = archiveKeyIds(snapshots, position);
+    // An index that waits for recovery, or for its first snapshot, cannot speak for all of R2.
+    const knowsAll = halted === null && snapshots.complete !== null;
     const keys = [...new Set([...configured, ...keyIdsOf(usage), ...saved])].map((keyId): KeyStatus => {
       const { blobs = 0, storedSize = 0 } = usage.find((used) => used.keyId === keyId) ?? {};
       const role = keyId === current ? "current" : configured.includes(keyId) ? "old" : "missing";
@@ -64,7 +72,7 @@ export function encryptionStatusQuery(settings: Settings): Query<EncryptionStatu
         may_drop: knowsAll && role === "old" && blobs === 0 && !saved.includes(keyId),
       };
     });
-    const inUse = [...usage.map(({ keyId }) => keyId), ...saved, complete?.keyId];
+    const inUse = [...[...usage, ...keptSnapshots(snapshots)].map(({ keyId }) => keyId), ...saved];
     return {
       current_key_id: current,
       settled: knowsAll && inUse.every((keyId) => keyId === current),

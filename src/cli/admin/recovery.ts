@@ -5,6 +5,7 @@ import { counted, table } from "../output/format.ts";
 
 interface RecoverFlags {
   force?: boolean;
+  salvage?: boolean;
   status?: boolean;
   discard?: boolean;
   yes?: boolean;
@@ -56,7 +57,7 @@ async function run(context: Context, flags: RecoverFlags): Promise<RecoveryStatu
     if (phase !== reported && phase !== "done") context.say(`step: ${phase}`);
     reported = phase;
   };
-  const status = await recover(client, { force: flags.force, onStep });
+  const status = await recover(client, { force: flags.force, salvage: flags.salvage, onStep });
   context.failed = status.totals.lost + status.totals["not-restored"] > 0;
   return status;
 }
@@ -66,9 +67,15 @@ export function addRecovery(admin: Command, context: Context): void {
     .command("recover")
     .description("rebuild a lost or rolled-back index from R2; exits with 1 if anything is lost")
     .option("--force", "recover although the index shows no sign of loss")
-    .addOption(new Option("--status", "only show the latest recovery").conflicts(["force", "discard"]))
+    .option("--salvage", "also make objects of unexplained blobs, named KEY.recovered-ID")
     .addOption(
-      new Option("--discard", "delete the blobs that the recovery could not explain").conflicts("force"),
+      new Option("--status", "only show the latest recovery").conflicts(["force", "salvage", "discard"]),
+    )
+    .addOption(
+      new Option("--discard", "delete the blobs that the recovery could not explain").conflicts([
+        "force",
+        "salvage",
+      ]),
     )
     .option("-y, --yes", "do not ask first")
     .action(async (flags: RecoverFlags) => {

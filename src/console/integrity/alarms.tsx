@@ -17,7 +17,7 @@ export function Alarms(): VNode | null {
   return (
     <>
       {status.halted && (
-        <Notice tone="bad" title="The collector refuses to delete anything" action={action}>
+        <Notice tone="bad" title="The index is halted, and S3 answers 503" action={action}>
           {status.halted}
         </Notice>
       )}

@@ -16,7 +16,7 @@ export function RecoveryCard(): VNode | null {
   return (
     <Card
       title="Recovery"
-      about="Rebuilds the index from the newest snapshot and from the stored blobs. Keep this page open while it runs. For the full report, run varve admin recover --status."
+      about="Rebuilds the index from its snapshot and its journal. Sign in as root, and keep this page open while it runs. For the full report, run varve admin recover --status."
       actions={
         (halted || phase !== "done") && (
           <Button kind="primary" onClick={() => recover(client, { onStep: refresh })}>

@@ -36,6 +36,8 @@ export interface Form {
   size: number;
   /** False when more may have followed: no part says that it is the last, or that its upload was completed. */
   complete: boolean;
+  /** What it must hash to, if any blob of its folder says. */
+  sha256: string | null;
 }
 
 /** A sentence saying why, when a blob cannot tell what it is. */
@@ -69,7 +71,7 @@ function chain(candidates: Described[]): Described[] {
 function formOf([first, ...rest]: Described[], isComplete: (size: number) => boolean): Form[] {
   if (!first) return [];
   const size = rest.reduce((total, piece) => total + spanOf(piece), spanOf(first));
-  return [{ pieces: [first, ...rest], size, complete: isComplete(size) }];
+  return [{ pieces: [first, ...rest], size, complete: isComplete(size), sha256: first.sha256 ?? null }];
 }
 
 export function wholeForms(blobs: Described[]): Form[] {
@@ -87,9 +89,11 @@ export function wholeForms(blobs: Described[]): Form[] {
   const parts = [...byNumber].sort(([a], [b]) => a - b).flatMap(([, pieces]) => chain(pieces));
   // Parts that add up to another size than their pack are not the object, and must not take its place.
   const hasPack = packedForms(blobs).length > 0;
-  return [...formOf(whole, isWhole), ...formOf(parts, wasPacked)].filter(
-    ({ complete }) => complete || !hasPack,
-  );
+  // Nor are parts of the same size, if one of them came too late and was refused.
+  const sha256 = blobs.find((blob) => blob.sha256)?.sha256 ?? null;
+  return [...formOf(whole, isWhole), ...formOf(parts, wasPacked)]
+    .filter(({ complete }) => complete || !hasPack)
+    .map((form) => ({ ...form, sha256 }));
 }
 
 export function packedForms(blobs: Described[]): Form[] {

@@ -1,132 +1,160 @@
-// Rebuilds an index that was lost or rolled back, from the snapshot and from what blobs say about themselves.
-// Each move commits with its cursor, so a recovery may be cut short and taken up again. See docs/recovery.md.
+// Rebuilds an index that was lost or rolled back, from a snapshot and the journal, while it is halted. Each move
+// commits with its cursor, so a recovery may be cut short and taken up again. See docs/recovery.md.
 
-import type { RecoveryPhase } from "../../contract/upkeep.ts";
+import type { RecoveryPhase, RecoveryRequest } from "../../contract/upkeep.ts";
 import { GiB } from "../../core/bytes.ts";
-import { json, rows, type Sql, sql } from "../../core/database.ts";
-import { hasCode } from "../../core/errors.ts";
-import { timeOfId } from "../../core/ids.ts";
+import { because } from "../../core/change-log.ts";
+import { firstRow, sql } from "../../core/database.ts";
+import { hasCode, messageOf, VarveError } from "../../core/errors.ts";
 import { log } from "../../core/log.ts";
+import { migrate } from "../../core/migrations.ts";
 import type { Runtime } from "../../core/runtime.ts";
-import { listSnapshotIds, type Manifest, readSnapshotPart, SNAPSHOTS } from "../../store/upkeep/snapshots.ts";
-import { relearnLikeness } from "../pack/index.ts";
-import { BORN, checkIndex, HALT, listWitnesses } from "../trust.ts";
-import { checkPresentIndex, checkRestoredIndex, forgetDeleted, reportLost } from "./check.ts";
-import { restoreSnapshot } from "./restore.ts";
-import { accountForRest, salvageDeltas, salvageWhole } from "./salvage.ts";
-import { type ChosenSnapshot, type Move, RECOVERY, type Recovery } from "./state.ts";
+import { SECOND } from "../../core/time.ts";
+import { encodePiece, listPieces } from "../../store/archive/pieces.ts";
+import { HALT } from "../../store/journal/position.ts";
+import { archiveOf, createPiece, readMark } from "../../store/journal/r2.ts";
+import { checkBlobs, reportLost } from "./check.ts";
+import { adoptJournal, saveIndex } from "./finish.ts";
+import { loadTables, wipeTables } from "./load.ts";
+import { planRecovery } from "./plan.ts";
+import { carryPresentRows, mergeUnshipped } from "./present.ts";
+import { replayJournal, restoreSnapshot } from "./replay.ts";
+import { salvageDeltas, salvageWhole } from "./salvage.ts";
+import {
+  type Fence,
+  type Move,
+  NOTHING_TO_DO,
+  type Phase,
+  type Plan,
+  RECOVERY,
+  type Recovery,
+} from "./state.ts";
+import { accountForRest, surveyBlobs } from "./unexplained.ts";
 
-const D1_CALLS_PER_REQUEST = 400;
-const BYTES_PER_REQUEST = GiB;
+const PER_REQUEST = { d1Calls: 400, bytes: GiB, milliseconds: 20 * SECOND };
+/** Each is lost only to a piece that was still on its way, or to another recovery. */
+const FENCE_ATTEMPTS = 3;
+const STAGED_ROWS_PER_MOVE = 2000;
 
 const RECOVERING = "A recovery is under way. Repeat POST /_/api/admin/recovery until its phase is done.";
 
-/** Takes the old index's witnesses for this one's own, and lets maintenance go on. */
-async function adopt(runtime: Runtime, { cursor, newestSnapshotId }: Recovery): Promise<Move> {
-  const { ids, more } = await listWitnesses(runtime, cursor);
-  const steps = [sql`INSERT OR IGNORE INTO witnesses (id) SELECT value FROM json_each(${json(ids)})`];
-  if (more) return { steps, cursor: ids.at(-1) ?? cursor };
-  await relearnLikeness(runtime);
-  const known = await runtime.db.read(SNAPSHOTS.query);
-  const lastBeganAt = Math.max(known.lastBeganAt, newestSnapshotId ? timeOfId(newestSnapshotId) : 0);
-  // With no complete snapshot on record, the next round takes one before it deletes anything.
-  steps.push(SNAPSHOTS.set({ lastBeganAt, complete: null, running: null }), BORN.set(0), HALT.set(null));
-  return { steps, cursor: null };
+async function clearStaging({ db }: Runtime): Promise<Move> {
+  if (!(await db.read(firstRow(sql`SELECT 1 FROM restored LIMIT 1`)))) return NOTHING_TO_DO;
+  const some = sql`SELECT name, k1, k2, k3 FROM restored LIMIT ${STAGED_ROWS_PER_MOVE}`;
+  return { steps: [sql`DELETE FROM restored WHERE (name, k1, k2, k3) IN (${some})`], cursor: "" };
 }
 
-type Phase = (runtime: Runtime, recovery: Recovery) => Promise<Move>;
+function rebuilding(phase: Phase): Phase {
+  return async (runtime, recovery) => (recovery.bases.length > 0 ? phase(runtime, recovery) : NOTHING_TO_DO);
+}
 
+/** The real tables stay as they are until everything has been read. */
 const PHASES: [RecoveryPhase, Phase][] = [
-  ["check", checkPresentIndex],
-  ["restore", restoreSnapshot],
-  ["recheck", checkRestoredIndex],
-  ["forget", forgetDeleted],
+  ["prepare", clearStaging],
+  ["restore", rebuilding(restoreSnapshot)],
+  ["carry", rebuilding(carryPresentRows)],
+  ["replay", rebuilding(replayJournal)],
+  ["merge", rebuilding(mergeUnshipped)],
+  ["wipe", rebuilding(wipeTables)],
+  ["load", rebuilding(loadTables)],
+  ["check", checkBlobs],
+  ["survey", surveyBlobs],
   ["salvage", salvageWhole],
   ["salvage-deltas", salvageDeltas],
   ["account", accountForRest],
   ["report", reportLost],
-  ["adopt", adopt],
+  ["tidy", clearStaging],
+  ["adopt", adoptJournal],
+  ["save", saveIndex],
 ];
 
-/** The newest complete one. Failing that, what there is of the oldest, whose manifest may have been lost. */
-async function chooseSnapshot(runtime: Runtime, ids: string[]): Promise<ChosenSnapshot | null> {
-  for (const id of ids.toReversed()) {
-    const [manifest] = await readSnapshotPart<Manifest>(runtime, id, "manifest").catch((error: unknown) => {
-      if (hasCode(error, "DataDamaged")) return [];
-      throw error;
-    });
-    if (manifest) return { id, beganAt: manifest.beganAt, pages: manifest.pages };
-  }
-  const [id] = ids;
-  return id ? { id, beganAt: timeOfId(id), pages: null } : null;
-}
-
-/** A rolled-back job may hold segments that have been collected since, so those begin again. */
-async function restartJobs({ db }: Runtime): Promise<Sql[]> {
-  const underWay = sql`FROM jobs WHERE reference_id IS NOT NULL OR blobs <> '[]'`;
-  const found = await db.read(
-    rows<{ job: string }>(
-      sql`SELECT json_array(content_id, bucket_id, key, max_ratio, created_at) AS job ${underWay}`,
-    ),
-  );
-  const jobs = sql`json_each(${`[${found.map(({ job }) => job).join()}]`})`;
-  return [
-    sql`DELETE FROM jobs WHERE content_id IN (SELECT value ->> 0 FROM ${jobs})`,
-    sql`INSERT INTO jobs (content_id, bucket_id, key, max_ratio, created_at)
-        SELECT value ->> 0, value ->> 1, value ->> 2, value ->> 3, value ->> 4 FROM ${jobs}
-        WHERE EXISTS (SELECT 1 FROM contents WHERE id = value ->> 0 AND status = 'pending')`,
-  ];
-}
-
-async function begin(runtime: Runtime, previous: Recovery | null, snapshotIds: string[]): Promise<void> {
-  const chosen = await chooseSnapshot(runtime, snapshotIds);
-  const known = await runtime.db.read(SNAPSHOTS.query);
-  // An index that saw the snapshot finish is newer, and applying it would only bring deleted objects back.
-  const snapshot = chosen?.id === known.complete?.id ? null : chosen;
+async function begin(
+  { db }: Runtime,
+  previous: Recovery | null,
+  plan: Plan,
+  isPartial: boolean,
+): Promise<void> {
   const recovery: Recovery = {
-    phase: "check",
+    ...plan,
+    phase: "prepare",
     beganAt: Date.now(),
     cursor: "",
-    newestSnapshotId: snapshotIds.at(-1) ?? null,
-    snapshot,
+    snapshot: plan.bases[0]?.snapshot ?? null,
     snapshotVersions: 0,
-    snapshotIntact: snapshot?.pages !== null,
+    hasHoles: false,
+    isPartial,
+    singleMoves: 0,
+    clashes: [],
   };
-  await RECOVERY.advance(runtime.db, previous, recovery, [
-    HALT.set(RECOVERING),
-    sql`DELETE FROM findings`,
-    sql`DELETE FROM unexplained`,
-    ...(await restartJobs(runtime)),
-  ]);
+  const steps = [HALT.set(RECOVERING), sql`DELETE FROM findings`, sql`DELETE FROM unexplained`];
+  await RECOVERY.advance(db, previous, recovery, steps);
+}
+
+/** False if the journal has gone on past the plan, as it has after a rollback into an earlier recovery. */
+async function raiseFence(runtime: Runtime, fence: Fence): Promise<boolean> {
+  const { number, stamp } = fence;
+  const newest = (await listPieces(archiveOf(runtime), number)).at(-1);
+  if (newest !== undefined) return newest === number && (await readMark(runtime, number))?.stamp === stamp;
+  return createPiece(runtime, number, stamp, await encodePiece(runtime.settings, { ...fence, changes: [] }));
+}
+
+/** True once a recovery is under way and holds the end of the journal. False if none is called for. */
+async function takeUp(runtime: Runtime, request: RecoveryRequest): Promise<boolean> {
+  for (let attempt = 0; attempt <= FENCE_ATTEMPTS; attempt++) {
+    const previous = await runtime.db.read(RECOVERY.query);
+    const interrupted: Partial<Recovery> | null = previous?.phase === "done" ? null : previous;
+    if (interrupted?.fence && (await raiseFence(runtime, interrupted.fence))) return true;
+    // The first release applied its snapshot straight to the tables.
+    const isPartial = interrupted?.isPartial ?? Boolean(interrupted?.snapshot);
+    const plan = await planRecovery(runtime, request, interrupted && { ...interrupted, isPartial });
+    if (plan === null) return false;
+    await begin(runtime, previous, plan, isPartial);
+  }
+  throw new VarveError(
+    "ServiceUnavailable",
+    "Something else keeps writing to the journal. Please try again.",
+  );
+}
+
+/** A move that the index refuses would be refused for ever, so it gives way to the one that it names. */
+async function commit(
+  runtime: Runtime,
+  recovery: Recovery,
+  following: RecoveryPhase,
+  move: Move,
+): Promise<void> {
+  const { steps, cursor, change, ifRefused } = move;
+  const place = cursor === null ? { phase: following, cursor: "" } : { cursor };
+  try {
+    await RECOVERY.advance(
+      runtime.db,
+      recovery,
+      { ...recovery, ...change, ...place },
+      because("recovery", steps),
+    );
+  } catch (error) {
+    if (!ifRefused || !hasCode(error, "InternalError")) throw error;
+    await commit(runtime, recovery, following, ifRefused(messageOf(error.cause)));
+  }
 }
 
 /** Begins a recovery if one is called for, or forced, and takes it as far as one invocation should. */
-export async function recover(runtime: Runtime, force: boolean): Promise<void> {
+export async function recover(runtime: Runtime, request: RecoveryRequest = {}): Promise<void> {
   const { db } = runtime;
-  const previous = await db.read(RECOVERY.query);
-  const underWay = previous !== null && previous.phase !== "done";
-  if (!underWay && !force && "trusted" in (await checkIndex(runtime))) return;
-  const snapshotIds = await listSnapshotIds(runtime);
-  // A rollback may have landed in the middle of an earlier recovery, whose snapshot has been replaced since.
-  const resumes = underWay && previous.newestSnapshotId === (snapshotIds.at(-1) ?? null);
-  if (!resumes) await begin(runtime, previous, snapshotIds);
+  const deadline = Date.now() + PER_REQUEST.milliseconds;
+  // A rollback may have undone migrations that this isolate takes for applied.
+  await migrate(db);
+  if (!(await takeUp(runtime, request))) return;
 
-  for (let bytes = 0; db.calls < D1_CALLS_PER_REQUEST && bytes < BYTES_PER_REQUEST; ) {
+  let bytes = 0;
+  do {
     const recovery = await db.read(RECOVERY.query);
     const position = PHASES.findIndex(([name]) => name === recovery?.phase);
     const [, phase] = PHASES[position] ?? [];
     if (!recovery || !phase) return;
-    const { steps, cursor, change, bytes: read = 0 } = await phase(runtime, recovery);
-    const [following = "done"] = PHASES[position + 1] ?? [];
-    const place = cursor === null ? { phase: following, cursor: "" } : { cursor };
-    await RECOVERY.advance(db, recovery, { ...recovery, ...change, ...place }, steps);
-    if (cursor === null) log("recovery", { finished_phase: recovery.phase });
-    bytes += read;
-  }
+    const move = await phase(runtime, recovery);
+    await commit(runtime, recovery, PHASES[position + 1]?.[0] ?? "done", move);
+    if (move.cursor === null) log("recovery", { finished_phase: recovery.phase });
+    bytes += move.bytes ?? 0;
+  } while (db.calls < PER_REQUEST.d1Calls && bytes < PER_REQUEST.bytes && Date.now() < deadline);
 }
-
-/** The admin's word: what recovery could not explain goes to the collector. */
-export const DISCARD_UNEXPLAINED: readonly Sql[] = [
-  sql`INSERT OR IGNORE INTO garbage (content_id, blob_id) SELECT content_id, blob_id FROM unexplained`,
-  sql`DELETE FROM unexplained`,
-];

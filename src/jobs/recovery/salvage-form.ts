@@ -1,4 +1,4 @@
-// Makes an object of blobs that no snapshot knows, or mends a damaged content with them.
+// Makes an object of blobs that no record explains, or mends a damaged content with them.
 
 import { createHash } from "node:crypto";
 import { newBucketOwnership, ROOT } from "../../access/index.ts";
@@ -7,14 +7,21 @@ import { combine, firstRow, json, type Query, type Sql, sql } from "../../core/d
 import { hasCode } from "../../core/errors.ts";
 import type { Runtime } from "../../core/runtime.ts";
 import { DIGEST_STRETCH_BYTES } from "../../delta/digest.ts";
+import { standInBucket } from "../../store/archive/edits.ts";
 import { storedSizeOf } from "../../store/blobs/format.ts";
 import { bucketIdOf, bucketQuery } from "../../store/buckets.ts";
-import { contentsQuery, maxRatioFor, RELEASE_UNUSED, storedContentQuery } from "../../store/contents.ts";
+import {
+  contentsQuery,
+  maxRatioFor,
+  queueIfPending,
+  RELEASE_UNUSED,
+  storedContentQuery,
+} from "../../store/contents.ts";
 import type { Content, StoredContent } from "../../store/model.ts";
+import { columnList, valueList } from "../../store/upkeep/table-pages.ts";
 import { readUncached } from "../verify.ts";
 import { note, sideKey } from "./findings.ts";
 import type { Form } from "./forms.ts";
-import { addContent, ensureBucket, replaceForm, type SavedContent } from "./rows.ts";
 
 interface Digests {
   sha256: string;
@@ -85,37 +92,69 @@ function moveAside(bucket: string, key: string, contentId: string): Sql[] {
   ];
 }
 
-/** A blob cannot tell whether its write was accepted, so it never displaces an object that is known. */
-function addObject(content: SavedContent, form: Form, md5: string, holder: Holder | null): Sql[] {
+function ensureBucket(name: string): Sql {
+  const row = standInBucket(name, Date.now());
+  return sql`INSERT INTO buckets (${columnList(Object.keys(row))})
+    SELECT ${valueList(Object.values(row))} WHERE ${bucketIdOf(name)} IS NULL`;
+}
+
+/** Why it may not have its own key, or null. A blob cannot tell whether its write was accepted. */
+function doubtAbout(
+  { pieces: [{ key, writtenAt }], complete }: Form,
+  isTaken: boolean,
+  journalBeganAt: number,
+): string | null {
+  if (!complete) return `It may be only the start of ${key}.`;
+  if (isTaken) return `Another object has its key, ${key}.`;
+  return writtenAt < journalBeganAt ? null : `The journal does not say that it was accepted as ${key}.`;
+}
+
+function addObject(
+  content: Content,
+  form: Form,
+  md5: string,
+  holder: Holder | null,
+  journalBeganAt: number,
+): Sql[] {
   const { bucket, key: wanted, writtenAt, tags = [], ...described } = form.pieces[0];
   const { ownership = newBucketOwnership(ROOT), attributes } = described;
   const displaced =
     holder?.salvaged && holder.contentId && holder.contentId < content.id ? holder.contentId : null;
-  const hasOwnKey = form.complete && (holder === null || displaced !== null);
-  const key = hasOwnKey ? wanted : sideKey(wanted, content.id);
-  const doubt = form.complete
-    ? `Another object has its key, ${wanted}.`
-    : `It may be only the start of ${wanted}.`;
+  const doubt = doubtAbout(form, holder !== null && displaced === null, journalBeganAt);
+  const key = doubt ? sideKey(wanted, content.id) : wanted;
+  const { id, size, sha256, status, referenceId, storedSize, blobs } = content;
   const kept = { headers: attributes?.headers ?? {}, metadata: attributes?.metadata ?? {} };
   return [
     ensureBucket(bucket),
-    ...(hasOwnKey && displaced ? moveAside(bucket, key, displaced) : []),
-    ...addContent(content, { bucket, key }),
+    ...(!doubt && displaced ? moveAside(bucket, key, displaced) : []),
+    sql`INSERT INTO contents (id, bucket_id, size, sha256, status, reference_id, stored_size, blobs)
+        VALUES (${id}, ${bucketIdOf(bucket)}, ${size}, ${sha256}, ${status}, ${referenceId}, ${storedSize}, ${json(blobs)})`,
     sql`INSERT INTO versions
           (bucket_id, key, seq, is_null, is_latest, content_id, size, etag, modified_at, ownership, tags, attributes)
         VALUES (${bucketIdOf(bucket)}, ${key}, ${writtenAt * 1024}, 1, 1, ${content.id}, ${content.size}, ${md5},
           ${writtenAt}, ${json({ ...ownership, acl: "private" })}, ${json(tags)}, ${json(kept)})`,
-    note(
-      "salvaged",
-      { bucket, key, contentId: content.id },
-      `From its blobs.${hasOwnKey ? "" : ` ${doubt}`}`,
-    ),
+    note("salvaged", { bucket, key, contentId: id }, `From its blobs. ${doubt ?? ""}`.trim()),
+  ];
+}
+
+function replaceForm({ id, sha256, status, referenceId, storedSize, blobs }: Content): Sql[] {
+  return [
+    sql`DELETE FROM jobs WHERE content_id = ${id}`,
+    sql`UPDATE contents SET sha256 = ${sha256}, status = ${status}, status_detail = NULL, damage = NULL,
+          reference_id = ${referenceId}, stored_size = ${storedSize}, blobs = ${json(blobs)}
+        WHERE id = ${id}`,
+    ...RELEASE_UNUSED,
   ];
 }
 
 /** The steps that put a form to use; none if it is of no use. */
-export async function salvageForm(runtime: Runtime, id: string, form: Form): Promise<Sql[]> {
-  const { bucket: name, key, referenceId = null, sha256: promised } = form.pieces[0];
+export async function salvageForm(
+  runtime: Runtime,
+  id: string,
+  form: Form,
+  journalBeganAt: number,
+): Promise<Sql[]> {
+  const { bucket: name, key, referenceId = null } = form.pieces[0];
   const { known, references, bucket, holder } = await runtime.db.read(
     combine({
       known: storedContentQuery(id),
@@ -129,22 +168,13 @@ export async function salvageForm(runtime: Runtime, id: string, form: Form): Pro
   const [reference = null] = references;
   if (referenceId !== null && reference === null) return [];
   if (known && known.content.size !== form.size) return [];
-  const digests = await digestsOf(runtime, asStored(id, form, reference));
-  const expected = known?.content.sha256 ?? promised;
+  const stored = asStored(id, form, reference);
+  const digests = await digestsOf(runtime, stored);
+  const expected = known?.content.sha256 ?? form.sha256;
   if (!digests || (expected && expected !== digests.sha256)) return [];
 
-  const content: SavedContent = {
-    id,
-    size: form.size,
-    sha256: digests.sha256,
-    status: reference ? "packed" : "pending",
-    status_detail: null,
-    reference_id: referenceId,
-    damage: null,
-    blobs: JSON.stringify(form.pieces.map(({ ref }) => ref)),
-    max_ratio: bucket ? maxRatioFor(runtime.settings, bucket) : runtime.settings.maxRatio,
-  };
-  return known
-    ? [...replaceForm(content, key), ...RELEASE_UNUSED]
-    : addObject(content, form, digests.md5, holder);
+  const content = { ...stored.content, sha256: digests.sha256 };
+  const maxRatio = bucket ? maxRatioFor(runtime.settings, bucket) : runtime.settings.maxRatio;
+  const steps = known ? replaceForm(content) : addObject(content, form, digests.md5, holder, journalBeganAt);
+  return [...steps, queueIfPending(id, key, maxRatio)];
 }

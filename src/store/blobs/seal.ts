@@ -8,6 +8,8 @@ import { crc32 } from "../../core/crc.ts";
 import { VarveError } from "../../core/errors.ts";
 import type { Settings } from "../../core/settings.ts";
 
+export type EncryptionKeys = Pick<Settings, "encryptionKey" | "oldEncryptionKeys">;
+
 /** Frame 0 is the descriptor; the payload's frames follow from 1. */
 export interface Seal {
   close(frame: Uint8Array, index: number): Promise<Uint8Array>;
@@ -20,11 +22,11 @@ function keyIdOf(hexKey: string): string {
 }
 
 /** The id of the key that new blobs get, or undefined while encryption is off. */
-export function currentKeyId(settings: Settings): string | undefined {
+export function currentKeyId(settings: EncryptionKeys): string | undefined {
   return settings.encryptionKey === null ? undefined : keyIdOf(settings.encryptionKey);
 }
 
-function findKey(settings: Settings, keyId: string): Uint8Array {
+function findKey(settings: EncryptionKeys, keyId: string): Uint8Array {
   const key = [settings.encryptionKey, ...settings.oldEncryptionKeys].find(
     (hex) => hex && keyIdOf(hex) === keyId,
   );
@@ -86,7 +88,7 @@ async function cipherSeal(secret: Uint8Array, binding: string): Promise<Seal> {
 }
 
 export async function sealFor(
-  settings: Settings,
+  settings: EncryptionKeys,
   r2Key: string,
   blob: { length: number; keyId?: string | undefined },
 ): Promise<Seal> {

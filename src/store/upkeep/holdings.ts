@@ -3,7 +3,7 @@
 import { json, mapQuery, type Query, rows, type Sql, sql } from "../../core/database.ts";
 import type { Runtime } from "../../core/runtime.ts";
 import { BLOB_PREFIX, contentFolder } from "../blobs/format.ts";
-import { callR2 } from "../blobs/r2.ts";
+import { listObjects } from "../blobs/list.ts";
 import { SWEEP_HORIZON } from "../staging.ts";
 
 export interface BlobName {
@@ -31,13 +31,12 @@ export interface BlobListing {
 
 /** One page of blobs in order of their keys. Whatever else lies in the R2 bucket is not ours to judge. */
 export async function listBlobs(runtime: Runtime, after: string, limit = 1000): Promise<BlobListing> {
-  const options = { prefix: BLOB_PREFIX, limit, ...(after && { startAfter: after }) };
-  const { objects, truncated } = await callR2(() => runtime.r2.list(options));
+  const { objects, more } = await listObjects(runtime.r2, { prefix: BLOB_PREFIX, after, limit });
   const blobs = objects.flatMap(({ key, size, uploaded }) => {
     const [, contentId, blobId] = BLOB_KEY.exec(key) ?? [];
     return contentId && blobId ? [{ contentId, blobId, stored: size, writtenAt: uploaded.getTime() }] : [];
   });
-  return { blobs, next: truncated ? (objects.at(-1)?.key ?? after) : null };
+  return { blobs, next: more ? (objects.at(-1)?.key ?? null) : null };
 }
 
 /** A SELECT of `content_id`, `blob_id` and `position` in the list. */

@@ -4,6 +4,8 @@ import { type Query, rows, sql } from "../../core/database.ts";
 import { VarveError } from "../../core/errors.ts";
 import type { Settings } from "../../core/settings.ts";
 import { currentKeyId } from "../blobs/seal.ts";
+import type { Position } from "../journal/position.ts";
+import { keptSnapshots, type Snapshots } from "./snapshots.ts";
 
 export interface KeyUsage {
   /** Null for blobs that are not encrypted. */
@@ -24,6 +26,15 @@ export function configuredKeyIds(settings: Settings): string[] {
 
 export function keyIdsOf(usage: readonly KeyUsage[]): string[] {
   return usage.flatMap(({ keyId }) => keyId ?? []);
+}
+
+/** Every key that a recovery from either snapshot may take, with the journal since. */
+export function archiveKeyIds(snapshots: Snapshots, { keys }: Position): string[] {
+  const kept = keptSnapshots(snapshots);
+  const start = kept[0]?.piece ?? 0;
+  const ofJournal = Object.entries(keys).flatMap(([keyId, lastPiece]) => (lastPiece >= start ? keyId : []));
+  const ofSnapshots = [...kept, snapshots.running].flatMap((snapshot) => snapshot?.neededKeyIds ?? []);
+  return [...new Set([...ofSnapshots, ...ofJournal])];
 }
 
 /** While a key is missing the current one may be a typing error, so nothing may come to depend on it. */

@@ -37,7 +37,9 @@ export class MemoryD1 {
   /** `rewrite` is for planting bugs. */
   constructor(history: Transaction[] = [], rewrite = (text: string) => text) {
     this.#rewrite = rewrite;
-    this.#sqlite.function("unixepoch", () => Math.floor(this.#now / 1000));
+    this.#sqlite.function("unixepoch", { varargs: true }, (subsec) =>
+      subsec ? this.#now / 1000 : Math.floor(this.#now / 1000),
+    );
     for (const transaction of history) this.#run(transaction);
   }
 

@@ -16,14 +16,15 @@ const DIRECT: Wire = { call: async (_, effect) => effect(), glitch: () => false 
 
 export const BUCKET = "bucket";
 
-/** `history` is what the index has been through. Replace `wire.call` to decide what becomes of each batch. */
-export async function memoryDeployment(r2 = new MemoryR2(), history: Transaction[] = []) {
+export type Deployment = Awaited<ReturnType<typeof connect>>;
+
+/** Replace `wire.call` to decide what becomes of each batch. */
+export async function connect(r2: MemoryR2, d1: MemoryD1, variables: Record<string, string> = {}) {
   installWorkerdStreams();
-  const d1 = new MemoryD1(history);
   const wire = { ...DIRECT };
   const database: object = d1.binding(wire);
   const parts: object = {
-    settings: readSettings({ VARVE_AUTHENTICATION: "none" }),
+    settings: readSettings({ VARVE_AUTHENTICATION: "none", ...variables }),
     db: new Database(database as D1Database),
     r2: r2.binding(DIRECT),
     kv: memoryKv(DIRECT),
@@ -33,8 +34,15 @@ export async function memoryDeployment(r2 = new MemoryR2(), history: Transaction
   };
   const runtime = parts as Runtime;
   await migrate(runtime.db);
+  return { runtime, d1, r2, wire, variables };
+}
+
+/** With one bucket. `history` is what the index has been through. */
+export async function memoryDeployment(r2 = new MemoryR2(), history: Transaction[] = [], variables = {}) {
+  const deployment = await connect(r2, new MemoryD1(history), variables);
+  const { runtime } = deployment;
   if (history.length === 0) await runtime.db.commit(createBucketSteps(BUCKET, OWNERSHIP));
-  return { runtime, d1, r2, wire, bucket: await bucketOf(runtime, BUCKET) };
+  return { ...deployment, bucket: await bucketOf(runtime, BUCKET) };
 }
 
 /** The start of a statement that can select the numbers 1 to `count` as `i` from `n`. */

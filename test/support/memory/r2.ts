@@ -18,6 +18,8 @@ export class MemoryR2 {
   readonly objects: Map<string, Stored>;
   /** Called after each delete, which is when an invariant on blobs could break. */
   afterDelete = () => {};
+  /** Makes the pages of every listing empty and short by turns. */
+  shortListings = false;
 
   constructor(objects: Iterable<[string, Stored]> = []) {
     this.objects = new Map(objects);
@@ -41,21 +43,21 @@ export class MemoryR2 {
     return Object.assign(response, this.#head(key));
   }
 
-  /** Like R2, it may give fewer than were asked for. */
+  /** Like R2, it may give fewer than were asked for, or none, and only its cursor says where to go on. */
   #list({ prefix = "", startAfter = "", cursor, delimiter, limit = 1000 }: R2ListOptions, short: boolean) {
     const folderOf = (key: string) => {
       const end = delimiter ? key.indexOf(delimiter, prefix.length) : -1;
       return end === -1 ? key : key.slice(0, end + 1);
     };
-    const entries = [...new Set(this.keys(prefix).map(folderOf))].filter(
-      (key) => key > (cursor ?? startAfter),
-    );
-    const page = entries.slice(0, short ? Math.min(limit, 3) : limit);
+    const [after, stalled] = cursor ? JSON.parse(atob(cursor)) : [startAfter, false];
+    const entries = [...new Set(this.keys(prefix).map(folderOf))].filter((key) => key > after);
+    const shortLength = stalled ? Math.min(limit, 3) : 0;
+    const page = entries.slice(0, short || this.shortListings || stalled ? shortLength : limit);
     return {
       objects: page.flatMap((key) => this.#head(key) ?? []),
       delimitedPrefixes: page.filter((key) => !this.objects.has(key)),
       truncated: page.length < entries.length,
-      cursor: page.at(-1),
+      cursor: btoa(JSON.stringify([page.at(-1) ?? after, page.length === 0])),
     };
   }
 
@@ -65,9 +67,11 @@ export class MemoryR2 {
       get: (key: string, options?: { range: { offset: number; length: number } }) =>
         wire.call("r2", () => this.#get(key, options?.range, wire.glitch())),
       list: (options: R2ListOptions) => wire.call("r2", () => this.#list(options, wire.glitch())),
-      put: async (key: string, value: BodyInit) => {
+      put: async (key: string, value: BodyInit, options?: R2PutOptions) => {
         const bytes = new Uint8Array(await new Response(value).arrayBuffer());
         return wire.call("r2", () => {
+          // The only condition in use is that there is no such object.
+          if (options?.onlyIf && this.objects.has(key)) return null;
           this.objects.set(key, { bytes, uploaded: new Date(Date.now()) });
           return this.#head(key);
         });

@@ -1,0 +1,11 @@
+CREATE TABLE changes (seq INTEGER PRIMARY KEY, at INTEGER NOT NULL, name TEXT NOT NULL, op TEXT NOT NULL, row TEXT NOT NULL, large TEXT, changed TEXT, cause TEXT);
+CREATE TABLE restored (name TEXT NOT NULL, k1 NOT NULL, k2 NOT NULL, k3 NOT NULL, row TEXT NOT NULL, large TEXT, PRIMARY KEY (name, k1, k2, k3)) WITHOUT ROWID;
+INSERT INTO state (name, value) SELECT 'journal', '{"index":null,"piece":0,"stamp":null,"shipped":0,"settled":0,"since":1,"keys":{},"goal":null,"claim":null}' WHERE EXISTS (SELECT 1 FROM buckets) OR EXISTS (SELECT 1 FROM users) OR EXISTS (SELECT 1 FROM user_groups) OR EXISTS (SELECT 1 FROM providers) OR EXISTS (SELECT 1 FROM mapping_rules);
+ALTER TABLE unexplained ADD COLUMN stored INTEGER NOT NULL DEFAULT 0;
+ALTER TABLE unexplained ADD COLUMN written_at INTEGER NOT NULL DEFAULT 0;
+CREATE TABLE deleted_buckets (id INTEGER PRIMARY KEY);
+CREATE TABLE upload_sizes (upload_id TEXT PRIMARY KEY, size INTEGER NOT NULL) WITHOUT ROWID;
+INSERT INTO upload_sizes (upload_id, size) SELECT upload_id, sum(size) FROM parts GROUP BY upload_id;
+CREATE TRIGGER part_counted AFTER INSERT ON parts BEGIN INSERT INTO upload_sizes (upload_id, size) VALUES (NEW.upload_id, NEW.size) ON CONFLICT (upload_id) DO UPDATE SET size = size + excluded.size; END;
+CREATE TRIGGER part_uncounted AFTER DELETE ON parts BEGIN UPDATE upload_sizes SET size = size - OLD.size WHERE upload_id = OLD.upload_id; END;
+CREATE TRIGGER upload_uncounted BEFORE DELETE ON uploads BEGIN DELETE FROM upload_sizes WHERE upload_id = OLD.id; END;

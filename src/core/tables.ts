@@ -1,0 +1,164 @@
+// What recovery does with each table of the index. Naming a table in `SAVED_TABLES` puts it into the change
+// log, the snapshot and the replay. A test fails on any table or column that this file does not name.
+
+import type { SqlValue } from "./database.ts";
+
+export type Row = Record<string, SqlValue>;
+
+export interface SavedTable {
+  name: string;
+  /** Up to three columns, which have a unique index. */
+  key: string[];
+  values: string[];
+  /** Columns that triggers or the loader work out again. */
+  derived?: string[];
+  /** The one value that may take most of a row's 2 MB, so that it cannot be wrapped in JSON inside D1. */
+  large?: string;
+  /** Key columns that ignore letter case. */
+  caseless?: string[];
+  /** The key's last column is a number, and its index descends. */
+  descending?: boolean;
+  /** Columns that hold the key of an earlier table. A row is not restored without the row that it names. */
+  parents?: Record<string, string>;
+  /** What the change log leaves out. */
+  unlogged?: "deletes" | "everything";
+}
+
+export const BUCKETS: SavedTable = {
+  name: "buckets",
+  key: ["id"],
+  values: ["name", "created_at", "ownership", "versioning", "config"],
+  large: "config",
+};
+
+/** A content goes when nothing uses it, which a replay can tell for itself. */
+export const CONTENTS: SavedTable = {
+  name: "contents",
+  key: ["id"],
+  values: ["size", "sha256", "status", "status_detail", "reference_id", "damage", "blobs"],
+  derived: [
+    ...["bucket_id", "stored_size", "version_count", "pin_count"],
+    ...["dependent_count", "dependent_size", "dependent_stored_size"],
+  ],
+  large: "blobs",
+  unlogged: "deletes",
+};
+
+export const VERSIONS: SavedTable = {
+  name: "versions",
+  key: ["bucket_id", "key", "seq"],
+  values: [
+    ...["is_null", "is_latest", "content_id", "size", "etag", "modified_at", "superseded_at"],
+    ...["ownership", "tags", "attributes"],
+  ],
+  large: "attributes",
+  descending: true,
+  parents: { bucket_id: "buckets" },
+};
+
+export const PARTS: SavedTable = {
+  name: "parts",
+  key: ["upload_id", "number"],
+  values: ["size", "etag", "checksum", "modified_at", "blobs"],
+  parents: { upload_id: "uploads" },
+};
+
+export const GARBAGE: SavedTable = {
+  name: "garbage",
+  key: ["content_id", "blob_id"],
+  values: [],
+  derived: ["seen_at"],
+  unlogged: "everything",
+};
+
+/** Parents come first. Garbage comes last, so that it explains what was deleted while a snapshot ran. */
+export const SAVED_TABLES: SavedTable[] = [
+  { name: "users", key: ["id"], values: ["name", "disabled", "rules", "created_at"], large: "rules" },
+  {
+    name: "user_groups",
+    key: ["name"],
+    values: ["description", "rules", "created_at"],
+    large: "rules",
+    caseless: ["name"],
+  },
+  {
+    name: "memberships",
+    key: ["user_id", "group_name"],
+    values: ["mapped"],
+    caseless: ["group_name"],
+    parents: { user_id: "users", group_name: "user_groups" },
+  },
+  {
+    name: "access_keys",
+    key: ["id"],
+    values: [
+      ...["user_id", "sealed_secret", "description", "disabled"],
+      ...["created_at", "expires_at", "last_used_at"],
+    ],
+    parents: { user_id: "users" },
+  },
+  {
+    name: "providers",
+    key: ["id"],
+    values: [
+      ...["kind", "name", "issuer", "client_id", "sealed_secret"],
+      ...["scopes", "allowed_domains", "enabled", "created_at"],
+    ],
+  },
+  {
+    name: "identities",
+    key: ["id"],
+    values: ["provider_id", "subject", "user_id", "email", "created_at", "last_sign_in_at"],
+    parents: { user_id: "users", provider_id: "providers" },
+  },
+  {
+    name: "mapping_rules",
+    key: ["position"],
+    values: ["provider_id", "rule"],
+    large: "rule",
+    parents: { provider_id: "providers" },
+  },
+  {
+    name: "share_links",
+    key: ["id"],
+    values: ["user_id", "signer", "bucket", "key", "version_id", "method", "expires_at"],
+  },
+  BUCKETS,
+  CONTENTS,
+  VERSIONS,
+  {
+    name: "retirements",
+    key: ["reference_id"],
+    values: ["heir_id"],
+    derived: ["tended_at"],
+    parents: { reference_id: "contents" },
+  },
+  {
+    name: "uploads",
+    key: ["id"],
+    values: ["bucket_id", "key", "created_at", "details"],
+    parents: { bucket_id: "buckets" },
+  },
+  PARTS,
+  GARBAGE,
+];
+
+/** Triggers, the loader or maintenance fill these again, and triggers empty them with the saved tables. */
+export const DERIVED_TABLES = [
+  ...["usage", "key_usage", "upload_sizes", "deleted_buckets"],
+  ...["jobs", "profiles", "likeness", "orphans"],
+];
+
+/** These describe one database's own past. A recovery neither brings them back nor rebuilds them. */
+export const LOCAL_TABLES = [
+  ...["d1_migrations", "commits", "state", "changes", "restored", "findings", "unexplained", "witnesses"],
+  ...["usage_history", "audit", "sessions", "failed_attempts"],
+];
+
+export function columnsOf({ key, values }: SavedTable): string[] {
+  return [...key, ...values];
+}
+
+export function savedTable(name: string): SavedTable | undefined {
+  return SAVED_TABLES.find((table) => table.name === name);
+}

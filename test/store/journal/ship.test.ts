@@ -1,0 +1,120 @@
+import { expect, test } from "vitest";
+import { DAY, SECOND } from "../../../src/core/time.ts";
+import { expire } from "../../../src/jobs/expire.ts";
+import { listPieces, readPiece } from "../../../src/store/archive/pieces.ts";
+import { changeBucketSteps } from "../../../src/store/buckets.ts";
+import { archiveOf } from "../../../src/store/journal/r2.ts";
+import { shipJournal } from "../../../src/store/journal/ship.ts";
+import { IndexWatch } from "../../../src/store/journal/watch.ts";
+import { changeVersion, noSuchKey, versionQuery } from "../../../src/store/versions.ts";
+import * as client from "../../simulation/client.ts";
+import { MemoryD1 } from "../../support/memory/d1.ts";
+import { BUCKET, type Deployment, memoryDeployment } from "../../support/memory/deployment.ts";
+import { at, bookmark, invocation, packAll, ship, useQuietClock } from "../../support/memory/history.ts";
+
+const wait = useQuietClock();
+
+function put({ runtime }: Deployment, key: string, body = key) {
+  return client.put(runtime, at(key), Buffer.from(body));
+}
+
+async function journalOf({ runtime }: Deployment) {
+  const archive = archiveOf(runtime);
+  const pieces = await Promise.all((await listPieces(archive)).map((number) => readPiece(archive, number)));
+  return pieces.flatMap(({ changes }) => changes);
+}
+
+test("the entries tell an upload, an overwrite, a merge, a tagging, a delete and an expiry apart", async () => {
+  const deployment = await memoryDeployment();
+  const { runtime, bucket } = deployment;
+  for (const key of ["a", "a", "b"]) await put(deployment, key, "same bytes");
+  await packAll(deployment);
+  const version = (await runtime.db.read(versionQuery(BUCKET, at("a")))) ?? expect.fail();
+  await changeVersion(runtime, bucket, version, { tags: [["k", "v"]] });
+  await client.remove(runtime, at("a"));
+  const rule = { id: "r", enabled: true, filterForm: "filter" as const, tags: [], expiration: { days: 1 } };
+  await runtime.db.commit(
+    changeBucketSteps(bucket, { config: { lifecycle: { rules: [rule], transitionMinimumSize: "" } } }),
+  );
+  wait(3 * DAY);
+  await expire(runtime);
+  await ship(deployment);
+
+  const changes = (await journalOf(deployment)).filter(({ table }) => table === "versions");
+  expect(changes.map(({ op, row, changed, cause }) => [op, row.key, changed ?? cause])).toEqual([
+    ["insert", "a", undefined],
+    ["delete", "a", undefined],
+    ["insert", "a", undefined],
+    ["insert", "b", undefined],
+    ["update", expect.any(String), ["content_id"]],
+    ["update", "a", ["tags"]],
+    ["delete", "a", "delete"],
+    ["delete", "b", "expiry"],
+  ]);
+  expect(changes.at(-3)?.row).toMatchObject({ tags: '[["k","v"]]', size: 10, etag: version.etag });
+});
+
+test("a PUT logs two rows, and three when it takes another version's place", async () => {
+  const deployment = await memoryDeployment();
+  const logged = async () => {
+    const count = () => deployment.d1.all("SELECT seq FROM changes").length;
+    const before = count();
+    await put(deployment, "key", `${before}`);
+    return count() - before;
+  };
+  expect([await logged(), await logged()]).toEqual([2, 3]);
+  await deployment.runtime.db.commit(changeBucketSteps(deployment.bucket, { versioning: "Enabled" }));
+  expect(await logged()).toBe(3);
+});
+
+test("many isolates that ship at once write each change once, and in order", async () => {
+  const deployment = await memoryDeployment();
+  await Promise.all(
+    [..."abcdef"].map(async (key) => {
+      await put(deployment, key);
+      await shipJournal(invocation(deployment));
+    }),
+  );
+  expect((await journalOf(deployment)).map(({ seq }) => seq)).toEqual(
+    Array.from({ length: 13 }, (_, at) => at + 1),
+  );
+  expect(deployment.d1.all("SELECT seq FROM changes")).toEqual([{ seq: 13 }]);
+});
+
+test("a piece whose receipt was lost is recognised by the next shipper, and not written again", async () => {
+  const deployment = await memoryDeployment();
+  const { wire, r2 } = deployment;
+  const { call } = wire;
+  wire.call = (service, effect) =>
+    r2.keys("journal/").length > 0 ? Promise.reject(new Error("overloaded")) : call(service, effect);
+  await expect(ship(deployment)).rejects.toMatchObject({ status: 503 });
+  wire.call = call;
+  const [first] = r2.objects.values();
+  await put(deployment, "later");
+  wait(10 * SECOND);
+  expect(await ship(deployment)).toMatchObject({ piece: 2, settled: 3 });
+  expect(r2.objects.get("journal/000000000001")).toBe(first);
+  expect((await journalOf(deployment)).map(({ seq }) => seq)).toEqual([1, 2, 3]);
+});
+
+test("a warm isolate does not say that an object is unknown once the index has gone back", async () => {
+  const deployment = await memoryDeployment();
+  const miss = async (d1: MemoryD1) => {
+    const runtime = invocation({ ...deployment, d1 });
+    const watch = new IndexWatch(runtime);
+    const answer = runtime.db.read(watch.query).then(() => Promise.reject(noSuchKey("key")));
+    return watch.vouchFor(answer).catch((error) => error.status);
+  };
+  await ship(deployment);
+  const moment = bookmark(deployment);
+  expect(await miss(deployment.d1)).toBe(404);
+  await put(deployment, "key");
+  await ship(deployment);
+
+  // It has not seen the later piece, so it takes its next look at R2 to tell.
+  wait(5 * SECOND);
+  expect(await miss(new MemoryD1(moment))).toBe(503);
+  expect(await miss(deployment.d1)).toBe(404);
+  // Now that it has, it tells at once.
+  expect(await miss(new MemoryD1(moment))).toBe(503);
+});
