@@ -83,7 +83,7 @@ export function writeSymbols(start: usize, end: usize, firstBit: usize, endBit: 
   while (at < end) {
     if (out > outEnd) refuse();
     let word = load<u32>(at++);
-    const index = word & MATCH_MASK;
+    let index = word & MATCH_MASK;
     let run = (word >> RUN_SHIFT) & 7;
     word >>= 8;
     if (run > 1) {
@@ -113,18 +113,20 @@ export function writeSymbols(start: usize, end: usize, firstBit: usize, endBit: 
     held |= (<u64>(literal >> 8)) << count;
     count += literal & 255;
     at += run;
-    if (index === NO_MATCH) {
-      store<u64>(out, held);
-      out += count >> 3;
-      held >>= count & 56;
-      count &= 7;
-      continue;
+    if (index >= LONG_MATCH) {
+      if (index === NO_MATCH) {
+        store<u64>(out, held);
+        out += count >> 3;
+        held >>= count & 56;
+        count &= 7;
+        continue;
+      }
+      index += load<u8>(at++);
     }
 
-    const isLong = u32(index === LONG_MATCH);
-    const length = load<u32>(4 * (index + (load<u8>(at) & -isLong)), LENGTHS);
-    at += isLong + 2;
-    const distance = loadDistance(at - 2);
+    const length = load<u32>(4 * index, LENGTHS);
+    const distance = loadDistance(at);
+    at += 2;
     const range = load<u64>(distanceSlot(distance), DISTANCES);
     held |= (<u64>(length >> 8)) << count;
     count += length & 255;
