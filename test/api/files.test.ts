@@ -5,6 +5,7 @@ import { allow, deny } from "../access/support.ts";
 import { edited, noise } from "../support/data.ts";
 import { manyFiles } from "../support/many-files.ts";
 import { ROOT, useServer } from "../support/server.ts";
+import { usageOf } from "../support/strict/control.ts";
 
 const server = useServer();
 const clientOf = (credentials = ROOT) => createClient({ endpoint: server.url, credentials, retries: 0 });
@@ -63,6 +64,20 @@ describe("a folder that takes several slices", () => {
     const page = await findFiles(clientOf(), bucket, { prefix: "logs/", beyond: "0:logs/build-4000.log" });
     expect(page).toMatchObject({ examined: 101, next: "0:logs/build-4100.log" });
   });
+
+  test.each(["files?recursive=true&order=newest&deleted=true", "size?"])(
+    "%s reads rows for one slice only",
+    async (route) => {
+      async function rowsFor(name: string) {
+        const response = await server.fetch(`/_/api/buckets/${name}/${route}`);
+        expect((await response.json()).next).not.toBeNull();
+        return (await usageOf(server, response.headers.get("x-amz-request-id"))).rowsRead;
+      }
+      const smaller = await server.newBucket();
+      await manyFiles(server, smaller, "logs/", 2010);
+      expect(await rowsFor(bucket)).toBe(await rowsFor(smaller));
+    },
+  );
 
   test("is measured whole", async () => {
     expect(await measureFolder(clientOf(), bucket, { prefix: "logs/" })).toMatchObject({

@@ -94,7 +94,7 @@ it("takes a dropped folder with all that is in it, and asks before replacing a f
   await button(page, "Replace").click();
   await sees(page, "Uploaded 3 of 3 files");
   expect(String(await server.get(bucket, "site/docs/old.txt"))).toBe("newer");
-  expect(await storedHeaders(bucket, "site/docs/old.txt")).toEqual({ "content-type": "text/plain" });
+  expect(await storedHeaders(bucket, "site/docs/deep/a b.txt")).toEqual({ "content-type": "text/plain" });
 });
 
 it("shows what a delta saves, verifies it, shares it and draws its deltaspace", async () => {

@@ -71,6 +71,7 @@ it("keeps the keyboard in the list when a folder is opened", async () => {
   await anchor(page, "docs").press("Enter");
   await anchor(page, "a.txt").waitFor();
   await field(page, "Select all").waitFor();
+  expect(await page.evaluate(() => document.activeElement.ariaLabel)).toBe(`Contents of ${bucket}/docs/`);
   await page.keyboard.press("Tab");
   expect(await page.evaluate(() => document.activeElement.ariaLabel)).toBe("Select all");
 });
