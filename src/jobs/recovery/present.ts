@@ -54,6 +54,7 @@ export async function carryPresentRows(
   if (since === null || !table) return NOTHING_TO_DO;
 
   const { rows: found, next } = await readTablePage(db, table, after);
+  // A membership has no time of its own, and goes by its user's.
   const newUsers = await idsOf(
     db,
     sql`SELECT id FROM users WHERE ${table.key.includes("user_id")} AND created_at >= ${since}`,

@@ -167,10 +167,11 @@ export async function salvageForm(
   );
   const [reference = null] = references;
   if (referenceId !== null && reference === null) return [];
-  if (known && known.content.size !== form.size) return [];
+  const expected = known?.content.sha256 ?? form.sha256;
+  // The size alone does not show that these are the bytes of a known object.
+  if (known && (known.content.size !== form.size || expected === null)) return [];
   const stored = asStored(id, form, reference);
   const digests = await digestsOf(runtime, stored);
-  const expected = known?.content.sha256 ?? form.sha256;
   if (!digests || (expected && expected !== digests.sha256)) return [];
 
   const content = { ...stored.content, sha256: digests.sha256 };

@@ -6,6 +6,7 @@ import { describe, expect, test } from "vitest";
 import { encryptionStatusQuery } from "../../../src/api/upkeep/status.ts";
 import { DAY, MINUTE } from "../../../src/core/time.ts";
 import { recover } from "../../../src/jobs/recovery/index.ts";
+import { writeBytes } from "../../../src/store/blobs/write.ts";
 import { changeBucketSteps } from "../../../src/store/buckets.ts";
 import { checkStanding } from "../../../src/store/journal/diagnosis.ts";
 import * as client from "../../simulation/client.ts";
@@ -200,6 +201,21 @@ test("a late part of the same size that was refused never becomes the object", a
   const lost = await withoutArchive(deployment);
   await recoverFully(lost);
   expect(await digestOf(lost, "app-2")).toBe(sha256(SECOND));
+});
+
+test("nor does a stray part of the same size stand in for a lost one", async () => {
+  const deployment = await start();
+  const { runtime, r2 } = deployment;
+  const upload = await client.beginUpload(runtime, at("file"));
+  const { blobs } = await client.uploadPart(runtime, at("file"), upload, 1, FIRST);
+  await client.complete(runtime, at("file"), upload, [FIRST]);
+  const descriptor = { kind: "part" as const, ...at("file"), number: 1 };
+  await writeBytes(runtime, `blobs/${upload.id}/`, descriptor, noise(FIRST.length, "stray"));
+  r2.objects.delete(`blobs/${upload.id}/${blobs[0]?.id}`);
+  expect(await recoverFully(deployment, { force: true })).toMatchObject([
+    { kind: "unexplained" },
+    { kind: "lost" },
+  ]);
 });
 
 describe("no object vanishes", () => {
