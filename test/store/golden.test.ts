@@ -5,7 +5,7 @@ import path from "node:path";
 import { describe, expect, onTestFinished, test } from "vitest";
 import { BUCKET, type GoldenObject, STORES } from "../fixtures/stores.ts";
 import { sha256 } from "../support/data.ts";
-import { openBlob, parseSnapshotPart } from "../support/open-blob.ts";
+import { openBlob, openPiece, parseSnapshotPart } from "../support/open-blob.ts";
 import { startServer, type TestServer } from "../support/server.ts";
 import { recover } from "../support/upkeep.ts";
 
@@ -16,6 +16,7 @@ function filesBelow(directory: string) {
   const files = readdirSync(directory, { recursive: true, withFileTypes: true }).filter((entry) =>
     entry.isFile(),
   );
+  files.sort((a, b) => (a.parentPath + a.name < b.parentPath + b.name ? -1 : 1));
   return files.map(({ parentPath, name }) => {
     const file = path.join(parentPath, name);
     return { key: path.relative(directory, file).replaceAll(path.sep, "/"), stored: readFileSync(file) };
@@ -49,7 +50,7 @@ describe.each(stores)("$store", ({ store, variables }) => {
     expect((await server.api("GET", "/admin/users/golden")).name).toBe("golden");
   }
 
-  test("its index opens and migrates to the schema of a new one, which its snapshot restores", async () => {
+  test("its index opens and migrates to the schema of a new one, which R2 alone restores", async () => {
     const [opened, recovered] = [await serveBlobs(), await serveBlobs()];
     const database = await opened.worker.miniflare.getD1Database("DB");
     const statements = read("index.sql").split(";\n\n").filter(Boolean);
@@ -63,7 +64,7 @@ describe.each(stores)("$store", ({ store, variables }) => {
 
   test("the format page is enough to read its blobs", () => {
     const opened = blobs
-      .filter(({ key }) => !key.startsWith("witnesses/"))
+      .filter(({ key }) => /^(blobs|snapshots)\//.test(key))
       .map(({ key, stored }) => openBlob(key, stored, Object.values(variables)));
     for (const { encrypted } of opened) expect(encrypted).toBe("VARVE_ENCRYPTION_KEY" in variables);
     expect(new Set(opened.map(({ descriptor }) => descriptor.kind))).toEqual(
@@ -73,8 +74,21 @@ describe.each(stores)("$store", ({ store, variables }) => {
       const blob = opened.find(({ descriptor }) => descriptor.key === object.key);
       expect(sha256(blob?.payload ?? "")).toBe(object.sha256);
     }
-    const pages = opened.filter(({ descriptor }) => Number.isInteger(descriptor.part));
-    const versions = pages.flatMap(({ payload }) => parseSnapshotPart(payload).versions ?? []);
-    expect(versions.map(({ key }) => key)).toEqual(objects.map(({ key }) => key).sort());
+
+    const manifest = opened.findLast(({ descriptor }) => descriptor.part === "manifest");
+    const { id, piece } = parseSnapshotPart(manifest?.payload ?? Buffer.of());
+    const pages = opened.filter(
+      ({ descriptor }) => descriptor.snapshot === id && Number.isInteger(descriptor.part),
+    );
+    const keys = new Set(
+      pages.flatMap(({ payload }) => parseSnapshotPart(payload).versions ?? []).map(({ key }) => key),
+    );
+    for (const { key, stored } of blobs.filter((blob) => Number(blob.key.replace("journal/", "")) > piece)) {
+      const { changes, encrypted } = openPiece(key, stored, Object.values(variables));
+      expect(encrypted).toBe("VARVE_ENCRYPTION_KEY" in variables);
+      for (const { table, op, row } of changes)
+        if (table === "versions" && op === "delete") keys.delete(row.key);
+    }
+    expect([...keys]).toEqual(objects.map(({ key }) => key).sort());
   });
 });

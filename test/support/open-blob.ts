@@ -51,3 +51,10 @@ export function openBlob(key: string, stored: Buffer, hexKeys: string[]) {
 export function parseSnapshotPart(payload: Buffer) {
   return JSON.parse(String(gunzipSync(payload)));
 }
+
+/** A piece of the journal, as a blob with its changes. */
+export function openPiece(key: string, stored: Buffer, hexKeys: string[]) {
+  const [, index, stamp] = /^VARVE JOURNAL (\w{16}) (\w{16})\n$/.exec(stored.toString("latin1", 0, 48)) ?? [];
+  const blob = openBlob(`${key}/${index}/${stamp}`, stored.subarray(48), hexKeys);
+  return { ...blob, changes: JSON.parse(String(gunzipSync(blob.payload))) };
+}
