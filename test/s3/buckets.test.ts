@@ -71,7 +71,7 @@ describe("buckets", () => {
     await t.server.put(t.Bucket, "k", noise(MiB));
     const { code, headers } = await t.raw("PUT", "/more", {}, noise(MiB));
     expect(code).toBe("QuotaExceeded");
-    expect((await usageOf(t.server, String(headers["x-amz-request-id"]))).calls.r2).toBe(0);
+    expect((await usageOf(t.server, String(headers["x-amz-request-id"]))).r2CallsBeforeResponse).toBe(0);
     expect(await outcome(t.server.put(t.Bucket, "k", noise(1.5 * MiB)))).toBe("ok");
     expect(await outcome(t.server.put(t.Bucket, "small", "x"))).toBe("403 QuotaExceeded");
   });

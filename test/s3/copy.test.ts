@@ -14,7 +14,7 @@ describe("CopyObject", () => {
     const { ETag } = await t.server.put(t.Bucket, Key, "bytes");
     const { CopyObjectResult, $metadata } = await copy(encodeURIComponent(Key), "copy");
     expect(CopyObjectResult?.ETag).toBe(ETag);
-    expect((await usageOf(t.server, $metadata.requestId)).calls.r2).toBe(0);
+    expect((await usageOf(t.server, $metadata.requestId)).r2CallsBeforeResponse).toBe(0);
     await t.s3.deleteObject({ Bucket: t.Bucket, Key });
     expect(await t.text("copy")).toBe("bytes");
   });

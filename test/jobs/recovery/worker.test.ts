@@ -5,7 +5,7 @@ import { expect, test } from "vitest";
 import { MINUTE } from "../../../src/core/time.ts";
 import { edited, noise, sha256 } from "../../support/data.ts";
 import type { TestServer } from "../../support/server.ts";
-import { advanceClock } from "../../support/strict/control.ts";
+import { advanceClock, usageOf } from "../../support/strict/control.ts";
 import {
   DurableServer,
   expectObjects,
@@ -118,6 +118,22 @@ test("long after the snapshot, a rollback and then a loss both give back what cl
   await server.put(Bucket, "app-4", edited(releases.get("app-3") ?? noise(0), "later"));
   await server.packed(Bucket);
   expect((await server.api("GET", `/object?bucket=${Bucket}&key=app-4`)).storage.form).toBe("delta");
+});
+
+test("a PUT and a GET wait for no call of the journal's", async () => {
+  const server = await DurableServer.open();
+  const bucket = await server.newBucket();
+  const usage = async (init: RequestInit) => {
+    const response = await server.fetch(`/${bucket}/key`, init);
+    await response.text();
+    return usageOf(server, response.headers.get("x-amz-request-id"));
+  };
+  expect(await usage({ method: "PUT", body: "text" })).toMatchObject({
+    sequentialD1Calls: 2,
+    r2CallsBeforeResponse: 1,
+  });
+  expect(await usage({ method: "HEAD" })).toMatchObject({ sequentialD1Calls: 1, r2CallsBeforeResponse: 0 });
+  expect(await usage({})).toMatchObject({ sequentialD1Calls: 1, calls: { r2: 1 } });
 });
 
 test("what nothing explains stays in R2 until root's report is confirmed", async () => {

@@ -20,6 +20,8 @@ export interface Usage {
   kvWrites: number;
   /** The longest chain of D1 calls that had ended when the response began. */
   sequentialD1Calls: number;
+  /** Leaves out what follows the response, such as shipping the journal. */
+  r2CallsBeforeResponse: number;
   rowsRead: number;
   rowsWritten: number;
   /** The size of all that D1 answered. */
@@ -45,6 +47,7 @@ export class Invocation {
     r2Writes: 0,
     kvWrites: 0,
     sequentialD1Calls: 0,
+    r2CallsBeforeResponse: 0,
     rowsRead: 0,
     rowsWritten: 0,
     d1Bytes: 0,
@@ -65,6 +68,7 @@ export class Invocation {
       this.#waiting + this.#bodies.length < MAX_CONNECTIONS,
       `a ${service} call while ${this.#waiting} others wait and ${this.#bodies.length} bodies are open`,
     );
+    if (service === "r2" && !this.responded) this.usage.r2CallsBeforeResponse++;
     this.#waiting++;
     try {
       return await work();
