@@ -19,8 +19,8 @@ const COST = {
 
 export type Work = keyof typeof COST;
 
-/** About 30 ms. A request waits this long for each of its own steps, and has several. */
-const COST_PER_TURN = 30 * MiB;
+/** About 20 ms. A request waits this long for each of its own steps, and has several. */
+const COST_PER_TURN = 20 * MiB;
 
 /** Paces one job or one download. */
 export class Pacer {
