@@ -6,6 +6,7 @@ import access from "../../migrations/0003_access.sql";
 import signIn from "../../migrations/0004_sign_in.sql";
 import upkeep from "../../migrations/0005_upkeep.sql";
 import journal from "../../migrations/0006_journal.sql";
+import lanes from "../../migrations/0007_packing.sql";
 import shareLinks from "../../migrations/0008_console.sql";
 import { INSTALLED_TRIGGERS, installSteps } from "./change-log.ts";
 import { combine, type Database, guard, rows, type Sql, sql } from "./database.ts";
@@ -18,6 +19,7 @@ export const MIGRATIONS: Record<string, string> = {
   "0004_sign_in.sql": signIn,
   "0005_upkeep.sql": upkeep,
   "0006_journal.sql": journal,
+  "0007_packing.sql": lanes,
   "0008_console.sql": shareLinks,
 };
 

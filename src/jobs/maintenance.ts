@@ -51,8 +51,8 @@ const STORAGE_STEPS: Record<string, StorageStep> = {
     return { counts: { expired_versions: expiredVersions, aborted_uploads: abortedUploads }, backlog: more };
   },
   async packing(runtime: Runtime): Promise<Progress> {
-    const { jobsWoken, repacksStarted } = await tendPacking(runtime);
-    return { counts: { woken_jobs: jobsWoken, started_repacks: repacksStarted } };
+    const { jobsWoken, repacksStarted, backlog } = await tendPacking(runtime);
+    return { counts: { woken_jobs: jobsWoken, started_repacks: repacksStarted }, backlog };
   },
   reencrypt: (runtime, _, options) => reencrypt(runtime, options),
   sweep: sweepOrphans,

@@ -31,7 +31,8 @@ function outranks({ state: { job, stored } }: Turn, { content: twin }: StoredCon
 
 /** Merges the job's content with one twin, or notes that it has none. */
 export async function mergeTwin(turn: Turn): Promise<void> {
-  const { stored } = turn.state;
+  const { stored, mayHaveTwin } = turn.state;
+  if (!mayHaveTwin) return turn.note({ hasNoTwin: true });
   const twin = await turn.runtime.db.read(twinQuery(stored.content));
   const health = twin && !outranks(turn, twin) ? await examine(turn, twin) : null;
   // Nothing is known about a twin whose key is missing, so both copies stay.

@@ -5,7 +5,8 @@ import { hasCode, messageOf, VarveError } from "../../core/errors.ts";
 import { logFailure } from "../../core/log.ts";
 import type { Runtime } from "../../core/runtime.ts";
 import type { Lane } from "../../store/packing/jobs.ts";
-import { claimJob, laneQuery, releaseSteps, tailQuery } from "../../store/packing/leases.ts";
+import { claimJob, wakingQuery } from "../../store/packing/lanes.ts";
+import { releaseSteps } from "../../store/packing/leases.ts";
 import { settle } from "../../store/packing/outcomes.ts";
 import { repackingDependentQuery } from "../../store/packing/repacks.ts";
 import { advance } from "./steps.ts";
@@ -13,6 +14,8 @@ import { pause, Turn } from "./turn.ts";
 
 /** No step starts past these. They leave room for the longest one within 300 s of CPU and 1,000 calls. */
 const BUDGET = { bytesRead: 512 * MiB, indexCalls: 400, milliseconds: 5 * 60_000 };
+/** No further job starts after this. The lane goes to the back of the queue, behind whoever is waiting. */
+const STAY_MS = 10_000;
 /** The pauses between attempts add up to 18 minutes, which outlasts most outages. */
 const RETRY_DELAYS_SECONDS = [1, 3, 9, 27, 81, 243, 729];
 const KEY_WAIT_SECONDS = 300;
@@ -59,14 +62,12 @@ async function fail(turn: Turn, error: unknown): Promise<void> {
 }
 
 async function handOn(runtime: Runtime, lane: Lane): Promise<void> {
-  const contentId = await runtime.db.read(tailQuery(lane));
+  const contentId = await runtime.db.read(wakingQuery(lane));
   if (contentId) await wake(runtime, contentId);
 }
 
 /** Answers a queue message. A message that is lost, repeated or late does no harm. */
 export async function runPackJob(runtime: Runtime, contentId: string): Promise<void> {
-  const lane = await runtime.db.read(laneQuery(contentId));
-  if (!lane) return;
   const [startedAt, callsBefore] = [Date.now(), runtime.db.calls];
   let bytesRead = 0;
   const isSpent = (moreBytes: number): boolean =>
@@ -74,24 +75,25 @@ export async function runPackJob(runtime: Runtime, contentId: string): Promise<v
     runtime.db.calls - callsBefore >= BUDGET.indexCalls ||
     Date.now() - startedAt >= BUDGET.milliseconds;
 
-  while (!isSpent(0)) {
-    const state = await claimJob(runtime, lane);
-    if (!state) return;
+  for (let state = await claimJob(runtime, { contentId }); state; ) {
+    const { job, stored } = state;
+    const lane = { bucketId: job.bucketId, lane: job.lane };
     const turn = new Turn(runtime, state);
     try {
       await work(turn, () => isSpent(turn.bytesRead));
     } catch (error) {
       if (hasCode(error, "SlowDown")) {
-        await runtime.db.write(releaseSteps(state.job, { delaySeconds: 0, counts: false, reason: null }));
-        break;
+        await runtime.db.write(releaseSteps(job, { delaySeconds: 0, counts: false, reason: null }));
+        return handOn(runtime, lane);
       }
       await fail(turn, error);
     }
     bytesRead += turn.bytesRead;
-    if (turn.ended && state.job.kind === "assess")
-      await wakeDependents(runtime, state.stored.content.referenceId);
+    if (turn.spareJob) await wake(runtime, turn.spareJob);
+    if (turn.ended && job.kind === "assess") await wakeDependents(runtime, stored.content.referenceId);
+    if (isSpent(0) || Date.now() - startedAt >= STAY_MS) return handOn(runtime, lane);
+    state = await claimJob(runtime, lane);
   }
-  await handOn(runtime, lane);
 }
 
 /** Starts the repack jobs that a reference's dependents may have been given. */

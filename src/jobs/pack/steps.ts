@@ -2,7 +2,13 @@
 
 import type { Step } from "../../core/database.ts";
 import { hasCode, VarveError } from "../../core/errors.ts";
-import { type DeltaLimit, deltaLimit, MAX_TRIES, rankCandidates } from "../../delta/likeness.ts";
+import {
+  CANDIDATES_PER_TRAIT,
+  type DeltaLimit,
+  deltaLimit,
+  MAX_TRIES,
+  rankCandidates,
+} from "../../delta/likeness.ts";
 import type { Sketch } from "../../delta/sketch.ts";
 import type { Content, StoredContent } from "../../store/model.ts";
 import {
@@ -37,12 +43,14 @@ async function continueDelta(
   pinned: StoredContent,
   limit: DeltaLimit,
 ): Promise<void> {
-  const { job } = turn.state;
+  const { job, stored } = turn.state;
   const reference = pinned.content;
   if (reference.damage !== null || turn.state.pinnedIsRetired) return unpin(turn, reference);
   const swap = (storedSize: number): Step[] => [
     ...swapToDelta(job, reference.id, storedSize),
     ...lendTraits(job, sketch, reference.id),
+    // A delta that leaves a retired reference makes room for the job of another.
+    ...(stored.reference ? repackSteps(stored.reference.id) : []),
   ];
   try {
     if (await writeDeltaSlice(turn, pinned, limit, swap)) return;
@@ -96,7 +104,10 @@ async function choose(turn: Turn, sketch: Sketch): Promise<void> {
   if (stored.reference) return turn.save({ unpacks: true });
   const seen = found.map(({ id }) => id);
   const unchanged = turn.conflicts < MAX_LOOKS ? [noNewCandidate(job, sketch, seen)] : [];
-  await turn.end([...unchanged, settle(job, verdict), publishProfile(job, sketch)]);
+  const steps = [...unchanged, settle(job, verdict), publishProfile(job, sketch)];
+  const strangers = found.filter(({ isNamesake }) => isNamesake).length;
+  const isAmongStrangers = verdict === "nothing-similar" && strangers >= CANDIDATES_PER_TRAIT;
+  await (isAmongStrangers ? turn.endAndFreeNext(steps) : turn.end(steps));
 }
 
 /** Why an upload is not to be packed at all, if that is so. */
@@ -117,15 +128,18 @@ export async function advance(turn: Turn): Promise<void> {
     const exempt = exemption(turn);
     if (content.sha256 === null) return learnDigest(turn, exempt === null);
     if (!hasNoTwin) return mergeTwin(turn);
-    if (exempt) return turn.end([settle(job, exempt)]);
+    if (exempt) return turn.endAndFreeNext([settle(job, exempt)]);
   }
   if (job.kind === "assess" && !unpacks) {
-    return reference && (await heirFreesSpace(turn, reference)) ? turn.save({ unpacks: true }) : turn.end();
+    return reference && (await heirFreesSpace(turn, reference))
+      ? turn.save({ unpacks: true })
+      : turn.endAndFreeNext();
   }
   if (sketch === undefined) return learnSketch(turn);
   // A content that has healed a reference has taken over its dependents.
-  if (job.kind === "profile" || content.dependentCount > 0) {
-    return turn.end([settle(job, "new-reference"), publishProfile(job, sketch)]);
+  if (content.dependentCount > 0 || job.kind === "profile") {
+    const steps = [settle(job, "new-reference"), publishProfile(job, sketch)];
+    return job.kind === "profile" ? turn.endAndFreeNext(steps) : turn.end(steps);
   }
   if (unpacks && reference) return continueUnpacking(turn, sketch, reference);
   return pinned && limit ? continueDelta(turn, sketch, pinned, limit) : choose(turn, sketch);

@@ -1,6 +1,7 @@
 // Reading a content from end to end: for its digest, for its sketch, or to know that it is sound.
 
 import { free } from "../../core/buffers.ts";
+import { MiB } from "../../core/bytes.ts";
 import { rechunk } from "../../core/streams.ts";
 import { DIGEST_STRETCH_BYTES, extendDigest } from "../../delta/digest.ts";
 import { PAGE_BYTES, pageCount, readPages } from "../../delta/pages.ts";
@@ -11,6 +12,9 @@ import { forgiveFailures } from "../../store/packing/leases.ts";
 import { recordDigest } from "../../store/packing/outcomes.ts";
 import { readMemory } from "../../store/read.ts";
 import { pause, type Turn } from "./turn.ts";
+
+/** Reading this much again after a failure costs less than a call to D1 for every job. */
+const CHEAP_TO_SKETCH_BYTES = 32 * MiB;
 
 /** Gives a content's digest. One that takes several stretches pauses the job after each. */
 export async function readDigest(turn: Turn, stored: StoredContent, sketcher?: Sketcher): Promise<string> {
@@ -52,5 +56,7 @@ export async function learnSketch(turn: Turn): Promise<void> {
       free(page);
     }
   });
-  await turn.save({ sketch: sketcher.finish() });
+  const learnt = { sketch: sketcher.finish() };
+  if (stored.content.size <= CHEAP_TO_SKETCH_BYTES) turn.note(learnt);
+  else await turn.save(learnt);
 }

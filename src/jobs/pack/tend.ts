@@ -2,7 +2,7 @@
 
 import { combine, type Sql } from "../../core/database.ts";
 import type { Runtime } from "../../core/runtime.ts";
-import { wakingQuery } from "../../store/packing/leases.ts";
+import { lanePageQuery, NO_LANE } from "../../store/packing/lanes.ts";
 import {
   assessSteps,
   contentPageQuery,
@@ -17,12 +17,16 @@ import { wakeDependents } from "./run.ts";
 
 /** The last content whose likeness was relearnt; null when there is nothing to relearn. */
 const RELEARN_CURSOR = new StateEntry<string | null>("relearn-likeness", null);
-/** `jobs` is what one batch of queue messages holds. */
-const PER_ROUND = { orphans: 20, retirements: 5, relearnt: 1000, jobs: 100 };
+/** The last lane that was woken in this pass over all of them. */
+const LANE_CURSOR = new StateEntry("wake-lanes", NO_LANE);
+/** `lanes` is what one batch of queue messages holds. */
+const PER_ROUND = { orphans: 100, retirements: 5, relearnt: 1000, lanes: 100 };
 
 export interface PackingRound {
   jobsWoken: number;
   repacksStarted: number;
+  /** Whether another round would find more to start. */
+  backlog: boolean;
 }
 
 async function relearnPage(runtime: Runtime, after: string): Promise<Sql[]> {
@@ -32,22 +36,36 @@ async function relearnPage(runtime: Runtime, after: string): Promise<Sql[]> {
 
 /** One bounded step of maintenance: starts repacks, and wakes jobs whose message was lost. */
 export async function tendPacking(runtime: Runtime): Promise<PackingRound> {
-  const { orphans, retirements, cursor } = await runtime.db.read(
+  const { orphans, retirements, relearnt, lastLane } = await runtime.db.read(
     combine({
       orphans: orphansQuery(PER_ROUND.orphans),
       retirements: retirementsQuery(PER_ROUND.retirements),
-      cursor: RELEARN_CURSOR.query,
+      relearnt: RELEARN_CURSOR.query,
+      lastLane: LANE_CURSOR.query,
     }),
   );
   const steps = [
     ...orphans.flatMap(assessSteps),
     ...retirements.flatMap(repackSteps),
-    ...(cursor === null ? [] : await relearnPage(runtime, cursor)),
+    ...(relearnt === null ? [] : await relearnPage(runtime, relearnt)),
   ];
-  const due = await runtime.db.write(steps, wakingQuery(PER_ROUND.jobs));
-  if (due.length > 0)
+  const { lanes, stillToRelearn } = await runtime.db.write(
+    steps,
+    combine({ lanes: lanePageQuery(lastLane, PER_ROUND.lanes), stillToRelearn: RELEARN_CURSOR.query }),
+  );
+  const due = lanes.flatMap(({ contentId }) => contentId ?? []);
+  if (due.length > 0) {
     await runtime.queue.sendBatch(due.map((contentId) => ({ body: { job: "pack", contentId } })));
-  return { jobsWoken: due.length, repacksStarted: orphans.length };
+  }
+  const last = lanes[PER_ROUND.lanes - 1];
+  if (last || lastLane.bucketId !== NO_LANE.bucketId) {
+    await runtime.db.write([LANE_CURSOR.set(last ? { bucketId: last.bucketId, lane: last.lane } : NO_LANE)]);
+  }
+  return {
+    jobsWoken: due.length,
+    repacksStarted: orphans.length,
+    backlog: last !== undefined || orphans.length === PER_ROUND.orphans || stillToRelearn !== null,
+  };
 }
 
 /** Moves every dependent off a reference whose own object is gone. Bounded, and safe to repeat. */

@@ -11,6 +11,7 @@ import type { ByteRange, Chunks } from "../../core/streams.ts";
 import type { ByteSource } from "../../delta/pages.ts";
 import type { StoredContent } from "../../store/model.ts";
 import { type JobState, jobStateQuery, type Progress } from "../../store/packing/jobs.ts";
+import { freeNextJobs, wakingQuery } from "../../store/packing/lanes.ts";
 import { LEASE_MS, renewLease, saveProgress, stillHeld } from "../../store/packing/leases.ts";
 import { endSteps } from "../../store/packing/outcomes.ts";
 import { readContent } from "../../store/read.ts";
@@ -46,6 +47,9 @@ export class Turn {
   conflicts = 0;
   /** Bytes read, which stand in for CPU time: the clock does not move while a Worker computes. */
   bytesRead = 0;
+  /** Set when more of the lane's jobs could start than this invocation can take: the job to send a message for. */
+  spareJob: string | null = null;
+  #notes: Progress = {};
   readonly #pacer = new Pacer();
   #renewedAt = Date.now();
   #memory: { lease: Lease; heavy: boolean } | null = null;
@@ -62,16 +66,20 @@ export class Turn {
       [stillHeld(job), ...steps],
       jobStateQuery(job.contentId, job.lease),
     );
-    if (state) this.state = state;
-    else this.ended = true;
+    this.#takeIn(state);
   }
 
   /** Takes in the present state, and ends the turn if the job has been finished, deleted or taken over. */
   async refresh(): Promise<void> {
     const { job } = this.state;
     const state = await this.runtime.db.write([renewLease(job)], jobStateQuery(job.contentId, job.lease));
-    if (state) this.state = state;
-    else this.ended = true;
+    this.#takeIn(state);
+  }
+
+  /** For what is cheap to learn again. It reaches D1 with the next `save`, if there is one. */
+  note(learnt: Progress): void {
+    this.#notes = { ...this.#notes, ...learnt };
+    this.#takeIn(this.state);
   }
 
   save(learnt: Progress, steps: readonly Step[] = []): Promise<void> {
@@ -80,6 +88,14 @@ export class Turn {
 
   end(steps: readonly Step[] = []): Promise<void> {
     return this.write([...steps, ...endSteps(this.state.job)]);
+  }
+
+  /** For a job whose outcome did not depend on its place in the lane, so that the next ones need not wait. */
+  async endAndFreeNext(steps: readonly Step[] = []): Promise<void> {
+    const { job } = this.state;
+    const ending = [stillHeld(job), ...steps, ...endSteps(job), freeNextJobs(job)];
+    this.spareJob = await this.runtime.db.write(ending, wakingQuery(job, 2));
+    this.ended = true;
   }
 
   /** A content as R2 holds it, past every cache. Reading keeps the job's leases alive, and lets others run. */
@@ -99,6 +115,12 @@ export class Turn {
       this.#memory = null;
       if (heavy) heavyUntil = 0;
     }
+  }
+
+  #takeIn(state: JobState | null): void {
+    if (!state) this.ended = true;
+    else
+      this.state = { ...state, job: { ...state.job, progress: { ...state.job.progress, ...this.#notes } } };
   }
 
   async *#alive(chunks: Chunks): Chunks {

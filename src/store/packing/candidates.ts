@@ -64,8 +64,10 @@ export function candidatesQuery(
  */
 export function noNewCandidate(job: Job, sketch: Sketch, seen: readonly string[]): Guard {
   const { name, landmarks } = traitsFor(job, sketch);
+  // Free jobs share a name with the unrelated ones beside them, and would keep sending each other back.
+  const traits = job.isFree ? landmarks : [name, ...landmarks];
   return guard(
-    sql`NOT EXISTS (SELECT 1 FROM (${newestWith([name, ...landmarks])}) AS found
+    sql`NOT EXISTS (SELECT 1 FROM (${newestWith(traits)}) AS found
       CROSS JOIN contents ON contents.id = found.id
       WHERE +bucket_id = ${job.bucketId} AND ${CAN_SERVE}
         AND found.id NOT IN (SELECT value FROM json_each(${json([job.contentId, ...seen])})))`,

@@ -53,7 +53,11 @@ export interface Job extends Lane {
   maxRatio: number;
   lease: string;
   attempts: number;
+  /** It runs abreast of others in its lane. */
+  isFree: boolean;
+  /** May hold more than `savedProgress`, which is the row's own text. */
   progress: Progress;
+  savedProgress: string;
 }
 
 /** A job with what it works on, as of one moment. */
@@ -63,22 +67,27 @@ export interface JobState {
   /** The pinned reference. */
   pinned: StoredContent | null;
   pinnedIsRetired: boolean;
+  /** Another content of the bucket has the same digest. */
+  mayHaveTwin: boolean;
 }
 
 /** Null unless the job is held under this lease. */
 export function jobStateQuery(contentId: string | Sql, lease: string): Query<JobState | null> {
   const held = sql`FROM jobs WHERE content_id = ${contentId} AND lease = ${lease}`;
   const parts = combine({
-    row: firstRow<Omit<Job, "progress"> & { progress: string }>(sql`
+    row: firstRow<Omit<Job, "progress" | "isFree"> & { isFree: number }>(sql`
       SELECT content_id AS contentId, bucket_id AS bucketId, lane, key, kind, max_ratio AS maxRatio, lease,
-        attempts, progress, (SELECT name FROM buckets WHERE id = bucket_id) AS bucket ${held}`),
+        attempts, is_free AS isFree, progress AS savedProgress,
+        (SELECT name FROM buckets WHERE id = bucket_id) AS bucket ${held}`),
+    twin: firstRow(sql`SELECT 1 FROM contents AS own CROSS JOIN contents AS twin USING (bucket_id, sha256)
+      WHERE own.id = (SELECT content_id ${held}) AND twin.id <> own.id LIMIT 1`),
     stored: storedContentQuery(sql`(SELECT content_id ${held})`),
     pinned: storedContentQuery(sql`(SELECT reference_id ${held})`),
     retirement: firstRow(sql`SELECT 1 FROM retirements WHERE reference_id = (SELECT reference_id ${held})`),
   });
-  return mapQuery(parts, ({ row, stored, pinned, retirement }) => {
+  return mapQuery(parts, ({ row, twin, stored, pinned, retirement }) => {
     if (!row || !stored) return null;
-    const job = { ...row, progress: JSON.parse(row.progress) };
-    return { job, stored, pinned, pinnedIsRetired: retirement !== null };
+    const job = { ...row, isFree: row.isFree === 1, progress: JSON.parse(row.savedProgress) };
+    return { job, stored, pinned, pinnedIsRetired: retirement !== null, mayHaveTwin: twin !== null };
   });
 }

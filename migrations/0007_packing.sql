@@ -1,0 +1,3 @@
+DROP INDEX jobs_by_waking;
+ALTER TABLE jobs DROP COLUMN woken_at;
+ALTER TABLE jobs ADD COLUMN is_free INTEGER NOT NULL DEFAULT 0;
