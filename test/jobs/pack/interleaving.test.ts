@@ -119,8 +119,8 @@ test("a bad page in the isolate's memory is fetched again, and nothing is marked
   await add("app-2", edited(APP, 2));
   const [{ id }] = world.d1.all<{ id: string }>("SELECT id FROM contents WHERE dependent_count > 0");
   forgetAll();
-  remember(`${id} raw 0`, noise(APP.length, "wrong"));
+  remember(`${id} 0 raw`, noise(APP.length, "wrong"));
   expect(await read("app-2")).toBe(sha256(edited(APP, 2)));
-  expect(recall(`${id} raw 0`)).toBeNull();
+  expect(recall(`${id} 0 raw`)).toBeNull();
   expect(contents()).toMatchObject([{ damage: null }, { damage: null }]);
 });
