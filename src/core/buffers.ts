@@ -44,5 +44,6 @@ export function free(chunk: Uint8Array): void {
 
 /** Frees scratch buffers, which the caller made and has shown to nobody. */
 export function discard(...scratch: ArrayBufferView[]): void {
-  for (const { buffer } of scratch) if (buffer instanceof ArrayBuffer) buffer.transfer(0);
+  // Node 20, where `varve rescue` may run, has no `transfer`.
+  for (const { buffer } of scratch) if (buffer instanceof ArrayBuffer) buffer.transfer?.(0);
 }

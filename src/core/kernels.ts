@@ -1,7 +1,7 @@
 // Runs the WASM kernels of the folder kernels/. All requests of an isolate share their one fixed heap, so it is lent
 // for one synchronous piece of work at a time, and nothing that lies in it outlasts that.
 
-import module from "../../build/kernels.wasm";
+import module from "#kernels";
 import { VarveError } from "./errors.ts";
 
 /** A place in the heap. */

@@ -22,6 +22,15 @@ export interface EarlyRead {
   close(): Promise<void>;
 }
 
+/** As much of workerd's byte streams as `readStream` uses. */
+export interface ByteStream {
+  getReader(options: { mode: "byob" }): {
+    readAtLeast(size: number, into: Uint8Array): Promise<{ done: boolean; value?: Uint8Array | undefined }>;
+    cancel(): Promise<void>;
+  };
+  cancel(): Promise<void>;
+}
+
 /** workerd hands out 4 KiB at a time unless asked for more, and each hand-over has a fixed cost. */
 const DEFAULT_CHUNK_BYTES = 256 * KiB;
 
@@ -30,7 +39,7 @@ const DEFAULT_CHUNK_BYTES = 256 * KiB;
  * one shorter. `expectedBytes` only keeps a short body from allocating a whole chunk.
  */
 export async function* readStream(
-  stream: ReadableStream,
+  stream: ByteStream,
   chunkBytes = DEFAULT_CHUNK_BYTES,
   expectedBytes = Number.POSITIVE_INFINITY,
 ): AsyncGenerator<Uint8Array> {

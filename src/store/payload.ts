@@ -7,10 +7,14 @@ import type { Runtime } from "../core/runtime.ts";
 import type { ByteRange, EarlyRead } from "../core/streams.ts";
 import { contentFolder } from "./blobs/format.ts";
 import { BlobRead } from "./blobs/read.ts";
+import type { BlobSource } from "./blobs/source.ts";
 import type { BlobList, BlobRef } from "./model.ts";
 
 /** A blob is opened once the reader is this close to it: about what streams while R2 answers one call. */
 const LOOK_AHEAD_BYTES = 16 * MiB;
+
+/** The Worker, or blobs alone: then there is no cache to read from and no index to note damage in. */
+export type ReadRuntime = Runtime | BlobSource;
 
 /** Only while the content still has that blob: a slow reader may hold a pointer that has been replaced. */
 export function recordDamage(
@@ -23,6 +27,15 @@ export function recordDamage(
     sql`UPDATE contents SET damage = ${damage}
         WHERE id = ${contentId} AND damage IS NULL AND instr(blobs, ${`"${blobId}"`})`,
   ]);
+}
+
+export function recordDamageLater(
+  runtime: ReadRuntime,
+  contentId: string,
+  blobId: string,
+  damage: string,
+): void {
+  if ("db" in runtime) runtime.defer("record damage", recordDamage(runtime, contentId, blobId, damage));
 }
 
 const recorded = new WeakSet<object>();
@@ -63,13 +76,13 @@ function* cut({ blobs, firstOffset = 0 }: BlobList, range: ByteRange): Generator
 
 /** Opens each blob while the ones before it stream. Damage that it meets is noted in the index. */
 export class PayloadRead implements EarlyRead {
-  readonly #runtime: Runtime;
+  readonly #runtime: ReadRuntime;
   readonly #content: BlobList;
   readonly #later: Generator<[BlobRef, ByteRange]>;
   /** The piece that is being read, and those that are coming up. */
   readonly #pieces: Piece[] = [];
 
-  constructor(runtime: Runtime, content: BlobList, range: ByteRange) {
+  constructor(runtime: ReadRuntime, content: BlobList, range: ByteRange) {
     this.#runtime = runtime;
     this.#content = content;
     this.#later = cut(content, range);
@@ -128,8 +141,7 @@ export class PayloadRead implements EarlyRead {
       }
     } catch (error) {
       if (hasCode(error, "DataDamaged")) {
-        const damage = recordDamage(this.#runtime, this.#content.id, blobId, error.message);
-        this.#runtime.defer("record damage", damage);
+        recordDamageLater(this.#runtime, this.#content.id, blobId, error.message);
         recorded.add(error);
       }
       throw error;

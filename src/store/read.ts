@@ -1,12 +1,11 @@
 // The read path: the client's bytes, whatever form they are stored in.
 
 import { MiB } from "../core/bytes.ts";
-import type { Runtime } from "../core/runtime.ts";
 import type { ByteRange, Chunks } from "../core/streams.ts";
 import { MAX_SOURCE_BYTES } from "../delta/format.ts";
 import type { StoredContent } from "./model.ts";
 import { readPacked } from "./packed/read.ts";
-import { PayloadRead } from "./payload.ts";
+import { PayloadRead, type ReadRuntime } from "./payload.ts";
 
 /** A packed read holds two segments' fronts, a frame of one, a window, and a page on its way in. */
 const PACKED_BUFFER_BYTES = 2 * MiB;
@@ -26,7 +25,7 @@ export interface ReadOptions {
 
 /** Streams checked bytes. The caller holds the memory lease. */
 export function readContent(
-  runtime: Runtime,
+  runtime: ReadRuntime,
   { content, reference }: StoredContent,
   range: ByteRange = { offset: 0, length: content.size },
   { uncached = false }: ReadOptions = {},

@@ -11,7 +11,7 @@ import type { Chunks } from "./integrity.ts";
 import type { Local } from "./location.ts";
 
 /** Makes the folders from `root` down one at a time, so that none is made beyond a link that leads out. */
-async function makeFoldersWithin(root: string, directory: string): Promise<string> {
+export async function makeFoldersWithin(root: string, directory: string): Promise<string> {
   await mkdir(root, { recursive: true });
   const realRoot = await realpath(root);
   let reached = realRoot;

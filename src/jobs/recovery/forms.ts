@@ -2,9 +2,11 @@
 
 import * as v from "valibot";
 import { hasCode } from "../../core/errors.ts";
-import type { Runtime } from "../../core/runtime.ts";
+import { groupBy } from "../../core/groups.ts";
+import { storedSizeOf } from "../../store/blobs/format.ts";
 import { describeBlob } from "../../store/blobs/read.ts";
-import type { Attributes, BlobRef, Ownership, Tag } from "../../store/model.ts";
+import type { BlobSource } from "../../store/blobs/source.ts";
+import type { Attributes, BlobRef, Content, Ownership, Tag } from "../../store/model.ts";
 import { blobKey, type ListedBlob } from "../../store/upkeep/holdings.ts";
 
 /** A descriptor has passed its frame's check, so what the Worker wrote into it is taken as it is. */
@@ -41,9 +43,9 @@ export interface Form {
 }
 
 /** A sentence saying why, when a blob cannot tell what it is. */
-export async function describe(runtime: Runtime, blob: ListedBlob): Promise<Described | string> {
+export async function describe(source: BlobSource, blob: ListedBlob): Promise<Described | string> {
   try {
-    const front = await describeBlob(runtime, blobKey(blob));
+    const front = await describeBlob(source, blobKey(blob));
     const parsed = v.safeParse(Descriptor, front?.descriptor);
     if (!front || !parsed.success) return "Its descriptor names no object.";
     const { covers } = parsed.output;
@@ -74,6 +76,29 @@ function formOf([first, ...rest]: Described[], isComplete: (size: number) => boo
   return [{ pieces: [first, ...rest], size, complete: isComplete(size), sha256: first.sha256 ?? null }];
 }
 
+/** Blobs as the read path wants them. The content is in no index, so nothing counts on it. */
+export function contentOf(
+  id: string,
+  { size, blobs, referenceId }: Pick<Content, "size" | "blobs" | "referenceId">,
+): Content {
+  return {
+    id,
+    bucketId: 0,
+    size,
+    sha256: null,
+    status: referenceId ? "packed" : "pending",
+    statusDetail: null,
+    referenceId,
+    damage: null,
+    storedSize: storedSizeOf(blobs),
+    versionCount: 0,
+    dependentCount: 0,
+    dependentSize: 0,
+    dependentStoredSize: 0,
+    blobs,
+  };
+}
+
 export function wholeForms(blobs: Described[]): Form[] {
   // Only a finished object is packed, so a pack that gives the same size settles the doubt.
   const wasPacked = (size: number): boolean =>
@@ -82,7 +107,7 @@ export function wholeForms(blobs: Described[]): Form[] {
   // A delta that was made whole again states its size, and an upload marks its last piece.
   const isWhole = (size: number): boolean =>
     whole[0]?.size === undefined ? whole.at(-1)?.last || wasPacked(size) : whole[0].size === size;
-  const byNumber = Map.groupBy(
+  const byNumber = groupBy(
     blobs.filter(({ kind }) => kind === "part"),
     ({ number }) => number,
   );
@@ -97,7 +122,7 @@ export function wholeForms(blobs: Described[]): Form[] {
 }
 
 export function packedForms(blobs: Described[]): Form[] {
-  const byReference = Map.groupBy(
+  const byReference = groupBy(
     blobs.filter(({ kind }) => kind === "pack"),
     ({ referenceId }) => referenceId,
   );

@@ -8,7 +8,6 @@ import { hasCode } from "../../core/errors.ts";
 import type { Runtime } from "../../core/runtime.ts";
 import { DIGEST_STRETCH_BYTES } from "../../delta/digest.ts";
 import { standInBucket } from "../../store/archive/edits.ts";
-import { storedSizeOf } from "../../store/blobs/format.ts";
 import { bucketIdOf, bucketQuery } from "../../store/buckets.ts";
 import {
   contentsQuery,
@@ -21,33 +20,16 @@ import type { Content, StoredContent } from "../../store/model.ts";
 import { columnList, valueList } from "../../store/upkeep/table-pages.ts";
 import { readUncached } from "../verify.ts";
 import { note, sideKey } from "./findings.ts";
-import type { Form } from "./forms.ts";
+import { contentOf, type Form } from "./forms.ts";
 
 interface Digests {
   sha256: string;
   md5: string;
 }
 
-/** The form as the read path wants it. It has no row yet, so nothing counts on it. */
 function asStored(id: string, { pieces, size }: Form, reference: Content | null): StoredContent {
   const blobs = pieces.map(({ ref }) => ref);
-  const content: Content = {
-    id,
-    bucketId: 0,
-    size,
-    sha256: null,
-    status: reference ? "packed" : "pending",
-    statusDetail: null,
-    referenceId: reference?.id ?? null,
-    damage: null,
-    storedSize: storedSizeOf(blobs),
-    versionCount: 0,
-    dependentCount: 0,
-    dependentSize: 0,
-    dependentStoredSize: 0,
-    blobs,
-  };
-  return { content, reference };
+  return { content: contentOf(id, { size, blobs, referenceId: reference?.id ?? null }), reference };
 }
 
 /** Null unless every byte passes its checks. */

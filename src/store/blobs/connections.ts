@@ -1,7 +1,7 @@
 // Keeps count of the R2 bodies that one invocation has open. Cloudflare allows it six connections. A read
 // can always be opened again where it stopped, so when one too many is needed, an idle one gives way.
 
-import type { Runtime } from "../../core/runtime.ts";
+import type { BlobSource } from "./source.ts";
 
 /** Leaves one connection for a write to R2, and one for D1 or a cache. */
 const MAX_OPEN_READS = 4;
@@ -14,13 +14,13 @@ export interface Connection {
 }
 
 export class Connections {
-  static readonly #byRuntime = new WeakMap<Runtime, Connections>();
+  static readonly #bySource = new WeakMap<BlobSource, Connections>();
   /** Least recently used first. */
   readonly #open = new Set<Connection>();
 
-  static of(runtime: Runtime): Connections {
-    const connections = Connections.#byRuntime.get(runtime) ?? new Connections();
-    Connections.#byRuntime.set(runtime, connections);
+  static of(source: BlobSource): Connections {
+    const connections = Connections.#bySource.get(source) ?? new Connections();
+    Connections.#bySource.set(source, connections);
     return connections;
   }
 

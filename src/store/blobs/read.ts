@@ -2,8 +2,7 @@ import { narrow } from "../../core/buffers.ts";
 import { fromUtf8, KiB } from "../../core/bytes.ts";
 import { hasCode, VarveError } from "../../core/errors.ts";
 import { unavailable } from "../../core/retry.ts";
-import type { Runtime } from "../../core/runtime.ts";
-import { type ByteRange, type EarlyRead, readStream } from "../../core/streams.ts";
+import { type ByteRange, type ByteStream, type EarlyRead, readStream } from "../../core/streams.ts";
 import type { BlobRef } from "../model.ts";
 import { type Connection, Connections } from "./connections.ts";
 import {
@@ -16,6 +15,7 @@ import {
 } from "./format.ts";
 import { BLOB_STORE } from "./r2.ts";
 import { sealFor } from "./seal.ts";
+import type { BlobSource } from "./source.ts";
 import { nameThrottling, outlastThrottling, readR2 } from "./throttle.ts";
 
 /** How often a body that breaks off without progress is opened again. */
@@ -32,7 +32,7 @@ function damaged(key: string, fault: string): VarveError {
 
 /** An open R2 body, and its frames once they are being read. */
 interface Body {
-  stream: ReadableStream;
+  stream: ByteStream;
   frames?: AsyncGenerator<Uint8Array>;
 }
 
@@ -42,7 +42,7 @@ interface Body {
  */
 export class BlobRead implements EarlyRead, Connection {
   use: Connection["use"] = "early";
-  readonly #runtime: Runtime;
+  readonly #source: BlobSource;
   readonly #connections: Connections;
   readonly #key: string;
   readonly #blob: BlobRef;
@@ -53,9 +53,9 @@ export class BlobRead implements EarlyRead, Connection {
   #disconnecting: Promise<void> = Promise.resolve();
   #mayStart = true;
 
-  constructor(runtime: Runtime, key: string, blob: BlobRef, { offset, length }: ByteRange) {
-    this.#runtime = runtime;
-    this.#connections = Connections.of(runtime);
+  constructor(source: BlobSource, key: string, blob: BlobRef, { offset, length }: ByteRange) {
+    this.#source = source;
+    this.#connections = Connections.of(source);
     this.#key = key;
     this.#blob = blob;
     this.#position = offset;
@@ -76,7 +76,7 @@ export class BlobRead implements EarlyRead, Connection {
   async *chunks(): AsyncGenerator<Uint8Array> {
     this.#mayStart = false;
     try {
-      const seal = await sealFor(this.#runtime.settings, this.#key, this.#blob);
+      const seal = await sealFor(this.#source.settings, this.#key, this.#blob);
       while (this.#position < this.#end) {
         const index = Math.floor(this.#position / FRAME_BYTES);
         const frame = await seal.open(await this.#nextStoredFrame(), index + 1);
@@ -118,7 +118,7 @@ export class BlobRead implements EarlyRead, Connection {
   }
 
   async #get(): Promise<Body> {
-    const object = await this.#runtime.r2.get(this.#key, { range: this.#remaining() });
+    const object = await this.#source.r2.get(this.#key, { range: this.#remaining() });
     if (!object) throw damaged(this.#key, "is missing");
     if (object.size === this.#blob.stored) return { stream: object.body };
     await object.body.cancel();
@@ -130,7 +130,7 @@ export class BlobRead implements EarlyRead, Connection {
     await this.#connections.admit(this);
     // R2 refuses a range that starts past the end, which is how a blob that was cut short shows.
     const opening = readR2(() => this.#get()).catch(async (error: unknown) => {
-      const size = await sizeAfterFailure(this.#runtime, this.#key, error);
+      const size = await sizeAfterFailure(this.#source, this.#key, error);
       throw size === this.#blob.stored ? error : damaged(this.#key, "has the wrong size");
     });
     this.#body = opening.catch(() => null);
@@ -173,8 +173,8 @@ export class BlobRead implements EarlyRead, Connection {
 }
 
 /** The size of an object whose read has failed. Throws the failure again if the size cannot be its cause. */
-async function sizeAfterFailure(runtime: Runtime, key: string, failure: unknown): Promise<number> {
-  const head = hasCode(failure, "ServiceUnavailable") ? await readR2(() => runtime.r2.head(key)) : null;
+async function sizeAfterFailure(source: BlobSource, key: string, failure: unknown): Promise<number> {
+  const head = hasCode(failure, "ServiceUnavailable") ? await readR2(() => source.r2.head(key)) : null;
   if (!head) throw failure;
   return head.size;
 }
@@ -186,26 +186,26 @@ async function cancel(opening: Promise<Body | null>): Promise<void> {
 }
 
 export function readBlob(
-  runtime: Runtime,
+  source: BlobSource,
   key: string,
   blob: BlobRef,
   range: ByteRange = { offset: 0, length: blob.length },
 ): AsyncGenerator<Uint8Array> {
-  return new BlobRead(runtime, key, blob, range).chunks();
+  return new BlobRead(source, key, blob, range).chunks();
 }
 
 /** Reads what a blob says about itself, needing nothing but its key. Null when there is no such blob. */
 export async function describeBlob(
-  runtime: Runtime,
+  source: BlobSource,
   key: string,
 ): Promise<{ ref: BlobRef; descriptor: BlobDescriptor } | null> {
   const readFront = async (): Promise<{ stored: number; bytes: Uint8Array } | null> => {
-    const object = await runtime.r2.get(key, { range: { offset: 0, length: MAX_FRONT_BYTES } });
+    const object = await source.r2.get(key, { range: { offset: 0, length: MAX_FRONT_BYTES } });
     return object && { stored: object.size, bytes: await object.bytes() };
   };
   const front = await outlastThrottling(() => readR2(readFront)).catch(async (error: unknown) => {
     // R2 refuses every range of an empty object.
-    throw (await sizeAfterFailure(runtime, key, error)) === 0 ? damaged(key, "is empty") : error;
+    throw (await sizeAfterFailure(source, key, error)) === 0 ? damaged(key, "is empty") : error;
   });
   if (!front) return null;
   const header = decodeHeader(front.bytes);
@@ -213,7 +213,7 @@ export async function describeBlob(
   const { keyId, payloadLength, descriptorLength } = header;
   const id = key.slice(key.lastIndexOf("/") + 1);
   const ref = { id, length: payloadLength, stored: front.stored, ...(keyId && { keyId }) };
-  const seal = await sealFor(runtime.settings, key, ref);
+  const seal = await sealFor(source.settings, key, ref);
   const sealed = front.bytes.subarray(HEADER_BYTES, HEADER_BYTES + descriptorLength + checkBytes(keyId));
   const description = await seal.open(sealed, 0);
   if (!description) throw damaged(key, "has a descriptor that fails its check");

@@ -2,16 +2,15 @@
 
 import { hasCode } from "../../core/errors.ts";
 import { logFailure } from "../../core/log.ts";
-import type { Runtime } from "../../core/runtime.ts";
 import type { ByteRange } from "../../core/streams.ts";
 import { decodeRange } from "../../delta/decode.ts";
 import type { StoredSegment } from "../../delta/segment-read.ts";
 import type { BlobList, Content } from "../model.ts";
-import { isRecorded, PayloadRead, recordDamage } from "../payload.ts";
+import { isRecorded, PayloadRead, type ReadRuntime, recordDamageLater } from "../payload.ts";
 import { forgetAll } from "./memory-cache.ts";
 import { ReferencePages } from "./reference-pages.ts";
 
-function segmentsOf(runtime: Runtime, { id, blobs, firstOffset = 0 }: BlobList): StoredSegment[] {
+function segmentsOf(runtime: ReadRuntime, { id, blobs, firstOffset = 0 }: BlobList): StoredSegment[] {
   let nextOffset = firstOffset;
   return blobs.map((blob) => {
     const { length: size, covers = 0 } = blob;
@@ -28,7 +27,7 @@ function segmentsOf(runtime: Runtime, { id, blobs, firstOffset = 0 }: BlobList):
 
 /** Damage is recorded on the content whose bytes are at fault. */
 export async function* readPacked(
-  runtime: Runtime,
+  runtime: ReadRuntime,
   content: BlobList,
   reference: Content,
   range: ByteRange,
@@ -46,8 +45,7 @@ export async function* readPacked(
   } catch (error) {
     if (isRecorded(error) || !hasCode(error, "DataDamaged")) throw error;
     if (!usesCaches) {
-      const damage = recordDamage(runtime, content.id, content.blobs[0]?.id ?? "", error.message);
-      runtime.defer("record damage", damage);
+      recordDamageLater(runtime, content.id, content.blobs[0]?.id ?? "", error.message);
       throw error;
     }
     logFailure("window failed with cached pages", error, { content: content.id });

@@ -1,14 +1,13 @@
 // Supplies one read of a delta with its reference's pages, from the caches and from R2.
 
 import { VarveError } from "../../core/errors.ts";
-import type { Runtime } from "../../core/runtime.ts";
 import type { ByteRange } from "../../core/streams.ts";
 import type { PageSupply } from "../../delta/decode.ts";
 import { PAGE_BYTES, type PageName, pageCount, pageRange } from "../../delta/pages.ts";
 import { PlannedPages } from "../../delta/planned-pages.ts";
 import { storedContentQuery } from "../contents.ts";
 import type { Content } from "../model.ts";
-import { listsBlobsFor, PayloadRead } from "../payload.ts";
+import { listsBlobsFor, PayloadRead, type ReadRuntime } from "../payload.ts";
 import { holdsEitherView, localPageCache, SharedPages } from "./page-cache.ts";
 
 /** Up to here a read asks the Cache API for its pages. */
@@ -17,16 +16,16 @@ const SHORT_READ_BYTES = 4 * PAGE_BYTES;
 const GUESS_MARGIN_PAGES = 8;
 
 export class ReferencePages implements PageSupply {
-  readonly #runtime: Runtime;
+  readonly #runtime: ReadRuntime;
   #reference: Content;
   readonly #pages: PlannedPages;
   readonly #shared: SharedPages | null;
 
-  constructor(runtime: Runtime, reference: Content, range: ByteRange, usesCaches: boolean) {
+  constructor(runtime: ReadRuntime, reference: Content, range: ByteRange, usesCaches: boolean) {
     const isShort = range.length <= SHORT_READ_BYTES;
     this.#runtime = runtime;
     this.#reference = reference;
-    this.#shared = usesCaches && isShort ? new SharedPages(runtime, reference) : null;
+    this.#shared = usesCaches && isShort && "db" in runtime ? new SharedPages(runtime, reference) : null;
     this.#pages = new PlannedPages(
       { size: reference.size, open: (wanted) => new PayloadRead(runtime, this.#reference, wanted) },
       usesCaches ? (this.#shared?.cache ?? localPageCache(reference)) : null,
@@ -52,7 +51,8 @@ export class ReferencePages implements PageSupply {
 
   /** For a read that has ended well. Nothing waits for it. */
   share(): void {
-    if (this.#shared?.hasMissed) this.#runtime.defer("cache pages", this.#shared.share());
+    if (this.#shared?.hasMissed && "db" in this.#runtime)
+      this.#runtime.defer("cache pages", this.#shared.share());
   }
 
   close(): Promise<void> {
@@ -61,7 +61,8 @@ export class ReferencePages implements PageSupply {
 
   /** The request's look-up brought only the blobs near its range, and the delta copies from further away. */
   async #listAllBlobs(): Promise<void> {
-    const found = await this.#runtime.db.read(storedContentQuery(this.#reference.id));
+    const found =
+      "db" in this.#runtime && (await this.#runtime.db.read(storedContentQuery(this.#reference.id)));
     if (!found || found.reference) {
       throw new VarveError("SlowDown", "The object was repacked or deleted meanwhile. Please try again.");
     }
