@@ -1,4 +1,5 @@
 // The table `share_links`: one row for each link that may still be used. Revoking a link deletes its row.
+// Past a user's limit, further links share a row that names no bucket or key, and are revoked together.
 
 import { ROOT } from "../access/index.ts";
 import type { LinkRequest, ListedLink } from "../contract/sign-in.ts";
@@ -16,7 +17,7 @@ import { timeOfId } from "../core/ids.ts";
 import { isoTime } from "../core/time.ts";
 
 /** Making a link takes no permission, so without a limit any user could fill the index. */
-const MAX_RECORDED_PER_USER = 1000;
+const MAX_OWN_ROWS_PER_USER = 1000;
 
 interface LinkRecord extends LinkRequest {
   id: string;
@@ -31,15 +32,31 @@ export function isRecordedQuery(id: string, signer: string): Query<boolean> {
   return mapQuery(found, (row) => row !== null);
 }
 
-/** False when the user has too many links already. */
-export function recordLink(db: Database, link: LinkRecord): Promise<boolean> {
+function insertIf(condition: Sql, link: LinkRecord): Sql {
   const { id, userId, signer, bucket, key, version_id, method, expiresAt } = link;
-  const insert = sql`
+  return sql`
     INSERT OR IGNORE INTO share_links (id, user_id, signer, bucket, key, version_id, method, expires_at)
     SELECT ${id}, ${userId}, ${signer}, ${bucket}, ${key}, ${version_id ?? null}, ${method}, ${expiresAt}
-    WHERE (SELECT count(*) FROM share_links WHERE user_id = ${userId} AND expires_at > ${Date.now()})
-      < ${MAX_RECORDED_PER_USER}`;
-  return db.write([insert], isRecordedQuery(id, signer));
+    WHERE ${condition}`;
+}
+
+/** Gives the id that the link is to name: its own, or that of the row which it shares. */
+export async function recordLink(db: Database, link: LinkRecord): Promise<string> {
+  const { id, userId, signer, method, expiresAt } = link;
+  const live = sql`SELECT count(*) FROM share_links WHERE user_id = ${userId} AND expires_at > ${Date.now()}`;
+  const ownRow = insertIf(sql`(${live}) < ${MAX_OWN_ROWS_PER_USER}`, link);
+  if (await db.write([ownRow], isRecordedQuery(id, signer))) return id;
+
+  const isShared = sql`user_id = ${userId} AND signer = ${signer} AND method = ${method} AND key = ''`;
+  const shared = sql`SELECT id FROM share_links WHERE ${isShared}`;
+  const row = await db.write(
+    [
+      insertIf(sql`NOT EXISTS (${shared})`, { ...link, bucket: "", key: "", version_id: undefined }),
+      sql`UPDATE share_links SET expires_at = ${expiresAt} WHERE ${isShared} AND expires_at < ${expiresAt}`,
+    ],
+    firstRow<{ id: string }>(shared),
+  );
+  return row?.id ?? id;
 }
 
 export type LinkFilter = { [Name in "id" | "userId" | "bucket" | "key" | "after"]?: string | undefined };

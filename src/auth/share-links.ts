@@ -93,17 +93,17 @@ export async function makeShareLink(
   const credential = await db.read(keyOrStandInQuery(settings, signingKeyId(settings, grounds)));
   if (!credential) throw new VarveError("Unauthenticated", "The credential has just been revoked.");
   const { caller, accessKeyId, secret } = credential;
-  const id = newId();
-  const recorded = await recordLink(db, { ...wanted, id, userId: caller.id, signer: accessKeyId, expiresAt });
+  const record = { ...wanted, id: newId(), userId: caller.id, signer: accessKeyId, expiresAt };
+  const id = await recordLink(db, record);
   const signer = new AwsV4Signer({
     method: wanted.method,
     url,
-    accessKeyId: recorded ? `share-${id}-${accessKeyId}` : accessKeyId,
+    accessKeyId: `share-${id}-${accessKeyId}`,
     secretAccessKey: secret,
     service: "s3",
     region: "auto",
     datetime: timestampOf(now),
     signQuery: true,
   });
-  return { id: recorded ? id : null, url: (await signer.sign()).url.href, expires_at };
+  return { id, url: (await signer.sign()).url.href, expires_at };
 }

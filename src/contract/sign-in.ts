@@ -230,7 +230,7 @@ export type PresignRequest = v.InferInput<typeof PresignRequest>;
 export type LinkRequest = v.InferOutput<typeof PresignRequest>;
 
 export interface ShareLink {
-  /** Null for a link that is not kept track of, and so can be neither listed nor revoked. */
+  /** Null without authentication. A user's links past 1,000 have one in common, and are revoked together. */
   id: string | null;
   url: string;
   expires_at: string;
@@ -240,6 +240,7 @@ export interface ShareLink {
 export interface ListedLink {
   id: string;
   user: string;
+  /** Empty, like `key`, in the entry that stands for a user's links past 1,000. */
   bucket: string;
   key: string;
   version_id: string | null;

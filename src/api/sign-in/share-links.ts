@@ -55,7 +55,7 @@ function routesAt(path: string, scope: Scope): Route[] {
       auditStep(exchange, caller, {
         kind: userId ? "change" : "admin",
         action: "link.revoke",
-        target: `${link.bucket}/${link.key}`,
+        target: link.key ? `${link.bucket}/${link.key}` : link.user,
         detail: { id, user: link.user },
       }),
     ]);

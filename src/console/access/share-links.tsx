@@ -18,13 +18,16 @@ function routeOf(whose: Whose): string[] {
 function revocation(whose: Whose): Removal<ListedLink> {
   return {
     verb: "Revoke",
-    consequence: () => "It stops working at once. Other links to the file go on working.",
+    consequence: ({ key }) =>
+      key
+        ? "It stops working at once. Other links to the file go on working."
+        : "They all stop working at once.",
     run: ({ id }) => send("DELETE", [...routeOf(whose), id]),
   };
 }
 
 function linkName({ key }: ListedLink): string {
-  return `the link to ${nameOf(key)}`;
+  return key ? `the link to ${nameOf(key)}` : "the links past 1,000";
 }
 
 export function ShareLinksCard({ whose }: { whose: Whose }): VNode {
@@ -45,7 +48,11 @@ export function ShareLinksCard({ whose }: { whose: Whose }): VNode {
           kind: "main",
           cell: ({ bucket, key, version_id, method, user, expires_at }) => (
             <>
-              <a class="name key" href={holderLink(bucket, key, version_id)}>{`${bucket}/${key}`}</a>
+              {key ? (
+                <a class="name key" href={holderLink(bucket, key, version_id)}>{`${bucket}/${key}`}</a>
+              ) : (
+                <span class="name">Links past 1,000, to any file</span>
+              )}
               <small>
                 {method === "PUT" && <Badge tone="warn">Upload</Badge>} By {user}
                 <span class="if-narrow">, expires {relative(expires_at)}</span>

@@ -110,9 +110,11 @@ it("is listed for its maker and for admins, and either can revoke it alone", asy
   ]);
 });
 
-it("still works past a user's 1,000 links, but says that it is not listed", async () => {
+it("works past a user's 1,000 links, where further ones share an entry and are revoked together", async () => {
   const user = await server.createUser("prolific", READ);
-  const { id } = await server.api("POST", "/presign", { bucket, key: "report" }, user);
+  const make = (expires_in = 3600) =>
+    server.api("POST", "/presign", { bucket, key: "report", expires_in }, user);
+  const { id, url } = await make();
   await server.sql(
     `INSERT INTO share_links
      SELECT share_links.id || value, user_id, signer, bucket, share_links.key, NULL, method, expires_at
@@ -120,8 +122,17 @@ it("still works past a user's 1,000 links, but says that it is not listed", asyn
     JSON.stringify([...Array(999).keys()]),
     id,
   );
-  const link = await server.api("POST", "/presign", { bucket, key: "report" }, user);
-  expect([link.id, await statusOf(link.url)]).toEqual([null, 200]);
+  const further = [await make(600), await make(7200), await make(900)];
+  const statuses = () => Promise.all(further.map((link) => statusOf(link.url)));
+  expect(await statuses()).toEqual([200, 200, 200]);
+  expect((await server.api("GET", "/links?key=", undefined, user)).links).toMatchObject([
+    { id: further[2].id, bucket: "", key: "", expires_at: further[1].expires_at },
+  ]);
+
+  await server.api("DELETE", `/links/${further[0].id}`, undefined, user);
+  expect(await statusOf((await make()).url)).toBe(200);
+  expect(await statuses()).toEqual([403, 403, 403]);
+  expect(await statusOf(url)).toBe(200);
 });
 
 it("is made from a password session too, and expires", async () => {
