@@ -76,6 +76,34 @@ it("moves a selection, and replaces a file only once that is agreed", async () =
   expect(await contentsOf(bucket)).toEqual({ ...moved, "old/a.txt": "new a" });
 });
 
+it("does not open a moved file to the readers of the one that it replaces", async () => {
+  const bucket = await server.newBucket();
+  const reader = await server.createUser("reader");
+  for (const key of ["secret", "open"]) await server.put(bucket, key, key);
+  await server.api("PATCH", "/ownership", { bucket, key: "open", owner: "reader", mode: "644" });
+  const before = await describe(bucket, "secret");
+  const page = await open(`/_/buckets/${bucket}?key=secret`);
+  await start(page, "Rename", { Name: "open" });
+  await button(page, "Replace").click();
+  await sees(page, "Renamed 1 file.");
+  expect(await contentsOf(bucket)).toEqual({ open: "secret" });
+  expect((await server.fetch(`/${bucket}/open`, {}, reader)).status).toBe(403);
+  expect(await describe(bucket, "open")).toEqual(before);
+});
+
+it("says that a copy was made when a move cannot keep the owner", async () => {
+  const bucket = await server.newBucket();
+  await server.put(bucket, "a", "text");
+  await server.api("PATCH", "/ownership", { bucket, key: "a", mode: "640" });
+  const user = await server.createUser("helper", [
+    allow("read list write delete s3:PutObjectAcl", `${bucket}/*`),
+  ]);
+  const page = await open(`/_/buckets/${bucket}?key=a`, user);
+  await start(page, "Rename", { Name: "b" });
+  await sees(page, "a: It was copied, but not removed from here.");
+  expect(await contentsOf(bucket)).toEqual({ a: "text", b: "text" });
+});
+
 it("keeps a source whose copy failed late, or that was written to during the move", async () => {
   const bucket = await server.newBucket();
   for (const name of ["fails", "changes", "fine"]) await server.put(bucket, `from/${name}`, name);
@@ -147,6 +175,23 @@ it("edits metadata, tags and the ACL, each without touching the others, and give
     tags: [{ Key: "stage", Value: "é 1" }],
   });
   expect(await (await fetch(publicUrl)).text()).toBe("page");
+});
+
+it("undoes nobody else's edit of metadata, and renames no entry that was not touched", async () => {
+  const bucket = await server.newBucket();
+  await server.put(bucket, "a", "same");
+  const page = await open(`/_/buckets/${bucket}?key=a`);
+  await button(page, "Edit metadata").click();
+  const Metadata = { "x-amz-meta-build": "7" };
+  await server.put(bucket, "a", "same", { Metadata });
+  await button(page, "Save").click();
+  await sees(page, "It was changed meanwhile.");
+  await confirm(page, "Cancel");
+
+  await sees(region(page, "Metadata"), "x-amz-meta-build");
+  await button(page, "Edit metadata").click();
+  await confirm(page, "Save");
+  expect((await describe(bucket, "a")).metadata).toEqual(Metadata);
 });
 
 it("takes a public ACL off a bucket", async () => {

@@ -33,6 +33,12 @@ export function TagsDialog({ object, tags }: { object: ObjectRef; tags: Record<s
   );
 }
 
+/** People type a name with its header's prefix. One that is stored so, and was not touched, must stay. */
+function storedName(typed: string, { metadata }: ObjectInfo): string {
+  const name = typed.trim().toLowerCase();
+  return Object.hasOwn(metadata, name) ? name : name.replace(/^x-amz-meta-/, "");
+}
+
 export function MetadataDialog({ info, versioned }: { info: ObjectInfo; versioned: boolean }): VNode {
   const blanks = Object.fromEntries(CONTENT_HEADERS.map(([name]) => [name, ""]));
   const [draft, bind] = useDraft({
@@ -42,15 +48,7 @@ export function MetadataDialog({ info, versioned }: { info: ObjectInfo; versione
   const bindHeader = binderOf(bind("headers"));
 
   async function save(): Promise<string> {
-    const pairs = draft.pairs.map(
-      ([name, value]): Pair => [
-        name
-          .trim()
-          .toLowerCase()
-          .replace(/^x-amz-meta-/, ""),
-        value,
-      ],
-    );
+    const pairs = draft.pairs.map(([name, value]): Pair => [storedName(name, info), value]);
     const headers = Object.fromEntries(Object.entries(draft.headers).filter(([, value]) => value.trim()));
     await relabel(info, { headers, metadata: recordOf(pairs) });
     return "Saved the metadata.";
@@ -59,8 +57,8 @@ export function MetadataDialog({ info, versioned }: { info: ObjectInfo; versione
   return (
     <FormDialog title="Metadata" action="Save" wide draft={draft} onSubmit={save}>
       <p class="muted">
-        Saving {versioned ? "makes a new version of the file" : "gives the file a new date"}. Its bytes, tags
-        and access stay.
+        Saving {versioned ? "makes a new version of the file" : "gives the file a new date"}. Its bytes, tags,
+        ACL and mode stay.
       </p>
       <div class="columns">
         {CONTENT_HEADERS.map(([name, label]) => (

@@ -44,6 +44,7 @@ export async function plan(
       to: { bucket: to.bucket, key: newStart + key.slice(oldStart.length) },
     });
   }
+  if (journeys.length === 0) throw new Error("There are no files in it.");
   const sources = new Set(journeys.map(({ from }) => from.key));
   const clash = to.bucket === bucket && journeys.find((journey) => sources.has(journey.to.key));
   if (clash)
