@@ -12,6 +12,8 @@ import type { Chunks } from "./streams.ts";
  * cached pages and a margin for garbage.
  */
 const BUDGET_BYTES = 48 * MiB;
+/** Caches may borrow what leases leave of this much. Only half, since a cache uses every byte that it takes. */
+const LENDABLE_BYTES = BUDGET_BYTES / 2;
 const LEASE_MS = 30_000;
 /** Below the 60 s after which most clients give up. */
 const MAX_WAIT_MS = 25_000;
@@ -31,17 +33,33 @@ export interface Lease {
 const granted = new Set<Claim>();
 /** In order of arrival, so that small claims cannot starve a large one. */
 const waiting = new Set<Claim>();
+const borrowers: (() => void)[] = [];
 
 function dropExpired(claims: Set<Claim>): void {
   const now = Date.now();
   for (const claim of claims) if (claim.expiresAt < now) claims.delete(claim);
 }
 
-function mayStart(claim: Claim): boolean {
+function grantedBytes(): number {
   dropExpired(granted);
+  let bytes = 0;
+  for (const claim of granted) bytes += claim.bytes;
+  return bytes;
+}
+
+/** What a cache may hold beyond its own share, until the next lease is granted. */
+export function spareMemory(): number {
+  return Math.max(0, LENDABLE_BYTES - grantedBytes());
+}
+
+/** `giveBack` runs whenever a lease has been granted, and must free all that exceeds `spareMemory`. */
+export function onLease(giveBack: () => void): void {
+  borrowers.push(giveBack);
+}
+
+function mayStart(claim: Claim): boolean {
   dropExpired(waiting);
-  let bytes = claim.bytes;
-  for (const other of granted) bytes += other.bytes;
+  let bytes = claim.bytes + grantedBytes();
   for (const earlier of waiting) {
     if (earlier === claim) break;
     bytes += earlier.bytes;
@@ -70,6 +88,7 @@ export async function leaseMemory(bytes: number): Promise<Lease> {
     granted.add(claim);
   };
   renew();
+  for (const giveBack of borrowers) giveBack();
   return { renew, release: () => void granted.delete(claim) };
 }
 

@@ -1,57 +1,79 @@
 // The isolate's own cache. Entries are copied into a ring of banks and overwritten oldest first: kept as
-// separate buffers, evicted ones would linger until a major collection and exceed any bound.
+// separate buffers, evicted ones would linger until a major collection and exceed any bound. While the
+// isolate is quiet the ring may borrow more banks from the memory budget, and gives them back on demand.
 // What is built from an entry is checked, and a failure empties the ring.
 
-import { sole } from "../../core/buffers.ts";
+import { discard, sole } from "../../core/buffers.ts";
 import { MiB } from "../../core/bytes.ts";
+import { onLease, spareMemory } from "../../core/memory.ts";
 
 /** Allocated when first needed. No entry is larger, or spans two. */
 const BANK_BYTES = 2 * MiB;
-const BANKS = 6;
-export const MEMORY_CACHE_BYTES = BANKS * BANK_BYTES;
-const MAX_ENTRIES = 1024;
+const OWN_BANKS = 6;
+/** What the ring holds without borrowing. */
+export const MEMORY_CACHE_BYTES = OWN_BANKS * BANK_BYTES;
+const MAX_ENTRIES_PER_BANK = 256;
 
-interface Slot {
-  /** Counted over all turns of the ring. */
-  start: number;
+interface Bank {
   bytes: Uint8Array;
+  used: number;
+  names: string[];
 }
 
-const banks: Uint8Array[] = [];
-let written = 0;
 /** Oldest first. */
-const slots = new Map<string, Slot>();
+const banks: Bank[] = [];
+const entries = new Map<string, Uint8Array>();
+
+/** What the ring could hold just now, with all that it may borrow. */
+export function memoryCacheRoom(): number {
+  return MEMORY_CACHE_BYTES + Math.floor(spareMemory() / BANK_BYTES) * BANK_BYTES;
+}
+
+function takeOldest(): Uint8Array | undefined {
+  const bank = banks.shift();
+  for (const name of bank?.names ?? []) entries.delete(name);
+  return bank?.bytes;
+}
+
+function shrinkTo(bytes: number): void {
+  while (banks.length * BANK_BYTES > bytes) discard(takeOldest() ?? new Uint8Array());
+}
+
+onLease(() => shrinkTo(memoryCacheRoom()));
+
+function bankFor(length: number, mayBorrow: boolean): Bank {
+  const newest = banks.at(-1);
+  if (newest && newest.used + length <= BANK_BYTES && newest.names.length < MAX_ENTRIES_PER_BANK)
+    return newest;
+  const isFull = banks.length * BANK_BYTES >= (mayBorrow ? memoryCacheRoom() : MEMORY_CACHE_BYTES);
+  const bank = { bytes: (isFull && takeOldest()) || new Uint8Array(BANK_BYTES), used: 0, names: [] };
+  banks.push(bank);
+  return bank;
+}
+
+export function remember(name: string, bytes: Uint8Array, { mayBorrow = false } = {}): void {
+  if (bytes.length > BANK_BYTES || entries.has(name)) return;
+  const bank = bankFor(bytes.length, mayBorrow);
+  const kept = bank.bytes.subarray(bank.used, bank.used + bytes.length);
+  kept.set(bytes);
+  bank.used += bytes.length;
+  bank.names.push(name);
+  entries.set(name, kept);
+}
 
 export function recall(name: string): Uint8Array | null {
-  const slot = slots.get(name);
-  return slot ? sole(slot.bytes.slice()) : null;
+  const kept = entries.get(name);
+  return kept ? sole(kept.slice()) : null;
 }
 
 export function holds(name: string): boolean {
-  return slots.has(name);
+  return entries.has(name);
 }
 
 export function holdsAnyStarting(prefix: string): boolean {
-  return [...slots.keys()].some((name) => name.startsWith(prefix));
+  return [...entries.keys()].some((name) => name.startsWith(prefix));
 }
 
 export function forgetAll(): void {
-  slots.clear();
-}
-
-export function remember(name: string, bytes: Uint8Array): void {
-  if (bytes.length > BANK_BYTES || slots.has(name)) return;
-  const room = BANK_BYTES - (written % BANK_BYTES);
-  const start = bytes.length <= room ? written : written + room;
-  written = start + bytes.length;
-  for (const [oldName, slot] of slots) {
-    if (slot.start >= written - MEMORY_CACHE_BYTES && slots.size < MAX_ENTRIES) break;
-    slots.delete(oldName);
-  }
-  const number = Math.floor(start / BANK_BYTES) % BANKS;
-  const bank = banks[number] ?? new Uint8Array(BANK_BYTES);
-  banks[number] = bank;
-  const kept = bank.subarray(start % BANK_BYTES).subarray(0, bytes.length);
-  kept.set(bytes);
-  slots.set(name, { start, bytes: kept });
+  shrinkTo(0);
 }

@@ -7,7 +7,14 @@ import { leaseMemory } from "../../core/memory.ts";
 import type { Runtime } from "../../core/runtime.ts";
 import { PAGE_BYTES, type PageCache, type PageName, pageKey } from "../../delta/pages.ts";
 import type { Content } from "../model.ts";
-import { holds, holdsAnyStarting, MEMORY_CACHE_BYTES, recall, remember } from "./memory-cache.ts";
+import {
+  holds,
+  holdsAnyStarting,
+  MEMORY_CACHE_BYTES,
+  memoryCacheRoom,
+  recall,
+  remember,
+} from "./memory-cache.ts";
 import { SharedCache } from "./shared-cache.ts";
 
 /** Leaves room for pages that differ in size, and for those that are wanted again. */
@@ -36,8 +43,8 @@ export function localPageCache(reference: Content): PageCache {
     put(name: PageName, page: Uint8Array, wanted: boolean): void {
       const fits =
         reference.size <= MAX_FRONT_REFERENCE_BYTES &&
-        name.number * page.length < FRONT_SHARE * MEMORY_CACHE_BYTES;
-      if (wanted || fits) remember(localName(reference, name), page);
+        name.number * page.length < FRONT_SHARE * memoryCacheRoom();
+      if (wanted || fits) remember(localName(reference, name), page, { mayBorrow: fits });
     },
   };
 }

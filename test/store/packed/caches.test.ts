@@ -1,10 +1,11 @@
 import { describe, expect, test, vi } from "vitest";
+import { leaseMemory } from "../../../src/core/memory.ts";
 import type { Runtime } from "../../../src/core/runtime.ts";
 import { readSettings } from "../../../src/core/settings.ts";
 import type { Content } from "../../../src/store/model.ts";
 import { MEMORY_CACHE_BYTES, recall, remember } from "../../../src/store/packed/memory-cache.ts";
 import { SharedCache } from "../../../src/store/packed/shared-cache.ts";
-import { KiB, noise, sha256 } from "../../support/data.ts";
+import { KiB, MiB, noise, sha256 } from "../../support/data.ts";
 
 const REFERENCE = { id: "reference-id", sha256: sha256("reference") } as Content;
 const PAGE = noise(KiB);
@@ -68,4 +69,15 @@ test("the memory cache keeps the newest entries intact, and no more than its siz
   expect(recall("99")).not.toBeNull();
   expect(kept).toBeGreaterThan(0.8 * MEMORY_CACHE_BYTES);
   expect(kept).toBeLessThanOrEqual(MEMORY_CACHE_BYTES);
+});
+
+test("the memory cache borrows from an idle budget, and gives back its oldest entries to a lease", async () => {
+  const names = Array.from({ length: 60 }, (_, entry) => `borrowed ${entry}`);
+  for (const [entry, name] of names.entries()) remember(name, Buffer.alloc(MiB, entry), { mayBorrow: true });
+  const kept = () => names.flatMap((name) => recall(name)?.at(-1) ?? []);
+  expect(kept().length).toBeGreaterThanOrEqual(35);
+  expect(kept().length).toBeLessThanOrEqual(36);
+  (await leaseMemory(30 * MiB)).release();
+  expect(kept().length).toBeLessThanOrEqual(MEMORY_CACHE_BYTES / MiB);
+  expect(kept().slice(-3)).toEqual([57, 58, 59]);
 });
