@@ -132,7 +132,10 @@ function instantiate(): { kernels: Kernels; heap: Heap } {
   return { kernels, heap: new Heap(kernels) };
 }
 
-/** `work` must be synchronous, and copy out what it wants to keep. A kernel's refusal throws `refusal()`. */
+/**
+ * `work` must be synchronous, and copy out what it wants to keep. A kernel's refusal throws `refusal()`. Any
+ * other trap is a bug and says nothing about the input, so it is an `InternalError`.
+ */
 export function withKernels<T>(work: (kernels: Kernels, heap: Heap) => T, refusal?: () => VarveError): T {
   instance ??= instantiate();
   const { kernels, heap } = instance;
@@ -141,7 +144,9 @@ export function withKernels<T>(work: (kernels: Kernels, heap: Heap) => T, refusa
   } catch (error) {
     const isRefusal = Boolean(kernels.refused.value);
     kernels.refused.value = 0;
-    throw isRefusal && refusal ? refusal() : error;
+    if (isRefusal && refusal) throw refusal();
+    if (!(error instanceof WebAssembly.RuntimeError)) throw error;
+    throw new VarveError("InternalError", "A kernel failed.", { cause: error });
   } finally {
     heap.clear();
   }

@@ -5,7 +5,7 @@ import { KiB } from "../core/bytes.ts";
 import { crc32 } from "../core/crc.ts";
 import { Pacer } from "../core/pacer.ts";
 import { type Attempt, attemptDelta, attemptLiteral, smaller } from "./attempt.ts";
-import { compress } from "./codecs/brotli.ts";
+import { compressThoroughly } from "./codecs/brotli.ts";
 import type { Xdelta } from "./codecs/xdelta.ts";
 import type { EncodedWindow } from "./format.ts";
 import { PAGE_BYTES, type PageLoader, type PageName, type Position, type View } from "./pages.ts";
@@ -20,11 +20,8 @@ const MIN_TOKEN_SAVING_SHARE = 0.1;
 /** With this much more of a window found in the token view, the raw view is not worth a try. */
 const DECISIVE_COVERAGE = 0.1;
 const MIN_ALIGNED_BYTES = KiB / 2;
-/**
- * Thorough compression runs at about 1 MB/s, so it gets this much for each segment and window.
- * Other requests must wait while one body is compressed, so large ones go without.
- */
-const THOROUGH_BYTES = { atFirst: 128 * KiB, perWindow: KiB, atOnce: 64 * KiB };
+/** Thorough compression runs at about 1 MB/s, so it gets this much for each segment and window. */
+const THOROUGH_BYTES = { atFirst: 128 * KiB, perWindow: KiB };
 
 export interface EncoderTools {
   xdelta: Xdelta;
@@ -154,10 +151,9 @@ export class WindowEncoder {
 
   async #polish({ plain, body }: Attempt): Promise<Uint8Array> {
     this.#thoroughBytes += THOROUGH_BYTES.perWindow;
-    if (body === plain || plain.length > Math.min(this.#thoroughBytes, THOROUGH_BYTES.atOnce)) return body;
+    if (body === plain || plain.length > this.#thoroughBytes) return body;
     this.#thoroughBytes -= plain.length;
-    await this.#pacer.before("thoroughCompression", plain.length);
-    const polished = compress(plain, "thorough");
+    const polished = await compressThoroughly(plain, this.#pacer);
     return polished.length < body.length ? polished : body;
   }
 }

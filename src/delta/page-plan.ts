@@ -19,7 +19,7 @@ export interface Run {
 
 export interface PageStep {
   name: PageName;
-  /** `held`: the window before had this page, or its raw bytes. */
+  /** `held`: the last window with pages had this page, or its raw bytes. */
   from: Run | "held" | "cache";
   /** Whether a later window expects to find it in the cache. */
   isReused: boolean;
@@ -28,7 +28,7 @@ export interface PageStep {
 }
 
 export interface PlanStart {
-  /** The pages of the window before the first. */
+  /** The pages of the last window before these that had any. */
   previous: readonly PageName[];
   /** A run that was opened on a guess, before the table was known. */
   guess: Run | null;
@@ -77,7 +77,8 @@ export function planPages(windows: readonly (readonly PageName[])[], start: Plan
   }
 
   return windows.map((names, window) => {
-    const next = new Set(windows[window + 1]?.map(pageKey));
+    if (names.length === 0) return [];
+    const next = new Set(windows.find((later, index) => index > window && later.length > 0)?.map(pageKey));
     const distinct = [...new Map(names.map((name) => [pageKey(name), name])).values()];
     const steps = distinct
       .sort((a, b) => a.number - b.number)

@@ -40,7 +40,7 @@ export class PlannedPages {
   readonly #cache: PageCache | null;
   /** The windows still to come. */
   #windows: Window[] = [];
-  /** The pages of the last window that was planned. */
+  /** The pages of the last window that was planned and has any. */
   #lastPlanned: readonly PageName[] = [];
   readonly #runs = new Map<Run, OpenRun>();
   #guess: Run | null = null;
@@ -99,7 +99,7 @@ export class PlannedPages {
       cacheCapacity: cache?.capacity ?? 0,
     });
     this.#windows.push(...windows.map((names, index) => ({ names, steps: plan[index] ?? [] })));
-    this.#lastPlanned = windows.at(-1) ?? this.#lastPlanned;
+    this.#lastPlanned = windows.findLast((names) => names.length > 0) ?? this.#lastPlanned;
     this.#guess = null;
   }
 
@@ -116,6 +116,8 @@ export class PlannedPages {
 
   /** False if a page is no longer in the cache. */
   async #load({ names, steps }: Window): Promise<boolean> {
+    // The encoder rations its jumps on the terms that pages outlast a window that needs none.
+    if (names.length === 0) return true;
     this.#holdOnly([...names, ...steps.filter(({ from }) => from === "held").map(({ name }) => rawOf(name))]);
     for (let step = steps[0]; step; step = steps[0]) {
       this.#startComing();

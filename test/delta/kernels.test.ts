@@ -7,7 +7,7 @@ import { hasCode } from "../../src/core/errors.ts";
 import { Heap, withKernels } from "../../src/core/kernels.ts";
 import { decodeVcdiff, matchesOf } from "../../src/delta/codecs/vcdiff.ts";
 import { anchorsOf } from "../../src/delta/fingerprints.ts";
-import { joinSections, splitSections, varint } from "../../src/delta/tokens/format.ts";
+import { joinSections, malformed, splitSections, varint } from "../../src/delta/tokens/format.ts";
 import { alignTokens, detokenize, INITIAL_STATE, tokenize } from "../../src/delta/tokens/index.ts";
 import { crc64 } from "../../src/s3/digests/crc64.ts";
 import { KiB, noise, sha256 } from "../support/data.ts";
@@ -166,6 +166,11 @@ test("fingerprints and CRCs stay in their buffers", async () => {
 test("fingerprints are those that stored sketches were made from", () => {
   const { prints, offsets } = anchorsOf(noise(64 * KiB), 8);
   expect(sha256(`${prints} ${offsets}`).slice(0, 16)).toBe("b4a89aa00e9101c0");
+});
+
+test("a kernel that fails is an internal error, and so never counts as damage to the data", () => {
+  const readPastHeap = () => withKernels(({ crc64 }, heap) => crc64(0n, heap.bytes.length, KiB), malformed);
+  expect(readPastHeap).toThrow(expect.objectContaining({ code: "InternalError" }));
 });
 
 test("a buffer that does not fit the heap is an error, and the next one fits again", () => {

@@ -60,6 +60,11 @@ test("pages in order are one read, across small gaps and a change of view", asyn
   expect(await readsFor([raw(0, 1), tokens, raw(2, 3), [], raw(6), raw(6, 7)])).toEqual([[0, 8]]);
 });
 
+test("windows that need no page do not break a read", async () => {
+  const windows = [raw(0, 1), [], raw(1, 2), [], [], raw(2, 3)];
+  expect(await readsFor(windows)).toEqual([[0, 4]]);
+});
+
 test("two stretches that are drawn on in turns are one read each", async () => {
   expect(await readsFor([raw(0, 12), raw(1, 13), raw(2), raw(14, 3)])).toEqual([
     [0, 4],

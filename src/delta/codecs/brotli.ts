@@ -1,11 +1,16 @@
-import { brotliCompressSync, brotliDecompressSync, constants } from "node:zlib";
+import { brotliCompressSync, brotliDecompressSync, constants, createBrotliCompress } from "node:zlib";
 import { sole } from "../../core/buffers.ts";
-import { KiB } from "../../core/bytes.ts";
+import { concatBytes, KiB, MiB } from "../../core/bytes.ts";
+import type { Pacer } from "../../core/pacer.ts";
 
 /** Qualities 7 to 9 are left out: their hash tables take 8 to 32 MiB, whatever the input. */
 const QUALITY = { glance: 1, quick: 5, thorough: 10 };
 const WINDOW_BITS = 19;
 const OUTPUT_CHUNK_BYTES = 32 * KiB;
+/** Other requests wait while this much is compressed thoroughly. Ending a piece costs about 1% of its result. */
+const PIECE_BYTES = 64 * KiB;
+/** A stream allocates for its whole window, however short its input. */
+const STREAM_WINDOW_BITS = 18;
 
 export type Effort = keyof typeof QUALITY;
 
@@ -17,6 +22,36 @@ export function compress(bytes: Uint8Array, effort: Effort): Uint8Array {
   };
   // A copy, since a short result would otherwise keep its whole output chunk alive.
   return new Uint8Array(brotliCompressSync(bytes, { params, chunkSize: OUTPUT_CHUNK_BYTES }));
+}
+
+/** What `compressThoroughly` holds while others run, for up to `length` bytes. */
+export function thoroughMemory(length: number): number {
+  return length > PIECE_BYTES ? 3 * MiB : 0;
+}
+
+/** Runs at about 1 MB/s, so a long input goes in pieces, between which other requests get their turn. */
+export async function compressThoroughly(bytes: Uint8Array, pacer: Pacer): Promise<Uint8Array> {
+  if (bytes.length <= PIECE_BYTES) {
+    await pacer.before("thoroughCompression", bytes.length);
+    return compress(bytes, "thorough");
+  }
+  const params = {
+    [constants.BROTLI_PARAM_QUALITY]: QUALITY.thorough,
+    [constants.BROTLI_PARAM_LGWIN]: STREAM_WINDOW_BITS,
+  };
+  const flush = constants.BROTLI_OPERATION_FLUSH;
+  const stream = createBrotliCompress({ params, flush, chunkSize: OUTPUT_CHUNK_BYTES });
+  async function feed(): Promise<void> {
+    for (let offset = 0; offset < bytes.length; offset += PIECE_BYTES) {
+      const piece = bytes.subarray(offset, offset + PIECE_BYTES);
+      await pacer.before("thoroughCompression", piece.length);
+      // A failure reaches the stream's reader.
+      await new Promise((resolve) => stream.write(piece, resolve));
+    }
+    stream.end();
+  }
+  const [output] = await Promise.all([Array.fromAsync<Uint8Array>(stream), feed()]);
+  return concatBytes(output);
 }
 
 export function decompress(bytes: Uint8Array, maxBytes: number): Uint8Array {

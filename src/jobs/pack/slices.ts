@@ -6,6 +6,7 @@ import { fromBase64, MiB, toBase64 } from "../../core/bytes.ts";
 import type { Step } from "../../core/database.ts";
 import { VarveError } from "../../core/errors.ts";
 import { type Chunks, chunksOf } from "../../core/streams.ts";
+import { thoroughMemory } from "../../delta/codecs/brotli.ts";
 import { extendDigest } from "../../delta/digest.ts";
 import { encodeSegment, type Segment, type SegmentOptions, START } from "../../delta/encode.ts";
 import type { DeltaLimit } from "../../delta/likeness.ts";
@@ -41,8 +42,8 @@ export type Swap = (storedSize: number) => Step[];
 
 export function encodeMemory(stored: StoredContent, reference: StoredContent): number {
   const [size, referenceSize] = [stored.content.size, reference.content.size];
-  const own =
-    Math.min(ENCODER_MEMORY, 6 * size + 2 * referenceSize) + Math.min(INDEX_MEMORY, referenceSize / 4);
+  const encoder = Math.min(ENCODER_MEMORY, 6 * size + 2 * referenceSize + thoroughMemory(size));
+  const own = encoder + Math.min(INDEX_MEMORY, referenceSize / 4);
   return own + readMemory(stored, size) + readMemory(reference, referenceSize);
 }
 

@@ -11,7 +11,7 @@ import type { ByteRange, Chunks } from "../../core/streams.ts";
 import type { ByteSource } from "../../delta/pages.ts";
 import type { StoredContent } from "../../store/model.ts";
 import { type JobState, jobStateQuery, type Progress } from "../../store/packing/jobs.ts";
-import { freeNextJobs, wakingQuery } from "../../store/packing/lanes.ts";
+import { freeNextJobs, spareJobQuery } from "../../store/packing/lanes.ts";
 import { LEASE_MS, renewLease, saveProgress, stillHeld } from "../../store/packing/leases.ts";
 import { endSteps } from "../../store/packing/outcomes.ts";
 import { readContent } from "../../store/read.ts";
@@ -94,7 +94,7 @@ export class Turn {
   async endAndFreeNext(steps: readonly Step[] = []): Promise<void> {
     const { job } = this.state;
     const ending = [stillHeld(job), ...steps, ...endSteps(job), freeNextJobs(job)];
-    this.spareJob = await this.runtime.db.write(ending, wakingQuery(job, 2));
+    this.spareJob = await this.runtime.db.write(ending, spareJobQuery(job));
     this.ended = true;
   }
 

@@ -70,9 +70,21 @@ function callerFor(lane: Sql, count: number): Sql {
   return sql`iif((SELECT count(*) FROM (${startable(lane, Date.now())})) >= ${count}, ${tailOf(lane)}, NULL)`;
 }
 
-export function wakingQuery(lane: Lane, count = 1): Query<string | null> {
-  const found = firstRow<{ id: string | null }>(sql`SELECT ${callerFor(inLane(lane), count)} AS id`);
-  return mapQuery(found, (row) => row?.id ?? null);
+function idQuery(id: Sql): Query<string | null> {
+  return mapQuery(firstRow<{ id: string | null }>(sql`SELECT ${id} AS id`), (row) => row?.id ?? null);
+}
+
+export function wakingQuery(lane: Lane): Query<string | null> {
+  return idQuery(callerFor(inLane(lane), 1));
+}
+
+/**
+ * A job to call one more invocation with, while the number of free jobs still grows. Once the whole front is
+ * free each of its places has had a message, and more would only queue up ahead of other lanes.
+ */
+export function spareJobQuery(lane: Lane): Query<string | null> {
+  const isGrowing = sql`EXISTS (SELECT 1 FROM ${frontOf(inLane(lane), Date.now())} WHERE NOT is_free)`;
+  return idQuery(sql`iif(${isGrowing}, ${callerFor(inLane(lane), 2)}, NULL)`);
 }
 
 /** Before every lane. */

@@ -49,6 +49,19 @@ test("unrelated files of one lane run abreast, within a bound", async () => {
   expect(count("contents WHERE status = 'nothing-similar'")).toBe(70);
 });
 
+test("a backlog that has only one consumer does not fill the queue ahead of other lanes", async () => {
+  const { runtime, d1, upload, count } = await deployment();
+  for (let photo = 0; photo < 70; photo++) await upload(`IMG_${photo}.jpg`, noise(KiB, photo));
+  const queue = [d1.all<{ id: string }>("SELECT content_id AS id FROM jobs")[0].id];
+  let longest = 0;
+  vi.spyOn(runtime.queue, "send").mockImplementation(async ({ contentId }) => {
+    longest = Math.max(longest, queue.push(contentId));
+  });
+  for (let id = queue.shift(); id; id = queue.shift()) await runPackJob(runtime, id);
+  expect(count("jobs")).toBe(0);
+  expect(longest).toBeLessThanOrEqual(MAX_ABREAST);
+});
+
 test("a series runs one at a time, and its first becomes the reference", async () => {
   const { upload, drain, d1 } = await deployment();
   for (let build = 0; build < 8; build++) await upload(`app-${build}`, edited(noise(80 * KiB), build));

@@ -1,7 +1,9 @@
+import { brotliCompressSync, constants } from "node:zlib";
 import { PutBucketVersioningCommand } from "@aws-sdk/client-s3";
 import { Upload } from "@aws-sdk/lib-storage";
 import { describe, expect, test } from "vitest";
 import { gzippedDump, overwritten } from "../../delta/samples.ts";
+import { rows } from "../../delta/tokens/support.ts";
 import { edited, KiB, MiB, noise, sha256 } from "../../support/data.ts";
 import { useServer } from "../../support/server.ts";
 import { newShelf } from "./support.ts";
@@ -22,6 +24,17 @@ describe("a new version", () => {
     const { objects } = await (await server.r2()).list({ prefix: `blobs/${delta.content_id}/` });
     expect(objects.map(({ size }) => size)).toContain(delta.stored_size);
     expect((await shelf.settled()).compressed_size).toBe(reference.stored_size + delta.stored_size);
+    await shelf.expectIntact();
+  });
+
+  test("of a dump that has grown by 100 KiB gets the new rows compressed thoroughly", async () => {
+    const shelf = await newShelf(server);
+    const before = Buffer.from(rows(6000, 1).join("")).subarray(0, 256 * KiB);
+    const added = Buffer.from(rows(3000, 2).join("")).subarray(0, 100 * KiB);
+    await shelf.add("dump-1.sql", before);
+    const delta = await shelf.add("dump-2.sql", Buffer.concat([before, added]));
+    const quick = brotliCompressSync(added, { params: { [constants.BROTLI_PARAM_QUALITY]: 5 } });
+    expect(delta.stored_size).toBeLessThan(0.95 * quick.length);
     await shelf.expectIntact();
   });
 
