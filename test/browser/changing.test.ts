@@ -76,6 +76,28 @@ it("moves a selection, and replaces a file only once that is agreed", async () =
   expect(await contentsOf(bucket)).toEqual({ ...moved, "old/a.txt": "new a" });
 });
 
+it("does not select a file because an earlier one of its name was selected", async () => {
+  const bucket = await server.newBucket();
+  for (const key of ["live", "next"]) await server.put(bucket, key, key);
+  const page = await open(`/_/buckets/${bucket}`);
+  for (const [from, Name] of Object.entries({ live: "old", next: "live" })) {
+    await field(page, `Select ${from}`).check();
+    await start(page, "Rename", { Name });
+    await field(page, `Select ${Name}`).waitFor();
+  }
+  expect(await field(page, "Select live").isChecked()).toBe(false);
+});
+
+it("refuses to move a folder that holds no file any more", async () => {
+  const bucket = await server.newBucket();
+  await server.put(bucket, "docs/a", "a");
+  const page = await open(`/_/buckets/${bucket}`);
+  await field(page, "Select docs/").check();
+  await server.fetch(`/${bucket}/docs/a`, { method: "DELETE" });
+  await start(page, "Move", { Folder: "old" });
+  await sees(page, "There are no files in it.");
+});
+
 it("does not open a moved file to the readers of the one that it replaces", async () => {
   const bucket = await server.newBucket();
   const reader = await server.createUser("reader");

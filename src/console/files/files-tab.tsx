@@ -16,7 +16,7 @@ import { Breadcrumbs } from "./breadcrumbs.tsx";
 import { FileTable } from "./file-table.tsx";
 import { FolderSize } from "./folder-size.tsx";
 import { GrantedFolders } from "./granted-folders.tsx";
-import { useListing, useView, type View } from "./listing.ts";
+import { type Listing, useListing, useView, type View } from "./listing.ts";
 import { chosenFolder } from "./selection.ts";
 import { SelectionBar } from "./selection-bar.tsx";
 import { Toolbar } from "./toolbar.tsx";
@@ -46,18 +46,26 @@ function useRefreshWhenPacked({ stats }: BucketSummary): void {
   }, [packing]);
 }
 
+function isSelectable({ entries }: Listing, key: string): boolean {
+  return entries.some((entry) => entry.key === key && entry.kind !== "deleted");
+}
+
 export function FilesTab({ bucket }: { bucket: BucketSummary }): VNode {
   const { query } = usePlace();
   const view = useView();
   const { prefix } = view;
   const listing = useListing(bucket.name, view);
   const rights = readyValue(useFolderRights(bucket.name, prefix));
+  const page = readyValue(listing);
   const [ticked, setTicked] = useState<string[]>([]);
   useEffect(() => setTicked([]), [prefix, view.beyond]);
+  // A tick goes with its row, or a later file of the same name would arrive selected.
+  useEffect(() => {
+    if (page?.complete) setTicked((keys) => keys.filter((key) => isSelectable(page, key)));
+  }, [page]);
   useRefreshWhenPacked(bucket);
   const list = useFocusKeeper(JSON.stringify(view));
 
-  const page = readyValue(listing);
   const chosen = page?.entries.filter(({ kind, key }) => kind !== "deleted" && ticked.includes(key)) ?? [];
   const unlisted = listing.state === "failed" && isClientError(listing.error, "AccessDenied");
   const isEmpty = unlisted || (page?.entries.length === 0 && !view.search);
