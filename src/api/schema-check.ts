@@ -6,6 +6,7 @@ import { combine, mapQuery, type Query, rows, sql } from "../core/database.ts";
 import { MIGRATIONS, splitStatements } from "../core/migrations.ts";
 
 const DEFINITION = /^(CREATE|DROP) (?:UNIQUE )?(TABLE|INDEX|VIEW|TRIGGER) (?:IF (?:NOT )?EXISTS )?(\w+)/;
+const OWNER = /^CREATE (?:UNIQUE )?(?:INDEX|TRIGGER) .*?\bON (\w+)/s;
 
 interface SchemaObject {
   type: string;
@@ -19,12 +20,16 @@ function essenceOf(statement: string): string {
 }
 
 /** By type and name, as the migrations leave them. */
-function expectedObjects(): Map<string, string> {
+export function expectedObjects(migrations: string[]): Map<string, string> {
   const expected = new Map<string, string>();
-  for (const { text } of Object.values(MIGRATIONS).flatMap(splitStatements)) {
+  for (const { text } of migrations.flatMap(splitStatements)) {
     const [, verb, type, name] = DEFINITION.exec(text) ?? [];
     if (verb === "CREATE") expected.set(`${type?.toLowerCase()} ${name}`, text);
-    if (verb === "DROP") expected.delete(`${type?.toLowerCase()} ${name}`);
+    if (verb !== "DROP") continue;
+    expected.delete(`${type?.toLowerCase()} ${name}`);
+    // A table takes its indexes and triggers with it.
+    for (const [object, definition] of type === "TABLE" ? expected : [])
+      if (OWNER.exec(definition)?.[1] === name) expected.delete(object);
   }
   return expected;
 }
@@ -37,7 +42,7 @@ const FACTS = combine({
 export const SCHEMA_CHECK: Query<SchemaCheck> = mapQuery(FACTS, ({ ledger, objects }) => {
   const migrations = ledger.map(({ name }) => name);
   const found = new Map(objects.map((object) => [`${object.type} ${object.name}`, object.sql ?? ""]));
-  const expected = [...expectedObjects()];
+  const expected = [...expectedObjects(Object.values(MIGRATIONS))];
   const differs = ([object, text]: [string, string]): boolean =>
     object.startsWith("trigger ") && essenceOf(found.get(object) ?? text) !== essenceOf(text);
   return {

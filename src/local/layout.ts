@@ -16,6 +16,8 @@ interface Manifest {
   version: string;
   dependencies: Record<"wrangler", string>;
   devDependencies: Record<"node", string>;
+  /** The secrets that Cloudflare's deploy button asks for. */
+  cloudflare: { bindings: Record<string, { description: string }> };
 }
 
 export function readManifest(): Manifest {

@@ -5,6 +5,7 @@ import { randomUUID } from "node:crypto";
 import { once } from "node:events";
 import { createServer } from "node:http";
 import type { AddressInfo } from "node:net";
+import { DatabaseSync } from "node:sqlite";
 import { buffer } from "node:stream/consumers";
 import { IttyRouter, withParams } from "itty-router";
 import { onTestFinished } from "vitest";
@@ -57,9 +58,12 @@ export class Cloudflare {
   isPaid = true;
   hasR2 = true;
   accounts = [{ id: ACCOUNT_ID, name: "Example" }];
+  /** Accounts that the login sees, but is no member of. */
+  foreignAccounts: { id: string; name: string }[] = [];
   readonly workers = new Map<string, Worker>();
   readonly buckets = new Set<string>();
-  readonly databases: { uuid: string; name: string; tables: string[] }[] = [];
+  /** `script` is SQL that makes its contents. */
+  readonly databases: { uuid: string; name: string; script?: string }[] = [];
   readonly namespaces: { id: string; title: string }[] = [];
   readonly queues: { queue_id: string; queue_name: string; consumers: Consumer[] }[] = [];
   /** Such as "PUT /workers/scripts/varve", without the account's part of the path. */
@@ -149,9 +153,9 @@ export class Cloudflare {
     this.calls.push(call);
     if (request.headers.get("authorization") !== `Bearer ${TOKEN}`)
       refuse(403, 10000, "Authentication error");
-    if (call === "GET /accounts") return this.accounts;
-    if (call === "GET /memberships") return this.accounts.map((account) => ({ account }));
     const fault = this.fault?.calls.test(call) ? this.fault : null;
+    if (call === "GET /accounts" && !fault) return [...this.foreignAccounts, ...this.accounts];
+    if (call === "GET /memberships" && !fault) return this.accounts.map((account) => ({ account }));
     const result = fault && !fault.afterEffect ? null : await this.#router.fetch(request);
     if (fault) refuse(fault.status, 10013, "An unknown error has occurred.");
     return result ?? refuse(404, 7000, `No route for ${call}`);
@@ -183,14 +187,16 @@ export class Cloudflare {
       })
       .get("/d1/database", ({ query }) => paged(this.databases, query))
       .get("/d1/database/:key", ({ key }) => this.#database(key))
-      .post("/d1/database/:key/query", ({ key }) => [
-        { results: ["_cf_KV", ...this.#database(key).tables].map((name) => ({ name })) },
-      ])
+      .post("/d1/database/:key/query", async (request) => {
+        const database = new DatabaseSync(":memory:");
+        database.exec(`CREATE TABLE _cf_KV (key); ${this.#database(request.key).script ?? ""}`);
+        return [{ results: database.prepare((await request.json()).sql).all() }];
+      })
       .post("/d1/database", async (request) => {
         const { name } = await request.json();
         if (this.databases.some((database) => database.name === name))
           refuse(409, 7502, "A database with that name already exists.");
-        this.databases.push({ uuid: randomUUID(), name, tables: [] });
+        this.databases.push({ uuid: randomUUID(), name });
         return this.databases.at(-1);
       })
       .get("/storage/kv/namespaces", ({ query }) => paged(this.namespaces, query))

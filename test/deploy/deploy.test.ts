@@ -10,13 +10,19 @@ import { callApi } from "../../src/client/api.ts";
 import { createBucket, createClient, download, upload, waitUntilPacked } from "../../src/client/index.ts";
 import { runWorker } from "../../src/local/run.ts";
 import { filesIn, folderWith, run } from "../cli/support.ts";
-import { type Binding, Cloudflare, TOKEN } from "./cloudflare.ts";
+import { ACCOUNT_ID, type Binding, Cloudflare, TOKEN } from "./cloudflare.ts";
 import { environmentFor, type RunOptions, runIn, VARVE, WRANGLER } from "./support.ts";
 
 /** What `varve init` wrote in 0.1.0. */
 const FIRST_RELEASE = readFileSync("test/deploy/first-release.toml", "utf8");
 const TODAY = readFileSync("wrangler.toml", "utf8").replace(/^\[build\]\n(.+\n)+/m, "");
 const UPGRADED = upgradeConfiguration(FIRST_RELEASE, TODAY).text;
+
+/** With a user's access key and an encrypted blob. */
+const USED_INDEX = `${Object.values(filesIn("migrations")).join("\n")}
+  PRAGMA foreign_keys = OFF;
+  INSERT INTO access_keys (id, user_id, sealed_secret, created_at) VALUES ('key', 'user', 'sealed', 0);
+  INSERT INTO key_usage (key_id, blob_count, stored_size) VALUES ('0123', 1, 1);`;
 
 const resourcesFor = (name: string) => ({
   BLOBS: `${name}-blobs`,
@@ -133,16 +139,16 @@ it("reconnects what a failed upload or a deleted Worker left behind", async () =
   cloudflare.fault = { calls: /secrets-bulk/, status: 400, afterEffect: true };
   const second = await deploy();
   const secrets = cloudflare.secretsOf("varve");
-  expect(second).toMatchObject({ code: 1, err: expect.not.stringContaining("in use before") });
+  expect(second).toMatchObject({ code: 1, err: expect.stringContaining("may not be set") });
   expect(Object.keys(secrets)).toHaveLength(4);
   for (const [name, value] of Object.entries(secrets)) expect(second.out).toContain(`${name}=${value}`);
 
   cloudflare.fault = null;
   cloudflare.deleteWorker("varve");
-  cloudflare.databases[0].tables = ["d1_migrations", "buckets", "contents", "versions"];
+  cloudflare.databases[0].script = USED_INDEX;
   const environment = { VARVE_MASTER_KEY: secrets.VARVE_MASTER_KEY, VARVE_ENCRYPTION_KEY: "ab".repeat(32) };
   const third = await deploy([], { environment });
-  expect(third).toMatchObject({ code: 0, err: expect.stringContaining("This index was in use before") });
+  expect(third.code, third.err).toBe(0);
   expect(cloudflare.secretsOf("varve")).toMatchObject(environment);
   for (const value of Object.values(environment)) expect(third.all).not.toContain(value);
   expect(cloudflare.resourcesOf("varve")).toEqual(resourcesFor("varve"));
@@ -167,7 +173,7 @@ it("upgrades what the first release deployed, and gives an environment resources
   worker.bindings.push({ name: "VARVE_MAX_RATIO", type: "plain_text", text: "0.9" });
   // As after a recovery: the Worker's database is not the one with the default name.
   cloudflare.databases[0].name = "recovered";
-  cloudflare.databases.push({ uuid: crypto.randomUUID(), name: "varve-db", tables: [] });
+  cloudflare.databases.push({ uuid: crypto.randomUUID(), name: "varve-db" });
   const production = { ...resourcesFor("varve"), DB: "recovered" };
   expect(worker.previews).toBe(true);
 
@@ -239,6 +245,14 @@ it.each([
     arrange: (cloudflare) => cloudflare.addWorker("first", varveBindings("shared")),
   },
   {
+    says: "the R2 bucket shared belongs to the Worker varve",
+    configuration: UPGRADED.replace('"BLOBS"', '"BLOBS"\nbucket_name = "shared"'),
+    args: ["--env", "staging"],
+    arrange(cloudflare) {
+      for (const name of ["varve", "varve-staging"]) cloudflare.addWorker(name, varveBindings("shared"));
+    },
+  },
+  {
     says: "the R2 bucket varve-blobs belongs to the Worker shop",
     arrange(cloudflare) {
       cloudflare.buckets.add("varve-blobs");
@@ -247,7 +261,8 @@ it.each([
   },
   {
     says: "the D1 database varve-db holds another program's tables",
-    arrange: (cloudflare) => cloudflare.databases.push({ uuid: "1", name: "varve-db", tables: ["orders"] }),
+    arrange: (cloudflare) =>
+      cloudflare.databases.push({ uuid: "1", name: "varve-db", script: "CREATE TABLE orders (id)" }),
   },
   {
     says: "would take over the routes of the Worker varve",
@@ -260,6 +275,40 @@ it.each([
     arrange: (cloudflare) =>
       cloudflare.addWorker("varve", [{ name: "VARVE_ENCRYPTION_KEY", type: "plain_text" }]),
   },
+  {
+    says: "VARVE_ACCESS_KEY_ID as a plain var",
+    arrange: (cloudflare) =>
+      cloudflare.addWorker("varve", [{ name: "VARVE_ACCESS_KEY_ID", type: "plain_text" }]),
+  },
+  {
+    says: "its data needs VARVE_MASTER_KEY and VARVE_ENCRYPTION_KEY.",
+    args: ["--encrypt"],
+    arrange: (cloudflare) => cloudflare.databases.push({ uuid: "1", name: "varve-db", script: USED_INDEX }),
+  },
+  {
+    // An earlier try bound the database, and ended before its secrets were set.
+    says: "its data needs VARVE_ENCRYPTION_KEY.",
+    environment: { VARVE_OLD_MASTER_KEYS: "ab".repeat(32) },
+    arrange(cloudflare) {
+      cloudflare.databases.push({ uuid: "1", name: "varve-db", script: USED_INDEX });
+      cloudflare.addWorker("varve", varveBindings("varve-blobs"));
+    },
+  },
+  {
+    says: "the R2 bucket varve-blobs exists already, and it is not clear whose",
+    arrange(cloudflare) {
+      cloudflare.buckets.add("varve-blobs");
+      cloudflare.fault = { calls: /^GET \/workers\/scripts$/, status: 403 };
+    },
+  },
+  {
+    says: "the D1 database varve-db exists already, and it is not clear whose",
+    arrange(cloudflare) {
+      cloudflare.databases.push({ uuid: "1", name: "varve-db" });
+      cloudflare.fault = { calls: /query$/, status: 403 };
+    },
+  },
+  { says: "wrangler.toml cannot be read", configuration: "name = " },
   {
     says: "Cloudflare answered 400 to GET /workers/scripts/varve/settings",
     arrange: (cloudflare) => Object.assign(cloudflare, { fault: { calls: /settings/, status: 400 } }),
@@ -283,3 +332,104 @@ it.each([
     expect(cloudflare.inventory()).toEqual(before);
   },
 );
+
+it("writes a folder for the deploy button, whose environments share nothing even under plain wrangler", async () => {
+  const cloudflare = await new Cloudflare().start();
+  const folder = folderWith();
+  expect((await run(["init", "--button", "--name", "store", folder])).code).toBe(0);
+  const read = (file: string) => readFileSync(`${folder}/${file}`, "utf8");
+  const secrets = Object.keys(JSON.parse(read("package.json")).cloudflare.bindings);
+  expect(secrets.map((name) => `${name}=`)).toEqual(read(".dev.vars.example").trim().split("\n"));
+  expect(secrets).toContain("VARVE_MASTER_KEY");
+
+  // What the button does before it runs wrangler.
+  const [uuid, id] = [crypto.randomUUID(), "c".repeat(32)];
+  cloudflare.buckets.add("store-blobs");
+  cloudflare.databases.push({ uuid, name: "store-db" });
+  cloudflare.namespaces.push({ id, title: "store-kv" });
+  writeFileSync(
+    `${folder}/wrangler.toml`,
+    read("wrangler.toml")
+      .replace(/0{8}-[0-]+/, uuid)
+      .replace(/0{32}/, id),
+  );
+  writeFileSync(`${folder}/worker/index.js`, "export default {};");
+  for (const args of [[], ["--env", "staging"]])
+    await runIn(cloudflare, folder, [...WRANGLER, "deploy", ...args]);
+  expect(cloudflare.resourcesOf("store")).toEqual(resourcesFor("store"));
+  expect(cloudflare.resourcesOf("store-staging")).toEqual({});
+});
+
+/** Has no "auth token", and writes no output file. It keeps the configuration that it was given. */
+const OTHER_WRANGLER = `
+  const fs = require("node:fs");
+  const [command, action] = process.argv.slice(2);
+  if (command === "auth") process.exit(1);
+  if (command === "deploy") fs.copyFileSync(process.argv[4], __dirname + "/deployed.txt");
+  if (action === "list") console.log('A notice.\\n[{ "name": "VARVE_MASTER_KEY" }]');`;
+
+it.each([
+  {
+    when: "it hands over no credentials",
+    environment: { CLOUDFLARE_API_TOKEN: undefined },
+    says: "not checked",
+  },
+  { when: "queues cannot be listed", fault: /queues/, says: "Could not check who uses the queue" },
+  { when: "leftovers cannot be sought", fault: /d1|kv|r2/, says: "Could not check for the D1 database" },
+  {
+    when: "other Workers cannot be read",
+    configuration: UPGRADED.replace('"BLOBS"', '"BLOBS"\nbucket_name = "mine"'),
+    fault: /^GET \/workers\/scripts$/,
+    says: "Could not check what other Workers use",
+  },
+  {
+    when: "the login is a member of one account of two",
+    arrange: (cloudflare) => cloudflare.foreignAccounts.push({ id: "b".repeat(32), name: "Another" }),
+    deploys: ACCOUNT_ID,
+  },
+  {
+    when: "accounts cannot be listed, but one was chosen before",
+    fault: /^GET \/accounts$/,
+    deploys: ACCOUNT_ID,
+  },
+  {
+    when: "the file names another bucket than the Worker has",
+    configuration: UPGRADED.replace('"BLOBS"', '"BLOBS"\nbucket_name = "mistyped"'),
+    arrange: (cloudflare) => cloudflare.addWorker("varve", varveBindings("varve-blobs")),
+    says: "If that is not varve-blobs, the Worker leaves its data there",
+  },
+  {
+    when: "an environment sets the top level's bucket aside",
+    configuration: UPGRADED.replace('"BLOBS"', '"BLOBS"\nbucket_name = "mine"'),
+    args: ["--env", "staging"],
+    says: 'whatever the top level says: bucket_name = "mine"',
+  },
+])("deploys with another wrangler when $when", async (story) => {
+  const { configuration, environment, fault, arrange, args = [], says = "", deploys = "" } = story;
+  const { cloudflare, folder } = await project(configuration);
+  const tools = folderWith({ "wrangler.cjs": OTHER_WRANGLER });
+  if (fault) {
+    cloudflare.fault = { calls: fault, status: 401 };
+    writeFileSync(`${tools}/wrangler-account.json`, JSON.stringify({ account: cloudflare.accounts[0] }));
+  }
+  arrange?.(cloudflare);
+  const { code, out, err } = await run(
+    [
+      "deploy",
+      "--json",
+      "--config",
+      `${folder}/wrangler.toml`,
+      "--wrangler",
+      `${tools}/wrangler.cjs`,
+      ...args,
+    ],
+    { environment: { ...environmentFor(cloudflare), WRANGLER_CACHE_DIR: tools, ...environment } },
+  );
+  expect([code, err]).toEqual([0, expect.stringContaining(says)]);
+  expect(readFileSync(`${tools}/deployed.txt`, "utf8")).toContain(deploys);
+  expect(Object.keys(JSON.parse(out).created).sort()).toEqual([
+    "VARVE_ACCESS_KEY_ID",
+    "VARVE_BOOTSTRAP_PASSWORD",
+    "VARVE_SECRET_ACCESS_KEY",
+  ]);
+});

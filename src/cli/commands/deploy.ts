@@ -1,16 +1,17 @@
 // `wrangler deploy`, with what makes it safe to repeat before it and the missing secrets after it.
 
 import type { Command } from "commander";
-import { messageOf, VarveError } from "../../core/errors.ts";
+import { VarveError } from "../../core/errors.ts";
 import { wranglerProgram } from "../../local/build.ts";
 import type { Context } from "../context.ts";
 import { type Account, openAccount } from "../deploy/account.ts";
 import { inherited, readTarget, type Target, withConfigurationFile } from "../deploy/configuration.ts";
 import { checkRequirements, remedyForCode } from "../deploy/requirements.ts";
 import { connectResources } from "../deploy/resources.ts";
-import { doomedVars, missingSecrets, type Secret, valuesOf } from "../deploy/secrets.ts";
-import { bindingsOf, secretsOf } from "../deploy/workers.ts";
+import { doomedVars, missingSecrets, requireKeys, type Secret, valuesOf } from "../deploy/secrets.ts";
+import { bindingsOf } from "../deploy/workers.ts";
 import {
+  listSecrets,
   runDeploy,
   runWrangler,
   type Wrangler,
@@ -26,52 +27,50 @@ interface DeployFlags {
   wrangler?: string;
 }
 
-const KEYS_OF_OLD_INDEX = [
-  "This index was in use before, and a Worker's secrets go with the Worker. If you did not give the old keys",
-  'in the environment, set them now with "npx wrangler secret put": the master key as VARVE_OLD_MASTER_KEYS,',
-  "and VARVE_ENCRYPTION_KEY (VARVE_OLD_ENCRYPTION_KEYS, if there is a new one). Nothing is lost meanwhile.",
-];
-
-/** Refuses what would fail or do harm, and completes `target`. Gives whether it reconnects a used index. */
-async function prepare(context: Context, account: Account, target: Target): Promise<boolean> {
-  const bindings = await bindingsOf(account, target.name);
-  const doomed = doomedVars(target, bindings ?? []);
+/** Refuses what would fail or do harm, and completes `target`. Gives the names that the Worker will keep. */
+async function prepare(context: Context, account: Account, target: Target): Promise<string[]> {
+  target.section.account_id = account.id;
+  const bindings = (await bindingsOf(account, target.name)) ?? [];
+  const doomed = doomedVars(target, bindings);
   // "wrangler secret put" makes an empty Worker, so one that exists may never have been deployed.
-  if (!bindings?.some(({ name }) => name === "DB")) await checkRequirements(context, account, target);
-  const { connections, hasOldIndex } = await connectResources(account, target, bindings ?? []);
+  if (!bindings.some(({ name }) => name === "DB")) await checkRequirements(account, target);
+  const neededKeys = await connectResources(account, target, bindings);
+  const kept = bindings.map(({ name }) => name).filter((name) => !doomed.includes(name));
+  const given = missingSecrets(context.terminal.environment, kept, false).filter(({ given }) => given);
+  requireKeys(neededKeys, [...kept, ...varsOf(target), ...given.map(({ name }) => name)]);
 
-  for (const { description, isLeftover } of connections)
-    if (isLeftover) context.warn(`Reconnecting ${description}, which exists already.`);
   if (doomed.length > 0) {
     context.warn(
       `This deploy deletes vars that are not in ${target.file}: ${doomed.join(", ")}.`,
       "To keep a var that was set in the dashboard, put it under [vars] or set keep_vars = true.",
     );
   }
+  return kept;
+}
+
+function varsOf({ section }: Target): string[] {
+  return Object.keys(section.vars ?? {});
+}
+
+function warnOfSettings(context: Context, target: Target): void {
   if (inherited(target, "preview_urls"))
     context.warn("preview_urls is on, so earlier versions stay reachable with the secrets that they had.");
-  return hasOldIndex;
+  if (target.setAside.length > 0) {
+    context.warn(
+      `${target.name} keeps or gets resources of its own, whatever the top level says: ${target.setAside.join(", ")}.`,
+      `To choose them, declare its bindings in an [env] section of ${target.file}.`,
+    );
+  }
 }
 
 /** Gives the URLs that the Worker answers at. */
-async function upload(wrangler: Wrangler, args: string[], account: Account): Promise<string[]> {
+async function upload(wrangler: Wrangler, args: string[], account: Account | null): Promise<string[]> {
   const outcome = await runDeploy(wrangler, args);
   if (outcome.result === "deployed") return outcome.targets.filter((target) => target.startsWith("https://"));
   if (outcome.result === "declined")
     throw new VarveError("OperationAborted", "Nothing was deployed, and no secret was changed.");
-  const remedy = remedyForCode(outcome.code, account) ?? "Mend the cause above.";
+  const remedy = (account && remedyForCode(outcome.code, account)) ?? "Mend the cause above.";
   throw wranglerFailed("deploy", `${remedy}\nThen run this again: it reconnects whatever was created.`);
-}
-
-/** Anything but a clear answer stops here: taken for "none", it would replace the master key. */
-async function namesInUse(account: Account, worker: string): Promise<string[]> {
-  try {
-    const [secrets, bindings] = await Promise.all([secretsOf(account, worker), bindingsOf(account, worker)]);
-    return [...secrets, ...(bindings ?? []).map(({ name }) => name)];
-  } catch (cause) {
-    const message = "The Worker is deployed, but its secrets could not be listed, so none was created.";
-    throw new VarveError("OperationAborted", `${message} Run this again.\n${messageOf(cause)}`, { cause });
-  }
 }
 
 function report(context: Context, created: Secret[], urls: string[]): void {
@@ -114,14 +113,18 @@ async function deploy(context: Context, flags: DeployFlags): Promise<void> {
 
   // 2. Look at the account, before anything is created.
   const account = await withArguments((args) => openAccount(wrangler, args, target, environment));
-  target.section.account_id = account.id;
-  const hasOldIndex = await prepare(context, account, target);
+  if (!account && flags.wrangler === undefined)
+    throw wranglerFailed("auth token", 'Sign in with "npx wrangler login", or set CLOUDFLARE_API_TOKEN.');
+  if (!account) context.warn("This wrangler hands over no credentials, so the account is not checked first.");
+  const kept = account ? await prepare(context, account, target) : [];
+  warnOfSettings(context, target);
 
   // 3. Deploy. Until it has its secrets, a new Worker serves nothing.
   const urls = await withArguments((args) => upload(wrangler, args, account));
 
   // 4. Set the missing secrets, in one call.
-  const missing = secretsBeside(await namesInUse(account, target.name));
+  const listed = await withArguments((args) => listSecrets(wrangler, args));
+  const missing = secretsBeside([...listed, ...kept, ...varsOf(target)]);
   if (missing.length > 0) {
     const input = JSON.stringify(valuesOf(missing));
     const { succeeded } = await withArguments((args) =>
@@ -132,7 +135,6 @@ async function deploy(context: Context, flags: DeployFlags): Promise<void> {
     if (!succeeded) context.warn("The secrets below may not be set. Keep them, and run this again.");
   }
   report(context, missing, urls);
-  if (hasOldIndex && missing.length > 0) context.warn("", ...KEYS_OF_OLD_INDEX);
 }
 
 export function addDeploy(program: Command, context: Context): void {

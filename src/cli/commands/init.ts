@@ -1,18 +1,24 @@
 import { cp, readdir, readFile, rename, rm, stat, writeFile } from "node:fs/promises";
 import path from "node:path";
-import { type Command, InvalidArgumentError } from "commander";
+import { type Command, InvalidArgumentError, Option } from "commander";
 import { VarveError } from "../../core/errors.ts";
 import { readTextFile, unlessMissing } from "../../local/files.ts";
 import { PACKAGE_ROOT, readManifest, WRANGLER_CONFIG } from "../../local/layout.ts";
 import { copyModules, currentWorker } from "../../local/prebuilt.ts";
 import type { Context } from "../context.ts";
-import { CONFIGURATION_NAMES, parseConfiguration } from "../deploy/configuration.ts";
+import {
+  CONFIGURATION_NAMES,
+  defaultName,
+  parseConfiguration,
+  STORE_NAMES,
+} from "../deploy/configuration.ts";
 import { type Upgrade, upgradeConfiguration } from "../deploy/upgrade.ts";
 import { shellWord } from "../output/format.ts";
 
 interface InitFlags {
   name: string;
   upgrade?: boolean;
+  button?: boolean;
 }
 
 const DEFAULT_NAME = "varve";
@@ -36,18 +42,39 @@ async function configuration(name: string): Promise<string> {
     .replaceAll(/^(name|queue) = "varve/gm, `$1 = "${name}`);
 }
 
+/**
+ * Cloudflare's deploy button wants a name and an id for each resource, and replaces the ids. Wrangler would give
+ * those resources to every environment too, unless the file declares one.
+ */
+function forButton(text: string, name: string): string {
+  const defaults = {
+    BLOBS: `bucket_name = "${defaultName(name, "BLOBS")}"`,
+    DB: `database_name = "${defaultName(name, "DB")}"\ndatabase_id = "00000000-0000-0000-0000-000000000000"`,
+    KV: `id = "${"0".repeat(32)}"`,
+  };
+  const named = STORE_NAMES.reduce(
+    (result, store) => result.replace(`binding = "${store}"`, (line) => `${line}\n${defaults[store]}`),
+    text.replace(/^# No ids or names.*/m, "# The deploy button creates these, and fills in their ids."),
+  );
+  return `${named}\n# Keep this: without it, "wrangler deploy --env" would share the resources above.\n[env.staging]\n`;
+}
+
 /** What belongs to the user from then on. */
-async function ownFiles(name: string): Promise<Record<string, string>> {
-  const { dependencies, devDependencies } = readManifest();
+async function ownFiles({ name, button }: InitFlags): Promise<Record<string, string>> {
+  const { dependencies, devDependencies, cloudflare } = readManifest();
   const manifest = {
     name,
     private: true,
     devDependencies: { node: devDependencies.node, wrangler: dependencies.wrangler },
+    ...(button && { cloudflare }),
   };
+  const text = await configuration(name);
+  const secrets = Object.keys(cloudflare.bindings).map((secret) => `${secret}=\n`);
   return {
-    "wrangler.toml": await configuration(name),
+    "wrangler.toml": button ? forButton(text, name) : text,
     "package.json": `${JSON.stringify(manifest, null, 2)}\n`,
     ".gitignore": "node_modules\n.wrangler\n.dev.vars\n.env\nwrangler.resolved-*.toml\n",
+    ...(button && { ".dev.vars.example": secrets.join("") }),
   };
 }
 
@@ -85,7 +112,7 @@ async function applyUpgrade(context: Context, folder: string, { text, added, lef
 }
 
 async function init(context: Context, folder: string, flags: InitFlags): Promise<void> {
-  const files = await ownFiles(flags.name);
+  const files = await ownFiles(flags);
   const present = (await unlessMissing(readdir(folder))) ?? [];
   const inTheWay = present.filter((entry) =>
     [...CONFIGURATION_NAMES, WORKER_FOLDER, "migrations"].includes(entry),
@@ -106,8 +133,9 @@ async function init(context: Context, folder: string, flags: InitFlags): Promise
     { folder: path.resolve(folder), ...(upgrade && { added: upgrade.added, to_add: upgrade.left }) },
     `Wrote Varve ${readManifest().version} to ${path.resolve(folder)}. To deploy it and create its secrets:`,
     "",
-    `  cd ${shellWord(folder)}`,
-    "  varve deploy",
+    ...(flags.button
+      ? ["  Publish it on GitHub or GitLab, and open https://deploy.workers.cloudflare.com/?url=REPOSITORY"]
+      : [`  cd ${shellWord(folder)}`, "  varve deploy"]),
   );
 }
 
@@ -118,5 +146,6 @@ export function addInit(program: Command, context: Context): void {
     .argument("[folder]", "where to write", ".")
     .option("--name <name>", "the Worker's name", workerName, DEFAULT_NAME)
     .option("--upgrade", "replace the Worker and the migrations, and add new settings to wrangler.toml")
+    .addOption(new Option("--button", "write it for Cloudflare's deploy button").conflicts("upgrade"))
     .action((folder: string, flags: InitFlags) => init(context, folder, flags));
 }

@@ -3,17 +3,30 @@
 import path from "node:path";
 import { createInterface } from "node:readline";
 import * as v from "valibot";
-import { VarveError } from "../../core/errors.ts";
+import { messageOf, VarveError } from "../../core/errors.ts";
 import type { Environment } from "../../local/data-folder.ts";
 import { readTextFile } from "../../local/files.ts";
 import type { Context } from "../context.ts";
 import { type Api, listAll } from "./api.ts";
 import { findUpwards, inherited, type Target } from "./configuration.ts";
-import { runWrangler, type Wrangler, wranglerFailed } from "./wrangler.ts";
+import { runWrangler, type Wrangler } from "./wrangler.ts";
 
 /** Its paths are those below `/accounts/<id>`. */
 export interface Account extends Api {
   id: string;
+  warn(...lines: string[]): void;
+}
+
+/**
+ * For a question that a deploy can do without. Null, and a warning, if it gets no clear answer: a token may be
+ * narrow and the API may change, and wrangler alone would still deploy.
+ */
+export function unlessUnanswered<T>(account: Account, question: string, call: Promise<T>): Promise<T | null> {
+  return call.catch((error: unknown) => {
+    account.signal?.throwIfAborted();
+    account.warn(`Could not check ${question}. ${messageOf(error)}`);
+    return null;
+  });
 }
 
 const Credentials = v.pipe(
@@ -38,17 +51,18 @@ async function savedCredentials(wrangler: Wrangler, args: string[]): Promise<Api
     : { "x-auth-key": found.key, "x-auth-email": found.email };
 }
 
-async function signIn(wrangler: Wrangler, args: string[], environment: Environment): Promise<Api["headers"]> {
+async function signIn(
+  wrangler: Wrangler,
+  args: string[],
+  environment: Environment,
+): Promise<Api["headers"] | null> {
   // This saves a run of wrangler. A token in a .env file is left to it, since it expands variables there.
   const token = wrangler.context.terminal.environment.CLOUDFLARE_API_TOKEN?.trim();
   if (token && !environment.CLOUDFLARE_API_KEY) return { authorization: `Bearer ${token}` };
-  let headers = await savedCredentials(wrangler, args);
-  if (!headers && wrangler.context.terminal.stderr.isTTY && !environment.CI) {
-    await runWrangler(wrangler, ["login"]);
-    headers = await savedCredentials(wrangler, args);
-  }
-  if (headers) return headers;
-  throw wranglerFailed("auth token", 'Sign in with "npx wrangler login", or set CLOUDFLARE_API_TOKEN.');
+  const saved = await savedCredentials(wrangler, args);
+  if (saved || !wrangler.context.terminal.stderr.isTTY || environment.CI) return saved;
+  await runWrangler(wrangler, ["login"]);
+  return savedCredentials(wrangler, args);
 }
 
 /** The account that the user once chose in this folder, when wrangler asked. */
@@ -67,9 +81,21 @@ async function rememberedAccount(environment: Environment): Promise<string | und
   return undefined;
 }
 
-async function chooseAccount(context: Context, api: Api, environment: Environment): Promise<string> {
+/** A login may see accounts that it is no member of. An API token often may not ask for memberships. */
+async function usableAccounts(api: Api): Promise<v.InferOutput<typeof Named>[]> {
   const accounts = await listAll(api, "/accounts", Named);
+  if (accounts.length < 2) return accounts;
+  const memberships = await listAll(api, "/memberships", v.object({ account: Named })).catch(() => null);
+  return accounts.filter(({ id }) => memberships?.some(({ account }) => account.id === id) ?? true);
+}
+
+async function chooseAccount(context: Context, api: Api, environment: Environment): Promise<string> {
   const remembered = await rememberedAccount(environment);
+  const accounts = await usableAccounts(api).catch((error: unknown) => {
+    if (remembered) return [{ id: remembered, name: "" }];
+    context.warn(messageOf(error));
+    return [];
+  });
   const obvious = accounts.length === 1 ? accounts[0] : accounts.find(({ id }) => id === remembered);
   if (obvious) return obvious.id;
 
@@ -89,18 +115,20 @@ async function chooseAccount(context: Context, api: Api, environment: Environmen
   );
 }
 
-/** `args` name the configuration and the environment, by which wrangler picks its credentials. */
+/** Null if wrangler hands over no credentials. It picks them by the configuration and environment in `args`. */
 export async function openAccount(
   wrangler: Wrangler,
   args: string[],
   target: Target,
   environment: Environment,
-): Promise<Account> {
+): Promise<Account | null> {
+  const headers = await signIn(wrangler, args, environment);
+  if (!headers) return null;
   const region = environment.CLOUDFLARE_COMPLIANCE_REGION ?? inherited(target, "compliance_region");
   const host = region === "fedramp_high" ? "api.fed.cloudflare.com" : "api.cloudflare.com";
   const api = {
     url: environment.CLOUDFLARE_API_BASE_URL || environment.CF_API_BASE_URL || `https://${host}/client/v4`,
-    headers: await signIn(wrangler, args, environment),
+    headers,
     signal: wrangler.context.terminal.signal,
   };
   const id =
@@ -108,5 +136,10 @@ export async function openAccount(
     environment.CLOUDFLARE_ACCOUNT_ID?.trim() ||
     environment.CF_ACCOUNT_ID?.trim() ||
     (await chooseAccount(wrangler.context, api, environment));
-  return { ...api, id, url: `${api.url}/accounts/${id}` };
+  return {
+    ...api,
+    id,
+    url: `${api.url}/accounts/${id}`,
+    warn: (...lines) => wrangler.context.warn(...lines),
+  };
 }

@@ -39,7 +39,7 @@ const Envelope = v.pipe(
   v.object({
     success: v.boolean(),
     result: v.optional(v.unknown()),
-    errors: v.nullish(v.array(v.object({ code: v.number(), message: v.string() })), []),
+    errors: v.fallback(v.array(v.object({ code: v.optional(v.number()), message: v.string() })), []),
   }),
 );
 
@@ -50,15 +50,6 @@ export function isRefusal(error: unknown, kind: keyof typeof REFUSALS): boolean 
 /** Null where Cloudflare says that there is no such thing. */
 export function unlessAbsent<T>(call: Promise<T>, kind: keyof typeof REFUSALS): Promise<T | null> {
   return call.catch((error: unknown) => (isRefusal(error, kind) ? null : Promise.reject(error)));
-}
-
-/** Null where the token may not ask. A narrow token can still deploy, as it can with wrangler alone. */
-export function unlessForbidden<T>(call: Promise<T>): Promise<T | null> {
-  return call.catch((error: unknown) =>
-    error instanceof VarveError && error.details.status === "403" && !isRefusal(error, "noR2Subscription")
-      ? null
-      : Promise.reject(error),
-  );
 }
 
 async function send(api: Api, path: string, request: ApiRequest): Promise<{ status: number; text: string }> {

@@ -42,6 +42,8 @@ export interface Target {
   configuration: Configuration;
   /** The part of `configuration` that holds this deployment's bindings and vars. */
   section: Section;
+  /** The top level's ids and names that this environment does not use, as lines of TOML. */
+  setAside: string[];
 }
 
 /** Varve's stores: where each is declared, and the fields that tie it to one resource. */
@@ -97,19 +99,24 @@ export function parseConfiguration(text: string, file: string): Record<string, u
     const line = text.slice(0, first.offset).split("\n").length;
     throw new SyntaxError(`${printParseErrorCode(first.error)} in line ${line}`);
   } catch (cause) {
-    throw new VarveError("InvalidConfiguration", `${file} cannot be read. ${messageOf(cause)}`, { cause });
+    throw new VarveError("OperationAborted", `${file} cannot be read. ${messageOf(cause)}`, { cause });
   }
 }
 
 /** Gives an environment each binding that it does not declare itself, with resources of its own. */
-function separate(top: Section, section: Section, name: string): void {
+function separate(top: Section, section: Section, name: string): Target["setAside"] {
+  const setAside: string[] = [];
   const isBorrowed = (own: Entry | undefined): boolean => section === top || own === undefined;
   for (const store of STORE_NAMES) {
     const { list, identity } = STORES[store];
     const model = storeEntry(top, store);
     if (!model || !isBorrowed(storeEntry(section, store))) continue;
     const entry = { ...model };
-    for (const field of identity) delete entry[field];
+    for (const field of identity) {
+      // Only without an [env] section would wrangler have used them.
+      if (entry[field] && section === top) setAside.push(`${field} = "${entry[field]}"`);
+      delete entry[field];
+    }
     section[list] = [...(section[list] ?? []).filter((other) => other !== model), entry];
   }
 
@@ -124,6 +131,7 @@ function separate(top: Section, section: Section, name: string): void {
     };
   }
   section.version_metadata ??= top.version_metadata;
+  return setAside;
 }
 
 async function readConfiguration(
@@ -142,12 +150,12 @@ async function readConfiguration(
 export async function readTarget(given?: string, env?: string, forcedName?: string): Promise<Target> {
   const { file, configuration } = await readConfiguration(given);
   if (typeof configuration.name !== "string" || configuration.name === "")
-    throw new VarveError("InvalidConfiguration", `${file} must give the Worker a name.`);
+    throw new VarveError("OperationAborted", `${file} must give the Worker a name.`);
   // A folder from an earlier release may not say so yet.
   configuration.preview_urls ??= false;
   if (env === undefined) {
     configuration.name = forcedName || configuration.name;
-    return { file, name: configuration.name, configuration, section: configuration };
+    return { file, name: configuration.name, configuration, section: configuration, setAside: [] };
   }
 
   const own = new Map(Object.entries(configuration.env ?? {}));
@@ -159,8 +167,8 @@ export async function readTarget(given?: string, env?: string, forcedName?: stri
   const name = forcedName || (own.get(env)?.name ?? `${configuration.name}-${env}`);
   if (section !== configuration) section.name = name;
   // An environment with the top level's name is that Worker.
-  if (name !== configuration.name) separate(configuration, section, name);
-  return { file, name, configuration, section };
+  const setAside = name === configuration.name ? [] : separate(configuration, section, name);
+  return { file, name, configuration, section, setAside };
 }
 
 /** The file lies beside the user's for as long as `use` runs, since paths in it are relative. */

@@ -3,7 +3,6 @@
 import { randomBytes } from "node:crypto";
 import * as v from "valibot";
 import { messageOf, VarveError } from "../../core/errors.ts";
-import type { Context } from "../context.ts";
 import type { Account } from "./account.ts";
 import { callApi, isRefusal, REFUSALS } from "./api.ts";
 import { inherited, type Target } from "./configuration.ts";
@@ -35,7 +34,7 @@ function isRefusedFor(lack: Lack, call: Promise<unknown>): Promise<Lack[]> {
  * Wrangler's token may not read the account's plan. So this uploads an empty Worker with Varve's limits and no
  * address, which Workers Free refuses, and deletes it at once.
  */
-async function tryLimits(context: Context, account: Account, limits: object): Promise<void> {
+async function tryLimits(account: Account, limits: object): Promise<void> {
   const name = `varve-plan-check-${randomBytes(4).toString("hex")}`;
   const form = new FormData();
   form.set("metadata", JSON.stringify({ main_module: "index.js", compatibility_date: "2026-01-01", limits }));
@@ -53,15 +52,15 @@ async function tryLimits(context: Context, account: Account, limits: object): Pr
     throw error;
   }
   await remove().catch((error: unknown) =>
-    context.warn(`Delete the empty Worker ${name} in the dashboard: ${messageOf(error)}`),
+    account.warn(`Delete the empty Worker ${name} in the dashboard: ${messageOf(error)}`),
   );
 }
 
 /** For a first deploy. Names all that the account lacks at once. */
-export async function checkRequirements(context: Context, account: Account, target: Target): Promise<void> {
+export async function checkRequirements(account: Account, target: Target): Promise<void> {
   const limits = inherited(target, "limits");
   const lacks = [
-    ...(limits ? await isRefusedFor("freePlan", tryLimits(context, account, limits)) : []),
+    ...(limits ? await isRefusedFor("freePlan", tryLimits(account, limits)) : []),
     ...(await isRefusedFor("noR2Subscription", callApi(account, "/r2/buckets", v.unknown()))),
   ];
   if (lacks.length === 0) return;

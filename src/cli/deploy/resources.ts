@@ -4,8 +4,8 @@
 
 import * as v from "valibot";
 import { VarveError } from "../../core/errors.ts";
-import type { Account } from "./account.ts";
-import { callApi, listAll, unlessAbsent, unlessForbidden } from "./api.ts";
+import { type Account, unlessUnanswered } from "./account.ts";
+import { callApi, listAll, unlessAbsent } from "./api.ts";
 import {
   defaultName,
   type Entry,
@@ -17,6 +17,7 @@ import {
   storeEntry,
   type Target,
 } from "./configuration.ts";
+import { contentsOf } from "./database.ts";
 import { type Binding, bindingsOf, type DeployedWorker, otherWorkers, resourceOf } from "./workers.ts";
 
 interface Kind {
@@ -56,17 +57,17 @@ const KINDS: Record<Store, Kind> = {
   },
 };
 
-/** A resource that may exist already, and that this Worker does not have yet. */
-export interface Connection {
+/** A resource that the Worker is to have. */
+interface Connection {
   store: Store;
   id: string;
   /** Such as "the D1 database varve-db". */
   description: string;
-  /** Found by its default name, and not asked for in the configuration. */
-  isLeftover: boolean;
+  /** A leftover was found by its default name, and not asked for in the configuration. */
+  origin: "bound" | "named" | "leftover";
 }
 
-/** Fills in the store's entry in the configuration. */
+/** Fills in the store's entry in the configuration. Null if the resource is left to wrangler. */
 async function connect(
   account: Account,
   target: Target,
@@ -74,7 +75,7 @@ async function connect(
   store: Store,
 ): Promise<Connection | null> {
   const entry = storeEntry(target.section, store);
-  if (!entry) throw new VarveError("InvalidConfiguration", `${target.file} lacks the binding ${store}.`);
+  if (!entry) throw refusal(`${target.file} lacks the binding ${store}`, "Declare it as `varve init` does.");
   const { noun, type, find } = KINDS[store];
   const [idField] = STORES[store].identity;
   const binding = bindings.find((each) => each.name === store && each.type === type);
@@ -85,14 +86,21 @@ async function connect(
     // Wrangler would keep it too, but makes a new one if it fails to read the Worker's settings.
     entry[idField] = bound;
     if (binding?.jurisdiction) entry.jurisdiction ??= binding.jurisdiction;
-    return null;
+    return { store, id: bound, description: `the ${noun} ${bound}`, origin: "bound" };
   }
   const name = given || defaultName(target.name, store);
-  const id = entry[idField] || (await unlessForbidden(find(account, name, entry)));
-  if (!id || id === bound) return null;
+  const description = `the ${noun} ${name}`;
+  const id =
+    entry[idField] || (await unlessUnanswered(account, `for ${description}`, find(account, name, entry)));
+  if (bound && id !== bound)
+    account.warn(
+      `${target.file} names ${description}. If that is not ${bound}, the Worker leaves its data there.`,
+    );
+  if (!id) return null;
+  if (given) return { store, id, description, origin: id === bound ? "bound" : "named" };
   // Given a database's name, wrangler also checks its jurisdiction.
-  if (!given) Object.assign(entry, store === "DB" ? { database_name: name } : { [idField]: id });
-  return { store, id, description: `the ${noun} ${name}`, isLeftover: !given };
+  Object.assign(entry, store === "DB" ? { database_name: name } : { [idField]: id });
+  return { store, id, description, origin: "leftover" };
 }
 
 function refusal(reason: string, remedy: string): VarveError {
@@ -101,12 +109,22 @@ function refusal(reason: string, remedy: string): VarveError {
 
 const OWN_RESOURCES = "Give this Worker another name, or name other resources in its configuration.";
 
+/** Wrangler alone would stop here too, since the name is taken. */
+function unknownOwner({ description }: Connection): VarveError {
+  return refusal(
+    `${description} exists already, and it is not clear whose it is`,
+    "If it is this deployment's, name it in the configuration. Otherwise give this Worker another name.",
+  );
+}
+
 /** A program that is not Varve may share a resource that the user named, to back it up for example. */
-function refuseShared({ store, id, description, isLeftover }: Connection, workers: DeployedWorker[]): void {
-  for (const { name, bindings } of workers) {
+function refuseShared(connection: Connection, workers: DeployedWorker[] | null): void {
+  const { store, id, description, origin } = connection;
+  if (!workers && origin === "leftover") throw unknownOwner(connection);
+  for (const { name, bindings } of workers ?? []) {
     const uses = bindings.some((binding) => binding.type === KINDS[store].type && resourceOf(binding) === id);
     const isVarve = STORE_NAMES.every((each) => bindings.some((binding) => binding.name === each));
-    if (uses && (isVarve || isLeftover))
+    if (uses && (isVarve || origin === "leftover"))
       throw refusal(`${description} belongs to the Worker ${name}`, OWN_RESOURCES);
   }
 }
@@ -117,7 +135,8 @@ async function refuseSharedQueue(account: Account, target: Target): Promise<void
   const name = v.nullish(v.string());
   const consumers = v.nullish(v.array(v.object({ script: name, script_name: name, service: name })), []);
   const Queues = v.array(v.object({ queue_name: v.string(), consumers }));
-  const queues = await unlessForbidden(callApi(account, `/queues?name=${encodeURIComponent(queue)}`, Queues));
+  const listing = callApi(account, `/queues?name=${encodeURIComponent(queue)}`, Queues);
+  const queues = await unlessUnanswered(account, `who uses the queue ${queue}`, listing);
   const other = queues
     ?.find(({ queue_name }) => queue_name === queue)
     ?.consumers.map(({ script, script_name, service }) => script ?? script_name ?? service)
@@ -140,34 +159,43 @@ async function refuseSharedRoutes(account: Account, target: Target): Promise<voi
   );
 }
 
-/** Whether Varve has used the database. One that another program has used is refused. */
-async function holdsIndex(account: Account, { id, description, isLeftover }: Connection): Promise<boolean> {
-  const Answer = v.array(v.object({ results: v.array(v.object({ name: v.string() })) }));
-  const json = { sql: "SELECT name FROM sqlite_master WHERE type = 'table'" };
-  const query = callApi(account, `/d1/database/${id}/query`, Answer, { method: "POST", json });
-  // What the user named is wrangler's to judge: an id may be wrong in ways that it explains better.
-  const answer = await (isLeftover ? unlessForbidden(query) : query.catch(() => null));
-  const tables = (answer?.[0]?.results ?? [])
-    .map(({ name }) => name)
-    .filter((name) => !/^(_cf_|sqlite_|d1_migrations$)/.test(name));
-  const isVarve = ["buckets", "versions", "contents"].every((name) => tables.includes(name));
-  if (isLeftover && tables.length > 0 && !isVarve)
+/** The keys that the database's contents need. A leftover that another program has used is refused. */
+async function inspectDatabase(account: Account, database: Connection): Promise<string[]> {
+  const { id, description, origin } = database;
+  const contents = await unlessUnanswered(account, `what ${description} holds`, contentsOf(account, id));
+  if (origin === "leftover" && !contents) throw unknownOwner(database);
+  if (origin === "leftover" && contents?.isForeign)
     throw refusal(`${description} holds another program's tables`, OWN_RESOURCES);
-  return isVarve;
+  return contents?.neededKeys ?? [];
 }
 
-/** Writes the choices into `target`. Gives those that are new to the Worker. */
+/** Writes the choices into `target`. Gives the keys that an index which is new to the Worker needs. */
 export async function connectResources(
   account: Account,
   target: Target,
   bindings: Binding[],
-): Promise<{ connections: Connection[]; hasOldIndex: boolean }> {
+): Promise<string[]> {
   await refuseSharedQueue(account, target);
   await refuseSharedRoutes(account, target);
   const found = await Promise.all(STORE_NAMES.map((store) => connect(account, target, bindings, store)));
   const connections = found.filter((connection) => connection !== null);
-  const workers = connections.length > 0 ? await otherWorkers(account, target.name) : [];
-  for (const connection of connections) refuseShared(connection, workers);
-  const database = connections.find(({ store }) => store === "DB");
-  return { connections, hasOldIndex: database !== undefined && (await holdsIndex(account, database)) };
+  const added = connections.filter(({ origin }) => origin !== "bound");
+  // Plain wrangler gives an environment what the top level names, so it may have been sharing all along.
+  const suspects = target.setAside.length > 0 ? connections : added;
+  if (suspects.length > 0) {
+    const workers = await unlessUnanswered(
+      account,
+      "what other Workers use",
+      otherWorkers(account, target.name),
+    );
+    for (const connection of suspects) refuseShared(connection, workers);
+  }
+
+  // A deploy that ended before its secrets were set has bound the database, but has given it no keys.
+  const hasSecrets = bindings.some(({ name }) => name === "VARVE_MASTER_KEY");
+  const database = (hasSecrets ? added : connections).find(({ store }) => store === "DB");
+  const neededKeys = database ? await inspectDatabase(account, database) : [];
+  for (const { description, origin } of added)
+    if (origin === "leftover") account.warn(`Found ${description} from an earlier deploy.`);
+  return neededKeys;
 }

@@ -14,13 +14,15 @@ export interface Secret {
   given: boolean;
 }
 
-/** Without them, stored data cannot be read. */
-const KEYS = [
-  "VARVE_MASTER_KEY",
-  "VARVE_OLD_MASTER_KEYS",
-  "VARVE_ENCRYPTION_KEY",
-  "VARVE_OLD_ENCRYPTION_KEYS",
-];
+/** The keys without which stored data cannot be read, each with the secret that holds its predecessors. */
+const OLD_KEYS: Record<string, string> = {
+  VARVE_MASTER_KEY: "VARVE_OLD_MASTER_KEYS",
+  VARVE_ENCRYPTION_KEY: "VARVE_OLD_ENCRYPTION_KEYS",
+};
+const KEYS = Object.entries(OLD_KEYS).flat();
+
+/** A deploy would make new ones, and lock out every client that has the old. */
+const ROOT_CREDENTIALS = ["VARVE_ACCESS_KEY_ID", "VARVE_SECRET_ACCESS_KEY"];
 
 export function valuesOf(secrets: readonly Secret[]): Record<string, string> {
   return Object.fromEntries(secrets.map(({ name, value }) => [name, value]));
@@ -50,6 +52,22 @@ export function missingSecrets(
 }
 
 /**
+ * A Worker's secrets are deleted with it, and its data stays. With new keys its users would be locked out, and
+ * with no encryption key new objects would be stored in the clear. `available` are the secrets that it will have,
+ * apart from those that this deploy would make up.
+ */
+export function requireKeys(needed: readonly string[], available: readonly string[]): void {
+  const lacking = needed.filter((key) => !available.some((name) => name === key || name === OLD_KEYS[key]));
+  if (lacking.length === 0) return;
+  throw new VarveError(
+    "OperationAborted",
+    `Nothing was deployed: the database was in use before, and its data needs ${lacking.join(" and ")}.\n` +
+      "Run this again with the earlier value in the environment. If that is lost, give a new one " +
+      '("openssl rand -hex 32"): what the earlier one protected then stays unreadable.',
+  );
+}
+
+/**
  * The Worker's vars that the configuration lacks. They are not kept by default, because then a line such as
  * VARVE_AUTHENTICATION = "none" would stay in force after it was removed from the file.
  */
@@ -58,7 +76,7 @@ export function doomedVars({ file, configuration, section }: Target, bindings: r
   const doomed = bindings
     .filter(({ name, type }) => ["plain_text", "json"].includes(type) && !(name in (section.vars ?? {})))
     .map(({ name }) => name);
-  const key = doomed.find((name) => KEYS.includes(name));
+  const key = doomed.find((name) => [...KEYS, ...ROOT_CREDENTIALS].includes(name));
   if (key === undefined) return doomed;
   throw new VarveError(
     "OperationAborted",

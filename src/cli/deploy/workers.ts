@@ -2,9 +2,10 @@
 
 import * as v from "valibot";
 import type { Account } from "./account.ts";
-import { callApi, unlessAbsent, unlessForbidden } from "./api.ts";
+import { callApi, unlessAbsent } from "./api.ts";
 
-const optionalText = v.nullish(v.string());
+/** Other kinds of binding use the same field names for other things. */
+const optionalText = v.fallback(v.nullish(v.string()), null);
 
 const Binding = v.object({
   name: v.string(),
@@ -36,21 +37,14 @@ export async function bindingsOf(account: Account, worker: string): Promise<Bind
   return (await unlessAbsent(settings, "noSuchWorker"))?.bindings ?? null;
 }
 
-export async function secretsOf(account: Account, worker: string): Promise<string[]> {
-  const Secrets = v.array(v.object({ name: v.string() }));
-  return (await callApi(account, `/workers/scripts/${worker}/secrets`, Secrets)).map(({ name }) => name);
-}
-
 /** Those that the token may see. */
 export async function otherWorkers(account: Account, own: string): Promise<DeployedWorker[]> {
-  const listed = await unlessForbidden(
-    callApi(account, "/workers/scripts", v.array(v.object({ id: v.string() }))),
-  );
-  const names = (listed ?? []).map(({ id }) => id).filter((name) => name !== own);
+  const listed = await callApi(account, "/workers/scripts", v.array(v.object({ id: v.string() })));
+  const names = listed.map(({ id }) => id).filter((name) => name !== own);
   const workers: DeployedWorker[] = [];
   const read = async (name: string): Promise<DeployedWorker> => ({
     name,
-    bindings: (await unlessForbidden(bindingsOf(account, name))) ?? [],
+    bindings: (await bindingsOf(account, name)) ?? [],
   });
   while (names.length > 0) workers.push(...(await Promise.all(names.splice(0, PARALLEL_CALLS).map(read))));
   return workers;

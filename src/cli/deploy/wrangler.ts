@@ -6,6 +6,7 @@ import { appendFile, mkdir, mkdtemp, rm } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import path from "node:path";
 import { text } from "node:stream/consumers";
+import * as v from "valibot";
 import { VarveError } from "../../core/errors.ts";
 import type { Environment } from "../../local/data-folder.ts";
 import { readEnvFile, readTextFile } from "../../local/files.ts";
@@ -65,6 +66,29 @@ export function wranglerFailed(command: string, advice = ""): VarveError {
   return new VarveError("OperationAborted", `"wrangler ${command}" failed. ${advice}`.trim());
 }
 
+const SecretList = v.pipe(
+  v.string(),
+  // Notices, such as that a proxy is in use, may come first.
+  v.transform((output) => output.slice(Math.max(0, output.search(/^\[\s*[{\]]/m)))),
+  v.parseJson(),
+  v.array(v.object({ name: v.string() })),
+);
+
+/** Anything but a clear list stops here: taken for "none", it would replace the master key. */
+export async function listSecrets(wrangler: Wrangler, args: string[]): Promise<string[]> {
+  const { succeeded, output } = await runWrangler(
+    { ...wrangler, environment: { WRANGLER_LOG: "log" } },
+    ["secret", "list", "--format", "json", ...args],
+    { capture: true },
+  );
+  const list = v.safeParse(SecretList, output);
+  if (succeeded && list.success) return list.output.map(({ name }) => name);
+  throw new VarveError(
+    "OperationAborted",
+    "The Worker is deployed, but its secrets could not be listed, so none was created. Run this again.",
+  );
+}
+
 /** Workers Builds and other CI systems ask for the same lines. */
 async function passOn(lines: string, environment: Environment): Promise<void> {
   const { WRANGLER_OUTPUT_FILE_PATH: given, WRANGLER_OUTPUT_FILE_DIRECTORY: folder } = environment;
@@ -88,7 +112,9 @@ export async function runDeploy(wrangler: Wrangler, args: string[]): Promise<Dep
     if (!succeeded)
       return { result: "failed", code: entries.find(({ type }) => type === "command-failed")?.code };
     const deployed = entries.find(({ type, version_id }) => type === "deploy" && version_id);
-    return deployed ? { result: "deployed", targets: deployed.targets ?? [] } : { result: "declined" };
+    // Another wrangler may write no such file. Then its exit code is all there is.
+    if (!deployed && entries.length > 0) return { result: "declined" };
+    return { result: "deployed", targets: deployed?.targets ?? [] };
   } finally {
     await rm(folder, { recursive: true, force: true });
   }
