@@ -84,7 +84,12 @@ function clientsEdits(change: Change): Edit[] {
   const { table, op, cause, changed = [] } = change;
   if (cause === "expiry" || table === "retirements" || (table === CONTENTS.name && op === "update"))
     return [];
-  return editsOfChange({ ...change, changed: changed.filter((column) => !UPDATED_BY_JOBS.includes(column)) });
+  const byClients = changed.filter((column) => !UPDATED_BY_JOBS.includes(column));
+  // A bucket's time of creation tells it from a namesake.
+  return editsOfChange({
+    ...change,
+    changed: table === BUCKETS.name ? [...byClients, "created_at"] : byClients,
+  });
 }
 
 /** One content id cannot stand for two lists of parts, so the upload that the journal has wins. */
@@ -114,18 +119,18 @@ function mergeVersion(edit: Edit, clashes: string[]): Sql[] {
   ];
 }
 
-/** A namesake from the journal takes the objects in and keeps its own settings. One with objects stays. */
+/** A namesake from the journal takes the objects in, and nothing else. A bucket with objects is not deleted. */
 function mergeBucket(edit: Edit): Sql[] {
   const { op, row } = edit;
-  const staged = sql`FROM restored WHERE ${isStagedAs(BUCKETS, row)}`;
-  if (op === "patch") return [stage(edit)];
+  const isSame = sql`row ->> 'created_at' = ${row.created_at ?? null}`;
+  if (op === "patch") return [sql`${stage(edit)} AND ${isSame}`];
   if (op === "remove") {
     const versions = sql`SELECT 1 FROM restored WHERE (name, k1) = (${VERSIONS.name}, ${row.id ?? null})`;
-    return [sql`DELETE ${staged} AND NOT EXISTS (${versions})`];
+    return [sql`${stage(edit)} AND ${isSame} AND NOT EXISTS (${versions})`];
   }
   const detail =
-    "It was made again after the rollback. It has the objects of both, and the first one's owner.";
-  const isOther = sql`EXISTS (SELECT 1 ${staged} AND row ->> 'created_at' <> ${row.created_at ?? null})`;
+    "It was made again after the rollback. It has the objects of both, and the first one's settings.";
+  const isOther = sql`EXISTS (SELECT 1 FROM restored WHERE ${isStagedAs(BUCKETS, row)} AND NOT ${isSame})`;
   return [
     stage({ ...edit, op: "fill" }),
     note("not-restored", { bucket: String(row.name) }, detail, isOther),

@@ -15,6 +15,7 @@ export function isStagedAs(table: SavedTable, row: Row): Sql {
   return sql`(name, k1, k2, k3) = (${valueList(placeOf(table, row))})`;
 }
 
+/** The statement of a `patch` or a `remove` ends in its condition, which a caller may narrow. */
 export function stage({ op, table, row }: Edit): Sql {
   if (op === "remove") return sql`DELETE FROM restored WHERE ${isStagedAs(table, row)}`;
   const { [table.large ?? ""]: large = null, ...small } = row;

@@ -282,6 +282,47 @@ describe("writes that were acknowledged after a rollback are kept", () => {
     expect(await client.get(forked.runtime, at("app-2"))).toEqual(new Uint8Array(edited(FIRST, 2)));
   });
 
+  test("without changing a namesake's settings, or deleting a bucket that has objects after all", async () => {
+    const deployment = await start();
+    const emptied = await newBucket(deployment, "emptied");
+    await ship(deployment);
+    const moment = bookmark(deployment);
+    await newBucket(deployment, "namesake");
+    for (const bucket of ["emptied", "namesake"]) await put(deployment, "undone", "undone", bucket);
+    await ship(deployment);
+
+    const forked = await rolledBack(deployment, moment);
+    await deleteBucket(forked.runtime, await newBucket(forked, "fleeting"));
+    await newBucket(forked, "namesake", true);
+    await put(forked, "later", "later", "namesake");
+    await deleteBucket(forked.runtime, emptied);
+    expect(await recoverFully(forked)).toMatchObject([{ detail: expect.stringContaining("made again") }]);
+    expect(dump(forked).buckets).toEqual(dump(deployment).buckets);
+    expect(await textOf(forked, "undone", "emptied")).toBe("undone");
+    expect([await textOf(forked, "undone", "namesake"), await textOf(forked, "later", "namesake")]).toEqual([
+      "undone",
+      "later",
+    ]);
+  });
+
+  test("but for an upload that both sides completed, with other parts", async () => {
+    const deployment = await start();
+    const upload = await client.beginUpload(deployment.runtime, at("file"));
+    const finish = async ({ runtime }: Deployment, text: string) => {
+      await client.uploadPart(runtime, at("file"), upload, 1, Buffer.from(text));
+      await client.complete(runtime, at("file"), upload, [Buffer.from(text)]);
+    };
+    await ship(deployment);
+    const moment = bookmark(deployment);
+    await finish(deployment, "first");
+    await ship(deployment);
+    const forked = await rolledBack(deployment, moment);
+    await finish(forked, "other");
+    expect(await recoverFully(forked)).toMatchObject([{ kind: "not-restored", key: "file" }]);
+    expect(dump(forked)).toEqual(dump(deployment));
+    expect(await textOf(forked, "file")).toBe("first");
+  });
+
   test("and a name that both sides gave to a user is reported, without holding up the rest", async () => {
     const deployment = await start();
     await ship(deployment);
