@@ -47,7 +47,9 @@ async function measure(kind: string, bodyOf: (number: number) => Uint8Array) {
         bodyOf(number),
       );
     }
-    while (await database.prepare("SELECT 1 FROM jobs").first()) await sleep(200);
+    // The change log keeps one row once it has been shipped.
+    const unfinished = "SELECT 1 FROM jobs UNION ALL SELECT 1 WHERE (SELECT count(*) FROM changes) > 1";
+    while (await database.prepare(unfinished).first()) await sleep(200);
     const { calls, rowsWritten } = await meter();
     const bytes = ((await lastingSize()) - before) / OBJECTS;
     return {
