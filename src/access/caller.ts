@@ -3,9 +3,10 @@
 
 import type { Rule } from "../contract/access.ts";
 import { constant, mapQuery, type Query, rows, type Sql, sql } from "../core/database.ts";
+import { VarveError } from "../core/errors.ts";
 import type { Runtime } from "../core/runtime.ts";
 import type { Settings } from "../core/settings.ts";
-import { MINUTE } from "../core/time.ts";
+import { isoTime, MINUTE } from "../core/time.ts";
 import { openSecret } from "./sealing.ts";
 
 export interface Caller {
@@ -31,6 +32,17 @@ export interface Credential {
   accessKeyId: string;
   secret: string;
   lastUsedAt: number | null;
+  expiresAt: number | null;
+}
+
+/** One that may sign no longer. Its secret still tells its holder from someone who guesses. */
+export interface LapsedCredential {
+  accessKeyId: string;
+  secret: string;
+  /** For the audit log. */
+  holder: { name: string } | null;
+  /** What its holder is told. */
+  lapse: VarveError;
 }
 
 /** One row for each of the user's groups, so that no number of them can outgrow a row. */
@@ -66,20 +78,38 @@ export function keyIsUsable(): Sql {
   return sql`(NOT access_keys.disabled AND coalesce(access_keys.expires_at > ${Date.now()}, 1))`;
 }
 
-/** Null unless the key and its user may sign in. Reading fails if the master key cannot open the secret. */
-export function credentialQuery(settings: Settings, accessKeyId: string): Query<Credential | null> {
+type KeyRow = CallerRow &
+  Pick<Credential, "lastUsedAt" | "expiresAt"> & { sealed: string; disabled: number; userDisabled: number };
+
+function whyUnusable({ disabled, userDisabled, expiresAt }: KeyRow): string | null {
+  if (userDisabled) return "belongs to a disabled user";
+  if (disabled) return "is disabled";
+  return expiresAt !== null && expiresAt <= Date.now() ? `expired at ${isoTime(expiresAt)}` : null;
+}
+
+/** Null for an unknown key. Reading fails if the master key cannot open the secret. */
+export function credentialQuery(
+  settings: Settings,
+  accessKeyId: string,
+): Query<Credential | LapsedCredential | null> {
   if (accessKeyId === settings.root?.accessKeyId) {
-    return constant({ caller: ROOT, accessKeyId, secret: settings.root.secretAccessKey, lastUsedAt: null });
+    const secret = settings.root.secretAccessKey;
+    return constant({ caller: ROOT, accessKeyId, secret, lastUsedAt: null, expiresAt: null });
   }
-  const found = rows<CallerRow & { sealed: string; lastUsedAt: number | null }>(sql`
-    SELECT sealed_secret AS sealed, last_used_at AS lastUsedAt, ${CALLER_COLUMNS}
+  const found = rows<KeyRow>(sql`
+    SELECT sealed_secret AS sealed, last_used_at AS lastUsedAt, expires_at AS expiresAt, access_keys.disabled,
+      users.disabled AS userDisabled, ${CALLER_COLUMNS}
     FROM access_keys JOIN users ON users.id = access_keys.user_id ${WITH_GROUPS}
-    WHERE access_keys.id = ${accessKeyId} AND ${keyIsUsable()} AND NOT users.disabled`);
+    WHERE access_keys.id = ${accessKeyId}`);
   return mapQuery(found, (all) => {
     const [row] = all;
     if (!row) return null;
-    const secret = openSecret(settings, row.sealed, accessKeyId);
-    return { caller: toCaller(row, all), accessKeyId, secret, lastUsedAt: row.lastUsedAt };
+    const { name, sealed, lastUsedAt, expiresAt } = row;
+    const secret = openSecret(settings, sealed, accessKeyId);
+    const reason = whyUnusable(row);
+    if (reason === null) return { caller: toCaller(row, all), accessKeyId, secret, lastUsedAt, expiresAt };
+    const lapse = new VarveError("InvalidAccessKeyId", `The access key ${accessKeyId} ${reason}.`);
+    return { accessKeyId, secret, holder: { name }, lapse };
   });
 }
 

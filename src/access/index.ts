@@ -19,6 +19,7 @@ export {
   callerQuery,
   credentialQuery,
   keyIsUsable,
+  type LapsedCredential,
   noteKeyUse,
   ROOT,
 } from "./caller.ts";

@@ -1,11 +1,12 @@
-// Failed attempts are counted in D1 by client address. Only a wrong credential counts: not a denial, an
-// anonymous request, an expired link or a stale cookie. A success does not clear the count, or a valid key
-// could be used to go on guessing at another.
+// Failed attempts are counted in D1 by client address. Only a guess counts: not a denial, an anonymous request,
+// a stale cookie, or a right signature from a key that has lapsed. Many people may share an address, so a lock-out
+// holds back only what could be guessed. A success does not clear the count, or a valid key could be used to go on
+// guessing at a password.
 
 import ipaddr from "ipaddr.js";
 import { audit } from "../access/index.ts";
 import type { Lockout } from "../contract/sign-in.ts";
-import { firstRow, guard, mapQuery, type Query, rows, type Step, sql } from "../core/database.ts";
+import { combine, firstRow, guard, mapQuery, type Query, rows, type Step, sql } from "../core/database.ts";
 import { VarveError } from "../core/errors.ts";
 import type { Exchange } from "../core/exchange.ts";
 import { sleep } from "../core/retry.ts";
@@ -21,6 +22,9 @@ interface Tally {
 const TALLY = sql`failures, locked, expires_at AS expiresAt`;
 const MAX_LISTED = 1000;
 const MAX_SUSPECTS = 10_000;
+/** 128 bits, if they are random hex digits. */
+const LONG_SECRET = 32;
+const MIN_DISTINCT_CHARACTERS = 8;
 
 /** Addresses that this isolate has seen locked out. It is only a reason to ask D1 sooner. */
 const suspects = new Set<string>();
@@ -33,6 +37,13 @@ export function countedAddress(ip: string): string {
   return `${ipaddr.fromByteArray(address.toByteArray().fill(0, 8)).toString()}/64`;
 }
 
+/** Varve makes every other secret itself. A person chose root's, and only its looks can be judged. */
+export function isGuessable({ root }: Settings, accessKeyId: string): boolean {
+  if (accessKeyId !== root?.accessKeyId) return false;
+  const secret = root.secretAccessKey;
+  return secret.length < LONG_SECRET || new Set(secret).size < MIN_DISTINCT_CHARACTERS;
+}
+
 export function delayAfter(failures: number, limits: Settings["rateLimit"]): number {
   const doublings = Math.min(failures - limits.freeAttempts - 1, 30);
   return doublings < 0 ? 0 : Math.min(limits.baseDelayMs * 2 ** doublings, limits.maxDelayMs);
@@ -43,25 +54,33 @@ function suspect(address: string): void {
   suspects.add(address);
 }
 
+function lockQuery(address: string): Query<Tally | null> {
+  return firstRow<Tally>(
+    sql`SELECT ${TALLY} FROM failed_attempts WHERE address = ${address} AND locked AND expires_at > ${Date.now()}`,
+  );
+}
+
+function lockedOut(address: string, { expiresAt }: Tally): VarveError {
+  suspect(address);
+  const seconds = Math.max(1, Math.ceil((expiresAt - Date.now()) / SECOND));
+  return new VarveError(
+    "TooManyFailedAttempts",
+    `Too many failed attempts from ${address}. Try again in ${seconds} seconds. ` +
+      "A user's right key still works, and an admin's can run `varve admin lockouts clear`.",
+    { headers: { "retry-after": String(seconds) } },
+  );
+}
+
 /** Reading it throws `TooManyFailedAttempts` while the client is locked out, so put it first in a batch. */
 export function notLockedOut({ clientIp }: Exchange): Query<void> {
   const address = countedAddress(clientIp);
-  const lock = firstRow<Tally>(
-    sql`SELECT ${TALLY} FROM failed_attempts WHERE address = ${address} AND locked AND expires_at > ${Date.now()}`,
-  );
-  return mapQuery(lock, (tally) => {
-    if (!tally) return void suspects.delete(address);
-    suspect(address);
-    const seconds = Math.max(1, Math.ceil((tally.expiresAt - Date.now()) / SECOND));
-    throw new VarveError(
-      "TooManyFailedAttempts",
-      `Too many failed attempts from ${address}. Try again in ${seconds} seconds.`,
-      { headers: { "retry-after": String(seconds) } },
-    );
+  return mapQuery(lockQuery(address), (lock) => {
+    if (lock) throw lockedOut(address, lock);
+    suspects.delete(address);
   });
 }
 
-/** Call before looking at a credential, so that not even the time taken tells a locked-out client anything. */
+/** Call before looking at a guessable secret, so that not even the time taken tells a locked-out client anything. */
 export async function refuseSuspect(exchange: Exchange): Promise<void> {
   if (suspects.has(countedAddress(exchange.clientIp))) await exchange.runtime.db.read(notLockedOut(exchange));
 }
@@ -99,8 +118,11 @@ export interface Failure {
 export async function fail(exchange: Exchange, { error, method, target }: Failure): Promise<never> {
   const { db, settings } = exchange.runtime;
   const address = countedAddress(exchange.clientIp);
-  const tally = await db.write([], countFailure(address, settings.rateLimit));
-  if (!tally) await db.read(notLockedOut(exchange));
+  const { tally, lock } = await db.write(
+    [],
+    combine({ tally: countFailure(address, settings.rateLimit), lock: lockQuery(address) }),
+  );
+  if (!tally && lock) throw lockedOut(address, lock);
   audit(exchange, null, {
     kind: "failure",
     action: "authenticate",
@@ -146,3 +168,5 @@ export function liftLockoutSteps(address: string): Step[] {
     sql`DELETE FROM failed_attempts WHERE address = ${counted}`,
   ];
 }
+
+export const LIFT_ALL_LOCKOUTS = sql`DELETE FROM failed_attempts`;

@@ -1,11 +1,11 @@
 // Checks a credential against the lock-out and the index, in the one batch that also serves the request.
 
 import { createHash } from "node:crypto";
-import { type Credential, noteKeyUse } from "../access/index.ts";
-import { combine, type Query } from "../core/database.ts";
+import { audit, type Credential, type LapsedCredential, noteKeyUse } from "../access/index.ts";
+import { combine, constant, type Query } from "../core/database.ts";
 import { hasCode, VarveError } from "../core/errors.ts";
 import type { Exchange } from "../core/exchange.ts";
-import { fail, notLockedOut, refuseSuspect } from "./lockout.ts";
+import { fail, isGuessable, notLockedOut, refuseSuspect } from "./lockout.ts";
 import { signerQuery } from "./share-links.ts";
 import { type Claim, type Seed, unknownAccessKey } from "./signing/claim.ts";
 import { equalInConstantTime } from "./signing/crypto.ts";
@@ -21,11 +21,25 @@ interface Attempt {
   accessKeyId: string;
   verify: Claim["verify"];
   unknownKey(): VarveError;
+  /** What this way of signing in answers to a right secret that has lapsed. */
+  lapsedKey(lapse: VarveError): VarveError;
 }
 
 export function isSameSecret(expected: string, given: string): boolean {
   const hash = (text: string): string => createHash("sha256").update(text).digest("hex");
   return equalInConstantTime(hash(expected), hash(given));
+}
+
+/** Its holder is not guessing, so nothing is counted. The log says whose key it is, for an admin to mend the job. */
+function refuseLapsed(
+  exchange: Exchange,
+  attempt: Attempt,
+  { accessKeyId, holder, lapse }: LapsedCredential,
+): never {
+  const error = attempt.lapsedKey(lapse);
+  const detail = { method: attempt.method, code: error.code, reason: error.message };
+  audit(exchange, holder, { kind: "failure", action: "authenticate", target: accessKeyId, detail });
+  throw error;
 }
 
 async function prove<T>(exchange: Exchange, attempt: Attempt, lookup: Query<T>): Promise<Proved<T>> {
@@ -38,19 +52,21 @@ async function prove<T>(exchange: Exchange, attempt: Attempt, lookup: Query<T>):
       return fail(exchange, { error, method, target: accessKeyId });
     });
 
-  await refuseSuspect(exchange);
-  // A person chose root's secret, so it might be guessed. Checking it before the batch makes every guess one
-  // call to D1, which takes them in turn: a right one behind too many wrong ones finds the lock in place.
+  const isLimited = isGuessable(runtime.settings, accessKeyId);
+  if (isLimited) await refuseSuspect(exchange);
+  // Checking root's secret before the batch makes every guess at it one call to D1, which takes them in turn:
+  // a right one behind too many wrong ones finds the lock in place.
   const early = accessKeyId === root?.accessKeyId ? { seed: await verify(root.secretAccessKey) } : null;
   const { credential, found } = await runtime.db.read(
     combine({
-      lock: notLockedOut(exchange),
+      lock: isLimited ? notLockedOut(exchange) : constant(undefined),
       credential: signerQuery(runtime.settings, accessKeyId),
       found: lookup,
     }),
   );
   if (!credential) return fail(exchange, { error: attempt.unknownKey(), method });
   const seed = early ? early.seed : await verify(credential.secret);
+  if ("lapse" in credential) refuseLapsed(exchange, attempt, credential);
   noteKeyUse(runtime, credential);
   return { credential, found, seed };
 }
@@ -58,7 +74,8 @@ async function prove<T>(exchange: Exchange, attempt: Attempt, lookup: Query<T>):
 export function proveClaim<T>(exchange: Exchange, claim: Claim, lookup: Query<T>): Promise<Proved<T>> {
   const { accessKeyId, verify } = claim;
   const unknownKey = (): VarveError => unknownAccessKey(accessKeyId);
-  return prove(exchange, { method: "signature", accessKeyId, verify, unknownKey }, lookup);
+  const lapsedKey = (lapse: VarveError): VarveError => lapse;
+  return prove(exchange, { method: "signature", accessKeyId, verify, unknownKey, lapsedKey }, lookup);
 }
 
 /** For a client that sends the secret itself. */
@@ -67,15 +84,15 @@ export function proveSecret<T>(
   given: { accessKeyId: string; secret: string },
   lookup: Query<T>,
 ): Promise<Proved<T>> {
-  const wrong = (): VarveError =>
-    new VarveError("Unauthenticated", "The access key or its secret is wrong, or the key is disabled.");
+  const wrong = (): VarveError => new VarveError("Unauthenticated", "The access key or its secret is wrong.");
+  const lapsedKey = ({ message }: VarveError): VarveError => new VarveError("Unauthenticated", message);
   const verify = async (secret: string): Promise<null> => {
     if (isSameSecret(secret, given.secret)) return null;
     throw wrong();
   };
   return prove(
     exchange,
-    { method: "secret", accessKeyId: given.accessKeyId, verify, unknownKey: wrong },
+    { method: "secret", accessKeyId: given.accessKeyId, verify, unknownKey: wrong, lapsedKey },
     lookup,
   );
 }

@@ -7,7 +7,7 @@
 
 import { createHmac } from "node:crypto";
 import { AwsV4Signer } from "aws4fetch";
-import { type Credential, callerQuery, credentialQuery } from "../access/index.ts";
+import { type Credential, callerQuery, credentialQuery, type LapsedCredential } from "../access/index.ts";
 import { masterKeyId, requireMasterKey } from "../access/sealing.ts";
 import type { LinkRequest, ShareLink } from "../contract/sign-in.ts";
 import { visibleText } from "../contract/visible-text.ts";
@@ -25,8 +25,10 @@ import { canonicalPath, canonicalQuery, type Pair, timestampOf, uriEncode } from
 const STAND_IN = /^link-([0-9a-f]{8})-([0-9a-f]{28})$/;
 const RECORDED = /^share-([0-9a-f]{28})-(.+)$/;
 
+type Signer = Credential | LapsedCredential | null;
+
 /** As `credentialQuery`, but it knows the keys that links name too. Reading it throws for a revoked link. */
-export function signerQuery(settings: Settings, accessKeyId: string): Query<Credential | null> {
+export function signerQuery(settings: Settings, accessKeyId: string): Query<Signer> {
   const [, linkId, signer] = RECORDED.exec(accessKeyId) ?? [];
   if (!linkId || !signer) return keyOrStandInQuery(settings, accessKeyId);
   const both = combine({
@@ -35,12 +37,12 @@ export function signerQuery(settings: Settings, accessKeyId: string): Query<Cred
   });
   return mapQuery(both, ({ recorded, credential }) => {
     // Not an unknown key: opening an old link is no guess, and must not lock an address out.
-    if (!recorded) throw new VarveError("AccessDenied", "This link has been revoked.");
+    if (!recorded || !credential) throw new VarveError("AccessDenied", "This link has been revoked.");
     return credential;
   });
 }
 
-function keyOrStandInQuery(settings: Settings, accessKeyId: string): Query<Credential | null> {
+function keyOrStandInQuery(settings: Settings, accessKeyId: string): Query<Signer> {
   const [, keyId, identityId] = STAND_IN.exec(accessKeyId) ?? [];
   if (!identityId) return credentialQuery(settings, accessKeyId);
   const masterKey = [settings.masterKey, ...settings.oldMasterKeys].find(
@@ -50,8 +52,12 @@ function keyOrStandInQuery(settings: Settings, accessKeyId: string): Query<Crede
   const secret = createHmac("sha256", masterKey).update(`varve share link: ${identityId}`).digest("hex");
   const owner = callerQuery(sql`(SELECT user_id FROM identities JOIN providers ON providers.id = provider_id
     WHERE identities.id = ${identityId} AND enabled)`);
-  // It has no row in which to note its use.
-  return mapQuery(owner, (caller) => caller && { caller, accessKeyId, secret, lastUsedAt: Date.now() });
+  return mapQuery(owner, (caller) => {
+    // It has no row in which to note its use.
+    if (caller) return { caller, accessKeyId, secret, lastUsedAt: Date.now(), expiresAt: null };
+    const lapse = new VarveError("InvalidAccessKeyId", "The maker of this link can no longer sign in.");
+    return { accessKeyId, secret, holder: null, lapse };
+  });
 }
 
 function signingKeyId(settings: Settings, { accessKeyId, identityId }: Grounds): string {
@@ -91,7 +97,8 @@ export async function makeShareLink(
   if (!settings.authentication) return { id: null, url: objectUrl(exchange, wanted, []), expires_at };
   const url = objectUrl(exchange, wanted, [["X-Amz-Expires", String(wanted.expires_in)]]);
   const credential = await db.read(keyOrStandInQuery(settings, signingKeyId(settings, grounds)));
-  if (!credential) throw new VarveError("Unauthenticated", "The credential has just been revoked.");
+  if (!credential || "lapse" in credential)
+    throw new VarveError("Unauthenticated", "The credential has just been revoked.");
   const { caller, accessKeyId, secret } = credential;
   const record = { ...wanted, id: newId(), userId: caller.id, signer: accessKeyId, expiresAt };
   const id = await recordLink(db, record);

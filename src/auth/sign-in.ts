@@ -5,7 +5,7 @@ import type { Session, SignInRequest } from "../contract/sign-in.ts";
 import { constant } from "../core/database.ts";
 import { VarveError } from "../core/errors.ts";
 import type { Exchange } from "../core/exchange.ts";
-import { fail, notLockedOut, refuseSuspect } from "./lockout.ts";
+import { fail, isGuessable, notLockedOut, refuseSuspect } from "./lockout.ts";
 import { isSameSecret, proveSecret } from "./proof.ts";
 import { newSession, sessionsQuery } from "./sessions.ts";
 
@@ -42,7 +42,7 @@ export async function signIn(
   }
   const { caller, accessKeyId } = await prove(exchange, request);
   // A wrong guess would be counted at this very point, so a right one behind too many finds the lock in place.
-  await db.read(notLockedOut(exchange));
+  if (accessKeyId === null || isGuessable(settings, accessKeyId)) await db.read(notLockedOut(exchange));
   const { id, cookie, steps } = newSession(exchange, caller.id, { accessKeyId, identityId: null });
   const detail = accessKeyId ? { method: "access_key", access_key_id: accessKeyId } : { method: "password" };
   await db.commit([...steps, auditStep(exchange, caller, { kind: "login", action: "sign-in", detail })]);

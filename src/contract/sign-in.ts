@@ -263,7 +263,7 @@ export interface Lockout {
   locked_until: string | null;
 }
 
-/** GET /admin/lockouts, locked addresses first. DELETE /admin/lockouts/:address (escaped) lifts one. */
+/** GET /admin/lockouts, locked addresses first. DELETE there lifts all, and with /:address (escaped) one. */
 export interface LockoutList {
   lockouts: Lockout[];
 }

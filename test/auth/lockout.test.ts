@@ -1,6 +1,8 @@
 import { describe, expect, it } from "vitest";
-import { countedAddress, delayAfter } from "../../src/auth/lockout.ts";
+import { countedAddress, delayAfter, isGuessable } from "../../src/auth/lockout.ts";
 import { readSettings } from "../../src/core/settings.ts";
+import { newSecrets } from "../../src/local/secrets.ts";
+import { run } from "../cli/support.ts";
 import { CookieClient } from "../support/oidc.ts";
 import { BOOTSTRAP_PASSWORD, ROOT, useServer } from "../support/server.ts";
 import { presignV4, send, signV4 } from "../support/signer.ts";
@@ -20,6 +22,48 @@ it.each([
   expect(countedAddress(ip)).toBe(counted);
 });
 
+it.each([
+  [newSecrets().VARVE_SECRET_ACCESS_KEY, false],
+  ["0123456789abcdef0123456789abcde", true],
+  ["secret".repeat(10), true],
+])("root's secret %# could be guessed: $1", (secret, guessable) => {
+  const settings = readSettings({ VARVE_ACCESS_KEY_ID: "root", VARVE_SECRET_ACCESS_KEY: secret });
+  expect([isGuessable(settings, "root"), isGuessable(settings, "other")]).toEqual([guessable, false]);
+});
+
+describe("with a long root secret, on an address that is locked out", () => {
+  const root = { ...ROOT, secretAccessKey: "8c1f0b7e5a9d4c3265f0e1d2b3a49788c6d5e4f3" };
+  const server = useServer({
+    variables: { VARVE_SECRET_ACCESS_KEY: root.secretAccessKey, VARVE_RATE_LIMIT_MAX_ATTEMPTS: "1" },
+  });
+  const signIn = async (body) => (await server.call("POST", "/sign-in", body, null)).status;
+  const varve = (...words: string[]) =>
+    run(["admin", "lockouts", ...words], {
+      environment: {
+        AWS_ENDPOINT_URL: server.url,
+        AWS_ACCESS_KEY_ID: root.accessKeyId,
+        AWS_SECRET_ACCESS_KEY: root.secretAccessKey,
+      },
+    });
+
+  it("root and its links pass, the password waits, and the command line is the cure", async () => {
+    await server.fetch("/shared", { method: "PUT" }, root);
+    await server.fetch("/shared/file", { method: "PUT", body: "text" }, root);
+    const link = await server.api("POST", "/presign", { bucket: "shared", key: "file" }, root);
+    for (const cure of ["127.0.0.1", "--all"]) {
+      expect(await signIn({ password: "wrong" })).toBe(401);
+      expect(await signIn({ password: BOOTSTRAP_PASSWORD })).toBe(429);
+      expect((await server.call("GET", "/whoami")).status).toBe(429);
+      expect(await (await fetch(link.url)).text()).toBe("text");
+      expect((await varve()).out).toMatch(/127\.0\.0\.1 +1 +20\d\d-/);
+      expect((await varve("clear")).code).toBe(2);
+      expect((await varve("clear", cure)).code).toBe(0);
+      expect(await signIn({ password: BOOTSTRAP_PASSWORD })).toBe(200);
+    }
+    expect((await varve("list", "--json")).json()).toEqual({ lockouts: [] });
+  });
+});
+
 describe("with a limit of 5 failures in 60 s, for 120 s", () => {
   const server = useServer({
     variables: {
@@ -36,7 +80,7 @@ describe("with a limit of 5 failures in 60 s, for 120 s", () => {
   const times = (count, call) => Promise.all(Array.from({ length: count }, (_, index) => call(index)));
   const lockOut = (ip) => times(5, () => signed(ip, WRONG));
 
-  it("counts every kind of wrong credential, then refuses right ones too", async () => {
+  it("counts every kind of wrong credential, then refuses all that could be guessed", async () => {
     const ip = "192.0.2.1";
     const user = await server.createUser("counted");
     const failures = [
@@ -51,7 +95,7 @@ describe("with a limit of 5 failures in 60 s, for 120 s", () => {
 
     const refusals = [
       await signed(ip),
-      await signed(ip, user),
+      await signed(ip, { ...user, secretAccessKey: "wrong" }),
       await signed(ip, WRONG),
       await signed(ip, ROOT, "/"),
     ];
@@ -59,6 +103,49 @@ describe("with a limit of 5 failures in 60 s, for 120 s", () => {
     expect(Number(refusals[0].headers["retry-after"])).toBeGreaterThan(60);
     expect((await signIn(ip, { password: BOOTSTRAP_PASSWORD })).status).toBe(429);
     expect((await signed("192.0.2.2")).status).toBe(200);
+
+    const passed = await signed(ip, user);
+    expect(passed.status).toBe(200);
+    expect((await usageOf(server, String(passed.headers["x-amz-request-id"]))).sequentialD1Calls).toBe(1);
+    const key = { access_key_id: user.accessKeyId, secret_access_key: user.secretAccessKey };
+    expect((await signIn(ip, key)).status).toBe(200);
+  });
+
+  it.each([
+    ["is disabled", "192.0.2.20", true, { disabled: true }],
+    ["expired at 2020", "192.0.2.21", true, { expires_at: "2020-01-01" }],
+    ["belongs to a disabled user", "192.0.2.22", false, { disabled: true }],
+  ])("does not count a key that %s, and names it in the audit log", async (reason, ip, isOfKey, change) => {
+    const name = `holder-${ip}`;
+    const key = await server.createUser(name);
+    const link = await server.api("POST", "/presign", { bucket: "any", key: "file" }, key);
+    await server.api("PATCH", `/admin/users/${name}${isOfKey ? `/keys/${key.accessKeyId}` : ""}`, change);
+    const answers = await times(6, () => signed(ip, key, "/"));
+    answers.push(await send({ url: link.url, headers: from(ip) }));
+    for (const { code, text } of answers)
+      expect([code, text]).toEqual(["InvalidAccessKeyId", expect.stringContaining(reason)]);
+    const typed = { access_key_id: key.accessKeyId, secret_access_key: key.secretAccessKey };
+    expect((await signIn(ip, typed)).status).toBe(401);
+    await expect
+      .poll(() =>
+        server.sql("SELECT actor, target, sum(count) AS n FROM audit WHERE ip = ? GROUP BY 1, 2", ip),
+      )
+      .toEqual([{ actor: name, target: key.accessKeyId, n: 8 }]);
+
+    const failures = () => server.sql("SELECT failures FROM failed_attempts WHERE address = ?", ip);
+    await server.api("DELETE", `/admin/users/${name}`);
+    expect((await send({ url: link.url, headers: from(ip) })).status).toBe(403);
+    expect(await failures()).toEqual([]);
+  });
+
+  it("counts a wrong signature for a disabled key, and tells it nothing", async () => {
+    const key = await server.createUser("guessed");
+    await server.api("PATCH", "/admin/users/guessed", { disabled: true });
+    const answers = await times(6, () => signed("192.0.2.23", { ...key, secretAccessKey: "wrong" }));
+    expect(answers.map(({ code }) => code).sort()).toEqual([
+      ...Array(5).fill("SignatureDoesNotMatch"),
+      "TooManyFailedAttempts",
+    ]);
   });
 
   it("answers only 5 of many guesses that run at once", async () => {

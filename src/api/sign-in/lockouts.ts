@@ -1,5 +1,5 @@
 import { auditStep } from "../../access/index.ts";
-import { liftLockoutSteps, lockoutsQuery } from "../../auth/lockout.ts";
+import { LIFT_ALL_LOCKOUTS, liftLockoutSteps, lockoutsQuery } from "../../auth/lockout.ts";
 import type { LockoutList } from "../../contract/sign-in.ts";
 import type { Exchange } from "../../core/exchange.ts";
 import { asAdmin } from "../admin/admin.ts";
@@ -9,15 +9,16 @@ async function list(exchange: Exchange): Promise<LockoutList> {
   return { lockouts: (await asAdmin(exchange, lockoutsQuery())).found };
 }
 
-async function lift(exchange: Exchange, { address = "" }: PathParameters): Promise<void> {
+async function lift(exchange: Exchange, { address }: PathParameters): Promise<void> {
   const { caller } = await asAdmin(exchange);
   await exchange.runtime.db.commit([
-    ...liftLockoutSteps(address),
-    auditStep(exchange, caller, { kind: "admin", action: "lockout.lift", target: address }),
+    ...(address === undefined ? [LIFT_ALL_LOCKOUTS] : liftLockoutSteps(address)),
+    auditStep(exchange, caller, { kind: "admin", action: "lockout.lift", target: address ?? "all" }),
   ]);
 }
 
 export const lockoutRoutes = [
   route("GET", "/admin/lockouts", list),
+  route("DELETE", "/admin/lockouts", lift),
   route("DELETE", "/admin/lockouts/:address", lift),
 ];

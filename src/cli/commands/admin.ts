@@ -4,6 +4,7 @@ import { addConfiguration } from "../admin/configuration.ts";
 import { addGroups } from "../admin/groups.ts";
 import { addInspection } from "../admin/inspection.ts";
 import { addKeys } from "../admin/keys.ts";
+import { addLockouts } from "../admin/lockouts.ts";
 import { addRecovery } from "../admin/recovery.ts";
 import { addUpkeep } from "../admin/upkeep.ts";
 import { addUsers } from "../admin/users.ts";
@@ -16,6 +17,7 @@ const AREAS = [
   addPublic,
   addBucket,
   addInspection,
+  addLockouts,
   addConfiguration,
   addUpkeep,
   addRecovery,

@@ -13,7 +13,7 @@ export function LockoutsCard(): VNode {
   return (
     <Collection<Lockout>
       title="Failed sign-ins"
-      about="An address that keeps sending wrong credentials is slowed down, then locked out for a while."
+      about="An address that keeps guessing is slowed down, then locked out for a while. Users' right keys still work from it."
       load={async () => ({ rows: (await get<LockoutList>(ROUTE)).lockouts })}
       idOf={({ address }) => address}
       empty={<Empty icon="shield" title="No recent failures" />}
