@@ -1,97 +1,140 @@
-// What later versions cost, beside restic and native xdelta3.
+// What the later versions of a series cost, and all of them, beside restic and native xdelta3.
+// `BENCH_SERIES=a,b` limits a run to those series.
 
 import { ListObjectVersionsCommand, PutBucketVersioningCommand } from "@aws-sdk/client-s3";
-import { type Release, releasesOf, type SeriesName } from "../support/corpus.ts";
-import { BUCKET, withDeployment } from "../support/deployment.ts";
+import { type Release, releasesOf } from "../support/corpus.ts";
+import { BUCKET, type Deployment, withDeployment } from "../support/deployment.ts";
 import { driftingBuilds, nightlyDumps } from "../support/generated.ts";
-import { resticCost, xdeltaCost } from "../support/peers.ts";
+import { type Cost, resticCost, xdeltaCost } from "../support/peers.ts";
+import { postgresDumps } from "../support/postgres.ts";
+import { ciCaches, nightlyTars, nightlyZstds } from "../support/repacked.ts";
 import { mebibytes, percent, printTable, target } from "../support/report.ts";
 
-const TARGET_PERCENT: [SeriesName, number][] = [
-  ["closure-jar", 1.6],
-  ["vnu-jar", 1.0],
-  ["esbuild-bin", 13.5],
-  ["aws-sdk-tgz", 3.3],
-  ["typescript-tgz", 42],
+interface Series {
+  name: string;
+  /** Null when the program that makes them is not installed. */
+  releases(): Release[] | Promise<Release[] | null>;
+  /** The most that the later versions may cost, or all of them, in percent of their size. */
+  later?: number;
+  all?: number;
+  /** The later versions must cost less than half of what they do with one fixed reference. */
+  drifts?: boolean;
+}
+
+const REAL: Series[] = [
+  { name: "closure-jar", releases: () => releasesOf("closure-jar"), later: 1.6 },
+  { name: "vnu-jar", releases: () => releasesOf("vnu-jar"), later: 1 },
+  { name: "esbuild-bin", releases: () => releasesOf("esbuild-bin"), later: 13.5, all: 9 },
+  { name: "aws-sdk-tgz", releases: () => releasesOf("aws-sdk-tgz"), later: 3.3 },
+  { name: "typescript-tgz", releases: () => releasesOf("typescript-tgz"), later: 42 },
+  { name: "nightly-tar", releases: nightlyTars, all: 2.8 },
+  { name: "nightly-zst", releases: nightlyZstds, later: 16 },
+  { name: "ci-cache-zst", releases: () => ciCaches(5), later: 16 },
+  { name: "pg-sql", releases: () => postgresDumps("pg-sql"), all: 3.6 },
+  { name: "pg-zst", releases: () => postgresDumps("pg-zst"), later: 15 },
+  { name: "pg-custom", releases: () => postgresDumps("pg-custom"), later: 7 },
 ];
 
-const HEAD = ["Series", "Versions", "Later versions", "Varve", "`xdelta3 -9`", "restic", "Target"];
+const GENERATED: Series[] = [
+  { name: "drifting-builds", releases: () => driftingBuilds(200), drifts: true },
+  { name: "orders-sql-gz", releases: () => nightlyDumps(14) },
+];
 
 function sizeOf(releases: Release[]): number {
   return releases.reduce((total, release) => total + release.bytes().length, 0);
 }
 
-/** Every R2 byte beyond the first release, with a folder for each release. */
-function costInFolders(releases: Release[]): Promise<number> {
+/** Every R2 byte once the first release has settled, and once all have. */
+async function costOf(
+  varve: Deployment,
+  releases: Release[],
+  upload: (release: Release) => Promise<unknown>,
+): Promise<Cost> {
+  const add = async (some: Release[]): Promise<number> => {
+    for (const release of some) await upload(release);
+    return varve.bytesInR2();
+  };
+  return { first: await add(releases.slice(0, 1)), all: await add(releases.slice(1)) };
+}
+
+/** With a folder for each release. */
+function costInFolders(releases: Release[]): Promise<Cost> {
   return withDeployment("varve", async (varve) => {
     const digests = new Map<string, string>();
-    for (const { version, fileName, bytes } of releases) {
+    const cost = await costOf(varve, releases, async ({ version, fileName, bytes }) => {
       const key = `${version}/${fileName}`;
       digests.set(key, await varve.upload(key, [bytes()]));
-    }
-    const stored = await varve.bytesInR2();
+    });
     for (const [key, digest] of digests) await varve.check(key, digest);
-    return stored - sizeOf(releases.slice(0, 1));
+    return cost;
   });
 }
 
-/** The same, with all releases as S3 versions of one key. */
-function costAsVersions(releases: Release[]): Promise<number> {
+/** With all releases as S3 versions of one key. */
+function costAsVersions(releases: Release[]): Promise<Cost> {
   return withDeployment("varve", async (varve) => {
     const VersioningConfiguration = { Status: "Enabled" } as const;
     await varve.s3.send(new PutBucketVersioningCommand({ Bucket: BUCKET, VersioningConfiguration }));
     const digests: string[] = [];
-    for (const release of releases) digests.unshift(await varve.upload("latest", [release.bytes()]));
-    const stored = await varve.bytesInR2();
+    const cost = await costOf(varve, releases, async ({ bytes }) =>
+      digests.unshift(await varve.upload("latest", [bytes()])),
+    );
     const { Versions = [] } = await varve.s3.send(new ListObjectVersionsCommand({ Bucket: BUCKET }));
     for (const [age, digest] of digests.entries())
       await varve.check("latest", digest, { versionId: Versions[age]?.VersionId });
-    return stored - sizeOf(releases.slice(0, 1));
+    return cost;
   });
 }
 
-async function compare(
-  name: string,
-  releases: Release[],
-  judge: (cost: number, laterSize: number, xdelta: number | null) => string,
-): Promise<string[]> {
-  const laterSize = sizeOf(releases.slice(1));
-  const cost = await costInFolders(releases);
-  const xdelta = xdeltaCost(releases);
-  const shares = [cost, xdelta, resticCost(releases)].map((bytes) => percent(bytes, laterSize));
-  return [name, String(releases.length), mebibytes(laterSize), ...shares, judge(cost, laterSize, xdelta)];
+function laterCost({ first, all }: Cost): number {
+  return all - first;
 }
 
-export async function savings(): Promise<void> {
+async function compare({ name, later, all, drifts }: Series, releases: Release[]): Promise<string[]> {
+  const [size, laterSize] = [sizeOf(releases), sizeOf(releases.slice(1))];
+  const [varve, xdelta] = [await costInFolders(releases), xdeltaCost(releases)];
+  const costs = [varve, xdelta, resticCost(releases)];
+  const targets = [
+    later && target(name, `later ${later}%`, 100 * laterCost(varve) <= later * laterSize),
+    all && target(name, `all ${all}%`, 100 * varve.all <= all * size),
+    drifts && xdelta && target(name, "half of xdelta3", laterCost(varve) < laterCost(xdelta) / 2),
+  ];
+  return [
+    name,
+    String(releases.length),
+    mebibytes(size),
+    ...costs.map((cost) => percent(cost && laterCost(cost), laterSize)),
+    ...costs.map((cost) => percent(cost?.all ?? null, size)),
+    targets.filter(Boolean).join(", ") || "-",
+  ];
+}
+
+async function printSavings(title: string, all: Series[]): Promise<void> {
+  const chosen = process.env.BENCH_SERIES?.split(",");
   const rows: string[][] = [];
-  for (const [name, limit] of TARGET_PERCENT) {
-    const judge = (cost: number, size: number): string =>
-      target(name, `${limit}%`, 100 * cost <= limit * size);
-    rows.push(await compare(name, releasesOf(name), judge));
+  for (const series of all.filter(({ name }) => chosen?.includes(name) ?? true)) {
+    const releases = await series.releases();
+    if (releases) rows.push(await compare(series, releases));
+    else console.log(`Left out ${series.name}: the program that makes it is not installed.`);
   }
-  printTable("Savings on real releases", HEAD, rows);
+  const stores = (which: string): string[] => [`${which}: Varve`, "`xdelta3 -9`", "restic"];
+  printTable(title, ["Series", "Versions", "Size", ...stores("Later"), ...stores("All"), "Target"], rows);
 }
 
-export async function generated(): Promise<void> {
-  printTable("Savings on generated series", HEAD, [
-    await compare("Drifting builds", driftingBuilds(200), (cost, _, fixedReference) =>
-      fixedReference === null ? "-" : target("drift", "half of xdelta3", cost < fixedReference / 2),
-    ),
-    await compare("Nightly `.sql.gz`", nightlyDumps(14), () => "-"),
-  ]);
+export function savings(): Promise<void> {
+  return printSavings("Savings on real releases and dumps", REAL);
+}
+
+export function generated(): Promise<void> {
+  return printSavings("Savings on generated series", GENERATED);
 }
 
 export async function versioning(): Promise<void> {
   const rows: (string | number)[][] = [];
   for (const name of ["closure-jar", "aws-sdk-tgz"] as const) {
     const releases = releasesOf(name);
-    const laterSize = sizeOf(releases.slice(1));
-    rows.push([
-      name,
-      releases.length,
-      mebibytes(laterSize),
-      percent(await costAsVersions(releases), laterSize),
-    ]);
+    const later = laterCost(await costAsVersions(releases));
+    rows.push([name, releases.length, percent(later, sizeOf(releases.slice(1)))]);
   }
-  printTable("S3 versions of one key", HEAD.slice(0, 4), rows);
+  printTable("S3 versions of one key", ["Series", "Versions", "Later: Varve"], rows);
 }

@@ -9,7 +9,7 @@ export function isInstalled(program: string): boolean {
   return spawnSync(program, ["--help"]).error === undefined;
 }
 
-function inScratch<T>(work: (directory: string) => T): T {
+export function inScratch<T>(work: (directory: string) => T): T {
   mkdirSync(BENCH_DIRECTORY, { recursive: true });
   const directory = mkdtempSync(path.join(BENCH_DIRECTORY, "peer-"));
   try {
@@ -31,14 +31,21 @@ export function runXdelta(reference: Buffer, target: Buffer): { size: number; se
   });
 }
 
-/** Bytes for all later releases, each a delta against the first, or whole if that is smaller. */
-export function xdeltaCost([first, ...later]: Release[]): number | null {
+/** The bytes that a store holds after the first release, and after all. */
+export interface Cost {
+  first: number;
+  all: number;
+}
+
+/** The first release as it is, and each later one as a delta against it, or whole if that is smaller. */
+export function xdeltaCost([first, ...later]: Release[]): Cost | null {
   if (!first || !isInstalled("xdelta3")) return null;
   const reference = first.bytes();
-  return later.reduce((total, release) => {
+  const all = later.reduce((total, release) => {
     const target = release.bytes();
     return total + Math.min(target.length, runXdelta(reference, target)?.size ?? target.length);
-  }, 0);
+  }, reference.length);
+  return { first: reference.length, all };
 }
 
 function sizeOfTree(directory: string): number {
@@ -47,8 +54,8 @@ function sizeOfTree(directory: string): number {
     .reduce((total, entry) => total + statSync(path.join(entry.parentPath, entry.name)).size, 0);
 }
 
-/** How much a repository with default settings grows when the later releases are added to the first. */
-export function resticCost(releases: Release[]): number | null {
+/** The size of a repository with default settings. */
+export function resticCost(releases: Release[]): Cost | null {
   if (!isInstalled("restic")) return null;
   return inScratch((cwd) => {
     const env = { ...process.env, RESTIC_PASSWORD: "bench", RESTIC_REPOSITORY: "repository" };
@@ -61,7 +68,6 @@ export function resticCost(releases: Release[]): number | null {
       return sizeOfTree(path.join(cwd, "repository"));
     };
     restic("init");
-    const withFirst = backUp("first", releases.slice(0, 1));
-    return backUp("later", releases.slice(1)) - withFirst;
+    return { first: backUp("first", releases.slice(0, 1)), all: backUp("later", releases.slice(1)) };
   });
 }
