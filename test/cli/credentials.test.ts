@@ -158,6 +158,20 @@ describe("a role", () => {
     ]);
   });
 
+  it.each([
+    [["ls"], 0, ["a.b.c"]],
+    [["ls", "--profile", "old"], 2, []],
+    [["migrate", "s3://a", "s3://b", "--no-sign-request", "--source-profile", "old"], 2, []],
+  ])("gets the environment's token only if no flag names its profile: %j", async (args, code, tokens) => {
+    const { url, calls } = await startStandIn();
+    const role = `endpoint_url = ${url}\nrole_arn = ${ROLE}ci`;
+    const HOME = folderWith({ ...config(role, `[profile old]\n${role}`), token: "a.b.c" });
+    const result = await run(args, {
+      environment: { ...FENCE, HOME, AWS_WEB_IDENTITY_TOKEN_FILE: "~/token" },
+    });
+    expect([result.code, calls.flatMap((call) => call.WebIdentityToken ?? [])]).toEqual([code, tokens]);
+  });
+
   it("that is refused gives the server's reason", async () => {
     const result = await list(config(`role_arn = ${ROLE}denied\nsource_profile = base`, BASE));
     expect(result).toMatchObject({ code: 1, err: expect.stringContaining("role/denied. Not trusted.") });
@@ -247,4 +261,12 @@ it("credentials that cannot be renewed are used until they expire", async () => 
   expect([await provider(), await provider(), source.mock.calls.length]).toEqual([first, first, 2]);
   vi.setSystemTime(3_600_000);
   await expect(provider()).rejects.toThrow("down");
+});
+
+it("a session token that was pasted over two lines is refused, and not shown", async () => {
+  const environment = { AWS_ACCESS_KEY_ID: "A", AWS_SECRET_ACCESS_KEY: "s", AWS_SESSION_TOKEN: "hush\nhush" };
+  expect(await list({}, { environment })).toMatchObject({
+    code: 2,
+    err: expect.not.stringContaining("hush"),
+  });
 });

@@ -11,6 +11,7 @@ import {
   environmentWebIdentity,
   fixed,
   profileCredentials,
+  withEnvironmentToken,
 } from "./credentials.ts";
 import { type NetworkFlags, transportFor } from "./network.ts";
 import { namedProfile, type Profile, readProfile } from "./profiles.ts";
@@ -98,7 +99,11 @@ export async function connect(flags: ConnectionFlags, terminal: Terminal): Promi
     };
     const root = endpoint === localUrl && !profileName ? await local.settings() : {};
     const fromProfile = (): Promise<Provider | undefined> =>
-      profileCredentials(surroundings, profileName ?? "default", profile);
+      profileCredentials(
+        surroundings,
+        profileName ?? "default",
+        flags.profile ? profile : withEnvironmentToken(profile, environment),
+      );
     const provider =
       fixed(keyPair(Object.keys(flagged), (name) => flagged[name])) ??
       (flags.profile ? await fromProfile() : undefined) ??

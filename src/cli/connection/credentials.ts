@@ -70,6 +70,14 @@ export function environmentWebIdentity(surroundings: Surroundings): Provider | u
   );
 }
 
+/** Whoever gets the token can sign in with it, so a profile that a flag names, for any host, is not lent it. */
+export function withEnvironmentToken(profile: Profile, environment: Environment): Profile {
+  const tokenFile = environment.AWS_WEB_IDENTITY_TOKEN_FILE;
+  return tokenFile && !profileKeys(profile)
+    ? new Map([["web_identity_token_file", tokenFile], ...profile])
+    : profile;
+}
+
 export function containerCredentials(surroundings: Surroundings): Provider | undefined {
   const { AWS_CONTAINER_CREDENTIALS_RELATIVE_URI, AWS_CONTAINER_CREDENTIALS_FULL_URI } =
     surroundings.terminal.environment;
@@ -133,11 +141,7 @@ export async function profileCredentials(
     const source = sourceName
       ? await sourceProfile(surroundings, sourceName, [...visited, name])
       : sourceKind && credentialSource(surroundings, sourceKind);
-    const [device, tokenFile] = [
-      get("mfa_serial"),
-      get("web_identity_token_file") ??
-        (profileKeys(profile) ? undefined : firstOf(terminal.environment.AWS_WEB_IDENTITY_TOKEN_FILE)),
-    ];
+    const [device, tokenFile] = [get("mfa_serial"), get("web_identity_token_file")];
     if (source) {
       return throughAws(`the role ${arn}`, async (aws) =>
         aws.assumeRole(surroundings, role, await source(), {

@@ -36,7 +36,10 @@ export function keyPair(
   if (!accessKeyId || !secretAccessKey) throw usageError(`${names[0]} and ${names[1]} must be set together.`);
   if (/[^\x21-\x7e]/.test(accessKeyId))
     throw usageError(`${names[0]} holds a space or a character outside ASCII.`);
-  return { accessKeyId, secretAccessKey, sessionToken: firstOf(...tokens) };
+  const sessionToken = firstOf(...tokens);
+  // `Headers` would refuse it with a message that quotes it.
+  if (/[\r\n]/.test(sessionToken ?? "")) throw usageError(`${names[2]} holds a line break.`);
+  return { accessKeyId, secretAccessKey, sessionToken };
 }
 
 /** The endpoint that is set for S3 alone, or else for every service. */
