@@ -4,32 +4,40 @@ import { isClientError } from "../client/index.ts";
 import { messageOf, VarveError } from "../core/errors.ts";
 import { readManifest } from "../local/layout.ts";
 import { notEmpty, wholeNumber } from "./arguments.ts";
-import { addAdmin } from "./commands/admin.ts";
-import { addAnalyze } from "./commands/analyze.ts";
-import { addMb, addRb } from "./commands/buckets.ts";
-import { addCompletion } from "./commands/completion.ts";
-import { addCp } from "./commands/cp.ts";
-import { addDeploy } from "./commands/deploy.ts";
-import { addDoctor } from "./commands/doctor.ts";
-import { addInit } from "./commands/init.ts";
-import { addLs } from "./commands/ls.ts";
-import { addMigrate } from "./commands/migrate.ts";
-import { addMv } from "./commands/mv.ts";
-import { addPresign } from "./commands/presign.ts";
-import { addRm } from "./commands/rm.ts";
-import { addServe } from "./commands/serve.ts";
-import { addStats } from "./commands/stats.ts";
-import { addSync } from "./commands/sync.ts";
-import { addVerify } from "./commands/verify.ts";
 import { Context, type Terminal } from "./context.ts";
 
 const EXIT = { done: 0, failed: 1, usage: 2, interrupted: 130 };
 
-const COMMAND_GROUPS = {
-  "Files:": [addCp, addMv, addSync, addLs, addRm, addMb, addRb, addPresign],
-  "Savings and safety:": [addStats, addVerify, addAnalyze, addMigrate],
-  "Running Varve:": [addServe, addInit, addDeploy, addDoctor, addAdmin],
-  "Your shell:": [addCompletion],
+type AddCommand = (program: Command, context: Context) => void;
+
+/** Loading every command takes longer than most of them run, so each is loaded when it is needed. */
+const COMMAND_GROUPS: Record<string, Record<string, () => Promise<AddCommand>>> = {
+  "Files:": {
+    cp: async () => (await import("./commands/cp.ts")).addCp,
+    mv: async () => (await import("./commands/mv.ts")).addMv,
+    sync: async () => (await import("./commands/sync.ts")).addSync,
+    ls: async () => (await import("./commands/ls.ts")).addLs,
+    rm: async () => (await import("./commands/rm.ts")).addRm,
+    mb: async () => (await import("./commands/buckets.ts")).addMb,
+    rb: async () => (await import("./commands/buckets.ts")).addRb,
+    presign: async () => (await import("./commands/presign.ts")).addPresign,
+  },
+  "Savings and safety:": {
+    stats: async () => (await import("./commands/stats.ts")).addStats,
+    verify: async () => (await import("./commands/verify.ts")).addVerify,
+    analyze: async () => (await import("./commands/analyze.ts")).addAnalyze,
+    migrate: async () => (await import("./commands/migrate.ts")).addMigrate,
+  },
+  "Running Varve:": {
+    serve: async () => (await import("./commands/serve.ts")).addServe,
+    init: async () => (await import("./commands/init.ts")).addInit,
+    deploy: async () => (await import("./commands/deploy.ts")).addDeploy,
+    doctor: async () => (await import("./commands/doctor.ts")).addDoctor,
+    admin: async () => (await import("./commands/admin.ts")).addAdmin,
+  },
+  "Your shell:": {
+    completion: async () => (await import("./commands/completion.ts")).addCompletion,
+  },
 };
 
 const CLOSING_HELP = `
@@ -40,7 +48,7 @@ Exit codes: 0 done, 1 something failed, 2 wrong usage or settings, 130 interrupt
 
 function buildProgram(context: Context): Command {
   const { stdout, stderr } = context.terminal;
-  const program = new Command("varve")
+  return new Command("varve")
     .description("Store versions of artifacts as small deltas behind an S3 endpoint.")
     .version(readManifest().version)
     .option("--endpoint-url <url>", "where Varve is", notEmpty)
@@ -59,14 +67,21 @@ function buildProgram(context: Context): Command {
     .configureHelp({ showGlobalOptions: true })
     .configureOutput({ writeOut: (text) => stdout.write(text), writeErr: (text) => stderr.write(text) })
     .exitOverride()
-    .hook("preAction", () => {
+    .hook("preAction", (program) => {
       context.options = program.opts();
     });
+}
+
+/** Adds the command that `args` name. Help, completion and the advice after a slip need them all. */
+async function addCommands(program: Command, context: Context, args: string[]): Promise<void> {
+  const [named = ""] = program.parseOptions(args).operands;
+  const isEnough =
+    named !== "completion" && Object.values(COMMAND_GROUPS).some((group) => Object.hasOwn(group, named));
   for (const [heading, commands] of Object.entries(COMMAND_GROUPS)) {
     program.commandsGroup(heading);
-    for (const addCommand of commands) addCommand(program, context);
+    for (const [name, load] of Object.entries(commands))
+      if (!isEnough || name === named) (await load())(program, context);
   }
-  return program;
 }
 
 function reportError(context: Context, error: unknown): number {
@@ -87,7 +102,9 @@ function reportError(context: Context, error: unknown): number {
 export async function runCli(args: string[], terminal: Terminal): Promise<number> {
   const context = new Context(terminal);
   try {
-    await buildProgram(context).parseAsync(args, { from: "user" });
+    const program = buildProgram(context);
+    await addCommands(program, context, args);
+    await program.parseAsync(args, { from: "user" });
     return context.failed ? EXIT.failed : EXIT.done;
   } catch (error) {
     if (error instanceof CommanderError) return error.exitCode === 0 ? EXIT.done : EXIT.usage;
