@@ -85,6 +85,16 @@ export function verbatimHeaders(given: Record<string, string>): Record<string, s
   return Object.fromEntries(entries);
 }
 
+/** An object's metadata, spelled as it is stored. Only what is not UTF-8 is encoded, since it could not be signed. */
+export function metadataHeadersOf({ headers }: ObjectHead): Record<string, string> {
+  const stored = [...headers].filter(([name]) => name.startsWith(METADATA_PREFIX));
+  const isSignable = (value: string): boolean =>
+    /^\p{ASCII}*$/u.test(value) || fromByteString(value) !== value;
+  return Object.fromEntries(
+    stored.map(([name, value]) => [name, isSignable(value) ? value : encodeMetadata(value)]),
+  );
+}
+
 export function conditionHeaders({ ifAbsent, ifMatch }: WriteConditions): Record<string, string> {
   return {
     ...(ifAbsent && { "if-none-match": "*" }),

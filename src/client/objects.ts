@@ -3,6 +3,7 @@
 import {
   bareEtag,
   conditionHeaders,
+  metadataHeadersOf,
   type ObjectHead,
   readHead,
   verbatimHeaders,
@@ -65,7 +66,8 @@ export async function copyObject(
   options: CopyOptions = {},
 ): Promise<Written> {
   const { signal, rawHeaders } = options;
-  const { size, etag, attributes } = await headObject(client, from, options);
+  const head = await headObject(client, from, options);
+  const { size, etag, attributes } = head;
   const path = objectPath(client, to);
   const version = from.versionId === undefined ? "" : `?versionId=${escapeComponent(from.versionId)}`;
   const source = {
@@ -75,7 +77,10 @@ export async function copyObject(
   const given = writeHeaders(options);
   const kept = rawHeaders
     ? verbatimHeaders(rawHeaders)
-    : writeHeaders({ ...attributes, metadata: options.metadata ?? attributes.metadata });
+    : {
+        ...writeHeaders({ ...attributes, metadata: undefined }),
+        ...(!options.metadata && metadataHeadersOf(head)),
+      };
   const merged = { ...kept, ...given };
   const conditions = conditionHeaders(options);
 

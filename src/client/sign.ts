@@ -1,6 +1,6 @@
 import { AwsV4Signer } from "aws4fetch";
 import type { Client, Credentials, TransportRequest } from "./client.ts";
-import { sha256Hex } from "./encoding.ts";
+import { fromByteString, sha256Hex } from "./encoding.ts";
 import { VarveClientError } from "./errors.ts";
 import { type ObjectRef, objectPath, urlOf } from "./paths.ts";
 
@@ -21,7 +21,7 @@ export async function signedHeaders(
   const credentials = await currentCredentials(client);
   if (!credentials) return request.headers;
   const covered = Object.entries(request.headers).filter(([name]) => name.startsWith("x-"));
-  const { headers } = await new AwsV4Signer({
+  const signer = new AwsV4Signer({
     ...credentials,
     service: "s3",
     region: client.region,
@@ -29,7 +29,15 @@ export async function signedHeaders(
     method: request.method,
     url: request.url,
     headers: [...covered, ["x-amz-content-sha256", await sha256Hex(request.body ?? new Uint8Array())]],
-  }).sign();
+  });
+  // `Headers` holds UTF-8 as one character a byte, and aws4fetch would encode each of those again.
+  signer.canonicalHeaders = signer.signableHeaders
+    .map(
+      (name) =>
+        `${name}:${fromByteString(signer.headers.get(name) ?? signer.url.host).replace(/[ \t]+/g, " ")}`,
+    )
+    .join("\n");
+  const { headers } = await signer.sign();
   return { ...request.headers, ...Object.fromEntries(headers) };
 }
 

@@ -433,3 +433,15 @@ it("copies an object above 5 GiB in ranges that cover it once", async () => {
   ranges.sort(([a], [b]) => a - b);
   expect([...ranges.map(([first]) => first), size]).toEqual([0, ...ranges.map(([, last]) => last + 1)]);
 });
+
+it("keeps the spelling of metadata in a copy that changes another header", async () => {
+  const [client, bucket] = [connect(), await server.newBucket()];
+  const [from, to] = ["from", "to"].map((key) => ({ bucket, key }));
+  const rawHeaders = { "x-amz-meta-raw": "voilà  日本\u3000語", "x-amz-meta-encoded": "=?utf-8?b?w6k=?=" };
+  await varve.upload(client, from, "x");
+  await varve.copyObject(client, from, from, { rawHeaders });
+  await varve.copyObject(client, from, to, { contentType: "text/css" });
+  const { headers } = await varve.headObject(client, to);
+  for (const [name, value] of Object.entries({ ...rawHeaders, "content-type": "text/css" }))
+    expect(Buffer.from(headers.get(name), "latin1").toString()).toBe(value);
+});
