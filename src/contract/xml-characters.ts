@@ -14,8 +14,8 @@ const FIRST_STAND_IN = 0x100;
 
 const ANY_FORBIDDEN = new RegExp(`[${FORBIDDEN}]`, "g");
 const TO_MASK = new RegExp(`[${FORBIDDEN}${MARK}]`, "g");
-/** Inside CDATA, what looks like a reference is plain text. */
-const REFERENCE = /<!\[CDATA\[.*?(?:\]\]>|$)|&#(\d+|x[\da-fA-F]+);/gs;
+/** Inside CDATA, a comment or an instruction, what looks like a reference or like CDATA is plain text. */
+const REFERENCE = /<!\[CDATA\[.*?(?:\]\]>|$)|<!--.*?(?:-->|$)|<\?.*?(?:\?>|$)|&#(\d+|x[\da-fA-F]+);/gs;
 
 export function fitsInXml(text: string): boolean {
   return text.search(ANY_FORBIDDEN) < 0;
@@ -35,7 +35,8 @@ export function maskDocument(xml: string): string {
   return xml.replace(TO_MASK, standIn).replace(REFERENCE, (found, number?: string) => {
     const code = Number(`0${number}`);
     const character = MASKED.find((masked) => masked.charCodeAt(0) === code);
-    return character === undefined ? found : standIn(character);
+    // A tab or a line end is allowed, and may be the white space between elements.
+    return character === undefined || character.search(TO_MASK) < 0 ? found : standIn(character);
   });
 }
 

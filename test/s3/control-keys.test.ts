@@ -17,13 +17,16 @@ it.each([
   ["<![CDATA[a&#x10;]]>", "a&#x10;"],
   ["a&amp;#x10;", "a&#x10;"],
   ["a&#xfdd0;\u0110", "a\ufdd0\u0110"],
+  ["a<!-- <![CDATA[ -->&#xfdd0;\u0110", "a\ufdd0\u0110"],
+  ["a<?note <![CDATA[ ?>&#xfdd0;\u0110", "a\ufdd0\u0110"],
 ])("DeleteObjects reads %j as the key %j, and deletes no other", async (spelling, meant) => {
   const [client, bucket] = [
     createClient({ endpoint: server.url, credentials: ROOT }),
     await server.newBucket(),
   ];
   await Promise.all(KEYS.map((key) => upload(client, { bucket, key }, "", { packing: false })));
-  const body = `<Delete><Object><Key>${spelling}</Key></Object></Delete>`;
+  // Some serializers end each line with a reference.
+  const body = `<Delete>&#13;\n<Object><Key>${spelling}</Key></Object></Delete>`;
   const headers = { "content-md5": Buffer.from(md5(Buffer.from(body)), "hex").toString("base64") };
   expect((await server.fetch(`/${bucket}?delete`, { method: "POST", body, headers })).status).toBe(200);
   const left = (await listObjectsPage(client, bucket)).objects.map(({ key }) => key);
