@@ -436,6 +436,11 @@ describe("the other file commands", () => {
     expect(await keysIn(server, bucket)).toEqual(["folder/child"]);
   });
 
+  it("rm fails at an endpoint that knows no path at all", async () => {
+    const url = await startProxy(server.url, () => ({ status: 404, headers: {}, body: Buffer.from("") }));
+    expect((await varve("rm", "s3://bucket/key", { environment: environmentFor(url) })).code).toBe(1);
+  });
+
   it("rm needs no right but to delete", async () => {
     const bucket = await bucketWith({ key: "k" });
     const user = await server.createUser("remover", [

@@ -18,7 +18,7 @@ vi.mock("node:fs/promises", async (original) => {
 const server = useServer();
 const varve = cliFor(server);
 
-it("mv keeps one of two keys that differ only in case", async () => {
+it("mv keeps both of two keys that differ only in case", async () => {
   const [bucket, to] = [
     await bucketOn(server, { "Doc/A": "upper", "doc/a": "lower" }),
     `${folderWith()}/folded`,
@@ -27,8 +27,7 @@ it("mv keeps one of two keys that differ only in case", async () => {
     code: 1,
     err: expect.stringContaining("letter case"),
   });
-  const left = [...Object.values(filesIn(to)), ...Object.values(await objectsIn(server, bucket))];
-  expect(left.sort()).toEqual(["lower", "upper"]);
+  expect(Object.values(await objectsIn(server, bucket)).sort()).toEqual(["lower", "upper"]);
 });
 
 it("sync does not replace an up-to-date file with its twin", async () => {

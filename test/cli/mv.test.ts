@@ -119,17 +119,6 @@ describe("keeps the source", () => {
     });
     expect(String(await server.get(bucket, "file"))).toBe("new");
   });
-
-  it("when two keys are one file through a link", async () => {
-    const [bucket, to] = [
-      await bucketWith({ "latest/app": "one", "v2/app": "two" }),
-      folderWith({ "v2/app": "" }),
-    ];
-    symlinkSync(`${to}/v2`, `${to}/latest`);
-    expect((await varve("mv", "-r", `s3://${bucket}`, to)).code).toBe(1);
-    const left = [...Object.values(filesIn(`${to}/v2`)), ...Object.values(await objectsIn(server, bucket))];
-    expect(left.sort()).toEqual(["one", "two"]);
-  });
 });
 
 it("takes a deletion whose answer was lost for done", async () => {
@@ -155,3 +144,36 @@ it("moves a link as the file that it leads to, and deletes nothing behind a link
   await varve("mv", "-r", `${root}/from/folder`, `s3://${bucket}`);
   expect([readdirSync(`${root}/from`), existsSync(`${root}/outside/o`)]).toEqual([["folder"], true]);
 });
+
+it("spares an object that was replaced during its download, on a server that ignores If-Match", async () => {
+  const bucket = await bucketWith({ file: "old" });
+  const careless = await through(async (request, forward) => {
+    delete request.headers["if-match"];
+    const answer = await forward();
+    if (request.method === "GET") await server.put(bucket, "file", "new");
+    return answer;
+  });
+  expect((await varve("mv", `s3://${bucket}/file`, folderWith(), careless)).code).toBe(1);
+  expect(await objectsIn(server, bucket)).toEqual({ file: "new" });
+});
+
+it.each(["latest/app", "v2//app"])(
+  "loses neither v2/app nor %s, its twin on the disk, when run twice",
+  async (twin) => {
+    const objects = { [twin]: "one", "v2/app": "two" };
+    const [bucket, to] = [await bucketWith({ ...objects, other: "o" }), folderWith({ "v2/app": "" })];
+    symlinkSync(`${to}/v2`, `${to}/latest`);
+    for (const _ of [1, 2]) expect((await varve("mv", "-r", `s3://${bucket}`, to)).code).toBe(1);
+    expect(await objectsIn(server, bucket)).toEqual(objects);
+  },
+);
+
+it.runIf(process.platform === "linux")(
+  "moves keys that differ in letter case to a disk that tells them apart",
+  async () => {
+    const objects = { README: "one", readme: "two" };
+    const [bucket, to] = [await bucketWith(objects), folderWith()];
+    expect((await varve("mv", "-r", `s3://${bucket}`, to, "--concurrency=1")).code).toBe(0);
+    expect([filesIn(to), await keysIn(server, bucket)]).toEqual([objects, []]);
+  },
+);

@@ -18,6 +18,7 @@ describe("a pattern that is a full path", () => {
     ["through a link", "out [1]", "ROOT/link/private/*"],
     ["around a link", "link", "ROOT/out [1]/private/*"],
     ["from the dot", "out [1]", "./private/*"],
+    ["with the scheme in capitals", "out [1]", "S3://BUCKET/p/private/*"],
     ["in the bucket", "out [1]", "s3://BUCKET/p/private/*"],
   ])("%s protects both sides, in both directions", async (_, folder, spelling) => {
     const bucket = await bucketWith({ "p/kept": "k", "p/private/remote": "r" });
@@ -139,4 +140,13 @@ it.each([["sync"], ["cp", "-r"]])("%s does not write over its own source", async
   const bucket = await bucketWith(objects);
   expect((await varve(...command, `s3://${bucket}/a/b`, `s3://${bucket}/a`)).code).toBe(2);
   expect(await objectsIn(server, bucket)).toEqual(objects);
+});
+
+it("replaces a file by a folder that an empty object of its name marks", async () => {
+  const [bucket, to] = [
+    await bucketWith({ report: "", "report/new.txt": "n" }),
+    folderWith({ report: "old" }),
+  ];
+  expect((await varve("sync", `s3://${bucket}`, to, "--delete")).code).toBe(0);
+  expect(filesIn(to)).toEqual({ "report/new.txt": "n" });
 });

@@ -6,7 +6,7 @@ import { addFilterOptions, type Patterns } from "../transfer/filter.ts";
 import { isMissing, listRemote } from "../transfer/listing.ts";
 import { baseNameOf, nameOf, parentOf, parsePlace, type Remote } from "../transfer/location.ts";
 import { addReportOptions, type ReportFlags } from "../transfer/options.ts";
-import { deleteRemote, type Job, startJob, stopsEverything } from "../transfer/run.ts";
+import { deleteRemote, type Job, startJob } from "../transfer/run.ts";
 
 interface RmFlags extends ReportFlags {
   recursive?: boolean;
@@ -21,9 +21,9 @@ async function planFolder({ client, context }: Job, folder: Remote, patterns: Pa
   return entries.map(({ place }) => place);
 }
 
-/** Someone who may delete but not read or list gets no answer, and the deletion goes ahead. */
-function unlessFatal(error: unknown): null {
-  if (stopsEverything(error)) throw error;
+/** Someone who may not list gets no advice. Any other failure may mean that this is no S3 server at all. */
+function unlessDenied(error: unknown): null {
+  if (!isClientError(error, "AccessDenied")) throw error;
   return null;
 }
 
@@ -39,7 +39,7 @@ async function planObject({ client, context }: Job, object: Remote, patterns: Pa
       context.warn(`${nameOf(object)} only marks a folder. Pass -r to delete what it holds.`);
     return [object];
   }
-  const isFolder = (await isMissing(client, object).catch(unlessFatal)) === false;
+  const isFolder = (await isMissing(client, object).catch(unlessDenied)) === false;
   const what = object.versionId === undefined ? "object" : `version ${object.versionId} of`;
   const advice = isFolder ? " It is a folder: pass -r to delete what it holds." : "";
   context.warn(`Nothing was deleted: there is no ${what} ${nameOf(object)}.${advice}`);

@@ -24,7 +24,7 @@ export function explainClash({ obstacle, path }: Clash): string {
   return `${path} is ${obstacle === "file" ? "not " : ""}a folder. Move it away. "sync --delete" removes only plain files that the source lacks.`;
 }
 
-function foldersAbove(to: Location): string[] {
+export function foldersAbove(to: Location): string[] {
   return to.kind === "local" && to.within !== undefined ? foldersBetween(to.within, to.path) : [];
 }
 

@@ -31,6 +31,8 @@ export interface Transfer extends Route {
   size: number;
   /** The source's, when it was listed. */
   etag?: string;
+  /** Set when another key, which was left out, has the same target. */
+  sharesTarget?: boolean;
 }
 
 export interface CopySettings extends UploadOptions, Pick<CopyOptions, "sourceEtag"> {

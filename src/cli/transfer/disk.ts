@@ -1,10 +1,21 @@
 // One file can have several names: through a link to a folder, or on a disk that ignores letter case or the
 // form of accents. Names are therefore never compared to tell whether two files are the same.
 
+import { realpathSync } from "node:fs";
 import { lstat, readdir, realpath, rename, rmdir } from "node:fs/promises";
 import path from "node:path";
 import { VarveError } from "../../core/errors.ts";
 import { unlessMissing } from "../../local/files.ts";
+
+/** Resolves the links in as much of an absolute path as exists. */
+export function withoutLinks(file: string): string {
+  try {
+    return realpathSync.native(file);
+  } catch {
+    const parent = path.dirname(file);
+    return parent === file ? file : path.join(withoutLinks(parent), path.basename(file));
+  }
+}
 
 /** The same for every name of one entry in a folder. Null if there is no such entry. */
 export async function identityOf(file: string): Promise<string | null> {

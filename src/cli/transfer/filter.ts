@@ -2,11 +2,11 @@
 // the full path on either side of the transfer, and decides for both sides, so that `sync --delete` cannot
 // take what was left out of the source for something that is gone.
 
-import { realpathSync } from "node:fs";
 import path from "node:path";
 import type { Command } from "commander";
+import { withoutLinks } from "./disk.ts";
 import { compile, matches, matchesAllBelow, matchesSomeBelow, type Step } from "./glob.ts";
-import { folderPrefix, nameOf, type Place } from "./location.ts";
+import { folderPrefix, nameOf, type Place, SCHEME } from "./location.ts";
 
 export type Filter = (name: string) => boolean;
 
@@ -30,16 +30,6 @@ function withSlashes(text: string): string {
   return text.replaceAll(path.sep, "/");
 }
 
-/** Resolves the links in as much of an absolute path as exists. */
-function withoutLinks(file: string): string {
-  try {
-    return realpathSync.native(file);
-  } catch {
-    const parent = path.dirname(file);
-    return parent === file ? file : path.join(withoutLinks(parent), path.basename(file));
-  }
-}
-
 /** The full names of a folder, each ending in a slash. */
 function rootsOf(folder: Place): string[] {
   if (folder.kind === "s3") return [nameOf({ ...folder, key: folderPrefix(folder) })];
@@ -48,13 +38,13 @@ function rootsOf(folder: Place): string[] {
 }
 
 function isAbsolute(pattern: string): boolean {
-  return path.isAbsolute(pattern) || pattern.startsWith("s3://");
+  return path.isAbsolute(pattern) || SCHEME.test(pattern);
 }
 
 function absoluteReadings(pattern: string, roots: string[]): Reading[] {
   const spellings = path.isAbsolute(pattern)
     ? [path.normalize(pattern), withoutLinks(pattern)].map(withSlashes)
-    : [pattern];
+    : [pattern.replace(SCHEME, "s3://")];
   for (const spelling of spellings) {
     // The folder's own name is taken letter for letter, even if it holds a `[`.
     const holding = roots.filter((root) => spelling.startsWith(root));

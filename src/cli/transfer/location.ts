@@ -21,7 +21,7 @@ export interface Local {
 export type Place = Remote | Local;
 export type Location = Place | { kind: "stream" };
 
-const SCHEME = /^s3:\/\//i;
+export const SCHEME = /^s3:\/\//i;
 /** Taken for a file, /dev/stdout would replace the file that the shell appends to. */
 const STREAM_NAMES = ["-", "/dev/stdin", "/dev/stdout"];
 

@@ -9,9 +9,15 @@ import { messageOf, VarveError } from "../../core/errors.ts";
 import { unlessMissing } from "../../local/files.ts";
 import { usageError } from "../arguments.ts";
 import { type CopySettings, copy, type Transfer } from "./copy.ts";
+import { withoutLinks } from "./disk.ts";
 import { foldersBetween, type Local, nameOf, type Remote } from "./location.ts";
 import { refuseOverlap } from "./plan.ts";
 import { copyTask, type Job, stepOf, type Task } from "./run.ts";
+
+interface Secured {
+  written: Written;
+  sourceEtag: string;
+}
 
 const CHANGED = "It changed while it was copied.";
 
@@ -51,45 +57,80 @@ async function flushFolderOf(file: string): Promise<void> {
   await folder.sync().finally(() => folder.close());
 }
 
-async function moveObject(
-  job: Job,
+/** Copies an object, and gives the ETag of what was copied too. */
+async function secureObject(
+  { client, context }: Job,
   from: Remote,
   transfer: Transfer,
   settings: CopySettings,
-): Promise<Written> {
-  const { client, context } = job;
+): Promise<Secured> {
   const { to } = transfer;
-  if (
-    to.kind === "local" &&
-    (await unlessMissing(stat(to.path)))?.isFile() === false &&
-    to.within === undefined
-  )
+  if (to.kind !== "local") {
+    const sourceEtag = transfer.etag ?? (await headObject(client, from)).etag;
+    return {
+      written: await copy(client, context.terminal, transfer, { ...settings, sourceEtag }),
+      sourceEtag,
+    };
+  }
+  if (to.within === undefined && (await unlessMissing(stat(to.path)))?.isFile() === false)
     throw usageError(`${to.path} is not a regular file, so it would not keep the object.`);
-  const sourceEtag = to.kind === "s3" ? (transfer.etag ?? (await headObject(client, from)).etag) : undefined;
-  const written = await copy(client, context.terminal, transfer, { ...settings, sourceEtag });
+  const written = await copy(client, context.terminal, transfer, settings);
   // Windows and some network disks cannot flush a folder.
-  if (to.kind === "local") await flushFolderOf(to.path).catch(() => undefined);
-  await deleteSource(() =>
-    deleteObject(client, from, { ifMatch: sourceEtag ?? written.etag }).catch((error: unknown) => {
-      // So it is when the first answer was lost and the request was repeated.
-      if (!isClientError(error, "NoSuchKey")) throw error;
-    }),
-  );
-  return written;
+  await flushFolderOf(to.path).catch(() => undefined);
+  return { written, sourceEtag: written.etag };
 }
 
-function moveTask(job: Job, transfer: Transfer): Task {
-  const { from, to } = transfer;
-  return {
+async function deleteIfUnchanged({ client }: Job, object: Remote, etag: string): Promise<void> {
+  try {
+    // Some servers ignore If-Match on a deletion. Looking first leaves them a moment, not the whole copy.
+    if ((await headObject(client, object)).etag !== etag) throw new VarveError("OperationAborted", CHANGED);
+    await deleteObject(client, object, { ifMatch: etag });
+  } catch (error) {
+    // So it is when the first answer was lost and the request was repeated.
+    if (!isClientError(error, "NoSuchKey")) throw error;
+  }
+}
+
+/** Moves transfers whose targets may be one file. No object is deleted until all of them are copied. */
+function moveTasks(job: Job, rivals: Transfer[]): Task[] {
+  const copies = new Map<Transfer, Promise<Secured>>();
+  function secure(from: Remote, transfer: Transfer, settings: CopySettings): Promise<Secured> {
+    const secured = copies.get(transfer) ?? secureObject(job, from, transfer, settings);
+    copies.set(transfer, secured);
+    return secured;
+  }
+  return rivals.map((transfer) => ({
     step: { ...stepOf(transfer), action: "move", size: transfer.size },
-    to,
-    write(settings): Promise<Written> {
+    to: transfer.to,
+    async write(settings): Promise<Written> {
+      const { from } = transfer;
       if (from.kind === "stream") throw usageError("Standard input cannot be moved. Use cp.");
-      return from.kind === "s3"
-        ? moveObject(job, from, transfer, settings)
-        : moveFile(job, from, transfer, settings);
+      if (from.kind === "local") return moveFile(job, from, transfer, settings);
+      const { written, sourceEtag } = await secure(from, transfer, settings);
+      await deleteSource(async () => {
+        for (const rival of rivals)
+          if (rival.from.kind === "s3")
+            await secure(rival.from, rival, { ...settings, onProgress: undefined });
+        await deleteIfUnchanged(job, from, sourceEtag);
+      });
+      return written;
     },
-  };
+  }));
+}
+
+/**
+ * Of two keys that are one file, only one is saved. If that one were deleted, the same command run again would
+ * save the other over its only copy. So transfers are grouped by the name that any disk might give their target.
+ */
+function rivalsAmong(transfers: Transfer[]): Transfer[][] {
+  const groups = new Map<string, Transfer[]>();
+  for (const transfer of transfers) {
+    const { to } = transfer;
+    const name =
+      to.kind === "local" ? withoutLinks(path.resolve(to.path)).normalize().toUpperCase() : nameOf(to);
+    groups.set(name, [...(groups.get(name) ?? []), transfer]);
+  }
+  return [...groups.values()];
 }
 
 /** Whether the file was found by following a link to a folder. A source typed as `link/` is the folder itself. */
@@ -103,20 +144,26 @@ async function isLink(file: string): Promise<boolean> {
   return (await unlessMissing(lstat(file)))?.isSymbolicLink() === true;
 }
 
+async function reasonToKeep({ from, sharesTarget }: Transfer): Promise<string | null> {
+  if (sharesTarget) return "another key would be saved as the same file";
+  return from.kind === "local" && (await isBehindLink(from)) ? "it lies behind a link to a folder" : null;
+}
+
 /** The tasks in two rounds. Links go first, while the files that they lead to are still there. */
 export async function planMoves(job: Job, transfers: Transfer[]): Promise<Task[][]> {
   const still = transfers.find(({ from, to }) => nameOf(from) === nameOf(to));
   if (still) throw usageError(`${nameOf(still.from)} cannot be moved onto itself.`);
   refuseOverlap(transfers);
-  const linked: Task[] = [];
-  const plain: Task[] = [];
+  const first: Task[] = [];
+  const plain: Transfer[] = [];
   for (const transfer of transfers) {
     const { from } = transfer;
-    if (from.kind === "local" && (await isBehindLink(from))) {
-      job.context.warn(`${from.path} is only copied: it lies behind a link to a folder.`);
-      linked.push(copyTask(job, transfer));
-    } else
-      (from.kind === "local" && (await isLink(from.path)) ? linked : plain).push(moveTask(job, transfer));
+    const reason = await reasonToKeep(transfer);
+    if (reason) {
+      job.context.warn(`${nameOf(from)} is only copied: ${reason}.`);
+      first.push(copyTask(job, transfer));
+    } else if (from.kind === "local" && (await isLink(from.path))) first.push(...moveTasks(job, [transfer]));
+    else plain.push(transfer);
   }
-  return [linked, plain];
+  return [first, rivalsAmong(plain).flatMap((rivals) => moveTasks(job, rivals))];
 }

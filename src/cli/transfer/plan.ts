@@ -27,22 +27,23 @@ export interface EntryTransfer extends Transfer {
 
 /** Pairs each entry of the source folder with its place in the target. */
 export function planFolder({ journal }: Job, entries: Entry[], folder: Place): EntryTransfer[] {
-  const taken = new Set<string>();
-  const transfers = entries.sort(inReleaseOrder).flatMap((entry: Entry) => {
-    if (isFolderMarker(entry) && (folder.kind === "local" || entry.name === "")) return [];
+  const taken = new Map<string, EntryTransfer>();
+  for (const entry of entries.sort(inReleaseOrder)) {
+    if (isFolderMarker(entry) && (folder.kind === "local" || entry.name === "")) continue;
     try {
       const to = childOf(folder, entry.name);
       // Keys such as a/b and a//b are one file.
-      if (taken.has(nameOf(to)))
+      const other = taken.get(nameOf(to));
+      if (other) {
+        other.sharesTarget = true;
         throw new VarveError("OperationAborted", `Another key is saved as ${nameOf(to)}.`);
-      taken.add(nameOf(to));
-      return { entry, from: entry.place, to, size: entry.size, etag: entry.etag };
+      }
+      taken.set(nameOf(to), { entry, from: entry.place, to, size: entry.size, etag: entry.etag });
     } catch (error) {
       journal.failed(stepOf({ from: entry.place, to: folder }), error);
-      return [];
     }
-  });
-  return withoutBareMarkers(transfers);
+  }
+  return withoutBareMarkers([...taken.values()]);
 }
 
 /** An object that one transfer replaces before another has read it would be lost. */

@@ -1,6 +1,7 @@
 // What `sync --delete` may delete. An entry goes only if the source was seen to lack it both before and after
 // the copies, nothing failed, and it is not a wanted file under another name.
 
+import { foldersAbove } from "./clashes.ts";
 import { identityOf } from "./disk.ts";
 import type { TreeFilter } from "./filter.ts";
 import { type Entry, isFolderMarker, type Listing, listFolder } from "./listing.ts";
@@ -23,15 +24,19 @@ export function surplusOf(present: Entry[], wanted: Place[], { unseen }: Listing
 }
 
 /** A build that ran during the first listing may have had a file away for a moment. */
-async function stillAbsent(job: Job, from: Place, surplus: Entry[]): Promise<Entry[]> {
+async function stillAbsent(job: Job, from: Place, surplus: Entry[], wanted: Place[]): Promise<Entry[]> {
   const names = new Set(surplus.map(({ name }) => name));
   const folders = new Set([...names].flatMap(foldersOf));
   const filter: TreeFilter = Object.assign((name: string) => names.has(name), {
     reachesInto: (folder: string) => folders.has(folder),
   });
   const listing = await listFolder(job, from, filter, "source");
-  const returned = new Set(listing.entries.map(({ name }) => name));
-  return surplusOf(surplus, [], listing).filter(({ name }) => !returned.has(name));
+  const sizes = new Map(listing.entries.map(({ name, size }) => [name, size]));
+  const wantedFolders = new Set(wanted.flatMap(foldersAbove));
+  // An empty object with the name of a wanted folder only marks that folder.
+  return surplusOf(surplus, [], listing).filter(
+    ({ name, place }) => !sizes.has(name) || (sizes.get(name) === 0 && wantedFolders.has(nameOf(place))),
+  );
 }
 
 async function otherFiles(files: string[], wanted: string[]): Promise<string[]> {
@@ -49,7 +54,7 @@ export async function deleteSurplus(
 ): Promise<string[] | null> {
   const { context } = job;
   if (surplus.length === 0) return context.failed ? null : [];
-  const absent = context.failed ? [] : await stillAbsent(job, from, surplus);
+  const absent = context.failed ? [] : await stillAbsent(job, from, surplus, wanted);
   // A file that could not be read would look like one that is gone.
   if (context.failed) {
     context.warn("Nothing was deleted, because of the failures above.");
