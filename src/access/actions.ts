@@ -23,6 +23,8 @@ const OTHER_WAYS: Partial<Record<Action, Action[]>> = {
   "s3:PutObjectTagging": ["s3:PutObjectVersionTagging"],
   "s3:DeleteObject": ["s3:DeleteObjectVersion"],
   "s3:DeleteObjectTagging": ["s3:DeleteObjectVersionTagging"],
+  "s3:GetBucketTagging": ["s3:ListTagsForResource"],
+  "s3:PutBucketTagging": ["s3:TagResource", "s3:UntagResource"],
 };
 
 /** The actions that a statement is about when it names these. A Deny closes the other ways too. */

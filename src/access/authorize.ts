@@ -6,6 +6,13 @@ import type { Bucket, CannedAcl, Ownership } from "../store/model.ts";
 import { verbOf } from "./actions.ts";
 import { audit } from "./audit.ts";
 import type { Caller } from "./caller.ts";
+import {
+  aclsAreOff,
+  isPublicAcl,
+  ownerIsEnforced,
+  ownershipInForce,
+  refuseBlockedGrants,
+} from "./controls.ts";
 import { type Decision, decide } from "./evaluate.ts";
 import { type AccessRequest, pathOf } from "./request.ts";
 import { statementsFor } from "./statements.ts";
@@ -91,6 +98,28 @@ function uploaderDigit({ decidedBy }: Decision): string {
 }
 
 /**
+ * For an ACL that an allowed request gives an object. Where ACLs are off, those pass that ask for nothing.
+ * Many clients always send `private`, which asks for something only from a guest: to keep the object.
+ */
+export function checkObjectAcl(
+  exchange: Exchange,
+  caller: Caller,
+  request: AccessRequest & { bucket: Bucket },
+  acl: CannedAcl | undefined,
+): void {
+  const { bucket } = request;
+  refuseBlockedGrants(bucket, { acl });
+  if (!ownerIsEnforced(bucket) || acl === undefined || acl === "bucket-owner-full-control") return;
+  if (acl === "private" && uploaderDigit(decide(exchange, caller, request)) === "0") return;
+  throw aclsAreOff(bucket, "Send no ACL, or bucket-owner-full-control.");
+}
+
+function goesToBucketOwner(bucket: Bucket, acl: CannedAcl): boolean {
+  const isPreferred = bucket.config.objectOwnership === "BucketOwnerPreferred";
+  return ownerIsEnforced(bucket) || (isPreferred && acl === "bucket-owner-full-control");
+}
+
+/**
  * The ownership of an object that an allowed `s3:PutObject` request makes. An ACL that opens it to others
  * needs `s3:PutObjectAcl` too, and is refused with `AccessDenied` without it.
  */
@@ -98,24 +127,26 @@ export function ownershipFor(
   exchange: Exchange,
   caller: Caller,
   request: AccessRequest & { bucket: Bucket },
-  acl: CannedAcl = "private",
+  askedAcl?: CannedAcl,
 ): Ownership {
+  checkObjectAcl(exchange, caller, request, askedAcl);
+  const { bucket } = request;
+  const acl = askedAcl ?? "private";
   const replaced = request.object?.ownership;
+  const holder = goesToBucketOwner(bucket, acl)
+    ? { owner: bucket.ownership.owner, mode: "000" }
+    : {
+        owner: { id: caller.id, name: caller.name },
+        mode: `${uploaderDigit(decide(exchange, caller, request))}00`,
+      };
   // As with a file, writing over an object that has its own mode leaves its owner, group and mode.
   const ownership: Ownership =
-    replaced && !replaced.inherited
-      ? { ...replaced, acl }
-      : {
-          owner: { id: caller.id, name: caller.name },
-          group: null,
-          mode: `${uploaderDigit(decide(exchange, caller, request))}00`,
-          acl,
-          inherited: true,
-        };
-  if (acl === "private" || acl.startsWith("bucket-owner-")) return ownership;
+    replaced && !replaced.inherited ? { ...replaced, acl } : { ...holder, group: null, acl, inherited: true };
+  if (!isPublicAcl(acl)) return ownership;
   const sharing: AccessRequest = { ...request, action: "s3:PutObjectAcl", object: { ownership, tags: [] } };
   const mayShare = decide(exchange, caller, sharing);
-  const isOpenBucket = mayShare.decidedBy === null && request.bucket.ownership.acl === "public-read-write";
+  const isOpenBucket =
+    mayShare.decidedBy === null && ownershipInForce(bucket, bucket.ownership).acl === "public-read-write";
   if (mayShare.allowed || isOpenBucket) return ownership;
   throw refusal(exchange, caller, sharing, mayShare);
 }

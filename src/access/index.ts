@@ -6,6 +6,7 @@ export {
   authorize,
   authorizeListing,
   authorizeModeChange,
+  checkObjectAcl,
   newBucketOwnership,
   ownershipFor,
   refusal,
@@ -23,6 +24,15 @@ export {
   noteKeyUse,
   ROOT,
 } from "./caller.ts";
+export {
+  aclsAreOff,
+  checkAclFitsControls,
+  isPublicAcl,
+  ownerIsEnforced,
+  ownershipInForce,
+  refuseBlockedGrants,
+  withEnforcedOwner,
+} from "./controls.ts";
 export { type Decision, decide, isAdmin, mayCreateBuckets, mayUseBucket } from "./evaluate.ts";
 export { Glob } from "./glob.ts";
 export { listVisibleKeys, listVisibleObjects, listVisibleUploads, listVisibleVersions } from "./listing.ts";

@@ -5,6 +5,7 @@ import type { Action } from "../contract/actions.ts";
 import type { Bucket, CannedAcl, Ownership } from "../store/model.ts";
 import { actionsOf, levelOf } from "./actions.ts";
 import type { Caller } from "./caller.ts";
+import { ownershipInForce, withEnforcedOwner } from "./controls.ts";
 import { Glob } from "./glob.ts";
 import type { Statement } from "./request.ts";
 
@@ -28,7 +29,8 @@ const ACL_WRITE: Action[] = [
 ];
 
 /** An object's ownership as it applies: until it is given a group or a mode, the bucket's count. */
-export function effectiveOwnership(bucket: Bucket, own: Ownership): Ownership {
+export function effectiveOwnership(bucket: Bucket, stored: Ownership): Ownership {
+  const own = withEnforcedOwner(bucket, stored);
   if (!own.inherited) return own;
   const { owner, group, mode } = bucket.ownership;
   return { ...own, group, mode: own.owner.id === owner.id ? mode : own.mode.slice(0, 1) + mode.slice(1) };
@@ -67,7 +69,9 @@ function source(kind: StatementSource["kind"], name: string, description: string
   return { kind, name, description };
 }
 
-function bucketGrants(caller: Caller, { ownership, config }: Bucket, object?: Ownership): Grant[] {
+function bucketGrants(caller: Caller, bucket: Bucket, object?: Ownership): Grant[] {
+  const ownership = ownershipInForce(bucket, bucket.ownership);
+  const { publicPrefixes = [], publicAccessBlock } = bucket.config;
   const { acl, mode } = ownership;
   const bits = modeBits(caller, ownership);
   const isOwner = owns(caller, ownership);
@@ -84,7 +88,7 @@ function bucketGrants(caller: Caller, { ownership, config }: Bucket, object?: Ow
       actions: [...when(aclOpens(acl, caller), LIST), ...when(acl === "public-read-write", ACL_WRITE)],
       isPublic: true,
     },
-    ...(config.publicPrefixes ?? []).map((prefix) => ({
+    ...(publicAccessBlock?.restrict_public_buckets ? [] : publicPrefixes).map((prefix) => ({
       source: source("public-prefix", prefix, `public prefix "${prefix}"`),
       actions: [...DOWNLOAD, "s3:ListBucket" as const],
       isPublic: true,
@@ -115,7 +119,8 @@ function objectGrants(caller: Caller, ownership: Ownership): Grant[] {
 
 /** With `object`, the statements hold for that object alone. */
 export function ownershipStatements(caller: Caller, bucket: Bucket, object?: Ownership): Statement[] {
-  return [...bucketGrants(caller, bucket, object), ...(object ? objectGrants(caller, object) : [])]
+  const ofObject = object ? objectGrants(caller, ownershipInForce(bucket, object)) : [];
+  return [...bucketGrants(caller, bucket, object), ...ofObject]
     .filter(({ actions }) => actions.length > 0)
     .map(({ prefix = "", ...grant }) => ({
       ...grant,

@@ -2,6 +2,7 @@
 
 import * as v from "valibot";
 import { BucketName, GroupChange, Mode, Name, UserChange } from "./access.ts";
+import { OBJECT_OWNERSHIPS, PublicAccessBlock } from "./public.ts";
 import { SignInConfiguration } from "./sign-in.ts";
 import { BucketSettingsChange } from "./storage.ts";
 
@@ -34,7 +35,16 @@ const BucketEntry = v.strictObject({
   ),
   ...BucketSettingsChange.entries,
   policy: v.nullish(v.looseObject({}, "Expected the policy as a JSON object")),
-  /** These two are the XML documents that S3 takes. */
+  public_access_block: v.nullish(PublicAccessBlock),
+  object_ownership: v.nullish(
+    v.pipe(
+      Word,
+      v.transform((word) => OBJECT_OWNERSHIPS.find((name) => name.toLowerCase() === word) ?? word),
+      v.picklist(OBJECT_OWNERSHIPS),
+    ),
+  ),
+  /** These three are the XML documents that S3 takes. */
+  encryption: v.nullish(v.string()),
   cors: v.nullish(v.string()),
   lifecycle: v.nullish(v.string()),
   tags: v.nullish(v.array(v.strictObject({ key: v.string(), value: v.string() }))),

@@ -1,6 +1,7 @@
 // Stats, how objects are stored, and the bucket settings that S3 has no operation for.
 
 import * as v from "valibot";
+import type { ObjectOwnership } from "./public.ts";
 
 /** `GET /_/api/stats[?bucket=B]`. Every version counts as an object. */
 export interface Stats {
@@ -155,4 +156,15 @@ export interface BucketSettings {
   quota_bytes: number | null;
   public_prefixes: string[];
   ownership: OwnershipInfo;
+  object_ownership: ObjectOwnership;
+  /** What S3 reports for new objects. R2 always encrypts, so it holds whatever `encrypted_by_varve` says. */
+  default_encryption: "AES256" | null;
+  /** Whether VARVE_ENCRYPTION_KEY is set. */
+  encrypted_by_varve: boolean;
+}
+
+export function describeEncryption({ default_encryption, encrypted_by_varve }: BucketSettings): string {
+  if (encrypted_by_varve) return "By R2, and by Varve with your key";
+  const label = default_encryption ? ", and the bucket's default of AES256 does not change that" : "";
+  return `By R2 only. Varve adds none while VARVE_ENCRYPTION_KEY is unset${label}`;
 }

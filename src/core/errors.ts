@@ -1,6 +1,7 @@
 // The one error type. Its code decides the HTTP status; codes are AWS's wherever AWS has one.
 
 const STATUS_BY_CODE = {
+  AccessControlListNotSupported: 400,
   AuthorizationHeaderMalformed: 400,
   AuthorizationQueryParametersError: 400,
   BadDigest: 400,
@@ -11,6 +12,7 @@ const STATUS_BY_CODE = {
   IncompleteBody: 400,
   IncorrectNumberOfFilesInPostRequest: 400,
   InvalidArgument: 400,
+  InvalidBucketAclWithObjectOwnership: 400,
   InvalidBucketName: 400,
   InvalidDigest: 400,
   InvalidPart: 400,
@@ -48,10 +50,15 @@ const STATUS_BY_CODE = {
   NoSuchEntity: 404,
   NoSuchKey: 404,
   NoSuchLifecycleConfiguration: 404,
+  NoSuchPublicAccessBlockConfiguration: 404,
   NoSuchTagSet: 404,
   NoSuchUpload: 404,
   NoSuchVersion: 404,
+  NoSuchWebsiteConfiguration: 404,
   NotFound: 404,
+  OwnershipControlsNotFoundError: 404,
+  ReplicationConfigurationNotFoundError: 404,
+  ServerSideEncryptionConfigurationNotFoundError: 404,
 
   MethodNotAllowed: 405,
 

@@ -2,6 +2,7 @@ import { echoInXml } from "../contract/xml-characters.ts";
 import { toVarveError, VarveError } from "../core/errors.ts";
 import type { Exchange } from "../core/exchange.ts";
 import { describeError } from "../core/log.ts";
+import { isControlCall } from "./control.ts";
 import { element, xmlResponse } from "./xml/write.ts";
 
 export function invalidArgument(name: string, value: string, message: string): VarveError {
@@ -34,7 +35,15 @@ export function errorElement(error: unknown, requestId: string): string {
 export function s3ErrorResponse(error: unknown, request: Request, requestId: string): Response {
   const { code, message, status, headers } = toVarveError(error);
   const common = { ...headers, "x-amz-request-id": requestId };
-  if (request.method !== "HEAD") return xmlResponse(errorElement(error, requestId), common, status);
+  if (request.method !== "HEAD") {
+    const root = errorElement(error, requestId);
+    // S3 Control's clients look for the error one level down.
+    return xmlResponse(
+      isControlCall(request) ? `<ErrorResponse>${root}</ErrorResponse>` : root,
+      common,
+      status,
+    );
+  }
   const cause = { "x-amz-error-code": code, "x-amz-error-message": message.replace(/[^ -~]/g, "?") };
   return new Response(null, { status, headers: { ...common, ...cause, "content-type": "application/xml" } });
 }

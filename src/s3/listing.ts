@@ -5,6 +5,7 @@ import { authorizeListing, type Visibility } from "../access/index.ts";
 import type { Database, Query, Sql } from "../core/database.ts";
 import { bucketIdOf } from "../store/buckets.ts";
 import type { ListPage, ListRequest } from "../store/listing.ts";
+import type { Bucket } from "../store/model.ts";
 import { MAX_PAGE_ENTRIES } from "./limits.ts";
 import { addressedBucket, type Call, ifSigned, type Operation, operation } from "./operation.ts";
 import { choice, encodeKey, type Fields, wholeNumber } from "./request.ts";
@@ -73,7 +74,7 @@ export function listingOperation<Item extends { key: string }>(definition: {
   unfiltered(bucket: { id: Sql }, listing: Listing, afterId: string): Query<ListPage<Item>>;
   filtered(db: Database, visibility: Visibility, listing: Listing, afterId: string): Promise<ListPage<Item>>;
   /** Gives the root element. */
-  write(call: Call, page: Page<Item>): string;
+  write(call: Call & { bucket: Bucket }, page: Page<Item>): string;
 }): Operation {
   const { action, parse, unfiltered, filtered, write } = definition;
   return operation(
@@ -84,12 +85,13 @@ export function listingOperation<Item extends { key: string }>(definition: {
         unfiltered({ id: bucketIdOf(request.bucketName) }, listing, listing.afterId),
       );
     },
-    async (call, bucket, readAhead) => {
+    async (call, named, readAhead) => {
       const { exchange, caller, runtime, query } = call;
       const listing = parse(query);
+      const bucket = addressedBucket(call, named);
       const visibility = authorizeListing(exchange, caller, {
         action,
-        bucket: addressedBucket(call, bucket),
+        bucket,
         key: listing.prefix,
         delimiter: listing.delimiter,
         maxKeys: wholeNumber(query, "max-keys"),
@@ -98,7 +100,7 @@ export function listingOperation<Item extends { key: string }>(definition: {
         readAhead && visibility.under(listing.prefix) === "all"
           ? readAhead
           : await filtered(runtime.db, visibility, listing, listing.afterId);
-      return xmlResponse(write(call, new Page(listing, page)));
+      return xmlResponse(write({ ...call, bucket }, new Page(listing, page)));
     },
   );
 }

@@ -31,7 +31,7 @@ export function draftOf(call: BucketCall): Draft {
     key: call.key,
     ownership: newObjectOwnership(call),
     tags: call.access.tags ?? [],
-    attributes: attributesFrom(call.headers),
+    attributes: attributesFrom(call.headers, call.bucket),
     packing: packingFrom(call.headers),
   };
 }

@@ -8,6 +8,7 @@ import {
   changedOwnership,
   effectiveOwnership,
   ownershipFor,
+  refuseBlockedGrants,
 } from "../access/index.ts";
 import { Mode, Name } from "../contract/access.ts";
 import type { CannedAcl, Owner, Ownership, Version } from "../store/model.ts";
@@ -58,6 +59,7 @@ function groupFrom({ exchange, caller, headers }: Call, access: AccessRequest): 
 /** The mode and group that a request asks for, or null. */
 export function modeChangeFrom(call: Call, access: AccessRequest): ModeChange | null {
   const change = { ...modeFrom(call.headers), ...groupFrom(call, access) };
+  if (typeof access.bucket === "object") refuseBlockedGrants(access.bucket, change);
   return Object.keys(change).length > 0 ? change : null;
 }
 

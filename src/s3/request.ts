@@ -4,7 +4,8 @@ import { percentDecode, queryPairs } from "../core/address.ts";
 import { utf8 } from "../core/bytes.ts";
 import { VarveError } from "../core/errors.ts";
 import type { Exchange } from "../core/exchange.ts";
-import { invalidArgument } from "./errors.ts";
+import { bucketInControlPath, isControlCall } from "./control.ts";
+import { invalidArgument, notImplemented } from "./errors.ts";
 import { MAX_KEY_BYTES } from "./limits.ts";
 
 /** Values by name. Header and form field names are in lower case. */
@@ -62,10 +63,18 @@ function headersOf(request: Request, query: Fields): Fields {
   return headers;
 }
 
+/** S3 Control's clients put the account's number before the host, where it must not pass for a bucket. */
+function controlPath({ rawPath }: Exchange): string {
+  const bucketName = bucketInControlPath(rawPath);
+  if (bucketName !== null) return bucketName;
+  throw notImplemented("this call of S3 Control", "Only the tag calls on arn:aws:s3:::BUCKET are built.");
+}
+
 /** `mount` is the path that the endpoint is served under, or empty. */
 export function parseRequest(exchange: Exchange, mount: string): S3Request {
-  const path = percentDecode(exchange.rawPath.slice(mount.length + 1));
-  const hostedBucket = mount ? null : bucketInHost(exchange);
+  const isControl = isControlCall(exchange.request);
+  const path = isControl ? controlPath(exchange) : percentDecode(exchange.rawPath.slice(mount.length + 1));
+  const hostedBucket = mount || isControl ? null : bucketInHost(exchange);
   const [bucketName, key] = hostedBucket === null ? splitPath(path) : [hostedBucket, path];
   if (bucketName === "" && key !== "") throw new VarveError("InvalidURI", "The path names no bucket.");
   const origin = `${exchange.secure ? "https" : "http"}://${exchange.host}`;

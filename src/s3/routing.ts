@@ -2,6 +2,7 @@
 // sub-resources in the query. A sub-resource is never ignored: `PUT /b/k?retention` must not overwrite k.
 
 import { VarveError } from "../core/errors.ts";
+import { CONTROL_PATH, isControlCall } from "./control.ts";
 import { notImplemented } from "./errors.ts";
 import type { Operation } from "./operation.ts";
 import type { S3Request } from "./request.ts";
@@ -44,7 +45,10 @@ function subResourcesOf({ query, key, exchange }: S3Request): string[] {
 
 export function findRoute(request: S3Request): { name: string; operation: Operation } {
   const { bucketName, key, query, headers, exchange } = request;
-  const address = `${exchange.request.method} /${bucketName && (key ? "bucket/key" : "bucket")}`;
+  const path = isControlCall(exchange.request)
+    ? CONTROL_PATH
+    : `/${bucketName && (key ? "bucket/key" : "bucket")}`;
+  const address = `${exchange.request.method} ${path}`;
   const subResources = subResourcesOf(request);
   const route = ROUTES.find(
     (candidate) =>

@@ -5,16 +5,20 @@ import * as acl from "./operations/acl.ts";
 import { getObjectAttributes } from "./operations/attributes.ts";
 import * as buckets from "./operations/buckets.ts";
 import { completeMultipartUpload } from "./operations/complete.ts";
+import * as controls from "./operations/controls.ts";
 import { copyObject, uploadPartCopy } from "./operations/copy.ts";
 import * as cors from "./operations/cors-rules.ts";
 import { deleteObject, deleteObjects } from "./operations/delete.ts";
+import * as encryption from "./operations/encryption.ts";
 import { getObject } from "./operations/get.ts";
 import * as lifecycle from "./operations/lifecycle.ts";
 import * as list from "./operations/list.ts";
 import * as multipart from "./operations/multipart.ts";
 import * as policy from "./operations/policy.ts";
 import { postObject, putObject } from "./operations/put.ts";
+import * as resourceTags from "./operations/resource-tags.ts";
 import * as tagging from "./operations/tagging.ts";
+import * as unset from "./operations/unset.ts";
 import * as versioning from "./operations/versioning.ts";
 
 /** A pattern is a method, a path with the query names that it needs, and a header that it needs. */
@@ -41,6 +45,26 @@ export const OPERATIONS: Record<string, [pattern: string, built?: Operation]> = 
   GetBucketTagging: ["GET /bucket?tagging", tagging.getBucketTagging],
   PutBucketTagging: ["PUT /bucket?tagging", tagging.putBucketTagging],
   DeleteBucketTagging: ["DELETE /bucket?tagging", tagging.deleteBucketTagging],
+  GetPublicAccessBlock: ["GET /bucket?publicAccessBlock", controls.getPublicAccessBlock],
+  PutPublicAccessBlock: ["PUT /bucket?publicAccessBlock", controls.putPublicAccessBlock],
+  DeletePublicAccessBlock: ["DELETE /bucket?publicAccessBlock", controls.deletePublicAccessBlock],
+  GetBucketOwnershipControls: ["GET /bucket?ownershipControls", controls.getBucketOwnershipControls],
+  PutBucketOwnershipControls: ["PUT /bucket?ownershipControls", controls.putBucketOwnershipControls],
+  DeleteBucketOwnershipControls: ["DELETE /bucket?ownershipControls", controls.deleteBucketOwnershipControls],
+  GetBucketEncryption: ["GET /bucket?encryption", encryption.getBucketEncryption],
+  PutBucketEncryption: ["PUT /bucket?encryption", encryption.putBucketEncryption],
+  DeleteBucketEncryption: ["DELETE /bucket?encryption", encryption.deleteBucketEncryption],
+  GetBucketAccelerateConfiguration: ["GET /bucket?accelerate", unset.accelerate],
+  GetBucketLogging: ["GET /bucket?logging", unset.logging],
+  GetBucketNotificationConfiguration: ["GET /bucket?notification", unset.notification],
+  GetBucketReplication: ["GET /bucket?replication", unset.replication],
+  GetBucketRequestPayment: ["GET /bucket?requestPayment", unset.requestPayment],
+  GetBucketWebsite: ["GET /bucket?website", unset.website],
+
+  // S3 Control.
+  ListTagsForResource: ["GET /v20180820/tags/arn", resourceTags.listTagsForResource],
+  TagResource: ["POST /v20180820/tags/arn", resourceTags.tagResource],
+  UntagResource: ["DELETE /v20180820/tags/arn", resourceTags.untagResource],
 
   ListObjects: ["GET /bucket", list.listObjects],
   ListObjectsV2: ["GET /bucket?list-type", list.listObjectsV2],
@@ -73,40 +97,28 @@ export const OPERATIONS: Record<string, [pattern: string, built?: Operation]> = 
   CreateBucketMetadataTableConfiguration: ["POST /bucket?metadataTable"],
   CreateSession: ["GET /bucket?session"],
   DeleteBucketAnalyticsConfiguration: ["DELETE /bucket?analytics"],
-  DeleteBucketEncryption: ["DELETE /bucket?encryption"],
   DeleteBucketIntelligentTieringConfiguration: ["DELETE /bucket?intelligent-tiering"],
   DeleteBucketInventoryConfiguration: ["DELETE /bucket?inventory"],
   DeleteBucketMetadataConfiguration: ["DELETE /bucket?metadataConfiguration"],
   DeleteBucketMetadataTableConfiguration: ["DELETE /bucket?metadataTable"],
   DeleteBucketMetricsConfiguration: ["DELETE /bucket?metrics"],
-  DeleteBucketOwnershipControls: ["DELETE /bucket?ownershipControls"],
   DeleteBucketReplication: ["DELETE /bucket?replication"],
   DeleteBucketWebsite: ["DELETE /bucket?website"],
   DeleteObjectAnnotation: ["DELETE /bucket/key?annotation"],
-  DeletePublicAccessBlock: ["DELETE /bucket?publicAccessBlock"],
   GetBucketAbac: ["GET /bucket?abac"],
-  GetBucketAccelerateConfiguration: ["GET /bucket?accelerate"],
   GetBucketAnalyticsConfiguration: ["GET /bucket?analytics&id"],
   GetBucketDefaultStorageClass: ["GET /bucket?default-storage-class"],
-  GetBucketEncryption: ["GET /bucket?encryption"],
   GetBucketIntelligentTieringConfiguration: ["GET /bucket?intelligent-tiering&id"],
   GetBucketInventoryConfiguration: ["GET /bucket?inventory&id"],
-  GetBucketLogging: ["GET /bucket?logging"],
   GetBucketMetadataConfiguration: ["GET /bucket?metadataConfiguration"],
   GetBucketMetadataTableConfiguration: ["GET /bucket?metadataTable"],
   GetBucketMetricsConfiguration: ["GET /bucket?metrics&id"],
-  GetBucketNotificationConfiguration: ["GET /bucket?notification"],
-  GetBucketOwnershipControls: ["GET /bucket?ownershipControls"],
-  GetBucketReplication: ["GET /bucket?replication"],
-  GetBucketRequestPayment: ["GET /bucket?requestPayment"],
-  GetBucketWebsite: ["GET /bucket?website"],
   GetObjectAnnotation: ["GET /bucket/key?annotation&annotationName"],
   GetObjectLegalHold: ["GET /bucket/key?legal-hold"],
   GetObjectLockConfiguration: ["GET /bucket?object-lock"],
   GetObjectRetention: ["GET /bucket/key?retention"],
   GetObjectTorrent: ["GET /bucket/key?torrent"],
   GetPart: ["GET /bucket/key?part"],
-  GetPublicAccessBlock: ["GET /bucket?publicAccessBlock"],
   ListBucketAnalyticsConfigurations: ["GET /bucket?analytics"],
   ListBucketIntelligentTieringConfigurations: ["GET /bucket?intelligent-tiering"],
   ListBucketInventoryConfigurations: ["GET /bucket?inventory"],
@@ -116,13 +128,11 @@ export const OPERATIONS: Record<string, [pattern: string, built?: Operation]> = 
   PutBucketAccelerateConfiguration: ["PUT /bucket?accelerate"],
   PutBucketAnalyticsConfiguration: ["PUT /bucket?analytics"],
   PutBucketDefaultStorageClass: ["PUT /bucket?default-storage-class"],
-  PutBucketEncryption: ["PUT /bucket?encryption"],
   PutBucketIntelligentTieringConfiguration: ["PUT /bucket?intelligent-tiering"],
   PutBucketInventoryConfiguration: ["PUT /bucket?inventory"],
   PutBucketLogging: ["PUT /bucket?logging"],
   PutBucketMetricsConfiguration: ["PUT /bucket?metrics"],
   PutBucketNotificationConfiguration: ["PUT /bucket?notification"],
-  PutBucketOwnershipControls: ["PUT /bucket?ownershipControls"],
   PutBucketReplication: ["PUT /bucket?replication"],
   PutBucketRequestPayment: ["PUT /bucket?requestPayment"],
   PutBucketWebsite: ["PUT /bucket?website"],
@@ -130,7 +140,6 @@ export const OPERATIONS: Record<string, [pattern: string, built?: Operation]> = 
   PutObjectLegalHold: ["PUT /bucket/key?legal-hold"],
   PutObjectLockConfiguration: ["PUT /bucket?object-lock"],
   PutObjectRetention: ["PUT /bucket/key?retention"],
-  PutPublicAccessBlock: ["PUT /bucket?publicAccessBlock"],
   RenameObject: ["PUT /bucket/key?renameObject"],
   RestoreObject: ["POST /bucket/key?restore"],
   SelectObjectContent: ["POST /bucket/key?select"],

@@ -54,11 +54,24 @@ export interface PackingChoice {
   maxRatio?: number;
 }
 
+/** Only `algorithm` has an effect. The rest is about kinds of key that are refused anyway, and comes back as sent. */
+export interface EncryptionRule {
+  algorithm?: "AES256";
+  bucketKey: boolean;
+  blockedTypes: string[];
+}
+
+type BlockSwitch =
+  "block_public_acls" | "ignore_public_acls" | "block_public_policy" | "restrict_public_buckets";
+
 export interface BucketConfig {
   region?: string;
   /** The JSON text as it was sent. */
   policy?: string;
   publicPrefixes?: string[];
+  publicAccessBlock?: Record<BlockSwitch, boolean>;
+  objectOwnership?: "ObjectWriter" | "BucketOwnerPreferred" | "BucketOwnerEnforced";
+  encryption?: EncryptionRule;
   cors?: CorsRule[];
   lifecycle?: { rules: LifecycleRule[]; transitionMinimumSize: string };
   tags?: Tag[];

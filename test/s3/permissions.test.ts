@@ -19,6 +19,13 @@ const LIFECYCLE =
 const POLICY = JSON.stringify({
   Statement: { Effect: "Deny", Principal: "*", Action: "s3:GetObject", Resource: "arn:aws:s3:::team/none" },
 });
+const BLOCK = "<PublicAccessBlockConfiguration/>";
+const CONTROLS =
+  "<OwnershipControls><Rule><ObjectOwnership>ObjectWriter</ObjectOwnership></Rule></OwnershipControls>";
+const ENCRYPTION =
+  "<ServerSideEncryptionConfiguration><Rule><BlockedEncryptionTypes/></Rule></ServerSideEncryptionConfiguration>";
+const RESOURCE = "/v20180820/tags/arn%3Aaws%3As3%3A%3A%3Ateam";
+const ACCOUNT = { "x-amz-account-id": "123456789012" };
 const PRIVATE = { "x-amz-acl": "private" };
 const FROM_OPEN = { "x-amz-copy-source": "open/source" };
 
@@ -51,6 +58,30 @@ const ROWS: Record<string, Row> = {
   PutBucketTagging: ["admin", 204, "PUT /team?tagging", TAGGING],
   GetBucketTagging: ["admin", 200, "GET /team?tagging"],
   DeleteBucketTagging: ["admin", 204, "DELETE /team?tagging"],
+  PutPublicAccessBlock: ["admin", 200, "PUT /team?publicAccessBlock", BLOCK],
+  GetPublicAccessBlock: ["admin", 200, "GET /team?publicAccessBlock"],
+  DeletePublicAccessBlock: ["admin", 204, "DELETE /team?publicAccessBlock"],
+  PutBucketOwnershipControls: ["admin", 200, "PUT /team?ownershipControls", CONTROLS],
+  GetBucketOwnershipControls: ["admin", 200, "GET /team?ownershipControls"],
+  DeleteBucketOwnershipControls: ["admin", 204, "DELETE /team?ownershipControls"],
+  PutBucketEncryption: ["admin", 200, "PUT /team?encryption", ENCRYPTION],
+  GetBucketEncryption: ["admin", 200, "GET /team?encryption"],
+  DeleteBucketEncryption: ["admin", 204, "DELETE /team?encryption"],
+  GetBucketAccelerateConfiguration: ["admin", 200, "GET /team?accelerate"],
+  GetBucketLogging: ["admin", 200, "GET /team?logging"],
+  GetBucketNotificationConfiguration: ["admin", 200, "GET /team?notification"],
+  GetBucketReplication: ["admin", 404, "GET /team?replication"],
+  GetBucketRequestPayment: ["admin", 200, "GET /team?requestPayment"],
+  GetBucketWebsite: ["admin", 404, "GET /team?website"],
+  ListTagsForResource: ["admin", 200, `GET ${RESOURCE}`, "", ACCOUNT],
+  TagResource: [
+    "admin",
+    204,
+    `POST ${RESOURCE}`,
+    "<TagResourceRequest><Tags/></TagResourceRequest>",
+    ACCOUNT,
+  ],
+  UntagResource: ["admin", 204, `DELETE ${RESOURCE}?tagKeys=a`, "", ACCOUNT],
 
   ListObjects: ["list", 200, "GET /team?prefix=app/"],
   ListObjectsV2: ["list", 200, "GET /team?list-type=2&prefix=app/"],

@@ -6,7 +6,11 @@ import type { Question } from "../request.ts";
 import { factNamed } from "./facts.ts";
 import { malformed } from "./malformed.ts";
 
-export type Condition = (question: Question, variables: Variables) => boolean;
+export interface Condition {
+  holds(question: Question, variables: Variables): boolean;
+  /** Only users or networks that it names can meet it. Anyone can send a Referer, or wait for a date. */
+  namesCallers: boolean;
+}
 
 type Test = (actual: string, variables: Variables) => boolean;
 
@@ -25,13 +29,17 @@ const bool: Comparison = (wanted) => {
   return word === "true" || word === "false" ? (actual) => actual.toLowerCase() === word : null;
 };
 
-const inNetwork: Comparison = (wanted) => {
+function networkOf(wanted: string): ReturnType<typeof ipaddr.parseCIDR> | null {
   const text = wanted.trim();
   const [address = ""] = text.split("/");
   const bits = ipaddr.IPv4.isValidFourPartDecimal(address) ? 32 : 128;
   const cidr = text.includes("/") ? text : `${text}/${bits}`;
-  if (!(bits === 32 ? ipaddr.IPv4 : ipaddr.IPv6).isValidCIDR(cidr)) return null;
-  const network = ipaddr.parseCIDR(cidr);
+  return (bits === 32 ? ipaddr.IPv4 : ipaddr.IPv6).isValidCIDR(cidr) ? ipaddr.parseCIDR(cidr) : null;
+}
+
+const inNetwork: Comparison = (wanted) => {
+  const network = networkOf(wanted);
+  if (!network) return null;
   return (actual) => {
     const client = ipaddr.isValid(actual) ? ipaddr.process(actual) : null;
     return client?.kind() === network[0].kind() && client.match(network);
@@ -76,6 +84,19 @@ const COMPARISONS = new Map<string, Comparison>([
 const OPERATOR = /^(?:(foranyvalue|forallvalues):)?([a-z]+?)(ifexists)?$/;
 const NEGATION = /(?<=^(?:string|arn))not|(?<=^(?:numeric|date))not(?=equals$)|^not(?=ipaddress$)/;
 
+/** AWS takes a network with a shorter prefix than these for the public. */
+const SHORTEST_PREFIX = { ipv4: 8, ipv6: 32 };
+const CALLER_KEYS = ["aws:username", "aws:userid", "aws:principalarn"];
+
+function namesCaller(operator: string, key: string, value: string): boolean {
+  if (operator !== "ipaddress") {
+    const isFixed = !/[*?$]/.test(value) && value.toLowerCase() !== "anonymous";
+    return /^(string|arn)/.test(operator) && CALLER_KEYS.includes(key) && isFixed;
+  }
+  const network = networkOf(value);
+  return key === "aws:sourceip" && network !== null && network[1] >= SHORTEST_PREFIX[network[0].kind()];
+}
+
 /** Throws `MalformedPolicy`, naming `place`, for an operator, a key or a value that is not understood. */
 export function parseCondition(place: string, operator: string, key: string, wanted: string[]): Condition {
   const [, quantifier, name = "", ifExists] = OPERATOR.exec(operator.trim().toLowerCase()) ?? [];
@@ -92,7 +113,7 @@ export function parseCondition(place: string, operator: string, key: string, wan
     return (actual, variables) => !unknownVariable(value, variables) && test(actual, variables);
   });
 
-  return (question, variables) => {
+  const holds: Condition["holds"] = (question, variables) => {
     const values = fact(question);
     const passes = (actual: string): boolean => tests.some((test) => test(actual, variables)) !== negated;
     if (name === "null") return passes(String(values.length === 0));
@@ -100,4 +121,8 @@ export function parseCondition(place: string, operator: string, key: string, wan
     const needsAll = quantifier ? quantifier === "forallvalues" : negated;
     return needsAll ? values.every(passes) : values.some(passes);
   };
+  const needsMatch = !negated && !ifExists && quantifier !== "forallvalues";
+  const namesCallers =
+    needsMatch && wanted.every((value) => namesCaller(name, key.trim().toLowerCase(), value));
+  return { holds, namesCallers };
 }

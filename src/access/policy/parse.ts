@@ -9,7 +9,7 @@ import { KNOWN_VARIABLES } from "../rules.ts";
 import { type Condition, parseCondition } from "./conditions.ts";
 import { fieldsOf, findRepeatedName, oneOf, textsOf } from "./json.ts";
 import { malformed } from "./malformed.ts";
-import { type Principal, parsePrincipal } from "./principals.ts";
+import { includesAnyone, type Principal, parsePrincipal } from "./principals.ts";
 
 /** AWS's limit. */
 const MAX_POLICY_BYTES = 20 * KiB;
@@ -24,6 +24,8 @@ export interface PolicyStatement {
   resources: string[];
   notResource: boolean;
   conditions: Condition[];
+  /** As S3 defines it: it allows anyone, and no condition narrows that to named users or networks. */
+  isPublic: boolean;
 }
 
 const VERSIONS = ["2012-10-17", "2008-10-17"];
@@ -99,15 +101,22 @@ function readStatement(place: string, value: unknown, bucketName: string): Polic
   }
   const written = readActions(action.place, action.value);
   const named = action.negated ? written : affectedBy(effect, written);
+  const principals = readPrincipals(principal.place, principal.value);
+  const resources = readResources(resource.place, resource.value, bucketName);
+  const conditions = readConditions(`${place}.Condition`, fields.get("Condition"));
   return {
     sid,
     effect,
-    principals: readPrincipals(principal.place, principal.value),
+    principals,
     notPrincipal: principal.negated,
     actions: S3_ACTIONS.filter((name) => named.includes(name) !== action.negated),
-    resources: readResources(resource.place, resource.value, bucketName),
+    resources,
     notResource: resource.negated,
-    conditions: readConditions(`${place}.Condition`, fields.get("Condition")),
+    conditions,
+    isPublic:
+      effect === "Allow" &&
+      includesAnyone(principals) &&
+      !conditions.some(({ namesCallers }) => namesCallers),
   };
 }
 

@@ -27,6 +27,10 @@ export function parsePrincipal(place: string, text: string): Principal {
   );
 }
 
+export function includesAnyone(principals: Principal[]): boolean {
+  return principals.some(({ kind }) => kind === "anyone");
+}
+
 export function isNamedBy(principal: Principal, caller: Caller): boolean {
   if (principal.kind === "anyone" || caller.kind === "anonymous") return false;
   const names = principal.kind === "group" ? caller.groups.map(({ name }) => name) : [caller.name, caller.id];

@@ -7,7 +7,7 @@ import { Glob, unknownVariable } from "../glob.ts";
 import type { Question, Statement } from "../request.ts";
 import { variablesOf } from "../rules.ts";
 import { type PolicyStatement, parsePolicy } from "./parse.ts";
-import { isNamedBy } from "./principals.ts";
+import { includesAnyone, isNamedBy } from "./principals.ts";
 
 const MAX_REMEMBERED = 32;
 const remembered = new Map<string, PolicyStatement[]>();
@@ -24,14 +24,11 @@ function policyOf({ name, config: { policy } }: Bucket): PolicyStatement[] {
   return statements;
 }
 
-function isForAnyone({ principals }: PolicyStatement): boolean {
-  return principals.some(({ kind }) => kind === "anyone");
-}
-
 function toStatements(caller: Caller, bucket: Bucket, written: PolicyStatement, index: number): Statement[] {
   const { sid, effect, principals, notPrincipal, actions, notResource, conditions } = written;
   const isNamed = principals.some((principal) => isNamedBy(principal, caller));
-  if ((isNamed || isForAnyone(written)) === notPrincipal) return [];
+  if ((isNamed || includesAnyone(principals)) === notPrincipal) return [];
+  if (written.isPublic && !isNamed && bucket.config.publicAccessBlock?.restrict_public_buckets) return [];
 
   const variables = variablesOf(caller);
   const description = `statement ${sid ? `"${sid}"` : index + 1} of the bucket policy`;
@@ -39,7 +36,7 @@ function toStatements(caller: Caller, bucket: Bucket, written: PolicyStatement, 
     effect,
     source: { kind: "bucket-policy" as const, name: sid, index, description },
     isPublic: !isNamed,
-    condition: (question: Question) => conditions.every((holds) => holds(question, variables)),
+    condition: (question: Question) => conditions.every(({ holds }) => holds(question, variables)),
   };
   // As on AWS, what uses a variable that has no value matches nothing.
   const resources = written.resources
@@ -67,10 +64,6 @@ export function policyStatements(caller: Caller, bucket: Bucket): Statement[] {
   return statements;
 }
 
-/** For GetBucketPolicyStatus: whether the policy allows anyone something, with no condition. */
 export function policyIsPublic(bucket: Bucket): boolean {
-  return policyOf(bucket).some(
-    (statement) =>
-      statement.effect === "Allow" && isForAnyone(statement) && statement.conditions.length === 0,
-  );
+  return policyOf(bucket).some(({ isPublic }) => isPublic);
 }

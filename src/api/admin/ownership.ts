@@ -4,11 +4,14 @@ import type * as v from "valibot";
 import { groupQuery } from "../../access/groups.ts";
 import {
   type Action,
+  aclsAreOff,
   auditStep,
   authorizeModeChange,
   changedOwnership,
   effectiveOwnership,
+  ownerIsEnforced,
   ROOT,
+  refuseBlockedGrants,
 } from "../../access/index.ts";
 import { pathOf } from "../../access/request.ts";
 import { userQuery } from "../../access/users.ts";
@@ -101,6 +104,11 @@ export async function changeOwnership(exchange: Exchange): Promise<OwnershipInfo
   if (key !== undefined && !object) throw noSuchKey(key);
 
   const change = await resolve(exchange, input);
+  const { owner = bucket.ownership.owner } = change.fields;
+  if (object && ownerIsEnforced(bucket) && owner.id !== bucket.ownership.owner.id) {
+    throw aclsAreOff(bucket, "Every object in it belongs to its owner.");
+  }
+  refuseBlockedGrants(bucket, change.fields);
   const changed = object ? changeObject(bucket, object, change) : { ...bucket.ownership, ...change.fields };
   const view = toOwnershipInfo(effectiveOwnership(bucket, changed));
   const target = pathOf({ bucket, key });

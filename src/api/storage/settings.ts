@@ -1,4 +1,4 @@
-import { auditStep, authorize, requireAdmin } from "../../access/index.ts";
+import { auditStep, authorize, refuseBlockedGrants, requireAdmin } from "../../access/index.ts";
 import { type BucketSettings, BucketSettingsChange } from "../../contract/storage.ts";
 import type { Exchange } from "../../core/exchange.ts";
 import { type BucketChange, bucketQuery, changeBucketSteps } from "../../store/buckets.ts";
@@ -44,6 +44,9 @@ function describe({ runtime }: Exchange, bucket: Bucket): BucketSettings {
     ...settingsOf(bucket.config),
     default_max_ratio: runtime.settings.maxRatio,
     ownership: toOwnershipInfo(bucket.ownership),
+    object_ownership: bucket.config.objectOwnership ?? "ObjectWriter",
+    default_encryption: bucket.config.encryption?.algorithm ?? null,
+    encrypted_by_varve: runtime.settings.encryptionKey !== null,
   };
 }
 
@@ -70,9 +73,12 @@ export async function changeSettings(
   // An owner who could lift the quota would have none.
   if (change.quota_bytes !== undefined) requireAdmin(exchange, caller);
 
+  const config = toConfigChange(bucket.config, change);
+  refuseBlockedGrants(bucket, { publicPrefixes: config?.publicPrefixes });
+
   const { db } = exchange.runtime;
   await db.commit([
-    ...changeBucketSteps(bucket, { config: toConfigChange(bucket.config, change) }),
+    ...changeBucketSteps(bucket, { config }),
     auditStep(exchange, caller, { kind: "change", action: "bucket.configure", target: name, detail: change }),
   ]);
   return describe(exchange, existing(await db.read(bucketQuery(name)), name));

@@ -1,5 +1,6 @@
 import { type Command, Option } from "commander";
 import { type BucketSettings, changeBucketSettings, getBucketSettings } from "../../client/index.ts";
+import { describeEncryption } from "../../contract/storage.ts";
 import { byteCount, ratio, usageError } from "../arguments.ts";
 import type { Context } from "../context.ts";
 import { formatBytes, table } from "../output/format.ts";
@@ -80,6 +81,8 @@ export function addBucket(admin: Command, context: Context): void {
           ["Packing:", settings.packing ? "on" : "off"],
           ["Max ratio:", String(settings.max_ratio ?? `${settings.default_max_ratio} (default)`)],
           ["Quota:", settings.quota_bytes === null ? "none" : formatBytes(settings.quota_bytes)],
+          ["Object ownership:", settings.object_ownership],
+          ["Encryption:", describeEncryption(settings)],
         ]),
       );
     });

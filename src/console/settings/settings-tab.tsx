@@ -1,6 +1,6 @@
 import type { VNode } from "preact";
 import { getBucketSettings } from "../../client/index.ts";
-import type { BucketSummary } from "../../contract/storage.ts";
+import { type BucketSummary, describeEncryption } from "../../contract/storage.ts";
 import { OwnershipDialog } from "../access/ownership-dialog.tsx";
 import { client } from "../lib/api.ts";
 import { useResource } from "../lib/resource.ts";
@@ -60,6 +60,7 @@ export function SettingsTab({ bucket }: { bucket: BucketSummary }): VNode {
                   ["Group", settings.ownership.group ?? "None"],
                   ["Mode", settings.ownership.mode],
                   ["ACL", settings.ownership.acl === "private" ? "None" : settings.ownership.acl],
+                  ["Object ownership", settings.object_ownership],
                 ]}
               />
               <div class="actions">
@@ -71,6 +72,9 @@ export function SettingsTab({ bucket }: { bucket: BucketSummary }): VNode {
                   Change
                 </Button>
               </div>
+            </Setting>
+            <Setting title="Encryption" about="Stored bytes are always encrypted with Cloudflare's keys.">
+              <p>{describeEncryption(settings)}.</p>
             </Setting>
             <Setting title="Policy" about="A bucket policy in AWS's JSON. A Deny always wins.">
               <DocumentEditor bucket={name} name="policy" form={PolicyForm} />

@@ -3,7 +3,7 @@
 
 import { utf8 } from "../../core/bytes.ts";
 import { VarveError } from "../../core/errors.ts";
-import type { Attributes } from "../../store/model.ts";
+import type { Attributes, Bucket } from "../../store/model.ts";
 import { invalidArgument } from "../errors.ts";
 import { MAX_METADATA_BYTES, MAX_STORED_HEADER_BYTES } from "../limits.ts";
 import { exactChoice, type Fields, listItems } from "../request.ts";
@@ -94,15 +94,19 @@ function userMetadata(fields: Fields): Record<string, string> {
   return Object.fromEntries(entries);
 }
 
-export function attributesFrom(fields: Fields): Attributes {
-  return { headers: storedHeaders(fields), metadata: userMetadata(fields) };
+export function attributesFrom(fields: Fields, { config }: Bucket): Attributes {
+  const byDefault = config.encryption?.algorithm;
+  return {
+    headers: { ...(byDefault && { [ENCRYPTION_HEADER]: byDefault }), ...storedHeaders(fields) },
+    metadata: userMetadata(fields),
+  };
 }
 
 export function storageClassOf({ headers }: Attributes): string {
   return headers[STORAGE_CLASS_HEADER] ?? "STANDARD";
 }
 
-/** Echoes that a client asked for server-side encryption. */
+/** Echoes that the client or the bucket asked for server-side encryption. */
 export function encryptionHeaders({ headers }: Attributes): Record<string, string> {
   const asked = headers[ENCRYPTION_HEADER];
   return asked ? { [ENCRYPTION_HEADER]: asked } : {};

@@ -4,7 +4,7 @@ import { notImplemented } from "../errors.ts";
 import type { Fields } from "../request.ts";
 import { ENCRYPTION_HEADER } from "./attributes.ts";
 
-const ENCRYPTION_ADVICE = `Send ${ENCRYPTION_HEADER}: AES256, and set VARVE_ENCRYPTION_KEY on the server.`;
+export const ENCRYPTION_ADVICE = "Ask for AES256, and set VARVE_ENCRYPTION_KEY on the server.";
 
 const REFUSED: [names: RegExp, feature: string, advice?: string][] = [
   [/^x-amz-(copy-source-)?server-side-encryption-customer-/, "customer-provided keys", ENCRYPTION_ADVICE],

@@ -28,7 +28,7 @@ export function checkTags(tags: Tag[], maxCount: number): Tag[] {
   return tags;
 }
 
-function tagSet(tags: Tag[], maxCount: number): Tag[] {
+export function tagSet(tags: Tag[], maxCount: number): Tag[] {
   return checkTags(tags, maxCount).toSorted(([a], [b]) => compareUtf8(a, b));
 }
 

@@ -1,6 +1,17 @@
 // Canned ACLs on buckets and objects. A document of grants is accepted when it spells out a canned ACL.
 
-import { audit, authorizeModeChange, changedOwnership, decide } from "../../access/index.ts";
+import {
+  aclsAreOff,
+  audit,
+  authorizeModeChange,
+  changedOwnership,
+  checkObjectAcl,
+  decide,
+  ownerIsEnforced,
+  ownershipInForce,
+  refuseBlockedGrants,
+  withEnforcedOwner,
+} from "../../access/index.ts";
 import { VarveError } from "../../core/errors.ts";
 import type { CannedAcl, Owner, Ownership, Version } from "../../store/model.ts";
 import { changeVersion } from "../../store/versions.ts";
@@ -46,7 +57,9 @@ function grantFields([Permission, grantee]: Grant): XmlFields {
   return { Grantee: { "@xmlns:xsi": "http://www.w3.org/2001/XMLSchema-instance", ...who }, Permission };
 }
 
-function aclElement({ bucket }: BucketCall, { acl, owner }: Ownership): string {
+/** As on AWS, grants that the bucket's settings set aside are not shown. */
+function aclElement({ bucket }: BucketCall, ownership: Ownership): string {
+  const { acl, owner } = ownershipInForce(bucket, ownership);
   return rootElement("AccessControlPolicy", {
     Owner: ownerFields(owner),
     AccessControlList: { Grant: grantsOf(acl, owner, bucket.ownership.owner).map(grantFields) },
@@ -78,9 +91,10 @@ function cannedAclIn(root: XmlNode, owner: Owner, bucketOwner: Owner): CannedAcl
 /** Undefined when the request changes only the mode or the group. */
 async function requestedAcl(
   call: BucketCall,
-  { owner }: Ownership,
+  ownership: Ownership,
   changesMode: boolean,
 ): Promise<CannedAcl | undefined> {
+  const { owner } = withEnforcedOwner(call.bucket, ownership);
   const canned = cannedAclFrom(call.headers);
   const root = await readOptionalXml(call, "AccessControlPolicy");
   if (root && canned)
@@ -100,6 +114,8 @@ export const putBucketAcl = bucketOperation({
   async run(call): Promise<Response> {
     const change = modeChangeFrom(call, call.access);
     const acl = await requestedAcl(call, call.bucket.ownership, change !== null);
+    if (acl && ownerIsEnforced(call.bucket)) throw aclsAreOff(call.bucket, "Use a bucket policy.");
+    refuseBlockedGrants(call.bucket, { acl });
     await saveBucket(call, { ownership: { ...change, acl } });
     return new Response(null);
   },
@@ -131,6 +147,7 @@ async function changeObjectAcl(call: BucketCall, version: Version): Promise<void
   const change = modeChangeFrom(call, access);
   if (change) authorizeModeChange(exchange, caller, access);
   const acl = await requestedAcl(call, version.ownership, change !== null);
+  checkObjectAcl(exchange, caller, access, acl);
   const ownership = { ...(change && changedOwnership(bucket, version.ownership, change)), acl };
   await changeVersion(runtime, bucket, version, { ownership });
   const target = `${bucket.name}/${version.key}`;

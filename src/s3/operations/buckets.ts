@@ -1,6 +1,14 @@
 // Creating, finding, listing and deleting buckets.
 
-import { audit, auditStep, authorize, mayUseBucket, newBucketOwnership } from "../../access/index.ts";
+import {
+  audit,
+  auditStep,
+  authorize,
+  checkAclFitsControls,
+  mayUseBucket,
+  newBucketOwnership,
+} from "../../access/index.ts";
+import { OBJECT_OWNERSHIPS } from "../../contract/public.ts";
 import { VarveError } from "../../core/errors.ts";
 import * as store from "../../store/buckets.ts";
 import type { Bucket, BucketConfig } from "../../store/model.ts";
@@ -10,7 +18,7 @@ import { checkTags, readTag } from "../headers/tags.ts";
 import { MAX_BUCKET_TAGS, MAX_PAGE_BUCKETS } from "../limits.ts";
 import { bucketOperation, type Call, ifSigned, noLookup, operation } from "../operation.ts";
 import { cannedAclFrom, modeChangeFrom, ownerFields, ownershipHeaders } from "../ownership.ts";
-import { wholeNumber } from "../request.ts";
+import { choice, wholeNumber } from "../request.ts";
 import { rootElement, textRootElement, xmlResponse } from "../xml/write.ts";
 
 const DEFAULT_REGION = "us-east-1";
@@ -41,14 +49,12 @@ async function initialConfig(call: Call): Promise<BucketConfig> {
   if (call.headers.get("x-amz-bucket-object-lock-enabled")?.toLowerCase() === "true") {
     throw notImplemented("Object Lock");
   }
-  if ((call.headers.get("x-amz-object-ownership") ?? "ObjectWriter") !== "ObjectWriter") {
-    throw notImplemented("ownership controls", "An object belongs to its writer.");
-  }
+  const objectOwnership = choice(call.headers, "x-amz-object-ownership", OBJECT_OWNERSHIPS);
   const root = await readOptionalXml(call, "CreateBucketConfiguration");
   const region = root?.optional("LocationConstraint")?.word() || undefined;
   if (region !== undefined) checkRegion(region);
   const tags = root?.optional("Tags")?.all("Tag").map(readTag);
-  return { region, tags: tags?.length ? checkTags(tags, MAX_BUCKET_TAGS) : undefined };
+  return { region, objectOwnership, tags: tags?.length ? checkTags(tags, MAX_BUCKET_TAGS) : undefined };
 }
 
 function regionOf({ config }: Bucket): string {
@@ -60,9 +66,11 @@ function regionOf({ config }: Bucket): string {
  * needs no permission. As in us-east-1 that succeeds, unless it asks for something that would not happen.
  */
 async function createExisting(call: Call, bucket: Bucket): Promise<Response> {
-  const { region } = await initialConfig(call);
+  const { region, objectOwnership } = await initialConfig(call);
   const asksMore =
-    (cannedAclFrom(call.headers) ?? "private") !== "private" || call.headers.has("x-varve-mode");
+    (objectOwnership && objectOwnership !== (bucket.config.objectOwnership ?? "ObjectWriter")) ||
+    (cannedAclFrom(call.headers) ?? "private") !== "private" ||
+    call.headers.has("x-varve-mode");
   if ((region ?? DEFAULT_REGION) === DEFAULT_REGION && !asksMore) return created(bucket.name);
   throw new VarveError("BucketAlreadyOwnedByYou", "The bucket exists already, and was left as it is.", {
     details: { BucketName: bucket.name },
@@ -83,7 +91,9 @@ export const createBucket = operation("s3:CreateBucket", noLookup, async (call, 
     ...newBucketOwnership(caller, cannedAclFrom(headers)),
     ...modeChangeFrom(call, access),
   };
-  const steps = store.createBucketSteps(bucketName, ownership, await initialConfig(call));
+  const config = await initialConfig(call);
+  checkAclFitsControls({ ownership, config });
+  const steps = store.createBucketSteps(bucketName, ownership, config);
   const event = {
     kind: "change",
     action: access.action,

@@ -1,6 +1,7 @@
 // What the operations on a bucket's configuration share.
 
 import { auditStep } from "../../access/index.ts";
+import type { Guard } from "../../core/database.ts";
 import { type ErrorCode, VarveError } from "../../core/errors.ts";
 import { type BucketChange, changeBucketSteps } from "../../store/buckets.ts";
 import type { Bucket } from "../../store/model.ts";
@@ -11,7 +12,11 @@ export function notConfigured(bucket: Bucket, code: ErrorCode, what: string): Va
 }
 
 /** The change and its entry in the audit log are one commit. */
-export async function saveBucket(call: BucketCall, change: BucketChange): Promise<void> {
+export async function saveBucket(
+  call: BucketCall,
+  change: BucketChange,
+  guards: Guard[] = [],
+): Promise<void> {
   const { exchange, caller, runtime, bucket, access } = call;
   const event = {
     kind: "change",
@@ -19,7 +24,11 @@ export async function saveBucket(call: BucketCall, change: BucketChange): Promis
     target: bucket.name,
     detail: { ...change },
   } as const;
-  await runtime.db.commit([...changeBucketSteps(bucket, change), auditStep(exchange, caller, event)]);
+  await runtime.db.commit([
+    ...guards,
+    ...changeBucketSteps(bucket, change),
+    auditStep(exchange, caller, event),
+  ]);
 }
 
 export async function saveConfig(

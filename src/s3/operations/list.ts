@@ -5,10 +5,11 @@ import {
   listVisibleObjects,
   listVisibleUploads,
   listVisibleVersions,
+  withEnforcedOwner,
 } from "../../access/index.ts";
 import { fromBase64, fromUtf8, toBase64Url, utf8 } from "../../core/bytes.ts";
 import { objectPageQuery, uploadPageQuery, versionPageQuery } from "../../store/listing.ts";
-import type { Version } from "../../store/model.ts";
+import type { Bucket, Version } from "../../store/model.ts";
 import { invalidArgument } from "../errors.ts";
 import { storageClassOf } from "../headers/attributes.ts";
 import { lastModified, quoteEtag } from "../headers/conditions.ts";
@@ -29,7 +30,7 @@ function seesOwners({ kind }: Caller): boolean {
   return kind !== "anonymous";
 }
 
-function objectFields(page: Page<Version>, version: Version, withOwner: boolean): XmlFields {
+function objectFields(bucket: Bucket, page: Page<Version>, version: Version, withOwner: boolean): XmlFields {
   const { checksum } = version.attributes;
   return {
     Key: page.encode(version.key),
@@ -41,7 +42,7 @@ function objectFields(page: Page<Version>, version: Version, withOwner: boolean)
       Size: version.size,
       StorageClass: storageClassOf(version.attributes),
     }),
-    Owner: withOwner ? ownerFields(version.ownership.owner) : undefined,
+    Owner: withOwner ? ownerFields(withEnforcedOwner(bucket, version.ownership).owner) : undefined,
   };
 }
 
@@ -53,15 +54,15 @@ function plainPrefix({ prefix }: Listing): XmlFields {
 export const listObjects = listingOperation({
   ...OBJECTS,
   parse: (query) => listingFrom(query, "max-keys", query.get("marker")),
-  write: ({ bucketName, caller }, page) =>
+  write: ({ bucket, caller }, page) =>
     rootElement("ListBucketResult", {
-      Name: bucketName,
+      Name: bucket.name,
       ...page.heading,
       ...plainPrefix(page.listing),
       Marker: page.encode(page.listing.after),
       NextMarker: page.encode(page.next.key),
       MaxKeys: page.listing.limit,
-      Contents: page.items.map((version) => objectFields(page, version, seesOwners(caller))),
+      Contents: page.items.map((version) => objectFields(bucket, page, version, seesOwners(caller))),
       ...page.commonPrefixes,
     }),
 });
@@ -83,17 +84,17 @@ export const listObjectsV2 = listingOperation({
     const token = query.get("continuation-token");
     return listingFrom(query, "max-keys", token ? keyInToken(token) : query.get("start-after"));
   },
-  write({ bucketName, query, caller }, page): string {
+  write({ bucket, query, caller }, page): string {
     const withOwner = choice(query, "fetch-owner", ["true", "false"]) === "true" && seesOwners(caller);
     return rootElement("ListBucketResult", {
-      Name: bucketName,
+      Name: bucket.name,
       ...page.heading,
       StartAfter: page.encode(query.get("start-after")),
       ContinuationToken: query.get("continuation-token"),
       NextContinuationToken: page.next.key && toBase64Url(utf8(page.next.key)),
       KeyCount: page.count,
       MaxKeys: page.listing.limit,
-      Contents: page.items.map((version) => objectFields(page, version, withOwner)),
+      Contents: page.items.map((version) => objectFields(bucket, page, version, withOwner)),
       ...page.commonPrefixes,
     });
   },
@@ -108,9 +109,9 @@ export const listObjectVersions = listingOperation({
     if (listing.after || !listing.afterId) return listing;
     throw invalidArgument("version-id-marker", listing.afterId, "A version-id-marker needs a key-marker.");
   },
-  write({ bucketName, caller }, page): string {
+  write({ bucket, caller }, page): string {
     const heading = {
-      Name: bucketName,
+      Name: bucket.name,
       ...page.heading,
       KeyMarker: page.encode(page.listing.after),
       VersionIdMarker: page.listing.afterId,
@@ -120,7 +121,7 @@ export const listObjectVersions = listingOperation({
     };
     const versions = page.items.map((version) => ({
       [version.contentId === null ? "DeleteMarker" : "Version"]: {
-        ...objectFields(page, version, seesOwners(caller)),
+        ...objectFields(bucket, page, version, seesOwners(caller)),
         VersionId: version.versionId,
         IsLatest: version.isLatest,
       },
@@ -134,9 +135,9 @@ export const listMultipartUploads = listingOperation({
   unfiltered: uploadPageQuery,
   filtered: listVisibleUploads,
   parse: (query) => listingFrom(query, "max-uploads", query.get("key-marker"), query.get("upload-id-marker")),
-  write: ({ bucketName, caller }, page) =>
+  write: ({ bucket, caller }, page) =>
     rootElement("ListMultipartUploadsResult", {
-      Bucket: bucketName,
+      Bucket: bucket.name,
       ...page.heading,
       KeyMarker: page.encode(page.listing.after),
       UploadIdMarker: page.listing.afterId,

@@ -1,6 +1,6 @@
 // Bucket policies. Their text is kept as it was sent; what it means is in src/access/policy.
 
-import { parsePolicy, policyIsPublic } from "../../access/index.ts";
+import { isPublicAcl, parsePolicy, policyIsPublic, refuseBlockedGrants } from "../../access/index.ts";
 import { readText } from "../body.ts";
 import { bucketOperation } from "../operation.ts";
 import { rootElement, xmlResponse } from "../xml/write.ts";
@@ -18,10 +18,7 @@ export const getBucketPolicyStatus = bucketOperation({
   action: "s3:GetBucketPolicyStatus",
   run({ bucket }): Response {
     const { ownership, config } = bucket;
-    const isPublic =
-      policyIsPublic(bucket) ||
-      /^(public|authenticated)-/.test(ownership.acl) ||
-      !!config.publicPrefixes?.length;
+    const isPublic = policyIsPublic(bucket) || isPublicAcl(ownership.acl) || !!config.publicPrefixes?.length;
     return xmlResponse(rootElement("PolicyStatus", { IsPublic: isPublic }));
   },
 });
@@ -31,6 +28,7 @@ export const putBucketPolicy = bucketOperation({
   async run(call): Promise<Response> {
     const policy = await readText(call);
     parsePolicy(policy, call.bucket.name);
+    refuseBlockedGrants(call.bucket, { policy });
     return saveConfig(call, { policy }, 204);
   },
 });

@@ -3,6 +3,7 @@
 import * as s3 from "@aws-sdk/client-s3";
 import { expect, test } from "vitest";
 import { MINUTE } from "../../../src/core/time.ts";
+import { encryptionToXml } from "../../../src/s3/operations/encryption.ts";
 import { edited, noise, sha256 } from "../../support/data.ts";
 import type { TestServer } from "../../support/server.ts";
 import { advanceClock, usageOf } from "../../support/strict/control.ts";
@@ -39,7 +40,15 @@ async function viewOf(server: TestServer, Bucket: string) {
     objects.push({ ...head, TagSet, sha256: sha256((await Body?.transformToByteArray()) ?? "") });
   }
   const settings = await server.api("GET", `/buckets/${Bucket}/settings`);
-  return { Versions, DeleteMarkers, objects, settings, stats: await server.stats(Bucket) };
+  const block = await (await server.fetch(`/${Bucket}?publicAccessBlock`)).text();
+  return {
+    Versions,
+    DeleteMarkers,
+    objects,
+    settings,
+    blocked: block.includes("true"),
+    stats: await server.stats(Bucket),
+  };
 }
 
 /** Nothing is served or changed, although everything in R2 is old enough to be swept. */
@@ -92,6 +101,12 @@ test("long after the snapshot, a rollback and then a loss both give back what cl
   for (const body of ["one", "two"]) await server.put(versioned, "file", body);
   await remove(server, versioned, "file");
   await server.api("PATCH", `/buckets/${Bucket}/settings`, { quota_bytes: 1e9 });
+  const encryption = encryptionToXml({ algorithm: "AES256", bucketKey: false, blockedTypes: [] });
+  const controls = {
+    public_access_block: { block_public_policy: true },
+    object_ownership: "BucketOwnerPreferred",
+  };
+  await server.api("POST", "/admin/import", { buckets: [{ name: versioned, encryption, ...controls }] });
   await server.api("DELETE", "/admin/users/former");
   const user = await server.createUser("ci", rules);
   await server.packed();

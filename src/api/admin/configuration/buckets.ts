@@ -1,6 +1,13 @@
 // Importing buckets' settings, checked by the code that checks them when they come one at a time.
 
-import { type Caller, newBucketOwnership, parsePolicy } from "../../../access/index.ts";
+import { isDeepStrictEqual } from "node:util";
+import {
+  type Caller,
+  checkAclFitsControls,
+  newBucketOwnership,
+  parsePolicy,
+  refuseBlockedGrants,
+} from "../../../access/index.ts";
 import type { BucketEntry } from "../../../contract/configuration.ts";
 import { json, sql } from "../../../core/database.ts";
 import { VarveError } from "../../../core/errors.ts";
@@ -8,6 +15,7 @@ import { checkTags } from "../../../s3/headers/tags.ts";
 import { MAX_BUCKET_TAGS } from "../../../s3/limits.ts";
 import { checkBucketName, checkRegion } from "../../../s3/operations/buckets.ts";
 import { corsFromXml } from "../../../s3/operations/cors-rules.ts";
+import { encryptionFromXml } from "../../../s3/operations/encryption.ts";
 import { DEFAULT_MINIMUM_SIZE, lifecycleFromXml } from "../../../s3/operations/lifecycle.ts";
 import { bucketExists, createBucketSteps } from "../../../store/buckets.ts";
 import type { Bucket, BucketConfig, Ownership, Tag } from "../../../store/model.ts";
@@ -42,6 +50,9 @@ function configOf(field: string, entry: BucketEntry, current: BucketConfig): Buc
       parsePolicy(text, entry.name);
       return text;
     }),
+    publicAccessBlock: entry.public_access_block,
+    objectOwnership: entry.object_ownership,
+    encryption: section(`${field}.encryption`, entry.encryption, encryptionFromXml),
     cors: section(`${field}.cors`, entry.cors, corsFromXml),
     lifecycle: section(`${field}.lifecycle`, entry.lifecycle, (text) => ({
       rules: lifecycleFromXml(text),
@@ -68,6 +79,31 @@ function ownershipOf(plan: Plan, field: string, entry: BucketEntry, current: Own
   };
 }
 
+/**
+ * A switch of the block refuses a new public grant if it is on both before and after. One that the same entry
+ * turns on does not: a bucket may have older grants beside its block, and its export must import.
+ */
+function checkNewGrants(before: Bucket, after: Omit<Bucket, "id" | "createdAt">): void {
+  const [was, will] = [before.config.publicAccessBlock, after.config.publicAccessBlock];
+  if (!was || !will) return;
+  const publicAccessBlock = {
+    ...will,
+    block_public_acls: was.block_public_acls && will.block_public_acls,
+    block_public_policy: was.block_public_policy && will.block_public_policy,
+  };
+  const [old, wanted] = [bucketEntry(before), bucketEntry(after)];
+  const changes = (field: keyof BucketEntry): boolean => !isDeepStrictEqual(old[field], wanted[field]);
+  refuseBlockedGrants(
+    { ...before, config: { ...before.config, publicAccessBlock } },
+    {
+      acl: changes("acl") ? wanted.acl : undefined,
+      mode: changes("mode") ? wanted.mode : undefined,
+      policy: changes("policy") ? after.config.policy : undefined,
+      publicPrefixes: after.config.publicPrefixes,
+    },
+  );
+}
+
 /** A bucket that is missing is created, and belongs to the importer unless its entry names an owner. */
 export function planBuckets(plan: Plan, entries: BucketEntry[], existing: Bucket[], importer: Caller): void {
   const directory = new Directory(existing);
@@ -82,6 +118,8 @@ export function planBuckets(plan: Plan, entries: BucketEntry[], existing: Bucket
       versioning: entry.versioning ?? before?.versioning ?? null,
       config: configOf(field, entry, before?.config ?? {}),
     };
+    section(`${field}.acl`, after, checkAclFitsControls);
+    section(field, before, (bucket) => checkNewGrants(bucket, after));
     const compared = (bucket: typeof after): unknown => [bucketEntry(bucket), bucket.ownership.owner.id];
     if (!plan.note("bucket", name, before && compared(before), compared(after))) continue;
     plan.steps.push(

@@ -13,6 +13,7 @@ import type { SignInConfiguration } from "../../../contract/sign-in.ts";
 import { combine, type Query } from "../../../core/database.ts";
 import type { Exchange } from "../../../core/exchange.ts";
 import { corsToXml } from "../../../s3/operations/cors-rules.ts";
+import { encryptionToXml } from "../../../s3/operations/encryption.ts";
 import { lifecycleToXml } from "../../../s3/operations/lifecycle.ts";
 import { bucketsQuery } from "../../../store/buckets.ts";
 import type { Bucket } from "../../../store/model.ts";
@@ -63,6 +64,9 @@ export function bucketEntry({
     versioning: versioning ?? undefined,
     ...settingsOf(config),
     policy: config.policy ? JSON.parse(config.policy.trim()) : null,
+    public_access_block: config.publicAccessBlock ?? null,
+    object_ownership: config.objectOwnership ?? null,
+    encryption: config.encryption ? encryptionToXml(config.encryption) : null,
     cors: config.cors ? corsToXml(config.cors) : null,
     lifecycle: config.lifecycle ? lifecycleToXml(config.lifecycle.rules) : null,
     tags: config.tags?.map(([key, value]) => ({ key, value })) ?? null,
