@@ -27,6 +27,7 @@ const COMMAND_GROUPS: Record<string, Record<string, () => Promise<AddCommand>>> 
     verify: async () => (await import("./commands/verify.ts")).addVerify,
     analyze: async () => (await import("./commands/analyze.ts")).addAnalyze,
     migrate: async () => (await import("./commands/migrate.ts")).addMigrate,
+    rescue: async () => (await import("./commands/rescue.ts")).addRescue,
   },
   "Running Varve:": {
     serve: async () => (await import("./commands/serve.ts")).addServe,

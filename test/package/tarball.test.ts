@@ -2,13 +2,14 @@
 
 import { execFile, spawn } from "node:child_process";
 import { once } from "node:events";
-import { mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { cpSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import path from "node:path";
 import { promisify } from "node:util";
 import { afterAll, beforeAll, describe, expect, it, onTestFinished } from "vitest";
 import { OFFLINE_ENVIRONMENT } from "../../src/local/build.ts";
 import { folderWith } from "../cli/support.ts";
+import { type GoldenObject, STORES } from "../fixtures/stores.ts";
 import { edited, MiB, noise, sha256 } from "../support/data.ts";
 
 const CHECKOUT = process.cwd();
@@ -85,6 +86,19 @@ describe.each(NODES)("on %s", (node) => {
 
     server.kill("SIGINT");
     expect(await once(server, "exit")).toEqual([0, null]);
+  });
+
+  it("rescues an encrypted store, with and without its snapshot", async () => {
+    const store = path.join(CHECKOUT, "test/fixtures/v1/encrypted");
+    const folder = folderWith({ keys: STORES.encrypted.VARVE_ENCRYPTION_KEY });
+    const objects: GoldenObject[] = JSON.parse(readFileSync(`${store}/objects.json`, "utf8"));
+    const digestIn = (target: string, key: string) =>
+      sha256(readFileSync(`${folder}/${target}/golden/${key}`));
+    await varve(folder, "rescue", `${store}/r2`, "all", "--key-file", "keys");
+    for (const { key, sha256: digest } of objects) expect(digestIn("all", key), key).toBe(digest);
+    cpSync(`${store}/r2/blobs`, `${folder}/copy/blobs`, { recursive: true });
+    await varve(folder, "rescue", "copy", "some", "--key-file", "keys", "--only", "golden/tokens");
+    expect(digestIn("some", "tokens-2.gz")).toBe(digestIn("all", "tokens-2.gz"));
   });
 
   it("writes a folder that wrangler can deploy, and keeps its settings through an upgrade", async () => {

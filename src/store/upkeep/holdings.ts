@@ -23,6 +23,12 @@ export function blobKey({ contentId, blobId }: BlobName): string {
 
 const BLOB_KEY = new RegExp(`^${BLOB_PREFIX}([0-9a-f]+)/([0-9a-f]+)$`);
 
+/** Null for an R2 object that is no blob. */
+export function listedBlob(key: string, stored: number, writtenAt: number): ListedBlob | null {
+  const [, contentId, blobId] = BLOB_KEY.exec(key) ?? [];
+  return contentId && blobId ? { contentId, blobId, stored, writtenAt } : null;
+}
+
 export interface BlobListing {
   blobs: ListedBlob[];
   /** The key to go on after; null at the end. */
@@ -32,10 +38,7 @@ export interface BlobListing {
 /** One page of blobs in order of their keys. Whatever else lies in the R2 bucket is not ours to judge. */
 export async function listBlobs(runtime: Runtime, after: string, limit = 1000): Promise<BlobListing> {
   const { objects, more } = await listObjects(runtime.r2, { prefix: BLOB_PREFIX, after, limit });
-  const blobs = objects.flatMap(({ key, size, uploaded }) => {
-    const [, contentId, blobId] = BLOB_KEY.exec(key) ?? [];
-    return contentId && blobId ? [{ contentId, blobId, stored: size, writtenAt: uploaded.getTime() }] : [];
-  });
+  const blobs = objects.flatMap(({ key, size, uploaded }) => listedBlob(key, size, uploaded.getTime()) ?? []);
   return { blobs, next: more ? (objects.at(-1)?.key ?? null) : null };
 }
 

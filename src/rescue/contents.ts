@@ -1,0 +1,141 @@
+// Finds and reads the bytes of a content: as the record has them, or as the blobs in its folder say.
+
+import { hasCode, VarveError } from "../core/errors.ts";
+import { CONTENTS } from "../core/tables.ts";
+import {
+  contentOf,
+  type Described,
+  describe,
+  type Form,
+  packedForms,
+  wholeForms,
+} from "../jobs/recovery/forms.ts";
+import { damagedObject } from "../store/blobs/buffered.ts";
+import { contentFolder } from "../store/blobs/format.ts";
+import { sealFor } from "../store/blobs/seal.ts";
+import type { Content, StoredContent } from "../store/model.ts";
+import { readContent } from "../store/read.ts";
+import { inBatches } from "./batches.ts";
+import type { ListedBucket } from "./bucket.ts";
+import { matching } from "./digest.ts";
+import type { Tables } from "./tables.ts";
+import type { Reading } from "./types.ts";
+
+export interface Folder {
+  /** Whole ones first. */
+  forms: Form[];
+  described: Described[];
+  /** Why each of the other blobs cannot say what it is. */
+  faults: string[];
+}
+
+function contentOfForm(id: string, { pieces, size, sha256 }: Form): Content {
+  const { referenceId = null } = pieces[0];
+  return { ...contentOf(id, { size, referenceId, blobs: pieces.map(({ ref }) => ref) }), sha256 };
+}
+
+/** A blob that the source refuses must not keep the others from being rescued. */
+function refusalOf(error: unknown): string {
+  if (hasCode(error, "ServiceUnavailable")) return error.message;
+  throw error;
+}
+
+export class Contents {
+  readonly #bucket: ListedBucket;
+  readonly #tables: Tables;
+  readonly #folders = new Map<string, Promise<Folder>>();
+
+  constructor(bucket: ListedBucket, tables: Tables) {
+    this.#bucket = bucket;
+    this.#tables = tables;
+  }
+
+  /** Reads the front of every blob in it, once. */
+  folder(id: string): Promise<Folder> {
+    const folder = this.#folders.get(id) ?? this.#describe(id);
+    this.#folders.set(id, folder);
+    return folder;
+  }
+
+  async checkPresence(id: string, size: number): Promise<void> {
+    for await (const { content, reference } of this.#stored(id, size)) {
+      for (const one of reference ? [content, reference] : [content]) await this.#checkBlobs(one);
+      return;
+    }
+  }
+
+  async *readings(id: string, size: number): AsyncGenerator<Reading> {
+    for await (const stored of this.#stored(id, size)) {
+      const { sha256 } = stored.content;
+      yield () => {
+        const chunks = readContent(this.#bucket.blobSource(), stored, undefined, { uncached: true });
+        return sha256 === null ? chunks : matching(chunks, sha256, contentFolder(id));
+      };
+    }
+  }
+
+  async #describe(id: string): Promise<Folder> {
+    const described: Described[] = [];
+    const faults: string[] = [];
+    const blobs = this.#bucket.folders.get(id) ?? [];
+    for await (const one of inBatches(blobs, (blob) =>
+      describe(this.#bucket.blobSource(), blob).catch(refusalOf),
+    )) {
+      if (typeof one === "string") faults.push(one);
+      else described.push(one);
+    }
+    return { forms: [...wholeForms(described), ...packedForms(described)], described, faults };
+  }
+
+  async #checkBlobs({ id, blobs }: Content): Promise<void> {
+    const sizes = new Map(this.#bucket.folders.get(id)?.map(({ blobId, stored }) => [blobId, stored]));
+    for (const blob of blobs) {
+      const [key, size] = [contentFolder(id) + blob.id, sizes.get(blob.id)];
+      if (size !== blob.stored)
+        throw damagedObject(key, size === undefined ? "is missing" : "has the wrong size");
+      await sealFor(this.#bucket.keys, key, blob);
+    }
+  }
+
+  #recorded(id: string): Content | null {
+    const row = this.#tables.find(CONTENTS.name, id);
+    if (!row) return null;
+    const referenceId = row.reference_id ? String(row.reference_id) : null;
+    const content = contentOf(id, {
+      size: Number(row.size),
+      referenceId,
+      blobs: JSON.parse(String(row.blobs)),
+    });
+    return { ...content, sha256: row.sha256 ? String(row.sha256) : null };
+  }
+
+  /** The recorded form, then those of the folder. Where there is a record, only a digest can vouch for another. */
+  async *#forms(id: string): AsyncGenerator<Content> {
+    const recorded = this.#recorded(id);
+    if (recorded) yield recorded;
+    for (const form of (await this.folder(id)).forms) {
+      const content = { ...contentOfForm(id, form), sha256: recorded?.sha256 ?? form.sha256 };
+      const isOther = content.blobs[0]?.id !== recorded?.blobs[0]?.id;
+      if (!recorded || (isOther && content.sha256 !== null)) yield content;
+    }
+  }
+
+  /** Gives at least one, or fails. */
+  async *#stored(id: string, size: number): AsyncGenerator<StoredContent> {
+    if (size === 0)
+      return yield { content: contentOf(id, { size, referenceId: null, blobs: [] }), reference: null };
+    let [wanting, count] = [id, 0];
+    for await (const content of this.#forms(id)) {
+      if (content.size !== size) continue;
+      wanting = content.referenceId ?? id;
+      for await (const reference of content.referenceId ? this.#forms(content.referenceId) : [null]) {
+        if (reference?.referenceId) continue;
+        count++;
+        yield { content, reference };
+      }
+    }
+    if (count > 0) return;
+    const [fault = "It is missing or incomplete."] = (await this.folder(wanting)).faults;
+    throw new VarveError("DataDamaged", `It needs ${contentFolder(wanting)}. ${fault}`);
+  }
+}

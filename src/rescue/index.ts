@@ -1,0 +1,39 @@
+// Opens a store from its R2 objects alone, with the Worker's own readers but no binding. It runs in Node, from
+// version 20 on, for `varve rescue`. The index is held in memory, and objects are streamed.
+
+import { BUCKETS } from "../core/tables.ts";
+import { listBucket } from "./bucket.ts";
+import { Contents } from "./contents.ts";
+import { digestOf } from "./digest.ts";
+import { replayRecord } from "./replay.ts";
+import type { RescuedObject, RescuedStore, RescueRequest } from "./types.ts";
+import { surveyUnrecorded } from "./unrecorded.ts";
+import { inListingOrder, recordedVersions } from "./versions.ts";
+
+export async function openStore(request: RescueRequest): Promise<RescuedStore> {
+  const { only, allVersions, salvage } = request;
+  const isWanted = ({ bucket, key }: Pick<RescuedObject, "bucket" | "key">): boolean =>
+    !only || (bucket === only.bucket && key.startsWith(only.prefix));
+
+  const bucket = await listBucket(request.source, request.keys);
+  const replayed = await replayRecord(bucket.archive);
+  const contents = new Contents(bucket, replayed.tables);
+  const recorded = await recordedVersions(replayed.tables, contents);
+  const unrecorded = await surveyUnrecorded({ bucket, replayed, contents, recorded, salvage, isWanted });
+
+  const versions = [...unrecorded.objects, ...recorded];
+  const isShown = ({ isLatest, contentId }: RescuedObject): boolean =>
+    allVersions || (isLatest && contentId !== null);
+  const names = replayed.tables.all(BUCKETS.name).map(({ name }) => String(name));
+  return {
+    snapshot: replayed.snapshot?.id ?? null,
+    recordedUntil: replayed.recordedUntil,
+    exact: replayed.exact,
+    buckets: [...new Set([...names, ...versions.map((version) => version.bucket)])].sort(),
+    objects: inListingOrder(versions.filter((version) => isWanted(version) && isShown(version))),
+    problems: [...replayed.problems, ...unrecorded.problems],
+    checkPresence: ({ contentId, size }) => contents.checkPresence(contentId ?? "", size),
+    readings: ({ contentId, size }) => contents.readings(contentId ?? "", size),
+    digestOf,
+  };
+}
