@@ -13,14 +13,24 @@ import { encodePiece, type Moment } from "../archive/pieces.ts";
 import { currentKeyId } from "../blobs/seal.ts";
 import { changesQuery, LAST_CHANGE, stretchQuery, trimChanges } from "./changes.ts";
 import { checkStanding } from "./diagnosis.ts";
-import { type Claim, HALT, haltedError, newToken, POSITION, type Position, STANDING } from "./position.ts";
+import {
+  type Claim,
+  HALT,
+  haltedError,
+  memories,
+  newToken,
+  POSITION,
+  type Position,
+  STANDING,
+} from "./position.ts";
 import { createPiece, deploymentOf, readMark } from "./r2.ts";
 
 const CHANGES_PER_PIECE = 4000;
-const LEASE_MS = 6 * SECOND;
+/** A lease has to cover three calls to D1, so it grows with the time that the last call took. */
+const LEASE_MS = { shortest: 6 * SECOND, longest: 60 * SECOND, perCall: 4 };
 /** A put starts no later than this before its lease ends, so that two never fall within one second. */
 const LEASE_MARGIN_MS = 1.5 * SECOND;
-/** Each turn ships a piece, or waits for another isolate's. Together the waits outlast a lease. */
+/** Each turn ships a piece, or waits for another isolate's. Together the waits outlast the shortest lease. */
 const MAX_TURNS = 20;
 const WAIT_MS = { first: 50, longest: SECOND };
 /** A piece as rows, as objects, as text and compressed. */
@@ -58,7 +68,13 @@ async function requireSound(runtime: Runtime): Promise<void> {
 
 type Claimed = Position & { index: string; goal: Moment; claim: Claim };
 
-async function shipPiece(runtime: Runtime, before: Position, end: Moment, through: number): Promise<void> {
+interface Cut {
+  end: Moment;
+  through: number;
+  leaseMs: number;
+}
+
+async function shipPiece(runtime: Runtime, before: Position, { end, through, leaseMs }: Cut): Promise<void> {
   const { db, settings } = runtime;
   const number = before.piece + 1;
 
@@ -68,7 +84,7 @@ async function shipPiece(runtime: Runtime, before: Position, end: Moment, throug
 
   // 2. The cut.
   const cut = before.claim ?? { stamp: newToken(), through, cutAt: Date.now() };
-  const claim = { ...cut, leasedUntil: Date.now() + LEASE_MS };
+  const claim = { ...cut, leasedUntil: Date.now() + leaseMs };
   const keyId = currentKeyId(settings);
   const claimed: Claimed = {
     ...before,
@@ -93,7 +109,10 @@ async function shipPiece(runtime: Runtime, before: Position, end: Moment, throug
   // 4. The receipt.
   const shipped = { ...claimed, piece: number, stamp: claim.stamp, shipped: claim.through, claim: null };
   const next = settles ? { ...shipped, settled: claim.through, goal: null } : shipped;
-  await POSITION.advance(db, claimed, next, [NOT_HALTED, trimChanges(claim.through)]);
+  if (await POSITION.advance(db, claimed, next, [NOT_HALTED, trimChanges(claim.through)])) {
+    const memory = memories.get(runtime.r2);
+    if (memory) memory.piece = number;
+  }
 }
 
 /**
@@ -104,7 +123,9 @@ export async function tryToShip(runtime: Runtime, { always = false } = {}): Prom
   let wanted: { seq: number; piece: number } | undefined;
   let wait = WAIT_MS.first;
   for (let turn = 0; turn < MAX_TURNS; turn++) {
+    const askedAt = Date.now();
     const { standing, end, stretch } = await runtime.db.read(OUTLOOK);
+    const leaseMs = Math.min(LEASE_MS.shortest + LEASE_MS.perCall * (Date.now() - askedAt), LEASE_MS.longest);
     const { position, halted } = standing;
     if (halted !== null) throw haltedError(halted);
     wanted ??= { seq: end.seq, piece: always ? position.piece + 1 : 1 };
@@ -116,7 +137,9 @@ export async function tryToShip(runtime: Runtime, { always = false } = {}): Prom
       continue;
     }
     const lease = stretch.bytes > UNLEASED_BYTES ? await leaseMemory(MEMORY_PER_BYTE * stretch.bytes) : null;
-    await shipPiece(runtime, position, end, stretch.through).finally(() => lease?.release());
+    await shipPiece(runtime, position, { end, through: stretch.through, leaseMs }).finally(() =>
+      lease?.release(),
+    );
   }
   return null;
 }

@@ -8,20 +8,12 @@ import { SECOND } from "../../core/time.ts";
 import { pieceKey } from "../archive/pieces.ts";
 import { callR2 } from "../blobs/r2.ts";
 import { checkStanding } from "./diagnosis.ts";
-import { haltedError, type Position, STANDING, type Standing } from "./position.ts";
+import { haltedError, memories, type Position, STANDING, type Standing } from "./position.ts";
 import { readMark } from "./r2.ts";
 import { shipJournal } from "./ship.ts";
 
 /** How long this isolate goes by what it last saw of R2. */
 const RECHECK_MS = 5 * SECOND;
-
-interface Memory {
-  checkedAt: number;
-  /** The furthest that this isolate has seen the index since. */
-  piece: number;
-}
-
-const memories = new WeakMap<R2Bucket, Memory>();
 
 /** Two class B calls at once, where a diagnosis takes a listing. */
 async function isAtEnd(runtime: Runtime, { piece, stamp }: Position): Promise<boolean> {
@@ -65,7 +57,8 @@ export class IndexWatch {
     const memory = memories.get(this.#runtime.r2);
     this.#standing = standing;
     if (!memory || position.piece < memory.piece || (halted !== null && this.#isStale())) {
-      this.#check = this.#ask(standing);
+      // A halt stands, with its cause, for as long as R2 does not answer.
+      this.#check = this.#ask(standing).catch((error: unknown) => halted ?? Promise.reject(error));
     } else {
       memory.piece = position.piece;
     }

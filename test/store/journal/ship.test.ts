@@ -1,15 +1,18 @@
-import { expect, test } from "vitest";
+import { describe, expect, test, vi } from "vitest";
+import { health } from "../../../src/api/health.ts";
 import { DAY, SECOND } from "../../../src/core/time.ts";
 import { expire } from "../../../src/jobs/expire.ts";
+import { runJob } from "../../../src/jobs/index.ts";
 import { listPieces, readPiece } from "../../../src/store/archive/pieces.ts";
 import { changeBucketSteps } from "../../../src/store/buckets.ts";
 import { archiveOf } from "../../../src/store/journal/r2.ts";
+import { queueShippingAfterWrites, shipAfterWrites } from "../../../src/store/journal/schedule.ts";
 import { shipJournal } from "../../../src/store/journal/ship.ts";
 import { IndexWatch } from "../../../src/store/journal/watch.ts";
 import { changeVersion, noSuchKey, versionQuery } from "../../../src/store/versions.ts";
 import * as client from "../../simulation/client.ts";
 import { MemoryD1 } from "../../support/memory/d1.ts";
-import { BUCKET, type Deployment, memoryDeployment } from "../../support/memory/deployment.ts";
+import { BUCKET, connect, type Deployment, memoryDeployment } from "../../support/memory/deployment.ts";
 import { at, bookmark, invocation, packAll, ship, useQuietClock } from "../../support/memory/history.ts";
 
 const wait = useQuietClock();
@@ -97,24 +100,92 @@ test("a piece whose receipt was lost is recognised by the next shipper, and not 
   expect((await journalOf(deployment)).map(({ seq }) => seq)).toEqual([1, 2, 3]);
 });
 
-test("a warm isolate does not say that an object is unknown once the index has gone back", async () => {
+test("the journal is shipped although every call to D1 takes seconds", async () => {
   const deployment = await memoryDeployment();
-  const miss = async (d1: MemoryD1) => {
+  deployment.wire.call = async (_, effect) => {
+    wait(5 * SECOND);
+    return effect();
+  };
+  expect(await ship(deployment)).toMatchObject({ piece: 1, settled: 1 });
+});
+
+test("a shipment follows every write within 10 seconds, and the writes of 10 seconds share one", async () => {
+  const deployment = await memoryDeployment();
+  const shipments: number[] = [];
+  const { runtime } = deployment;
+  vi.spyOn(runtime.queue, "send").mockImplementation(async ({ job }, options) => {
+    if (job === "ship") shipments.push(Date.now() + options.delaySeconds * SECOND);
+    return undefined;
+  });
+  queueShippingAfterWrites(runtime);
+  for (let second = 0; second < 60; second++) {
+    await put(deployment, "key");
+    expect(shipments.at(-1) - Date.now()).toSatisfy((delay) => delay > 0 && delay <= 10 * SECOND);
+    wait(SECOND);
+  }
+  expect(shipments.length).toBeLessThanOrEqual(8);
+});
+
+test("a request hands the journal to the queue when R2 refuses it", async () => {
+  const deployment = await memoryDeployment();
+  const { runtime } = deployment;
+  const send = vi.spyOn(runtime.queue, "send");
+  const refusal = vi.spyOn(runtime.r2, "put").mockRejectedValue(new Error("put: Internal error (10001)"));
+  shipAfterWrites(runtime);
+  await client.remove(runtime, at("key"));
+  await expect.poll(() => send.mock.calls).toEqual([[{ job: "ship" }, { delaySeconds: 0 }]]);
+  refusal.mockRestore();
+  wait(10 * SECOND);
+  await runJob(invocation(deployment), { job: "ship" });
+  expect(await journalOf(deployment)).toMatchObject([{ table: "buckets" }]);
+});
+
+describe("a warm isolate", () => {
+  /** The status of a request that finds its object, or that does not. */
+  async function statusOf(deployment: Deployment, d1: MemoryD1, isFound = false) {
     const runtime = invocation({ ...deployment, d1 });
     const watch = new IndexWatch(runtime);
-    const answer = runtime.db.read(watch.query).then(() => Promise.reject(noSuchKey("key")));
-    return watch.vouchFor(answer).catch((error) => error.status);
-  };
-  await ship(deployment);
-  const moment = bookmark(deployment);
-  expect(await miss(deployment.d1)).toBe(404);
-  await put(deployment, "key");
-  await ship(deployment);
+    const answer = runtime.db
+      .read(watch.query)
+      .then(() => (isFound ? new Response() : Promise.reject(noSuchKey("key"))));
+    return (await watch.vouchFor(answer).catch((error) => error)).status;
+  }
 
-  // It has not seen the later piece, so it takes its next look at R2 to tell.
-  wait(5 * SECOND);
-  expect(await miss(new MemoryD1(moment))).toBe(503);
-  expect(await miss(deployment.d1)).toBe(404);
-  // Now that it has, it tells at once.
-  expect(await miss(new MemoryD1(moment))).toBe(503);
+  async function warmedUp() {
+    const deployment = await memoryDeployment();
+    await ship(deployment);
+    const moment = bookmark(deployment);
+    expect(await statusOf(deployment, deployment.d1)).toBe(404);
+    await put(deployment, "key");
+    return { deployment, moment };
+  }
+
+  test("does not say that an object is unknown once the index has gone back", async () => {
+    const { deployment, moment } = await warmedUp();
+    await ship(await connect(deployment.r2, deployment.d1));
+
+    // It has not seen the other isolate's piece, so it takes its next look at R2 to tell.
+    wait(5 * SECOND);
+    expect(await statusOf(deployment, new MemoryD1(moment))).toBe(503);
+    expect(await statusOf(deployment, deployment.d1)).toBe(404);
+    // Now that it has, it tells at once.
+    expect(await statusOf(deployment, new MemoryD1(moment))).toBe(503);
+  });
+
+  test("serves nothing from an index that is behind a piece of its own", async () => {
+    const { deployment, moment } = await warmedUp();
+    await ship(deployment);
+    expect(await statusOf(deployment, new MemoryD1(moment), true)).toBe(503);
+  });
+
+  test("keeps reporting a halt while R2 refuses its calls", async () => {
+    const { deployment, moment } = await warmedUp();
+    await ship(deployment);
+    const runtime = invocation({ ...deployment, d1: new MemoryD1(moment) });
+    wait(5 * SECOND);
+    expect((await health(runtime)).status).toBe("halted");
+    vi.spyOn(runtime.r2, "list").mockRejectedValue(new Error("list: Unavailable (10043)"));
+    wait(5 * SECOND);
+    expect((await health(runtime)).status).toBe("halted");
+  });
 });
