@@ -79,6 +79,7 @@ async function begin(
     phase: "prepare",
     beganAt: Date.now(),
     cursor: "",
+    moves: 0,
     snapshot: plan.bases[0]?.snapshot ?? null,
     snapshotVersions: 0,
     hasHoles: false,
@@ -129,7 +130,7 @@ async function commit(
     await RECOVERY.advance(
       runtime.db,
       recovery,
-      { ...recovery, ...change, ...place },
+      { ...recovery, ...change, ...place, moves: recovery.moves + 1 },
       because("recovery", steps),
     );
   } catch (error) {

@@ -53,7 +53,11 @@ export async function restoreSnapshot(runtime: Runtime, recovery: Recovery): Pro
 export async function replayJournal(runtime: Runtime, recovery: Recovery): Promise<Move> {
   const { bases, firstPiece, lastPiece } = recovery;
   const start = recovery.cursor === "" ? (bases[0]?.piece ?? 0) : Number(recovery.cursor);
-  if (start >= lastPiece) return NOTHING_TO_DO;
+  if (start > lastPiece) {
+    const detail = "The journal is missing, so changes since the snapshot are not known, nor are deletions.";
+    return { steps: [note("not-restored", {}, detail)], cursor: null, change: { hasHoles: true } };
+  }
+  if (start === lastPiece) return NOTHING_TO_DO;
   if (start + 1 < firstPiece) {
     return passOver(
       recovery,

@@ -39,6 +39,8 @@ export interface Recovery extends Plan {
   beganAt: number;
   /** Where the phase has got to. Each phase starts at the empty one. */
   cursor: string;
+  /** How many have been committed. The cursor may stand still, and a batch that is sent twice must land once. */
+  moves: number;
   snapshot: FoundSnapshot | null;
   snapshotVersions: number;
   /** Something could not be read, so a content without a version may be one whose version was lost. */

@@ -12,7 +12,13 @@ import { checkStanding } from "../../../src/store/journal/diagnosis.ts";
 import * as client from "../../simulation/client.ts";
 import { edited, KiB, noise, sha256 } from "../../support/data.ts";
 import { MemoryD1 } from "../../support/memory/d1.ts";
-import { BUCKET, connect, type Deployment, memoryDeployment } from "../../support/memory/deployment.ts";
+import {
+  BUCKET,
+  connect,
+  counting,
+  type Deployment,
+  memoryDeployment,
+} from "../../support/memory/deployment.ts";
 import {
   at,
   bookmark,
@@ -305,6 +311,32 @@ test("an index whose archive was deleted goes on with force, and keeps what it h
   expect(await recoverFully(deployment, { force: true })).toEqual([]);
   expect(dump(deployment)).toEqual(before);
   await expectExactRecovery(deployment);
+});
+
+test("without its journal, a recovery says that it cannot know what came after the snapshot", async () => {
+  const deployment = await start();
+  await put(deployment, "deleted", "text");
+  await snapshot(deployment);
+  await client.remove(deployment.runtime, at("deleted"));
+  for (const key of deployment.r2.keys("journal/")) deployment.r2.objects.delete(key);
+  const recovered = await rolledBack(deployment);
+  expect(await recoverFully(recovered)).toMatchObject([
+    { kind: "not-restored", detail: expect.stringContaining("The journal is missing") },
+  ]);
+  await expectExactRecovery(recovered);
+});
+
+test("a batch of a recovery that lands twice does its work once", async () => {
+  const deployment = await start();
+  deployment.d1.all(`${counting(501)} INSERT INTO users (id, name, created_at) SELECT i, i, 1 FROM n`);
+  await ship(deployment);
+  const recovered = await rolledBack(deployment);
+  recovered.wire.call = async (_, effect) => {
+    effect();
+    return effect();
+  };
+  expect(await recoverFully(recovered)).toEqual([]);
+  expect(dump(recovered)).toEqual(dump(deployment));
 });
 
 describe("a store of the first release", () => {

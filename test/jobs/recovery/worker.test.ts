@@ -1,5 +1,6 @@
 // Recovery on the real Worker, as its clients see it.
 
+import { get } from "node:http";
 import * as s3 from "@aws-sdk/client-s3";
 import { expect, test } from "vitest";
 import { MINUTE } from "../../../src/core/time.ts";
@@ -51,6 +52,16 @@ async function viewOf(server: TestServer, Bucket: string) {
   };
 }
 
+/** A link signs its host, and the server has another port after each restart. */
+function statusOfLink(server: TestServer, { url }: { url: string }) {
+  const { host, pathname, search } = new URL(url);
+  return new Promise((resolve, reject) => {
+    get(server.url + pathname + search, { headers: { host } }, (response) =>
+      resolve(response.resume().statusCode),
+    ).on("error", reject);
+  });
+}
+
 /** Nothing is served or changed, although everything in R2 is old enough to be swept. */
 async function expectHalt(server: TestServer, path: string, cause: string) {
   const before = await r2Keys(server, "");
@@ -78,6 +89,8 @@ test("long after the snapshot, a rollback and then a loss both give back what cl
   const revoked = await server.createUser("former", rules);
   expect((await server.call("POST", "/admin/recovery")).body.error.code).toBe("InvalidRequest");
   expect((await server.api("POST", "/admin/snapshot")).latest.versions).toBe(3);
+  const share = (key: string) => server.api("POST", "/presign", { bucket: Bucket, key });
+  const revokedLink = await share("tagged");
   await server.put(Bucket, "unshipped at the bookmark", "deleted later");
   const rollBack = await server.bookmarkIndex();
 
@@ -109,6 +122,8 @@ test("long after the snapshot, a rollback and then a loss both give back what cl
   await server.api("POST", "/admin/import", { buckets: [{ name: versioned, encryption, ...controls }] });
   await server.api("DELETE", "/admin/users/former");
   const user = await server.createUser("ci", rules);
+  await server.api("DELETE", `/links/${revokedLink.id}`);
+  const link = await share("copy");
   await server.packed();
   const view = async () => [await viewOf(server, Bucket), await viewOf(server, versioned)];
   const before = await view();
@@ -120,6 +135,8 @@ test("long after the snapshot, a rollback and then a loss both give back what cl
     expect((await server.fetch(`/${Bucket}/tagged`, {}, user)).status).toBe(200);
     expect((await server.fetch(`/${Bucket}/tagged`, {}, revoked)).status).toBe(403);
     expect((await fetch(`${server.url}/_/health`)).status).toBe(200);
+    expect([await statusOfLink(server, link), await statusOfLink(server, revokedLink)]).toEqual([200, 403]);
+    expect((await server.api("GET", "/admin/links")).links).toMatchObject([{ id: link.id, key: "copy" }]);
   }
   await rollBack();
   await expectHalt(server, `/${Bucket}/tagged`, "The index is behind R2");
