@@ -3,6 +3,7 @@
 import type { StatementSource } from "../contract/access.ts";
 import type { Action } from "../contract/actions.ts";
 import type { Bucket, Ownership, Tag } from "../store/model.ts";
+import type { LockChange } from "../store/retention.ts";
 import type { Caller } from "./caller.ts";
 import type { Glob } from "./glob.ts";
 
@@ -28,6 +29,8 @@ export interface AccessRequest {
   maxKeys?: number | undefined;
   /** The tags that the request sets. */
   tags?: Tag[] | undefined;
+  /** The retention and legal hold that the request sets. */
+  lock?: LockChange | undefined;
   /** Stands in for the request's own, when `x-amz-*` values come in a form or a presigned URL. */
   headers?: { get(name: string): string | null | undefined } | undefined;
 }

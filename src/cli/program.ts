@@ -25,6 +25,7 @@ const COMMAND_GROUPS: Record<string, Record<string, () => Promise<AddCommand>>> 
   "Savings and safety:": {
     stats: async () => (await import("./commands/stats.ts")).addStats,
     verify: async () => (await import("./commands/verify.ts")).addVerify,
+    lock: async () => (await import("./commands/lock.ts")).addLock,
     analyze: async () => (await import("./commands/analyze.ts")).addAnalyze,
     migrate: async () => (await import("./commands/migrate.ts")).addMigrate,
     rescue: async () => (await import("./commands/rescue.ts")).addRescue,

@@ -1,7 +1,9 @@
 // What is said about an object, to and from HTTP headers.
 
+import { CHECKSUM_ALGORITHMS, type ChecksumAlgorithm } from "../contract/checksums.ts";
 import { fromByteString, toByteString, utf8 } from "./encoding.ts";
 import { VarveClientError } from "./errors.ts";
+import { lockHeaders, type ObjectLock, readLock } from "./lock-headers.ts";
 import { escapeComponent } from "./paths.ts";
 
 const CONTENT_HEADERS = [
@@ -14,7 +16,6 @@ const CONTENT_HEADERS = [
 ] as const;
 
 const METADATA_PREFIX = "x-amz-meta-";
-const CHECKSUM_ALGORITHMS = ["sha256", "sha1", "crc64nvme", "crc32c", "crc32"] as const;
 
 /** What an uploader says about an object and every reader gets back. */
 export type Attributes = { [Field in (typeof CONTENT_HEADERS)[number][0]]?: string | undefined } & {
@@ -22,7 +23,7 @@ export type Attributes = { [Field in (typeof CONTENT_HEADERS)[number][0]]?: stri
   metadata?: Record<string, string> | undefined;
 };
 
-export interface WriteOptions extends Attributes {
+export interface WriteOptions extends Attributes, ObjectLock {
   tags?: Record<string, string> | undefined;
   /** A canned ACL, such as `public-read`. */
   acl?: string | undefined;
@@ -39,7 +40,7 @@ export interface WriteConditions {
   ifMatch?: string | undefined;
 }
 
-export interface ObjectHead {
+export interface ObjectHead extends ObjectLock {
   size: number;
   /** Without quotes. */
   etag: string;
@@ -47,7 +48,7 @@ export interface ObjectHead {
   versionId: string | undefined;
   attributes: Attributes & { metadata: Record<string, string> };
   /** The uploader's checksum: base64, followed by `-N` when it is a checksum of the parts' checksums. */
-  checksum: { algorithm: (typeof CHECKSUM_ALGORITHMS)[number]; value: string } | undefined;
+  checksum: { algorithm: Lowercase<ChecksumAlgorithm>; value: string } | undefined;
   headers: Headers;
 }
 
@@ -103,7 +104,7 @@ export function conditionHeaders({ ifAbsent, ifMatch }: WriteConditions): Record
 }
 
 export function writeHeaders(options: WriteOptions): Record<string, string> {
-  const headers: Record<string, string> = {};
+  const headers = lockHeaders(options);
   for (const [field, name] of CONTENT_HEADERS) {
     const value = options[field];
     if (value) headers[name] = headerValue(name, value);
@@ -137,7 +138,8 @@ export function readHead(headers: Headers): ObjectHead {
   else if (stored === "") delete attributes.cacheControl;
   // A server may say "identity" only to stop a proxy from compressing.
   if (attributes.contentEncoding === "identity") delete attributes.contentEncoding;
-  const [checksum] = CHECKSUM_ALGORITHMS.flatMap((algorithm) => {
+  const [checksum] = CHECKSUM_ALGORITHMS.flatMap((name) => {
+    const algorithm = name.toLowerCase() as Lowercase<ChecksumAlgorithm>;
     const value = headers.get(`x-amz-checksum-${algorithm}`);
     return value === null ? [] : { algorithm, value };
   });
@@ -148,6 +150,7 @@ export function readHead(headers: Headers): ObjectHead {
     versionId: headers.get("x-amz-version-id") ?? undefined,
     attributes,
     checksum,
+    ...readLock(headers),
     headers,
   };
 }

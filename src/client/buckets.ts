@@ -28,8 +28,18 @@ export async function listBuckets(client: Client): Promise<ListedBucket[]> {
   return buckets;
 }
 
-export async function createBucket(client: Client, bucket: string): Promise<void> {
-  await sendForHeaders(client, { method: "PUT", path: bucketPath(client, bucket) });
+export interface BucketOptions {
+  /** Turns on Object Lock and versioning, for good. */
+  objectLock?: boolean | undefined;
+}
+
+export async function createBucket(
+  client: Client,
+  bucket: string,
+  { objectLock }: BucketOptions = {},
+): Promise<void> {
+  const headers: Record<string, string> = objectLock ? { "x-amz-bucket-object-lock-enabled": "true" } : {};
+  await sendForHeaders(client, { method: "PUT", path: bucketPath(client, bucket), headers });
 }
 
 /** The bucket must be empty. */

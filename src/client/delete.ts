@@ -4,6 +4,7 @@ import type { Client } from "./client.ts";
 import { forEachConcurrently } from "./concurrency.ts";
 import { utf8 } from "./encoding.ts";
 import { isClientError } from "./errors.ts";
+import { type BypassOptions, bypassHeaders } from "./lock-headers.ts";
 import { bucketPath, type ObjectRef, objectPath } from "./paths.ts";
 import { documentBody, sendForHeaders, sendForXml } from "./request.ts";
 import { childrenOf, textOf, writeXml } from "./xml.ts";
@@ -15,7 +16,7 @@ const PARALLEL_DELETES = 4;
 
 type Name = Omit<ObjectRef, "bucket">;
 
-export interface DeleteOptions {
+export interface DeleteOptions extends BypassOptions {
   /** Delete only if the key's current ETag is this one. A key that is gone then gives `NoSuchKey`. */
   ifMatch?: string | undefined;
 }
@@ -24,18 +25,23 @@ export interface DeleteOptions {
 export async function deleteObject(
   client: Client,
   ref: ObjectRef,
-  { ifMatch }: DeleteOptions = {},
+  { ifMatch, ...options }: DeleteOptions = {},
 ): Promise<void> {
   await sendForHeaders(client, {
     method: "DELETE",
     path: objectPath(client, ref),
     query: { versionId: ref.versionId },
-    headers: ifMatch === undefined ? {} : { "if-match": `"${bareEtag(ifMatch)}"` },
+    headers: {
+      ...bypassHeaders(options),
+      ...(ifMatch !== undefined && { "if-match": `"${bareEtag(ifMatch)}"` }),
+    },
   });
 }
 
 export interface DeleteFailure {
   key: string;
+  /** If the deletion named one. */
+  versionId?: string;
   code: string;
   message: string;
 }
@@ -45,18 +51,29 @@ function suitsBatch({ key }: Name): boolean {
   return fitsInXml(key) && utf8(writeXml("Key", key)).length <= MAX_ESCAPED_KEY_BYTES;
 }
 
-async function deleteBatch(client: Client, bucket: string, batch: Name[]): Promise<DeleteFailure[]> {
+async function deleteBatch(
+  client: Client,
+  bucket: string,
+  batch: Name[],
+  options: BypassOptions,
+): Promise<DeleteFailure[]> {
   const xml = writeXml("Delete", {
     Quiet: true,
     Object: batch.map(({ key, versionId }) => ({ Key: key, VersionId: versionId })),
   });
   const call = { method: "POST", path: bucketPath(client, bucket), query: { delete: "" } };
-  const { root } = await sendForXml(client, { ...call, ...(await documentBody(xml)) });
+  const { body, headers } = await documentBody(xml);
+  const { root } = await sendForXml(client, {
+    ...call,
+    body,
+    headers: { ...headers, ...bypassHeaders(options) },
+  });
   return childrenOf(root, "Error").map((error) => {
     const [key = "", code = "", message = code] = ["Key", "Code", "Message"].map((name) =>
       textOf(error, name),
     );
-    return { key, code, message };
+    const versionId = textOf(error, "VersionId");
+    return { key, ...(versionId && { versionId }), code, message };
   });
 }
 
@@ -65,17 +82,21 @@ export async function deleteObjects(
   client: Client,
   bucket: string,
   objects: readonly Name[],
+  options: BypassOptions = {},
 ): Promise<DeleteFailure[]> {
   const failures: DeleteFailure[] = [];
   const batched = objects.filter(suitsBatch);
   for (let start = 0; start < batched.length; start += MAX_KEYS_PER_DELETE) {
-    failures.push(...(await deleteBatch(client, bucket, batched.slice(start, start + MAX_KEYS_PER_DELETE))));
+    failures.push(
+      ...(await deleteBatch(client, bucket, batched.slice(start, start + MAX_KEYS_PER_DELETE), options)),
+    );
   }
   const singles = objects.filter((name) => !suitsBatch(name));
   await forEachConcurrently(singles, PARALLEL_DELETES, (name) =>
-    deleteObject(client, { ...name, bucket }).catch((error: unknown) => {
+    deleteObject(client, { ...name, bucket }, options).catch((error: unknown) => {
       if (!isClientError(error, "AccessDenied", "InvalidArgument", "KeyTooLongError")) throw error;
-      failures.push({ key: name.key, code: error.code, message: error.message });
+      const { key, versionId } = name;
+      failures.push({ key, ...(versionId && { versionId }), code: error.code, message: error.message });
     }),
   );
   return failures;

@@ -2,6 +2,7 @@
 
 export type * from "../contract/access.ts";
 export type { FileEntry, FileOrder, FileSearch, FileSlice, SizeSlice } from "../contract/files.ts";
+export type { DefaultRetention, LockConfiguration, Period, RetentionMode } from "../contract/object-lock.ts";
 export type { Lockout } from "../contract/sign-in.ts";
 export type * from "../contract/storage.ts";
 export type * from "../contract/upkeep.ts";
@@ -17,6 +18,8 @@ export { type Download, type DownloadOptions, download } from "./download.ts";
 export { isClientError, VarveClientError } from "./errors.ts";
 export * from "./files.ts";
 export * from "./list.ts";
+export * from "./lock.ts";
+export type { BypassOptions, ObjectLock, Retention } from "./lock-headers.ts";
 export * from "./lockouts.ts";
 export type { Written } from "./multipart.ts";
 export * from "./objects.ts";

@@ -86,7 +86,8 @@ export async function copyObject(
 
   if (size <= MAX_COPY_BYTES) {
     const replaces =
-      rawHeaders || Object.keys(given).some((name) => !/^x-(varve-|amz-acl|amz-tagging)/.test(name));
+      rawHeaders ||
+      Object.keys(given).some((name) => !/^x-(varve-|amz-acl|amz-tagging|amz-object-lock-)/.test(name));
     const headers = {
       ...source,
       ...conditions,

@@ -47,6 +47,8 @@ const BucketEntry = v.strictObject({
   encryption: v.nullish(v.string()),
   cors: v.nullish(v.string()),
   lifecycle: v.nullish(v.string()),
+  /** An XML document too. Object Lock cannot be turned off again, so there is no null. */
+  object_lock: v.optional(v.string()),
   tags: v.nullish(v.array(v.strictObject({ key: v.string(), value: v.string() }))),
 });
 export type BucketEntry = v.InferOutput<typeof BucketEntry>;

@@ -37,6 +37,7 @@ export interface BucketSummary {
   created_at: string;
   owner: string;
   versioning: "Enabled" | "Suspended" | null;
+  object_lock: boolean;
   /** Null when the caller may not see them, as with a right to one prefix only. */
   stats: Stats | null;
 }

@@ -27,7 +27,7 @@ export interface SavedTable {
 export const BUCKETS: SavedTable = {
   name: "buckets",
   key: ["id"],
-  values: ["name", "created_at", "ownership", "versioning", "config"],
+  values: ["name", "created_at", "ownership", "versioning", "config", "object_lock"],
   large: "config",
 };
 
@@ -49,7 +49,7 @@ export const VERSIONS: SavedTable = {
   key: ["bucket_id", "key", "seq"],
   values: [
     ...["is_null", "is_latest", "content_id", "size", "etag", "modified_at", "superseded_at"],
-    ...["ownership", "tags", "attributes"],
+    ...["ownership", "tags", "attributes", "retention", "legal_hold"],
   ],
   large: "attributes",
   descending: true,

@@ -17,6 +17,7 @@ import {
 } from "../store/lifecycle.ts";
 import { versionPageQuery } from "../store/listing.ts";
 import type { Bucket, Version } from "../store/model.ts";
+import { seemsLocked } from "../store/retention.ts";
 import { StateEntry } from "../store/upkeep/state.ts";
 import { takeWithin } from "../store/upkeep/within.ts";
 import {
@@ -86,7 +87,7 @@ function deletionFor(
 ): Deletion | null {
   const { key, versionId, seq: expectedSeq } = version;
   if (!version.isLatest) {
-    const due = isDue(noncurrentExpiry(bucket, version, newer));
+    const due = isDue(noncurrentExpiry(bucket, version, newer)) && !seemsLocked(version);
     return due ? { key, versionId, expectedSeq, expectedLatest: false } : null;
   }
   if (version.contentId !== null) return isDue(objectExpiry(bucket, version)) ? { key, expectedSeq } : null;
@@ -121,8 +122,9 @@ async function expirePage(
     if (deletion) deletions.push(deletion);
     place = { key: version.key, seq: version.seq, noncurrent: version.isLatest ? 0 : newer + 1 };
   }
+  let expired = deletions.length;
   try {
-    if (deletions.length > 0) await deleteObjects(runtime, bucket, deletions, "expiry");
+    if (expired > 0) expired -= (await deleteObjects(runtime, bucket, deletions, "expiry")).locked.size;
   } catch (error) {
     if (!hasCode(error, "ConditionalRequestConflict", "NoSuchBucket")) throw error;
     // A client wrote meanwhile, so the page is judged again.
@@ -131,7 +133,7 @@ async function expirePage(
   return {
     place: versions.length > PAGE_VERSIONS ? place : null,
     seen: versions.length,
-    expired: deletions.length,
+    expired,
   };
 }
 

@@ -1,9 +1,9 @@
 // Operations on an object that must exist: the current version of a key, or the one named.
 
-import { type Action, authorize, refuseHopeless } from "../access/index.ts";
+import { type AccessRequest, type Action, authorize, refuseHopeless } from "../access/index.ts";
 import { mapQuery, type Query } from "../core/database.ts";
 import { VarveError } from "../core/errors.ts";
-import type { StoredContent, Tag, Version } from "../store/model.ts";
+import type { StoredContent, Version } from "../store/model.ts";
 import {
   noSuchKey,
   type StoredObject,
@@ -79,15 +79,15 @@ export function openObject<Found extends { version: Version }>(
 export function objectOperation<Found extends { version: Version }>(definition: {
   action: Action;
   lookup(request: S3Request): Query<Sought<Found>>;
-  /** Reads the tags that the request sets, since a policy may have conditions on them. */
-  tags?(call: Call): Promise<Tag[]>;
+  /** Reads what the request sets, since a policy may have conditions on it. */
+  sets?(call: Call): Promise<Pick<AccessRequest, "tags" | "lock">>;
   run(call: BucketCall, found: Found): Answer;
 }): Operation {
-  const { action, lookup, tags, run } = definition;
+  const { action, lookup, sets, run } = definition;
   return operation(action, lookup, async (call, named, sought) => {
     const bucket = addressedBucket(call, named);
-    if (tags) refuseHopeless(call.exchange, call.caller, { action, bucket, key: call.key });
-    const access = accessTo(call, action, bucket, { ...versionNameOf(call), tags: await tags?.(call) });
+    if (sets) refuseHopeless(call.exchange, call.caller, { action, bucket, key: call.key });
+    const access = accessTo(call, action, bucket, { ...versionNameOf(call), ...(await sets?.(call)) });
     const found = openObject(call, access, sought);
     return run({ ...call, bucket, access: { ...access, object: found.version } }, found);
   });

@@ -10,8 +10,13 @@ export const HEARTBEAT_MS = 10 * SECOND;
 
 export interface XmlAnswer {
   root: string;
-  /** Lost if the answer had to start before they were known. */
   headers: Record<string, string>;
+}
+
+export interface SlowWork {
+  answer: Promise<XmlAnswer>;
+  /** Stands in for the answer's headers if it has to start without them. Null says that it is about to come. */
+  earlyHeaders(): Record<string, string> | null;
 }
 
 /** Null if the work is not done by then. It goes on all the same. */
@@ -27,14 +32,17 @@ export async function within<T>(milliseconds: number, work: Promise<T>): Promise
 
 /** `describeFailure` gives the root element for a failure that comes too late for a status. */
 export async function keepingAlive(
-  work: Promise<XmlAnswer>,
+  { answer, earlyHeaders }: SlowWork,
   knownHeaders: Record<string, string>,
   describeFailure: (error: unknown) => string,
 ): Promise<Response> {
-  const prompt = await within(HEARTBEAT_MS, work);
-  if (prompt) return xmlResponse(prompt.root, { ...knownHeaders, ...prompt.headers });
+  const early = (await within(HEARTBEAT_MS, answer)) ? null : earlyHeaders();
+  if (!early) {
+    const { root, headers } = await answer;
+    return xmlResponse(root, { ...knownHeaders, ...headers });
+  }
 
-  const outcome = work.then(({ root }) => root, describeFailure);
+  const outcome = answer.then(({ root }) => root, describeFailure);
   const body = new ReadableStream<Uint8Array>({
     start: (controller) => controller.enqueue(utf8(XML_DECLARATION)),
     async pull(controller): Promise<void> {
@@ -45,6 +53,11 @@ export async function keepingAlive(
   });
   // A compressor at the edge would hold the spaces back.
   return new Response(body, {
-    headers: { ...knownHeaders, "content-type": "application/xml", "cache-control": "no-transform" },
+    headers: {
+      ...knownHeaders,
+      ...early,
+      "content-type": "application/xml",
+      "cache-control": "no-transform",
+    },
   });
 }

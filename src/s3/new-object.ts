@@ -9,17 +9,20 @@ import type { Bucket, Upload, Version } from "../store/model.ts";
 import { putObject, type WriteConditions } from "../store/put.ts";
 import { quotaExceeded, type Usage, usageQuery } from "../store/usage.ts";
 import { versionQuery } from "../store/versions.ts";
+import type { Announcement } from "./announcement.ts";
 import { attributesFrom, encryptionHeaders } from "./headers/attributes.ts";
+import { lockFrom } from "./headers/lock.ts";
 import { packingFrom } from "./headers/packing.ts";
 import { tagsFromHeader } from "./headers/tags.ts";
 import { expirationHeaders, versionHeaders } from "./headers/version.ts";
+import { newObjectLock } from "./locking.ts";
 import type { BucketCall } from "./operation.ts";
 import { newObjectOwnership } from "./ownership.ts";
 import type { S3Request } from "./request.ts";
 import { receive, type Source } from "./transfer.ts";
 
 /** All that is known about an object before its bytes arrive. */
-export type Draft = Pick<Upload, "key" | "ownership" | "tags" | "attributes" | "packing">;
+export type Draft = Pick<Upload, "key" | "ownership" | "tags" | "attributes" | "packing" | "lock">;
 
 export type WrittenObject = Pick<
   Version,
@@ -33,6 +36,7 @@ export function draftOf(call: BucketCall): Draft {
     tags: call.access.tags ?? [],
     attributes: attributesFrom(call.headers, call.bucket),
     packing: packingFrom(call.headers),
+    lock: newObjectLock(call),
   };
 }
 
@@ -54,12 +58,16 @@ export function destinationQuery({ bucketName, key, headers }: S3Request): Query
   });
 }
 
-/** The permission to write depends on the object that is replaced, and on the tags that are set. */
+/** The permission to write depends on the object that is replaced, and on the tags and the lock that are set. */
 export function aboutWrite(
   { headers }: S3Request,
   { current }: Destination,
-): Pick<AccessRequest, "object" | "tags"> {
-  return { object: current?.contentId ? current : null, tags: tagsFromHeader(headers) };
+): Pick<AccessRequest, "object" | "tags" | "lock"> {
+  return {
+    object: current?.contentId ? current : null,
+    tags: tagsFromHeader(headers),
+    lock: lockFrom(headers),
+  };
 }
 
 export function checkQuota(
@@ -76,9 +84,10 @@ export function checkQuota(
 
 export async function storeObject(
   { runtime, bucket }: BucketCall,
-  { packing, ...draft }: Draft,
+  { packing, lock, ...draft }: Draft,
   source: Source,
   conditions: WriteConditions,
+  announcement?: Announcement,
 ): Promise<WrittenObject> {
   const descriptor = { kind: "whole", bucket: bucket.name, ...draft } as const;
   const { staged, body } = await receive(runtime, { contentId: newId(), descriptor }, source, ["SHA256"]);
@@ -89,12 +98,14 @@ export async function storeObject(
     etag: body.hex("MD5"),
     attributes: { ...draft.attributes, checksum },
     conditions,
+    lock,
+    announced: announcement?.close(),
   };
   const written = await putObject(runtime, bucket, version, { staged, sha256: body.hex("SHA256"), packing });
   return { ...version, ...written, size: staged.size };
 }
 
-export function writtenHeaders(bucket: Bucket, object: WrittenObject): Record<string, string> {
+export function writtenHeaders(bucket: Bucket, object: Omit<WrittenObject, "etag">): Record<string, string> {
   return {
     ...(bucket.versioning === "Enabled" && versionHeaders(bucket, object)),
     ...expirationHeaders(bucket, object),

@@ -13,6 +13,7 @@ import * as encryption from "./operations/encryption.ts";
 import { getObject } from "./operations/get.ts";
 import * as lifecycle from "./operations/lifecycle.ts";
 import * as list from "./operations/list.ts";
+import * as lock from "./operations/lock.ts";
 import * as multipart from "./operations/multipart.ts";
 import * as policy from "./operations/policy.ts";
 import { postObject, putObject } from "./operations/put.ts";
@@ -85,6 +86,13 @@ export const OPERATIONS: Record<string, [pattern: string, built?: Operation]> = 
   PutObjectTagging: ["PUT /bucket/key?tagging", tagging.putObjectTagging],
   DeleteObjectTagging: ["DELETE /bucket/key?tagging", tagging.deleteObjectTagging],
 
+  GetObjectLockConfiguration: ["GET /bucket?object-lock", lock.getObjectLockConfiguration],
+  PutObjectLockConfiguration: ["PUT /bucket?object-lock", lock.putObjectLockConfiguration],
+  GetObjectRetention: ["GET /bucket/key?retention", lock.getObjectRetention],
+  PutObjectRetention: ["PUT /bucket/key?retention", lock.putObjectRetention],
+  GetObjectLegalHold: ["GET /bucket/key?legal-hold", lock.getObjectLegalHold],
+  PutObjectLegalHold: ["PUT /bucket/key?legal-hold", lock.putObjectLegalHold],
+
   CreateMultipartUpload: ["POST /bucket/key?uploads", multipart.createMultipartUpload],
   UploadPart: ["PUT /bucket/key?uploadId", multipart.uploadPart],
   UploadPartCopy: ["PUT /bucket/key?uploadId x-amz-copy-source", uploadPartCopy],
@@ -114,9 +122,6 @@ export const OPERATIONS: Record<string, [pattern: string, built?: Operation]> = 
   GetBucketMetadataTableConfiguration: ["GET /bucket?metadataTable"],
   GetBucketMetricsConfiguration: ["GET /bucket?metrics&id"],
   GetObjectAnnotation: ["GET /bucket/key?annotation&annotationName"],
-  GetObjectLegalHold: ["GET /bucket/key?legal-hold"],
-  GetObjectLockConfiguration: ["GET /bucket?object-lock"],
-  GetObjectRetention: ["GET /bucket/key?retention"],
   GetObjectTorrent: ["GET /bucket/key?torrent"],
   GetPart: ["GET /bucket/key?part"],
   ListBucketAnalyticsConfigurations: ["GET /bucket?analytics"],
@@ -137,9 +142,6 @@ export const OPERATIONS: Record<string, [pattern: string, built?: Operation]> = 
   PutBucketRequestPayment: ["PUT /bucket?requestPayment"],
   PutBucketWebsite: ["PUT /bucket?website"],
   PutObjectAnnotation: ["PUT /bucket/key?annotation"],
-  PutObjectLegalHold: ["PUT /bucket/key?legal-hold"],
-  PutObjectLockConfiguration: ["PUT /bucket?object-lock"],
-  PutObjectRetention: ["PUT /bucket/key?retention"],
   RenameObject: ["PUT /bucket/key?renameObject"],
   RestoreObject: ["POST /bucket/key?restore"],
   SelectObjectContent: ["POST /bucket/key?select"],

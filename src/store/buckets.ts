@@ -1,3 +1,4 @@
+import type { LockConfiguration } from "../contract/object-lock.ts";
 import {
   constant,
   type Guard,
@@ -17,7 +18,11 @@ import type { Bucket, BucketConfig, Ownership, Versioning } from "./model.ts";
 /** AWS's default quota. It bounds every query over all buckets. */
 const MAX_BUCKETS = 10_000;
 
-type BucketRow = Omit<Bucket, "ownership" | "config"> & { ownership: string; config: string };
+type BucketRow = Omit<Bucket, "ownership" | "config" | "objectLock"> & {
+  ownership: string;
+  config: string;
+  objectLock: string | null;
+};
 
 export function noSuchBucket(name: string): VarveError {
   return new VarveError("NoSuchBucket", "The specified bucket does not exist.", {
@@ -28,10 +33,16 @@ export function noSuchBucket(name: string): VarveError {
 /** `rest` follows `FROM buckets`. */
 export function bucketsQuery(rest: Sql = sql`ORDER BY name`): Query<Bucket[]> {
   const found = rows<BucketRow>(
-    sql`SELECT id, name, created_at AS createdAt, ownership, versioning, config FROM buckets ${rest}`,
+    sql`SELECT id, name, created_at AS createdAt, ownership, versioning, config, object_lock AS objectLock
+        FROM buckets ${rest}`,
   );
   return mapQuery(found, (list) =>
-    list.map((row) => ({ ...row, ownership: JSON.parse(row.ownership), config: JSON.parse(row.config) })),
+    list.map(({ objectLock, ...row }) => ({
+      ...row,
+      ownership: JSON.parse(row.ownership),
+      config: JSON.parse(row.config),
+      ...(objectLock !== null && { objectLock: JSON.parse(objectLock) }),
+    })),
   );
 }
 
@@ -94,7 +105,8 @@ export async function deleteBucket(runtime: Runtime, bucket: Bucket): Promise<vo
 }
 
 export interface BucketChange {
-  versioning?: Versioning;
+  versioning?: Versioning | undefined;
+  objectLock?: LockConfiguration | undefined;
   ownership?: Partial<Ownership>;
   /** Each section that is named is replaced whole; null removes it. */
   config?: { [Section in keyof BucketConfig]?: BucketConfig[Section] | null };
@@ -110,13 +122,30 @@ export function withFields(column: Sql, fields: object = {}): Sql {
     );
 }
 
-export function changeBucketSteps(bucket: Bucket, change: BucketChange): [Guard, Sql] {
+/** Under Object Lock no write may replace a version, so versioning is enabled and stays so. */
+export function versioningSteps(name: string, { versioning, objectLock }: BucketChange): Step[] {
+  if (!versioning && !objectLock) return [];
+  const nextVersioning = sql`coalesce(${versioning ?? null}, versioning)`;
+  const nextLock = sql`coalesce(${json(objectLock)}, object_lock)`;
+  const message = objectLock
+    ? `Object Lock needs versioning to be enabled on ${name}.`
+    : `${name} has Object Lock, so its versioning cannot be suspended.`;
+  return [
+    guard(
+      sql`(SELECT ${nextLock} IS NULL OR ${nextVersioning} IS 'Enabled' FROM buckets WHERE name = ${name})`,
+      () => new VarveError("InvalidBucketState", message),
+    ),
+    sql`UPDATE buckets SET versioning = ${nextVersioning}, object_lock = ${nextLock} WHERE name = ${name}`,
+  ];
+}
+
+export function changeBucketSteps(bucket: Bucket, change: BucketChange): Step[] {
   // Patching a document into an empty one drops its null sections.
   const config = sql`json_patch('{}', ${withFields(sql`config`, change.config)})`;
   return [
     bucketExists(bucket),
-    sql`UPDATE buckets SET versioning = coalesce(${change.versioning ?? null}, versioning),
-          ownership = ${withFields(sql`ownership`, change.ownership)}, config = ${config}
+    ...versioningSteps(bucket.name, change),
+    sql`UPDATE buckets SET ownership = ${withFields(sql`ownership`, change.ownership)}, config = ${config}
         WHERE id = ${bucket.id}`,
   ];
 }

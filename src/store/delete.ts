@@ -1,10 +1,11 @@
 import { because } from "../core/change-log.ts";
-import { type Guard, guard, json, sql } from "../core/database.ts";
+import { type Guard, guard, json, type Step, sql } from "../core/database.ts";
 import { VarveError } from "../core/errors.ts";
 import type { Runtime } from "../core/runtime.ts";
 import { bucketExists } from "./buckets.ts";
 import { RELEASE_UNUSED } from "./contents.ts";
 import type { Bucket } from "./model.ts";
+import { IS_LOCKED, YIELDS_TO_BYPASS } from "./retention.ts";
 import {
   NAMED_KEY,
   namedRowid,
@@ -21,6 +22,15 @@ export interface Deletion extends VersionName {
   expectedSeq?: number | undefined;
   /** Beside `expectedSeq`: whether that version was the key's latest. */
   expectedLatest?: boolean;
+  /** The caller may, and wants to, bypass a retention in governance mode. */
+  bypass?: boolean;
+}
+
+export interface Deleted {
+  /** The version ids of the new delete markers, by key. */
+  markers: Map<string, string>;
+  /** The deletions that a lock held back. The others were made. */
+  locked: Set<Deletion>;
 }
 
 function unchanged(bucket: Bucket, deletions: readonly Deletion[]): Guard {
@@ -34,31 +44,38 @@ function unchanged(bucket: Bucket, deletions: readonly Deletion[]): Guard {
   );
 }
 
-/**
- * Deletes up to 1,000 names in one commit. A name without a version gets a delete marker if the bucket
- * is versioned; the answer maps those keys to their markers' version ids.
- */
+/** No locked version is ever deleted, so a bypass removes the retention first. The journal then shows that too. */
+function bypassSteps(bucket: Bucket, named: readonly Deletion[]): Step[] {
+  const bypassing = named.filter(({ bypass }) => bypass);
+  if (bypassing.length === 0) return [];
+  return because("bypass", [
+    sql`UPDATE versions SET retention = NULL
+        WHERE rowid IN (SELECT ${namedRowid(bucket.id)} FROM ${namedTable(bypassing)}) AND ${YIELDS_TO_BYPASS}`,
+  ]);
+}
+
+/** Deletes up to 1,000 names in one commit. A name without a version gets a delete marker if the bucket is versioned. */
 export async function deleteObjects(
   runtime: Runtime,
   bucket: Bucket,
   deletions: readonly Deletion[],
   cause: "delete" | "expiry" = "delete",
-): Promise<Map<string, string>> {
+): Promise<Deleted> {
   const now = Date.now();
   const bareKeys = [
     ...new Set(deletions.filter((name) => name.versionId === undefined).map(({ key }) => key)),
   ];
-  const versioned = namedTable(deletions.filter(({ versionId }) => versionId !== undefined));
+  const named = deletions.filter(({ versionId }) => versionId !== undefined);
+  const versioned = namedTable(named);
   const bare = namedTable(bareKeys.map((key) => ({ key })));
   const versioning = versioningOf(bucket);
   const newest = versionRowid(bucket.id, NAMED_KEY, sql`NULL`);
   const nullVersion = versionRowid(bucket.id, NAMED_KEY, sql`0`);
 
   const steps = [
-    bucketExists(bucket),
-    unchanged(bucket, deletions),
-    // 1. Named versions go for good, and so does the null version that a bare name replaces.
-    sql`DELETE FROM versions WHERE rowid IN (SELECT ${namedRowid(bucket.id)} FROM ${versioned})`,
+    // 1. Named versions go for good unless they are locked, and so does the null version that a bare name replaces.
+    sql`DELETE FROM versions
+        WHERE rowid IN (SELECT ${namedRowid(bucket.id)} FROM ${versioned}) AND NOT ${IS_LOCKED}`,
     sql`DELETE FROM versions
         WHERE rowid IN (SELECT ${nullVersion} FROM ${bare} WHERE ${versioning} IS NOT 'Enabled')`,
     // 2. In a versioned bucket a bare name gets a marker on top.
@@ -74,12 +91,25 @@ export async function deleteObjects(
         WHERE rowid IN (SELECT ${newest} FROM ${versioned}) AND NOT is_latest`,
     ...RELEASE_UNUSED,
   ];
-  const markers = await runtime.db.commit<[position: number, seq: number, isNull: number][]>(
-    because(cause, steps),
-    sql`(SELECT json_group_array(json_array(named.key, seq, is_null))
-         FROM ${bare} CROSS JOIN versions ON versions.rowid = ${newest})`,
+  const [markers, locked] = await runtime.db.commit<
+    [[position: number, seq: number, isNull: number][], number[]]
+  >(
+    [
+      bucketExists(bucket),
+      unchanged(bucket, deletions),
+      ...bypassSteps(bucket, named),
+      ...because(cause, steps),
+    ],
+    sql`json_array(
+      json((SELECT json_group_array(json_array(named.key, seq, is_null))
+        FROM ${bare} CROSS JOIN versions ON versions.rowid = ${newest})),
+      json((SELECT json_group_array(named.key)
+        FROM ${versioned} CROSS JOIN versions ON versions.rowid = ${namedRowid(bucket.id)} AND content_id IS NOT NULL)))`,
   );
-  return new Map(
-    markers.map(([position, seq, isNull]) => [bareKeys[position] ?? "", versionIdOf(seq, isNull)]),
-  );
+  return {
+    markers: new Map(
+      markers.map(([position, seq, isNull]) => [bareKeys[position] ?? "", versionIdOf(seq, isNull)]),
+    ),
+    locked: new Set(locked.flatMap((position) => named[position] ?? [])),
+  };
 }

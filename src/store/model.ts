@@ -1,5 +1,9 @@
 // What the store keeps. A version points at a content, and a content at blobs.
 
+import type { ChecksumAlgorithm } from "../contract/checksums.ts";
+import type { LockConfiguration } from "../contract/object-lock.ts";
+import type { Lock, LockChange } from "./retention.ts";
+
 export interface Owner {
   id: string;
   name: string;
@@ -89,9 +93,11 @@ export interface Bucket {
   ownership: Ownership;
   versioning: Versioning | null;
   config: BucketConfig;
+  /** Absent unless Object Lock is enabled. */
+  objectLock?: LockConfiguration | undefined;
 }
 
-export type ChecksumAlgorithm = "CRC32" | "CRC32C" | "CRC64NVME" | "SHA1" | "SHA256";
+export type { ChecksumAlgorithm };
 export type ChecksumType = "FULL_OBJECT" | "COMPOSITE";
 
 export interface Checksum {
@@ -113,7 +119,7 @@ export interface Attributes {
   uploadId?: string;
 }
 
-export interface Version {
+export interface Version extends Lock {
   key: string;
   /** Orders the versions of a key; higher is newer. */
   seq: number;
@@ -205,6 +211,7 @@ export interface Upload {
   tags: Tag[];
   attributes: Attributes;
   packing: PackingChoice;
+  lock?: LockChange | undefined;
   checksum?: Pick<Checksum, "algorithm" | "type">;
 }
 

@@ -160,7 +160,7 @@ export async function completeUpload(
       sql`DELETE FROM uploads WHERE id = ${upload.id}`,
       ...versionSteps(bucket, version, content),
     ],
-    versionResult(bucket, version.key),
+    versionResult(bucket, version),
   );
   return afterVersionCommit(runtime, commit);
 }

@@ -1,11 +1,22 @@
 // Looking versions up, and changing what may change about them.
 
-import { combine, guard, json, mapQuery, type Query, rows, type Sql, sql } from "../core/database.ts";
+import {
+  combine,
+  type Guard,
+  guard,
+  json,
+  mapQuery,
+  type Query,
+  rows,
+  type Sql,
+  sql,
+} from "../core/database.ts";
 import { VarveError } from "../core/errors.ts";
 import type { Runtime } from "../core/runtime.ts";
 import { bucketIdOf, withFields } from "./buckets.ts";
 import { storedContentQuery } from "./contents.ts";
 import type { Bucket, Ownership, StoredContent, Tag, Version } from "./model.ts";
+import type { Lock } from "./retention.ts";
 
 export const NULL_VERSION = "null";
 
@@ -47,10 +58,13 @@ export function seqOf(versionId: string): number {
   });
 }
 
+export function seqFromClock(): number {
+  return Date.now() * 1024 + Math.floor(Math.random() * 1024);
+}
+
 /** Follows the key's newest version even if this isolate's clock is behind. */
 export function nextSeq(bucket: Bucket, key: string | Sql): Sql {
-  const fromClock = Date.now() * 1024 + Math.floor(Math.random() * 1024);
-  return sql`max(${fromClock}, 1 + coalesce(
+  return sql`max(${seqFromClock()}, 1 + coalesce(
     (SELECT max(seq) FROM versions WHERE bucket_id = ${bucket.id} AND key = ${key}), 0))`;
 }
 
@@ -59,9 +73,15 @@ export function versioningOf(bucket: Bucket): Sql {
   return sql`(SELECT versioning FROM buckets WHERE id = ${bucket.id})`;
 }
 
-export type VersionRow = Omit<Version, "versionId" | "isLatest" | "ownership" | "tags" | "attributes"> &
+export type VersionRow = Omit<
+  Version,
+  "versionId" | "isLatest" | "ownership" | "tags" | "attributes" | keyof Lock
+> &
   Record<"isNull" | "isLatest", number> &
-  Record<"ownership" | "tags" | "attributes", string>;
+  Record<"ownership" | "tags" | "attributes", string> & {
+    retention: string | null;
+    legalHold: number | null;
+  };
 
 export type VersionDetail = "with parts" | "without parts";
 
@@ -69,10 +89,11 @@ export type VersionDetail = "with parts" | "without parts";
 export function versionColumns(detail: VersionDetail): Sql {
   const attributes = detail === "with parts" ? sql`attributes` : sql`json_remove(attributes, '$.parts')`;
   return sql`versions.key, seq, is_null AS "isNull", is_latest AS isLatest, content_id AS contentId, size, etag,
-    modified_at AS modifiedAt, superseded_at AS supersededAt, ownership, tags, ${attributes} AS attributes`;
+    modified_at AS modifiedAt, superseded_at AS supersededAt, ownership, tags, ${attributes} AS attributes,
+    retention, legal_hold AS legalHold`;
 }
 
-export function toVersion({ isNull, ...row }: VersionRow): Version {
+export function toVersion({ isNull, retention, legalHold, ...row }: VersionRow): Version {
   return {
     ...row,
     versionId: versionIdOf(row.seq, isNull),
@@ -80,6 +101,8 @@ export function toVersion({ isNull, ...row }: VersionRow): Version {
     ownership: JSON.parse(row.ownership),
     tags: JSON.parse(row.tags),
     attributes: JSON.parse(row.attributes),
+    ...(retention !== null && { retention: JSON.parse(retention) }),
+    ...(legalHold !== null && { legalHold: legalHold === 1 }),
   };
 }
 
@@ -151,21 +174,28 @@ export function namedVersionsQuery(bucket: Bucket, names: readonly VersionName[]
   });
 }
 
+/** For changing a version that was looked up earlier. */
+export function sameVersion(bucket: Bucket, { key, seq }: Version): { where: Sql; stillThere: Guard } {
+  const where = sql`bucket_id = ${bucket.id} AND key = ${key} AND seq = ${seq}`;
+  const stillThere = guard(
+    sql`EXISTS (SELECT 1 FROM versions WHERE ${where})`,
+    () =>
+      new VarveError("OperationAborted", "The object was replaced or deleted meanwhile. Please try again."),
+  );
+  return { where, stillThere };
+}
+
 export async function changeVersion(
   runtime: Runtime,
   bucket: Bucket,
-  { key, seq }: Version,
+  version: Version,
   change: { tags?: Tag[]; ownership?: Partial<Ownership> },
 ): Promise<void> {
-  const thisVersion = sql`bucket_id = ${bucket.id} AND key = ${key} AND seq = ${seq}`;
+  const { where, stillThere } = sameVersion(bucket, version);
   await runtime.db.commit([
-    guard(
-      sql`EXISTS (SELECT 1 FROM versions WHERE ${thisVersion})`,
-      () =>
-        new VarveError("OperationAborted", "The object was replaced or deleted meanwhile. Please try again."),
-    ),
+    stillThere,
     sql`UPDATE versions SET tags = coalesce(${json(change.tags)}, tags),
           ownership = ${withFields(sql`ownership`, change.ownership)}
-        WHERE ${thisVersion}`,
+        WHERE ${where}`,
   ]);
 }

@@ -1,21 +1,24 @@
-import { readFileSync } from "node:fs";
 import * as fc from "fast-check";
 import { expect, test } from "vitest";
 import { listVisibleObjects, listVisibleVersions } from "../../src/access/index.ts";
 import { Visibility } from "../../src/access/visibility.ts";
 import { Database } from "../../src/core/database.ts";
+import { MIGRATIONS } from "../../src/core/migrations.ts";
 import { type ListRequest, objectPageQuery, versionPageQuery } from "../../src/store/listing.ts";
 import { MemoryD1 } from "../support/memory/d1.ts";
+import { INSERT_VERSIONS } from "../support/version-rows.ts";
 import { allow, bucket, deny, ORIGIN, user } from "./support.ts";
 
 const SCHEMA =
-  readFileSync("migrations/0001_store.sql", "utf8").match(/^CREATE [A-Z ]+ versions[^;]+;/gm) ?? [];
+  Object.values(MIGRATIONS)
+    .join("\n")
+    .match(/^(CREATE|ALTER) [A-Z ]+ versions[^;]+;/gm) ?? [];
 
 /** An index that holds these keys, with a version for each time that one is given. */
 function indexOf(keys: string[]) {
   const d1 = new MemoryD1();
   for (const statement of SCHEMA) d1.all(statement);
-  const insert = "INSERT INTO versions VALUES (1, ?, ?, 0, ?, 'c', 0, '', 0, NULL, '{}', '[]', '{}')";
+  const insert = `${INSERT_VERSIONS} VALUES (1, ?, ?, 0, ?, 'c', 0, '', 0, NULL, '{}', '[]', '{}')`;
   for (const [key, versions] of Map.groupBy(keys, (key) => key)) {
     for (const age of versions.keys()) d1.all(insert, key, 1000 - age, Number(age === 0));
   }

@@ -11,6 +11,7 @@ import type { TestServer } from "../support/server.ts";
 import { usageOf } from "../support/strict/control.ts";
 import type { sumUsage } from "../support/strict/meter.ts";
 import { DurableServer, recover } from "../support/upkeep.ts";
+import { INSERT_VERSIONS } from "../support/version-rows.ts";
 
 async function metered(server: TestServer, work: () => Promise<unknown>) {
   const read = async () =>
@@ -47,7 +48,7 @@ test("a snapshot and a recovery read each version of one key a fixed number of t
   const rowsFor = async (count: number) => {
     const server = await DurableServer.open();
     await server.put(await server.newBucket(), "key", "text");
-    await server.sql(`${counting(count - 1)} INSERT INTO versions SELECT bucket_id, key, seq - i, 0, 0, content_id, size,
+    await server.sql(`${counting(count - 1)} ${INSERT_VERSIONS} SELECT bucket_id, key, seq - i, 0, 0, content_id, size,
       etag, modified_at, modified_at, ownership, tags, attributes FROM n, versions`);
     await server.maintain();
     await expect

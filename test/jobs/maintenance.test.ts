@@ -15,6 +15,7 @@ import {
   remove,
   settle,
 } from "../support/upkeep.ts";
+import { INSERT_VERSIONS } from "../support/version-rows.ts";
 
 const ORPHAN = `blobs/${"0a".repeat(14)}/${"0b".repeat(8)}`;
 
@@ -167,7 +168,7 @@ test("a round reads as many rows in a larger index, and the queue carries its ba
     const numbers = `WITH RECURSIVE n (i) AS (SELECT ${from} UNION ALL SELECT i + 1 FROM n WHERE i + 1 < ${to})`;
     await server.sql(`${numbers} INSERT INTO contents (id, bucket_id, size, status, stored_size, blobs)
       SELECT printf('%028x', i), 1, 0, 'too-small', 0, '[]' FROM n`);
-    await server.sql(`${numbers} INSERT INTO versions
+    await server.sql(`${numbers} ${INSERT_VERSIONS}
       SELECT 1, 'key-' || i, 1, 1, 1, printf('%028x', i), 0, '', 0, NULL, '{}', '[]', '{}' FROM n`);
     await server.sql("DELETE FROM changes WHERE name IN ('contents', 'versions')");
     await server.sql("UPDATE state SET value = json_set(value, '$.complete', NULL) WHERE name = 'snapshots'");

@@ -1,7 +1,7 @@
 import { createHash } from "node:crypto";
 import { Readable } from "node:stream";
 import { crc32 } from "node:zlib";
-import { PutObjectCommand } from "@aws-sdk/client-s3";
+import { ChecksumAlgorithm, PutObjectCommand } from "@aws-sdk/client-s3";
 import { getSignedUrl } from "@aws-sdk/s3-request-presigner";
 import { describe, expect, it } from "vitest";
 import { MiB, noise, sha256 } from "../support/data.ts";
@@ -18,6 +18,12 @@ const CHECK_VALUES = {
   CRC64NVME: "ae8b14860a799888",
   SHA1: "f7c3bc1d808e04732adf679965ccc34ca7ae3441",
   SHA256: "15e2b0d3c33891ebb0f1ef609ec419420c20e320ce94c65fbc8c3312448eb225",
+  SHA512:
+    "d9e6762dd1c8eaf6d61b3c6192fc408d4d6d5f1176d0c29169bc24e71c3f274ad27fcd5811b313d681f7e55ec02d73d499c95455b6b5bb503acf574fba8ffe85",
+  MD5: "25f9e794323b453885f5181f1b624d0b",
+  XXHASH3: "72dcb18b67a17dff",
+  XXHASH64: "8cb841db40e6ae83",
+  XXHASH128: "33119477ede5dcd5e9716427681d5860",
 };
 const base64 = (hex: string) => Buffer.from(hex, "hex").toString("base64");
 const crc32Of = (bytes: Uint8Array | string) => base64(crc32(bytes).toString(16).padStart(8, "0"));
@@ -35,6 +41,44 @@ describe("checksums of one upload", () => {
     expect(headers).toMatchObject({ ...claim, "x-amz-checksum-type": "FULL_OBJECT" });
     expect((await t.raw("GET", "/k")).headers).not.toHaveProperty(header);
     expect((await t.raw("GET", "/k", { ...asking, range: "bytes=1-" })).headers).not.toHaveProperty(header);
+  });
+
+  it("knows every algorithm of the AWS SDK", () => {
+    expect(Object.keys(CHECK_VALUES).sort()).toEqual(Object.values(ChecksumAlgorithm).sort());
+  });
+
+  it.each(Object.entries(CHECK_VALUES))(
+    "takes %s in a trailer, and works it out for a copy",
+    async (algorithm, hex) => {
+      const { Bucket } = t;
+      const put = { method: "PUT", url: `${t.server.url}/${Bucket}/k`, body: "123456789" };
+      const trailers = { [`x-amz-checksum-${algorithm.toLowerCase()}`]: base64(hex) };
+      expect(await rawOutcome(send(signChunked({ ...put, body: "other" }, ROOT, { trailers })))).toBe(
+        "400 BadDigest",
+      );
+      await send(signChunked(put, ROOT, { trailers }));
+      await t.raw("PUT", "/bare", {}, put.body);
+      await t.raw("PUT", "/copy", {
+        "x-amz-copy-source": `${Bucket}/bare`,
+        "x-amz-checksum-algorithm": algorithm,
+      });
+      for (const Key of ["k", "copy"]) {
+        const { Checksum } = await t.s3.getObjectAttributes({ Bucket, Key, ObjectAttributes: ["Checksum"] });
+        expect(Checksum).toEqual({ [`Checksum${algorithm}`]: base64(hex), ChecksumType: "FULL_OBJECT" });
+      }
+    },
+  );
+
+  // By the reference implementation, libxxhash.
+  it.each([
+    ["xxhash3", "97244c593afa7708"],
+    ["xxhash64", "d4df55869dab9253"],
+    ["xxhash128", "270d06e059ea392a97244c593afa7708"],
+  ])("gets %s right over many chunks", async (name, hex) => {
+    const body = Uint8Array.from({ length: 300_001 }, (_, index) => index % 251);
+    expect(await rawOutcome(t.raw("PUT", "/k", { [`x-amz-checksum-${name}`]: base64(hex) }, body))).toBe(
+      "ok",
+    );
   });
 
   it("commits nothing and keeps no blob when a streamed body fails at its very end", async () => {
@@ -70,7 +114,7 @@ describe("checksums of one upload", () => {
   it("refuses claims that it cannot check", async () => {
     const put = (headers: Record<string, string>) => rawOutcome(t.raw("PUT", "/k", headers, "x"));
     expect(await put({ "content-md5": "short" })).toBe("400 InvalidDigest");
-    expect(await put({ "x-amz-checksum-xxhash64": "AAAAAAAAAAA=" })).toBe("501 NotImplemented");
+    expect(await put({ "x-amz-checksum-blake3": "AAAAAAAAAAA=" })).toBe("501 NotImplemented");
     expect(await put({ "x-amz-checksum-crc32": crc32Of("x"), "x-amz-checksum-sha1": "" })).toBe(
       "400 InvalidRequest",
     );
@@ -141,8 +185,32 @@ describe("checksums of multipart uploads", () => {
     expect(part.ChecksumSHA256).toBe(base64(sha256(bodies[1] ?? "")));
   });
 
-  it("refuses a type that the algorithm cannot give", async () => {
-    const start = t.uploadParts("k", [], { ChecksumAlgorithm: "SHA256", ChecksumType: "FULL_OBJECT" });
-    expect(await outcome(start)).toBe("400 InvalidRequest");
-  });
+  it.each(Object.entries(CHECK_VALUES).filter(([name]) => !name.startsWith("CRC")))(
+    "makes a composite of a copied part's %s, and no other type",
+    async (algorithm, hex) => {
+      const start = (ChecksumType?: string) =>
+        t.uploadParts("k", [], { ChecksumAlgorithm: algorithm, ChecksumType });
+      expect(await outcome(start("FULL_OBJECT"))).toBe("400 InvalidRequest");
+      await t.server.put(t.Bucket, "source", "123456789");
+      const upload = await start();
+      const { CopyPartResult } = await t.s3.uploadPartCopy({
+        ...upload,
+        PartNumber: 1,
+        CopySource: `${t.Bucket}/source`,
+      });
+      const field = `Checksum${algorithm}`;
+      expect((await t.s3.listParts(upload)).Parts).toMatchObject([{ [field]: base64(hex) }]);
+      const ofDigests = await t.raw(
+        "PUT",
+        "/digests",
+        { "x-amz-checksum-algorithm": algorithm },
+        Buffer.from(hex, "hex"),
+      );
+      const MultipartUpload = { Parts: [{ ...CopyPartResult, PartNumber: 1 }] };
+      expect(await t.s3.completeMultipartUpload({ ...upload, MultipartUpload })).toMatchObject({
+        [field]: `${ofDigests.headers[`x-amz-checksum-${algorithm.toLowerCase()}`]}-1`,
+        ChecksumType: "COMPOSITE",
+      });
+    },
+  );
 });

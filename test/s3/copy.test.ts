@@ -1,7 +1,9 @@
 import { describe, expect, it } from "vitest";
+import { allow, deny } from "../access/support.ts";
 import { MiB, noise, sha256 } from "../support/data.ts";
+import { ROOT } from "../support/server.ts";
 import { usageOf } from "../support/strict/control.ts";
-import { outcome, useS3 } from "./support.ts";
+import { outcome, rawOutcome, useS3 } from "./support.ts";
 
 const t = useS3();
 
@@ -98,12 +100,47 @@ describe("UploadPartCopy", () => {
       });
       return { ...CopyPartResult, PartNumber };
     };
-    expect(await outcome(copyPart(1, `bytes=0-${bytes.length}`))).toBe("416 InvalidRange");
+    expect(await outcome(copyPart(1, `bytes=0-${bytes.length}`))).toBe("400 InvalidArgument");
     expect(await outcome(copyPart(1, "bytes=5-"))).toBe("400 InvalidArgument");
     const Parts = [await copyPart(1, `bytes=100-${bytes.length - 1}`), await copyPart(2, "bytes=0-99")];
     await t.s3.completeMultipartUpload({ ...upload, MultipartUpload: { Parts } });
     expect(sha256(await t.server.get(t.Bucket, "k"))).toBe(
       sha256(Buffer.concat([bytes.subarray(100), bytes.subarray(0, 100)])),
     );
+  });
+});
+
+describe("a plus in the source's name", () => {
+  const copy = async (source: string, credentials = ROOT) => {
+    const result = await rawOutcome(
+      t.raw("PUT", "/copy", { "x-amz-copy-source": `${t.Bucket}/${source}` }, "", credentials),
+    );
+    return result === "ok" ? t.text("copy") : result;
+  };
+
+  it("stands for a space, unless there is a key with that plus", async () => {
+    await t.server.put(t.Bucket, "a b+c", "spaced");
+    expect([await copy("a+b%2Bc"), await copy("a%2Bb%2Bc")]).toEqual(["spaced", "404 NoSuchKey"]);
+    const part = { ...(await t.uploadParts("k", [])), PartNumber: 1, CopySource: `${t.Bucket}/a+b%2Bc` };
+    expect(await outcome(t.s3.uploadPartCopy(part))).toBe("ok");
+    await t.server.put(t.Bucket, "a+b+c", "literal");
+    expect(await copy("a+b%2Bc")).toBe("literal");
+  });
+
+  it("gets around neither a rule nor a policy's condition", async () => {
+    await t.server.put(t.Bucket, "top secret", "x");
+    const user = await t.server.createUser("copier", [
+      allow("read write", t.Bucket),
+      deny("read", `${t.Bucket}/top secret`),
+    ]);
+    expect(await copy("top+secret", user)).toBe("404 NoSuchKey");
+    const Condition = { StringLike: { "s3:x-amz-copy-source": "*/top secret" } };
+    const Statement = { Effect: "Deny", Principal: "*", Action: "s3:PutObject", Resource: "*", Condition };
+    await t.s3.putBucketPolicy({ Bucket: t.Bucket, Policy: JSON.stringify({ Statement }) });
+    const part = { ...(await t.uploadParts("k", [])), PartNumber: 1, CopySource: `${t.Bucket}/top+secret` };
+    expect([await copy("top+secret"), await outcome(t.s3.uploadPartCopy(part))]).toEqual([
+      "403 AccessDenied",
+      "403 AccessDenied",
+    ]);
   });
 });

@@ -5,12 +5,16 @@ import { XML_DECLARATION } from "../../src/s3/xml/write.ts";
 beforeEach(() => void vi.useFakeTimers({ toFake: ["setTimeout", "clearTimeout"] }));
 afterEach(() => void vi.useRealTimers());
 
-function slowCopy() {
+function slowCopy(announced: Record<string, string> | null = { announced: "3" }) {
   const { promise, resolve, reject } = Promise.withResolvers<XmlAnswer>();
   return {
     resolve,
     reject,
-    answer: keepingAlive(promise, { early: "1" }, (error) => `<Error>${error}</Error>`),
+    answer: keepingAlive(
+      { answer: promise, earlyHeaders: () => announced },
+      { early: "1" },
+      (error) => `<Error>${error}</Error>`,
+    ),
   };
 }
 
@@ -22,6 +26,13 @@ describe("a long copy", () => {
     const failed = slowCopy();
     failed.reject(new Error("refused"));
     await expect(failed.answer).rejects.toThrow("refused");
+  });
+
+  it("waits for a commit that has begun, so that its headers are not lost", async () => {
+    const copy = slowCopy(null);
+    await vi.advanceTimersByTimeAsync(2 * HEARTBEAT_MS);
+    copy.resolve({ root: "<Done/>", headers: { late: "2" } });
+    expect((await copy.answer).headers.get("late")).toBe("2");
   });
 
   it.each([

@@ -1,6 +1,7 @@
 import * as fc from "fast-check";
 import { describe, expect, it } from "vitest";
 import { usageOf } from "../support/strict/control.ts";
+import { INSERT_VERSIONS } from "../support/version-rows.ts";
 import { outcome, rawOutcome, useS3 } from "./support.ts";
 
 const t = useS3();
@@ -91,7 +92,7 @@ describe("listing objects", () => {
     await putAll(["seed"]);
     await t.server.sql(
       `WITH RECURSIVE n (i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n WHERE i < 5000)
-       INSERT INTO versions SELECT bucket_id, 'many/' || i, seq, is_null, is_latest, content_id, size, etag,
+       ${INSERT_VERSIONS} SELECT bucket_id, 'many/' || i, seq, is_null, is_latest, content_id, size, etag,
          modified_at, superseded_at, ownership, tags, attributes FROM n, versions WHERE key = 'seed'`,
     );
     for (const more of [{ MaxKeys: 1 }, { MaxKeys: 1, Delimiter: "/" }, { Delimiter: "/" }]) {

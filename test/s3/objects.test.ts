@@ -185,6 +185,12 @@ describe("ranges", () => {
     expect(await read("bytes=-0")).toBe("416 InvalidRange");
     expect(await read("bytes=7-", { "if-range": ETag })).toBe("206 789");
     expect(await read("bytes=7-", { "if-range": '"other"' })).toBe("200 0123456789");
+    await t.server.put(t.Bucket, "k", "");
+    expect([await read("bytes=-8"), await read("bytes=0-"), await read("bytes=-0")]).toEqual([
+      "200 ",
+      "416 InvalidRange",
+      "416 InvalidRange",
+    ]);
   });
 });
 

@@ -24,6 +24,7 @@ const CONTROLS =
   "<OwnershipControls><Rule><ObjectOwnership>ObjectWriter</ObjectOwnership></Rule></OwnershipControls>";
 const ENCRYPTION =
   "<ServerSideEncryptionConfiguration><Rule><BlockedEncryptionTypes/></Rule></ServerSideEncryptionConfiguration>";
+const HOLD = "<LegalHold><Status>ON</Status></LegalHold>";
 const RESOURCE = "/v20180820/tags/arn%3Aaws%3As3%3A%3A%3Ateam";
 const ACCOUNT = { "x-amz-account-id": "123456789012" };
 const PRIVATE = { "x-amz-acl": "private" };
@@ -106,6 +107,13 @@ const ROWS: Record<string, Row> = {
   GetObjectTagging: ["read", 200, "GET /team/app/k?tagging"],
   PutObjectTagging: ["write", 200, "PUT /team/app/k?tagging", TAGGING],
   DeleteObjectTagging: ["write", 204, "DELETE /team/app/k?tagging"],
+
+  GetObjectLockConfiguration: ["admin", 404, "GET /team?object-lock"],
+  PutObjectLockConfiguration: ["admin", 400, "PUT /team?object-lock", "<ObjectLockConfiguration/>"],
+  GetObjectRetention: ["read", 400, "GET /team/app/k?retention"],
+  PutObjectRetention: ["write", 400, "PUT /team/app/k?retention", "<Retention/>"],
+  GetObjectLegalHold: ["read", 400, "GET /team/app/k?legal-hold"],
+  PutObjectLegalHold: ["admin", 400, "PUT /team/app/k?legal-hold", HOLD],
 
   CreateMultipartUpload: ["write", 200, "POST /team/app/big?uploads"],
   UploadPart: ["write", 200, "PUT /team/app/big?uploadId=OPEN&partNumber=1"],

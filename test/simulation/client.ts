@@ -73,7 +73,7 @@ export async function link(runtime: Runtime, { bucket, key }: Place, source: Sto
 }
 
 export async function remove(runtime: Runtime, { bucket, key, versionId }: Place) {
-  const markers = await deleteObjects(runtime, await bucketOf(runtime, bucket), [{ key, versionId }]);
+  const { markers } = await deleteObjects(runtime, await bucketOf(runtime, bucket), [{ key, versionId }]);
   return { versionId: markers.get(key) ?? "null" };
 }
 

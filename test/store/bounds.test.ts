@@ -12,6 +12,7 @@ import { completeUpload } from "../../src/store/uploads.ts";
 import { beginUpload, put } from "../simulation/client.ts";
 import { MiB } from "../support/data.ts";
 import { BUCKET, counting, memoryDeployment } from "../support/memory/deployment.ts";
+import { INSERT_VERSIONS } from "../support/version-rows.ts";
 
 function blobsOf(count: number, length = 5 * MiB): BlobRef[] {
   return Array.from({ length: count }, (_, at) => ({
@@ -29,7 +30,7 @@ test("deleting many objects of 10,000 parts retires some blobs now, and the rest
      SELECT i, 1, 1, 'turned-off', 1, ? FROM n`,
     JSON.stringify(blobsOf(10_000)),
   );
-  d1.all("INSERT INTO versions SELECT 1, id, 1, 1, 1, id, 1, '', 0, NULL, '{}', '[]', '{}' FROM contents");
+  d1.all(`${INSERT_VERSIONS} SELECT 1, id, 1, 1, 1, id, 1, '', 0, NULL, '{}', '[]', '{}' FROM contents`);
 
   await deleteObjects(runtime, bucket, d1.all<{ key: string }>("SELECT key FROM versions"));
   expect([count("versions"), count("garbage")]).toEqual([0, 40_000]);

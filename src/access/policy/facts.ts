@@ -1,6 +1,9 @@
 // The condition keys that a bucket policy may test, and their values in a request.
 
+import { daysOf } from "../../contract/object-lock.ts";
+import { DAY, isoTime } from "../../core/time.ts";
 import type { Tag } from "../../store/model.ts";
+import type { RetentionChange } from "../../store/retention.ts";
 import { levelOf } from "../actions.ts";
 import type { Question } from "../request.ts";
 
@@ -57,6 +60,21 @@ function arnOf({ caller }: Question): string | undefined {
   return caller.kind === "root" ? "arn:aws:iam:::root" : `arn:aws:iam:::user/${caller.name}`;
 }
 
+function ofRetention(read: (retention: RetentionChange) => string | number | null): Fact {
+  return single(({ request: { lock } }) => lock?.retention && read(lock.retention));
+}
+
+function onOrOff(setting: unknown): string | null {
+  if (setting === undefined) return null;
+  return setting ? "ON" : "OFF";
+}
+
+/** A day that has begun counts. An event hold keeps a version for at least its duration. */
+function remainingDays({ until, eventHold }: RetentionChange): number | null {
+  const byDate = until === undefined ? null : Math.ceil((until - Date.now()) / DAY);
+  return eventHold ? Math.max(byDate ?? 0, daysOf(eventHold)) : byDate;
+}
+
 const FACTS = new Map<string, Fact>([
   ["aws:currenttime", single(() => new Date().toISOString())],
   ["aws:epochtime", single(() => Math.floor(Date.now() / 1000))],
@@ -72,6 +90,18 @@ const FACTS = new Map<string, Fact>([
   precondition("if-match", /[^\s,]/),
   precondition("if-none-match", /^\*$/),
   ["s3:max-keys", single(({ request }) => request.maxKeys)],
+  ["s3:object-lock-event-hold", ofRetention(({ eventHold }) => onOrOff(eventHold))],
+  [
+    "s3:object-lock-event-hold-duration-days",
+    ofRetention(({ eventHold }) => (eventHold ? daysOf(eventHold) : null)),
+  ],
+  ["s3:object-lock-legal-hold", single(({ request }) => onOrOff(request.lock?.legalHold))],
+  ["s3:object-lock-mode", ofRetention(({ mode }) => mode)],
+  ["s3:object-lock-remaining-retention-days", ofRetention(remainingDays)],
+  [
+    "s3:object-lock-retain-until-date",
+    ofRetention(({ until }) => (until === undefined ? null : isoTime(until))),
+  ],
   ["s3:prefix", single(({ request }) => (levelOf(request.action) === "keys" ? (request.key ?? "") : null))],
   ["s3:requestobjecttagkeys", ({ request }) => request.tags?.map(([key]) => key) ?? []],
   ["s3:versionid", single(({ request }) => request.versionId)],

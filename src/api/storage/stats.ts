@@ -103,6 +103,7 @@ export async function listBuckets(exchange: Exchange): Promise<BucketList> {
       created_at: isoTime(bucket.createdAt),
       owner: bucket.ownership.owner.name,
       versioning: bucket.versioning,
+      object_lock: bucket.objectLock !== undefined,
       stats: maySeeStats(exchange, caller, bucket) ? toStats(bucket.name, [usage]) : null,
     })),
   };

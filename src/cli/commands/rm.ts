@@ -1,14 +1,15 @@
 import { type Command, Option } from "commander";
-import { headObject, isClientError } from "../../client/index.ts";
+import { type BypassOptions, headObject, isClientError } from "../../client/index.ts";
 import { notEmpty, usageError } from "../arguments.ts";
 import type { Context } from "../context.ts";
+import { BYPASS_OPTION } from "../lock-options.ts";
 import { addFilterOptions, type Patterns } from "../transfer/filter.ts";
 import { isMissing, listRemote } from "../transfer/listing.ts";
 import { baseNameOf, nameOf, parentOf, parsePlace, type Remote } from "../transfer/location.ts";
 import { addReportOptions, type ReportFlags } from "../transfer/options.ts";
 import { deleteRemote, type Job, startJob } from "../transfer/run.ts";
 
-interface RmFlags extends ReportFlags {
+interface RmFlags extends ReportFlags, BypassOptions {
   recursive?: boolean;
   versionId?: string;
 }
@@ -56,7 +57,8 @@ export function addRm(program: Command, context: Context): void {
       new Option("--version-id <id>", "delete this version for good")
         .argParser(notEmpty)
         .conflicts("recursive"),
-    );
+    )
+    .option(...BYPASS_OPTION);
   const patterns = addFilterOptions(command);
   addReportOptions(command);
   command.action(async (location: string, flags: RmFlags) => {
@@ -70,7 +72,7 @@ export function addRm(program: Command, context: Context): void {
     const objects = flags.recursive
       ? await planFolder(job, remote, patterns)
       : await planObject(job, { ...remote, versionId: flags.versionId }, patterns);
-    await deleteRemote(job, remote.bucket, objects);
+    await deleteRemote(job, remote.bucket, objects, flags);
     job.journal.finish();
   });
 }

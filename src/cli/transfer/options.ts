@@ -6,6 +6,7 @@ import { partSizeFor } from "../../client/upload.ts";
 import { messageOf } from "../../core/errors.ts";
 import type { Environment } from "../../local/data-folder.ts";
 import { byteCount, namedValues, ratio, usageError, wholeNumber } from "../arguments.ts";
+import { addLockOptions, type LockFlags, retentionOf } from "../lock-options.ts";
 
 export interface ReportFlags {
   dryrun?: boolean;
@@ -30,7 +31,8 @@ export type AttributeFlags = Pick<
   | "contentLanguage"
   | "metadata"
   | "acl"
->;
+> &
+  LockFlags;
 
 export function addReportOptions(command: Command): void {
   command
@@ -64,6 +66,7 @@ export function addAttributeOptions(command: Command): void {
     .option("--content-language <value>", "stored with the object")
     .option("--metadata <pairs>", "user metadata: name=value,name=value or JSON", namedValues)
     .option("--acl <acl>", "a canned ACL, such as public-read");
+  addLockOptions(command);
 }
 
 export function maxRatioOf(flag: number | undefined, { DG_MAX_RATIO }: Environment): number | undefined {
@@ -82,6 +85,8 @@ export function uploadOptionsOf(
     flags;
   return {
     ...{ contentType, cacheControl, contentDisposition, contentEncoding, contentLanguage, metadata, acl },
+    retention: retentionOf(flags),
+    legalHold: flags.legalHold,
     packing: flags.delta,
     maxRatio: maxRatioOf(flags.maxRatio, environment),
     partSize: partSizeFor(undefined, flags.partSize),

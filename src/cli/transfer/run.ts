@@ -2,7 +2,13 @@
 
 import { rm } from "node:fs/promises";
 import { forEachConcurrently } from "../../client/concurrency.ts";
-import { type Client, deleteObjects, isClientError, type Written } from "../../client/index.ts";
+import {
+  type BypassOptions,
+  type Client,
+  deleteObjects,
+  isClientError,
+  type Written,
+} from "../../client/index.ts";
 import { failedWith } from "../../local/files.ts";
 import type { Context } from "../context.ts";
 import { sumOf } from "../output/format.ts";
@@ -116,13 +122,16 @@ export async function deleteRemote(
   { client, journal }: Job,
   bucket: string,
   objects: Remote[],
+  options: BypassOptions = {},
 ): Promise<void> {
   for (let start = 0; start < objects.length; start += KEYS_PER_DELETE) {
     const batch = objects.slice(start, start + KEYS_PER_DELETE);
-    const failures = journal.isDryRun ? [] : await deleteObjects(client, bucket, batch);
+    const failures = journal.isDryRun ? [] : await deleteObjects(client, bucket, batch, options);
     for (const object of batch) {
       const step: Step = { action: "delete", source: nameOf(object), version_id: object.versionId };
-      const failure = failures.find(({ key }) => key === object.key);
+      const failure = failures.find(
+        ({ key, versionId }) => key === object.key && versionId === object.versionId,
+      );
       if (failure) journal.failed(step, failure.message);
       else journal.done(step);
     }

@@ -10,11 +10,11 @@ import { CheckField, TextField } from "../ui/fields.tsx";
 import { folderLink } from "./links.ts";
 
 function NewBucketDialog(): VNode {
-  const [draft, bind] = useDraft({ name: "", versioned: false });
+  const [draft, bind] = useDraft({ name: "", versioned: false, objectLock: false });
 
   async function create(): Promise<string> {
     const name = draft.name.trim();
-    await createBucket(client, name);
+    await createBucket(client, name, { objectLock: draft.versioned && draft.objectLock });
     if (draft.versioned) await setVersioning(client, name, "Enabled");
     navigate(folderLink(name));
     return `Created ${name}.`;
@@ -34,6 +34,13 @@ function NewBucketDialog(): VNode {
         hint="Overwritten and deleted files can be restored. Similar versions cost little."
         {...bind("versioned")}
       />
+      {draft.versioned && (
+        <CheckField
+          label="Object Lock"
+          hint="Lets versions be locked against deletion. It cannot be turned off."
+          {...bind("objectLock")}
+        />
+      )}
     </FormDialog>
   );
 }

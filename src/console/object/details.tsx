@@ -1,4 +1,4 @@
-import type { ComponentChildren, VNode } from "preact";
+import type { VNode } from "preact";
 import { getObjectTags, type ObjectRef } from "../../client/index.ts";
 import { objectPath, urlOf } from "../../client/paths.ts";
 import type { BucketSummary, ObjectInfo } from "../../contract/storage.ts";
@@ -7,40 +7,14 @@ import { client } from "../lib/api.ts";
 import { count, moment } from "../lib/format.ts";
 import { readyValue, useResource } from "../lib/resource.ts";
 import type { Rights } from "../session/rights.ts";
-import { Button } from "../ui/button.tsx";
-import { openDialog } from "../ui/dialog.tsx";
 import { Badge } from "../ui/feedback.tsx";
 import { Copyable, type Fact, Facts } from "../ui/values.tsx";
 import { MetadataDialog, TagsDialog } from "./edit-dialogs.tsx";
+import { LockSection } from "./lock.tsx";
+import { Section, type SectionProps } from "./section.tsx";
 
 function copyable(name: string, text: string | null): Fact {
   return [name, text && <Copyable text={text} what={name} />];
-}
-
-interface SectionProps {
-  title: string;
-  /** The dialog that edits what the section shows, for someone who may. */
-  editor: VNode | false | null | undefined;
-  children: ComponentChildren;
-}
-
-function Section({ title, editor, children }: SectionProps): VNode {
-  return (
-    <section aria-label={title}>
-      <div class="row spread">
-        <h3>{title}</h3>
-        {editor && (
-          <Button
-            kind="quiet"
-            icon="edit"
-            label={`Edit ${title.toLowerCase()}`}
-            onClick={() => openDialog(editor)}
-          />
-        )}
-      </div>
-      {children}
-    </section>
-  );
 }
 
 function PairsSection({
@@ -84,6 +58,9 @@ export function Details({ bucket, object, info, rights }: DetailsProps): VNode {
           ]}
         />
       </Section>
+      {bucket.object_lock && (
+        <LockSection version={{ ...object, versionId: info.version_id }} rights={rights} />
+      )}
       {(ownership || info.public) && (
         <Section
           title="Access"

@@ -13,7 +13,14 @@ const KEY_ACTIONS = {
   setAcl: "s3:PutObjectAcl",
 };
 
-export type Rights = Record<keyof typeof KEY_ACTIONS | "configure", boolean>;
+/** Only one file at a time is locked, so these are asked about the first key alone. */
+const LOCK_ACTIONS = {
+  retain: "s3:PutObjectRetention",
+  hold: "s3:PutObjectLegalHold",
+  bypass: "s3:BypassGovernanceRetention",
+};
+
+export type Rights = Record<keyof typeof KEY_ACTIONS | keyof typeof LOCK_ACTIONS | "configure", boolean>;
 
 /** One request takes 100 checks. */
 const MAX_SAMPLES = 19;
@@ -24,6 +31,7 @@ async function loadRights(bucket: string, keys: string[]): Promise<Rights> {
     checks: [
       { action: "varve:ConfigureBucket", bucket },
       ...Object.values(KEY_ACTIONS).flatMap((action) => keys.map((key) => ({ action, bucket, key }))),
+      ...Object.values(LOCK_ACTIONS).map((action) => ({ action, bucket, key: keys[0] })),
     ],
   };
   const { results } = await send<CheckResults>("POST", ["can-i"], question);
@@ -35,6 +43,9 @@ async function loadRights(bucket: string, keys: string[]): Promise<Rights> {
     delete: allowed(KEY_ACTIONS.delete),
     tag: allowed(KEY_ACTIONS.tag),
     setAcl: allowed(KEY_ACTIONS.setAcl),
+    retain: allowed(LOCK_ACTIONS.retain),
+    hold: allowed(LOCK_ACTIONS.hold),
+    bypass: allowed(LOCK_ACTIONS.bypass),
     configure: allowed("varve:ConfigureBucket"),
   };
 }

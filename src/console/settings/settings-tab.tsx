@@ -14,6 +14,7 @@ import { CorsForm } from "./cors-form.tsx";
 import { DeleteBucketDialog } from "./delete-bucket.tsx";
 import { DocumentEditor } from "./document.tsx";
 import { LifecycleForm } from "./lifecycle-form.tsx";
+import { LockForm } from "./lock-form.tsx";
 import { PolicyForm } from "./policy-form.tsx";
 import { Purge } from "./purge.tsx";
 import { PackingForm, PublicForm, QuotaForm, VersioningForm } from "./storage-forms.tsx";
@@ -32,6 +33,12 @@ export function SettingsTab({ bucket }: { bucket: BucketSummary }): VNode {
               about="Overwritten and deleted files can be restored. Versions of a file pack against each other."
             >
               <VersioningForm bucket={bucket} />
+            </Setting>
+            <Setting
+              title="Object Lock"
+              about="A locked version cannot be deleted through Varve. Whoever controls the Cloudflare account is outside the lock."
+            >
+              <LockForm bucket={bucket} />
             </Setting>
             <Setting
               title="Packing"

@@ -11,12 +11,17 @@ import { SaveForm } from "../ui/form.tsx";
 
 const GIB = 1024 ** 3;
 
-export function VersioningForm({ bucket: { name, versioning } }: { bucket: BucketSummary }): VNode {
+export function VersioningForm({
+  bucket: { name, versioning, object_lock },
+}: {
+  bucket: BucketSummary;
+}): VNode {
   const [enabled, setEnabled] = useState(versioning === "Enabled");
   async function save(): Promise<void> {
     // A bucket that never kept versions has nothing to suspend.
     if (enabled || versioning) await setVersioning(client, name, enabled ? "Enabled" : "Suspended");
   }
+  if (object_lock) return <p>Every version is kept. With Object Lock this cannot be turned off.</p>;
   return (
     <SaveForm what="versioning setting" draft={enabled} save={save}>
       <CheckField

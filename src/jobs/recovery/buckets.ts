@@ -41,10 +41,10 @@ function namesakesOf(ids: SqlValue[]): Sql {
  * Gives the edits with staged ids, and steps that come first. Those stage a bucket that gains rows and has no
  * namesake, even if the journal has deleted it. Edits to any other bucket are left out.
  */
-export async function matchBuckets(
+export async function matchBuckets<Kind extends Edit>(
   db: Database,
-  edits: readonly Edit[],
-): Promise<{ steps: Sql[]; edits: Edit[] }> {
+  edits: readonly Kind[],
+): Promise<{ steps: Sql[]; edits: Kind[] }> {
   const ids = [...new Set(edits.flatMap((edit) => bucketOf(edit) ?? []))];
   if (ids.length === 0) return { steps: [], edits: [...edits] };
   const namesakes = await db.read(rows<{ id: number; stagedId: number }>(namesakesOf(ids)));

@@ -13,6 +13,7 @@ import {
 } from "../../core/database.ts";
 import type { Runtime } from "../../core/runtime.ts";
 import {
+  BUCKETS,
   CONTENTS,
   GARBAGE,
   type Row,
@@ -21,7 +22,7 @@ import {
   savedTable,
   VERSIONS,
 } from "../../core/tables.ts";
-import { type Newer, pick, settleVersion } from "../../store/archive/edits.ts";
+import { hasLock, type Newer, pick, settleBucket, settleVersion } from "../../store/archive/edits.ts";
 import { storedSizeOf } from "../../store/blobs/format.ts";
 import { bucketsByIdQuery } from "../../store/buckets.ts";
 import { maxRatioFor, queueIfPending } from "../../store/contents.ts";
@@ -160,6 +161,11 @@ async function loadVersions(runtime: Runtime, list: Row[], before: Newer | null)
       result.hasHoles = true;
       continue;
     }
+    // The bucket may have a namesake's settings, under which a write would replace a locked null version.
+    if (hasLock(row) && !bucket.objectLock)
+      result.steps.push(
+        sql`UPDATE buckets SET versioning = 'Enabled', object_lock = '{}' WHERE id = ${bucket.id}`,
+      );
     const { settled, newer } = settleVersion(row, result.newer);
     result.newer = newer;
     if (settled)
@@ -179,7 +185,9 @@ export async function loadTables(
     const [first] = list;
     if (!first) continue;
     const plain = (): Sql[] =>
-      table === GARBAGE ? [insertGarbage(list)] : list.map((row) => insertRow(table, row));
+      table === GARBAGE
+        ? [insertGarbage(list)]
+        : list.map((row) => insertRow(table, table === BUCKETS ? settleBucket(row) : row));
     const loaded =
       table === VERSIONS
         ? await loadVersions(runtime, list, before)

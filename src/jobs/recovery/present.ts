@@ -20,6 +20,7 @@ import { changesQuery, LAST_CHANGE, stretchQuery } from "../../store/journal/cha
 import { readTablePage } from "../../store/upkeep/table-pages.ts";
 import { bucketColumn, matchBuckets } from "./buckets.ts";
 import { note } from "./findings.ts";
+import { type LateEdit, lockedLate, mergeVersion } from "./late-versions.ts";
 import { isStagedAs, stage, stagedQuery } from "./staging.ts";
 import { type Move, NOTHING_TO_DO, type Recovery } from "./state.ts";
 
@@ -80,16 +81,17 @@ export async function carryPresentRows(
 /** The loader works out which version is the latest. */
 const UPDATED_BY_JOBS = ["content_id", "is_latest", "superseded_at"];
 
-function clientsEdits(change: Change): Edit[] {
+function clientsEdits(change: Change): LateEdit[] {
   const { table, op, cause, changed = [] } = change;
   if (cause === "expiry" || table === "retirements" || (table === CONTENTS.name && op === "update"))
     return [];
   const byClients = changed.filter((column) => !UPDATED_BY_JOBS.includes(column));
   // A bucket's time of creation tells it from a namesake.
-  return editsOfChange({
+  const edits = editsOfChange({
     ...change,
     changed: table === BUCKETS.name ? [...byClients, "created_at"] : byClients,
   });
+  return edits.map((edit) => ({ ...edit, change }));
 }
 
 /** One content id cannot stand for two lists of parts, so the upload that the journal has wins. */
@@ -103,20 +105,6 @@ async function findClashes(db: Database, edits: readonly Edit[]): Promise<string
     if (others.length > 0) clashes.push(String(row.id));
   }
   return clashes;
-}
-
-function mergeVersion(edit: Edit, clashes: string[]): Sql[] {
-  const { bucket_id: bucketId = null, key = null, content_id: contentId, is_null: isNull } = edit.row;
-  if (edit.op === "put" && clashes.includes(String(contentId))) {
-    const detail = "Its upload was completed before the rollback and again after it. The first one counts.";
-    return [note("not-restored", { key: String(key) }, detail)];
-  }
-  if (edit.op !== "remove" || !isNull) return [stage(edit)];
-  // The client named the null version, whichever that has become in the journal.
-  return [
-    sql`DELETE FROM restored WHERE (name, k1, k2) = (${VERSIONS.name}, ${bucketId}, ${key}) AND row ->> 'is_null'
-      AND coalesce(row ->> 'content_id', '') NOT IN (SELECT value FROM json_each(${json(clashes)}))`,
-  ];
 }
 
 /** A namesake from the journal takes the objects in, and nothing else. A bucket with objects is not deleted. */
@@ -143,7 +131,9 @@ export async function mergeUnshipped({ db }: Runtime, recovery: Recovery): Promi
   const { through } = await db.read(stretchQuery(after, LAST_CHANGE, CHANGES_PER_MOVE));
   if (through === after) return NOTHING_TO_DO;
   const changes = await db.read(changesQuery(after, through));
-  const { steps, edits } = await matchBuckets(db, changes.flatMap(clientsEdits));
+  const locked = await lockedLate(db, changes);
+  const late = changes.flatMap((change) => [locked.get(change) ?? [], clientsEdits(change)].flat());
+  const { steps, edits } = await matchBuckets(db, late);
   const clashes = [...recovery.clashes, ...(await findClashes(db, edits))];
   const merged = edits.flatMap((edit) => {
     if (edit.table === VERSIONS) return mergeVersion(edit, clashes);

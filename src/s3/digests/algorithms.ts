@@ -1,17 +1,7 @@
-// S3's checksum algorithms, and their names in headers and documents.
+// The names of S3's checksums in headers and documents.
 
 import type { Checksum, ChecksumAlgorithm } from "../../store/model.ts";
 import type { XmlFields } from "../xml/write.ts";
-
-export type DigestAlgorithm = ChecksumAlgorithm | "MD5";
-
-export const CHECKSUM_ALGORITHMS: readonly ChecksumAlgorithm[] = [
-  "CRC32",
-  "CRC32C",
-  "CRC64NVME",
-  "SHA1",
-  "SHA256",
-];
 
 export function checksumHeader(algorithm: ChecksumAlgorithm): string {
   return `x-amz-checksum-${algorithm.toLowerCase()}`;

@@ -1,10 +1,11 @@
 // What a request claims about its body. Claims are read before the body, so bad ones are refused early.
 
+import { CHECKSUM_ALGORITHMS } from "../../contract/checksums.ts";
 import { VarveError } from "../../core/errors.ts";
 import type { ChecksumAlgorithm } from "../../store/model.ts";
 import { notImplemented } from "../errors.ts";
 import { type Fields, listItems, type S3Request } from "../request.ts";
-import { CHECKSUM_ALGORITHMS, checksumHeader } from "./algorithms.ts";
+import { checksumHeader } from "./algorithms.ts";
 import { digestOf } from "./hasher.ts";
 
 export interface ChecksumClaim {

@@ -3,9 +3,10 @@
 
 import { Buffer } from "node:buffer";
 import { createHash } from "node:crypto";
+import { Xxh3_64, Xxh3_128, Xxh64 } from "@aws-sdk/checksums/xxh";
 import { toBase64 } from "../../core/bytes.ts";
 import { crc32 } from "../../core/crc.ts";
-import type { DigestAlgorithm } from "./algorithms.ts";
+import type { ChecksumAlgorithm } from "../../store/model.ts";
 import { crc64 } from "./crc64.ts";
 
 export interface Hasher {
@@ -44,17 +45,25 @@ function streamHasher(name: string): Hasher {
   };
 }
 
-export const HASHERS: Record<DigestAlgorithm, () => Hasher> = {
+function xxHasher(hash: Xxh64 | Xxh3_64 | Xxh3_128): Hasher {
+  return { update: (chunk) => hash.update(chunk), finish: async () => toBase64(await hash.digest()) };
+}
+
+export const HASHERS: Record<ChecksumAlgorithm, () => Hasher> = {
   CRC32: crc32Hasher,
   CRC32C: () => streamHasher("crc32c"),
   CRC64NVME: crc64Hasher,
   MD5: () => cryptoHasher("md5"),
   SHA1: () => cryptoHasher("sha1"),
   SHA256: () => cryptoHasher("sha256"),
+  SHA512: () => cryptoHasher("sha512"),
+  XXHASH3: () => xxHasher(new Xxh3_64()),
+  XXHASH64: () => xxHasher(new Xxh64()),
+  XXHASH128: () => xxHasher(new Xxh3_128()),
 };
 
 /** Base64. */
-export async function digestOf(algorithm: DigestAlgorithm, bytes: Uint8Array): Promise<string> {
+export async function digestOf(algorithm: ChecksumAlgorithm, bytes: Uint8Array): Promise<string> {
   const hasher = HASHERS[algorithm]();
   await hasher.update(bytes);
   return hasher.finish();

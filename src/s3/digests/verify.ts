@@ -4,7 +4,8 @@
 import type { Payload } from "../../auth/index.ts";
 import { fromBase64, toHex } from "../../core/bytes.ts";
 import { VarveError } from "../../core/errors.ts";
-import { checksumHeader, type DigestAlgorithm } from "./algorithms.ts";
+import type { ChecksumAlgorithm } from "../../store/model.ts";
+import { checksumHeader } from "./algorithms.ts";
 import type { Claims } from "./claims.ts";
 import { HASHERS } from "./hasher.ts";
 
@@ -18,10 +19,10 @@ export function badDigest(name: string, expected: string, calculated: string): V
 export class VerifiedBody implements AsyncIterable<Uint8Array> {
   readonly #payload: Payload;
   readonly #claims: Claims;
-  readonly #algorithms: Set<DigestAlgorithm>;
-  readonly #digests = new Map<DigestAlgorithm, string>();
+  readonly #algorithms: Set<ChecksumAlgorithm>;
+  readonly #digests = new Map<ChecksumAlgorithm, string>();
 
-  constructor(payload: Payload, claims: Claims, wanted: readonly DigestAlgorithm[] = []) {
+  constructor(payload: Payload, claims: Claims, wanted: readonly ChecksumAlgorithm[] = []) {
     this.#payload = payload;
     this.#claims = claims;
     this.#algorithms = new Set(wanted);
@@ -41,13 +42,13 @@ export class VerifiedBody implements AsyncIterable<Uint8Array> {
   }
 
   /** Known once the body has ended. */
-  base64(algorithm: DigestAlgorithm): string {
+  base64(algorithm: ChecksumAlgorithm): string {
     const digest = this.#digests.get(algorithm);
     if (digest === undefined) throw new VarveError("InternalError", `${algorithm} was not computed.`);
     return digest;
   }
 
-  hex(algorithm: DigestAlgorithm): string {
+  hex(algorithm: ChecksumAlgorithm): string {
     return toHex(fromBase64(this.base64(algorithm)));
   }
 

@@ -52,6 +52,8 @@ export function requestedRange(headers: Fields, { size, etag, modifiedAt }: Vers
   const ifRange = headers.get("if-range");
   const isOutdated = ifRange !== undefined && ifRange !== quoteEtag(etag) && ifRange !== httpDate(modifiedAt);
   if (!span || isOutdated) return null;
+  // The last bytes of an empty object are all of it, which no Content-Range can say.
+  if (size === 0 && "lastBytes" in span && span.lastBytes > 0) return null;
 
   const offset = "start" in span ? span.start : Math.max(0, size - span.lastBytes);
   const end = "start" in span ? Math.min(size, span.end) : size;
@@ -70,7 +72,9 @@ export function copySourceRange(headers: Fields, size: number): ByteRange {
       `${COPY_RANGE_HEADER} must be bytes=first-last, with both offsets.`,
     );
   }
-  if (Number(last) >= size) throw unsatisfiable(header, size);
+  if (Number(last) >= size) {
+    throw invalidArgument(COPY_RANGE_HEADER, header, `The range is not valid for a source of ${size} bytes.`);
+  }
   return { offset: Number(first), length: Number(last) - Number(first) + 1 };
 }
 

@@ -3,6 +3,7 @@
 import { notImplemented } from "../errors.ts";
 import type { Fields } from "../request.ts";
 import { ENCRYPTION_HEADER } from "./attributes.ts";
+import { LOCK_HEADERS } from "./lock.ts";
 
 export const ENCRYPTION_ADVICE = "Ask for AES256, and set VARVE_ENCRYPTION_KEY on the server.";
 
@@ -10,14 +11,14 @@ const REFUSED: [names: RegExp, feature: string, advice?: string][] = [
   [/^x-amz-(copy-source-)?server-side-encryption-customer-/, "customer-provided keys", ENCRYPTION_ADVICE],
   [/^x-amz-server-side-encryption-(aws-kms-key-id|context)$/, "KMS keys", ENCRYPTION_ADVICE],
   [/^x-amz-grant-/, "grants to single users", "Use a canned ACL, a group or a bucket policy."],
-  [/^x-amz-object-lock-/, "Object Lock"],
+  [/^x-amz-object-lock-/, "this kind of lock"],
   [/^x-amz-write-offset-bytes$/, "appending to an object"],
   [/^x-amz-mfa$/, "MFA Delete"],
 ];
 
 export function screenHeaders(headers: Fields): void {
   for (const name of headers.keys()) {
-    const refused = REFUSED.find(([names]) => names.test(name));
+    const refused = !LOCK_HEADERS.includes(name) && REFUSED.find(([names]) => names.test(name));
     if (refused) throw notImplemented(`${refused[1]} (${name})`, refused[2]);
   }
   if (headers.get(ENCRYPTION_HEADER)?.startsWith("aws:kms"))

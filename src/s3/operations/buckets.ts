@@ -9,11 +9,12 @@ import {
   newBucketOwnership,
 } from "../../access/index.ts";
 import { OBJECT_OWNERSHIPS } from "../../contract/public.ts";
+import type { Step } from "../../core/database.ts";
 import { VarveError } from "../../core/errors.ts";
 import * as store from "../../store/buckets.ts";
 import type { Bucket, BucketConfig } from "../../store/model.ts";
 import { readOptionalXml } from "../body.ts";
-import { notImplemented } from "../errors.ts";
+import { saysTrue } from "../headers/lock.ts";
 import { checkTags, readTag } from "../headers/tags.ts";
 import { MAX_BUCKET_TAGS, MAX_PAGE_BUCKETS } from "../limits.ts";
 import { bucketOperation, type Call, ifSigned, noLookup, operation } from "../operation.ts";
@@ -22,6 +23,7 @@ import { choice, wholeNumber } from "../request.ts";
 import { rootElement, textRootElement, xmlResponse } from "../xml/write.ts";
 
 const DEFAULT_REGION = "us-east-1";
+const LOCK_HEADER = "x-amz-bucket-object-lock-enabled";
 
 function nameFault(name: string): string | null {
   if (name.length < 3 || name.length > 63) return "have 3 to 63 characters";
@@ -46,9 +48,6 @@ export function checkRegion(region: string): void {
 }
 
 async function initialConfig(call: Call): Promise<BucketConfig> {
-  if (call.headers.get("x-amz-bucket-object-lock-enabled")?.toLowerCase() === "true") {
-    throw notImplemented("Object Lock");
-  }
   const objectOwnership = choice(call.headers, "x-amz-object-ownership", OBJECT_OWNERSHIPS);
   const root = await readOptionalXml(call, "CreateBucketConfiguration");
   const region = root?.optional("LocationConstraint")?.word() || undefined;
@@ -68,6 +67,7 @@ function regionOf({ config }: Bucket): string {
 async function createExisting(call: Call, bucket: Bucket): Promise<Response> {
   const { region, objectOwnership } = await initialConfig(call);
   const asksMore =
+    (saysTrue(call.headers, LOCK_HEADER) && !bucket.objectLock) ||
     (objectOwnership && objectOwnership !== (bucket.config.objectOwnership ?? "ObjectWriter")) ||
     (cannedAclFrom(call.headers) ?? "private") !== "private" ||
     call.headers.has("x-varve-mode");
@@ -79,6 +79,18 @@ async function createExisting(call: Call, bucket: Bucket): Promise<Response> {
 
 function created(name: string): Response {
   return new Response(null, { headers: { location: `/${name}` } });
+}
+
+/** The caller will own the bucket, so only a Deny stands in the way. */
+function lockSteps(
+  { exchange, caller, headers }: Call,
+  made: Pick<Bucket, "name" | "ownership" | "config">,
+): Step[] {
+  if (!saysTrue(headers, LOCK_HEADER)) return [];
+  const bucket = { ...made, id: 0, createdAt: Date.now(), versioning: null };
+  authorize(exchange, caller, { action: "s3:PutBucketObjectLockConfiguration", bucket, headers });
+  authorize(exchange, caller, { action: "s3:PutBucketVersioning", bucket, headers });
+  return store.versioningSteps(bucket.name, { versioning: "Enabled", objectLock: {} });
 }
 
 export const createBucket = operation("s3:CreateBucket", noLookup, async (call, existing) => {
@@ -94,13 +106,14 @@ export const createBucket = operation("s3:CreateBucket", noLookup, async (call, 
   const config = await initialConfig(call);
   checkAclFitsControls({ ownership, config });
   const steps = store.createBucketSteps(bucketName, ownership, config);
+  const locking = lockSteps(call, { name: bucketName, ownership, config });
   const event = {
     kind: "change",
     action: access.action,
     target: bucketName,
-    detail: { ...ownership },
+    detail: { ...ownership, ...(locking.length > 0 && { objectLock: true }) },
   } as const;
-  await runtime.db.commit([...steps, auditStep(exchange, caller, event)]);
+  await runtime.db.commit([...steps, ...locking, auditStep(exchange, caller, event)]);
   return created(bucketName);
 });
 

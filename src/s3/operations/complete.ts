@@ -89,7 +89,7 @@ async function complete(
   parts: readonly Part[],
   current: Version | null,
 ): Promise<WrittenObject> {
-  const { key, ownership, tags } = upload;
+  const { key, ownership, tags, lock } = upload;
   const size = parts.reduce((total, part) => total + part.size, 0);
   const checksum = upload.checksum && (await multipartChecksum(upload.checksum, parts));
   checkClaims(call.headers, size, checksum);
@@ -100,7 +100,7 @@ async function complete(
     uploadId: upload.id,
   };
   const conditions = writeConditions(call.headers, key, current);
-  const version = { key, etag: await multipartEtag(parts), ownership, tags, attributes, conditions };
+  const version = { key, etag: await multipartEtag(parts), ownership, tags, attributes, conditions, lock };
   return { ...version, size, ...(await completeUpload(call.runtime, call.bucket, upload, parts, version)) };
 }
 

@@ -1,23 +1,29 @@
 // CopyObject and UploadPartCopy. Within a bucket a copy shares its source's content and moves no byte.
 
-import { percentDecode, queryPairs } from "../../core/address.ts";
-import { combine, type Query } from "../../core/database.ts";
+import { combine } from "../../core/database.ts";
 import { VarveError } from "../../core/errors.ts";
 import { logFailure } from "../../core/log.ts";
-import { bucketQuery, noSuchBucket } from "../../store/buckets.ts";
 import { excerptQuery } from "../../store/excerpts.ts";
-import type { Attributes, Bucket } from "../../store/model.ts";
+import type { Attributes } from "../../store/model.ts";
 import { linkObject, type WriteConditions } from "../../store/put.ts";
-import { objectQuery, preconditionFailed, type VersionName } from "../../store/versions.ts";
+import { Announcement } from "../announcement.ts";
+import {
+  chooseSource,
+  type Original,
+  openSource,
+  SOURCE_HEADER,
+  sourceNameOf,
+  sourceQuery,
+} from "../copy-source.ts";
 import { checksumFields } from "../digests/algorithms.ts";
 import { namedAlgorithm } from "../digests/claims.ts";
-import { errorElement, invalidArgument } from "../errors.ts";
-import { openObject, type Readable, readableLookup, type Sought } from "../existing-object.ts";
+import { errorElement } from "../errors.ts";
 import { CONTENT_HEADERS, encryptionHeaders, PLACEMENT_HEADERS } from "../headers/attributes.ts";
-import { checkReadConditions, lastModified, quoteEtag, writeConditions } from "../headers/conditions.ts";
+import { lastModified, quoteEtag, writeConditions } from "../headers/conditions.ts";
+import { LOCK_HEADERS } from "../headers/lock.ts";
 import { copySourceRange, copySpanToLookUp } from "../headers/range.ts";
 import { versionHeaders } from "../headers/version.ts";
-import { keepingAlive, type XmlAnswer } from "../keep-alive.ts";
+import { keepingAlive, type SlowWork } from "../keep-alive.ts";
 import {
   aboutWrite,
   checkQuota,
@@ -29,65 +35,12 @@ import {
   writtenHeaders,
 } from "../new-object.ts";
 import { type BucketCall, keyOperation } from "../operation.ts";
-import { accessTo, checkExpectedOwner, mayAlso } from "../permissions.ts";
-import { checkKey, exactChoice, type S3Request, splitPath } from "../request.ts";
+import { exactChoice, type S3Request } from "../request.ts";
 import { copySource } from "../transfer.ts";
 import { rootElement } from "../xml/write.ts";
 import { aboutUpload, existingUpload, storePart, uploadLookup } from "./multipart.ts";
 
-const SOURCE_HEADER = "x-amz-copy-source";
-
-interface FoundSource {
-  bucket: Bucket | null;
-  object: Sought<Readable>;
-}
-
-type Original = Readable & { bucket: Bucket; showsTags: boolean };
-
-function sourceNameOf({ headers }: S3Request): VersionName & { bucketName: string } {
-  const header = headers.get(SOURCE_HEADER) ?? "";
-  const at = header.lastIndexOf("?versionId=");
-  const [bucketName, key] = splitPath(
-    percentDecode(at < 0 ? header : header.slice(0, at)).replace(/^\//, ""),
-  );
-  if (bucketName === "" || key === "") {
-    throw invalidArgument(
-      SOURCE_HEADER,
-      header,
-      `${SOURCE_HEADER} must name a bucket and a key: bucket/key.`,
-    );
-  }
-  const versionId = at < 0 ? undefined : new Map(queryPairs(header.slice(at + 1))).get("versionId");
-  return { bucketName, key: checkKey(key), versionId };
-}
-
-function sourceQuery(request: S3Request, find: typeof objectQuery = objectQuery): Query<FoundSource> {
-  const { bucketName, ...name } = sourceNameOf(request);
-  return combine({ bucket: bucketQuery(bucketName), object: readableLookup(find(bucketName, name)) });
-}
-
-/** The source, if the caller may read it and it meets the request's conditions. */
-function openSource(call: BucketCall, { bucket, object }: FoundSource): Original {
-  const { bucketName, ...name } = sourceNameOf(call);
-  if (!bucket) throw noSuchBucket(bucketName);
-  checkExpectedOwner(bucket, call.headers.get("x-amz-source-expected-bucket-owner"));
-  const access = accessTo(call, "s3:GetObject", bucket, name);
-  const original = openObject(call, access, object);
-  const unchanged = checkReadConditions(call.headers, original.version, `${SOURCE_HEADER}-`);
-  if (unchanged !== null) throw preconditionFailed(unchanged);
-  // Tags have a permission of their own, and a copy must not be a way to read them.
-  return {
-    ...original,
-    bucket,
-    showsTags: mayAlso(call, { ...access, object: original.version }, "s3:GetObjectTagging"),
-  };
-}
-
-function answerCopy(
-  { exchange }: BucketCall,
-  original: Original,
-  work: Promise<XmlAnswer>,
-): Promise<Response> {
+function answerCopy({ exchange }: BucketCall, original: Original, work: SlowWork): Promise<Response> {
   const about = versionHeaders(original.bucket, original.version, `${SOURCE_HEADER}-version-id`);
   return keepingAlive(work, about, (error) => {
     logFailure("copy", error, { request_id: exchange.requestId });
@@ -118,10 +71,16 @@ function copyDraft(call: BucketCall, { version, showsTags }: Original): Draft {
   };
 }
 
-function refuseIdleCopy(call: BucketCall): void {
-  const { bucketName, key, versionId } = sourceNameOf(call);
-  const ontoItself = bucketName === call.bucketName && key === call.key && versionId === undefined;
-  const changes = [...PLACEMENT_HEADERS, "x-amz-checksum-algorithm", "x-varve-packing", "x-varve-max-ratio"];
+function refuseIdleCopy(call: BucketCall, { bucket, version }: Original): void {
+  const { versionId } = sourceNameOf(call);
+  const ontoItself = bucket.id === call.bucket.id && version.key === call.key && versionId === undefined;
+  const changes = [
+    ...PLACEMENT_HEADERS,
+    ...LOCK_HEADERS,
+    "x-amz-checksum-algorithm",
+    "x-varve-packing",
+    "x-varve-max-ratio",
+  ];
   if (!ontoItself || replaces(call, "metadata") || changes.some((name) => call.headers.has(name))) return;
   throw new VarveError(
     "InvalidRequest",
@@ -134,18 +93,20 @@ async function copy(
   { bucket, version, stored }: Original,
   draft: Draft,
   conditions: WriteConditions,
+  announcement: Announcement,
 ): Promise<WrittenObject> {
   const { checksum, parts } = version.attributes;
   const algorithm = namedAlgorithm(call.headers) ?? checksum?.algorithm;
   const asStored = algorithm === checksum?.algorithm && Object.keys(draft.packing).length === 0;
   if (bucket.id === call.bucket.id && asStored && stored.content.damage === null) {
+    announcement.close();
     const attributes = { ...draft.attributes, checksum, parts };
     const linked = { ...draft, attributes, etag: version.etag, size: version.size, conditions };
     return { ...linked, ...(await linkObject(call.runtime, bucket, linked, stored.content)) };
   }
   const claims = { checksum: algorithm && { algorithm } };
   const source = copySource(call.runtime, stored, { offset: 0, length: version.size }, claims);
-  return storeObject(call, draft, source, conditions);
+  return storeObject(call, draft, source, conditions, announcement);
 }
 
 export const copyObject = keyOperation({
@@ -153,17 +114,19 @@ export const copyObject = keyOperation({
   lookup: (request: S3Request) =>
     combine({ source: sourceQuery(request), destination: destinationQuery(request) }),
   // A policy must not be satisfied by a header of tags that the copy then ignores.
-  about: (call, { destination }) => ({
+  about: (call, { source, destination }) => ({
+    headers: chooseSource(call, source)[0].headers,
     ...aboutWrite(call, destination),
     ...(!replaces(call, "tagging") && { tags: [] }),
   }),
   run(call, { source, destination }): Promise<Response> {
     const original = openSource(call, source);
-    refuseIdleCopy(call);
+    refuseIdleCopy(call, original);
     const draft = copyDraft(call, original);
     const conditions = writeConditions(call.headers, call.key, destination.current);
     checkQuota(call.bucket, destination, original.version.size);
-    const work = copy(call, original, draft, conditions).then((object) => ({
+    const announcement = new Announcement(call.bucket, destination.current);
+    const answer = copy(call, original, draft, conditions, announcement).then((object) => ({
       root: rootElement("CopyObjectResult", {
         LastModified: lastModified(object),
         ETag: quoteEtag(object.etag),
@@ -171,7 +134,13 @@ export const copyObject = keyOperation({
       }),
       headers: writtenHeaders(call.bucket, object),
     }));
-    return answerCopy(call, original, work);
+    function earlyHeaders(): Record<string, string> | null {
+      const announced = announcement.announce();
+      return (
+        announced && writtenHeaders(call.bucket, { ...draft, ...announced, size: original.version.size })
+      );
+    }
+    return answerCopy(call, original, { answer, earlyHeaders });
   },
 });
 
@@ -185,21 +154,25 @@ export const uploadPartCopy = keyOperation({
       ),
       destination: destinationQuery(request),
     }),
-  about: aboutUpload,
+  about: (call, found) => {
+    const [respelt] = chooseSource(call, found.source);
+    return { headers: respelt.headers, ...aboutUpload(respelt, found) };
+  },
   run(call, found): Promise<Response> {
     const upload = existingUpload(call, found.upload);
     const original = openSource(call, found.source);
     const range = copySourceRange(call.headers, original.version.size);
     checkQuota(call.bucket, found.destination, range.length);
     const source = copySource(call.runtime, original.stored, range, {});
-    const work = storePart(call, upload, source).then(({ part, checksum }) => ({
+    const headers = encryptionHeaders(upload.attributes);
+    const answer = storePart(call, upload, source).then(({ part, checksum }) => ({
       root: rootElement("CopyPartResult", {
         LastModified: new Date(part.modifiedAt),
         ETag: quoteEtag(part.etag),
         ...checksumFields(checksum),
       }),
-      headers: encryptionHeaders(upload.attributes),
+      headers,
     }));
-    return answerCopy(call, original, work);
+    return answerCopy(call, original, { answer, earlyHeaders: () => headers });
   },
 });

@@ -1,10 +1,12 @@
 // DeleteObject and DeleteObjects. Deleting what is not there succeeds, unless an ETag was expected.
 
-import { decide, refusal, refuseHopeless } from "../../access/index.ts";
+import { audit, decide, refusal, refuseHopeless } from "../../access/index.ts";
 import { echoInXml, maskDocument, unmaskText } from "../../contract/xml-characters.ts";
 import { toVarveError, VarveError } from "../../core/errors.ts";
 import * as store from "../../store/delete.ts";
+import { protectedByLock } from "../../store/locks.ts";
 import type { Bucket, Version } from "../../store/model.ts";
+import { seemsLocked } from "../../store/retention.ts";
 import {
   NULL_VERSION,
   namedVersionsQuery,
@@ -19,8 +21,9 @@ import { versionNameOf } from "../existing-object.ts";
 import { etagList, lastModified, matchesEtag } from "../headers/conditions.ts";
 import { markerHeaders } from "../headers/version.ts";
 import { MAX_DELETE_KEYS, MAX_LIST_BODY_BYTES } from "../limits.ts";
+import { bypasses, lockRefusal } from "../locking.ts";
 import { addressedBucket, type Call, keyOperation, noLookup, operation } from "../operation.ts";
-import { accessTo } from "../permissions.ts";
+import { accessTo, type BucketAccess } from "../permissions.ts";
 import { checkKey, type S3Request, wholeNumber } from "../request.ts";
 import { malformedXml, parseDocument, type XmlNode } from "../xml/read.ts";
 import { rootElement, type XmlFields, xmlResponse } from "../xml/write.ts";
@@ -52,17 +55,44 @@ function deletionsFor(wish: Wish, version: Version | null): store.Deletion[] {
   return [{ key, versionId, expectedSeq: version.seq }];
 }
 
-async function carryOut(
-  { runtime }: Call,
-  bucket: Bucket,
-  deletions: store.Deletion[],
-): Promise<Map<string, string>> {
-  return deletions.length > 0 ? store.deleteObjects(runtime, bucket, deletions) : new Map();
+/** A wish that the caller is allowed. Only the commit can tell whether a lock stands against it. */
+interface Granted {
+  wish: Wish;
+  version: Version | null;
+  access: BucketAccess;
+  deletions: store.Deletion[];
+}
+
+function grant(call: Call, access: BucketAccess, wish: Wish, version: Version | null): Granted {
+  const bypass = wish.versionId !== undefined && bypasses(call, access);
+  return { wish, version, access, deletions: deletionsFor(wish, version).map((one) => ({ ...one, bypass })) };
+}
+
+function isLockedOut({ deletions }: Granted, { locked }: store.Deleted): boolean {
+  return deletions.some((deletion) => locked.has(deletion));
+}
+
+async function carryOut(call: Call, bucket: Bucket, granted: readonly Granted[]): Promise<store.Deleted> {
+  const deletions = granted.flatMap((one) => one.deletions);
+  if (deletions.length === 0) return { markers: new Map(), locked: new Set() };
+  const deleted = await store.deleteObjects(call.runtime, bucket, deletions);
+  const bypassed = granted
+    .filter((one) => one.version && seemsLocked(one.version) && !isLockedOut(one, deleted))
+    .flatMap((one) => one.deletions.filter(({ bypass }) => bypass));
+  if (bypassed.length > 0) {
+    const detail = {
+      count: bypassed.length,
+      deleted: bypassed.map(({ key, versionId }) => [key, versionId]),
+    };
+    const action = "s3:BypassGovernanceRetention";
+    audit(call.exchange, call.caller, { kind: "change", action, target: bucket.name, detail });
+  }
+  return deleted;
 }
 
 /** The id of the delete marker that a deletion made or removed. */
-function markerOf(wish: Wish, version: Version | null, made: Map<string, string>): string | undefined {
-  if (wish.versionId === undefined) return made.get(wish.key);
+function markerOf({ wish, version }: Granted, { markers }: store.Deleted): string | undefined {
+  if (wish.versionId === undefined) return markers.get(wish.key);
   return version?.contentId === null ? wish.versionId : undefined;
 }
 
@@ -89,8 +119,10 @@ export const deleteObject = keyOperation({
   about: (call, version) => aboutDeletion(versionNameOf(call), version),
   async run(call, version): Promise<Response> {
     const wish = wishOf(call);
-    const made = await carryOut(call, call.bucket, deletionsFor(wish, version));
-    const marker = markerOf(wish, version, made);
+    const granted = grant(call, call.access, wish, version);
+    const deleted = await carryOut(call, call.bucket, [granted]);
+    if (isLockedOut(granted, deleted)) throw lockRefusal(call, call.access);
+    const marker = markerOf(granted, deleted);
     const named = wish.versionId === undefined ? undefined : { "x-amz-version-id": wish.versionId };
     return new Response(null, { status: 204, headers: marker ? markerHeaders(marker) : named });
   },
@@ -138,10 +170,10 @@ async function deleteEach(
 ): Promise<XmlFields[]> {
   const { exchange, caller, runtime } = call;
   let audited = 0;
-  function permit(wish: Wish, version: Version | null): void {
+  function permit(wish: Wish, version: Version | null): BucketAccess {
     const access = accessTo(call, "s3:DeleteObject", bucket, aboutDeletion(wish, version));
     const decision = decide(exchange, caller, access);
-    if (decision.allowed) return;
+    if (decision.allowed) return access;
     if (++audited > MAX_AUDITED_DENIALS) throw new VarveError("AccessDenied", "Access Denied");
     throw refusal(exchange, caller, access, decision);
   }
@@ -151,23 +183,22 @@ async function deleteEach(
   const granted = named.flatMap((wish, index) =>
     refusals.attempt(wish, () => {
       const version = versions[index] ?? null;
-      permit(wish, version);
-      return { wish, version, deletions: deletionsFor(wish, version) };
+      return grant(call, permit(wish, version), wish, version);
     }),
   );
-  const made = await carryOut(
-    call,
-    bucket,
-    granted.flatMap(({ deletions }) => deletions),
+  const deleted = await carryOut(call, bucket, granted);
+  return granted.flatMap((one) =>
+    refusals.attempt(one.wish, () => {
+      if (isLockedOut(one, deleted))
+        throw ++audited > MAX_AUDITED_DENIALS ? protectedByLock() : lockRefusal(call, one.access);
+      const marker = markerOf(one, deleted);
+      return {
+        Key: echoInXml(one.wish.key),
+        VersionId: one.wish.versionId,
+        ...(marker && { DeleteMarker: true, DeleteMarkerVersionId: marker }),
+      };
+    }),
   );
-  return granted.map(({ wish, version }) => {
-    const marker = markerOf(wish, version, made);
-    return {
-      Key: echoInXml(wish.key),
-      VersionId: wish.versionId,
-      ...(marker && { DeleteMarker: true, DeleteMarkerVersionId: marker }),
-    };
-  });
 }
 
 export const deleteObjects = operation("s3:DeleteObject", noLookup, async (call, found) => {

@@ -19,6 +19,7 @@ import { checkReadConditions, httpDate, quoteEtag } from "../headers/conditions.
 import { forbidTransforms, SANDBOX_HEADERS } from "../headers/edge.ts";
 import { partNumberOf, partRange, requestedRange, spanToLookUp } from "../headers/range.ts";
 import { expirationHeaders, versionHeaders } from "../headers/version.ts";
+import { lockHeaders } from "../locking.ts";
 import type { BucketCall } from "../operation.ts";
 import { ownershipHeaders } from "../ownership.ts";
 import { mayAlso } from "../permissions.ts";
@@ -91,6 +92,7 @@ function objectHeaders(call: BucketCall, { version, stored }: Readable): Headers
     ...(version.isLatest && expirationHeaders(bucket, version)),
     ...(showsTags && { "x-amz-tagging-count": String(tags.length) }),
     ...ownershipHeaders(call, version),
+    ...lockHeaders(call, version),
     ...(runtime.settings.debugHeaders && debugHeaders(stored)),
     ...SANDBOX_HEADERS,
   });

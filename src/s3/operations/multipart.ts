@@ -35,15 +35,15 @@ export function uploadLookup(request: S3Request): Query<Upload | null> {
   return uploadQuery(request.bucketName, request.key, uploadIdOf(request));
 }
 
-/** A policy's conditions see the ACL, encryption and tags that the upload began with: parts repeat none. */
+/** A policy's conditions see the ACL, encryption, tags and lock that the upload began with: parts repeat none. */
 export function aboutUpload(
   { headers }: S3Request,
   { upload }: { upload: Upload | null },
-): Pick<AccessRequest, "object" | "tags" | "headers"> {
+): Pick<AccessRequest, "object" | "tags" | "lock" | "headers"> {
   if (!upload) return { object: null };
-  const { ownership, attributes, tags } = upload;
+  const { ownership, attributes, tags, lock } = upload;
   const began = { ...attributes.headers, ...(ownership.acl !== "private" && { "x-amz-acl": ownership.acl }) };
-  return { object: upload, tags, headers: new Map([...headers, ...Object.entries(began)]) };
+  return { object: upload, tags, lock, headers: new Map([...headers, ...Object.entries(began)]) };
 }
 
 export function existingUpload(request: S3Request, upload: Upload | null): Upload {
@@ -80,7 +80,7 @@ function checksumPlan(headers: Fields): Upload["checksum"] {
     return undefined;
   }
   const type = asked ?? (algorithm === "CRC64NVME" ? "FULL_OBJECT" : "COMPOSITE");
-  if (type === "FULL_OBJECT" ? algorithm.startsWith("SHA") : algorithm === "CRC64NVME") {
+  if (type === "FULL_OBJECT" ? !algorithm.startsWith("CRC") : algorithm === "CRC64NVME") {
     throw new VarveError("InvalidRequest", `The ${type} checksum type cannot be used with ${algorithm}.`);
   }
   return { algorithm, type };

@@ -51,7 +51,7 @@ export const getObjectTagging = objectOperation({
 export const putObjectTagging = objectOperation({
   action: "s3:PutObjectTagging",
   lookup: versionLookup,
-  tags: async (call) => tagsFromXml(await readXml(call, "Tagging"), MAX_OBJECT_TAGS),
+  sets: async (call) => ({ tags: tagsFromXml(await readXml(call, "Tagging"), MAX_OBJECT_TAGS) }),
   run: (call, { version }) => saveTags(call, version, call.access.tags ?? [], 200),
 });
 

@@ -103,6 +103,16 @@ export function editsOfPage({ format, document }: PartCopy<SnapshotPage>, snapsh
   return format === 1 ? editsOfFirstFormat(document, snapshot) : editsOfRows(document);
 }
 
+/** Whether a version has a retention, be it over, or a legal hold. */
+export function hasLock(version: Row): boolean {
+  return Boolean(version.retention || version.legal_hold);
+}
+
+/** Versioning may have been suspended after a rollback, by an index that knew nothing of Object Lock. */
+export function settleBucket(row: Row): Row {
+  return row.object_lock ? { ...row, versioning: "Enabled" } : row;
+}
+
 /** What `settleVersion` remembers of the version before. */
 export interface Newer {
   bucketId: SqlValue;
@@ -113,16 +123,22 @@ export interface Newer {
 
 /**
  * Takes versions in the order of their identities, and makes sure that a key has one latest version and at most
- * one null version. `settled` is null for a null version that a newer one replaces. The journal alone never
- * calls for this, but format 1 and writes made after a rollback do.
+ * one null version. `settled` is null for a null version that a newer one replaces; one with a lock gets an id
+ * instead. The journal alone never calls for this, but format 1 and writes made after a rollback do.
  */
 export function settleVersion(row: Row, before: Newer | null): { settled: Row | null; newer: Newer } {
   const { bucket_id: bucketId = null, key = null, modified_at: modifiedAt = null } = row;
   const newer = before?.bucketId === bucketId && before.key === key ? before : null;
-  if (row.is_null && newer?.hasNull) return { settled: null, newer };
+  const isReplaced = Boolean(row.is_null && newer?.hasNull);
+  if (newer && isReplaced && !hasLock(row)) return { settled: null, newer };
   const supersededAt = newer && (row.superseded_at ?? newer.modifiedAt);
   return {
-    settled: { ...row, is_latest: Number(newer === null), superseded_at: supersededAt },
+    settled: {
+      ...row,
+      ...(isReplaced && { is_null: 0 }),
+      is_latest: Number(newer === null),
+      superseded_at: supersededAt,
+    },
     newer: { bucketId, key, modifiedAt, hasNull: Boolean(row.is_null || newer?.hasNull) },
   };
 }

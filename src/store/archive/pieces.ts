@@ -28,7 +28,7 @@ export interface Change extends Moment {
   row: Row;
   /** The columns that an update changed. */
   changed?: string[];
-  cause?: "delete" | "expiry";
+  cause?: "delete" | "expiry" | "bypass";
 }
 
 /** The start of a piece, which can be read without any key. */

@@ -3,12 +3,13 @@ import { runPackJob } from "../../../src/jobs/pack/index.ts";
 import { put } from "../../simulation/client.ts";
 import { KiB, noise } from "../../support/data.ts";
 import { BUCKET, counting, memoryDeployment } from "../../support/memory/deployment.ts";
+import { INSERT_VERSIONS } from "../../support/version-rows.ts";
 
 test("healing a content of very many versions moves them in bounded batches", async () => {
   vi.spyOn(console, "log").mockImplementation(() => {});
   const { runtime, d1, wire } = await memoryDeployment();
   await put(runtime, { bucket: BUCKET, key: "copy" }, noise(KiB));
-  d1.all(`${counting(11_999)} INSERT INTO versions SELECT bucket_id, key || i, seq, 1, 1, content_id, size, etag,
+  d1.all(`${counting(11_999)} ${INSERT_VERSIONS} SELECT bucket_id, key || i, seq, 1, 1, content_id, size, etag,
     modified_at, NULL, ownership, tags, attributes FROM n, versions`);
   d1.all("UPDATE contents SET damage = 'found by the scrub'");
   await put(runtime, { bucket: BUCKET, key: "again" }, noise(KiB));

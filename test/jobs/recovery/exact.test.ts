@@ -28,6 +28,7 @@ import {
   useQuietClock,
 } from "../../support/memory/history.ts";
 import { MemoryR2 } from "../../support/memory/r2.ts";
+import { INSERT_VERSIONS } from "../../support/version-rows.ts";
 
 const wait = useQuietClock();
 const FIRST = noise(8 * KiB);
@@ -203,7 +204,7 @@ describe("the index comes back exactly", () => {
     await run(
       deployment,
       `UPDATE versions SET attributes = ${quotes} WHERE key = 'large'`,
-      `${counting(4100)} INSERT INTO versions SELECT bucket_id, key || i, seq, 1, 1, content_id, size, etag, 0, NULL,
+      `${counting(4100)} ${INSERT_VERSIONS} SELECT bucket_id, key || i, seq, 1, 1, content_id, size, etag, 0, NULL,
         ownership, tags, attributes FROM n, versions WHERE key = 'copied'`,
     );
     const bytes = "octet_length(row) + coalesce(octet_length(large), 0)";

@@ -20,6 +20,7 @@ import {
   settle,
   tamper,
 } from "../../support/upkeep.ts";
+import { INSERT_VERSIONS } from "../../support/version-rows.ts";
 
 const STRANGER = `blobs/${"0a".repeat(14)}/${"0b".repeat(8)}`;
 
@@ -198,7 +199,7 @@ test("a snapshot of many pages restores every key, however odd, and one damaged 
   for (const [key, body] of odd) await server.put(bucket, key, body);
   await server.put(bucket, "shared", "one content");
   await server.sql(`WITH RECURSIVE n (i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n WHERE i < 2100)
-    INSERT INTO versions SELECT bucket_id, key, seq - i, 0, 0, content_id, size, etag, modified_at, modified_at,
+    ${INSERT_VERSIONS} SELECT bucket_id, key, seq - i, 0, 0, content_id, size, etag, modified_at, modified_at,
       ownership, tags, attributes FROM n, versions WHERE key = 'shared'`);
   const { latest } = await server.api("POST", "/admin/snapshot");
   expect(latest.versions).toBe(2106);

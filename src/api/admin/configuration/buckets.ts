@@ -17,7 +17,8 @@ import { checkBucketName, checkRegion } from "../../../s3/operations/buckets.ts"
 import { corsFromXml } from "../../../s3/operations/cors-rules.ts";
 import { encryptionFromXml } from "../../../s3/operations/encryption.ts";
 import { DEFAULT_MINIMUM_SIZE, lifecycleFromXml } from "../../../s3/operations/lifecycle.ts";
-import { bucketExists, createBucketSteps } from "../../../store/buckets.ts";
+import { objectLockFromXml } from "../../../s3/operations/lock.ts";
+import { bucketExists, createBucketSteps, versioningSteps } from "../../../store/buckets.ts";
 import type { Bucket, BucketConfig, Ownership, Tag } from "../../../store/model.ts";
 import { toConfigChange } from "../../storage/settings.ts";
 import { bucketEntry } from "./export.ts";
@@ -112,21 +113,27 @@ export function planBuckets(plan: Plan, entries: BucketEntry[], existing: Bucket
     const { name } = entry;
     section(`${field}.name`, name, checkBucketName);
     const before = directory.find(name);
+    const objectLock = section(`${field}.object_lock`, entry.object_lock, objectLockFromXml) ?? undefined;
     const after = {
       name,
       ownership: ownershipOf(plan, field, entry, before?.ownership ?? newBucketOwnership(importer)),
       versioning: entry.versioning ?? before?.versioning ?? null,
       config: configOf(field, entry, before?.config ?? {}),
+      objectLock: objectLock ?? before?.objectLock,
     };
+    if (after.objectLock && after.versioning !== "Enabled")
+      throw new VarveError("InvalidBucketState", `${field}.versioning: With Object Lock it must be Enabled.`);
     section(`${field}.acl`, after, checkAclFitsControls);
     section(field, before, (bucket) => checkNewGrants(bucket, after));
-    const compared = (bucket: typeof after): unknown => [bucketEntry(bucket), bucket.ownership.owner.id];
+    const compared = (bucket: Omit<Bucket, "id" | "createdAt">): unknown => [
+      bucketEntry(bucket),
+      bucket.ownership.owner.id,
+    ];
     if (!plan.note("bucket", name, before && compared(before), compared(after))) continue;
     plan.steps.push(
       ...(before ? [bucketExists(before)] : createBucketSteps(name, after.ownership)),
-      sql`UPDATE buckets SET ownership = ${json(after.ownership)}, versioning = ${after.versioning},
-            config = ${json(after.config)}
-          WHERE name = ${name}`,
+      ...versioningSteps(name, { versioning: entry.versioning, objectLock }),
+      sql`UPDATE buckets SET ownership = ${json(after.ownership)}, config = ${json(after.config)} WHERE name = ${name}`,
     );
   }
 }

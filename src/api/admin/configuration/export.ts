@@ -15,6 +15,7 @@ import type { Exchange } from "../../../core/exchange.ts";
 import { corsToXml } from "../../../s3/operations/cors-rules.ts";
 import { encryptionToXml } from "../../../s3/operations/encryption.ts";
 import { lifecycleToXml } from "../../../s3/operations/lifecycle.ts";
+import { objectLockToXml } from "../../../s3/operations/lock.ts";
 import { bucketsQuery } from "../../../store/buckets.ts";
 import type { Bucket } from "../../../store/model.ts";
 import { settingsOf } from "../../storage/settings.ts";
@@ -51,6 +52,7 @@ export function bucketEntry({
   ownership,
   versioning,
   config,
+  objectLock,
 }: Omit<Bucket, "id" | "createdAt">): BucketEntry {
   const { owner, group, mode, acl } = ownership;
   return {
@@ -69,6 +71,7 @@ export function bucketEntry({
     encryption: config.encryption ? encryptionToXml(config.encryption) : null,
     cors: config.cors ? corsToXml(config.cors) : null,
     lifecycle: config.lifecycle ? lifecycleToXml(config.lifecycle.rules) : null,
+    object_lock: objectLock && objectLockToXml(objectLock),
     tags: config.tags?.map(([key, value]) => ({ key, value })) ?? null,
   };
 }
