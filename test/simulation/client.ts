@@ -1,13 +1,12 @@
 // The store's operations, called as the S3 layer calls them. Each is one invocation.
 
-import assert from "node:assert/strict";
 import { combine } from "../../src/core/database.ts";
 import { newId } from "../../src/core/ids.ts";
 import { leased } from "../../src/core/memory.ts";
 import { sleep } from "../../src/core/retry.ts";
 import type { Runtime } from "../../src/core/runtime.ts";
 import { chunksOf, collect } from "../../src/core/streams.ts";
-import { bucketQuery } from "../../src/store/buckets.ts";
+import { bucketQuery, noSuchBucket } from "../../src/store/buckets.ts";
 import { deleteObjects } from "../../src/store/delete.ts";
 import type { Ownership, StoredContent, Upload } from "../../src/store/model.ts";
 import { linkObject, putObject, type WriteConditions } from "../../src/store/put.ts";
@@ -23,13 +22,19 @@ export const OWNERSHIP: Ownership = {
   mode: "700",
   acl: "private",
 };
-const DESCRIPTION = { ownership: OWNERSHIP, tags: [], attributes: { headers: {}, metadata: {} } };
+const DESCRIPTION: Description = {
+  ownership: OWNERSHIP,
+  tags: [],
+  attributes: { headers: {}, metadata: {} },
+};
+
+export type Description = Pick<Upload, "ownership" | "tags" | "attributes">;
 
 export type Place = { bucket: string } & VersionName;
 
 export async function bucketOf(runtime: Runtime, name: string) {
   const bucket = await runtime.db.read(bucketQuery(name));
-  assert(bucket, `The bucket ${name} is gone`);
+  if (!bucket) throw noSuchBucket(name);
   return bucket;
 }
 
@@ -49,26 +54,45 @@ export async function get(runtime: Runtime, place: Place) {
   return stored && download(runtime, stored);
 }
 
+interface Manner {
+  conditions?: WriteConditions;
+  /** Between the blob and the commit. */
+  stallMs?: number;
+  description?: Description;
+}
+
 export async function put(
   runtime: Runtime,
   { bucket: name, key }: Place,
   bytes: Uint8Array,
-  { conditions = {}, stallMs = 0 }: { conditions?: WriteConditions; stallMs?: number } = {},
+  { conditions = {}, stallMs = 0, description = DESCRIPTION }: Manner = {},
 ) {
   const bucket = await bucketOf(runtime, name);
   const staged = await stage(runtime, {
     contentId: newId(),
-    descriptor: { kind: "whole", bucket: name, key, ...DESCRIPTION },
+    descriptor: { kind: "whole", bucket: name, key, ...description },
     chunks: chunksOf(bytes),
     length: bytes.length,
   });
   await sleep(stallMs);
-  const version = { ...DESCRIPTION, key, etag: md5(bytes), conditions };
+  const version = { ...description, key, etag: md5(bytes), conditions };
   return putObject(runtime, bucket, version, { staged, sha256: sha256(bytes), packing: {} });
 }
 
-export async function link(runtime: Runtime, { bucket, key }: Place, source: StoredContent, etag: string) {
-  const version = { ...DESCRIPTION, key, etag, conditions: {} };
+/** Leaves a blob that no commit follows. */
+export function abandonUpload(runtime: Runtime) {
+  const descriptor = { kind: "whole", bucket: "plain", key: "abandoned", ...DESCRIPTION } as const;
+  return stage(runtime, { contentId: newId(), descriptor, chunks: chunksOf(Uint8Array.of(1)), length: 1 });
+}
+
+export async function link(
+  runtime: Runtime,
+  { bucket, key }: Place,
+  source: StoredContent,
+  etag: string,
+  description = DESCRIPTION,
+) {
+  const version = { ...description, key, etag, conditions: {} };
   return linkObject(runtime, await bucketOf(runtime, bucket), version, source.content);
 }
 
@@ -77,8 +101,8 @@ export async function remove(runtime: Runtime, { bucket, key, versionId }: Place
   return { versionId: markers.get(key) ?? "null" };
 }
 
-export async function beginUpload(runtime: Runtime, { bucket, key }: Place) {
-  return createUpload(runtime, await bucketOf(runtime, bucket), { ...DESCRIPTION, key, packing: {} });
+export async function beginUpload(runtime: Runtime, { bucket, key }: Place, description = DESCRIPTION) {
+  return createUpload(runtime, await bucketOf(runtime, bucket), { ...description, key, packing: {} });
 }
 
 export async function uploadPart(
@@ -105,6 +129,14 @@ export async function complete(runtime: Runtime, place: Place, upload: Upload, p
   );
   const parts = found.parts.filter(({ number, etag }) => etag === md5(pieces[number - 1] ?? ""));
   if (!found.bucket || parts.length < pieces.length) return null;
-  const version = { ...DESCRIPTION, key: place.key, etag: md5(Buffer.concat(pieces)), conditions: {} };
+  const { ownership, tags, attributes } = upload;
+  const version = {
+    ownership,
+    tags,
+    attributes,
+    key: place.key,
+    etag: md5(Buffer.concat(pieces)),
+    conditions: {},
+  };
   return completeUpload(runtime, found.bucket, upload, parts, version);
 }

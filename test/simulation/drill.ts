@@ -1,96 +1,110 @@
-// The recovery drill, on a copy of R2 as the run left it: D1 is lost, or goes back to a random moment.
+// D1 is lost or goes back, clients carry on, and an admin recovers it under the same faults as ever.
 
-import assert from "node:assert/strict";
-import { timeOfId } from "../../src/core/ids.ts";
-import { migrate } from "../../src/core/migrations.ts";
+import { SECOND } from "../../src/core/time.ts";
 import { runMaintenance } from "../../src/jobs/maintenance.ts";
 import { recover } from "../../src/jobs/recovery/index.ts";
-import { RECOVERY } from "../../src/jobs/recovery/state.ts";
-import { createBucketSteps } from "../../src/store/buckets.ts";
-import { shipJournal } from "../../src/store/journal/ship.ts";
-import { noise, sha256 } from "../support/data.ts";
-import { MemoryD1 } from "../support/memory/d1.ts";
-import { MemoryR2 } from "../support/memory/r2.ts";
-import * as client from "./client.ts";
-import { checkIndex, newestSnapshotId } from "./invariants.ts";
-import type { History, Write } from "./model.ts";
-import { VERSIONED, type Workload } from "./workload.ts";
-import { World } from "./world.ts";
+import { demand, demandNone } from "./checks.ts";
+import { damageSpareRecord } from "./damage.ts";
+import type { Run } from "./run.ts";
 
-const NEWCOMER = { bucket: "newcomer", key: "written after the loss" };
+/** What the journal may lag behind the last write. */
+const SHIPPED_WITHIN_MS = 20 * SECOND;
+const MAX_RECOVERY_REQUESTS = 60;
+/** A recovery of this size sends about as many batches. */
+const RECOVERY_BATCHES = 130;
 
-/** Acknowledged before the snapshot began, and neither deleted nor replaced since. */
-function promised(history: History, savedAt: number) {
-  const saved = ({ value, acknowledged, removal }: Write) =>
-    value !== null && acknowledged < savedAt && !removal;
-  if (history.bucket === VERSIONED) return history.writes.filter(saved);
-  const candidates = history.current(savedAt, Date.now());
-  return candidates.length === 1 ? candidates.filter(saved) : [];
+/** Only a healthy isolate is bound to ship, so the last write meets no fault. Nothing else makes it ship. */
+export async function writeLast({ world, workload }: Run) {
+  await workload.configure("plain", { config: { region: String(Date.now()) } });
+  await world.scheduler.sleep(SHIPPED_WITHIN_MS);
 }
 
-async function runRecovery(world: World, faultRate: number) {
-  for (let done = false; !done; ) {
-    world.faultRate = faultRate;
-    await world.run((runtime) => recover(runtime)).catch((error) => world.excuse(error));
-    await world.scheduler.sleep(1000);
-    world.faultRate = 0;
-    done = (await world.run(({ db }) => db.read(RECOVERY.query)))?.phase === "done";
+async function leadUp(run: Run) {
+  const { world, model } = run;
+  const { dice, scheduler } = world;
+  await writeLast(run);
+  // A round may be under way when D1 goes back. Its expiries would be changes that were never shipped.
+  const mayExpire = model.facts.all("bucket").some(({ bucket }) => model.hasRule(bucket));
+  const roundLeadMs = !mayExpire && dice.chance(0.3) ? dice.between(1, 4000) : 0;
+  if (roundLeadMs > 0) run.startRound();
+  else if (dice.chance(0.5)) run.tally.damagedRecords += Number(damageSpareRecord(world));
+  await scheduler.sleep(roundLeadMs);
+}
+
+/** True for a rollback. */
+function strike({ world, model, timeline, tally }: Run) {
+  const isRollback = world.dice.chance(0.65);
+  if (isRollback) timeline.rollBack(world.dice);
+  else timeline.empty();
+  // A new database takes a new deployment.
+  if (!isRollback || world.dice.chance(0.3)) world.deploy(2);
+  tally[isRollback ? "rollbacks" : "losses"]++;
+  model.lose();
+  return isRollback;
+}
+
+/** Clients go on until something notices. */
+async function carryOn({ world, workload, requests }: Run) {
+  requests.unsuspecting = world.dice.chance(0.7);
+  await Promise.all([workload.run(world.dice.between(0, 3), [50]), workload.run(2, [50])]);
+  requests.unsuspecting = false;
+}
+
+async function checkHalt({ world, model }: Run, hasGoneBack: boolean) {
+  const before = [...world.r2.objects.keys()];
+  const { halted } = await world.run(runMaintenance);
+  demand("halt", halted || !hasGoneBack, "Maintenance trusts an index that has gone back");
+  // An index that lacks nothing goes on, and ships what it has taken since.
+  if (!halted) return model.secureLateWrites();
+  const deleted = before.filter((key) => !world.r2.objects.has(key));
+  demandNone("halt", deleted, "Maintenance has deleted for a halted index");
+}
+
+/** Repeats the request as the command line does, unless the admin's invocation dies after `batches`. */
+export async function runRecovery({ world, model }: Run, force: boolean, batches = Number.POSITIVE_INFINITY) {
+  let left = batches;
+  for (let requests = 0; model.isLost && left > 0; requests++) {
+    demand("recovery", requests < MAX_RECOVERY_REQUESTS, "The recovery does not end");
+    const countDown = () => --left === 0 && world.crash();
+    await world
+      .run((runtime) => recover(runtime, { force }), countDown)
+      .catch((error) => world.excuse(error));
+    await world.scheduler.sleep(SECOND);
   }
 }
 
-export async function drill(
-  original: World,
-  workload: Workload,
-  faultRate: number,
-  rewrite?: (text: string) => string,
-) {
-  const { dice, scheduler, variables } = original;
-  await original.run((runtime) => shipJournal(runtime, { always: true }));
-  await scheduler.sleep(1000);
-  const past = original.d1.history.slice(
-    0,
-    dice.chance(0.4) ? 0 : dice.between(1, original.d1.history.length - 1),
-  );
-  const r2 = new MemoryR2(original.r2.objects);
-  const world = new World({ dice, scheduler, variables, r2, d1: new MemoryD1(past, rewrite) });
-  const savedAt = timeOfId(newestSnapshotId(world) ?? "0");
-  await world.run(({ db }) => migrate(db));
+/** Clients and the cron do not wait for the admin. */
+async function recoverAmidClients(run: Run, force: boolean, batches: number | undefined) {
+  const { dice, scheduler } = run.world;
+  if (dice.chance(0.3)) scheduler.after(dice.between(1, 8000), () => run.startRound());
+  await Promise.all([runRecovery(run, force, batches), run.workload.run(3, [500, 5000])]);
+}
 
-  const newer = noise(500, dice.roll());
-  await world.run((runtime) => runtime.db.commit(createBucketSteps(NEWCOMER.bucket, client.OWNERSHIP)));
-  await world.run((runtime) => client.put(runtime, NEWCOMER, newer));
-  const stock = () => [...r2.keys("blobs/"), ...r2.keys("snapshots/")];
-  const before = stock();
-  assert((await world.run(runMaintenance)).halted, "Maintenance trusts an index that went back");
-  assert.deepEqual(stock(), before, "Maintenance changed R2 before the recovery");
-
-  await runRecovery(world, faultRate);
-  await world.run(runMaintenance);
-  checkIndex(world);
-  const read = async (place: client.Place) => {
-    const bytes = await world.run((runtime) => client.get(runtime, place));
-    return bytes && sha256(bytes);
+export async function drill(run: Run) {
+  const { world, model } = run;
+  const { dice, scheduler, r2 } = world;
+  const manifests = () => r2.keys("snapshots/").filter((key) => key.includes("/manifest/"));
+  const lossAndAftermath = async () => {
+    const { promised } = model;
+    const isRollback = strike(run);
+    const hasGoneBack = promised.changesTo(model.facts).length > 0;
+    await run.withFaults(() => carryOn(run));
+    return { isRollback, hasGoneBack };
   };
-  assert.equal(
-    await read(NEWCOMER),
-    sha256(newer),
-    "Recovery lost an object that was written after the loss",
-  );
-  let restored = 0;
-  for (const history of workload.histories) {
-    for (const { value, versionId } of promised(history, savedAt)) {
-      assert.equal(
-        await read({ ...history, versionId }),
-        value,
-        `Recovery lost ${history.bucket}/${history.key}`,
-      );
-      restored++;
-    }
-    const current = await read(history);
-    assert(
-      history.writes.some(({ value }) => value === current),
-      `Recovery made up ${history.key}`,
-    );
+
+  for (let isFirst = true; isFirst || model.isLost; isFirst = false) {
+    // 1. The loss, and the time until it is noticed.
+    const before = isFirst ? leadUp(run) : scheduler.sleep(SHIPPED_WITHIN_MS);
+    const { isRollback, hasGoneBack } = await scheduler.finish(before.then(lossAndAftermath));
+    model.check();
+    await scheduler.finish(checkHalt(run, hasGoneBack));
+
+    // 2. The recovery, which the next loss may cut short. The manual says to force it after a rollback.
+    const batches = isFirst && dice.chance(0.25) ? dice.between(1, RECOVERY_BATCHES) : undefined;
+    const force = isRollback || !isFirst || !hasGoneBack || dice.chance(0.2);
+    const earlier = manifests();
+    await scheduler.finish(run.withFaults(() => recoverAmidClients(run, force, batches)));
+    if (manifests().some((key) => !earlier.includes(key))) model.secureLateWrites();
+    run.tally.lossesDuringRecovery += Number(model.isLost);
   }
-  return restored;
 }

@@ -1,7 +1,8 @@
 // What has to hold of the index and of R2, worked out afresh and never through the product's own counters.
 
-import assert from "node:assert/strict";
-import { openBlob, parseSnapshotPart } from "../support/open-blob.ts";
+import { parseSnapshotPart } from "../support/open-blob.ts";
+import { demandNone } from "./checks.ts";
+import { payloadOf } from "./forms.ts";
 import type { World } from "./world.ts";
 
 const HELD = `SELECT folder, value FROM (
@@ -41,56 +42,63 @@ const RULES = {
     SELECT blob_id FROM garbage WHERE (content_id, blob_id) IN (SELECT folder, value ->> 'id' FROM (${HELD}))`,
   "a pending content has no job": `
     SELECT id FROM contents WHERE status = 'pending' AND id NOT IN (SELECT content_id FROM jobs)`,
-  "a content is marked as damaged": "SELECT id, damage FROM contents WHERE damage IS NOT NULL",
 };
 
-function heldKeys({ d1 }: World) {
+export function heldKeys({ d1 }: World) {
   const held = d1.all<{ key: string }>(
     `SELECT 'blobs/' || folder || '/' || (value ->> 'id') AS key FROM (${HELD})`,
   );
   return held.map(({ key }) => key).sort();
 }
 
+function missing({ r2, damaged }: World, keys: string[]) {
+  return keys.filter((key) => !r2.objects.has(key) && !damaged.has(key));
+}
+
 export function checkPointers(world: World) {
-  const dangling = heldKeys(world).filter((key) => !world.r2.objects.has(key));
-  assert.deepEqual(dangling, [], "The index points at blobs that are gone");
+  demandNone("pointers", missing(world, heldKeys(world)), "The index points at blobs that are gone");
 }
 
-export function newestSnapshotId({ r2 }: World) {
-  return r2
-    .keys("snapshots/")
-    .findLast((key) => key.includes("/manifest/"))
-    ?.split("/")[1];
-}
+/** The blobs that each page of a snapshot names. */
+const namedByPage = new WeakMap<object, string[]>();
 
-/** The blobs that each page of a snapshot names, by the page's R2 key. */
-const namedByPage = new Map<string, string[]>();
-
-function blobsNamedBy({ r2, variables }: World, page: string) {
-  const stored = Buffer.from(r2.objects.get(page)?.bytes ?? []);
-  const { payload } = openBlob(page, stored, variables.VARVE_OLD_ENCRYPTION_KEYS?.split(" ") ?? []);
-  const contents: { id: string; blobs: string }[] = parseSnapshotPart(payload).contents ?? [];
-  const named = contents.flatMap(({ id, blobs }) =>
-    JSON.parse(blobs).map((blob: { id: string }) => `blobs/${id}/${blob.id}`),
-  );
-  namedByPage.set(page, named);
+function blobsNamedBy(world: World, page: string) {
+  const stored = world.r2.objects.get(page) ?? {};
+  const read = (): string[] =>
+    (parseSnapshotPart(payloadOf(world, page)).contents ?? []).flatMap(
+      ({ id, blobs }: { id: string; blobs: string }) =>
+        JSON.parse(blobs).map((blob: { id: string }) => `blobs/${id}/${blob.id}`),
+    );
+  const named = namedByPage.get(stored) ?? read();
+  namedByPage.set(stored, named);
   return named;
 }
 
 export function checkSnapshot(world: World) {
-  const pages = world.r2.keys(`snapshots/${newestSnapshotId(world)}/`);
-  const named = pages.flatMap((page) => namedByPage.get(page) ?? blobsNamedBy(world, page));
-  const dangling = named.filter((key) => !world.r2.objects.has(key));
-  assert.deepEqual(dangling, [], "The newest snapshot points at blobs that are gone");
+  const keys = world.r2.keys("snapshots/");
+  const id = keys.findLast((key) => key.includes("/manifest/"))?.split("/")[1];
+  const pages = keys.filter((key) => key.startsWith(`snapshots/${id}/`) && !world.damaged.has(key));
+  const named = pages.flatMap((page) => blobsNamedBy(world, page));
+  demandNone("pointers", missing(world, named), "The newest snapshot points at blobs that are gone");
+}
+
+function checkDamageMarks({ d1, damaged }: World) {
+  const marked = d1.all<{ id: string; blobs: string }>(
+    "SELECT id, damage, blobs FROM contents WHERE damage IS NOT NULL",
+  );
+  const sound = marked.filter(
+    ({ id, blobs }) =>
+      !JSON.parse(blobs).some((blob: { id: string }) => damaged.has(`blobs/${id}/${blob.id}`)),
+  );
+  demandNone("damage", sound, "Sound contents are marked as damaged");
 }
 
 export function checkIndex(world: World) {
-  assert.deepEqual(world.surprises, [], "Something failed that no fault explains");
+  demandNone("surprises", world.surprises, "Something failed that no fault explains");
   checkPointers(world);
-  for (const [fault, query] of Object.entries(RULES)) {
-    const broken = world.d1.all(query);
-    assert(broken.length === 0, `In the index, ${fault}: ${JSON.stringify(broken)}`);
-  }
+  checkDamageMarks(world);
+  for (const [fault, query] of Object.entries(RULES))
+    demandNone("index", world.d1.all(query), `In the index, ${fault}`);
 }
 
 /** What maintenance has yet to clear away. */

@@ -1,61 +1,140 @@
-// What clients were told, and so what they may see. It knows nothing of how objects are stored.
+// What clients must see. The model hears of each commit at the moment that D1 runs it, so it knows the outcome of
+// a write whose client does not, and has one right answer at any time.
 
-import assert from "node:assert/strict";
+import type { MemoryD1 } from "../support/memory/d1.ts";
+import { demandNone } from "./checks.ts";
+import type { Effect } from "./effects.ts";
+import { demandSame, type Exemption, type Fact, Facts } from "./facts.ts";
+import { applyOnTop, type LateWrite } from "./on-top.ts";
 
-/** A SHA-256, or null for no object. */
-export type Value = string | null;
+/** The only lifecycle rule in use expires everything below this prefix. */
+export const EXPIRING = "tmp/";
 
-export interface Write {
-  value: Value;
-  began: number;
-  /** Infinite without an answer: such a write may take effect at any time, or never. */
-  acknowledged: number;
-  refused: boolean;
-  /** In a versioned bucket, once acknowledged. */
-  versionId?: string | undefined;
-  /** The deletion of this very version. */
-  removal?: { began: number; acknowledged: number };
+interface Loss {
+  lastSeen: Facts;
+  /** `moment` is the length of D1's history after the write. */
+  lateWrites: (LateWrite & { moment: number })[];
+  isRecovering: boolean;
+  /** What the recovery need not get right, because its only record has been destroyed. */
+  isExempt: Exemption | undefined;
 }
 
-export const NEVER = Number.POSITIVE_INFINITY;
+function identityOf({ bucket, key, seq, etag }: Fact<"version">) {
+  return `${bucket} ${key} ${seq} ${etag}`;
+}
 
-/** The writes to one key. */
-export class History {
-  readonly writes: Write[] = [{ value: null, began: 0, acknowledged: 0, refused: false }];
-  readonly bucket: string;
-  readonly key: string;
+export class Model {
+  /** Replaced at each change, so a reader may keep the ones that it met. */
+  facts = new Facts();
+  readonly tally = { lateWrites: 0, expiries: 0, recoveries: 0, recoveredFacts: 0 };
+  readonly #accepted = new Set<string>();
+  #loss: Loss | undefined;
+  readonly #d1: MemoryD1;
 
-  constructor(bucket: string, key: string) {
-    this.bucket = bucket;
-    this.key = key;
+  constructor(d1: MemoryD1) {
+    this.#d1 = d1;
   }
 
-  begin(value: Value) {
-    const write: Write = { value, began: Date.now(), acknowledged: NEVER, refused: false };
-    this.writes.push(write);
-    return write;
+  /** From a loss until the end of its recovery, `facts` are those of the index that has gone back. */
+  get isLost() {
+    return this.#loss !== undefined;
   }
 
-  /** The writes that may be the current one at some moment between two times. */
-  current(from: number, to: number) {
-    const standing = this.writes.filter(
-      ({ acknowledged, removal }) => acknowledged < from && !(removal && removal.began <= to),
-    );
-    return this.writes.filter(
-      (write) =>
-        !write.refused &&
-        write.began <= to &&
-        !(write.removal && write.removal.acknowledged < from) &&
-        !standing.some((later) => later.began > write.acknowledged),
-    );
+  /** What a recovery would have to give. */
+  get promised() {
+    if (!this.#loss) return this.facts;
+    const facts = this.#loss.lastSeen.copy();
+    for (const write of this.#loss.lateWrites) applyOnTop(facts, write);
+    return facts;
   }
 
-  /** Checks a read that began at `from` and has just ended. */
-  checkRead(seen: Value, from: number) {
-    const allowed = this.current(from, Date.now()).map(({ value }) => value);
-    assert(
-      allowed.includes(seen),
-      `${this.bucket}/${this.key} read as ${seen}, not one of ${allowed.join(", ")}`,
+  #moveTo(after: Facts) {
+    this.#loss?.lateWrites.push({ before: this.facts, after, moment: this.#d1.history.length });
+    if (this.#loss) this.tally.lateWrites++;
+    for (const version of after.all("version")) this.#accepted.add(identityOf(version));
+    this.facts = after;
+  }
+
+  /** Whether a commit has ever made this version. */
+  hasAccepted(version: Fact<"version">) {
+    return this.#accepted.has(identityOf(version));
+  }
+
+  /** A client's write has just committed. Gives the fact that it has added or replaced, if any. */
+  commit(effect: Effect) {
+    const [expected, shown] = [this.facts.copy(), Facts.of(this.#d1)];
+    effect(expected, shown);
+    const added = this.facts
+      .changesTo(expected)
+      .find(({ before, after }) => after && before?.time !== after.time)?.after;
+    if (this.#loss?.isRecovering) {
+      demandSame("halt", this.facts, expected, "A write has committed during a recovery");
+    } else {
+      demandSame("model", expected, shown, "A commit has not done what its client asked for");
+      this.#moveTo(expected);
+    }
+    return added;
+  }
+
+  /** Maintenance has just expired something. It may delete versions or add markers, where there is the rule. */
+  expire() {
+    if (this.#loss?.isRecovering) return;
+    const shown = Facts.of(this.#d1);
+    const isExpiring = (fact: Fact | undefined) =>
+      fact?.kind === "version" && fact.key.startsWith(EXPIRING) && this.hasRule(fact.bucket);
+    const wrong = this.facts
+      .changesTo(shown)
+      .filter(
+        ({ before, after }) => !isExpiring(before ?? after) || (after?.kind === "version" && after.etag),
+      );
+    demandNone("lifecycle", wrong, "Expiry has changed what no rule names");
+    this.#moveTo(shown);
+    this.tally.expiries++;
+  }
+
+  hasRule(bucket: string) {
+    return this.facts.one("bucket", { bucket })?.config.includes("lifecycle") ?? false;
+  }
+
+  /** Nothing but commits may change what clients see. */
+  check() {
+    if (this.#loss?.isRecovering) return;
+    demandSame("model", this.facts, Facts.of(this.#d1), "Something has changed that no client asked for");
+  }
+
+  /** R2 has the late writes too by now, so another loss cannot undo them. */
+  secureLateWrites() {
+    if (this.#loss) this.#loss = { ...this.#loss, lastSeen: this.promised, lateWrites: [] };
+  }
+
+  /** D1 has just gone back. Late writes were never shipped, so those that it has undone are gone. */
+  lose(isExempt?: Exemption) {
+    const { lastSeen = this.facts, lateWrites = [] } = this.#loss ?? {};
+    const kept = lateWrites.filter(({ moment }) => moment <= this.#d1.history.length);
+    this.#loss = { lastSeen, lateWrites: kept, isRecovering: false, isExempt };
+    this.facts = Facts.of(this.#d1);
+    this.followRecovery();
+  }
+
+  /** To be called after each batch, so that a recovery is judged before any client has written on top of it. */
+  followRecovery() {
+    if (!this.#loss) return;
+    const [unfinished] = this.#d1.all(
+      "SELECT 1 FROM state WHERE name = 'recovery' AND value ->> 'phase' <> 'done'",
     );
+    if (unfinished) this.#loss.isRecovering = true;
+    if (unfinished || !this.#loss.isRecovering) return;
+    const shown = Facts.of(this.#d1);
+    demandSame(
+      "recovery",
+      this.promised,
+      shown,
+      "Recovery has not given what clients last saw",
+      this.#loss.isExempt,
+    );
+    this.facts = shown;
+    this.#loss = undefined;
+    this.tally.recoveries++;
+    this.tally.recoveredFacts += this.facts.size;
   }
 }

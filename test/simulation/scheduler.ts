@@ -2,16 +2,18 @@
 
 import { AsyncResource } from "node:async_hooks";
 import { setImmediate } from "node:timers/promises";
-import { vi } from "vitest";
+import { memorySubtle } from "../support/memory/subtle.ts";
+import { demand } from "./checks.ts";
 import type { Dice } from "./dice.ts";
 
 /** Far more than any run needs, so that a livelock fails instead of hanging. */
-const MAX_EVENTS = 300_000;
+const MAX_EVENTS = 50_000;
 
 export class Scheduler {
   now: number;
   #events: { at: number; run: () => unknown }[] = [];
   #count = 0;
+  #failure: { error: unknown } | undefined;
 
   constructor(start: number) {
     this.now = start;
@@ -26,57 +28,57 @@ export class Scheduler {
     return new Promise<void>((resolve) => this.after(delay, resolve));
   }
 
+  /** Ends the run with this error, which the product could swallow if it were thrown. */
+  fail(error: unknown) {
+    this.#failure ??= { error };
+  }
+
   /** Runs until nothing is left to happen, by when `work` has to have ended. */
   async finish<T>(work: Promise<T>) {
     let ended = false;
     const end = () => {
       ended = true;
     };
-    work.then(end, end);
+    work.then(end, (error) => this.fail(error));
     for (;;) {
       await setImmediate();
+      if (this.#failure) {
+        const { error } = this.#failure;
+        this.#failure = undefined;
+        throw error;
+      }
       const event = this.#events.shift();
       if (!event) break;
-      if (++this.#count > MAX_EVENTS) throw new Error("The run does not come to an end.");
+      demand("progress", ++this.#count <= MAX_EVENTS, "The run does not come to an end");
       this.now = event.at;
-      await event.run();
+      event.run();
     }
-    if (!ended) throw new Error("The run waits for something that will never happen.");
+    demand("progress", ended, "The run waits for something that will never happen");
     return work;
   }
 
-  /** Takes over every source of time and chance, until vitest restores its stubs. */
+  /** Takes over every source of time and chance, until the function that it gives is called. */
   install(dice: Dice) {
-    vi.stubGlobal("Date", overridden(Date, { now: () => this.now }));
-    vi.stubGlobal("setTimeout", (run: () => void, delay = 0) => this.after(delay, AsyncResource.bind(run)));
     const getRandomValues = (bytes: Uint8Array) => {
       bytes.set(bytes.map(() => dice.between(0, 255)));
       return bytes;
     };
-    vi.stubGlobal("crypto", { getRandomValues, subtle: this.#inOrder(crypto.subtle) });
-    const { random } = Math;
-    Math.random = () => dice.roll();
+    const setTimeout = (run: () => void, delay = 0) => this.after(delay, AsyncResource.bind(run));
+    const restorers = [
+      replace(Date, "now", () => this.now),
+      replace(Math, "random", () => dice.roll()),
+      replace(globalThis, "setTimeout", setTimeout),
+      replace(globalThis, "crypto", { getRandomValues, subtle: memorySubtle }),
+    ];
     return () => {
-      Math.random = random;
-      vi.unstubAllGlobals();
+      for (const restore of restorers) restore();
     };
-  }
-
-  /** WebCrypto works on other threads, which finish in any order. Here each call is an event. */
-  #inOrder(subtle: SubtleCrypto) {
-    return new Proxy(subtle, {
-      get:
-        (_, name) =>
-        (...inputs: unknown[]) =>
-          new Promise((resolve, reject) =>
-            this.after(0, () => Reflect.get(subtle, name).apply(subtle, inputs).then(resolve, reject)),
-          ),
-    });
   }
 }
 
-function overridden<T extends object>(target: T, members: object): T {
-  return new Proxy(target, {
-    get: (_, name) => Reflect.get(Object.hasOwn(members, name) ? members : target, name),
-  });
+/** Gives a function that puts the old member back. */
+export function replace(owner: object, name: string, value: unknown) {
+  const original = Object.getOwnPropertyDescriptor(owner, name) ?? {};
+  Object.defineProperty(owner, name, { value, configurable: true, writable: true });
+  return () => void Object.defineProperty(owner, name, original);
 }

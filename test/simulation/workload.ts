@@ -1,178 +1,294 @@
-// What the clients do: random operations on a few keys, so that they collide.
+// What clients and admins do: random operations on a few names, so that they collide.
 
-import assert from "node:assert/strict";
-import { hasCode, VarveError } from "../../src/core/errors.ts";
-import type { Runtime } from "../../src/core/runtime.ts";
+import { issueKey } from "../../src/access/keys.ts";
+import { createUserSteps, userExists } from "../../src/access/users.ts";
+import { sql } from "../../src/core/database.ts";
+import { newId } from "../../src/core/ids.ts";
 import { repackDependents } from "../../src/jobs/pack/index.ts";
+import {
+  type BucketChange,
+  changeBucketSteps,
+  createBucketSteps,
+  deleteBucket,
+} from "../../src/store/buckets.ts";
+import type { LifecycleRule, Tag, Upload } from "../../src/store/model.ts";
 import { abortUpload } from "../../src/store/uploads.ts";
-import { edited, KiB, md5, noise, sha256 } from "../support/data.ts";
+import { changeVersion, versionQuery } from "../../src/store/versions.ts";
+import { md5, noise } from "../support/data.ts";
+import { Bodies } from "./bodies.ts";
 import * as client from "./client.ts";
-import { History, NEVER, type Value } from "./model.ts";
+import * as effects from "./effects.ts";
+import type { Fact, Kind } from "./facts.ts";
+import { EXPIRING, type Model } from "./model.ts";
+import type { Requests } from "./requests.ts";
 import type { World } from "./world.ts";
 
-export const PLAIN = "plain";
-export const VERSIONED = "versioned";
-const KEYS = ["app-1.bin", "app-2.bin", "app-3.bin", "app-4.bin", "lib/a", "lib/b"];
+/** The last one gets few objects, and is deleted and made again. */
+const BUCKETS = ["plain", "versioned", "fleeting"] as const;
+const KEYS = ["app-1.bin", "app-2.bin", "lib/a", `${EXPIRING}b`];
+
+const EXPIRE_AT_ONCE: LifecycleRule = {
+  id: "tidy",
+  enabled: true,
+  filterForm: "prefix",
+  prefix: EXPIRING,
+  tags: [],
+  expiration: { date: 0 },
+  noncurrentExpiration: {},
+};
+
+function uploadOf({ upload: id, key, time: createdAt, ownership, tags, attributes }: Fact<"upload">): Upload {
+  const description = {
+    ownership: JSON.parse(ownership),
+    tags: JSON.parse(tags),
+    attributes: JSON.parse(attributes),
+  };
+  return { id, key, createdAt, packing: {}, ...description };
+}
 
 export class Workload {
-  readonly histories = [PLAIN, VERSIONED].flatMap((bucket) => KEYS.map((key) => new History(bucket, key)));
-  /** Everything that was ever sent, by its SHA-256. */
-  readonly bodies = new Map<string, Buffer>();
-  readonly tally = { operations: 0, acknowledged: 0, reads: 0 };
+  /** The MD5 of each object that was put together from parts. */
+  readonly assembled = new Set<string>();
   readonly #world: World;
+  readonly #model: Model;
+  readonly #requests: Requests;
+  readonly #bodies: Bodies;
+  /** By their MD5. */
+  readonly #sentParts = new Map<string, Buffer>();
+  #labels = 0;
 
-  /** Added to each new series. Few runs get releases that take several slices, since those are slow. */
-  readonly #bulk: number;
-
-  constructor(world: World) {
+  constructor(world: World, model: Model, requests: Requests) {
     this.#world = world;
-    this.#bulk = world.dice.chance(0.15) ? 260 * KiB : 0;
+    this.#model = model;
+    this.#requests = requests;
+    this.#bodies = new Bodies(world.dice);
   }
 
-  /** Mostly a new release of something sent before; also duplicates, strangers, and odd sizes. */
-  #body() {
+  #place() {
     const { dice } = this.#world;
-    const seed = dice.roll();
-    const earlier = [...this.bodies.values()].filter(
-      ({ length }) => length > KiB && length < this.#bulk + 100 * KiB,
-    );
-    const fresh = () => noise(this.#bulk + dice.between(8 * KiB, 40 * KiB), seed);
-    const release = () => edited(dice.pick(earlier), seed, 2);
-    const odd = () => noise(dice.pick([0, 1, 700, 700, 700, 520 * KiB]), seed);
-    const makers = [...Array(7).fill(release), () => dice.pick(earlier), fresh, odd];
-    const bytes: Buffer = earlier.length === 0 ? fresh() : dice.pick(makers)();
-    this.bodies.set(sha256(bytes), bytes);
-    return bytes;
+    return { bucket: dice.chance(0.1) ? BUCKETS[2] : dice.pick(BUCKETS.slice(0, 2)), key: dice.pick(KEYS) };
   }
 
-  /** Undefined when the client got an error. A client must never get one that it cannot act on. */
-  async #attempt<T>(operation: (runtime: Runtime) => Promise<T>, onRefusal = () => {}) {
-    const began = Date.now();
-    try {
-      return await this.#world.run(operation);
-    } catch (error) {
-      const outlastedGrace =
-        Date.now() - began >= 1000 * Number(this.#world.variables.VARVE_GC_GRACE_SECONDS);
-      if (hasCode(error, "DataDamaged") && outlastedGrace) return undefined;
-      if (!(error instanceof VarveError) || error.status === 500) throw error;
-      if (error.status < 500) onRefusal();
-      return undefined;
-    }
+  #tags(): Tag[] {
+    return [["label", `"é" ${++this.#labels}`]];
   }
 
-  async #write(
-    history: History,
-    value: Value,
-    operation: (runtime: Runtime) => Promise<{ versionId: string } | null>,
-  ) {
-    const write = history.begin(value);
-    const refuse = () => {
-      write.refused = true;
+  #description(): client.Description {
+    const attributes = {
+      headers: { "content-type": "text/plain" },
+      metadata: { label: String(++this.#labels) },
     };
-    const answer = await this.#attempt(operation, refuse);
-    if (answer === null) refuse();
-    if (!answer) return;
-    write.acknowledged = Date.now();
-    if (history.bucket === VERSIONED) write.versionId = answer.versionId;
-    this.tally.acknowledged++;
+    return {
+      ownership: client.OWNERSHIP,
+      tags: this.#world.dice.chance(0.3) ? this.#tags() : [],
+      attributes,
+    };
   }
 
-  async #put(history: History) {
-    const bytes = this.#body();
+  /** Clients go by what they last saw, whatever the index has become. */
+  #known<K extends Kind>(kind: K): Fact<K> | undefined {
+    return this.#world.dice.pick(this.#model.promised.all(kind));
+  }
+
+  put(place: client.Place = this.#place(), bytes: Uint8Array = this.#bodies.next()) {
     const { dice } = this.#world;
+    const onlyIfAbsent = dice.chance(0.1);
     const manner = {
-      conditions: dice.chance(0.15) ? { ifNoneMatch: ["*"] } : {},
+      description: this.#description(),
+      conditions: onlyIfAbsent ? { ifNoneMatch: ["*"] } : {},
       // Long enough for the sweep to take the staged blob for an orphan.
-      stallMs: dice.chance(0.06) ? 25_000 : 0,
+      stallMs: dice.chance(0.05) ? 25_000 : 0,
     };
-    await this.#write(history, sha256(bytes), (runtime) => client.put(runtime, history, bytes, manner));
+    return this.#requests.write(effects.put(place, bytes, manner.description, onlyIfAbsent), (runtime) =>
+      client.put(runtime, place, bytes, manner),
+    );
   }
 
-  async #read(history: History) {
-    const { dice } = this.#world;
-    const began = Date.now();
-    return this.#attempt(async (runtime) => {
-      const stored = await client.find(runtime, history);
-      const bytes = stored && (await client.download(runtime, stored));
-      history.checkRead(bytes && sha256(bytes), began);
-      this.tally.reads++;
-      if (!stored || !bytes?.length) return undefined;
-      const from = dice.between(0, bytes.length - 1);
-      const to = dice.between(from + 1, bytes.length);
-      const range = await client.download(runtime, stored, from, to - from);
-      assert.equal(sha256(range), sha256(bytes.subarray(from, to)), `A range of ${history.key} is wrong`);
-      return { stored, bytes };
+  #read() {
+    const { bucket, key } = this.#known("version") ?? this.#place();
+    return this.#requests.read({ bucket, key }, true);
+  }
+
+  async #copy() {
+    const source = this.#known("version");
+    const found = source && (await this.#requests.read(source));
+    if (!source || !found) return;
+    const target = { ...this.#place(), ...(this.#world.dice.chance(0.6) && { bucket: source.bucket }) };
+    if (target.bucket !== source.bucket) return this.put(target, found.bytes);
+    const description = this.#description();
+    return this.#requests.write(effects.put(target, found.bytes, description), (runtime) =>
+      client.link(runtime, target, found.stored, md5(found.bytes), description),
+    );
+  }
+
+  #remove(place: client.Place) {
+    return this.#requests.write(effects.remove(place), (runtime) => client.remove(runtime, place));
+  }
+
+  #delete() {
+    const version = this.#known("version") ?? this.#place();
+    const { bucket, key } = version;
+    return this.#remove(this.#world.dice.chance(0.5) ? version : { bucket, key });
+  }
+
+  async #tag() {
+    const known = this.#known("version");
+    if (!known?.etag) return;
+    const tags = this.#tags();
+    await this.#requests.write(effects.change(known, { tags: JSON.stringify(tags) }), async (runtime) => {
+      const version = await runtime.db.read(versionQuery(known.bucket, known));
+      return (
+        version && changeVersion(runtime, await client.bucketOf(runtime, known.bucket), version, { tags })
+      );
     });
   }
 
-  async #copy(source: History) {
-    const found = await this.#read(source);
-    if (!found) return;
-    const target = this.#world.dice.pick(this.histories);
-    await this.#write(target, sha256(found.bytes), (runtime) =>
-      target.bucket === source.bucket
-        ? client.link(runtime, target, found.stored, md5(found.bytes))
-        : client.put(runtime, target, found.bytes),
+  #sendPart(upload: Fact<"upload">, number: number, bytes: Buffer) {
+    this.#sentParts.set(md5(bytes), bytes);
+    return this.#requests.write(effects.uploadPart(upload.upload, number, bytes), (runtime) =>
+      client.uploadPart(runtime, upload, uploadOf(upload), number, bytes),
     );
   }
 
-  async #delete(history: History) {
-    const versions = history.writes.filter(({ versionId, removal }) => versionId && !removal);
-    if (versions.length === 0 || this.#world.dice.chance(0.3)) {
-      return this.#write(history, null, (runtime) => client.remove(runtime, history));
-    }
-    const doomed = this.#world.dice.pick(versions);
-    const removal = { began: Date.now(), acknowledged: NEVER };
-    doomed.removal = removal;
-    const place = { ...history, versionId: doomed.versionId };
-    if (await this.#attempt((runtime) => client.remove(runtime, place))) removal.acknowledged = Date.now();
+  #abort(upload: Fact<"upload">) {
+    return this.#requests.write(effects.drop(upload), (runtime) => abortUpload(runtime, uploadOf(upload)));
   }
 
-  /** Parts go up at once, some of them twice. An upload may then be aborted, or just left. */
-  async #multipart(history: History) {
-    const { dice } = this.#world;
-    const bytes = this.#body();
-    const upload =
-      bytes.length > 2 && (await this.#attempt((runtime) => client.beginUpload(runtime, history)));
+  abortUploads() {
+    return Promise.all(this.#model.facts.all("upload").map((upload) => this.#abort(upload)));
+  }
+
+  /** With its first two parts. An abort may race it. */
+  async #complete(upload = this.#known("upload")) {
     if (!upload) return;
+    const parts = [1, 2].map((number) => this.#model.promised.one("part", { upload: upload.upload, number }));
+    const pieces = parts.flatMap((part) => this.#sentParts.get(part?.etag ?? "") ?? []);
+    this.assembled.add(md5(Buffer.concat(pieces)));
+    const aborting = (pieces.length < 2 || this.#world.dice.chance(0.15)) && this.#abort(upload);
+    const completing =
+      pieces.length === 2 &&
+      this.#requests.write(effects.complete(upload, Buffer.concat(pieces)), (runtime) =>
+        client.complete(runtime, upload, uploadOf(upload), pieces),
+      );
+    await Promise.all([aborting, completing]);
+  }
+
+  /** Parts go up at once, some of them twice. The upload may then be left for later. */
+  async #multipart() {
+    const { dice } = this.#world;
+    const [place, description, bytes] = [this.#place(), this.#description(), this.#bodies.next()];
+    const upload = await this.#requests.write(effects.beginUpload(place, description), (runtime) =>
+      client.beginUpload(runtime, place, description),
+    );
+    if (upload?.kind !== "upload" || bytes.length < 2) return;
     const cut = dice.between(1, bytes.length - 1);
-    const pieces = [bytes.subarray(0, cut), bytes.subarray(cut)];
-    const send = (number: number, piece: Uint8Array) =>
-      this.#attempt((runtime) => client.uploadPart(runtime, history, upload, number, piece));
-    if (dice.chance(0.4)) await send(dice.between(1, 3), noise(500, dice.roll()));
-    await Promise.all(pieces.map((piece, index) => send(index + 1, piece)));
-    await this.#world.scheduler.sleep(dice.pick([0, 0, 8000]));
-    if (dice.chance(0.1)) return;
-    const aborting = dice.chance(0.15) && this.#attempt((runtime) => abortUpload(runtime, upload));
-    await this.#write(history, sha256(bytes), (runtime) => client.complete(runtime, history, upload, pieces));
-    await aborting;
+    if (dice.chance(0.3)) await this.#sendPart(upload, dice.between(1, 3), noise(500, dice.roll()));
+    await Promise.all(
+      [bytes.subarray(0, cut), bytes.subarray(cut)].map((piece, index) =>
+        this.#sendPart(upload, index + 1, piece),
+      ),
+    );
+    if (dice.chance(0.6)) await this.#complete(upload);
+  }
+
+  #createBucket(name: string) {
+    return this.#requests.write(effects.createBucket(name), async ({ db }) => {
+      await db.commit(createBucketSteps(name, client.OWNERSHIP));
+    });
+  }
+
+  async #renewBucket() {
+    const bucket = BUCKETS[2];
+    const { promised } = this.#model;
+    if (!promised.one("bucket", { bucket })) return this.#createBucket(bucket);
+    for (const version of promised.all("version", { bucket })) await this.#remove(version);
+    await this.#requests.write(effects.deleteBucket(bucket), async (runtime) =>
+      deleteBucket(runtime, await client.bucketOf(runtime, bucket)),
+    );
+    return this.#world.dice.chance(0.5) && this.#createBucket(bucket);
+  }
+
+  configure(bucket: string = this.#place().bucket, change = this.#bucketChange()) {
+    return this.#requests.write(
+      effects.configureBucket(bucket, change.versioning, change.config ?? {}),
+      async (runtime) => {
+        await runtime.db.commit(changeBucketSteps(await client.bucketOf(runtime, bucket), change));
+      },
+    );
+  }
+
+  #bucketChange() {
+    return this.#world.dice.pick<BucketChange>([
+      { versioning: "Enabled" },
+      { versioning: "Suspended" },
+      { config: { tags: this.#tags() } },
+      {
+        config: { lifecycle: { rules: [EXPIRE_AT_ONCE], transitionMinimumSize: "all_storage_classes_128K" } },
+      },
+    ]);
+  }
+
+  async addUser() {
+    const user = { id: newId(), name: `user-${++this.#labels}` };
+    await this.#requests.write(effects.createUser(user.id, user.name), async ({ db }) => {
+      await db.commit(createUserSteps(user));
+    });
+    await this.#requests.write(effects.issueKey(user.id), async ({ db, settings }) => {
+      const { steps } = issueKey(settings, { userId: user.id, description: "", expiresAt: null });
+      await db.commit([userExists(user), ...steps]);
+    });
+  }
+
+  /** Disables or deletes a user or a key. */
+  async #revoke() {
+    const { dice } = this.#world;
+    const fact = this.#known(dice.pick(["user", "key"] as const));
+    if (!fact) return;
+    const [table, id] = fact.kind === "user" ? [sql`users`, fact.user] : [sql`access_keys`, fact.id];
+    const [effect, step] = dice.chance(0.6)
+      ? [effects.drop(fact), sql`DELETE FROM ${table} WHERE id = ${id}`]
+      : [effects.change(fact, { disabled: 1 }), sql`UPDATE ${table} SET disabled = 1 WHERE id = ${id}`];
+    await this.#requests.write(effect, async ({ db }) => {
+      await db.commit([step]);
+    });
   }
 
   async #purge() {
-    const retained = this.#world.d1.all<{ id: string }>(
+    const world = this.#world;
+    const retained = world.d1.all<{ id: string }>(
       "SELECT id FROM contents WHERE version_count = 0 AND dependent_count > 0",
     );
     for (const { id } of retained)
-      await this.#world
-        .run((runtime) => repackDependents(runtime, id))
-        .catch((error) => this.#world.excuse(error));
+      await world.run((runtime) => repackDependents(runtime, id)).catch((error) => world.excuse(error));
+  }
+
+  async setUp() {
+    for (const name of BUCKETS) await this.#createBucket(name);
+    await this.configure(BUCKETS[1], { versioning: "Enabled" });
+    await this.addUser();
   }
 
   /** One client, doing one thing after another. */
-  async run(operations: number) {
+  async run(operations: number, pauses = [50, 50, 6000]) {
     const { dice, scheduler } = this.#world;
-    const mix: ((history: History) => Promise<unknown>)[] = [
-      ...Array(6).fill(this.#put),
-      ...Array(3).fill(this.#read),
-      ...Array(3).fill(this.#delete),
-      ...Array(2).fill(this.#multipart),
-      ...Array(2).fill(this.#copy),
-      this.#purge,
+    const weights: [number, () => Promise<unknown>][] = [
+      [11, () => this.put()],
+      [3, () => this.#read()],
+      [4, () => this.#delete()],
+      [3, () => this.#multipart()],
+      [1, () => this.#complete()],
+      [3, () => this.#copy()],
+      [2, () => this.#tag()],
+      [3, () => this.configure()],
+      [1, () => this.#renewBucket()],
+      [1, () => this.addUser()],
+      [2, () => this.#revoke()],
+      [1, () => this.#purge()],
     ];
+    const mix = weights.flatMap(([weight, operation]) => Array<typeof operation>(weight).fill(operation));
     for (let done = 0; done < operations; done++) {
-      await scheduler.sleep(dice.between(1, dice.pick([50, 50, 8000])));
-      await dice.pick(mix).call(this, dice.pick(this.histories));
-      this.tally.operations++;
+      await scheduler.sleep(dice.between(1, dice.pick(pauses)));
+      await dice.pick(mix)();
     }
   }
 }

@@ -1,12 +1,12 @@
 // A deployment in memory: its services, the network between them, and all that can go wrong there.
 
-import { Database } from "../../src/core/database.ts";
+import { Database, HALTED_MARK } from "../../src/core/database.ts";
 import { VarveError } from "../../src/core/errors.ts";
 import type { Env, JobMessage, Runtime } from "../../src/core/runtime.ts";
 import { readSettings } from "../../src/core/settings.ts";
 import { runJob } from "../../src/jobs/index.ts";
 import { memoryCache, memoryKv } from "../support/memory/caches.ts";
-import type { MemoryD1 } from "../support/memory/d1.ts";
+import type { MemoryD1, Transaction } from "../support/memory/d1.ts";
 import type { MemoryR2 } from "../support/memory/r2.ts";
 import type { Wire } from "../support/memory/wire.ts";
 import { strictCache, strictEnv } from "../support/strict/bindings.ts";
@@ -27,6 +27,9 @@ const ERRORS: Partial<Record<Service, string[]>> = {
   r2: ["We encountered an internal error. Please try again. (10001)", "Unspecified error (0)"],
 };
 
+/** Hears of a batch at the moment that D1 has run it. One that only reads has no transaction. */
+export type Observer = (transaction: Transaction | undefined) => void;
+
 export class World implements Wire {
   /** The chance that a call goes wrong. */
   faultRate = 0;
@@ -34,7 +37,14 @@ export class World implements Wire {
   readonly tally = { calls: 0, faults: 0 };
   /** Failures that no fault explains, such as a broken SQL statement. */
   readonly surprises: string[] = [];
+  /** The R2 keys that the run has damaged or deleted on purpose. */
+  readonly damaged = new Set<string>();
+  /** Hears of every batch, after the observer of its own invocation. */
+  observer: Observer = () => {};
   readonly #env: Env;
+  /** What an isolate remembers of the journal goes by its R2 binding, so each has one of its own. */
+  #isolates: R2Bucket[] = [];
+  readonly #observers = new WeakMap<Invocation, Observer>();
   readonly #cache: Cache;
   readonly #killers = new WeakMap<Invocation, () => void>();
   readonly #dead = new WeakSet<Invocation>();
@@ -62,6 +72,32 @@ export class World implements Wire {
     const cache: object = memoryCache(this);
     this.#env = strictEnv(bindings as Env, CLOCK);
     this.#cache = strictCache(cache as Cache, CLOCK);
+    this.deploy(1);
+  }
+
+  /** Later invocations run in new isolates. */
+  deploy(isolates: number) {
+    this.#isolates = Array.from({ length: isolates }, () => Object.create(this.#env.BLOBS));
+  }
+
+  /** A check that fails here ends the run, and is no failure of the call. */
+  check(verify: () => void) {
+    try {
+      verify();
+    } catch (error) {
+      this.scheduler.fail(error);
+    }
+  }
+
+  #observed<T>(invocation: Invocation, batch: () => T) {
+    const { history } = this.d1;
+    const next = history.length;
+    const result = batch();
+    this.check(() => {
+      this.#observers.get(invocation)?.(history[next]);
+      this.observer(history[next]);
+    });
+    return result;
   }
 
   glitch() {
@@ -79,7 +115,8 @@ export class World implements Wire {
     try {
       return effect();
     } catch (error) {
-      if (!/refused by guard/.test(String(error))) this.surprises.push(String(error));
+      const isRefusal = ["refused by guard", HALTED_MARK].some((mark) => String(error).includes(mark));
+      if (!isRefusal) this.surprises.push(String(error));
       throw error;
     }
   }
@@ -92,20 +129,23 @@ export class World implements Wire {
     if (fault) this.tally.faults++;
 
     const delay = fault === "late" ? this.dice.between(100, 20_000) : this.#latency();
-    const applied = fault?.endsWith("before") ? undefined : this.#apply(effect, delay);
+    const observed = service === "d1" ? () => this.#observed(invocation, effect) : effect;
+    const applied = fault?.endsWith("before") ? undefined : this.#apply(observed, delay);
     const settled = applied?.catch(() => undefined);
     if (fault !== "late") await settled;
     await this.scheduler.sleep(this.#latency());
-    if (fault?.startsWith("crash")) this.#killers.get(invocation)?.();
+    if (fault?.startsWith("crash")) this.crash();
     if (this.#dead.has(invocation)) return new Promise(() => {});
     if (fault || !applied) throw new Error(this.dice.pick(ERRORS[service] ?? ["Network connection lost."]));
     return applied;
   }
 
   /** One invocation of the Worker. If it crashes its caller sees a 503, and its clean-up never runs. */
-  run<T>(handler: (runtime: Runtime) => Promise<T>) {
+  run<T>(handler: (runtime: Runtime) => Promise<T>, observer?: Observer) {
     const invocation = new Invocation();
-    const { DB, BLOBS: r2, KV: kv, JOBS: queue } = this.#env;
+    if (observer) this.#observers.set(invocation, observer);
+    const { DB, KV: kv, JOBS: queue } = this.#env;
+    const r2 = this.dice.pick(this.#isolates);
     const settings = readSettings({ VARVE_AUTHENTICATION: "none", ...this.variables });
     const defer = (_: string, work: Promise<unknown>) => void work.catch((error) => this.excuse(error));
     const runtime = { settings, db: new Database(DB), r2, kv, queue, cache: this.#cache, defer };
@@ -116,6 +156,11 @@ export class World implements Wire {
       });
       invoke(invocation, () => handler(runtime)).then(resolve, reject);
     });
+  }
+
+  /** Ends the invocation that calls this, as a crash does. */
+  crash() {
+    this.#killers.get(currentInvocation())?.();
   }
 
   /** Lets the failures pass that faults are bound to cause. */

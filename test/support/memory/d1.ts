@@ -31,38 +31,51 @@ export class MemoryD1 {
   readonly history: Transaction[] = [];
   readonly #sqlite = new DatabaseSync(":memory:");
   readonly #prepared = new Map<string, StatementSync>();
-  readonly #rewrite: (text: string) => string;
   #now = 0;
+  #earliest = 0;
 
-  /** `rewrite` is for planting bugs. */
-  constructor(history: Transaction[] = [], rewrite = (text: string) => text) {
-    this.#rewrite = rewrite;
+  constructor(history: Transaction[] = []) {
     this.#sqlite.function("unixepoch", { varargs: true }, (subsec) =>
       subsec ? this.#now / 1000 : Math.floor(this.#now / 1000),
     );
-    for (const transaction of history) this.#run(transaction);
+    for (const transaction of history) this.run(transaction);
   }
 
   /** Looks behind the scenes, at once and without faults. */
   all<Row>(text: string, ...values: SqlValue[]) {
-    const statement = this.#prepared.get(text) ?? this.#sqlite.prepare(text);
+    // SQLite compiles a statement anew whenever a bare LIMIT is bound.
+    const statement =
+      this.#prepared.get(text) ?? this.#sqlite.prepare(text.replaceAll("LIMIT ?", "LIMIT +?"));
     this.#prepared.set(text, statement);
     return statement.all(...values) as Row[];
   }
 
-  #run(transaction: Transaction) {
+  /** From now on, `goBack` can return to this moment or any later one. */
+  keepPast() {
+    this.#sqlite.exec("SAVEPOINT past");
+    this.#earliest = this.history.length;
+  }
+
+  /** To when the history had this length. Unlike a new database, this one keeps its statements prepared. */
+  goBack(moment: number) {
+    this.#sqlite.exec("ROLLBACK TO past");
+    const kept = this.history.splice(this.#earliest).slice(0, moment - this.#earliest);
+    for (const transaction of kept) this.run(transaction);
+  }
+
+  run(transaction: Transaction) {
     this.#now = transaction.at;
-    this.#sqlite.exec("BEGIN");
+    const writes = transaction.statements.some(({ text }) => !/^\s*SELECT/.test(text));
+    if (writes) this.all("SAVEPOINT batch");
     try {
-      const results = transaction.statements.map(({ text, values }) =>
-        this.all(this.#rewrite(text), ...values),
-      );
-      this.#sqlite.exec("COMMIT");
-      if (transaction.statements.some(({ text }) => !/^\s*SELECT/.test(text))) this.history.push(transaction);
+      const results = transaction.statements.map(({ text, values }) => this.all(text, ...values));
+      if (writes) this.history.push(transaction);
       return results;
     } catch (error) {
-      this.#sqlite.exec("ROLLBACK");
+      if (writes) this.all("ROLLBACK TO batch");
       throw asD1Error(error);
+    } finally {
+      if (writes) this.all("RELEASE batch");
     }
   }
 
@@ -72,7 +85,7 @@ export class MemoryD1 {
       prepare: (text: string) => ({ bind: (...values: SqlValue[]) => ({ text, values }) }),
       batch: (statements: Statement[]) =>
         wire.call("d1", () =>
-          this.#run({ at: Date.now(), statements }).map((results) => ({ results, meta: meta() })),
+          this.run({ at: Date.now(), statements }).map((results) => ({ results, meta: meta() })),
         ),
     };
   }

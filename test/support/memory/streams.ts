@@ -1,7 +1,5 @@
 // The two extensions of web streams that the store takes from workerd.
 
-import { vi } from "vitest";
-
 class FixedLengthStream extends TransformStream<Uint8Array, Uint8Array> {
   constructor(length: number) {
     let written = 0;
@@ -24,7 +22,7 @@ interface ByobReader {
 }
 
 export function installWorkerdStreams() {
-  vi.stubGlobal("FixedLengthStream", FixedLengthStream);
+  Object.assign(globalThis, { FixedLengthStream });
   Object.assign(ReadableStreamBYOBReader.prototype, {
     readAtLeast(this: ByobReader, min: number, view: Uint8Array) {
       return this.read(view, { min });

@@ -1,0 +1,46 @@
+// The forms in which bytes are stored. Each says how to wrap a text so that the packer may choose it, and how to
+// tell that it has. A run counts the forms that come back from its recoveries.
+
+import { gzipSync } from "node:zlib";
+import { decodeTable } from "../../src/delta/format.ts";
+import type { StoredContent } from "../../src/store/model.ts";
+import { openBlob } from "../support/open-blob.ts";
+import type { World } from "./world.ts";
+
+interface Shape {
+  blobs: number;
+  /** Of a delta's first segment. */
+  views: string[];
+}
+
+interface Form {
+  wrap?: (text: Buffer) => Buffer;
+  is: (shape: Shape) => boolean;
+}
+
+const FORMS: Record<string, Form> = {
+  whole: { is: ({ views, blobs }) => views.length === 0 && blobs === 1 },
+  multipart: { is: ({ views, blobs }) => views.length === 0 && blobs > 1 },
+  rawDelta: { wrap: (text) => text, is: ({ views }) => views.includes("raw") },
+  slicedDelta: { is: ({ views, blobs }) => views.length > 0 && blobs > 1 },
+  tokenDelta: { wrap: (text) => gzipSync(text), is: ({ views }) => views.includes("tokens") },
+};
+
+export const WRAPPERS = Object.values(FORMS).flatMap(({ wrap }) => wrap ?? []);
+
+export function noForms() {
+  return Object.fromEntries(Object.keys(FORMS).map((name) => [name, 0]));
+}
+
+export function payloadOf({ r2, variables }: World, key: string) {
+  const stored = Buffer.from(r2.objects.get(key)?.bytes ?? []);
+  return openBlob(key, stored, variables.VARVE_OLD_ENCRYPTION_KEYS?.split(" ") ?? []).payload;
+}
+
+export function formsOf(world: World, { content, reference }: StoredContent) {
+  const windows = reference
+    ? decodeTable(payloadOf(world, `blobs/${content.id}/${content.blobs[0]?.id}`), 0)
+    : [];
+  const shape = { blobs: content.blobs.length, views: windows.map(({ view }) => view) };
+  return Object.keys(FORMS).filter((name) => FORMS[name]?.is(shape));
+}
