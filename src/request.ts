@@ -1,6 +1,7 @@
-// Sends a request to S3 or to the routes below /_/, and logs one line for it.
+// Sends a request to S3, to STS or to the routes below /_/, and logs one line for it.
 
 import { apiErrorResponse, handleApi } from "./api/router.ts";
+import { handleSts, isForSts } from "./api/sts/index.ts";
 import { addressOf } from "./core/address.ts";
 import { clientIpOf, type Exchange, newRequestId } from "./core/exchange.ts";
 import { describeError, type LogFields, log } from "./core/log.ts";
@@ -28,6 +29,7 @@ async function dispatch(exchange: Exchange): Promise<Response> {
   if (bucketInHost(exchange) !== null) return handleS3(exchange);
   if (isBelow(exchange.rawPath, SESSION_S3)) return handleS3(exchange, { mount: SESSION_S3 });
   if (isBelow(exchange.rawPath, OWN_ROUTES)) return handleApi(exchange);
+  if (isForSts(exchange)) return handleSts(exchange);
   if (isVisit(exchange)) return new Response(null, { status: 302, headers: { location: `${OWN_ROUTES}/` } });
   return handleS3(exchange);
 }

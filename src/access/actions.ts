@@ -9,6 +9,11 @@ export function levelOf(action: Action): Level {
   return ACTIONS[action][1];
 }
 
+/** Whether being allowed the action gives one something to do in a bucket that exists. */
+export function isUseOfBucket(action: Action): boolean {
+  return action !== "s3:CreateBucket" && levelOf(action) !== "deployment";
+}
+
 export function actionsOf(...verbs: Verb[]): Action[] {
   return ACTION_NAMES.filter((action) => verbs.some((verb) => verb === verbOf(action)));
 }

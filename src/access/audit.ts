@@ -20,7 +20,7 @@ interface AuditEvent {
   detail?: Record<string, unknown> | undefined;
 }
 
-type Actor = Caller | { name: string } | null;
+type Actor = Caller | Pick<Caller, "name" | "session"> | null;
 
 const MAX_TEXT = 300;
 const MAX_LASTING_DETAIL = 32_768;
@@ -40,6 +40,11 @@ function isLasting(exchange: Exchange, actor: Actor, { kind, target }: AuditEven
   return actor !== null && "rules" in actor && isAdmin(exchange, actor) && !target?.includes("/");
 }
 
+/** Many share a role, so each of its entries says who had assumed it. */
+function sessionOf(actor: Actor): { subject: string; session: string } | undefined {
+  return actor?.session && { subject: actor.session.subject, session: actor.session.name };
+}
+
 function insert(
   exchange: Exchange,
   actor: Actor,
@@ -49,7 +54,7 @@ function insert(
 ): Sql {
   const { kind, action, target } = event;
   const lasting = isLasting(exchange, actor, event);
-  const detail = JSON.stringify(event.detail ?? {});
+  const detail = JSON.stringify({ ...sessionOf(actor), ...event.detail });
   const room = lasting ? MAX_LASTING_DETAIL : MAX_DETAIL;
   return sql`
     INSERT INTO audit (kind, seq, lasting, fold, count, at, actor, action, target, ip, request_id, detail)
@@ -94,7 +99,7 @@ export function audit(exchange: Exchange, actor: Actor, event: AuditEvent): void
   const hasRoom = (tally.counts.get(kind) ?? 0) < EVENTS_PER_ISOLATE;
   if (hasRoom && countThisMinute(`${kind} ${clientIp}`) <= EVENTS_PER_ADDRESS) {
     countThisMinute(kind);
-    write(insert(exchange, actor, event, foldOf(clientIp, actor?.name, event), 1));
+    write(insert(exchange, actor, event, foldOf(clientIp, actor?.name, sessionOf(actor), event), 1));
     return;
   }
   // The rest are only counted, and the count is written each time it has doubled.

@@ -9,12 +9,29 @@ import type { Settings } from "../core/settings.ts";
 import { isoTime, MINUTE } from "../core/time.ts";
 import { openSecret } from "./sealing.ts";
 
+/** What temporary credentials add to a caller. */
+export interface TemporarySession {
+  /** Chosen by whoever opened it, so nothing is allowed by it. */
+  name: string;
+  /** Who opened it: the subject of their token, or their user's name. */
+  subject: string;
+  /** The account number that they asked with, which answers repeat. */
+  account: string;
+  policy: string | null;
+}
+
 export interface Caller {
-  kind: "root" | "user" | "anonymous";
+  kind: "root" | "user" | "role" | "anonymous";
   id: string;
   name: string;
   rules: Rule[];
   groups: { name: string; rules: Rule[] }[];
+  session?: TemporarySession;
+}
+
+/** The end of the caller's ARN. */
+export function resourceNameOf({ kind, name }: Caller): string {
+  return kind === "user" ? `user/${name}` : name;
 }
 
 export const ROOT: Caller = { kind: "root", id: "root", name: "root", rules: [], groups: [] };
@@ -31,6 +48,8 @@ export interface Credential {
   caller: Caller;
   accessKeyId: string;
   secret: string;
+  /** Only a temporary key has one. */
+  sessionToken?: string | undefined;
   lastUsedAt: number | null;
   expiresAt: number | null;
 }
@@ -40,7 +59,7 @@ export interface LapsedCredential {
   accessKeyId: string;
   secret: string;
   /** For the audit log. */
-  holder: { name: string } | null;
+  holder: Pick<Caller, "name" | "session"> | null;
   /** What its holder is told. */
   lapse: VarveError;
 }

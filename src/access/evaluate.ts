@@ -3,7 +3,7 @@
 import type { StatementSource } from "../contract/access.ts";
 import type { Action } from "../contract/actions.ts";
 import type { Bucket } from "../store/model.ts";
-import { levelOf, verbOf } from "./actions.ts";
+import { isUseOfBucket, levelOf, verbOf } from "./actions.ts";
 import type { Caller } from "./caller.ts";
 import { type AccessRequest, bucketNameOf, type Origin, type Question, type Statement } from "./request.ts";
 import { ruleStatements } from "./rules.ts";
@@ -33,9 +33,7 @@ function footholdIn(question: Question, statements: Statement[]): Statement | un
   const bucket = `${bucketNameOf(question.request)}/`;
   const denials = statements.filter((statement) => statement.effect === "Deny" && covers(statement, bucket));
   const isUse = (action: Action): boolean =>
-    action !== "s3:CreateBucket" &&
-    levelOf(action) !== "deployment" &&
-    !denials.some((denial) => speaksTo(denial, question, action));
+    isUseOfBucket(action) && !denials.some((denial) => speaksTo(denial, question, action));
   return statements.find(
     (statement) =>
       statement.effect === "Allow" &&
@@ -63,7 +61,7 @@ export function decide(origin: Origin, caller: Caller, request: AccessRequest): 
 
 /** Whether the bucket is one of the caller's own, as ListBuckets shows them. Being public does not count. */
 export function mayUseBucket(origin: Origin, caller: Caller, bucket: Bucket): boolean {
-  if (caller.kind === "root") return true;
+  if (caller.kind === "root" && !caller.session) return true;
   const request: AccessRequest = { action: "s3:HeadBucket", bucket };
   return footholdIn({ origin, caller, request }, statementsFor(caller, request)) !== undefined;
 }
@@ -72,7 +70,7 @@ export function isAdmin(origin: Origin, caller: Caller): boolean {
   return decide(origin, caller, { action: "varve:Admin" }).allowed;
 }
 
-/** Under at least some names. */
+/** Under at least some names, and a session policy aside. */
 export function mayCreateBuckets(caller: Caller): boolean {
   if (caller.kind === "root") return true;
   const statements = ruleStatements(caller).filter(({ actions }) => actions.includes("s3:CreateBucket"));

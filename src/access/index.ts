@@ -23,6 +23,8 @@ export {
   type LapsedCredential,
   noteKeyUse,
   ROOT,
+  resourceNameOf,
+  type TemporarySession,
 } from "./caller.ts";
 export {
   aclsAreOff,

@@ -3,7 +3,7 @@
 import type { StatementSource } from "../contract/access.ts";
 import type { Action } from "../contract/actions.ts";
 import type { Bucket, CannedAcl, Ownership } from "../store/model.ts";
-import { actionsOf, levelOf } from "./actions.ts";
+import { actionsOf, isUseOfBucket } from "./actions.ts";
 import type { Caller } from "./caller.ts";
 import { ownershipInForce, withEnforcedOwner } from "./controls.ts";
 import { Glob } from "./glob.ts";
@@ -14,9 +14,7 @@ const [R, W, X] = [4, 2, 1];
 const READ = actionsOf("read");
 const LIST = actionsOf("list");
 const WRITE = actionsOf("write", "delete");
-const ADMIN = actionsOf("admin").filter(
-  (action) => action !== "s3:CreateBucket" && levelOf(action) !== "deployment",
-);
+const ADMIN = actionsOf("admin").filter(isUseOfBucket);
 const TAG = WRITE.filter((action) => action.endsWith("Tagging"));
 const SHARE: Action[] = ["s3:PutObjectAcl", "s3:PutObjectVersionAcl"];
 const DOWNLOAD: Action[] = ["s3:GetObject", "s3:GetObjectAttributes"];

@@ -1,4 +1,4 @@
-// The rules of a user and of their groups, as statements.
+// The rules of a role, or of a user and their groups, as statements.
 
 import type { Rule, StatementSource } from "../contract/access.ts";
 import { affectedBy, expandAction, levelOf } from "./actions.ts";
@@ -6,7 +6,7 @@ import type { Caller } from "./caller.ts";
 import { Glob, type Variables } from "./glob.ts";
 import type { Statement } from "./request.ts";
 
-/** What `${...}` may name in a rule or a bucket policy. An anonymous caller has no name. */
+/** What `${...}` may name in a rule or a bucket policy. Roles and anonymous callers have no user name. */
 export function variablesOf({ kind, id, name }: Pick<Caller, "kind" | "id" | "name">): Variables {
   const variables = new Map([
     ["aws:userid", id],
@@ -14,7 +14,7 @@ export function variablesOf({ kind, id, name }: Pick<Caller, "kind" | "id" | "na
     ["?", "?"],
     ["$", "$"],
   ]);
-  return kind === "anonymous" ? variables : variables.set("aws:username", name);
+  return kind === "user" || kind === "root" ? variables.set("aws:username", name) : variables;
 }
 
 export const KNOWN_VARIABLES = variablesOf({ kind: "user", id: "", name: "" });
@@ -42,8 +42,9 @@ export function ruleStatements(caller: Caller): Statement[] {
   let statements = byCaller.get(caller);
   if (!statements) {
     const variables = variablesOf(caller);
+    const own = caller.kind === "role" ? ("role" as const) : ("user" as const);
     const holders = [
-      { kind: "user" as const, name: caller.name, rules: caller.rules },
+      { kind: own, name: caller.name.replace("role/", ""), rules: caller.rules },
       ...caller.groups.map((group) => ({ kind: "group" as const, ...group })),
     ];
     statements = holders.flatMap(({ kind, name, rules }) =>

@@ -4,11 +4,19 @@ import { ACTION_NAMES, type Action } from "../contract/actions.ts";
 import type { Caller } from "./caller.ts";
 import { Glob } from "./glob.ts";
 import { ownershipStatements } from "./ownership.ts";
+import { sessionStatements } from "./policy/session.ts";
 import { policyStatements } from "./policy/statements.ts";
 import type { AccessRequest, Question, Statement } from "./request.ts";
 import { ruleStatements } from "./rules.ts";
 
 const EVERYTHING = [Glob.under("")];
+
+const SIGNED_IN: Statement = {
+  effect: "Allow",
+  source: { kind: "built-in", description: "being signed in" },
+  actions: ["s3:ListAllMyBuckets"],
+  resources: EVERYTHING,
+};
 
 const BUILT_IN: Record<Caller["kind"], Statement[]> = {
   root: [
@@ -19,14 +27,8 @@ const BUILT_IN: Record<Caller["kind"], Statement[]> = {
       resources: EVERYTHING,
     },
   ],
-  user: [
-    {
-      effect: "Allow",
-      source: { kind: "built-in", description: "being signed in" },
-      actions: ["s3:ListAllMyBuckets"],
-      resources: EVERYTHING,
-    },
-  ],
+  user: [SIGNED_IN],
+  role: [SIGNED_IN],
   anonymous: [],
 };
 
@@ -35,7 +37,7 @@ const MENDING: Action[] = ["s3:GetBucketPolicy", "s3:PutBucketPolicy", "s3:Delet
 
 /** Of several that allow, the first decides, so the caller's own rules come first. */
 export function statementsFor(caller: Caller, { action, bucket, object }: AccessRequest): Statement[] {
-  const personal = [...BUILT_IN[caller.kind], ...ruleStatements(caller)];
+  const personal = [...BUILT_IN[caller.kind], ...ruleStatements(caller), ...sessionStatements(caller)];
   if (typeof bucket !== "object" || (caller.kind === "root" && MENDING.includes(action))) return personal;
   return [
     ...personal,

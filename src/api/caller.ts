@@ -24,3 +24,10 @@ export async function signedIn(
   }
   return { ...authenticated, body: await readVerifiedBody(payload, MAX_BODY_BYTES) };
 }
+
+/** For a person's own sessions and links. No action stands for those, so no session policy could withhold them. */
+export async function signedInPerson(exchange: Exchange): Promise<SignedIn<undefined>> {
+  const found = await signedIn(exchange);
+  if (!found.caller.session) return found;
+  throw new VarveError("AccessDenied", "Temporary credentials have no sessions or share links to manage.");
+}

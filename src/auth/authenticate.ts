@@ -3,6 +3,7 @@
 import { ANONYMOUS, type Caller, ROOT } from "../access/index.ts";
 import { fromBase64, fromUtf8 } from "../core/bytes.ts";
 import { combine, type Query } from "../core/database.ts";
+import { VarveError } from "../core/errors.ts";
 import type { Exchange } from "../core/exchange.ts";
 import { readCookie, refuseForgery, SESSION_COOKIE } from "./cookies.ts";
 import { decodePayload, wireBodyOf } from "./payload.ts";
@@ -10,9 +11,12 @@ import { type Proved, proveClaim, proveSecret } from "./proof.ts";
 import { hashAhead } from "./read-ahead.ts";
 import { type Grounds, sessionQuery } from "./sessions.ts";
 import type { SignedRequest } from "./signing/claim.ts";
-import type { Payload, PayloadOptions } from "./signing/payload.ts";
-import { readClaim, readFormClaim } from "./signing/read-claim.ts";
+import { headerClaimV4 } from "./signing/claim-v4.ts";
+import { sha256Hex } from "./signing/crypto.ts";
+import { checkSha256, type Payload, type PayloadOptions } from "./signing/payload.ts";
+import { readClaim, readFormClaim, SESSION_TOKEN, sessionTokenOf } from "./signing/read-claim.ts";
 import { signedRequestOf } from "./signing/request.ts";
+import { ALGORITHM } from "./signing/v4.ts";
 
 export interface AuthenticateOptions {
   /** Accepts the session cookie, with its defence against forgery. Never for plain S3 paths. */
@@ -45,8 +49,8 @@ async function withoutProof<T>({ runtime }: Exchange, lookup: Query<T>): Promise
     : { caller: ROOT, grounds: NO_GROUNDS, found, seed: "unchecked" };
 }
 
-function byKey<T>({ credential: { caller, accessKeyId }, found, seed }: Proved<T>): Outcome<T> {
-  return { caller, grounds: { ...NO_GROUNDS, accessKeyId }, found, seed };
+function byKey<T>({ credential: { caller, accessKeyId, sessionToken }, found, seed }: Proved<T>): Outcome<T> {
+  return { caller, grounds: { ...NO_GROUNDS, accessKeyId, sessionToken }, found, seed };
 }
 
 /** A token cannot be guessed, so a session outlasts a lock-out, and an admin can lift their own. */
@@ -76,7 +80,7 @@ async function identify<T>(
   const basic = options.basic && basicCredentials(request);
   if (basic) return byKey(await proveSecret(exchange, basic, lookup));
   const claim = readClaim(request, Date.now());
-  if (claim) return byKey(await proveClaim(exchange, claim, lookup));
+  if (claim) return byKey(await proveClaim(exchange, claim, sessionTokenOf(request), lookup));
   const token = options.session && readCookie(exchange.request, SESSION_COOKIE);
   return token ? bySession(exchange, token, lookup) : withoutProof(exchange, lookup);
 }
@@ -102,9 +106,31 @@ export async function authenticateForm<T>(
 ): Promise<Identified<T>> {
   const claim = exchange.runtime.settings.authentication ? readFormClaim(fields) : null;
   const identified = claim
-    ? byKey(await proveClaim(exchange, claim, lookup))
+    ? byKey(await proveClaim(exchange, claim, fields.get(SESSION_TOKEN), lookup))
     : await withoutProof(exchange, lookup);
   const { caller, grounds, found } = identified;
   exchange.logged.caller = caller.name;
   return { caller, grounds, found };
+}
+
+/** The body says what is asked for, so only a signature that covers it will do: version 4, by header. */
+export async function authenticateSts<T>(
+  exchange: Exchange,
+  body: Uint8Array,
+  lookup: Query<T>,
+): Promise<Proved<T>> {
+  const hash = await sha256Hex(body);
+  const request = signedRequestOf(exchange.request, async () => hash, null);
+  const authorization = request.headers.get("authorization") ?? "";
+  if (!authorization.startsWith(`${ALGORITHM} `)) {
+    throw new VarveError(
+      "MissingAuthenticationToken",
+      `Sign this request with ${ALGORITHM} for the service sts.`,
+    );
+  }
+  const claim = headerClaimV4(request, authorization, Date.now(), "sts");
+  checkSha256(request.headers.get("x-amz-content-sha256") ?? null, hash);
+  const proved = await proveClaim(exchange, claim, sessionTokenOf(request), lookup);
+  exchange.logged.caller = proved.credential.caller.name;
+  return proved;
 }

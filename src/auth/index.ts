@@ -5,6 +5,7 @@ export {
   type AuthenticateOptions,
   authenticate,
   authenticateForm,
+  authenticateSts,
 } from "./authenticate.ts";
 export { plainPayload, readVerifiedBody } from "./payload.ts";
 export type { Grounds } from "./sessions.ts";

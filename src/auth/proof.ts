@@ -6,6 +6,7 @@ import { combine, constant, type Query } from "../core/database.ts";
 import { hasCode, VarveError } from "../core/errors.ts";
 import type { Exchange } from "../core/exchange.ts";
 import { fail, isGuessable, notLockedOut, refuseSuspect } from "./lockout.ts";
+import { isTemporary, temporaryQuery } from "./roles/temporary.ts";
 import { signerQuery } from "./share-links.ts";
 import { type Claim, type Seed, unknownAccessKey } from "./signing/claim.ts";
 import { equalInConstantTime } from "./signing/crypto.ts";
@@ -19,6 +20,7 @@ export interface Proved<T> {
 interface Attempt {
   method: "signature" | "secret";
   accessKeyId: string;
+  sessionToken?: string | undefined;
   verify: Claim["verify"];
   unknownKey(): VarveError;
   /** What this way of signing in answers to a right secret that has lapsed. */
@@ -57,10 +59,13 @@ async function prove<T>(exchange: Exchange, attempt: Attempt, lookup: Query<T>):
   // Checking root's secret before the batch makes every guess at it one call to D1, which takes them in turn:
   // a right one behind too many wrong ones finds the lock in place.
   const early = accessKeyId === root?.accessKeyId ? { seed: await verify(root.secretAccessKey) } : null;
+  const signer = isTemporary(runtime.settings, accessKeyId)
+    ? temporaryQuery(exchange, accessKeyId, attempt.sessionToken)
+    : signerQuery(runtime.settings, accessKeyId);
   const { credential, found } = await runtime.db.read(
     combine({
       lock: isLimited ? notLockedOut(exchange) : constant(undefined),
-      credential: signerQuery(runtime.settings, accessKeyId),
+      credential: signer,
       found: lookup,
     }),
   );
@@ -68,14 +73,25 @@ async function prove<T>(exchange: Exchange, attempt: Attempt, lookup: Query<T>):
   const seed = early ? early.seed : await verify(credential.secret);
   if ("lapse" in credential) refuseLapsed(exchange, attempt, credential);
   noteKeyUse(runtime, credential);
+  exchange.logged.subject = credential.caller.session?.subject;
   return { credential, found, seed };
 }
 
-export function proveClaim<T>(exchange: Exchange, claim: Claim, lookup: Query<T>): Promise<Proved<T>> {
+/** `sessionToken` counts only for a temporary key. */
+export function proveClaim<T>(
+  exchange: Exchange,
+  claim: Claim,
+  sessionToken: string | undefined,
+  lookup: Query<T>,
+): Promise<Proved<T>> {
   const { accessKeyId, verify } = claim;
   const unknownKey = (): VarveError => unknownAccessKey(accessKeyId);
   const lapsedKey = (lapse: VarveError): VarveError => lapse;
-  return prove(exchange, { method: "signature", accessKeyId, verify, unknownKey, lapsedKey }, lookup);
+  return prove(
+    exchange,
+    { method: "signature", accessKeyId, sessionToken, verify, unknownKey, lapsedKey },
+    lookup,
+  );
 }
 
 /** For a client that sends the secret itself. */

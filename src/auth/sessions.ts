@@ -30,6 +30,8 @@ const MAX_USER_AGENT = 256;
 /** What a caller's proof rests on. With none of these it is the bootstrap password, or no proof at all. */
 export interface Grounds {
   accessKeyId: string | null;
+  /** Where that key is a temporary one. */
+  sessionToken?: string | undefined;
   identityId: string | null;
   sessionId: string | null;
 }

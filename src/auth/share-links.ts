@@ -19,6 +19,7 @@ import type { Settings } from "../core/settings.ts";
 import { isoTime, SECOND } from "../core/time.ts";
 import { originOf } from "./cookies.ts";
 import { isRecordedQuery, recordLink } from "./link-records.ts";
+import { isTemporary, temporaryQuery } from "./roles/temporary.ts";
 import type { Grounds } from "./sessions.ts";
 import { canonicalPath, canonicalQuery, type Pair, timestampOf, uriEncode } from "./signing/v4.ts";
 
@@ -85,6 +86,18 @@ function objectUrl(exchange: Exchange, wanted: LinkRequest, signatureParameters:
   return originOf(exchange) + (query.length > 0 ? `${path}?${canonicalQuery(query)}` : path);
 }
 
+async function signingCredential(exchange: Exchange, grounds: Grounds): Promise<Credential> {
+  const { db, settings } = exchange.runtime;
+  const accessKeyId = signingKeyId(settings, grounds);
+  const credential = await db.read(
+    isTemporary(settings, accessKeyId)
+      ? temporaryQuery(exchange, accessKeyId, grounds.sessionToken)
+      : keyOrStandInQuery(settings, accessKeyId),
+  );
+  if (credential && "caller" in credential) return credential;
+  throw new VarveError("Unauthenticated", "The credential has just been revoked.");
+}
+
 export async function makeShareLink(
   exchange: Exchange,
   grounds: Grounds,
@@ -96,21 +109,33 @@ export async function makeShareLink(
   const expires_at = isoTime(expiresAt);
   if (!settings.authentication) return { id: null, url: objectUrl(exchange, wanted, []), expires_at };
   const url = objectUrl(exchange, wanted, [["X-Amz-Expires", String(wanted.expires_in)]]);
-  const credential = await db.read(keyOrStandInQuery(settings, signingKeyId(settings, grounds)));
-  if (!credential || "lapse" in credential)
-    throw new VarveError("Unauthenticated", "The credential has just been revoked.");
-  const { caller, accessKeyId, secret } = credential;
-  const record = { ...wanted, id: newId(), userId: caller.id, signer: accessKeyId, expiresAt };
-  const id = await recordLink(db, record);
-  const signer = new AwsV4Signer({
-    method: wanted.method,
-    url,
-    accessKeyId: `share-${id}-${accessKeyId}`,
-    secretAccessKey: secret,
-    service: "s3",
-    region: "auto",
-    datetime: timestampOf(now),
-    signQuery: true,
+  const credential = await signingCredential(exchange, grounds);
+  const { caller, accessKeyId, secret, sessionToken } = credential;
+  const sign = async (keyId: string): Promise<string> => {
+    const signer = new AwsV4Signer({
+      method: wanted.method,
+      url,
+      accessKeyId: keyId,
+      secretAccessKey: secret,
+      sessionToken,
+      service: "s3",
+      region: "auto",
+      datetime: timestampOf(now),
+      signQuery: true,
+    });
+    return (await signer.sign()).url.href;
+  };
+  // A temporary key's link ends with its session, so it needs no record.
+  if (sessionToken) {
+    const endsAt = Math.min(expiresAt, credential.expiresAt ?? expiresAt);
+    return { id: null, url: await sign(accessKeyId), expires_at: isoTime(endsAt) };
+  }
+  const id = await recordLink(db, {
+    ...wanted,
+    id: newId(),
+    userId: caller.id,
+    signer: accessKeyId,
+    expiresAt,
   });
-  return { id, url: (await signer.sign()).url.href, expires_at };
+  return { id, url: await sign(`share-${id}-${accessKeyId}`), expires_at };
 }

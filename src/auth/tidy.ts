@@ -1,5 +1,6 @@
 import { combine, mapQuery, type Query, rows, type Sql, sql } from "../core/database.ts";
 import type { Runtime } from "../core/runtime.ts";
+import { USABLE_MS } from "./roles/issuer-keys.ts";
 import { sessionIsLive } from "./sessions.ts";
 
 const MAX_TIDIED = 2000;
@@ -11,15 +12,16 @@ function removeSome(table: Sql, key: Sql, condition: Sql): Query<number> {
   return mapQuery(removed, ({ length }) => length);
 }
 
-/** Removes sessions, share links and counts of failures that have lapsed, a bounded number at a time. Answers how many. */
+/** Removes lapsed sessions, share links, counts of failures and issuers' keys, some at a time. Answers how many. */
 export async function tidySignIn({ db, settings }: Runtime): Promise<number> {
-  const { sessions, links, attempts } = await db.write(
+  const { sessions, links, attempts, keys } = await db.write(
     [],
     combine({
       sessions: removeSome(sql`sessions`, sql`id`, sql`NOT ${sessionIsLive(settings)}`),
       links: removeSome(sql`share_links`, sql`id`, sql`expires_at <= ${Date.now()}`),
       attempts: removeSome(sql`failed_attempts`, sql`rowid`, sql`expires_at <= ${Date.now()}`),
+      keys: removeSome(sql`issuer_keys`, sql`issuer`, sql`spent_until <= ${Date.now() - USABLE_MS}`),
     }),
   );
-  return sessions + links + attempts;
+  return sessions + links + attempts + keys;
 }

@@ -3,6 +3,7 @@
 export type * from "../contract/access.ts";
 export type { FileEntry, FileOrder, FileSearch, FileSlice, SizeSlice } from "../contract/files.ts";
 export type { DefaultRetention, LockConfiguration, Period, RetentionMode } from "../contract/object-lock.ts";
+export type * from "../contract/roles.ts";
 export type { Lockout } from "../contract/sign-in.ts";
 export type * from "../contract/storage.ts";
 export type * from "../contract/upkeep.ts";
@@ -24,7 +25,9 @@ export * from "./lockouts.ts";
 export type { Written } from "./multipart.ts";
 export * from "./objects.ts";
 export type { ObjectRef } from "./paths.ts";
+export * from "./roles.ts";
 export { type PresignOptions, presign } from "./sign.ts";
 export * from "./storage.ts";
+export * from "./sts.ts";
 export * from "./upkeep.ts";
 export { type Progress, type UploadOptions, upload } from "./upload.ts";

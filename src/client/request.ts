@@ -6,7 +6,7 @@ import { sha256Base64, utf8 } from "./encoding.ts";
 import { isClientError, networkError, VarveClientError } from "./errors.ts";
 import { type Query, urlOf } from "./paths.ts";
 import { signedHeaders } from "./sign.ts";
-import { readXml, textOf } from "./xml.ts";
+import { childrenOf, readXml, textOf } from "./xml.ts";
 
 export interface Cancellable {
   signal?: AbortSignal | undefined;
@@ -23,6 +23,8 @@ export interface Call extends Cancellable {
   onSent?: ((bytes: number) => void) | undefined;
   /** Set when doing it twice would do harm, so that it is repeated only if the server turned it away. */
   once?: boolean;
+  /** What it is signed for, if not S3. */
+  service?: "sts";
 }
 
 const TRANSIENT_STATUSES = [408, 429, 500, 502, 503, 504, 520, 522, 524];
@@ -79,7 +81,7 @@ export async function send<T>(
   };
   for (let attempt = 0; ; attempt++) {
     signal?.throwIfAborted();
-    const headers = await signedHeaders(client, request);
+    const headers = await signedHeaders(client, request, call.service);
     try {
       const response = await client.transport({ ...request, headers });
       if (!response.ok) throw refusalOf(response, await response.text());
@@ -148,7 +150,9 @@ function refusalOf({ status, headers }: Response, text: string): VarveClientErro
 }
 
 function statedError(text: string): [code: string, message: string] | null {
-  const root = readXml(text) ?? undefined;
+  const document = readXml(text) ?? undefined;
+  // STS wraps its errors once more than S3 does.
+  const [root = document] = childrenOf(document, "Error");
   const { code, message } = root
     ? { code: textOf(root, "Code"), message: textOf(root, "Message") }
     : jsonError(text);

@@ -17,13 +17,14 @@ async function currentCredentials(client: Client): Promise<Credentials | undefin
 export async function signedHeaders(
   client: Client,
   request: TransportRequest,
+  service = "s3",
 ): Promise<Record<string, string>> {
   const credentials = await currentCredentials(client);
   if (!credentials) return request.headers;
   const covered = Object.entries(request.headers).filter(([name]) => name.startsWith("x-"));
   const signer = new AwsV4Signer({
     ...credentials,
-    service: "s3",
+    service,
     region: client.region,
     cache: client.signingKeys,
     method: request.method,

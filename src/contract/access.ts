@@ -180,7 +180,8 @@ export interface GroupList {
 
 /** GET /whoami */
 export interface WhoAmI {
-  kind: "root" | "user" | "anonymous";
+  /** A role's name is `role/NAME`. */
+  kind: "root" | "user" | "role" | "anonymous";
   id: string;
   name: string;
   admin: boolean;
@@ -212,10 +213,10 @@ export type Check = v.InferOutput<typeof Check>;
 export const OwnChecks = v.strictObject({ checks: listOf(Check, MAX_CHECKS) });
 export type OwnChecks = v.InferInput<typeof OwnChecks>;
 
-/** POST /admin/can-i asks about any user, `root` or `anonymous`. The rest is for policies' conditions. */
+/** POST /admin/can-i asks about any user, `role/NAME`, `root` or `anonymous`. The rest is for policies' conditions. */
 export const UserChecks = v.strictObject({
   ...OwnChecks.entries,
-  user: Name,
+  user: v.union([Name, v.pipe(text(69), v.startsWith("role/"))], "Expected a user's name, or role/NAME"),
   source_ip: v.optional(v.pipe(text(45), v.ip("Expected an IP address"))),
   secure_transport: v.optional(v.boolean()),
   headers: v.optional(
@@ -230,7 +231,18 @@ export type UserChecks = v.InferInput<typeof UserChecks>;
 
 /** Where a statement came from. */
 export interface StatementSource {
-  kind: "root" | "built-in" | "user" | "group" | "bucket-policy" | "owner" | "mode" | "acl" | "public-prefix";
+  kind:
+    | "root"
+    | "built-in"
+    | "user"
+    | "group"
+    | "role"
+    | "session"
+    | "bucket-policy"
+    | "owner"
+    | "mode"
+    | "acl"
+    | "public-prefix";
   /** For people: `rule 2 of group ci`. */
   description: string;
   /** The user, group, Sid, mode, ACL or prefix. */
@@ -321,7 +333,7 @@ export interface MasterKeyStatus {
 export interface ImportReport {
   dry_run: boolean;
   changes: {
-    kind: "user" | "group" | "bucket" | "provider" | "mapping_rules" | "identity";
+    kind: "user" | "group" | "role" | "bucket" | "provider" | "mapping_rules" | "identity";
     name: string;
     change: "create" | "update";
   }[];

@@ -3,6 +3,7 @@
 import * as v from "valibot";
 import { BucketName, GroupChange, Mode, Name, UserChange } from "./access.ts";
 import { OBJECT_OWNERSHIPS, PublicAccessBlock } from "./public.ts";
+import { NewRole } from "./roles.ts";
 import { SignInConfiguration } from "./sign-in.ts";
 import { BucketSettingsChange } from "./storage.ts";
 
@@ -60,6 +61,7 @@ export const Configuration = v.strictObject({
   ),
   groups: v.optional(v.array(GroupEntry), []),
   users: v.optional(v.array(UserEntry), []),
+  roles: v.optional(v.array(NewRole), []),
   buckets: v.optional(v.array(BucketEntry), []),
   sign_in: v.optional(SignInConfiguration, {}),
 });

@@ -230,7 +230,10 @@ export type PresignRequest = v.InferInput<typeof PresignRequest>;
 export type LinkRequest = v.InferOutput<typeof PresignRequest>;
 
 export interface ShareLink {
-  /** Null without authentication. A user's links past 1,000 have one in common, and are revoked together. */
+  /**
+   * Null without authentication, and for temporary credentials. A user's links past 1,000 have one in common,
+   * and are revoked together.
+   */
   id: string | null;
   url: string;
   expires_at: string;

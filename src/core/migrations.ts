@@ -9,6 +9,7 @@ import journal from "../../migrations/0006_journal.sql";
 import lanes from "../../migrations/0007_packing.sql";
 import shareLinks from "../../migrations/0008_console.sql";
 import objectLock from "../../migrations/0009_object_lock.sql";
+import roles from "../../migrations/0010_roles.sql";
 import { INSTALLED_TRIGGERS, installSteps } from "./change-log.ts";
 import { combine, type Database, guard, rows, type Sql, sql } from "./database.ts";
 import { hasCode, messageOf, VarveError } from "./errors.ts";
@@ -23,6 +24,7 @@ export const MIGRATIONS: Record<string, string> = {
   "0007_packing.sql": lanes,
   "0008_console.sql": shareLinks,
   "0009_object_lock.sql": objectLock,
+  "0010_roles.sql": roles,
 };
 
 const LEDGER = sql`CREATE TABLE IF NOT EXISTS d1_migrations (

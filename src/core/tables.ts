@@ -97,6 +97,7 @@ export const SAVED_TABLES: SavedTable[] = [
     ],
     parents: { user_id: "users" },
   },
+  { name: "roles", key: ["id"], values: ["name", "stamp", "settings", "created_at"], large: "settings" },
   {
     name: "providers",
     key: ["id"],
@@ -152,7 +153,7 @@ export const DERIVED_TABLES = [
 /** These describe one database's own past. A recovery neither brings them back nor rebuilds them. */
 export const LOCAL_TABLES = [
   ...["d1_migrations", "commits", "state", "changes", "restored", "findings", "unexplained", "witnesses"],
-  ...["usage_history", "audit", "sessions", "failed_attempts"],
+  ...["usage_history", "audit", "sessions", "failed_attempts", "issuer_keys"],
 ];
 
 export function columnsOf({ key, values }: SavedTable): string[] {

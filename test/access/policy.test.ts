@@ -190,7 +190,7 @@ test.each(
     [policy({ NotAction: "s3:PutObject" }), /either Action or NotAction/],
     [policy({ Principal: undefined, NotPrincipal: { AWS: "ann" } }), /allows with NotPrincipal/],
     [policy({ Principal: { Service: "cloudfront.amazonaws.com" } }), /has "Service"/],
-    [policy({ Principal: { AWS: "arn:aws:iam::1:role/x" } }), /role\/x/],
+    [policy({ Principal: { AWS: "arn:aws:iam::1:policy/x" } }), /policy\/x/],
     [policy({ Principal: { AWS: "arn:aws:iam:::user/*" } }), /user\/\*/],
     [policy({ Action: "s3:GetObjekt" }), /GetObjekt/],
     [policy({ Action: "varve:Admin" }), /varve:Admin/],

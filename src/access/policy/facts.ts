@@ -5,7 +5,9 @@ import { DAY, isoTime } from "../../core/time.ts";
 import type { Tag } from "../../store/model.ts";
 import type { RetentionChange } from "../../store/retention.ts";
 import { levelOf } from "../actions.ts";
+import { resourceNameOf } from "../caller.ts";
 import type { Question } from "../request.ts";
+import { variablesOf } from "../rules.ts";
 
 /** No values means that the request lacks the key. */
 export type Fact = (question: Question) => string[];
@@ -26,7 +28,7 @@ const HEADERS = [
   "x-amz-website-redirect-location",
 ];
 
-const PRINCIPAL_TYPES = { root: "Account", user: "User", anonymous: "Anonymous" };
+const PRINCIPAL_TYPES = { root: "Account", user: "User", role: "AssumedRole", anonymous: "Anonymous" };
 
 function single(read: (question: Question) => string | number | boolean | null | undefined): Fact {
   return (question) => {
@@ -56,8 +58,7 @@ function precondition(name: string, effective: RegExp): [string, Fact] {
 }
 
 function arnOf({ caller }: Question): string | undefined {
-  if (caller.kind === "anonymous") return undefined;
-  return caller.kind === "root" ? "arn:aws:iam:::root" : `arn:aws:iam:::user/${caller.name}`;
+  return caller.kind === "anonymous" ? undefined : `arn:aws:iam:::${resourceNameOf(caller)}`;
 }
 
 function ofRetention(read: (retention: RetentionChange) => string | number | null): Fact {
@@ -85,7 +86,7 @@ const FACTS = new Map<string, Fact>([
   ["aws:sourceip", single(({ origin }) => origin.clientIp)],
   ["aws:useragent", single(({ origin }) => origin.request.headers.get("user-agent"))],
   ["aws:userid", single(({ caller }) => caller.id)],
-  ["aws:username", single(({ caller }) => (caller.kind === "anonymous" ? null : caller.name))],
+  ["aws:username", single(({ caller }) => variablesOf(caller).get("aws:username"))],
   ["s3:delimiter", single(({ request }) => request.delimiter || null)],
   precondition("if-match", /[^\s,]/),
   precondition("if-none-match", /^\*$/),

@@ -1,4 +1,4 @@
-// Policies name users and groups, and a name can be taken again. So when one is deleted, what policies
+// Policies name users, groups and roles, and a name can be taken again. So when one is deleted, what policies
 // granted it is taken out of them. What they deny it stays, and binds a namesake too.
 
 import { json, mapQuery, type Query, rows, type Sql, sql } from "../../core/database.ts";
@@ -43,7 +43,7 @@ export function policyWithout(policy: string, gone: NamedPrincipal): string | nu
 
 export interface Forgetting {
   buckets: string[];
-  /** For the commit that deletes the user or the group. A policy that was replaced meanwhile is left alone. */
+  /** For the commit that deletes them. A policy that was replaced meanwhile is left alone. */
   steps: Sql[];
 }
 

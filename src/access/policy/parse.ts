@@ -1,4 +1,4 @@
-// Reads a bucket policy in AWS's JSON. Whatever is not understood is refused, never passed over.
+// Reads a bucket policy or a session policy in AWS's JSON. Whatever is not understood is refused, never passed over.
 
 import { ACTION_NAMES, type Action } from "../../contract/actions.ts";
 import { KiB, utf8 } from "../../core/bytes.ts";
@@ -14,16 +14,20 @@ import { includesAnyone, type Principal, parsePrincipal } from "./principals.ts"
 /** AWS's limit. */
 const MAX_POLICY_BYTES = 20 * KiB;
 
-export interface PolicyStatement {
+/** A statement but for whom it is about. A session policy's are about the session. */
+export interface Permission {
   sid: string | undefined;
   effect: "Allow" | "Deny";
-  principals: Principal[];
-  notPrincipal: boolean;
   actions: Action[];
   /** Patterns, without the start of their ARNs. */
   resources: string[];
   notResource: boolean;
   conditions: Condition[];
+}
+
+export interface PolicyStatement extends Permission {
+  principals: Principal[];
+  notPrincipal: boolean;
   /** As S3 defines it: it allows anyone, and no condition narrows that to named users or networks. */
   isPublic: boolean;
 }
@@ -57,13 +61,16 @@ function readActions(place: string, value: unknown): Action[] {
   });
 }
 
-function readResources(place: string, value: unknown, bucketName: string): string[] {
+/** Without a bucket's name, any bucket will do. */
+function readResources(place: string, value: unknown, bucketName: string | null): string[] {
   return textsOf(place, value).map((text) => {
     const arn = text.trim();
     const pattern = checkVariables(place, arn.replace(ARN_START, ""));
     const [bucket = ""] = pattern.split("/");
-    if (arn === "*" || (pattern !== arn && Glob.parse(bucket).matches(bucketName))) return pattern;
-    throw malformed(place, `has "${text}", which is neither arn:aws:s3:::${bucketName} nor inside it`);
+    const fits = bucketName === null ? /^[^/A-Z]+$/.test(bucket) : Glob.parse(bucket).matches(bucketName);
+    if (arn === "*" || (pattern !== arn && fits)) return pattern;
+    const wanted = `arn:aws:s3:::${bucketName ?? "bucket"}`;
+    throw malformed(place, `has "${text}", which is neither ${wanted} nor inside it`);
   });
 }
 
@@ -83,8 +90,7 @@ function readConditions(place: string, value: unknown = {}): Condition[] {
   });
 }
 
-function readStatement(place: string, value: unknown, bucketName: string): PolicyStatement {
-  const fields = fieldsOf(place, value, STATEMENT_FIELDS);
+function readPermission(place: string, fields: Map<string, unknown>, bucketName: string | null): Permission {
   const sid = fields.get("Sid");
   if (sid !== undefined && typeof sid !== "string") throw malformed(`${place}.Sid`, "must be text");
   const word = fields.get("Effect");
@@ -93,26 +99,33 @@ function readStatement(place: string, value: unknown, bucketName: string): Polic
   );
   if (!effect) throw malformed(`${place}.Effect`, 'must be "Allow" or "Deny"');
 
-  const principal = oneOf(place, fields, "Principal");
   const action = oneOf(place, fields, "Action");
   const resource = oneOf(place, fields, "Resource");
-  if (principal.negated && effect === "Allow") {
-    throw malformed(place, "allows with NotPrincipal, which would let in every anonymous caller");
-  }
   const written = readActions(action.place, action.value);
   const named = action.negated ? written : affectedBy(effect, written);
-  const principals = readPrincipals(principal.place, principal.value);
-  const resources = readResources(resource.place, resource.value, bucketName);
-  const conditions = readConditions(`${place}.Condition`, fields.get("Condition"));
   return {
     sid,
     effect,
+    actions: S3_ACTIONS.filter((name) => named.includes(name) !== action.negated),
+    resources: readResources(resource.place, resource.value, bucketName),
+    notResource: resource.negated,
+    conditions: readConditions(`${place}.Condition`, fields.get("Condition")),
+  };
+}
+
+function readStatement(place: string, value: unknown, bucketName: string): PolicyStatement {
+  const fields = fieldsOf(place, value, STATEMENT_FIELDS);
+  const permission = readPermission(place, fields, bucketName);
+  const { effect, conditions } = permission;
+  const principal = oneOf(place, fields, "Principal");
+  if (principal.negated && effect === "Allow") {
+    throw malformed(place, "allows with NotPrincipal, which would let in every anonymous caller");
+  }
+  const principals = readPrincipals(principal.place, principal.value);
+  return {
+    ...permission,
     principals,
     notPrincipal: principal.negated,
-    actions: S3_ACTIONS.filter((name) => named.includes(name) !== action.negated),
-    resources,
-    notResource: resource.negated,
-    conditions,
     isPublic:
       effect === "Allow" &&
       includesAnyone(principals) &&
@@ -135,8 +148,7 @@ function readJson(text: string): unknown {
   return document;
 }
 
-/** Throws `MalformedPolicy`, with the place and the cause. */
-export function parsePolicy(text: string, bucketName: string): PolicyStatement[] {
+function readStatements<T>(text: string, read: (place: string, value: unknown) => T): T[] {
   const fields = fieldsOf("The policy", readJson(text), POLICY_FIELDS);
   const version = fields.get("Version") ?? VERSIONS[0];
   if (typeof version !== "string" || !VERSIONS.includes(version.trim())) {
@@ -144,5 +156,16 @@ export function parsePolicy(text: string, bucketName: string): PolicyStatement[]
   }
   const statements = [fields.get("Statement") ?? []].flat();
   if (statements.length === 0) throw malformed("The policy", "has no Statement");
-  return statements.map((statement, index) => readStatement(`Statement[${index}]`, statement, bucketName));
+  return statements.map((statement, index) => read(`Statement[${index}]`, statement));
+}
+
+/** Throws `MalformedPolicy`, with the place and the cause. */
+export function parsePolicy(text: string, bucketName: string): PolicyStatement[] {
+  return readStatements(text, (place, value) => readStatement(place, value, bucketName));
+}
+
+/** As `parsePolicy`. It names no principal, and may be about any bucket. */
+export function parseSessionPolicy(text: string): Permission[] {
+  const known = STATEMENT_FIELDS.filter((name) => !name.endsWith("Principal"));
+  return readStatements(text, (place, value) => readPermission(place, fieldsOf(place, value, known), null));
 }

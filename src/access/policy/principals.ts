@@ -2,7 +2,7 @@ import type { Caller } from "../caller.ts";
 import { malformed } from "./malformed.ts";
 
 export interface NamedPrincipal {
-  kind: "user" | "group";
+  kind: "user" | "group" | "role";
   /** A user is named by their name or their id. */
   name: string;
 }
@@ -10,7 +10,7 @@ export interface NamedPrincipal {
 /** Its name is in lower case. */
 export type Principal = { kind: "anyone" } | NamedPrincipal;
 
-const ARN = /^arn:aws:iam::[^:]*:(?:root|(user|group)\/(.+))$/s;
+const ARN = /^arn:aws:iam::[^:]*:(?:root|(user|group|role)\/(.+))$/s;
 const NAME = /^[\w+=,.@ -]+$/;
 
 /** The account in an ARN is not looked at: a deployment is one account. */
@@ -19,11 +19,12 @@ export function parsePrincipal(place: string, text: string): Principal {
   if (lower === "*") return { kind: "anyone" };
   const arn = ARN.exec(lower);
   const name = arn ? (arn[2] ?? "root") : lower;
-  if (NAME.test(name)) return { kind: arn?.[1] === "group" ? "group" : "user", name };
+  const kind = arn?.[1] === "group" || arn?.[1] === "role" ? arn[1] : "user";
+  if (NAME.test(name)) return { kind, name };
   throw malformed(
     place,
-    `has "${text}", which is not "*", a user's name or id, or an ARN such as arn:aws:iam:::user/NAME or ` +
-      "arn:aws:iam:::group/NAME",
+    `has "${text}", which is not "*", a user's name or id, or an ARN such as arn:aws:iam:::user/NAME, ` +
+      "arn:aws:iam:::group/NAME or arn:aws:iam:::role/NAME",
   );
 }
 
@@ -33,6 +34,7 @@ export function includesAnyone(principals: Principal[]): boolean {
 
 export function isNamedBy(principal: Principal, caller: Caller): boolean {
   if (principal.kind === "anyone" || caller.kind === "anonymous") return false;
+  if (principal.kind === "role") return caller.name.toLowerCase() === `role/${principal.name}`;
   const names = principal.kind === "group" ? caller.groups.map(({ name }) => name) : [caller.name, caller.id];
   return names.some((name) => name.toLowerCase() === principal.name);
 }

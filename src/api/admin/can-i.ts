@@ -13,6 +13,7 @@ import {
   ROOT,
 } from "../../access/index.ts";
 import { pathOf } from "../../access/request.ts";
+import { noSuchRole, roleCaller, roleQuery } from "../../access/roles.ts";
 import { spellAction } from "../../access/rule-check.ts";
 import { noSuchUser, userQuery } from "../../access/users.ts";
 import {
@@ -112,6 +113,12 @@ async function checkOwn(exchange: Exchange): Promise<CheckResults> {
 async function callerNamed({ runtime }: Exchange, name: string): Promise<Caller | null> {
   const builtIn = [ROOT, ANONYMOUS].find((caller) => caller.name === name.toLowerCase());
   if (builtIn) return builtIn;
+  const [, roleName] = /^role\/(.*)/s.exec(name) ?? [];
+  if (roleName !== undefined) {
+    const role = await runtime.db.read(roleQuery(roleName));
+    if (!role) throw noSuchRole(roleName);
+    return roleCaller(role);
+  }
   const { user, caller } = await runtime.db.read(
     combine({ user: userQuery(name), caller: callerQuery(sql`(SELECT id FROM users WHERE name = ${name})`) }),
   );

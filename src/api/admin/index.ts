@@ -8,6 +8,7 @@ import { keyRoutes } from "./keys.ts";
 import { masterKeyRoutes } from "./master-key.ts";
 import { getMetrics } from "./metrics.ts";
 import { changeOwnership } from "./ownership.ts";
+import { roleRoutes } from "./roles.ts";
 import { userRoutes } from "./users.ts";
 import { whoAmI } from "./whoami.ts";
 
@@ -16,6 +17,7 @@ export const adminRoutes: Route[] = [
   ...userRoutes,
   ...keyRoutes,
   ...groupRoutes,
+  ...roleRoutes,
   ...checkRoutes,
   route("PATCH", "/ownership", changeOwnership),
   route("GET", "/admin/audit", readAudit),

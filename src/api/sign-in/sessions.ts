@@ -4,14 +4,14 @@ import { endSessionSteps, sessionsQuery } from "../../auth/sessions.ts";
 import type { SessionList } from "../../contract/sign-in.ts";
 import type { Exchange } from "../../core/exchange.ts";
 import { asAdmin } from "../admin/admin.ts";
-import { signedIn } from "../caller.ts";
+import { signedInPerson } from "../caller.ts";
 import { type PathParameters, parseQuery, route } from "../http.ts";
 
 const UserQuery = v.object({ user: v.optional(v.string()) });
 
 async function listOwn(exchange: Exchange): Promise<SessionList> {
   const { db, settings } = exchange.runtime;
-  const { caller, grounds } = await signedIn(exchange);
+  const { caller, grounds } = await signedInPerson(exchange);
   return { sessions: await db.read(sessionsQuery(settings, { user: caller.name }, grounds.sessionId)) };
 }
 
@@ -24,7 +24,7 @@ async function listAll(exchange: Exchange): Promise<SessionList> {
 }
 
 async function endOwn(exchange: Exchange, { id = "" }: PathParameters): Promise<void> {
-  const { caller } = await signedIn(exchange);
+  const { caller } = await signedInPerson(exchange);
   await exchange.runtime.db.commit([
     ...endSessionSteps({ id, user: caller.name }),
     auditStep(exchange, caller, { kind: "change", action: "session.revoke", target: id }),

@@ -6,7 +6,7 @@ import { type LinkList, PresignRequest, type ShareLink } from "../../contract/si
 import { VarveError } from "../../core/errors.ts";
 import type { Exchange } from "../../core/exchange.ts";
 import { asAdmin } from "../admin/admin.ts";
-import { signedIn } from "../caller.ts";
+import { signedIn, signedInPerson } from "../caller.ts";
 import { countParameter, type PathParameters, parseBody, parseQuery, type Route, route } from "../http.ts";
 
 const LinkQuery = v.object({
@@ -34,7 +34,8 @@ async function presign(exchange: Exchange): Promise<ShareLink> {
 /** Whose links a route is about. Without a `userId` they are everyone's. */
 type Scope = (exchange: Exchange) => Promise<{ caller: Caller; userId?: string }>;
 
-const own: Scope = (exchange) => signedIn(exchange).then(({ caller }) => ({ caller, userId: caller.id }));
+const own: Scope = (exchange) =>
+  signedInPerson(exchange).then(({ caller }) => ({ caller, userId: caller.id }));
 
 function routesAt(path: string, scope: Scope): Route[] {
   async function list(exchange: Exchange): Promise<LinkList> {

@@ -56,7 +56,7 @@ function member(parent: unknown, name: string): unknown {
 }
 
 /** A whole name comes before a path, since namespaced claims are URLs, with dots of their own. */
-function valuesOf(claims: Claims, claim: string): string[] {
+export function claimValues(claims: Claims, claim: string): string[] {
   const found = member(claims, claim) ?? claim.split(".").reduce<unknown>(member, claims);
   return [found]
     .flat()
@@ -81,7 +81,7 @@ function judge(rule: MappingRule, claims: Claims, email: string | null, isManage
     return { matched: false, reason: "There is no verified address." };
   if (rule.claim === "email" && rule.match !== "exact" && !isManaged)
     return { matched: false, reason: "A personal Google account matches only by its exact address." };
-  const values = rule.claim === "email" && email !== null ? [email] : valuesOf(claims, rule.claim);
+  const values = rule.claim === "email" && email !== null ? [email] : claimValues(claims, rule.claim);
   if (values.length === 0) return { matched: false, reason: `There is no claim ${rule.claim}.` };
   const hit = values.find((value) => matches(rule, value));
   return hit === undefined

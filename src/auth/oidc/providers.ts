@@ -96,18 +96,23 @@ export function isLoopback({ hostname }: URL): boolean {
   return ["localhost", "127.0.0.1", "[::1]"].includes(hostname);
 }
 
-function checkedIssuer({ id, kind, issuer }: ProviderSettings): string {
-  const refuse = (reason: string): VarveError =>
-    new VarveError("InvalidArgument", `The issuer of provider ${id} ${reason}.`);
-  const text =
-    issuer?.replace(/\/\.well-known\/openid-configuration$/, "") ?? (kind === "google" ? GOOGLE_ISSUER : "");
+/** Gives the issuer, also where the URL of its discovery document was pasted. */
+export function checkIssuerUrl(written: string, refuse: (problem: string) => VarveError): string {
+  const text = written.replace(/\/\.well-known\/openid-configuration$/, "");
   const url = URL.parse(text);
   if (!url || !(url.protocol === "https:" || (url.protocol === "http:" && isLoopback(url)))) {
     throw refuse("must be a URL that starts with https://");
   }
   if (url.search || url.hash || url.username || url.password)
     throw refuse("cannot have a query, a fragment or a password");
-  if (kind === "entra" && /^\/(common|organizations|consumers)\b/i.test(url.pathname)) {
+  return text;
+}
+
+function checkedIssuer({ id, kind, issuer }: ProviderSettings): string {
+  const refuse = (reason: string): VarveError =>
+    new VarveError("InvalidArgument", `The issuer of provider ${id} ${reason}.`);
+  const text = checkIssuerUrl(issuer ?? (kind === "google" ? GOOGLE_ISSUER : ""), refuse);
+  if (kind === "entra" && /^\/(common|organizations|consumers)\b/i.test(new URL(text).pathname)) {
     throw refuse("must name one tenant: https://login.microsoftonline.com/TENANT_ID/v2.0");
   }
   return text;

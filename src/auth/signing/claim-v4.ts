@@ -55,12 +55,14 @@ function readCredential(
   text: string,
   timestamp: string,
   refuse: Refuse,
+  service = "s3",
 ): { accessKeyId: string; scope: Scope } {
-  const [, accessKeyId, date, region = "", service] = CREDENTIAL.exec(text) ?? [];
-  if (!accessKeyId) throw refuse("The credential must be KEY/YYYYMMDD/REGION/s3/aws4_request.");
-  if (service !== "s3") throw refuse(`The credential is for the service "${service}", and this is "s3".`);
+  const [, accessKeyId, date, region = "", signedFor] = CREDENTIAL.exec(text) ?? [];
+  if (!accessKeyId) throw refuse(`The credential must be KEY/YYYYMMDD/REGION/${service}/aws4_request.`);
+  if (signedFor !== service)
+    throw refuse(`The credential is for the service "${signedFor}", and this is "${service}".`);
   if (date !== timestamp.slice(0, 8)) throw refuse("The credential's date is not the date of the request.");
-  return { accessKeyId, scope: { timestamp, region } };
+  return { accessKeyId, scope: { timestamp, region, service } };
 }
 
 function readSignedNames(request: SignedRequest, list: string): string[] {
@@ -127,7 +129,12 @@ async function verify(
   );
 }
 
-export function headerClaimV4(request: SignedRequest, authorization: string, now: number): Claim {
+export function headerClaimV4(
+  request: SignedRequest,
+  authorization: string,
+  now: number,
+  service?: string,
+): Claim {
   const refuse: Refuse = (reason) =>
     new VarveError("AuthorizationHeaderMalformed", `The authorization header is malformed. ${reason}`);
   const parts = authorization.slice(ALGORITHM.length).split(/[\s,]+/);
@@ -142,7 +149,7 @@ export function headerClaimV4(request: SignedRequest, authorization: string, now
     part("Signature"),
   ];
   const claimed: Signature = {
-    ...readCredential(credential, timestampOf(freshRequestTime(request.headers, now)), refuse),
+    ...readCredential(credential, timestampOf(freshRequestTime(request.headers, now)), refuse, service),
     signedNames: readSignedNames(request, signedHeaders),
     signature,
   };

@@ -6,11 +6,18 @@ import { formClaimV2, headerClaimV2, queryClaimV2, V2_PARAMETERS } from "./claim
 import { formClaimV4, headerClaimV4, queryClaimV4, V4_PARAMETERS } from "./claim-v4.ts";
 import { ALGORITHM } from "./v4.ts";
 
+export const SESSION_TOKEN = "x-amz-security-token";
+
 const SIGNATURE_PARAMETERS = new Set([...V4_PARAMETERS, ...V2_PARAMETERS, "X-Amz-Security-Token"]);
 
 /** Whether a query parameter belongs to a presigned URL's signature, and not to the operation. */
 export function isSignatureParameter(name: string): boolean {
   return SIGNATURE_PARAMETERS.has(name);
+}
+
+/** Every way of signing covers it, in a header as in the query, where version 2 has it in lower case. */
+export function sessionTokenOf({ headers, query }: SignedRequest): string | undefined {
+  return headers.get(SESSION_TOKEN) ?? query.find(([name]) => name.toLowerCase() === SESSION_TOKEN)?.[1];
 }
 
 /** Null for an unsigned request. Refuses what is malformed, out of date, or signed in two ways. */

@@ -7,11 +7,13 @@ export const UNSIGNED_PAYLOAD = "UNSIGNED-PAYLOAD";
 
 export type Pair = readonly [name: string, value: string];
 
-/** When and for which region a signature was made. The service is always `s3`. */
+/** When and for which region a signature was made, and for which service. */
 export interface Scope {
   /** Such as 20130524T000000Z. */
   timestamp: string;
   region: string;
+  /** Left out for `s3`. */
+  service?: string;
 }
 
 export interface CanonicalParts {
@@ -56,8 +58,8 @@ export function timestampOf(time: number): string {
   return new Date(time).toISOString().replace(/[-:]|\.\d+/g, "");
 }
 
-function credentialScope({ timestamp, region }: Scope): string {
-  return `${timestamp.slice(0, 8)}/${region}/s3/aws4_request`;
+function credentialScope({ timestamp, region, service = "s3" }: Scope): string {
+  return `${timestamp.slice(0, 8)}/${region}/${service}/aws4_request`;
 }
 
 export async function stringToSign(scope: Scope, canonical: string): Promise<string> {
@@ -83,7 +85,7 @@ async function signingKey(secret: string, scope: Scope): Promise<Hmac> {
   const cached = signingKeys.get(name);
   if (cached) return cached;
   let key = await hmacWith(`AWS4${secret}`);
-  for (const step of [scope.timestamp.slice(0, 8), scope.region, "s3", "aws4_request"]) {
+  for (const step of credentialScope(scope).split("/")) {
     key = await hmacWith(await key(step));
   }
   if (signingKeys.size >= MAX_SIGNING_KEYS) signingKeys.clear();

@@ -9,7 +9,7 @@ import { readJsonFile } from "./input.ts";
 export function addConfiguration(admin: Command, context: Context): void {
   admin
     .command("export [file]")
-    .description("write users, groups, sign-in and bucket settings as JSON, without secrets")
+    .description("write users, groups, roles, sign-in and bucket settings as JSON, without secrets")
     .action(async (file = "-") => {
       const configuration = await exportConfiguration(await context.connect());
       if (file === "-") return context.printJson(configuration);

@@ -1,9 +1,14 @@
 import type { Command } from "commander";
-import { type AuditFilter, checkAccess, readAudit, whoAmI } from "../../client/index.ts";
+import { type AuditEntry, type AuditFilter, checkAccess, readAudit, whoAmI } from "../../client/index.ts";
 import type { Context } from "../context.ts";
 import { table } from "../output/format.ts";
 import { parseRemote } from "../transfer/location.ts";
 import { ruleRows } from "./input.ts";
+
+/** Many share a role, so its entries name who had assumed it. */
+function actorOf({ actor, detail: { subject } }: AuditEntry): string {
+  return (actor ?? "-") + (typeof subject === "string" ? ` (${subject})` : "");
+}
 
 export function addInspection(admin: Command, context: Context): void {
   admin
@@ -51,7 +56,7 @@ export function addInspection(admin: Command, context: Context): void {
       const rows = page.entries.map((entry) => [
         entry.time,
         entry.kind,
-        entry.actor ?? "-",
+        actorOf(entry),
         entry.ip,
         entry.action,
         entry.target ?? "",

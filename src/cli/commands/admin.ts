@@ -6,6 +6,7 @@ import { addInspection } from "../admin/inspection.ts";
 import { addKeys } from "../admin/keys.ts";
 import { addLockouts } from "../admin/lockouts.ts";
 import { addRecovery } from "../admin/recovery.ts";
+import { addRoles } from "../admin/roles.ts";
 import { addUpkeep } from "../admin/upkeep.ts";
 import { addUsers } from "../admin/users.ts";
 import type { Context } from "../context.ts";
@@ -14,6 +15,7 @@ const AREAS = [
   addUsers,
   addKeys,
   addGroups,
+  addRoles,
   addPublic,
   addBucket,
   addInspection,

@@ -8,6 +8,7 @@ import { Page, Tabs } from "../ui/layout.tsx";
 import { ConfigurationTab } from "./configuration-tab.tsx";
 import { GroupsTab } from "./groups-tab.tsx";
 import { LockoutsCard } from "./lockouts.tsx";
+import { RolesTab } from "./roles-tab.tsx";
 import { SessionsCard } from "./sessions.tsx";
 import { ShareLinksCard } from "./share-links.tsx";
 import { TesterTab } from "./tester-tab.tsx";
@@ -26,6 +27,7 @@ function SessionsTab(): VNode {
 const TABS = [
   { segment: "users", text: "Users", Content: UsersTab },
   { segment: "groups", text: "Groups", Content: GroupsTab },
+  { segment: "roles", text: "Roles", Content: RolesTab },
   { segment: "tester", text: "Tester", Content: TesterTab },
   { segment: "providers", text: "Providers", Content: ProvidersTab },
   { segment: "mappings", text: "Mapping rules", Content: MappingsTab },

@@ -70,7 +70,7 @@ export function TesterTab(): VNode {
           <div class="columns">
             <TextField
               label="User"
-              hint="Or anonymous."
+              hint="Or anonymous, or role/NAME."
               required
               suggestions={["anonymous", ...users.map(({ name }) => name)]}
               {...bind("user")}

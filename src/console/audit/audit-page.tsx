@@ -69,12 +69,17 @@ function EntryTable({ entries }: { entries: AuditEntry[] }): VNode {
         {
           title: "Action",
           kind: "main",
-          cell: ({ action, target, count, time }) => (
+          cell: ({ action, target, count, time, detail: { subject } }) => (
             <>
               <span class="name">
                 {action} {count > 1 && <Badge>×{number(count)}</Badge>}
               </span>
               <small class="key">{target}</small>
+              {typeof subject === "string" && (
+                <div>
+                  <small class="key">Subject: {subject}</small>
+                </div>
+              )}
               <div class="if-narrow">
                 <small>{moment(time)}</small>
               </div>

@@ -62,6 +62,8 @@ async function busyDay(deployment: Deployment, pause: () => Promise<unknown>) {
   const day = [
     () => newBucket(deployment, "versioned", true),
     () => run(deployment, USER, KEY, "INSERT INTO user_groups (name, created_at) VALUES ('Ops', 1)"),
+    () => run(deployment, `INSERT INTO roles VALUES ('r', 'ci', 'first', '{"users":["ci"],"groups":[]}', 1)`),
+    () => run(deployment, "UPDATE roles SET stamp = 'second'"),
     () => run(deployment, "INSERT INTO memberships VALUES ('u', 'Ops', 0)"),
     () => run(deployment, "INSERT OR REPLACE INTO memberships VALUES ('u', 'OPS', 1)"),
     () => put(deployment, "app-1", FIRST),

@@ -1,5 +1,6 @@
 import { type GroupRecord, groupsQuery } from "../../../access/groups.ts";
 import { ROOT } from "../../../access/index.ts";
+import { type RoleRecord, rolesQuery } from "../../../access/roles.ts";
 import { type UserRecord, usersQuery } from "../../../access/users.ts";
 import { signInConfigurationQuery } from "../../../auth/oidc/hooks.ts";
 import {
@@ -25,6 +26,7 @@ import { asAdmin } from "../admin.ts";
 export interface Deployment {
   groups: GroupRecord[];
   users: UserRecord[];
+  roles: RoleRecord[];
   buckets: Bucket[];
   signIn: SignInConfiguration;
 }
@@ -33,6 +35,7 @@ export function deploymentQuery(): Query<Deployment> {
   return combine({
     groups: groupsQuery(),
     users: usersQuery(),
+    roles: rolesQuery(),
     buckets: bucketsQuery(),
     signIn: signInConfigurationQuery(),
   });
@@ -77,12 +80,13 @@ export function bucketEntry({
 }
 
 export async function exportConfiguration(exchange: Exchange): Promise<Configuration> {
-  const { groups, users, buckets, signIn } = (await asAdmin(exchange, deploymentQuery())).found;
+  const { groups, users, roles, buckets, signIn } = (await asAdmin(exchange, deploymentQuery())).found;
   const ownerIds = new Set([ROOT, ...users].map(({ id }) => id));
   return {
     format: CONFIGURATION_FORMAT,
     groups: groups.map(groupEntry),
     users: users.map(userEntry),
+    roles: roles.map(({ name, settings }) => ({ name, ...settings })),
     // The name of an owner who has been deleted may be someone else's by now.
     buckets: buckets.map((bucket) => ({
       ...bucketEntry(bucket),

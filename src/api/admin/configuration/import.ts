@@ -17,6 +17,7 @@ import { planBuckets } from "./buckets.ts";
 import { deploymentQuery } from "./export.ts";
 import { planGroups, planUsers } from "./identities.ts";
 import { Plan } from "./plan.ts";
+import { planRoles } from "./roles.ts";
 
 const ImportQuery = v.object({
   dry_run: v.pipe(
@@ -76,6 +77,7 @@ export async function importConfiguration(exchange: Exchange): Promise<ImportRep
   const plan = new Plan(current);
   planGroups(plan, wanted.groups, current.groups);
   planUsers(plan, wanted.users, current.users);
+  planRoles(plan, wanted.roles, current.roles);
   planBuckets(plan, wanted.buckets, current.buckets, caller);
   planSignIn(plan, wanted.sign_in, current.signIn);
 

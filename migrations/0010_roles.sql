@@ -1,0 +1,4 @@
+CREATE TABLE roles (id TEXT PRIMARY KEY, name TEXT NOT NULL UNIQUE COLLATE NOCASE, stamp TEXT NOT NULL, settings TEXT NOT NULL, created_at INTEGER NOT NULL);
+CREATE TABLE issuer_keys (issuer TEXT PRIMARY KEY, published TEXT, fetched_at INTEGER NOT NULL, failure TEXT, busy_until INTEGER NOT NULL, spent_until INTEGER NOT NULL);
+CREATE TRIGGER user_deleted_leaves_roles AFTER DELETE ON users BEGIN UPDATE roles SET settings = json_set(settings, '$.users', (SELECT json_group_array(value) FROM json_each(settings, '$.users') WHERE lower(value) <> lower(OLD.name))) WHERE instr(lower(settings -> 'users'), lower(OLD.name)); END;
+CREATE TRIGGER group_deleted_leaves_roles AFTER DELETE ON user_groups BEGIN UPDATE roles SET settings = json_set(settings, '$.groups', (SELECT json_group_array(value) FROM json_each(settings, '$.groups') WHERE lower(value) <> lower(OLD.name))) WHERE instr(lower(settings -> 'groups'), lower(OLD.name)); END;
