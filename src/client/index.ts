@@ -25,6 +25,8 @@ export * from "./lockouts.ts";
 export type { Written } from "./multipart.ts";
 export * from "./objects.ts";
 export type { ObjectRef } from "./paths.ts";
+export type { WaitOptions } from "./poll.ts";
+export * from "./repack.ts";
 export * from "./roles.ts";
 export { type PresignOptions, presign } from "./sign.ts";
 export * from "./storage.ts";

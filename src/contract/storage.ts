@@ -48,6 +48,8 @@ export type WholeReason =
 export interface Storage {
   /** A reference is a whole object that deltas depend on. */
   form: "whole" | "reference" | "delta";
+  /** Whether a whole object or a reference is stored compressed. False for a delta. */
+  compressed: boolean;
   stored_size: number;
   /** Why the object is not a delta; null when it is one, or the caller may not know. */
   reason: WholeReason | null;

@@ -192,3 +192,27 @@ export const DiscardRequest = v.strictObject({
   unexplained_blobs: v.pipe(v.number(), v.integer(), v.minValue(0)),
 });
 export type DiscardRequest = v.InferOutput<typeof DiscardRequest>;
+
+/** `POST /_/api/admin/repack`. It changes nothing while the bucket's last repack is running. */
+export const RepackRequest = v.strictObject({
+  bucket: PurgeRequest.entries.bucket,
+  /** Packs even what was uploaded with packing turned off. */
+  include_turned_off: v.optional(v.boolean()),
+});
+export type RepackRequest = v.InferInput<typeof RepackRequest>;
+
+/** `GET /_/api/admin/repack?bucket=B`: how far the bucket's last repack has come. */
+export interface RepackStatus {
+  bucket: string;
+  /** Null if there has been none. */
+  started_at: string | null;
+  running: boolean;
+  /** While this is true, `found` may grow. */
+  searching: boolean;
+  /** Whole objects to be tried again. Identical ones count once. */
+  found: number;
+  done: number;
+  /** The bucket's `compressed_size` at the start, and now. */
+  compressed_size_before: number;
+  compressed_size: number;
+}

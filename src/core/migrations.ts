@@ -10,6 +10,7 @@ import lanes from "../../migrations/0007_packing.sql";
 import shareLinks from "../../migrations/0008_console.sql";
 import objectLock from "../../migrations/0009_object_lock.sql";
 import roles from "../../migrations/0010_roles.sql";
+import compression from "../../migrations/0011_compression.sql";
 import { INSTALLED_TRIGGERS, installSteps } from "./change-log.ts";
 import { combine, type Database, guard, rows, type Sql, sql } from "./database.ts";
 import { hasCode, messageOf, VarveError } from "./errors.ts";
@@ -25,6 +26,7 @@ export const MIGRATIONS: Record<string, string> = {
   "0008_console.sql": shareLinks,
   "0009_object_lock.sql": objectLock,
   "0010_roles.sql": roles,
+  "0011_compression.sql": compression,
 };
 
 const LEDGER = sql`CREATE TABLE IF NOT EXISTS d1_migrations (

@@ -7,6 +7,7 @@ import { sleep } from "./retry.ts";
 
 /** What a byte costs in each kind of work. Roughly nanoseconds, on a slow core. */
 const COST = {
+  decompression: 2,
   /** Reading, decrypting, hashing, fingerprinting, or applying a delta. */
   pass: 4,
   /** Deflate to tokens, or back. */

@@ -147,7 +147,7 @@ export const SAVED_TABLES: SavedTable[] = [
 /** Triggers, the loader or maintenance fill these again, and triggers empty them with the saved tables. */
 export const DERIVED_TABLES = [
   ...["usage", "key_usage", "upload_sizes", "deleted_buckets"],
-  ...["jobs", "profiles", "likeness", "orphans"],
+  ...["jobs", "profiles", "likeness", "orphans", "bucket_repacks"],
 ];
 
 /** These describe one database's own past. A recovery neither brings them back nor rebuilds them. */

@@ -10,6 +10,8 @@ const MIN_NAMESAKE_RESEMBLANCE = 0.01;
 export const MAX_TRIES = 2;
 /** How many of the newest references with each trait are considered. */
 export const CANDIDATES_PER_TRAIT = 4;
+/** A series with fewer deltas than this may well end before a second reference has paid for itself. */
+const LONG_SERIES = 20;
 
 /** Numbers with their dots and dashes, hashes and UUIDs become one mark: `v1.2/app.zip` is `v#/app.zip`. */
 export function maskVersions(key: string): string {
@@ -72,10 +74,13 @@ export interface DeltaLimit {
 
 /**
  * The drift rule: a delta that costs more than its deltaspace has cost on average, reference included,
- * would raise that average, so starting afresh is cheaper in the long run.
+ * would raise that average, so starting afresh is cheaper in the long run. Only in a long series does a
+ * compressed reference count as the little that it takes.
  */
 export function deltaLimit(size: number, maxRatio: number, space: Deltaspace): DeltaLimit {
-  const averageRatio = (space.storedSize + space.dependentStoredSize) / (space.size + space.dependentSize);
+  const isLong = space.dependentSize >= LONG_SERIES * space.size;
+  const referenceCost = isLong ? space.storedSize : Math.max(space.size, space.storedSize);
+  const averageRatio = (referenceCost + space.dependentStoredSize) / (space.size + space.dependentSize);
   return averageRatio < maxRatio
     ? { bytes: averageRatio * size, verdict: "new-reference" }
     : { bytes: maxRatio * size, verdict: "poor-ratio" };

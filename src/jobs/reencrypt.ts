@@ -50,7 +50,7 @@ async function rewrite(runtime: Runtime, content: Content, chosen: BlobRef[]): P
   for (const blob of chosen) copies.set(blob, await copyBlob(runtime, contentFolder(content.id), blob));
   const blobs = content.blobs.map((blob) => {
     const copy = copies.get(blob);
-    return copy ? { ...copy.ref, covers: blob.covers } : blob;
+    return copy ? { ...copy.ref, covers: blob.covers, frames: blob.frames } : blob;
   });
   await commitStaged(runtime, stagedFrom(content.id, [...copies.values()]), [
     guard(

@@ -74,7 +74,7 @@ function spanColumns(span: Span): Sql {
  * Whether all blobs but the last have the length `stride`, as most clients' parts do. A search of the text
  * tells that ten times faster than adding the lengths up, and D1 runs one query at a time.
  */
-const IS_EVEN = sql`reference_id IS NULL
+const IS_EVEN = sql`blobs ->> '$[#-1].covers' IS NULL
   AND size = last_key * stride + (blobs ->> '$[#-1].length') AND blobs ->> '$[#-1].length' <= stride
   AND octet_length(blobs) - octet_length(replace(blobs, '"length":' || stride || ',', ''))
     >= last_key * length('"length":' || stride || ',')`;

@@ -148,8 +148,10 @@ export interface BlobRef {
   stored: number;
   /** Names the encryption key; absent when the blob is not encrypted. */
   keyId?: string;
-  /** For a pack segment: how many bytes of the content it rebuilds. */
+  /** For a pack segment or a compressed blob: how many bytes of the content it rebuilds. */
   covers?: number;
+  /** For a compressed blob: the lengths of its frames. */
+  frames?: string;
 }
 
 /** Every status but `packed` means whole, and says why. */
@@ -179,7 +181,7 @@ export interface Content {
   dependentCount: number;
   dependentSize: number;
   dependentStoredSize: number;
-  /** In order: the bytes themselves when whole, pack segments when packed. */
+  /** In order: the bytes themselves when whole, compressed or not; pack segments when packed. */
   blobs: BlobRef[];
   /** Set when `blobs` holds only those that a request needs: where in the content the first one belongs. */
   firstOffset?: number;

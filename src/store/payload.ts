@@ -1,13 +1,16 @@
-// A content's blobs, laid end to end and read as one run of bytes.
+// A content's blobs, laid end to end and read as one run of bytes. Compressed ones are decompressed here, so
+// no reader of a whole content or a reference sees a difference.
 
 import { MiB } from "../core/bytes.ts";
 import { sql } from "../core/database.ts";
 import { hasCode, VarveError } from "../core/errors.ts";
+import { Pacer } from "../core/pacer.ts";
 import type { Runtime } from "../core/runtime.ts";
 import type { ByteRange, EarlyRead } from "../core/streams.ts";
 import { contentFolder } from "./blobs/format.ts";
 import { BlobRead } from "./blobs/read.ts";
 import type { BlobSource } from "./blobs/source.ts";
+import { CompressedRead } from "./compressed/read.ts";
 import type { BlobList, BlobRef } from "./model.ts";
 
 /** A blob is opened once the reader is this close to it: about what streams while R2 answers one call. */
@@ -45,17 +48,22 @@ export function isRecorded(error: unknown): boolean {
   return error instanceof VarveError && recorded.has(error);
 }
 
+/** How many bytes reading this blob gives. */
+function lengthOf({ length, covers = 0, frames }: BlobRef): number {
+  return frames === undefined ? length : covers;
+}
+
 /** False if the list was cut down for a request, and lacks the blobs of one of these ranges. */
 export function listsBlobsFor({ blobs, firstOffset }: BlobList, ranges: readonly ByteRange[]): boolean {
   if (firstOffset === undefined) return true;
-  const end = blobs.reduce((total, { length }) => total + length, firstOffset);
+  const end = blobs.reduce((total, blob) => total + lengthOf(blob), firstOffset);
   return ranges.every(({ offset, length }) => offset >= firstOffset && offset + length <= end);
 }
 
 interface Piece {
   blobId: string;
   length: number;
-  read: BlobRead;
+  read: EarlyRead;
 }
 
 /** The part of each blob that lies in `range`. */
@@ -63,13 +71,13 @@ function* cut({ blobs, firstOffset = 0 }: BlobList, range: ByteRange): Generator
   const end = range.offset + range.length;
   let [blobStart, position] = [firstOffset, range.offset];
   for (const blob of blobs) {
-    const length = Math.min(blobStart + blob.length, end) - position;
+    const length = Math.min(blobStart + lengthOf(blob), end) - position;
     if (length > 0 && position >= blobStart) {
       yield [blob, { offset: position - blobStart, length }];
       position += length;
     }
     if (position === end) return;
-    blobStart += blob.length;
+    blobStart += lengthOf(blob);
   }
   if (position < end) throw new VarveError("InternalError", "A read goes beyond the blobs that were listed.");
 }
@@ -81,6 +89,7 @@ export class PayloadRead implements EarlyRead {
   readonly #later: Generator<[BlobRef, ByteRange]>;
   /** The piece that is being read, and those that are coming up. */
   readonly #pieces: Piece[] = [];
+  readonly #pacer = new Pacer();
 
   constructor(runtime: ReadRuntime, content: BlobList, range: ByteRange) {
     this.#runtime = runtime;
@@ -113,7 +122,11 @@ export class PayloadRead implements EarlyRead {
     const next = this.#later.next();
     if (next.done) return undefined;
     const [blob, range] = next.value;
-    const read = new BlobRead(this.#runtime, contentFolder(this.#content.id) + blob.id, blob, range);
+    const key = contentFolder(this.#content.id) + blob.id;
+    const read =
+      blob.frames === undefined
+        ? new BlobRead(this.#runtime, key, blob, range)
+        : new CompressedRead(this.#runtime, key, blob, range, this.#pacer);
     this.#pieces.push({ blobId: blob.id, length: range.length, read });
     return this.#pieces.at(-1);
   }

@@ -3,19 +3,24 @@
 import { MiB } from "../core/bytes.ts";
 import type { ByteRange, Chunks } from "../core/streams.ts";
 import { MAX_SOURCE_BYTES } from "../delta/format.ts";
+import { isCompressed } from "./compressed/frames.ts";
 import type { StoredContent } from "./model.ts";
 import { readPacked } from "./packed/read.ts";
 import { PayloadRead, type ReadRuntime } from "./payload.ts";
 
 /** A packed read holds two segments' fronts, a frame of one, a window, and a page on its way in. */
 const PACKED_BUFFER_BYTES = 2 * MiB;
+/** Each of the runs that a compressed reference is read in holds a piece of its blob between pages. */
+const COMPRESSED_RUNS_BYTES = 0.75 * MiB;
 
 /** What a caller must lease before it reads `length` bytes of this content. */
 export function readMemory({ content, reference }: StoredContent, length: number): number {
-  if (!reference) return Math.min(length, MiB);
+  // However short the range, its page is decompressed whole.
+  if (!reference) return Math.min(isCompressed(content) ? 2 * content.size : length, MiB);
   // Pages in the token view are up to twice their raw size.
   const pages = Math.min(2 * reference.size, MAX_SOURCE_BYTES);
-  return pages + Math.min(2 * (content.size + reference.size), PACKED_BUFFER_BYTES);
+  const runs = isCompressed(reference) ? Math.min(reference.storedSize, COMPRESSED_RUNS_BYTES) : 0;
+  return pages + runs + Math.min(2 * (content.size + reference.size), PACKED_BUFFER_BYTES);
 }
 
 export interface ReadOptions {

@@ -1,6 +1,7 @@
 // Says how a content is stored, and why.
 
 import { mapQuery, type Query, rows, type Sql, sql } from "../core/database.ts";
+import { isCompressed } from "./compressed/frames.ts";
 import type { ContentStatus, StoredContent } from "./model.ts";
 import { versionIdOf } from "./versions.ts";
 
@@ -12,7 +13,7 @@ const EXPLANATIONS: Record<ContentStatus, string> = {
   "poor-ratio": "Its delta was larger than the max ratio allows.",
   "new-reference": "Kept whole, because later versions cost less against it than against the old reference.",
   "turned-off": "Packing was turned off for this upload or its bucket.",
-  failed: "Packing failed, so it stays as it was uploaded.",
+  failed: "Packing failed, so it stays whole.",
 };
 
 export interface StorageReport {
@@ -27,12 +28,13 @@ export interface StorageReport {
 export function describeStorage({ content }: StoredContent): StorageReport {
   const { status, statusDetail, storedSize, referenceId } = content;
   const wholeForm = content.dependentCount > 0 ? "reference" : "whole";
+  const sentences = [EXPLANATIONS[status], statusDetail, isCompressed(content) && "It is stored compressed."];
   return {
     form: status === "packed" ? "delta" : wholeForm,
     storedSize,
     referenceId,
     reason: status === "packed" ? null : status,
-    explanation: statusDetail ? `${EXPLANATIONS[status]} ${statusDetail}` : EXPLANATIONS[status],
+    explanation: sentences.filter(Boolean).join(" "),
   };
 }
 

@@ -1,7 +1,7 @@
 import { expect, it } from "vitest";
-import { noise } from "../support/data.ts";
+import { hexText, noise } from "../support/data.ts";
 import { useServer } from "../support/server.ts";
-import { anchor, button, region, sees, useBrowser } from "./browser.ts";
+import { anchor, button, confirm, region, sees, useBrowser } from "./browser.ts";
 
 const server = useServer({ variables: { VARVE_AUTHENTICATION: "none" } });
 const open = useBrowser(server);
@@ -35,6 +35,22 @@ it("runs a scrub and shows its result", async () => {
   const page = await open("/_/", null);
   await button(page, "Scrub now").click();
   await sees(region(page, "Scrub"), "Finished");
+});
+
+it("repacks a bucket, and shows what a compressed file saves", async () => {
+  const bucket = await server.newBucket();
+  await server.fetch(`/${bucket}/dump.sql`, {
+    method: "PUT",
+    body: hexText(200_000),
+    headers: { "x-varve-packing": "off" },
+  });
+  await server.sql("UPDATE contents SET status = 'failed' WHERE status = 'turned-off'");
+  const page = await open(`/_/buckets/${bucket}/settings`, null);
+  await button(page, "Repack").click();
+  await confirm(page, "Repack");
+  await sees(page, "The last repack tried 1 file.");
+  await page.goto(`${server.url}/_/buckets/${bucket}?key=dump.sql`);
+  await sees(region(page, "Storage"), /4\d(\.\d)?% saved/);
 });
 
 it("shows damage on every page, with the files that it affects", async () => {

@@ -68,6 +68,12 @@ test("a delta may cost the lesser of the max ratio and its deltaspace's average"
   expect(deltaLimit(2000, 0.5, grown)).toEqual({ bytes: 250, verdict: "new-reference" });
 });
 
+test("a compressed reference counts as small only once its series is long", () => {
+  const space = { size: 1000, storedSize: 200, dependentSize: 9000, dependentStoredSize: 100 };
+  expect(deltaLimit(1000, 0.5, space).bytes).toBeCloseTo(110);
+  expect(deltaLimit(1000, 0.5, { ...space, dependentSize: 29_000 }).bytes).toBeCloseTo(10);
+});
+
 test("a digest is SHA-256 for one stretch, and chains over more", async () => {
   const first = await extendDigest(null, chunksOf(Buffer.from("one"), Buffer.from("two")));
   expect(first).toBe(sha256("onetwo"));

@@ -2,6 +2,7 @@
 
 import { readdirSync, readFileSync } from "node:fs";
 import path from "node:path";
+import { zstdDecompressSync } from "node:zlib";
 import { describe, expect, onTestFinished, test } from "vitest";
 import { BUCKET, type GoldenObject, STORES } from "../fixtures/stores.ts";
 import { sha256 } from "../support/data.ts";
@@ -21,6 +22,16 @@ function filesBelow(directory: string) {
     const file = path.join(parentPath, name);
     return { key: path.relative(directory, file).replaceAll(path.sep, "/"), stored: readFileSync(file) };
   });
+}
+
+function contentIn({ descriptor, payload }: ReturnType<typeof openBlob>) {
+  if (descriptor.kind !== "compressed") return payload;
+  const lengths = Buffer.from(descriptor.frames, "base64");
+  const pages: Buffer[] = [];
+  for (let [at, start] = [0, 0]; at < lengths.length; start += lengths.readUIntBE(at, 3), at += 3) {
+    pages.push(zstdDecompressSync(payload.subarray(start, start + lengths.readUIntBE(at, 3))));
+  }
+  return Buffer.concat(pages);
 }
 
 const stores = readdirSync(FIXTURES)
@@ -67,12 +78,13 @@ describe.each(stores)("$store", ({ store, variables }) => {
       .filter(({ key }) => /^(blobs|snapshots)\//.test(key))
       .map(({ key, stored }) => openBlob(key, stored, Object.values(variables)));
     for (const { encrypted } of opened) expect(encrypted).toBe("VARVE_ENCRYPTION_KEY" in variables);
+    const laterKinds = /^v[12]\//.test(store) ? [] : ["compressed"];
     expect(new Set(opened.map(({ descriptor }) => descriptor.kind))).toEqual(
-      new Set(["whole", "part", "pack", "snapshot"]),
+      new Set(["whole", "part", "pack", "snapshot", ...laterKinds]),
     );
     for (const object of objects.filter(({ key, form }) => form !== "delta" && key !== "empty")) {
-      const blob = opened.find(({ descriptor }) => descriptor.key === object.key);
-      expect(sha256(blob?.payload ?? "")).toBe(object.sha256);
+      const forms = opened.filter(({ descriptor }) => descriptor.key === object.key);
+      expect(new Set(forms.map((blob) => sha256(contentIn(blob))))).toEqual(new Set([object.sha256]));
     }
 
     const manifest = opened.findLast(({ descriptor }) => descriptor.part === "manifest");

@@ -11,6 +11,11 @@ export function noise(length: number, seed: string | number = 0): Buffer {
   return createCipheriv("aes-256-ctr", key, Buffer.alloc(16)).update(Buffer.alloc(length));
 }
 
+/** Bytes that compress to half, and resemble no others. */
+export function hexText(length: number, seed: string | number = 0): Buffer {
+  return Buffer.from(noise(Math.ceil(length / 2), seed).toString("hex")).subarray(0, length);
+}
+
 /** The next release of some bytes: a few short stretches replaced by ones of another length. */
 export function edited(bytes: Uint8Array, seed: string | number, edits = 5): Buffer {
   const dice = noise(edits * 4, `places ${seed}`);

@@ -2,6 +2,7 @@ import { ANONYMOUS, decide, effectiveOwnership, maySeeKey, maySeeStats } from ".
 import type { ObjectInfo, Storage } from "../../contract/storage.ts";
 import type { Exchange } from "../../core/exchange.ts";
 import { isoTime } from "../../core/time.ts";
+import { isCompressed } from "../../store/compressed/frames.ts";
 import { describeStorage, referenceQuery } from "../../store/report.ts";
 import { type ReadableObject, readableObject } from "../readable.ts";
 import { toOwnershipInfo } from "./ownership.ts";
@@ -11,6 +12,7 @@ function undisclosedStorage({ version, stored }: ReadableObject): Storage {
   const damaged = stored.content.damage ?? stored.reference?.damage;
   return {
     form: "whole",
+    compressed: false,
     stored_size: version.size,
     reason: null,
     explanation: "How it is stored is shown to those who may list the whole bucket.",
@@ -30,6 +32,7 @@ async function storageOf(exchange: Exchange, { caller, bucket, stored }: Readabl
   const named = reference?.key && maySeeKey(exchange, caller, bucket, reference.key) ? reference : undefined;
   return {
     form,
+    compressed: isCompressed(stored.content),
     stored_size: storedSize,
     reason,
     explanation,

@@ -15,6 +15,7 @@ import { type Route, route } from "../http.ts";
 import { getDamage, verifyObject } from "./integrity.ts";
 import { getRetained, purge } from "./purge.ts";
 import { continueRecovery, discard, getRecovery } from "./recovery.ts";
+import { getRepack, startRepack } from "./repack.ts";
 import { encryptionStatusQuery, SCRUB_STATUS, SNAPSHOT_STATUS, upkeepStatusQuery } from "./status.ts";
 
 function showing<T>(queryFor: (settings: Settings) => Query<T>): (exchange: Exchange) => Promise<T> {
@@ -69,6 +70,8 @@ export const upkeepRoutes: Route[] = [
   route("POST", "/admin/snapshot", takeSnapshot),
   route("GET", "/admin/purge", getRetained),
   route("POST", "/admin/purge", purge),
+  route("GET", "/admin/repack", getRepack),
+  route("POST", "/admin/repack", startRepack),
   route("GET", "/admin/encryption", showing(encryptionStatusQuery)),
   route("GET", "/admin/recovery", getRecovery),
   route("POST", "/admin/recovery", continueRecovery),

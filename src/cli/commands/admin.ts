@@ -6,6 +6,7 @@ import { addInspection } from "../admin/inspection.ts";
 import { addKeys } from "../admin/keys.ts";
 import { addLockouts } from "../admin/lockouts.ts";
 import { addRecovery } from "../admin/recovery.ts";
+import { addRepack } from "../admin/repack.ts";
 import { addRoles } from "../admin/roles.ts";
 import { addUpkeep } from "../admin/upkeep.ts";
 import { addUsers } from "../admin/users.ts";
@@ -22,6 +23,7 @@ const AREAS = [
   addLockouts,
   addConfiguration,
   addUpkeep,
+  addRepack,
   addRecovery,
 ];
 

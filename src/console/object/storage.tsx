@@ -13,7 +13,7 @@ function FormBadge({ storage: { form, reason } }: { storage: Storage }): VNode {
 
 /** For those who may see the bucket's stats, since all of it tells of other files. */
 export function StorageSection({ info: { bucket, size, storage } }: { info: ObjectInfo }): VNode {
-  const { reference, dependents, copies, stored_size } = storage;
+  const { reference, dependents, copies, compressed, stored_size } = storage;
   const space = reference?.id ?? (dependents > 0 ? storage.content_id : null);
   const referenceLink = reference?.key && (
     <a class="key" href={holderLink(bucket, reference.key, reference.version_id)}>
@@ -24,7 +24,9 @@ export function StorageSection({ info: { bucket, size, storage } }: { info: Obje
   return (
     <section aria-label="Storage">
       <div class="row spread">
-        <h3>{reference ? `${percent(savedShare(size, stored_size))} saved` : "Stored in full"}</h3>
+        <h3>
+          {reference || compressed ? `${percent(savedShare(size, stored_size))} saved` : "Stored in full"}
+        </h3>
         <FormBadge storage={storage} />
       </div>
       <SizeBar original={size} stored={stored_size} />

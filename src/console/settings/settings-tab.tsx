@@ -17,6 +17,7 @@ import { LifecycleForm } from "./lifecycle-form.tsx";
 import { LockForm } from "./lock-form.tsx";
 import { PolicyForm } from "./policy-form.tsx";
 import { Purge } from "./purge.tsx";
+import { Repack } from "./repack.tsx";
 import { PackingForm, PublicForm, QuotaForm, VersioningForm } from "./storage-forms.tsx";
 
 export function SettingsTab({ bucket }: { bucket: BucketSummary }): VNode {
@@ -46,6 +47,14 @@ export function SettingsTab({ bucket }: { bucket: BucketSummary }): VNode {
             >
               <PackingForm settings={settings} />
             </Setting>
+            {admin && (
+              <Setting
+                title="Repack"
+                about="Tries the files that are stored whole again, as after an upgrade or a change of the max ratio."
+              >
+                <Repack bucket={name} />
+              </Setting>
+            )}
             {admin && (
               <Setting title="Quota" about="Uploads that would pass the limit are refused.">
                 <QuotaForm settings={settings} used={bucket.stats?.total_size} />

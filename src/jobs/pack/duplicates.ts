@@ -3,6 +3,7 @@
 
 import { hasCode, VarveError } from "../../core/errors.ts";
 import { log } from "../../core/log.ts";
+import { isCompressed } from "../../store/compressed/frames.ts";
 import type { StoredContent } from "../../store/model.ts";
 import { mergeSteps, twinQuery } from "../../store/packing/twins.ts";
 import { readDigest } from "./survey.ts";
@@ -23,10 +24,12 @@ async function examine(turn: Turn, stored: StoredContent): Promise<Health> {
 
 /** Whether the job's content should be the copy that stays, even if its twin is sound. */
 function outranks({ state: { job, stored } }: Turn, { content: twin }: StoredContent): boolean {
-  const isOlderUpload = twin.status === "pending" && stored.content.id < twin.id;
-  const mustBeWhole = twin.status === "packed" && (job.maxRatio === 0 || stored.content.dependentCount > 0);
+  const own = stored.content;
+  const isOlderUpload = twin.status === "pending" && own.id < twin.id && !isCompressed(own);
+  const mustBeWhole = twin.status === "packed" && own.dependentCount > 0;
+  const mustBeUntouched = job.maxRatio === 0 && (twin.status === "packed" || isCompressed(twin));
   // A read of this content that was paused had been decided on already.
-  return isOlderUpload || mustBeWhole || job.progress.reading?.contentId === stored.content.id;
+  return isOlderUpload || mustBeWhole || mustBeUntouched || job.progress.reading?.contentId === own.id;
 }
 
 /** Merges the job's content with one twin, or notes that it has none. */

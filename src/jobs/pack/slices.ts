@@ -4,7 +4,7 @@
 import { createHash } from "node:crypto";
 import { fromBase64, MiB, toBase64 } from "../../core/bytes.ts";
 import type { Step } from "../../core/database.ts";
-import { VarveError } from "../../core/errors.ts";
+import { hasCode, VarveError } from "../../core/errors.ts";
 import { type Chunks, chunksOf } from "../../core/streams.ts";
 import { thoroughMemory } from "../../delta/codecs/brotli.ts";
 import { extendDigest } from "../../delta/digest.ts";
@@ -15,7 +15,9 @@ import { PAGE_BYTES, type Position, pageCount } from "../../delta/pages.ts";
 import { spanFor } from "../../delta/reference-index.ts";
 import { WHOLE_SLICE_WINDOWS } from "../../delta/slice-sizes.ts";
 import { type BlobDescriptor, contentFolder } from "../../store/blobs/format.ts";
+import { describeBlob } from "../../store/blobs/read.ts";
 import { type WrittenBlob, writeStream } from "../../store/blobs/write.ts";
+import { compressFrom, compressionMemory } from "../../store/compressed/write.ts";
 import type { Content, StoredContent } from "../../store/model.ts";
 import { loadIndex } from "../../store/packed/index-cache.ts";
 import { forgetAll } from "../../store/packed/memory-cache.ts";
@@ -67,7 +69,11 @@ export async function encodeAgainst(
   }
 }
 
-function describe({ state: { job, stored } }: Turn, kind: "pack" | "whole", offset: number): BlobDescriptor {
+function describe(
+  { state: { job, stored } }: Turn,
+  kind: BlobDescriptor["kind"],
+  offset: number,
+): BlobDescriptor {
   const { size, sha256 } = stored.content;
   return { kind, bucket: job.bucket, key: job.key, size, sha256, offset };
 }
@@ -178,5 +184,48 @@ export function writeWholeSlice(turn: Turn, swap: Swap): Promise<void> {
     const blob = await writeStream(turn.runtime, contentFolder(job.contentId), descriptor, bytes(), length);
     const digest = expectedDigest(stored.content, length, hash.digest("hex"));
     await keep(turn, { blob, reference: null, digest, next: { ...START, offset: offset + length } }, swap);
+  });
+}
+
+/** What the upload's first blob says of its object, so that a salvage finds it once that blob is gone. */
+async function uploadFacts({ runtime, state: { stored } }: Turn): Promise<object> {
+  const { id, blobs } = stored.content;
+  try {
+    const front = await describeBlob(runtime, contentFolder(id) + blobs[0]?.id);
+    const { ownership, tags, attributes } = front?.descriptor ?? { kind: "whole" };
+    return { ownership, tags, attributes };
+  } catch (error) {
+    // The bytes have checks of their own, so the new blob mends a damaged descriptor.
+    if (hasCode(error, "DataDamaged")) return {};
+    throw error;
+  }
+}
+
+/** Makes a content whole and compressed, whatever it is now. */
+export function writeCompressedSlice(turn: Turn, swap: Swap): Promise<void> {
+  const { job, stored } = turn.state;
+  const { size } = stored.content;
+  const { offset } = job.progress.written ?? NOTHING_WRITTEN;
+  return turn.withMemory(readMemory(stored, size) + compressionMemory(size), async () => {
+    const facts = offset === 0 ? await uploadFacts(turn) : {};
+    const hash = createHash("sha256");
+    const { chunks, length, ...layout } = await compressFrom(turn.source(stored), offset, (page) =>
+      hash.update(page),
+    );
+    const descriptor = { ...describe(turn, "compressed", offset), ...facts, ...layout };
+    const blob = await writeStream(
+      turn.runtime,
+      contentFolder(job.contentId),
+      descriptor,
+      chunksOf(...chunks),
+      length,
+    );
+    Object.assign(blob.ref, layout);
+    const digest = expectedDigest(stored.content, layout.covers, hash.digest("hex"));
+    await keep(
+      turn,
+      { blob, reference: null, digest, next: { ...START, offset: offset + layout.covers } },
+      swap,
+    );
   });
 }

@@ -10,6 +10,7 @@ import {
   rankCandidates,
 } from "../../delta/likeness.ts";
 import type { Sketch } from "../../delta/sketch.ts";
+import { isCompressed } from "../../store/compressed/frames.ts";
 import type { Content, StoredContent } from "../../store/model.ts";
 import {
   candidatesQuery,
@@ -19,11 +20,18 @@ import {
   type StoredCandidate,
 } from "../../store/packing/candidates.ts";
 import type { JobState, Progress, WholeStatus } from "../../store/packing/jobs.ts";
-import { pinSteps, settle, swapToDelta, swapToWhole, unpinSteps } from "../../store/packing/outcomes.ts";
+import {
+  pinSteps,
+  settle,
+  swapToCompressed,
+  swapToDelta,
+  swapToWhole,
+  unpinSteps,
+} from "../../store/packing/outcomes.ts";
 import { nameHeir, repackSteps, retire } from "../../store/packing/repacks.ts";
 import { heirFreesSpace } from "./assess.ts";
 import { mergeTwin } from "./duplicates.ts";
-import { writeDeltaSlice, writeWholeSlice } from "./slices.ts";
+import { writeCompressedSlice, writeDeltaSlice, writeWholeSlice } from "./slices.ts";
 import { learnDigest, learnSketch } from "./survey.ts";
 import type { Turn } from "./turn.ts";
 
@@ -65,13 +73,38 @@ async function continueDelta(
 /** Makes a delta whole. It becomes the heir of its reference, whose other dependents then follow it. */
 function continueUnpacking(turn: Turn, sketch: Sketch, former: Content): Promise<void> {
   const { job } = turn.state;
-  return writeWholeSlice(turn, (storedSize) => [
+  const writeSlice = job.progress.compressible ? writeCompressedSlice : writeWholeSlice;
+  return writeSlice(turn, (storedSize) => [
     swapToWhole(job, "new-reference", storedSize),
     publishProfile(job, sketch),
     retire(former.id),
     nameHeir(former.id, job.contentId),
     ...repackSteps(former.id),
   ]);
+}
+
+interface Staying {
+  status: WholeStatus;
+  /** What must still hold for the decision to stand. */
+  guards?: Step[];
+  /** The lane's next jobs need not wait for this one. */
+  freesNext: boolean;
+}
+
+/** Offers the content as a reference at once. It stays pending for as long as it is being compressed. */
+async function stayWhole(
+  turn: Turn,
+  sketch: Sketch,
+  { status, guards = [], freesNext }: Staying,
+): Promise<void> {
+  const { job, stored } = turn.state;
+  const decision = [...guards, publishProfile(job, sketch)];
+  if (job.kind !== "pack" || !job.progress.compressible || isCompressed(stored.content)) {
+    const steps = [...decision, settle(job, status)];
+    return freesNext ? turn.endAndFreeNext(steps) : turn.end(steps);
+  }
+  await turn.save({ stays: status, limit: undefined, written: undefined }, [...decision, ...unpinSteps(job)]);
+  if (freesNext && !turn.ended) await turn.freeNext();
 }
 
 /** The next reference to try, if any is worth it. */
@@ -103,11 +136,10 @@ async function choose(turn: Turn, sketch: Sketch): Promise<void> {
   if (next) return turn.save({ limit: limitFor(turn.state, next) }, pinSteps(job, next.id));
   if (stored.reference) return turn.save({ unpacks: true });
   const seen = found.map(({ id }) => id);
-  const unchanged = turn.conflicts < MAX_LOOKS ? [noNewCandidate(job, sketch, seen)] : [];
-  const steps = [...unchanged, settle(job, verdict), publishProfile(job, sketch)];
+  const guards = turn.conflicts < MAX_LOOKS ? [noNewCandidate(job, sketch, seen)] : [];
   const strangers = found.filter(({ isNamesake }) => isNamesake).length;
   const isAmongStrangers = verdict === "nothing-similar" && strangers >= CANDIDATES_PER_TRAIT;
-  await (isAmongStrangers ? turn.endAndFreeNext(steps) : turn.end(steps));
+  await stayWhole(turn, sketch, { status: verdict, guards, freesNext: isAmongStrangers });
 }
 
 /** Why an upload is not to be packed at all, if that is so. */
@@ -118,9 +150,9 @@ function exemption({ runtime, state: { job, stored } }: Turn): WholeStatus | nul
 
 /** Does the next piece of a job's work, and records it. */
 export async function advance(turn: Turn): Promise<void> {
-  const { job, stored, pinned } = turn.state;
+  const { job, stored, pinned, servesOthers } = turn.state;
   const { content, reference } = stored;
-  const { sketch, hasNoTwin, limit, unpacks } = job.progress;
+  const { sketch, hasNoTwin, limit, unpacks, stays, verdict = "new-reference" } = job.progress;
   const damage = content.damage ?? reference?.damage;
   if (damage) throw new VarveError("DataDamaged", damage);
 
@@ -136,10 +168,10 @@ export async function advance(turn: Turn): Promise<void> {
       : turn.endAndFreeNext();
   }
   if (sketch === undefined) return learnSketch(turn);
-  // A content that has healed a reference has taken over its dependents.
-  if (content.dependentCount > 0 || job.kind === "profile") {
-    const steps = [settle(job, "new-reference"), publishProfile(job, sketch)];
-    return job.kind === "profile" ? turn.endAndFreeNext(steps) : turn.end(steps);
+  if (stays) return writeCompressedSlice(turn, (storedSize) => swapToCompressed(job, stays, storedSize));
+  // It is a reference that is tried again, or it has healed one and taken over its dependents.
+  if (servesOthers || job.kind === "profile") {
+    return stayWhole(turn, sketch, { status: verdict, freesNext: job.kind === "profile" });
   }
   if (unpacks && reference) return continueUnpacking(turn, sketch, reference);
   return pinned && limit ? continueDelta(turn, sketch, pinned, limit) : choose(turn, sketch);

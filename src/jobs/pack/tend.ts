@@ -12,6 +12,7 @@ import {
   retire,
   retirementsQuery,
 } from "../../store/packing/repacks.ts";
+import { queuePageSteps, REPACK_PAGE } from "../../store/packing/retries.ts";
 import { StateEntry } from "../../store/upkeep/state.ts";
 import { wakeDependents } from "./run.ts";
 
@@ -36,11 +37,12 @@ async function relearnPage(runtime: Runtime, after: string): Promise<Sql[]> {
 
 /** One bounded step of maintenance: starts repacks, and wakes jobs whose message was lost. */
 export async function tendPacking(runtime: Runtime): Promise<PackingRound> {
-  const { orphans, retirements, relearnt, lastLane } = await runtime.db.read(
+  const { orphans, retirements, relearnt, retried, lastLane } = await runtime.db.read(
     combine({
       orphans: orphansQuery(PER_ROUND.orphans),
       retirements: retirementsQuery(PER_ROUND.retirements),
       relearnt: RELEARN_CURSOR.query,
+      retried: REPACK_PAGE,
       lastLane: LANE_CURSOR.query,
     }),
   );
@@ -48,10 +50,13 @@ export async function tendPacking(runtime: Runtime): Promise<PackingRound> {
     ...orphans.flatMap(assessSteps),
     ...retirements.flatMap(repackSteps),
     ...(relearnt === null ? [] : await relearnPage(runtime, relearnt)),
+    ...(retried ? queuePageSteps(retried) : []),
   ];
+  // Once a bucket's repack has all its jobs, a new pass over the lanes begins, so that it misses none.
+  const after = retried?.last === null ? NO_LANE : lastLane;
   const { lanes, stillToRelearn } = await runtime.db.write(
     steps,
-    combine({ lanes: lanePageQuery(lastLane, PER_ROUND.lanes), stillToRelearn: RELEARN_CURSOR.query }),
+    combine({ lanes: lanePageQuery(after, PER_ROUND.lanes), stillToRelearn: RELEARN_CURSOR.query }),
   );
   const due = lanes.flatMap(({ contentId }) => contentId ?? []);
   if (due.length > 0) {
@@ -64,7 +69,11 @@ export async function tendPacking(runtime: Runtime): Promise<PackingRound> {
   return {
     jobsWoken: due.length,
     repacksStarted: orphans.length,
-    backlog: last !== undefined || orphans.length === PER_ROUND.orphans || stillToRelearn !== null,
+    backlog:
+      last !== undefined ||
+      orphans.length === PER_ROUND.orphans ||
+      stillToRelearn !== null ||
+      retried !== null,
   };
 }
 

@@ -98,6 +98,12 @@ export class Turn {
     this.ended = true;
   }
 
+  /** The same for a job that goes on, with work that the next ones do not depend on. */
+  async freeNext(): Promise<void> {
+    const { job } = this.state;
+    this.spareJob = await this.runtime.db.write([stillHeld(job), freeNextJobs(job)], spareJobQuery(job));
+  }
+
   /** A content as R2 holds it, past every cache. Reading keeps the job's leases alive, and lets others run. */
   source(stored: StoredContent): ByteSource {
     const read = (range: ByteRange): Chunks => readContent(this.runtime, stored, range, { uncached: true });

@@ -15,7 +15,7 @@ function written<T>(): v.GenericSchema<T | undefined> {
 }
 
 const Descriptor = v.object({
-  kind: v.picklist(["whole", "part", "pack"]),
+  kind: v.picklist(["whole", "part", "compressed", "pack"]),
   bucket: v.string(),
   key: v.string(),
   ownership: written<Ownership>(),
@@ -27,6 +27,7 @@ const Descriptor = v.object({
   referenceId: v.optional(v.string()),
   size: v.optional(v.number()),
   covers: v.optional(v.number()),
+  frames: v.optional(v.string()),
   sha256: v.nullish(v.string()),
 });
 
@@ -48,8 +49,9 @@ export async function describe(source: BlobSource, blob: ListedBlob): Promise<De
     const front = await describeBlob(source, blobKey(blob));
     const parsed = v.safeParse(Descriptor, front?.descriptor);
     if (!front || !parsed.success) return "Its descriptor names no object.";
-    const { covers } = parsed.output;
-    return { ...parsed.output, ref: { ...front.ref, ...(covers && { covers }) }, writtenAt: blob.writtenAt };
+    const { covers, frames } = parsed.output;
+    const ref = { ...front.ref, ...(covers && { covers }), ...(frames && { frames }) };
+    return { ...parsed.output, ref, writtenAt: blob.writtenAt };
   } catch (error) {
     if (hasCode(error, "DataDamaged", "EncryptionKeyUnavailable")) return error.message;
     throw error;
@@ -99,10 +101,16 @@ export function contentOf(
   };
 }
 
+/** The packer's blobs state the size that they must add up to. */
+function rewrittenForm(blobs: Described[]): Form[] {
+  return formOf(chain(blobs), (size) => size === blobs[0]?.size).filter(({ complete }) => complete);
+}
+
 export function wholeForms(blobs: Described[]): Form[] {
-  // Only a finished object is packed, so a pack that gives the same size settles the doubt.
+  // Only a finished object is packed, so a blob of the packer's that gives the same size settles the doubt.
   const wasPacked = (size: number): boolean =>
-    blobs.some((blob) => blob.kind === "pack" && blob.size === size);
+    blobs.some((blob) => (blob.kind === "pack" || blob.kind === "compressed") && blob.size === size);
+  const compressed = rewrittenForm(blobs.filter(({ kind }) => kind === "compressed"));
   const whole = chain(blobs.filter(({ kind }) => kind === "whole"));
   // A delta that was made whole again states its size, and an upload marks its last piece.
   const isWhole = (size: number): boolean =>
@@ -113,10 +121,10 @@ export function wholeForms(blobs: Described[]): Form[] {
   );
   const parts = [...byNumber].sort(([a], [b]) => a - b).flatMap(([, pieces]) => chain(pieces));
   // Parts that add up to another size than their pack are not the object, and must not take its place.
-  const hasPack = packedForms(blobs).length > 0;
+  const hasPack = compressed.length + packedForms(blobs).length > 0;
   // Nor are parts of the same size, if one of them came too late and was refused.
   const sha256 = blobs.find((blob) => blob.sha256)?.sha256 ?? null;
-  return [...formOf(whole, isWhole), ...formOf(parts, wasPacked)]
+  return [...compressed, ...formOf(whole, isWhole), ...formOf(parts, wasPacked)]
     .filter(({ complete }) => complete || !hasPack)
     .map((form) => ({ ...form, sha256 }));
 }
@@ -126,7 +134,5 @@ export function packedForms(blobs: Described[]): Form[] {
     blobs.filter(({ kind }) => kind === "pack"),
     ({ referenceId }) => referenceId,
   );
-  return [...byReference.values()]
-    .flatMap((segments) => formOf(chain(segments), (size) => size === segments[0]?.size))
-    .filter(({ complete }) => complete);
+  return [...byReference.values()].flatMap(rewrittenForm);
 }

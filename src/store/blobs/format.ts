@@ -21,7 +21,7 @@ export interface BlobHeader {
 
 /** What a blob says about itself, for whoever has to make sense of R2 without the index. */
 export interface BlobDescriptor {
-  kind: "whole" | "part" | "pack" | "snapshot" | "journal";
+  kind: "whole" | "part" | "compressed" | "pack" | "snapshot" | "journal";
   [fact: string]: unknown;
 }
 

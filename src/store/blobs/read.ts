@@ -23,7 +23,7 @@ const MAX_RESUMES = 2;
 /** Holds any descriptor: a key, its headers and its metadata, however they are escaped. */
 const MAX_FRONT_BYTES = 256 * KiB;
 
-function damaged(key: string, fault: string): VarveError {
+export function damagedBlob(key: string, fault: string): VarveError {
   return new VarveError(
     "DataDamaged",
     `Stored data is damaged: ${key} ${fault}. Uploading the same bytes again repairs it.`,
@@ -80,7 +80,7 @@ export class BlobRead implements EarlyRead, Connection {
       while (this.#position < this.#end) {
         const index = Math.floor(this.#position / FRAME_BYTES);
         const frame = await seal.open(await this.#nextStoredFrame(), index + 1);
-        if (!frame) throw damaged(this.#key, `fails its check at byte ${this.#remaining().offset}`);
+        if (!frame) throw damagedBlob(this.#key, `fails its check at byte ${this.#remaining().offset}`);
         const piece = narrow(frame, this.#position - index * FRAME_BYTES, this.#end - index * FRAME_BYTES);
         this.#position += piece.length;
         this.use = "idle";
@@ -119,10 +119,10 @@ export class BlobRead implements EarlyRead, Connection {
 
   async #get(): Promise<Body> {
     const object = await this.#source.r2.get(this.#key, { range: this.#remaining() });
-    if (!object) throw damaged(this.#key, "is missing");
+    if (!object) throw damagedBlob(this.#key, "is missing");
     if (object.size === this.#blob.stored) return { stream: object.body };
     await object.body.cancel();
-    throw damaged(this.#key, "has the wrong size");
+    throw damagedBlob(this.#key, "has the wrong size");
   }
 
   async #connect(): Promise<Body> {
@@ -131,7 +131,7 @@ export class BlobRead implements EarlyRead, Connection {
     // R2 refuses a range that starts past the end, which is how a blob that was cut short shows.
     const opening = readR2(() => this.#get()).catch(async (error: unknown) => {
       const size = await sizeAfterFailure(this.#source, this.#key, error);
-      throw size === this.#blob.stored ? error : damaged(this.#key, "has the wrong size");
+      throw size === this.#blob.stored ? error : damagedBlob(this.#key, "has the wrong size");
     });
     this.#body = opening.catch(() => null);
     return opening;
@@ -205,17 +205,17 @@ export async function describeBlob(
   };
   const front = await outlastThrottling(() => readR2(readFront)).catch(async (error: unknown) => {
     // R2 refuses every range of an empty object.
-    throw (await sizeAfterFailure(source, key, error)) === 0 ? damaged(key, "is empty") : error;
+    throw (await sizeAfterFailure(source, key, error)) === 0 ? damagedBlob(key, "is empty") : error;
   });
   if (!front) return null;
   const header = decodeHeader(front.bytes);
-  if (!header) throw damaged(key, "has no header that this version can read");
+  if (!header) throw damagedBlob(key, "has no header that this version can read");
   const { keyId, payloadLength, descriptorLength } = header;
   const id = key.slice(key.lastIndexOf("/") + 1);
   const ref = { id, length: payloadLength, stored: front.stored, ...(keyId && { keyId }) };
   const seal = await sealFor(source.settings, key, ref);
   const sealed = front.bytes.subarray(HEADER_BYTES, HEADER_BYTES + descriptorLength + checkBytes(keyId));
   const description = await seal.open(sealed, 0);
-  if (!description) throw damaged(key, "has a descriptor that fails its check");
+  if (!description) throw damagedBlob(key, "has a descriptor that fails its check");
   return { ref, descriptor: JSON.parse(fromUtf8(description)) };
 }

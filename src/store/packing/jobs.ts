@@ -7,7 +7,7 @@ import { storedContentQuery } from "../contents.ts";
 import type { ContentStatus, StoredContent } from "../model.ts";
 
 /**
- * `pack` is a new upload. `repack` moves a delta off a retired reference. `assess` finds out whether a
+ * `pack` is a new upload, or a whole content that is tried again. `repack` moves a delta off a retired reference. `assess` finds out whether a
  * delta should replace its orphaned reference. `profile` sketches a whole content after a recovery.
  */
 export type JobKind = "pack" | "repack" | "assess" | "profile";
@@ -28,6 +28,8 @@ export interface Progress {
   /** A digest, of this content or its twin, that takes more than one invocation. */
   reading?: { contentId: string; offset: number; digest: string } | undefined;
   sketch?: Sketch | undefined;
+  /** Learnt with the sketch: whether compressing the whole content would pay. */
+  compressible?: boolean | undefined;
   hasNoTwin?: boolean;
   /** References that were tried and gave no delta. */
   tried?: string[];
@@ -37,6 +39,8 @@ export interface Progress {
   limit?: DeltaLimit | undefined;
   /** The content is a delta, and is to be made whole. */
   unpacks?: boolean;
+  /** The content stays whole for this reason, and is being compressed. Others may depend on it already. */
+  stays?: WholeStatus;
   written?: Written | undefined;
 }
 
@@ -67,6 +71,8 @@ export interface JobState {
   /** The pinned reference. */
   pinned: StoredContent | null;
   pinnedIsRetired: boolean;
+  /** Other contents are deltas against this one, or are becoming such. */
+  servesOthers: boolean;
   /** Another content of the bucket has the same digest. */
   mayHaveTwin: boolean;
 }
@@ -83,11 +89,20 @@ export function jobStateQuery(contentId: string | Sql, lease: string): Query<Job
       WHERE own.id = (SELECT content_id ${held}) AND twin.id <> own.id LIMIT 1`),
     stored: storedContentQuery(sql`(SELECT content_id ${held})`),
     pinned: storedContentQuery(sql`(SELECT reference_id ${held})`),
+    served: firstRow(sql`SELECT 1 FROM contents
+      WHERE id = (SELECT content_id ${held}) AND dependent_count + pin_count > 0`),
     retirement: firstRow(sql`SELECT 1 FROM retirements WHERE reference_id = (SELECT reference_id ${held})`),
   });
-  return mapQuery(parts, ({ row, twin, stored, pinned, retirement }) => {
+  return mapQuery(parts, ({ row, twin, stored, pinned, served, retirement }) => {
     if (!row || !stored) return null;
     const job = { ...row, isFree: row.isFree === 1, progress: JSON.parse(row.savedProgress) };
-    return { job, stored, pinned, pinnedIsRetired: retirement !== null, mayHaveTwin: twin !== null };
+    return {
+      job,
+      stored,
+      pinned,
+      pinnedIsRetired: retirement !== null,
+      servesOthers: served !== null,
+      mayHaveTwin: twin !== null,
+    };
   });
 }

@@ -38,12 +38,18 @@ function swap(job: Job, referenceId: string | null, status: WholeStatus | "packe
 
 export function swapToDelta(job: Job, referenceId: string, storedSize: number): Step[] {
   const mayBeDelta = sql`EXISTS (SELECT 1 FROM jobs CROSS JOIN contents ON id = content_id
-    WHERE ${thisJob(job)} AND max_ratio > 0 AND dependent_count = 0)`;
+    WHERE ${thisJob(job)} AND max_ratio > 0 AND dependent_count + pin_count = 0)`;
   return [canServe(referenceId), guard(mayBeDelta, outdated), swap(job, referenceId, "packed", storedSize)];
 }
 
 export function swapToWhole(job: Job, status: WholeStatus, storedSize: number): Sql {
   return swap(job, null, status, storedSize);
+}
+
+/** Dependents and pins are no obstacle: they name the content, and its bytes stay the same. */
+export function swapToCompressed(job: Job, status: WholeStatus, storedSize: number): Step[] {
+  const mayPack = sql`EXISTS (SELECT 1 FROM jobs WHERE ${thisJob(job)} AND max_ratio > 0)`;
+  return [guard(mayPack, outdated), swapToWhole(job, status, storedSize)];
 }
 
 /** For a new upload that stays as it is. Any other content keeps its status. */

@@ -1,6 +1,6 @@
 // Two contents of one bucket with the same digest are twins. One is kept, and takes over all the other holds.
 
-import { guard, type Query, type Step, sql } from "../../core/database.ts";
+import { guard, type Query, type Sql, type Step, sql } from "../../core/database.ts";
 import { RELEASE_UNUSED, storedContentQuery } from "../contents.ts";
 import type { Content, StoredContent } from "../model.ts";
 import { outdated } from "./leases.ts";
@@ -18,15 +18,21 @@ export function twinQuery({ id, bucketId, sha256, size }: Content): Query<Stored
 
 /** `kept` has just been read and checked. Deltas fit either twin, since the bytes are the same. */
 export function mergeSteps(kept: Content, dropped: Content): Step[] {
+  const isTurnedOff = ({ id }: Content): Sql =>
+    sql`EXISTS (SELECT 1 FROM jobs WHERE content_id = ${id} AND max_ratio = 0)`;
   return [
     guard(
       sql`EXISTS (SELECT 1 FROM contents WHERE id = ${kept.id} AND damage IS NULL
-        AND reference_id IS ${kept.referenceId})`,
+        AND reference_id IS ${kept.referenceId} AND blobs ->> '$[0].id' IS ${kept.blobs[0]?.id ?? null})`,
       outdated,
     ),
-    // An upload with packing turned off must not become a delta by way of its twin's job.
-    sql`UPDATE jobs SET max_ratio = 0 WHERE content_id = ${kept.id} AND kind = 'pack'
-          AND EXISTS (SELECT 1 FROM jobs WHERE content_id = ${dropped.id} AND max_ratio = 0)`,
+    // An upload with packing turned off must not be packed by way of its twin's job, or of a later repack.
+    sql`UPDATE jobs SET max_ratio = 0 WHERE content_id = ${kept.id} AND kind = 'pack' AND ${isTurnedOff(dropped)}`,
+    sql`UPDATE contents SET status = 'turned-off', status_detail = NULL
+        WHERE id = ${kept.id} AND status NOT IN ('pending', 'packed') AND ${isTurnedOff(dropped)}`,
+    // Its own job publishes no profile, and a series must not lose its reference to it.
+    sql`INSERT OR IGNORE INTO profiles (content_id, sketch, traits)
+        SELECT ${kept.id}, sketch, traits FROM profiles WHERE content_id = ${dropped.id} AND ${isTurnedOff(kept)}`,
     sql`UPDATE versions SET content_id = ${kept.id}
         WHERE rowid IN (SELECT rowid FROM versions WHERE content_id = ${dropped.id} LIMIT ${VERSIONS_PER_MERGE})`,
     sql`UPDATE contents SET reference_id = ${kept.id} WHERE reference_id = ${dropped.id}`,

@@ -1,0 +1,2 @@
+CREATE TABLE bucket_repacks (bucket_id INTEGER PRIMARY KEY, started_at INTEGER NOT NULL, max_ratio REAL NOT NULL, min_size INTEGER NOT NULL, includes_turned_off INTEGER NOT NULL, cursor TEXT, through TEXT NOT NULL, queued INTEGER NOT NULL, stored_size_before INTEGER NOT NULL);
+CREATE TRIGGER bucket_repack_forgotten AFTER DELETE ON buckets BEGIN DELETE FROM bucket_repacks WHERE bucket_id = OLD.id; END;

@@ -1,0 +1,84 @@
+// Whether a content is worth compressing, and the payload of its next blob.
+
+import { free } from "../../core/buffers.ts";
+import { KiB, MiB } from "../../core/bytes.ts";
+import { Pacer } from "../../core/pacer.ts";
+import { DIGEST_STRETCH_BYTES } from "../../delta/digest.ts";
+import { type ByteSource, PAGE_BYTES, pageCount, readPages } from "../../delta/pages.ts";
+import { MAX_SEGMENT_WINDOWS } from "../../delta/slice-sizes.ts";
+import { encodeFrameLengths, MAX_COMPRESSED_CONTENT_BYTES } from "./frames.ts";
+import { compressPage } from "./zstd.ts";
+
+/** At R2's prices, this much repays a write within a year. */
+const MIN_SAVING_BYTES = 32 * KiB;
+/** Less is not worth the CPU time of every download. It leaves jars and zips as they are. */
+const MIN_SAVING_SHARE = 1 / 8;
+const SAMPLED_PAGES = 16;
+/** R2 must be told a length, so a blob is gathered in memory. */
+const FULL_BLOB_BYTES = 4 * MiB;
+/** zstd's tables, and a frame on its way out of it. */
+const COMPRESSOR_MEMORY = 4 * MiB;
+
+/** Quickly compresses a few evenly spread pages of a content that is being read anyway. */
+export class CompressionSample {
+  readonly #size: number;
+  readonly #stride: number;
+  #pages = 0;
+  #taken = 0;
+  #saved = 0;
+
+  constructor(size: number) {
+    this.#size = size;
+    this.#stride = Math.ceil(pageCount(Math.min(size, DIGEST_STRETCH_BYTES)) / SAMPLED_PAGES);
+  }
+
+  /** Takes the pages in order. */
+  add(page: Uint8Array): void {
+    if (this.#pages++ % this.#stride !== Math.floor(this.#stride / 2)) return;
+    const frame = compressPage(page, "glance");
+    this.#taken += page.length;
+    this.#saved += page.length - frame.length;
+    free(frame);
+  }
+
+  get pays(): boolean {
+    const share = this.#saved / this.#taken;
+    const isWorthIt = share >= MIN_SAVING_SHARE && share * this.#size >= MIN_SAVING_BYTES;
+    return isWorthIt && this.#size <= MAX_COMPRESSED_CONTENT_BYTES;
+  }
+}
+
+export interface CompressedPayload {
+  /** Joined, these are the payload. */
+  chunks: Uint8Array[];
+  length: number;
+  covers: number;
+  frames: string;
+}
+
+/** What `compressFrom` holds for a content of this size. */
+export function compressionMemory(size: number): number {
+  return Math.min(size, FULL_BLOB_BYTES + PAGE_BYTES) + Math.min(16 * size, COMPRESSOR_MEMORY);
+}
+
+/** As many pages from `offset` on as make one blob. `onPage` sees each as it goes in. */
+export async function compressFrom(
+  content: ByteSource,
+  offset: number,
+  onPage: (page: Uint8Array) => void,
+): Promise<CompressedPayload> {
+  const pacer = new Pacer();
+  const chunks: Uint8Array[] = [];
+  let [length, covers] = [0, 0];
+  for await (const page of readPages(content, offset / PAGE_BYTES, MAX_SEGMENT_WINDOWS)) {
+    await pacer.before("quickCompression", page.length);
+    const frame = compressPage(page, "lasting");
+    onPage(page);
+    chunks.push(frame);
+    length += frame.length;
+    covers += page.length;
+    free(page);
+    if (length >= FULL_BLOB_BYTES) break;
+  }
+  return { chunks, length, covers, frames: encodeFrameLengths(chunks.map((frame) => frame.length)) };
+}

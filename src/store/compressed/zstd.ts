@@ -1,0 +1,40 @@
+// One page of a content as one Zstandard frame (RFC 8878).
+
+// The default export, since Node 20, where `varve rescue` may run, lacks the names for zstd.
+import zlib from "node:zlib";
+import { decompress } from "fzstd";
+import { sole } from "../../core/buffers.ts";
+
+/** Frames of every level are read equally fast. Beyond 9, each further percent halves the packer's speed. */
+const LEVEL = { glance: 1, lasting: 9 };
+const OUTPUT_CHUNK_BYTES = 32 * 1024;
+
+export function compressPage(page: Uint8Array, effort: keyof typeof LEVEL): Uint8Array {
+  const params = {
+    [zlib.constants.ZSTD_c_compressionLevel]: LEVEL[effort],
+    [zlib.constants.ZSTD_c_checksumFlag]: 1,
+  };
+  // Told the size, zstd sets aside tables for one page and not for a long stream.
+  const options = { params, pledgedSrcSize: page.length, chunkSize: OUTPUT_CHUNK_BYTES };
+  // A copy, since a short result would otherwise keep its whole output chunk alive.
+  return sole(new Uint8Array(zlib.zstdCompressSync(page, options)));
+}
+
+function decode(frame: Uint8Array, length: number): Uint8Array {
+  if (!zlib.zstdDecompressSync) return decompress(frame);
+  // With room to spare, the page is decoded in one step and never copied.
+  const chunkSize = Math.max(length + 1, zlib.constants.Z_MIN_CHUNK);
+  return zlib.zstdDecompressSync(frame, { chunkSize, maxOutputLength: chunkSize });
+}
+
+/** Null unless the frame holds exactly `length` bytes. */
+export function decompressPage(frame: Uint8Array, length: number): Uint8Array | null {
+  try {
+    const page = decode(frame, length);
+    if (page.length !== length) return null;
+    // Node gives a short result as a part of a shared pool.
+    return length > OUTPUT_CHUNK_BYTES ? sole(page) : page;
+  } catch {
+    return null;
+  }
+}
