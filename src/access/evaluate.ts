@@ -43,6 +43,17 @@ function footholdIn(question: Question, statements: Statement[]): Statement | un
   );
 }
 
+/** Whoever may list the bucket's root sees the folders above a public one there, and so may open them. */
+function wayToPublicFolder(question: Question, statements: Statement[]): Statement | undefined {
+  const { request } = question;
+  if (levelOf(request.action) !== "keys") return undefined;
+  const allows = statements.filter(
+    (statement) => statement.effect === "Allow" && speaksTo(statement, question, request.action),
+  );
+  const listsRoot = allows.some((statement) => extendsTo(statement, { ...request, key: "" }));
+  return listsRoot ? allows.find((statement) => reaches(statement, pathIn(request))) : undefined;
+}
+
 export function decide(origin: Origin, caller: Caller, request: AccessRequest): Decision {
   const question = { origin, caller, request };
   const statements = statementsFor(caller, request);
@@ -52,7 +63,9 @@ export function decide(origin: Origin, caller: Caller, request: AccessRequest): 
   const deciding =
     applying.find(({ effect }) => effect === "Deny") ??
     applying[0] ??
-    (verbOf(request.action) === null ? footholdIn(question, statements) : undefined);
+    (verbOf(request.action) === null
+      ? footholdIn(question, statements)
+      : wayToPublicFolder(question, statements));
   if (!deciding && request.action === "s3:HeadBucket") {
     return decide(origin, caller, { ...request, action: "s3:ListBucket" });
   }

@@ -38,8 +38,17 @@ export {
 export { type Decision, decide, isAdmin, mayCreateBuckets, mayUseBucket } from "./evaluate.ts";
 export { Glob } from "./glob.ts";
 export { listVisibleKeys, listVisibleObjects, listVisibleUploads, listVisibleVersions } from "./listing.ts";
+export {
+  bucketOpenings,
+  denialsOfStrangers,
+  prefixId,
+  publicReasons,
+  settingAgainst,
+  statementId,
+} from "./openings.ts";
 export { changedOwnership, effectiveOwnership } from "./ownership.ts";
 export { parsePolicy } from "./policy/parse.ts";
+export { rewritePolicy } from "./policy/rewrite.ts";
 export { policyIsPublic } from "./policy/statements.ts";
 export type { AccessRequest, Origin } from "./request.ts";
 export { openSecret, sealSecret } from "./sealing.ts";

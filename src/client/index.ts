@@ -3,6 +3,7 @@
 export type * from "../contract/access.ts";
 export type { FileEntry, FileOrder, FileSearch, FileSlice, SizeSlice } from "../contract/files.ts";
 export type { DefaultRetention, LockConfiguration, Period, RetentionMode } from "../contract/object-lock.ts";
+export type { Exposure, Opening, PublicAccess, PublicAccessBlock } from "../contract/public.ts";
 export type * from "../contract/roles.ts";
 export type { Lockout } from "../contract/sign-in.ts";
 export type * from "../contract/storage.ts";
@@ -26,6 +27,7 @@ export type { Written } from "./multipart.ts";
 export * from "./objects.ts";
 export type { ObjectRef } from "./paths.ts";
 export type { WaitOptions } from "./poll.ts";
+export * from "./public.ts";
 export * from "./repack.ts";
 export * from "./roles.ts";
 export { type PresignOptions, presign } from "./sign.ts";

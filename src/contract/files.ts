@@ -14,6 +14,8 @@ export interface FileEntry {
   stored_size: number | null;
   /** Null for a folder. */
   last_modified: string | null;
+  /** Set if anyone can download the file, or whatever is put in the folder. */
+  public?: true;
 }
 
 /** The query of `GET /_/api/buckets/B/files`. */

@@ -1,7 +1,7 @@
 // Stats, how objects are stored, and the bucket settings that S3 has no operation for.
 
 import * as v from "valibot";
-import type { ObjectOwnership } from "./public.ts";
+import type { Exposure, ObjectOwnership } from "./public.ts";
 
 /** `GET /_/api/stats[?bucket=B]`. Every version counts as an object. */
 export interface Stats {
@@ -38,6 +38,8 @@ export interface BucketSummary {
   owner: string;
   versioning: "Enabled" | "Suspended" | null;
   object_lock: boolean;
+  /** Null when strangers can do nothing. Single objects count only for a caller who may see the stats. */
+  exposure: Exposure | null;
   /** Null when the caller may not see them, as with a right to one prefix only. */
   stats: Stats | null;
 }
@@ -91,6 +93,8 @@ export interface ObjectInfo {
   ownership: OwnershipInfo | null;
   /** Whether it can be downloaded without signing in. */
   public: boolean;
+  /** A sentence for each grant that opens it to anyone, or to every signed-in user. */
+  public_reasons: string[];
   /** For a caller who may not see the bucket's stats, every object looks whole and unshared. */
   storage: Storage;
 }

@@ -1,7 +1,8 @@
 import { echoInXml } from "../contract/xml-characters.ts";
-import { toVarveError, VarveError } from "../core/errors.ts";
+import { hasCode, toVarveError, VarveError } from "../core/errors.ts";
 import type { Exchange } from "../core/exchange.ts";
 import { describeError } from "../core/log.ts";
+import { UNDISCLOSED_DAMAGE } from "../store/report.ts";
 import { isControlCall } from "./control.ts";
 import { element, xmlResponse } from "./xml/write.ts";
 
@@ -13,6 +14,13 @@ export function invalidArgument(name: string, value: string, message: string): V
 
 export function notImplemented(what: string, advice = ""): VarveError {
   return new VarveError("NotImplemented", `Varve does not implement ${what}. ${advice}`.trim());
+}
+
+/** S3 never shows the stored form. The log has the cause, and so has a verification. */
+export function withoutStoredForm(error: unknown): unknown {
+  return hasCode(error, "DataDamaged")
+    ? new VarveError(error.code, UNDISCLOSED_DAMAGE, { cause: error })
+    : error;
 }
 
 /** Puts a failure into the request's log line, with its causes if the fault is ours. */

@@ -9,7 +9,7 @@ import { IndexWatch } from "../store/journal/watch.ts";
 import type { Bucket } from "../store/model.ts";
 import { corsHeaders, preflight } from "./cors.ts";
 import { discard, untouchedBody } from "./discard.ts";
-import { noteFailure, s3ErrorResponse } from "./errors.ts";
+import { noteFailure, s3ErrorResponse, withoutStoredForm } from "./errors.ts";
 import { openForm } from "./form/open.ts";
 import { httpDate } from "./headers/conditions.ts";
 import { overrideCacheControl } from "./headers/edge.ts";
@@ -64,7 +64,11 @@ async function answer(
   await found.usable();
 
   // 3. Whether they may, and the answer.
-  return found.serve({ ...request, runtime, caller, payload }, found.bucket);
+  try {
+    return await found.serve({ ...request, runtime, caller, payload }, found.bucket);
+  } catch (error) {
+    throw withoutStoredForm(error);
+  }
 }
 
 /** What a cookie opened is for no other origin, whatever the bucket's CORS rules, and for no shared cache. */

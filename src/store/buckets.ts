@@ -76,6 +76,15 @@ export function bucketExists(bucket: Bucket): Guard {
   );
 }
 
+/** For a change that was worked out from a section as it was read. */
+export function sectionUnchanged({ id, name, config }: Bucket, section: keyof BucketConfig): Guard {
+  return guard(
+    sql`(SELECT config -> ${section} FROM buckets WHERE id = ${id}) IS json(${json(config[section])})`,
+    () =>
+      new VarveError("OperationAborted", `The settings of ${name} were changed meanwhile. Please try again.`),
+  );
+}
+
 export function createBucketSteps(name: string, ownership: Ownership, config: BucketConfig = {}): Step[] {
   return [
     guard(

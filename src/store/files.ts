@@ -2,6 +2,7 @@
 
 import { type Query, sql } from "../core/database.ts";
 import { type ListedBucket, type ListPage, type ListRequest, pageQuery } from "./listing.ts";
+import type { CannedAcl } from "./model.ts";
 
 /** The newest version of a key. */
 export interface ListedFile {
@@ -10,6 +11,7 @@ export interface ListedFile {
   modifiedAt: number;
   /** 1 for a delete marker. */
   deleted: number;
+  acl: CannedAcl;
   /** Its content's bytes in R2. */
   storedSize: number;
   /** How many versions share that content. */
@@ -33,7 +35,8 @@ export function filePageQuery(
     : sql`0 AS storedSize, 1 AS copies`;
   const listable = {
     table: sql`versions`,
-    columns: sql`key, size, modified_at AS modifiedAt, content_id IS NULL AS deleted, ${storage}`,
+    columns: sql`key, size, modified_at AS modifiedAt, content_id IS NULL AS deleted,
+      ownership ->> 'acl' AS acl, ${storage}`,
     filter: sql`bucket_id = ${bucket.id} AND is_latest ${withDeleted ? sql`` : sql`AND content_id IS NOT NULL`}`,
   };
   return pageQuery<ListedFile, ListedFile>(listable, request, (row) => row);

@@ -38,6 +38,23 @@ export function describeStorage({ content }: StoredContent): StorageReport {
   };
 }
 
+/**
+ * For whoever may not see the bucket's stats. Form, stored size and reason depend on other objects, so they
+ * would confirm a guess at a hidden one's content.
+ */
+export function undisclosedStorage({ content }: StoredContent): StorageReport {
+  return {
+    form: "whole",
+    storedSize: content.size,
+    referenceId: null,
+    reason: null,
+    explanation: "How it is stored is shown to those who may list the whole bucket.",
+  };
+}
+
+/** In place of a finding's own text, which names a blob or a delta that another object may have brought. */
+export const UNDISCLOSED_DAMAGE = "Stored data is damaged. Uploading the same bytes again repairs it.";
+
 /** A content as people know it: by one of the keys that hold it. */
 export interface NamedContent {
   id: string;

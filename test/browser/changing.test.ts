@@ -225,3 +225,23 @@ it("takes a public ACL off a bucket", async () => {
   await confirm(page, "Save");
   expect((await server.fetch(`/${bucket}`, {}, null)).status).toBe(403);
 });
+
+it("shows what is public wherever it appears, and closes it in one place", async () => {
+  const bucket = await server.newBucket();
+  await server.fetch(`/${bucket}?acl`, { method: "PUT", headers: { "x-amz-acl": "public-read-write" } });
+  await server.api("PATCH", `/buckets/${bucket}/settings`, { public_prefixes: ["site/"] });
+  await server.put(bucket, "site/a", "x");
+  const page = await open(`/_/buckets/${bucket}?prefix=site/&key=site/a`);
+  await sees(page, "Publicly writable");
+  await sees(page.getByRole("table", { name: "Files" }), "Public");
+  await sees(region(page, "Access"), 'Anyone can read it, by public prefix "site/".');
+
+  await page.getByRole("link", { name: "Settings" }).click();
+  const report = region(page, "Public access");
+  await button(report, 'Remove public prefix "site/"').click();
+  await confirm(page, "Remove");
+  await expect.poll(() => field(page, "Folders").inputValue()).toBe("");
+  await button(report, "Block all public access").click();
+  await sees(report, "Strangers can do nothing here.");
+  expect((await server.fetch(`/${bucket}`, {}, null)).status).toBe(403);
+});

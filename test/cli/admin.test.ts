@@ -88,6 +88,28 @@ it("opens and closes a public folder", async () => {
   expect(await read("open/a")).toBe(1);
 });
 
+it("says what strangers can do, and closes it however many objects are open", async () => {
+  const bucket = await server.newBucket();
+  await server.fetch(`/${bucket}?acl`, { method: "PUT", headers: { "x-amz-acl": "public-read-write" } });
+  await server.put(bucket, "page", "x", { ACL: "public-read" });
+  await server.sql(
+    `WITH RECURSIVE n(i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n WHERE i < 1100)
+     INSERT INTO versions (bucket_id, key, seq, is_null, is_latest, content_id, size, etag, modified_at, ownership, tags, attributes)
+     SELECT bucket_id, key || i, seq, is_null, is_latest, content_id, size, etag, modified_at, ownership, tags, attributes
+     FROM n, versions WHERE key = 'page'`,
+  );
+  expect((await admin("public", "show")).out).toMatch(new RegExp(`${bucket} +Publicly writable`));
+  const { out } = await admin("public", "show", bucket, "--limit", "1");
+  expect(out).toContain("Anyone can write, delete and list, by ACL public-read-write of the bucket [acl]");
+  expect(out).toContain(`[objects:public-acl]\n  ${bucket}/page\n  and more`);
+  expect((await admin("public", "close", bucket)).out).toContain(
+    "Blocked by IgnorePublicAcls: Anyone can read",
+  );
+  expect((await admin("public", "unblock", bucket)).out).toContain("Publicly writable");
+  const closed = await admin("public", "close", bucket, "acl", "objects:public-acl");
+  expect(closed.out).toBe(`${bucket}: Private. Public access block: none.\n`);
+});
+
 it("sets and lifts a bucket's limits", async () => {
   const bucket = await server.newBucket();
   await admin("bucket", bucket, "--quota", "2GiB", "--packing", "off", "--max-ratio", "0.2");

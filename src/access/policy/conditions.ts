@@ -8,8 +8,8 @@ import { malformed } from "./malformed.ts";
 
 export interface Condition {
   holds(question: Question, variables: Variables): boolean;
-  /** Only users or networks that it names can meet it. Anyone can send a Referer, or wait for a date. */
-  namesCallers: boolean;
+  /** Set if only those that it names can meet it. Anyone can send a Referer, or wait for a date. */
+  names: "users" | "networks" | null;
 }
 
 type Test = (actual: string, variables: Variables) => boolean;
@@ -124,5 +124,5 @@ export function parseCondition(place: string, operator: string, key: string, wan
   const needsMatch = !negated && !ifExists && quantifier !== "forallvalues";
   const namesCallers =
     needsMatch && wanted.every((value) => namesCaller(name, key.trim().toLowerCase(), value));
-  return { holds, namesCallers };
+  return { holds, names: namesCallers ? (name === "ipaddress" ? "networks" : "users") : null };
 }

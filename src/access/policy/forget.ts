@@ -3,8 +3,9 @@
 
 import { json, mapQuery, type Query, rows, type Sql, sql } from "../../core/database.ts";
 import { fieldsOf } from "./json.ts";
-import { POLICY_FIELDS, STATEMENT_FIELDS } from "./parse.ts";
+import { STATEMENT_FIELDS } from "./parse.ts";
 import { type NamedPrincipal, parsePrincipal } from "./principals.ts";
+import { rewritePolicy } from "./rewrite.ts";
 
 /** Null when nobody is left. */
 function othersIn(principals: unknown, gone: NamedPrincipal): object | null {
@@ -34,11 +35,7 @@ function statementWithout(statement: unknown, gone: NamedPrincipal): unknown[] {
 
 /** `policy` is valid. The same text if it grants them nothing, and null if no statement is left. */
 export function policyWithout(policy: string, gone: NamedPrincipal): string | null {
-  const fields = fieldsOf("", JSON.parse(policy.trim()), POLICY_FIELDS);
-  const before = [fields.get("Statement")].flat();
-  const after = before.flatMap((statement) => statementWithout(statement, gone));
-  if (before.every((statement, index) => statement === after[index])) return policy;
-  return after.length > 0 ? JSON.stringify(Object.fromEntries(fields.set("Statement", after))) : null;
+  return rewritePolicy(policy, (statement) => statementWithout(statement, gone));
 }
 
 export interface Forgetting {

@@ -126,10 +126,7 @@ function readStatement(place: string, value: unknown, bucketName: string): Polic
     ...permission,
     principals,
     notPrincipal: principal.negated,
-    isPublic:
-      effect === "Allow" &&
-      includesAnyone(principals) &&
-      !conditions.some(({ namesCallers }) => namesCallers),
+    isPublic: effect === "Allow" && includesAnyone(principals) && !conditions.some(({ names }) => names),
   };
 }
 

@@ -13,7 +13,7 @@ const MAX_REMEMBERED = 32;
 const remembered = new Map<string, PolicyStatement[]>();
 
 /** Remembered by its text, so a change of policy is never missed. */
-function policyOf({ name, config: { policy } }: Bucket): PolicyStatement[] {
+export function policyOf({ name, config: { policy } }: Bucket): PolicyStatement[] {
   if (policy === undefined) return [];
   let statements = remembered.get(policy);
   if (!statements) {

@@ -2,7 +2,7 @@
 // before it is matched, counted or made a cursor, so an answer is what it would be without the hidden keys.
 
 import * as v from "valibot";
-import { authorizeListing, listVisibleKeys, maySeeStats } from "../../access/index.ts";
+import { ANONYMOUS, authorizeListing, decide, listVisibleKeys, maySeeStats } from "../../access/index.ts";
 import {
   comparePositions,
   FILE_ORDERS,
@@ -19,6 +19,7 @@ import { MAX_KEY_BYTES } from "../../s3/limits.ts";
 import { bucketQuery } from "../../store/buckets.ts";
 import { filePageQuery, type ListedFile } from "../../store/files.ts";
 import type { ListEntry, ListPage, ListRequest } from "../../store/listing.ts";
+import type { Bucket } from "../../store/model.ts";
 import { signedIn } from "../caller.ts";
 import { countParameter, type PathParameters, parseQuery } from "../http.ts";
 import { existing } from "./visible.ts";
@@ -52,6 +53,7 @@ const FileQuery = v.object({
 });
 
 interface Slice extends ListPage<ListedFile> {
+  bucket: Bucket;
   withStorage: boolean;
 }
 
@@ -69,7 +71,7 @@ async function readSlice(
   const page = await listVisibleKeys(exchange.runtime.db, visibility, request, (part) =>
     filePageQuery(bucket, part, { withDeleted, withStorage }),
   );
-  return { ...page, withStorage };
+  return { ...page, bucket, withStorage };
 }
 
 function toEntry(entry: ListEntry<ListedFile>, withStorage: boolean): FileEntry {
@@ -83,6 +85,23 @@ function toEntry(entry: ListEntry<ListedFile>, withStorage: boolean): FileEntry 
     stored_size: withStorage && !deleted ? storedSize : null,
     last_modified: isoTime(modifiedAt),
   };
+}
+
+/** Marks what an anonymous caller can download. Tags are not read, so a policy's conditions see none. */
+function withPublicMarks(exchange: Exchange, { bucket, entries }: Slice, shown: FileEntry[]): FileEntry[] {
+  const acls = new Map(
+    entries.flatMap((entry) => ("item" in entry ? [[entry.item.key, entry.item.acl]] : [])),
+  );
+  return shown.map((entry) => {
+    const object = { ownership: { ...bucket.ownership, acl: acls.get(entry.key) ?? "private" }, tags: [] };
+    const { allowed } = decide(exchange, ANONYMOUS, {
+      action: "s3:GetObject",
+      bucket,
+      key: entry.key,
+      object,
+    });
+    return allowed && entry.kind !== "deleted" ? { ...entry, public: true } : entry;
+  });
 }
 
 /** macOS writes `é` in names as two code points, and a keyboard as one. Upper case also unites `ß` and `ss`. */
@@ -113,7 +132,7 @@ export async function listFiles(exchange: Exchange, { bucket = "" }: PathParamet
       folded(entry.key.slice(prefix.length)).includes(sought) &&
       (!beyond || comparePositions(order, beyond, positionIn(order, entry)) < 0),
   );
-  const entries = firstInOrder(order, matches, limit);
+  const entries = withPublicMarks(exchange, slice, firstInOrder(order, matches, limit));
   // Following `next` by name gives every match, even where a slice has more than fit.
   const resumeAt = byName && matches.length > limit ? entries : slice.truncated ? examined : [];
   return { entries, examined: examined.length, next: resumeAt.at(-1)?.key ?? null };

@@ -2,6 +2,7 @@ import { type Route, route } from "../http.ts";
 import { getDeltaspace, listDeltaspaces } from "./deltaspaces.ts";
 import { listFiles, measureFolder } from "./files.ts";
 import { getObjectInfo } from "./object.ts";
+import { changePublicAccess, getPublicAccess } from "./public.ts";
 import { changeSettings, getSettings } from "./settings.ts";
 import { getHistory, getStats, listBuckets } from "./stats.ts";
 
@@ -14,6 +15,8 @@ export const storageRoutes: Route[] = [
   route("GET", "/buckets/:bucket/size", measureFolder),
   route("GET", "/buckets/:bucket/settings", getSettings),
   route("PATCH", "/buckets/:bucket/settings", changeSettings),
+  route("GET", "/buckets/:bucket/public", getPublicAccess),
+  route("PATCH", "/buckets/:bucket/public", changePublicAccess),
   route("GET", "/buckets/:bucket/deltaspaces", listDeltaspaces),
   route("GET", "/buckets/:bucket/deltaspaces/:id", getDeltaspace),
 ];

@@ -1,26 +1,37 @@
-import { ANONYMOUS, decide, effectiveOwnership, maySeeKey, maySeeStats } from "../../access/index.ts";
+import {
+  ANONYMOUS,
+  decide,
+  effectiveOwnership,
+  maySeeKey,
+  maySeeStats,
+  publicReasons,
+} from "../../access/index.ts";
 import type { ObjectInfo, Storage } from "../../contract/storage.ts";
 import type { Exchange } from "../../core/exchange.ts";
 import { isoTime } from "../../core/time.ts";
 import { isCompressed } from "../../store/compressed/frames.ts";
-import { describeStorage, referenceQuery } from "../../store/report.ts";
+import {
+  describeStorage,
+  referenceQuery,
+  UNDISCLOSED_DAMAGE,
+  undisclosedStorage,
+} from "../../store/report.ts";
 import { type ReadableObject, readableObject } from "../readable.ts";
 import { toOwnershipInfo } from "./ownership.ts";
 
-/** Form, stored size and sharing depend on other objects, and would confirm a guess at their content. */
-function undisclosedStorage({ version, stored }: ReadableObject): Storage {
-  const damaged = stored.content.damage ?? stored.reference?.damage;
+function unsharedStorage({ stored }: ReadableObject): Storage {
+  const { form, storedSize, reason, explanation } = undisclosedStorage(stored);
   return {
-    form: "whole",
+    form,
     compressed: false,
-    stored_size: version.size,
-    reason: null,
-    explanation: "How it is stored is shown to those who may list the whole bucket.",
+    stored_size: storedSize,
+    reason,
+    explanation,
     reference: null,
     content_id: "",
     dependents: 0,
     copies: 1,
-    damage: damaged ? "Its stored bytes have failed a check." : null,
+    damage: (stored.content.damage ?? stored.reference?.damage) ? UNDISCLOSED_DAMAGE : null,
   };
 }
 
@@ -68,8 +79,9 @@ export async function getObjectInfo(exchange: Exchange): Promise<ObjectInfo> {
     metadata: version.attributes.metadata,
     ownership: seesOwnership ? toOwnershipInfo(effectiveOwnership(bucket, version.ownership)) : null,
     public: decide(exchange, ANONYMOUS, request).allowed,
+    public_reasons: publicReasons(exchange, request),
     storage: maySeeStats(exchange, caller, bucket)
       ? await storageOf(exchange, object)
-      : undisclosedStorage(object),
+      : unsharedStorage(object),
   };
 }

@@ -7,9 +7,11 @@ import { DAY, isoTime } from "../../core/time.ts";
 import { bucketIdOf, bucketsQuery } from "../../store/buckets.ts";
 import { HISTORY_DAYS, historyQuery, today } from "../../store/history.ts";
 import type { Bucket } from "../../store/model.ts";
+import { objectGrantsQuery } from "../../store/open-objects.ts";
 import { type Usage, usageQuery } from "../../store/usage.ts";
 import { signedIn } from "../caller.ts";
 import { countParameter, parseQuery } from "../http.ts";
+import { bucketExposure } from "./public.ts";
 import { existing, requireStats } from "./visible.ts";
 
 const StatsQuery = v.object({ bucket: v.optional(v.string()) });
@@ -95,16 +97,23 @@ export async function getHistory(exchange: Exchange): Promise<StatsHistory> {
 }
 
 export async function listBuckets(exchange: Exchange): Promise<BucketList> {
-  const { caller, found } = await counted(exchange);
+  const { caller } = await signedIn(exchange);
+  const { found, grants } = await exchange.runtime.db.read(
+    combine({ found: countedQuery(), grants: objectGrantsQuery() }),
+  );
   const usable = found.filter(({ bucket }) => mayUseBucket(exchange, caller, bucket));
   return {
-    buckets: usable.map(({ bucket, usage }) => ({
-      name: bucket.name,
-      created_at: isoTime(bucket.createdAt),
-      owner: bucket.ownership.owner.name,
-      versioning: bucket.versioning,
-      object_lock: bucket.objectLock !== undefined,
-      stats: maySeeStats(exchange, caller, bucket) ? toStats(bucket.name, [usage]) : null,
-    })),
+    buckets: usable.map(({ bucket, usage }) => {
+      const seesAll = maySeeStats(exchange, caller, bucket);
+      return {
+        name: bucket.name,
+        created_at: isoTime(bucket.createdAt),
+        owner: bucket.ownership.owner.name,
+        versioning: bucket.versioning,
+        object_lock: bucket.objectLock !== undefined,
+        exposure: bucketExposure(bucket, seesAll ? grants.get(bucket.id) : []),
+        stats: seesAll ? toStats(bucket.name, [usage]) : null,
+      };
+    }),
   };
 }

@@ -1,12 +1,14 @@
 // Verifying an object, and what has been found damaged.
 
 import * as v from "valibot";
+import { maySeeStats } from "../../access/index.ts";
 import type { DamageReport, Verification } from "../../contract/upkeep.ts";
 import { GiB } from "../../core/bytes.ts";
 import { VarveError } from "../../core/errors.ts";
 import type { Exchange } from "../../core/exchange.ts";
 import { DIGEST_STRETCH_BYTES } from "../../delta/digest.ts";
 import { verifyContent } from "../../jobs/verify.ts";
+import { UNDISCLOSED_DAMAGE } from "../../store/report.ts";
 import { affectedQuery, damageQuery } from "../../store/upkeep/damage.ts";
 import { asAdmin } from "../admin/admin.ts";
 import { countParameter, parseQuery } from "../http.ts";
@@ -17,7 +19,7 @@ const MAX_AFFECTED = 1000;
 const DamagePage = v.object({ after: v.optional(v.string(), ""), limit: countParameter(20, 50) });
 
 export async function verifyObject(exchange: Exchange): Promise<Verification> {
-  const { bucket, version, stored } = await readableObject(exchange);
+  const { caller, bucket, version, stored } = await readableObject(exchange);
   if (version.size > DIGEST_STRETCH_BYTES) {
     throw new VarveError(
       "EntityTooLarge",
@@ -36,7 +38,7 @@ export async function verifyObject(exchange: Exchange): Promise<Verification> {
     valid: damage === null,
     expected_sha256: expected,
     actual_sha256: sha256,
-    message: damage ?? sound,
+    message: damage && !maySeeStats(exchange, caller, bucket) ? UNDISCLOSED_DAMAGE : (damage ?? sound),
   };
 }
 

@@ -1,58 +1,16 @@
 import { type Command, Option } from "commander";
-import { type BucketSettings, changeBucketSettings, getBucketSettings } from "../../client/index.ts";
+import { changeBucketSettings, getBucketSettings } from "../../client/index.ts";
 import { describeEncryption } from "../../contract/storage.ts";
-import { byteCount, ratio, usageError } from "../arguments.ts";
+import { byteCount, ratio } from "../arguments.ts";
 import type { Context } from "../context.ts";
 import { formatBytes, table } from "../output/format.ts";
-import { folderPrefix, parseBucket, parseRemote } from "../transfer/location.ts";
+import { parseBucket } from "../transfer/location.ts";
 
 interface BucketFlags {
   packing?: "on" | "off";
   /** False for --no-max-ratio, and likewise below. */
   maxRatio?: number | false;
   quota?: number | false;
-}
-
-const WHOLE_BUCKET = "/";
-
-function showPublic(context: Context, { bucket, public_prefixes }: BucketSettings): void {
-  const places = public_prefixes.map((prefix) => `s3://${bucket}/${prefix === WHOLE_BUCKET ? "" : prefix}`);
-  context.answer(
-    { bucket, public_prefixes },
-    ...(places.length > 0 ? places : [`Nothing in ${bucket} is under a public prefix.`]),
-  );
-}
-
-async function changePublic(context: Context, location: string, open: boolean): Promise<void> {
-  const remote = parseRemote(location);
-  const prefix = folderPrefix(remote) || WHOLE_BUCKET;
-  const client = await context.connect();
-  const { public_prefixes: before } = await getBucketSettings(client, remote.bucket);
-  if (!open && !before.includes(prefix)) {
-    throw usageError(
-      `${prefix} is not one of the bucket's public prefixes (${before.join(", ") || "it has none"}).`,
-    );
-  }
-  const after = [...before.filter((other) => other !== prefix), ...(open ? [prefix] : [])];
-  showPublic(context, await changeBucketSettings(client, remote.bucket, { public_prefixes: after }));
-}
-
-export function addPublic(admin: Command, context: Context): void {
-  const prefixes = admin.command("public").description("folders that anyone may read and list");
-  prefixes
-    .command("list <bucket>")
-    .description("list a bucket's public folders")
-    .action(async (bucket: string) =>
-      showPublic(context, await getBucketSettings(await context.connect(), parseBucket(bucket))),
-    );
-  prefixes
-    .command("add <folder>")
-    .description("open s3://bucket/prefix, or a whole bucket")
-    .action((folder: string) => changePublic(context, folder, true));
-  prefixes
-    .command("remove <folder>")
-    .description("close it again")
-    .action((folder: string) => changePublic(context, folder, false));
 }
 
 export function addBucket(admin: Command, context: Context): void {

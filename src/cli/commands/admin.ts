@@ -1,10 +1,11 @@
 import type { Command } from "commander";
-import { addBucket, addPublic } from "../admin/buckets.ts";
+import { addBucket } from "../admin/buckets.ts";
 import { addConfiguration } from "../admin/configuration.ts";
 import { addGroups } from "../admin/groups.ts";
 import { addInspection } from "../admin/inspection.ts";
 import { addKeys } from "../admin/keys.ts";
 import { addLockouts } from "../admin/lockouts.ts";
+import { addPublic } from "../admin/public.ts";
 import { addRecovery } from "../admin/recovery.ts";
 import { addRepack } from "../admin/repack.ts";
 import { addRoles } from "../admin/roles.ts";

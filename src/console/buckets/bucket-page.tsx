@@ -11,6 +11,7 @@ import { SettingsTab } from "../settings/settings-tab.tsx";
 import { NotFound } from "../shell/not-found.tsx";
 import { Badge, Loaded } from "../ui/feedback.tsx";
 import { Page, Tabs } from "../ui/layout.tsx";
+import { ExposureBadge } from "./exposure-badge.tsx";
 import { deltaspaceLink, folderLink } from "./links.ts";
 import { isPacking, loadBuckets } from "./load.ts";
 
@@ -48,7 +49,12 @@ export function BucketPage({ name, path }: { name: string; path: string[] }): VN
     <Page
       title={name}
       parent={{ href: link(["buckets"]), text: "Buckets" }}
-      actions={bucket?.stats?.object_count ? <Totals stats={bucket.stats} /> : null}
+      actions={
+        <>
+          <ExposureBadge exposure={bucket?.exposure} />
+          {bucket?.stats?.object_count ? <Totals stats={bucket.stats} /> : null}
+        </>
+      }
     >
       <Loaded from={buckets}>
         {() =>

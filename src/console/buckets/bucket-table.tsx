@@ -5,6 +5,7 @@ import { Badge } from "../ui/feedback.tsx";
 import { Icon } from "../ui/icon.tsx";
 import { Table } from "../ui/table.tsx";
 import { SizeBar } from "../ui/values.tsx";
+import { ExposureBadge } from "./exposure-badge.tsx";
 import { folderLink } from "./links.ts";
 
 /** Every bar is on the scale of the largest bucket. */
@@ -21,13 +22,14 @@ export function BucketTable({ buckets, empty }: { buckets: BucketSummary[]; empt
         {
           title: "Name",
           kind: "main",
-          cell: ({ name, stats, versioning }) => (
+          cell: ({ name, exposure, stats, versioning }) => (
             <div class="bucket-row">
               <div class="row">
                 <a class="name" href={folderLink(name)}>
                   <Icon name="bucket" />
                   {name}
                 </a>
+                <ExposureBadge exposure={exposure} />
                 {versioning === "Enabled" && <Badge>Versioned</Badge>}
                 {stats && stats.damaged_contents > 0 && <Badge tone="bad">Damaged</Badge>}
               </div>

@@ -22,7 +22,8 @@ interface FileTableProps {
   empty: VNode;
 }
 
-function EntryName({ entry: { kind, key }, prefix }: { entry: FileEntry; prefix: string }): VNode {
+function EntryName({ entry, prefix }: { entry: FileEntry; prefix: string }): VNode {
+  const { kind, key } = entry;
   const folder = parentOf(key).slice(prefix.length);
   const href =
     kind === "folder"
@@ -36,6 +37,7 @@ function EntryName({ entry: { kind, key }, prefix }: { entry: FileEntry; prefix:
         {(key !== prefix && labelOf(key)) || <em>unnamed</em>}
       </span>
       {kind === "deleted" && <Badge>Deleted</Badge>}
+      {entry.public && <Badge tone="warn">Public</Badge>}
     </a>
   );
 }

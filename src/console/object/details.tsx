@@ -7,7 +7,7 @@ import { client } from "../lib/api.ts";
 import { count, moment } from "../lib/format.ts";
 import { readyValue, useResource } from "../lib/resource.ts";
 import type { Rights } from "../session/rights.ts";
-import { Badge } from "../ui/feedback.tsx";
+import { Notice } from "../ui/feedback.tsx";
 import { Copyable, type Fact, Facts } from "../ui/values.tsx";
 import { MetadataDialog, TagsDialog } from "./edit-dialogs.tsx";
 import { LockSection } from "./lock.tsx";
@@ -61,14 +61,14 @@ export function Details({ bucket, object, info, rights }: DetailsProps): VNode {
       {bucket.object_lock && (
         <LockSection version={{ ...object, versionId: info.version_id }} rights={rights} />
       )}
-      {(ownership || info.public) && (
+      {(ownership || info.public_reasons.length > 0) && (
         <Section
           title="Access"
           editor={rights?.setAcl && ownership && <OwnershipDialog target={object} current={ownership} />}
         >
+          {info.public_reasons.length > 0 && <Notice tone="warn">{info.public_reasons.join(" ")}</Notice>}
           <Facts
             facts={[
-              ["Readers", info.public && <Badge tone="warn">Anyone on the internet</Badge>],
               copyable("Public URL", info.public ? publicUrl : null),
               ["Owner", ownership?.owner],
               ["Group", ownership?.group],

@@ -1,4 +1,5 @@
 import type { VNode } from "preact";
+import { useState } from "preact/hooks";
 import { getBucketSettings } from "../../client/index.ts";
 import { type BucketSummary, describeEncryption } from "../../contract/storage.ts";
 import { OwnershipDialog } from "../access/ownership-dialog.tsx";
@@ -16,6 +17,7 @@ import { DocumentEditor } from "./document.tsx";
 import { LifecycleForm } from "./lifecycle-form.tsx";
 import { LockForm } from "./lock-form.tsx";
 import { PolicyForm } from "./policy-form.tsx";
+import { PublicAccessReport } from "./public-access.tsx";
 import { Purge } from "./purge.tsx";
 import { Repack } from "./repack.tsx";
 import { PackingForm, PublicForm, QuotaForm, VersioningForm } from "./storage-forms.tsx";
@@ -24,11 +26,25 @@ export function SettingsTab({ bucket }: { bucket: BucketSummary }): VNode {
   const { name } = bucket;
   const { admin } = useSession();
   const loaded = useResource(() => getBucketSettings(client, name), [name]);
+  // Removing a grant starts two forms afresh, whose drafts would bring it back.
+  const [removals, setRemovals] = useState(0);
   return (
     <div class="settings">
       <Loaded from={loaded}>
         {(settings) => (
           <>
+            <Setting
+              title="Public access"
+              about="What people can do here whom no rule, group or policy names. Share links are listed with their files."
+            >
+              <PublicAccessReport bucket={name} onRemoved={() => setRemovals(removals + 1)} />
+            </Setting>
+            <Setting
+              title="Public prefixes"
+              about="Anyone can list and download these folders without signing in."
+            >
+              <PublicForm key={removals} bucket={name} />
+            </Setting>
             <Setting
               title="Versioning"
               about="Overwritten and deleted files can be restored. Versions of a file pack against each other."
@@ -61,12 +77,6 @@ export function SettingsTab({ bucket }: { bucket: BucketSummary }): VNode {
               </Setting>
             )}
             <Setting
-              title="Public prefixes"
-              about="Anyone can list and download these folders without signing in."
-            >
-              <PublicForm settings={settings} />
-            </Setting>
-            <Setting
               title="Ownership"
               about="As on Unix, the mode gives rights to the owner, the group, and everyone else who is signed in. An ACL can add to them."
             >
@@ -93,7 +103,7 @@ export function SettingsTab({ bucket }: { bucket: BucketSummary }): VNode {
               <p>{describeEncryption(settings)}.</p>
             </Setting>
             <Setting title="Policy" about="A bucket policy in AWS's JSON. A Deny always wins.">
-              <DocumentEditor bucket={name} name="policy" form={PolicyForm} />
+              <DocumentEditor key={removals} bucket={name} name="policy" form={PolicyForm} />
             </Setting>
             <Setting
               title="CORS"

@@ -1,11 +1,12 @@
 import type { VNode } from "preact";
 import { useState } from "preact/hooks";
-import { changeBucketSettings, setVersioning } from "../../client/index.ts";
+import { changeBucketSettings, getBucketSettings, setVersioning } from "../../client/index.ts";
 import type { BucketSettings, BucketSummary } from "../../contract/storage.ts";
 import { client } from "../lib/api.ts";
 import { useDraft } from "../lib/draft.ts";
 import { bytes } from "../lib/format.ts";
-import { Notice } from "../ui/feedback.tsx";
+import { useResource } from "../lib/resource.ts";
+import { Loaded, Notice } from "../ui/feedback.tsx";
 import { CheckField, LinesField, NumberField } from "../ui/fields.tsx";
 import { SaveForm } from "../ui/form.tsx";
 
@@ -76,7 +77,7 @@ export function QuotaForm({ settings, used }: { settings: BucketSettings; used: 
   );
 }
 
-export function PublicForm({ settings }: { settings: BucketSettings }): VNode {
+function PrefixesForm({ settings }: { settings: BucketSettings }): VNode {
   const [prefixes, setPrefixes] = useState(settings.public_prefixes);
   return (
     <SaveForm
@@ -96,4 +97,9 @@ export function PublicForm({ settings }: { settings: BucketSettings }): VNode {
       )}
     </SaveForm>
   );
+}
+
+export function PublicForm({ bucket }: { bucket: string }): VNode {
+  const loaded = useResource(() => getBucketSettings(client, bucket), [bucket]);
+  return <Loaded from={loaded}>{(settings) => <PrefixesForm settings={settings} />}</Loaded>;
 }

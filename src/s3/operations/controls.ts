@@ -2,14 +2,13 @@
 
 import * as v from "valibot";
 import { checkAclFitsControls } from "../../access/index.ts";
-import { OBJECT_OWNERSHIPS, PublicAccessBlock, SWITCH_NAMES } from "../../contract/public.ts";
+import { OBJECT_OWNERSHIPS, PublicAccessBlock, SWITCH_NAMES, SWITCHES } from "../../contract/public.ts";
 import { readXml } from "../body.ts";
 import { bucketOperation } from "../operation.ts";
 import { rootElement, xmlResponse } from "../xml/write.ts";
 import { notConfigured, saveConfig } from "./configuration.ts";
 
 const BLOCK_ROOT = "PublicAccessBlockConfiguration";
-const SWITCHES = Object.entries(SWITCH_NAMES) as [keyof PublicAccessBlock, string][];
 
 export const getPublicAccessBlock = bucketOperation({
   action: "s3:GetBucketPublicAccessBlock",

@@ -17,7 +17,7 @@ import {
 } from "../copy-source.ts";
 import { checksumFields } from "../digests/algorithms.ts";
 import { namedAlgorithm } from "../digests/claims.ts";
-import { errorElement } from "../errors.ts";
+import { errorElement, withoutStoredForm } from "../errors.ts";
 import { CONTENT_HEADERS, encryptionHeaders, PLACEMENT_HEADERS } from "../headers/attributes.ts";
 import { lastModified, quoteEtag, writeConditions } from "../headers/conditions.ts";
 import { LOCK_HEADERS } from "../headers/lock.ts";
@@ -44,7 +44,7 @@ function answerCopy({ exchange }: BucketCall, original: Original, work: SlowWork
   const about = versionHeaders(original.bucket, original.version, `${SOURCE_HEADER}-version-id`);
   return keepingAlive(work, about, (error) => {
     logFailure("copy", error, { request_id: exchange.requestId });
-    return errorElement(error, exchange.requestId);
+    return errorElement(withoutStoredForm(error), exchange.requestId);
   });
 }
 

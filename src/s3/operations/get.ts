@@ -1,11 +1,12 @@
 // GetObject and HeadObject.
 
+import { maySeeStats } from "../../access/index.ts";
 import type { Query } from "../../core/database.ts";
 import { VarveError } from "../../core/errors.ts";
 import type { ByteRange } from "../../core/streams.ts";
 import { excerptQuery, type ObjectExcerpt } from "../../store/excerpts.ts";
 import type { StoredContent } from "../../store/model.ts";
-import { describeStorage } from "../../store/report.ts";
+import { describeStorage, undisclosedStorage } from "../../store/report.ts";
 import { checksumHeaders } from "../digests/algorithms.ts";
 import {
   objectOperation,
@@ -55,8 +56,13 @@ function select({ query, headers }: BucketCall, { version, part }: ObjectExcerpt
   };
 }
 
-function debugHeaders(stored: StoredContent): Record<string, string> {
-  const { form, storedSize, referenceId, reason } = describeStorage(stored);
+function debugHeaders(
+  { exchange, caller, bucket }: BucketCall,
+  stored: StoredContent,
+): Record<string, string> {
+  const { form, storedSize, referenceId, reason } = maySeeStats(exchange, caller, bucket)
+    ? describeStorage(stored)
+    : undisclosedStorage(stored);
   return {
     "x-varve-storage": form,
     "x-varve-stored-size": String(storedSize),
@@ -93,7 +99,7 @@ function objectHeaders(call: BucketCall, { version, stored }: Readable): Headers
     ...(showsTags && { "x-amz-tagging-count": String(tags.length) }),
     ...ownershipHeaders(call, version),
     ...lockHeaders(call, version),
-    ...(runtime.settings.debugHeaders && debugHeaders(stored)),
+    ...(runtime.settings.debugHeaders && debugHeaders(call, stored)),
     ...SANDBOX_HEADERS,
   });
   for (const [name, value] of Object.entries(attributes.metadata)) headers.set(METADATA_PREFIX + name, value);

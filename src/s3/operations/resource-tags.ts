@@ -1,8 +1,7 @@
 // S3 Control's calls on a bucket's tags. Unlike PutBucketTagging, they leave the tags that they do not name.
 
 import { queryPairs } from "../../core/address.ts";
-import { guard, json, sql } from "../../core/database.ts";
-import { VarveError } from "../../core/errors.ts";
+import { sectionUnchanged } from "../../store/buckets.ts";
 import type { Tag } from "../../store/model.ts";
 import { readXml } from "../body.ts";
 import { invalidArgument } from "../errors.ts";
@@ -15,14 +14,11 @@ import { saveBucket } from "./configuration.ts";
 const NAMESPACE = "http://awss3control.amazonaws.com/doc/2018-08-20/";
 
 async function replaceTags(call: BucketCall, keys: string[], added: Tag[]): Promise<Response> {
-  const { id, config } = call.bucket;
-  const kept = config.tags?.filter(([key]) => !keys.includes(key)) ?? [];
+  const kept = call.bucket.config.tags?.filter(([key]) => !keys.includes(key)) ?? [];
   const tags = tagSet([...kept, ...added], MAX_BUCKET_TAGS);
-  const unchanged = guard(
-    sql`(SELECT config -> 'tags' FROM buckets WHERE id = ${id}) IS json(${json(config.tags)})`,
-    () => new VarveError("OperationAborted", "The bucket's tags were changed meanwhile. Please try again."),
-  );
-  await saveBucket(call, { config: { tags: tags.length > 0 ? tags : null } }, [unchanged]);
+  await saveBucket(call, { config: { tags: tags.length > 0 ? tags : null } }, [
+    sectionUnchanged(call.bucket, "tags"),
+  ]);
   return new Response(null, { status: 204 });
 }
 

@@ -1,0 +1,22 @@
+// The statements of a valid policy, as the JSON that was written.
+
+import { fieldsOf } from "./json.ts";
+import { POLICY_FIELDS } from "./parse.ts";
+
+function fieldsIn(policy: string): Map<string, unknown> {
+  return fieldsOf("", JSON.parse(policy.trim()), POLICY_FIELDS);
+}
+
+export function writtenStatements(policy: string): unknown[] {
+  return [fieldsIn(policy).get("Statement")].flat();
+}
+
+/** Puts what `replace` gives in each statement's place. The same text if nothing changes, and null if none is left. */
+export function rewritePolicy(policy: string, replace: (statement: unknown) => unknown[]): string | null {
+  const before = writtenStatements(policy);
+  const after = before.flatMap(replace);
+  if (before.every((statement, index) => statement === after[index])) return policy;
+  return after.length > 0
+    ? JSON.stringify(Object.fromEntries(fieldsIn(policy).set("Statement", after)))
+    : null;
+}
