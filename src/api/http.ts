@@ -1,6 +1,7 @@
 // What every route below /_/ is made of. A route throws `VarveError`, and the router answers in JSON.
 
 import * as v from "valibot";
+import { describeIssue } from "../contract/issues.ts";
 import { queryPairs } from "../core/address.ts";
 import { messageOf, VarveError } from "../core/errors.ts";
 import type { Exchange } from "../core/exchange.ts";
@@ -32,12 +33,7 @@ export function validate<Schema extends v.GenericSchema>(
 ): v.InferOutput<Schema> {
   const result = v.safeParse(schema, input, { abortEarly: true });
   if (result.success) return result.output;
-  const [issue] = result.issues;
-  const field = v.getDotPath(issue);
-  if (field === null) throw new VarveError("InvalidArgument", `${issue.message}.`);
-  if (issue.expected === "never") throw new VarveError("InvalidArgument", `${field} is not a known field.`);
-  if (issue.received === "undefined") throw new VarveError("InvalidArgument", `${field} is required.`);
-  throw new VarveError("InvalidArgument", `${field}: ${issue.message}.`);
+  throw new VarveError("InvalidArgument", describeIssue(result.issues[0]));
 }
 
 /** Reads a JSON body. An empty one counts as `{}`. */

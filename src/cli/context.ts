@@ -66,6 +66,11 @@ export class Context {
     this.#write(this.terminal.stderr, lines);
   }
 
+  /** The server's doubts about a setting that it has accepted. */
+  caution(warnings: string[] = []): void {
+    this.warn(...warnings.map((warning) => `Warning: ${warning}`));
+  }
+
   /** Reports one item's failure and gives its text. An interruption is not the item's fault, and goes on up. */
   fail(what: string, error: unknown): string {
     this.terminal.signal.throwIfAborted();

@@ -1,6 +1,7 @@
 // Users, groups, keys, permission checks and the audit log. Paths are below /_/api.
 
 import * as v from "valibot";
+import type { FieldChange } from "./field-changes.ts";
 
 const MAX_RULES = 100;
 const MAX_PATTERNS = 100;
@@ -336,6 +337,10 @@ export interface ImportReport {
     kind: "user" | "group" | "role" | "bucket" | "provider" | "mapping_rules" | "identity";
     name: string;
     change: "create" | "update";
+    /** Of something new, those that are not empty. */
+    fields: FieldChange[];
   }[];
   unchanged: number;
+  /** Buckets that it opens to strangers, and settings that cannot match what was most likely meant. */
+  warnings: string[];
 }

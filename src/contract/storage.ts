@@ -168,6 +168,8 @@ export interface BucketSettings {
   default_encryption: "AES256" | null;
   /** Whether VARVE_ENCRYPTION_KEY is set. */
   encrypted_by_varve: boolean;
+  /** About public prefixes, CORS rules and lifecycle rules that cannot match what was most likely meant. */
+  warnings: string[];
 }
 
 export function describeEncryption({ default_encryption, encrypted_by_varve }: BucketSettings): string {

@@ -110,6 +110,47 @@ it("says what strangers can do, and closes it however many objects are open", as
   expect(closed.out).toBe(`${bucket}: Private. Public access block: none.\n`);
 });
 
+it("lists each field that an import changes, and warns of what it opens", async () => {
+  const bucket = await server.newBucket();
+  const kept = { effect: "Allow", actions: ["read"], resources: ["docs/*"] };
+  await server.createUser("modest", [kept]);
+  const users = [{ name: "modest", rules: [kept, { effect: "Allow", actions: ["*"], resources: ["*"] }] }];
+  const buckets = [{ name: bucket, acl: "public-read-write", mode: "700" }];
+  const folder = await folderWith({ "new.json": JSON.stringify({ users, buckets }) });
+  const { out, err } = await admin("import", `${folder}/new.json`, "--dry-run");
+  expect(out.split("\n")).toEqual([
+    "(dryrun) update: user modest",
+    '  rules: + {"effect":"Allow","actions":["*"],"resources":["*"]}',
+    `(dryrun) update: bucket ${bucket}`,
+    "  acl: private -> public-read-write",
+    "(dryrun) 2 changes, 0 unchanged.",
+    "",
+  ]);
+  expect(err).toContain(`Warning: ${bucket}: Anyone can write, delete and list ${bucket}/*`);
+});
+
+it("warns of settings that match nothing, and names a stray field of a rules file", async () => {
+  const bucket = await server.newBucket();
+  const documents = {
+    cors: "<CORSConfiguration><CORSRule><AllowedOrigin>https://é.test/</AllowedOrigin><AllowedMethod>GET</AllowedMethod></CORSRule></CORSConfiguration>",
+    lifecycle:
+      "<LifecycleConfiguration><Rule><Prefix>logs/*</Prefix><Status>Enabled</Status><Expiration><Days>1</Days></Expiration></Rule></LifecycleConfiguration>",
+  };
+  for (const [name, body] of Object.entries(documents)) {
+    const { headers } = await server.fetch(`/${bucket}?${name}`, { method: "PUT", body });
+    expect(headers.get("x-varve-warning")).toMatch(new RegExp(`^The ${name} .* matches`, "i"));
+  }
+  await server.api("PATCH", `/buckets/${bucket}/settings`, { public_prefixes: ["s3://b/stable"] });
+  expect((await admin("bucket", bucket)).err.match(/^Warning: /gm)).toHaveLength(3);
+
+  const folder = await folderWith({ rules: '[{"effect": "Allow", "action": ["read"], "resources": ["*"]}]' });
+  const refused = await admin("users", "create", "typo", "--rules", `${folder}/rules`);
+  expect(refused).toMatchObject({
+    code: 2,
+    err: expect.stringContaining("rules.0.action is not a known field"),
+  });
+});
+
 it("sets and lifts a bucket's limits", async () => {
   const bucket = await server.newBucket();
   await admin("bucket", bucket, "--quota", "2GiB", "--packing", "off", "--max-ratio", "0.2");

@@ -1,6 +1,7 @@
 import { auditStep, authorize, refuseBlockedGrants, requireAdmin } from "../../access/index.ts";
 import { type BucketSettings, BucketSettingsChange } from "../../contract/storage.ts";
 import type { Exchange } from "../../core/exchange.ts";
+import { warningsAbout } from "../../s3/warnings.ts";
 import { type BucketChange, bucketQuery, changeBucketSteps } from "../../store/buckets.ts";
 import type { Bucket, BucketConfig } from "../../store/model.ts";
 import { signedIn } from "../caller.ts";
@@ -47,6 +48,7 @@ function describe({ runtime }: Exchange, bucket: Bucket): BucketSettings {
     object_ownership: bucket.config.objectOwnership ?? "ObjectWriter",
     default_encryption: bucket.config.encryption?.algorithm ?? null,
     encrypted_by_varve: runtime.settings.encryptionKey !== null,
+    warnings: warningsAbout(bucket.config),
   };
 }
 

@@ -32,6 +32,7 @@ export function addBucket(admin: Command, context: Context): void {
               max_ratio: flags.maxRatio === false ? null : flags.maxRatio,
               quota_bytes: flags.quota === false ? null : flags.quota,
             });
+      context.caution(settings.warnings);
       context.answer(
         settings,
         ...table([

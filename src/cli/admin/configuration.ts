@@ -1,6 +1,7 @@
 import { Readable } from "node:stream";
 import type { Command } from "commander";
 import { exportConfiguration, importConfiguration } from "../../client/index.ts";
+import { describeFieldChange } from "../../contract/field-changes.ts";
 import type { Context } from "../context.ts";
 import { counted } from "../output/format.ts";
 import { saveFile } from "../transfer/save.ts";
@@ -28,10 +29,12 @@ export function addConfiguration(admin: Command, context: Context): void {
       const mark = report.dry_run ? "(dryrun) " : "";
       context.answer(
         report,
-        ...report.changes.map(
-          ({ change, kind, name }) => `${mark}${change}: ${kind.replace("_", " ")} ${name}`,
-        ),
+        ...report.changes.flatMap(({ change, kind, name, fields = [] }) => [
+          `${mark}${change}: ${kind.replace("_", " ")} ${name}`,
+          ...fields.flatMap(describeFieldChange).map((line) => `  ${line}`),
+        ]),
         `${mark}${counted(report.changes.length, "change")}, ${report.unchanged} unchanged.`,
       );
+      context.caution(report.warnings);
     });
 }

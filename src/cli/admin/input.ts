@@ -5,11 +5,14 @@ import { buffer } from "node:stream/consumers";
 import { type Command, InvalidArgumentError } from "commander";
 import * as v from "valibot";
 import { Rule } from "../../contract/access.ts";
+import { describeIssue } from "../../contract/issues.ts";
 import { messageOf } from "../../core/errors.ts";
 import { decodeText } from "../../core/text.ts";
 import { unlessMissing } from "../../local/files.ts";
 import { usageError } from "../arguments.ts";
 import type { Context } from "../context.ts";
+
+const RulesFile = v.object({ rules: v.array(Rule, "Expected a JSON list") });
 
 export interface RuleFlags {
   allow?: Rule[];
@@ -56,11 +59,12 @@ export async function rulesOf(
   { allow, deny, rules: file }: RuleFlags,
 ): Promise<Rule[] | undefined> {
   if (!allow && !deny && !file) return undefined;
-  const parsed = v.safeParse(v.array(Rule), file ? await readJsonFile(context, file) : []);
-  if (parsed.success) return [...parsed.output, ...(allow ?? []), ...(deny ?? [])];
-  const [issue] = parsed.issues;
+  const parsed = v.safeParse(RulesFile, { rules: file ? await readJsonFile(context, file) : [] });
+  if (parsed.success) return [...parsed.output.rules, ...(allow ?? []), ...(deny ?? [])];
+  // A misspelt field is also a missing one, and the misspelling is the one to name.
+  const issue = parsed.issues.find(({ expected }) => expected === "never") ?? parsed.issues[0];
   throw usageError(
-    `${file} is not a list of rules. At ${v.getDotPath(issue) ?? "its start"}: ${issue.message}.`,
+    `${file} is not a list of rules, each with effect, actions and resources. ${describeIssue(issue)}`,
   );
 }
 

@@ -24,7 +24,8 @@ import { folderPrefix, parseBucket, parseRemote } from "../transfer/location.ts"
 
 const WHOLE_BUCKET = "/";
 
-function showPrefixes(context: Context, { bucket, public_prefixes }: BucketSettings): void {
+function showPrefixes(context: Context, { bucket, public_prefixes, warnings }: BucketSettings): void {
+  context.caution(warnings);
   const places = public_prefixes.map((prefix) => `s3://${bucket}/${prefix === WHOLE_BUCKET ? "" : prefix}`);
   context.answer(
     { bucket, public_prefixes },

@@ -1,12 +1,13 @@
 import type { VNode } from "preact";
 import { send as sendCall } from "../../client/request.ts";
 import type { ImportReport, MasterKeyStatus } from "../../contract/access.ts";
+import { describeFieldChange } from "../../contract/field-changes.ts";
 import { client, get, send } from "../lib/api.ts";
 import { count, messageOf } from "../lib/format.ts";
 import { refresh, useResource } from "../lib/resource.ts";
 import { Button, LinkButton } from "../ui/button.tsx";
 import { FormDialog, openDialog } from "../ui/dialog.tsx";
-import { Loaded, Notice } from "../ui/feedback.tsx";
+import { Loaded, Notice, Warnings } from "../ui/feedback.tsx";
 import { Setting } from "../ui/form.tsx";
 import { toast } from "../ui/toast.tsx";
 import { Facts } from "../ui/values.tsx";
@@ -25,7 +26,7 @@ async function importFile(file: File, dryRun: boolean): Promise<ImportReport> {
 
 /** A dry run comes first, so that the user agrees to a list of changes. */
 async function offerImport(file: File): Promise<void> {
-  const { changes } = await importFile(file, true);
+  const { changes, warnings } = await importFile(file, true);
   if (changes.length === 0) return toast("Everything in that file is in place already.");
   openDialog(
     <FormDialog
@@ -35,10 +36,16 @@ async function offerImport(file: File): Promise<void> {
         importFile(file, false).then((report) => `Made ${count(report.changes.length, "change")}.`)
       }
     >
+      <Warnings about={warnings} />
       <ul>
-        {changes.map(({ change, kind, name }) => (
+        {changes.map(({ change, kind, name, fields }) => (
           <li key={kind + name}>
             {change === "create" ? "Creates" : "Updates"} {kind.replace("_", " ")} <strong>{name}</strong>
+            {fields.flatMap(describeFieldChange).map((line) => (
+              <div key={line} class="key">
+                <code>{line}</code>
+              </div>
+            ))}
           </li>
         ))}
       </ul>

@@ -1,5 +1,7 @@
 import type { VNode } from "preact";
 import { useState } from "preact/hooks";
+import { headerWarnings, originWarnings } from "../../contract/mistakes.ts";
+import { Warnings } from "../ui/feedback.tsx";
 import { ChecksField, LinesField, NumberField } from "../ui/fields.tsx";
 import { SaveForm } from "../ui/form.tsx";
 import { ListEditor } from "../ui/list-editor.tsx";
@@ -46,6 +48,12 @@ export function CorsForm({ text, save }: DocumentFormProps): VNode {
           </>
         )}
       </ListEditor>
+      <Warnings
+        about={rules.flatMap(({ origins, headers }) => [
+          ...originWarnings(origins),
+          ...headerWarnings(headers),
+        ])}
+      />
     </SaveForm>
   );
 }

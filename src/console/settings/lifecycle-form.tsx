@@ -1,6 +1,8 @@
 import type { VNode } from "preact";
 import { useState } from "preact/hooks";
+import { prefixWarnings } from "../../contract/mistakes.ts";
 import type { Binder } from "../lib/draft.ts";
+import { Warnings } from "../ui/feedback.tsx";
 import { CheckField, NumberField, TextField } from "../ui/fields.tsx";
 import { SaveForm } from "../ui/form.tsx";
 import { ListEditor } from "../ui/list-editor.tsx";
@@ -30,6 +32,7 @@ function RuleFields({ bind, rule }: { bind: Binder<LifecycleRule>; rule: Lifecyc
         <TextField label="Name" {...bind("id")} />
         <TextField label="Prefix" placeholder="The whole bucket" {...bind("prefix")} />
       </div>
+      <Warnings about={prefixWarnings("lifecycle", [rule.prefix])} />
       <div class="columns">
         <NumberField label="Delete files after (days)" min={1} {...bind("expireDays")} />
         <TextField label="Or on a date" type="date" {...bind("expireDate")} />

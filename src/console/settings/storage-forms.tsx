@@ -1,12 +1,13 @@
 import type { VNode } from "preact";
 import { useState } from "preact/hooks";
 import { changeBucketSettings, getBucketSettings, setVersioning } from "../../client/index.ts";
+import { prefixWarnings } from "../../contract/mistakes.ts";
 import type { BucketSettings, BucketSummary } from "../../contract/storage.ts";
 import { client } from "../lib/api.ts";
 import { useDraft } from "../lib/draft.ts";
 import { bytes } from "../lib/format.ts";
 import { useResource } from "../lib/resource.ts";
-import { Loaded, Notice } from "../ui/feedback.tsx";
+import { Loaded, Notice, Warnings } from "../ui/feedback.tsx";
 import { CheckField, LinesField, NumberField } from "../ui/fields.tsx";
 import { SaveForm } from "../ui/form.tsx";
 
@@ -91,6 +92,12 @@ function PrefixesForm({ settings }: { settings: BucketSettings }): VNode {
         placeholder="downloads/"
         value={prefixes}
         onChange={setPrefixes}
+      />
+      <Warnings
+        about={prefixWarnings(
+          "public",
+          prefixes.map((prefix) => prefix.replace(/^\//, "")),
+        )}
       />
       {prefixes.includes("/") && (
         <Notice tone="warn">Everyone on the internet can list and read the whole bucket.</Notice>

@@ -88,3 +88,13 @@ export function Loaded<T>({
   if (from.state === "failed") return <Failure error={from.error} />;
   return <>{children(from.value)}</>;
 }
+
+export function Warnings({ about }: { about: string[] }): VNode | null {
+  return about.length > 0 ? (
+    <Notice tone="warn">
+      {about.map((text) => (
+        <p key={text}>{text}</p>
+      ))}
+    </Notice>
+  ) : null;
+}

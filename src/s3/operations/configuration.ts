@@ -6,6 +6,7 @@ import { type ErrorCode, VarveError } from "../../core/errors.ts";
 import { type BucketChange, changeBucketSteps } from "../../store/buckets.ts";
 import type { Bucket } from "../../store/model.ts";
 import type { BucketCall } from "../operation.ts";
+import { warningHeaders } from "../warnings.ts";
 
 export function notConfigured(bucket: Bucket, code: ErrorCode, what: string): VarveError {
   return new VarveError(code, `The bucket has no ${what}.`, { details: { BucketName: bucket.name } });
@@ -38,5 +39,5 @@ export async function saveConfig(
   headers: Record<string, string> = {},
 ): Promise<Response> {
   await saveBucket(call, { config });
-  return new Response(null, { status, headers });
+  return new Response(null, { status, headers: { ...headers, ...warningHeaders(config) } });
 }

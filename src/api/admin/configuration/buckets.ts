@@ -2,6 +2,7 @@
 
 import { isDeepStrictEqual } from "node:util";
 import {
+  bucketOpenings,
   type Caller,
   checkAclFitsControls,
   newBucketOwnership,
@@ -9,6 +10,7 @@ import {
   refuseBlockedGrants,
 } from "../../../access/index.ts";
 import type { BucketEntry } from "../../../contract/configuration.ts";
+import { whoCan } from "../../../contract/public.ts";
 import { json, sql } from "../../../core/database.ts";
 import { VarveError } from "../../../core/errors.ts";
 import { checkTags } from "../../../s3/headers/tags.ts";
@@ -18,6 +20,7 @@ import { corsFromXml } from "../../../s3/operations/cors-rules.ts";
 import { encryptionFromXml } from "../../../s3/operations/encryption.ts";
 import { DEFAULT_MINIMUM_SIZE, lifecycleFromXml } from "../../../s3/operations/lifecycle.ts";
 import { objectLockFromXml } from "../../../s3/operations/lock.ts";
+import { warningsAbout } from "../../../s3/warnings.ts";
 import { bucketExists, createBucketSteps, versioningSteps } from "../../../store/buckets.ts";
 import type { Bucket, BucketConfig, Ownership, Tag } from "../../../store/model.ts";
 import { toConfigChange } from "../../storage/settings.ts";
@@ -105,6 +108,15 @@ function checkNewGrants(before: Bucket, after: Omit<Bucket, "id" | "createdAt">)
   );
 }
 
+function warningsFor(before: Bucket | undefined, after: Bucket): string[] {
+  const inForce = (bucket: Bucket): string[] =>
+    bucketOpenings(bucket)
+      .filter(({ blocked_by }) => blocked_by === null)
+      .map((opening) => `${whoCan(opening)} ${opening.where.join(", ")}, by ${opening.why}.`);
+  const known = before ? inForce(before) : [];
+  return [...inForce(after).filter((text) => !known.includes(text)), ...warningsAbout(after.config)];
+}
+
 /** A bucket that is missing is created, and belongs to the importer unless its entry names an owner. */
 export function planBuckets(plan: Plan, entries: BucketEntry[], existing: Bucket[], importer: Caller): void {
   const directory = new Directory(existing);
@@ -125,11 +137,14 @@ export function planBuckets(plan: Plan, entries: BucketEntry[], existing: Bucket
       throw new VarveError("InvalidBucketState", `${field}.versioning: With Object Lock it must be Enabled.`);
     section(`${field}.acl`, after, checkAclFitsControls);
     section(field, before, (bucket) => checkNewGrants(bucket, after));
-    const compared = (bucket: Omit<Bucket, "id" | "createdAt">): unknown => [
-      bucketEntry(bucket),
-      bucket.ownership.owner.id,
-    ];
-    if (!plan.note("bucket", name, before && compared(before), compared(after))) continue;
+    const old = before && bucketEntry(before);
+    const ownerIsGone =
+      before?.ownership.owner.id !== after.ownership.owner.id && old?.owner === after.ownership.owner.name;
+    if (old && ownerIsGone) old.owner = `${old.owner} (deleted)`;
+    if (!plan.note("bucket", name, old, bucketEntry(after))) continue;
+    plan.warnings.push(
+      ...warningsFor(before, { id: 0, createdAt: 0, ...after }).map((text) => `${name}: ${text}`),
+    );
     plan.steps.push(
       ...(before ? [bucketExists(before)] : createBucketSteps(name, after.ownership)),
       ...versioningSteps(name, { versioning: entry.versioning, objectLock }),

@@ -45,12 +45,13 @@ function planSignIn(plan: Plan, wanted: SignInConfiguration, current: SignInConf
   for (const [index, { groups }] of wanted.mapping_rules?.entries() ?? []) {
     for (const group of groups) plan.groupNamed(`sign_in.mapping_rules.${index}.groups`, group);
   }
-  if (wanted.mapping_rules) plan.note("mapping_rules", "all", current.mapping_rules, wanted.mapping_rules);
+  if (wanted.mapping_rules)
+    plan.note("mapping_rules", "all", { rules: current.mapping_rules }, { rules: wanted.mapping_rules });
   const linked = new Set(current.identities.map(({ provider, subject }) => `${provider}/${subject}`));
   for (const [index, { provider, subject, user }] of wanted.identities.entries()) {
     plan.ownerNamed(`sign_in.identities.${index}.user`, user);
     const name = `${provider}/${subject}`;
-    plan.note("identity", name, linked.has(name) || undefined, true);
+    plan.note("identity", name, linked.has(name) ? { user } : undefined, { user });
   }
   plan.steps.push(...importSignInSteps(wanted));
 }
@@ -81,9 +82,15 @@ export async function importConfiguration(exchange: Exchange): Promise<ImportRep
   planBuckets(plan, wanted.buckets, current.buckets, caller);
   planSignIn(plan, wanted.sign_in, current.signIn);
 
-  const { steps, changes, unchanged } = plan;
-  const event = { kind: "admin", action: "configuration.import", detail: { changes, unchanged } } as const;
+  const { steps, changes, unchanged, warnings } = plan;
+  // Values may be whole documents, for which an entry of the audit log has no room.
+  const audited = changes.map((change) => ({ ...change, fields: change.fields.map(({ field }) => field) }));
+  const event = {
+    kind: "admin",
+    action: "configuration.import",
+    detail: { changes: audited, unchanged },
+  } as const;
   if (dryRun) await rehearse(db, steps);
   else await db.commit([...steps, auditStep(exchange, caller, event)]);
-  return { dry_run: dryRun, changes, unchanged };
+  return { dry_run: dryRun, changes, unchanged, warnings };
 }

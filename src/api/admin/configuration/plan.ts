@@ -3,6 +3,7 @@
 import { isDeepStrictEqual } from "node:util";
 import { ROOT } from "../../../access/index.ts";
 import type { ImportReport } from "../../../contract/access.ts";
+import type { FieldChange } from "../../../contract/field-changes.ts";
 import type { Step } from "../../../core/database.ts";
 import { VarveError } from "../../../core/errors.ts";
 import type { Owner } from "../../../store/model.ts";
@@ -28,10 +29,19 @@ export class Directory<Item extends { name: string }> {
   }
 }
 
+function changedFields(before: object | undefined, after: object): FieldChange[] {
+  const [old, wanted] = [new Map(Object.entries(before ?? {})), new Map(Object.entries(after))];
+  return [...new Set([...wanted.keys(), ...old.keys()])]
+    .map((field) => ({ field, from: old.get(field) ?? null, to: wanted.get(field) ?? null }))
+    .filter(({ from, to }) => !isDeepStrictEqual(from, to))
+    .filter(({ field, to }) => before || (field !== "name" && to !== "" && !isDeepStrictEqual(to, [])));
+}
+
 export class Plan {
   readonly steps: Step[] = [];
   readonly changes: ImportReport["changes"] = [];
   unchanged = 0;
+  readonly warnings: string[] = [];
   /** Those that exist, and those that the plan creates. */
   readonly owners: Directory<Owner>;
   readonly groups: Directory<{ name: string }>;
@@ -43,13 +53,14 @@ export class Plan {
   }
 
   /** Notes one entry of the document, by the name that it is stored under. Answers whether it changes. */
-  note(kind: Kind, name: string, before: unknown, after: unknown): boolean {
+  note(kind: Kind, name: string, before: object | undefined, after: object): boolean {
     const entry = `${kind} ${name}`;
     if (this.#seen.has(entry))
       throw new VarveError("InvalidArgument", `The ${kind} ${name} is listed twice.`);
     this.#seen.add(entry);
-    const differs = !isDeepStrictEqual(before, after);
-    if (differs) this.changes.push({ kind, name, change: before === undefined ? "create" : "update" });
+    const fields = changedFields(before, after);
+    const differs = before === undefined || fields.length > 0;
+    if (differs) this.changes.push({ kind, name, change: before ? "update" : "create", fields });
     else this.unchanged++;
     return differs;
   }

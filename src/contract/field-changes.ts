@@ -1,0 +1,28 @@
+/** One field that an import sets, with both values as an export has them. Null stands for unset. */
+export interface FieldChange {
+  field: string;
+  from: unknown;
+  to: unknown;
+}
+
+function spell(value: unknown): string {
+  if (value === null || value === "") return "none";
+  return typeof value === "string" ? value : JSON.stringify(value);
+}
+
+function itemsOf(list: unknown): Set<string> {
+  return new Set([list ?? []].flat().map(spell));
+}
+
+/** A list shows only what joins or leaves it, so that one new rule stands out among fifty. */
+export function describeFieldChange({ field, from, to }: FieldChange): string[] {
+  if (Array.isArray(from ?? []) && Array.isArray(to ?? [])) {
+    const [before, after] = [itemsOf(from), itemsOf(to)];
+    const lines = [
+      ...[...before].filter((item) => !after.has(item)).map((item) => `${field}: - ${item}`),
+      ...[...after].filter((item) => !before.has(item)).map((item) => `${field}: + ${item}`),
+    ];
+    if (lines.length > 0) return lines;
+  }
+  return [from === null ? `${field}: ${spell(to)}` : `${field}: ${spell(from)} -> ${spell(to)}`];
+}
