@@ -37,7 +37,7 @@ async function offerImport(file: File): Promise<void> {
       }
     >
       <Warnings about={warnings} />
-      <ul>
+      <ul class="stack">
         {changes.map(({ change, kind, name, fields }) => (
           <li key={kind + name}>
             {change === "create" ? "Creates" : "Updates"} {kind.replace("_", " ")} <strong>{name}</strong>

@@ -35,7 +35,7 @@ export function SettingsTab({ bucket }: { bucket: BucketSummary }): VNode {
           <>
             <Setting
               title="Public access"
-              about="What people can do here whom no rule, group or policy names. Share links are listed with their files."
+              about="What strangers can do here, and why. Share links are listed with their files."
             >
               <PublicAccessReport bucket={name} onRemoved={() => setRemovals(removals + 1)} />
             </Setting>

@@ -89,12 +89,14 @@ export function Loaded<T>({
   return <>{children(from.value)}</>;
 }
 
-export function Warnings({ about }: { about: string[] }): VNode | null {
-  return about.length > 0 ? (
-    <Notice tone="warn">
-      {about.map((text) => (
-        <p key={text}>{text}</p>
+export function Warnings({ about }: { about: string[] }): VNode {
+  return (
+    <>
+      {[...new Set(about)].map((text) => (
+        <Notice key={text} tone="warn">
+          {text}
+        </Notice>
       ))}
-    </Notice>
-  ) : null;
+    </>
+  );
 }
