@@ -150,3 +150,9 @@ it("replaces a file by a folder that an empty object of its name marks", async (
   expect((await varve("sync", `s3://${bucket}`, to, "--delete")).code).toBe(0);
   expect(filesIn(to)).toEqual({ "report/new.txt": "n" });
 });
+
+it("says on every run that other keys need a file's name as a folder", async () => {
+  const [bucket, to] = [await bucketWith({ report: "file", "report/new.txt": "n" }), folderWith()];
+  for (const _ of [1, 2])
+    expect((await varve("sync", `s3://${bucket}`, to, "--delete")).err).toContain("Other keys need");
+});

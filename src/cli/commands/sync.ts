@@ -76,7 +76,7 @@ async function sync(job: Job, from: Place, to: Place, flags: SyncFlags, filter: 
   // 2. The copies that nothing is in the way of.
   const saved = new SavedFiles();
   const changed = await changedAmong(job, transfers, present, flags, saved);
-  const { ready, clashes } = await findClashes(changed);
+  const { ready, clashes } = await findClashes(changed, transfers);
   await copyAll(job, ready, flags, saved);
 
   // 3. The deletions, and the copies for which they made room.

@@ -45,9 +45,10 @@ export function withoutBareMarkers<Item extends Transfer>(transfers: Item[]): It
   return transfers.filter(({ to, size }) => !(size === 0 && to.kind === "local" && wanted.has(to.path)));
 }
 
-export async function findClashes(transfers: Transfer[]): Promise<Sorted> {
+/** `all` also holds the transfers that are up to date, whose folders are needed too. */
+export async function findClashes(transfers: Transfer[], all: Transfer[] = transfers): Promise<Sorted> {
   const wanted = new Map<string, Occupant>();
-  for (const folder of new Set(transfers.flatMap(({ to }) => foldersAbove(to))))
+  for (const folder of new Set(all.flatMap(({ to }) => foldersAbove(to))))
     wanted.set(folder, await occupantOf(folder));
 
   async function clashOf(transfer: Transfer): Promise<Clash | null> {
