@@ -222,3 +222,18 @@ it("offers an upload to someone who may write only names of one kind", async () 
   await anchor(page, "app.zip").first().waitFor();
   expect(String(await server.get(bucket, "app.zip"))).toBe("zipped");
 });
+
+it("does not rename a file to the bare name of the folder that was typed", async () => {
+  const bucket = await server.newBucket();
+  await server.put(bucket, "a", "text");
+  const page = await open(`/_/buckets/${bucket}?key=a`);
+  await button(page, "Rename").click();
+  const dialog = page.getByRole("dialog");
+  await field(dialog, "Name").fill("old/");
+  await button(dialog, "Rename").click();
+  await sees(dialog, "That is a folder.");
+  await field(dialog, "Name").fill("old/a");
+  await button(dialog, "Rename").click();
+  await sees(page, "Renamed 1 file.");
+  expect(String(await server.get(bucket, "old/a"))).toBe("text");
+});

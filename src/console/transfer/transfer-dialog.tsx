@@ -42,6 +42,9 @@ function TransferDialog({ verb, bucket, chosen }: TransferProps & { verb: Verb }
     const folder = tidied(draft.folder, offered.folder).replace(/[^/]$/, "$&/");
     const name = only ? tidied(draft.name, offered.name) : null;
     if (name === "") throw new Error("Give it a name.");
+    // Without its slash, "old/" would name a file "old" beside the folder that was meant.
+    if (only?.kind === "file" && draft.name.trim().endsWith("/"))
+      throw new Error("That is a folder. Add the file's name after the slash.");
     const journeys = await plan(
       bucket.name,
       chosen,
