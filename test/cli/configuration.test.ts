@@ -1,10 +1,11 @@
+import { execFileSync } from "node:child_process";
 import { readFileSync } from "node:fs";
 import { parse } from "smol-toml";
 import { expect, it } from "vitest";
 import { readTarget } from "../../src/cli/deploy/configuration.ts";
 import { upgradeConfiguration } from "../../src/cli/deploy/upgrade.ts";
 import { newSecrets } from "../../src/local/secrets.ts";
-import { folderWith } from "./support.ts";
+import { folderWith, run } from "./support.ts";
 
 const FIRST_RELEASE = readFileSync("test/deploy/first-release.toml", "utf8");
 const TODAY = readFileSync("wrangler.toml", "utf8")
@@ -46,6 +47,21 @@ it("an upgrade raises the date, joins flags, adds bindings, and names what it ha
     kv_namespaces: [{ binding: "A" }, { binding: "B" }],
   });
   expect([left, text]).toEqual([["limits.cpu_ms = 1"], expect.stringContaining("# ours")]);
+});
+
+it("an upgrade keeps the files that a deploy reads keys from out of Git, as a checkout does", async () => {
+  const folder = folderWith({ "wrangler.toml": FIRST_RELEASE, ".gitignore": "node_modules\r\nmine" });
+  for (const _ of [1, 2]) expect((await run(["init", "--upgrade", folder])).code).toBe(0);
+  expect(readFileSync(`${folder}/.gitignore`, "utf8").match(/node_modules|\.wrangler/g)).toHaveLength(2);
+  const ignoredIn = (cwd: string, files: string[]) => {
+    execFileSync("git", ["init", "-q"], { cwd });
+    return execFileSync("git", ["check-ignore", ...files], { cwd, encoding: "utf8" })
+      .trim()
+      .split("\n");
+  };
+  const files = [".env", ".env.local", ".env.staging"];
+  expect(ignoredIn(folder, ["mine", ...files])).toEqual(["mine", ...files]);
+  expect(ignoredIn(folderWith({ ".gitignore": readFileSync(".gitignore") }), files)).toEqual(files);
 });
 
 it("an environment keeps the bindings that it declares, and gets its own for the rest", async () => {

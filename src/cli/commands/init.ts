@@ -1,4 +1,4 @@
-import { cp, readdir, readFile, rename, rm, stat, writeFile } from "node:fs/promises";
+import { appendFile, cp, readdir, readFile, rename, rm, stat, writeFile } from "node:fs/promises";
 import path from "node:path";
 import { type Command, InvalidArgumentError, Option } from "commander";
 import { VarveError } from "../../core/errors.ts";
@@ -23,6 +23,8 @@ interface InitFlags {
 
 const DEFAULT_NAME = "varve";
 const WORKER_FOLDER = "worker";
+/** A deploy takes its token and its keys from .env, .env.staging and the like. */
+const IGNORED = ["node_modules", ".wrangler", ".dev.vars", ".env", ".env.*", "wrangler.resolved-*.toml"];
 
 /** Resources are named after the Worker, with suffixes, within R2's 63 characters. */
 function workerName(text: string): string {
@@ -73,7 +75,6 @@ async function ownFiles({ name, button }: InitFlags): Promise<Record<string, str
   return {
     "wrangler.toml": button ? forButton(text, name) : text,
     "package.json": `${JSON.stringify(manifest, null, 2)}\n`,
-    ".gitignore": "node_modules\n.wrangler\n.dev.vars\n.env\nwrangler.resolved-*.toml\n",
     ...(button && { ".dev.vars.example": secrets.join("") }),
   };
 }
@@ -83,6 +84,14 @@ async function writeWorker(folder: string): Promise<void> {
   await rm(path.join(folder, WORKER_FOLDER), { recursive: true, force: true });
   await copyModules(build, path.join(folder, WORKER_FOLDER));
   await cp(path.join(PACKAGE_ROOT, "migrations"), path.join(folder, "migrations"), { recursive: true });
+}
+
+async function completeGitignore(folder: string): Promise<void> {
+  const file = path.join(folder, ".gitignore");
+  const text = (await readTextFile(file)) ?? "";
+  const present = text.split("\n").map((line) => line.trim());
+  const missing = IGNORED.filter((pattern) => !present.includes(pattern));
+  if (missing.length > 0) await appendFile(file, `${/[^\n]$/.test(text) ? "\n" : ""}${missing.join("\n")}\n`);
 }
 
 /** Changes nothing yet, so that a file which cannot be read stops the upgrade whole. */
@@ -129,6 +138,7 @@ async function init(context: Context, folder: string, flags: InitFlags): Promise
   for (const [file, text] of Object.entries(files)) {
     if (!present.includes(file)) await writeFile(path.join(folder, file), text);
   }
+  await completeGitignore(folder);
   context.answer(
     { folder: path.resolve(folder), ...(upgrade && { added: upgrade.added, to_add: upgrade.left }) },
     `Wrote Varve ${readManifest().version} to ${path.resolve(folder)}. To deploy it and create its secrets:`,
