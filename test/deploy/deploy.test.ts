@@ -308,6 +308,7 @@ it.each([
       cloudflare.fault = { calls: /query$/, status: 403 };
     },
   },
+  { says: "the R2 bucket varve-pr_12-blobs cannot exist", args: ["--env", "pr_12"] },
   { says: "wrangler.toml cannot be read", configuration: "name = " },
   {
     says: "Cloudflare answered 400 to GET /workers/scripts/varve/settings",

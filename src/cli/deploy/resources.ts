@@ -67,6 +67,9 @@ interface Connection {
   origin: "bound" | "named" | "leftover";
 }
 
+/** Stricter than the rule for a Worker's name, which may hold `_`. */
+const BUCKET_NAME = /^[a-z0-9][a-z0-9-]{1,61}[a-z0-9]$/;
+
 /** Fills in the store's entry in the configuration. Null if the resource is left to wrangler. */
 async function connect(
   account: Account,
@@ -90,6 +93,13 @@ async function connect(
   }
   const name = given || defaultName(target.name, store);
   const description = `the ${noun} ${name}`;
+  // Wrangler would find out only after it has created the other stores.
+  if (store === "BLOBS" && !BUCKET_NAME.test(name)) {
+    throw refusal(
+      `${description} cannot exist`,
+      "Its name takes up to 63 lower-case letters, digits and dashes. Rename the Worker or the environment, or set bucket_name.",
+    );
+  }
   const id =
     entry[idField] || (await unlessUnanswered(account, `for ${description}`, find(account, name, entry)));
   if (bound && id !== bound)
