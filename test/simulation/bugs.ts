@@ -86,6 +86,11 @@ export const BUGS: Bug[] = [
     "if (halted !== null)",
     "if (false)",
   ]),
+  bug("a 404 is given without a look at R2", "halt", [
+    "src/store/journal/watch.ts",
+    "standing.halted === null && (await",
+    "standing.halted === null || (await",
+  ]),
 
   // Recovery.
   bug("recovery does nothing", "recovery", [`${RECOVERY}/index.ts`, "recovery.bases.length > 0", "false"]),
@@ -113,5 +118,16 @@ export const BUGS: Bug[] = [
     `${RECOVERY}/index.ts`,
     "rebuilding(mergeUnshipped)",
     "async () => NOTHING_TO_DO",
+  ]),
+  bug("a damaged page does not send recovery to the older snapshot", "recovery", [
+    `${RECOVERY}/replay.ts`,
+    "if (!fallback)",
+    "if (true)",
+  ]),
+  bug("salvage does nothing", "salvage", [`${RECOVERY}/salvage.ts`, "id === undefined", "true"]),
+  bug("salvage takes a real key on a guess", "salvage", [
+    `${RECOVERY}/salvage-form.ts`,
+    "writtenAt < journalBeganAt",
+    "true",
   ]),
 ];

@@ -46,6 +46,7 @@ function strike({ world, model, timeline, tally }: Run) {
 /** Clients go on until something notices. */
 async function carryOn({ world, workload, requests }: Run) {
   requests.unsuspecting = world.dice.chance(0.7);
+  await workload.read();
   await Promise.all([workload.run(world.dice.between(0, 3), [50]), workload.run(2, [50])]);
   requests.unsuspecting = false;
 }

@@ -104,7 +104,7 @@ export class Workload {
     );
   }
 
-  #read() {
+  read() {
     const { bucket, key } = this.#known("version") ?? this.#place();
     return this.#requests.read({ bucket, key }, true);
   }
@@ -273,7 +273,7 @@ export class Workload {
     const { dice, scheduler } = this.#world;
     const weights: [number, () => Promise<unknown>][] = [
       [11, () => this.put()],
-      [3, () => this.#read()],
+      [3, () => this.read()],
       [4, () => this.#delete()],
       [3, () => this.#multipart()],
       [1, () => this.#complete()],
