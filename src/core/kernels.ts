@@ -2,6 +2,7 @@
 // for one synchronous piece of work at a time, and nothing that lies in it outlasts that.
 
 import module from "#kernels";
+import { KiB, MiB } from "./bytes.ts";
 import { VarveError } from "./errors.ts";
 
 /** A place in the heap. */
@@ -53,10 +54,44 @@ export type Kernels = {
     ends: Address,
     capacity: number,
   ): void;
+  findZstdFrame(start: Address, end: Address): Address;
+  skimZstdBlock(block: Address): 0 | 1;
+  forgetZstdTables(): void;
+  defineZstdTable(kind: number, mode: number, description: Address, length: number): void;
+  zstdTokensBytes(capacity: number, literalCapacity: number): number;
+  openZstdTokens(tokens: Address, capacity: number, literalCapacity: number): void;
+  addZstdGap(tokens: Address): 0 | 1;
+  addZstdBytes(tokens: Address, bytes: Address, length: number): 0 | 1;
+  readZstdBlock(tokens: Address, block: Address, length: number): 0 | 1;
+  closeZstdTokens(tokens: Address): void;
+  outlineZstdTokens(tokens: Address, out: Address): number;
+  ZSTD_MODEL_BYTES: WebAssembly.Global;
+  openZstdModel(
+    model: Address,
+    source: Address,
+    alignment: Address,
+    shifts: Address,
+    shiftCount: number,
+  ): void;
+  encodeZstdMatches(window: Address, out: Address, capacity: number): number;
+  decodeZstdMatches(window: Address, count: number, literals: number, code: Address, length: number): void;
+  guessZstdLiterals(
+    window: Address,
+    source: Address,
+    alignment: Address,
+    guesses: Address,
+    known: Address,
+  ): void;
+  startZstdWindow(tokens: Address, window: Address, length: number): void;
+  writeZstdBytes(count: number): void;
+  writeZstdBlock(heads: Address, length: number, lastStates: number): void;
+  endZstdWindow(): void;
 };
 
 const ALIGNMENT = 64;
 const MAX_RESULTS = 8;
+const WASM_PAGE_BYTES = 64 * KiB;
+const GROWN_HEAP_BYTES = 8 * MiB;
 
 /** Hands out buffers one after another, each with the slack that kernels count on. */
 export class Heap {
@@ -130,6 +165,15 @@ let instance: { kernels: Kernels; heap: Heap } | undefined;
 function instantiate(): { kernels: Kernels; heap: Heap } {
   const kernels = new WebAssembly.Instance(module).exports as Kernels;
   return { kernels, heap: new Heap(kernels) };
+}
+
+/** The heap starts at 1.5 MiB. This makes it 8 MiB, for good, so that only isolates that meet zstd pay for it. */
+export function growHeap(): void {
+  instance ??= instantiate();
+  const { kernels, heap } = instance;
+  if (heap.bytes.length === GROWN_HEAP_BYTES) return;
+  kernels.memory.grow((GROWN_HEAP_BYTES - heap.bytes.length) / WASM_PAGE_BYTES);
+  instance = { kernels, heap: new Heap(kernels) };
 }
 
 /**

@@ -8,6 +8,8 @@ import { encodePatch } from "./codecs/patch.ts";
 import { matchesOf } from "./codecs/vcdiff.ts";
 import type { Xdelta } from "./codecs/xdelta.ts";
 import type { Codec } from "./format.ts";
+import type { Window } from "./windows.ts";
+import { encodeZstd, type Stretch } from "./zstd/encode.ts";
 
 /** A delta of fewer matches has no pattern of small changes for a patch to exploit. */
 const MIN_PATCH_MATCHES = 32;
@@ -41,6 +43,15 @@ export function smaller<T extends Attempt>(a: T, b: T | null): T {
 
 export function attemptLiteral(window: Uint8Array): Attempt {
   return attempt("literal", window, null);
+}
+
+export function attemptZstd(
+  { raw, blocks }: Window,
+  pages: readonly Uint8Array[],
+  stretches: readonly Stretch[],
+): Attempt | null {
+  const plain = encodeZstd(raw, blocks, pages, stretches);
+  return plain && attempt("zstd", plain, null);
 }
 
 /** The smallest encoding against these pages, or null if they are of no use. */

@@ -10,6 +10,8 @@ import { decodePatch } from "./codecs/patch.ts";
 import { decodeVcdiff } from "./codecs/vcdiff.ts";
 import type { Codec, TableEntry } from "./format.ts";
 import { detokenize, maxTokenBytes } from "./tokens/index.ts";
+import { decodeZstd } from "./zstd/decode.ts";
+import { maxBodyBytes } from "./zstd/format.ts";
 
 type Decoder = (plain: Uint8Array, pages: Uint8Array[], maxBytes: number) => Uint8Array;
 
@@ -18,18 +20,16 @@ const DECODERS: Record<Codec, Decoder> = {
   copy: decodeCopy,
   vcdiff: decodeVcdiff,
   patch: decodePatch,
+  zstd: decodeZstd,
 };
 
-/** Gives exactly the `length` bytes that the entry's check stands for, or throws. */
-export function decodeWindow(
-  entry: TableEntry,
-  body: Uint8Array,
-  pages: Uint8Array[],
-  length: number,
-): Uint8Array {
+/** Gives exactly the bytes that the entry's check stands for, or throws. */
+export function decodeWindow(entry: TableEntry, body: Uint8Array, pages: Uint8Array[]): Uint8Array {
+  const length = entry.covers;
   const maxBytes = entry.view === "raw" ? length : maxTokenBytes(length);
+  const maxPlainBytes = entry.codec === "zstd" ? maxBodyBytes(length) : maxBytes + 64;
   try {
-    const plain = entry.compression === "brotli" ? decompress(body, maxBytes + 64) : body;
+    const plain = entry.compression === "brotli" ? decompress(body, maxPlainBytes) : body;
     const viewed = DECODERS[entry.codec](plain, pages, maxBytes);
     const raw = entry.view === "raw" ? viewed : sole(detokenize(viewed, length));
     for (const step of [plain, viewed]) if (step !== raw) free(step);

@@ -5,7 +5,7 @@ import { Pacer } from "../core/pacer.ts";
 import type { ByteRange } from "../core/streams.ts";
 import { damagedPack } from "./binary.ts";
 import { decodeWindow } from "./decode-window.ts";
-import type { PageName } from "./pages.ts";
+import { PAGE_BYTES, type PageName } from "./pages.ts";
 import { SegmentRead, type StoredSegment } from "./segment-read.ts";
 
 /** The next segment's table is read this many windows early, so that its pages are on their way in time. */
@@ -47,14 +47,12 @@ export async function* decodeRange(
       coming = reads.next().value;
       let windowsLeft = current.windowCount;
       const lead = Math.min(TABLE_LEAD_WINDOWS, Math.floor(windowsLeft / 2));
-      for await (const { entry, body, offset, length } of current.windows()) {
+      for await (const { entry, body } of current.windows()) {
         if (windowsLeft <= 2 * TABLE_LEAD_WINDOWS) coming?.start();
-        await pacer.before(
-          entry.view === "raw" ? "pass" : "tokens",
-          length * Math.max(1, entry.sources.length),
-        );
-        const raw = decodeWindow(entry, body, await pages.next(), length);
-        yield narrow(raw, Math.max(0, range.offset - offset), range.offset + range.length - offset);
+        const isPlain = entry.view === "raw" && entry.codec !== "zstd";
+        await pacer.before(isPlain ? "pass" : "tokens", PAGE_BYTES * Math.max(1, entry.sources.length));
+        const raw = decodeWindow(entry, body, await pages.next());
+        yield narrow(raw, Math.max(0, range.offset - entry.start), range.offset + range.length - entry.start);
         if (--windowsLeft === lead && coming) await announce(coming);
       }
     }

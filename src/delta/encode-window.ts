@@ -4,15 +4,17 @@ import { discard, free, sole } from "../core/buffers.ts";
 import { KiB } from "../core/bytes.ts";
 import { crc32 } from "../core/crc.ts";
 import { Pacer } from "../core/pacer.ts";
-import { type Attempt, attemptDelta, attemptLiteral, smaller } from "./attempt.ts";
+import { type Attempt, attemptDelta, attemptLiteral, attemptZstd, smaller } from "./attempt.ts";
 import { compressThoroughly } from "./codecs/brotli.ts";
 import type { Xdelta } from "./codecs/xdelta.ts";
-import type { EncodedWindow } from "./format.ts";
+import { type EncodedWindow, MAX_SOURCE_BYTES } from "./format.ts";
 import { PAGE_BYTES, type PageLoader, type PageName, type Position, type View } from "./pages.ts";
 import { MAX_TOKEN_VIEW_BYTES, type ReferenceIndex } from "./reference-index.ts";
 import { SeekBudget } from "./seeks.ts";
 import { chooseSources, type Sources } from "./sources.ts";
 import { alignTokens, type TokenState, tokenize } from "./tokens/index.ts";
+import type { Window } from "./windows.ts";
+import { chooseSpans, fitStretches, pagesToSearch, type Span } from "./zstd-sources.ts";
 
 /** Raw windows read several times faster, so tokens must save both this much and a tenth. */
 const MIN_TOKEN_SAVING_BYTES = KiB / 2;
@@ -37,6 +39,13 @@ interface Choice extends Attempt {
   mainPage: number | undefined;
 }
 
+/** Of a delta between bytes and one between tokens, the one to keep. */
+function quickOrSmall(plain: Choice | null, seenThrough: Choice | null, windowBytes: number): Choice | null {
+  const toBeat = plain?.body.length ?? windowBytes;
+  const saving = toBeat - (seenThrough?.body.length ?? toBeat);
+  return saving >= Math.max(MIN_TOKEN_SAVING_BYTES, MIN_TOKEN_SAVING_SHARE * toBeat) ? seenThrough : plain;
+}
+
 export class WindowEncoder {
   readonly #tools: EncoderTools;
   readonly #seeks: SeekBudget;
@@ -56,8 +65,12 @@ export class WindowEncoder {
     this.entry = () => from.entry;
   }
 
-  async encode(raw: Uint8Array): Promise<EncodedWindow> {
+  async encode(window: Window): Promise<EncodedWindow> {
+    const { raw } = window;
     let best = await this.#bestDelta(raw);
+    if (window.blocks.length > 0 && (best?.body.length ?? raw.length) > MIN_TOKEN_SAVING_BYTES) {
+      best = quickOrSmall(best, await this.#predicted(window), raw.length);
+    }
     // Where little was found, Brotli alone may do better, and needs no reference page.
     if (!best || best.body.length > raw.length / 8) {
       await this.#pacer.before("quickCompression", raw.length);
@@ -74,6 +87,7 @@ export class WindowEncoder {
       body,
       compression: body === plain ? "none" : "brotli",
       check: crc32(raw),
+      covers: raw.length,
     };
   }
 
@@ -97,9 +111,35 @@ export class WindowEncoder {
     const plain = isPromising || isOutdone ? early : await tryRaw();
     const seenThrough = await this.#delta(tokens, "tokens", tokenSources);
     free(tokens);
-    const toBeat = plain?.body.length ?? raw.length;
-    const saving = toBeat - (seenThrough?.body.length ?? toBeat);
-    return saving >= Math.max(MIN_TOKEN_SAVING_BYTES, MIN_TOKEN_SAVING_SHARE * toBeat) ? seenThrough : plain;
+    return quickOrSmall(plain, seenThrough, raw.length);
+  }
+
+  /** The window's zstd, predicted from the reference's. */
+  async #predicted(window: Window): Promise<Choice | null> {
+    const { index, loadPages } = this.#tools;
+    await this.#pacer.before("search", window.raw.length);
+    const spans: Span[] = [];
+    let searched: number[] = [];
+    for (const span of chooseSpans(index, window, this.#expectedPage)) {
+      const wanted = [...new Set([...searched, ...pagesToSearch(index, span)])];
+      const fits = wanted.length * PAGE_BYTES <= MAX_SOURCE_BYTES;
+      if (!fits || this.#seeks.affordable(wanted).length < wanted.length) continue;
+      spans.push(span);
+      searched = wanted;
+    }
+    const [main] = spans;
+    if (!main) return null;
+    const loaded = await loadPages(searched.sort((a, b) => a - b).map((number) => ({ number, entry: null })));
+    const pages = new Map(loaded.map((page, at) => [searched[at] ?? 0, page]));
+    const { stretches, numbers } = fitStretches(index, pages, spans);
+    await this.#pacer.before("search", PAGE_BYTES * (1 + numbers.length));
+    const best = attemptZstd(
+      window,
+      numbers.flatMap((number) => pages.get(number) ?? []),
+      stretches,
+    );
+    const sources = numbers.map((number) => ({ number, entry: null }));
+    return best && { ...best, view: "raw", sources, mainPage: Math.floor(main.start / PAGE_BYTES) };
   }
 
   /**

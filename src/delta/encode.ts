@@ -5,13 +5,16 @@ import { free } from "../core/buffers.ts";
 import { MiB } from "../core/bytes.ts";
 import { type EncoderTools, WindowEncoder } from "./encode-window.ts";
 import { type EncodedWindow, encodeTable, MAX_TABLE_BYTES } from "./format.ts";
-import { type ByteSource, PAGE_BYTES, type Position, readPages } from "./pages.ts";
+import type { ByteSource, Position } from "./pages.ts";
+import { MAX_ZSTD_BYTES } from "./reference-index.ts";
 import { MAX_SEGMENT_WINDOWS } from "./slice-sizes.ts";
 import { INITIAL_STATE } from "./tokens/index.ts";
+import { readWindows } from "./windows.ts";
+import { OUTSIDE_FRAMES, stateFromBytes, stateToBytes } from "./zstd/blocks.ts";
 
 const FULL_SEGMENT_BYTES = 3 * MiB;
 /** More than a table takes for a window, or for a source, apart from token states. */
-const TABLE_FIELD_BYTES = 12;
+const TABLE_FIELD_BYTES = 15;
 
 export const START: Position = { offset: 0, entry: INITIAL_STATE };
 
@@ -42,12 +45,15 @@ export async function encodeSegment(
   from: Position,
   { maxBytes, onWindow }: SegmentOptions,
 ): Promise<Segment | null> {
-  const firstWindow = from.offset / PAGE_BYTES;
   const encoder = new WindowEncoder(tools, content.size, from);
   const windows: EncodedWindow[] = [];
   let [offset, bodyBytes, tableBytes] = [from.offset, 0, 0];
-  for await (const raw of readPages(content, firstWindow, MAX_SEGMENT_WINDOWS)) {
-    const window = await encoder.encode(raw);
+  const seesZstd = tools.index.hasZstd && content.size <= MAX_ZSTD_BYTES;
+  let frames = from.frames ? stateFromBytes(from.frames) : OUTSIDE_FRAMES;
+  for await (const cut of readWindows(content, from.offset, MAX_SEGMENT_WINDOWS, seesZstd ? frames : null)) {
+    const { raw } = cut;
+    const window = await encoder.encode(cut);
+    frames = cut.exit;
     onWindow?.(raw);
     windows.push(window);
     offset += raw.length;
@@ -58,12 +64,12 @@ export async function encodeSegment(
     if (bodyBytes > maxBytes) return null;
     if (bodyBytes >= FULL_SEGMENT_BYTES || tableBytes >= MAX_TABLE_BYTES / 2) break;
   }
-  const table = encodeTable(firstWindow, windows);
+  const table = encodeTable(from.offset, windows, offset === content.size);
   const length = table.length + bodyBytes;
   if (length > maxBytes) return null;
   return {
     chunks: [table, ...windows.map(({ body }) => body)],
     length,
-    next: { offset, entry: await encoder.entry() },
+    next: { offset, entry: await encoder.entry(), frames: seesZstd ? stateToBytes(frames) : undefined },
   };
 }

@@ -3,10 +3,9 @@
 import { equalBytes, KiB, MiB, utf8 } from "../core/bytes.ts";
 import { VarveError } from "../core/errors.ts";
 import { ByteReader, ByteWriter, damagedPack } from "./binary.ts";
-import type { PageName, View } from "./pages.ts";
+import { PAGE_BYTES, type PageName, type View } from "./pages.ts";
 
 const MAGIC = utf8("VPAK");
-const FORMAT_VERSION = 1;
 
 /** A table always lies within this much of its segment's front, so one read fetches it. */
 export const MAX_TABLE_BYTES = 256 * KiB;
@@ -15,8 +14,14 @@ export const MAX_SOURCE_BYTES = 2 * MiB;
 
 /** A position in these lists is the number that is stored. Only ever append. */
 const VIEWS: readonly View[] = ["raw", "tokens"];
-const CODECS = ["literal", "copy", "vcdiff", "patch"] as const;
+const CODECS = ["literal", "copy", "vcdiff", "patch", "zstd"] as const;
 const COMPRESSIONS = ["none", "brotli"] as const;
+
+/** How many entries of those lists each version of the format has, from version 1 on. */
+const VERSIONS = [
+  { views: 2, codecs: 4 },
+  { views: VIEWS.length, codecs: CODECS.length },
+];
 
 export type Codec = (typeof CODECS)[number];
 export type Compression = (typeof COMPRESSIONS)[number];
@@ -29,6 +34,8 @@ export interface WindowHeader {
   sources: PageName[];
   /** CRC-32 of the content's own bytes in this window. */
   check: number;
+  /** How many those are. */
+  covers: number;
 }
 
 export interface EncodedWindow extends WindowHeader {
@@ -39,18 +46,43 @@ export interface TableEntry extends WindowHeader {
   /** Where the body lies in the segment. */
   offset: number;
   length: number;
+  /** Where the window lies in the content. */
+  start: number;
 }
 
-export function encodeTable(firstWindow: number, windows: readonly EncodedWindow[]): Uint8Array {
+/** Where in the content a segment belongs, and how many bytes it rebuilds. */
+export interface SegmentPlace {
+  offset: number;
+  covers: number;
+}
+
+/** Version 1 is written wherever it will do, so that older releases can read as much as possible. */
+function fitsVersion1(offset: number, windows: readonly WindowHeader[], endsContent: boolean): boolean {
+  const [{ views = 0, codecs = 0 } = {}] = VERSIONS;
+  return (
+    offset % PAGE_BYTES === 0 &&
+    windows.every(({ view, codec }) => VIEWS.indexOf(view) < views && CODECS.indexOf(codec) < codecs) &&
+    windows.every(({ covers }, at) => covers === PAGE_BYTES || (endsContent && at === windows.length - 1))
+  );
+}
+
+/** `offset` is the segment's in the content. */
+export function encodeTable(
+  offset: number,
+  windows: readonly EncodedWindow[],
+  endsContent: boolean,
+): Uint8Array {
+  const version = fitsVersion1(offset, windows, endsContent) ? 1 : 2;
   const table = new ByteWriter();
   table.bytes(MAGIC);
-  table.byte(FORMAT_VERSION);
-  table.varint(firstWindow);
+  table.byte(version);
+  table.varint(version === 1 ? offset / PAGE_BYTES : offset);
   table.varint(windows.length);
   const stated = new Set<number>();
   let lastPage = 0;
-  for (const { view, codec, compression, sources, check, body } of windows) {
+  for (const { view, codec, compression, sources, check, covers, body } of windows) {
     table.byte((VIEWS.indexOf(view) << 6) | (COMPRESSIONS.indexOf(compression) << 4) | CODECS.indexOf(codec));
+    if (version > 1) table.varint(PAGE_BYTES - covers);
     table.varint(body.length);
     table.uint32(check);
     table.varint(sources.length);
@@ -74,21 +106,31 @@ function known<T>(value: T | undefined | false): T {
   );
 }
 
-/** `front` is the start of a segment: all of it, or at least `MAX_TABLE_BYTES`. `firstWindow` is its place. */
-export function decodeTable(front: Uint8Array, firstWindow: number): TableEntry[] {
+export function unfitTable(): VarveError {
+  return damagedPack("has a table that does not fit it");
+}
+
+/** `front` is the start of a segment: all of it, or at least `MAX_TABLE_BYTES`. */
+export function decodeTable(front: Uint8Array, place: SegmentPlace): TableEntry[] {
   const table = new ByteReader(front);
   if (!equalBytes(table.bytes(MAGIC.length), MAGIC)) throw damagedPack("has no table");
-  known(table.byte() === FORMAT_VERSION);
-  if (table.varint() !== firstWindow) throw damagedPack("has a segment in the wrong place");
+  const version = table.byte();
+  const { views, codecs } = known(VERSIONS[version - 1]);
+  if (table.varint() * (version === 1 ? PAGE_BYTES : 1) !== place.offset)
+    throw damagedPack("has a segment in the wrong place");
   const states = new Map<number, Uint8Array>();
   const entries: TableEntry[] = [];
   let number = 0;
   let offset = 0;
+  let start = place.offset;
+  const end = place.offset + place.covers;
   for (let count = table.varint(); count > 0; count--) {
     const kind = table.byte();
-    const view = known(VIEWS[kind >> 6]);
+    const view = known(kind >> 6 < views && VIEWS[kind >> 6]);
     const compression = known(COMPRESSIONS[(kind >> 4) & 3]);
-    const codec = known(CODECS[kind & 15]);
+    const codec = known((kind & 15) < codecs && CODECS[kind & 15]);
+    const covers = version === 1 ? Math.min(PAGE_BYTES, end - start) : PAGE_BYTES - table.varint();
+    if (covers <= 0) throw unfitTable();
     const length = table.varint();
     const check = table.uint32();
     const sources: PageName[] = [];
@@ -98,9 +140,11 @@ export function decodeTable(front: Uint8Array, firstWindow: number): TableEntry[
       if (entry) states.set(number, entry);
       sources.push({ number, entry });
     }
-    entries.push({ view, codec, compression, sources, check, offset, length });
+    entries.push({ view, codec, compression, sources, check, covers, offset, length, start });
     offset += length;
+    start += covers;
   }
+  if (start !== end) throw unfitTable();
   for (const entry of entries) entry.offset += table.position;
   return entries;
 }

@@ -32,6 +32,8 @@ export interface PageName {
 export interface Position {
   offset: number;
   entry: TokenState;
+  /** Where the search for zstd's blocks stands, if there is one. */
+  frames?: Uint8Array | undefined;
 }
 
 /** Gives the pages that one window copies from, in the order asked for. They last until the next call. */

@@ -7,12 +7,16 @@ import { ByteReader, ByteWriter } from "./binary.ts";
 import { anchorsOf, DENSEST_SPACING_BITS } from "./fingerprints.ts";
 import { type ByteSource, PAGE_BYTES, pageCount, readPages, type View } from "./pages.ts";
 import { INITIAL_STATE, type TokenState, tokenize } from "./tokens/index.ts";
+import { BlockStream, type FoundIn, type FrameState, stateFromBytes, stateToBytes } from "./zstd/blocks.ts";
+import { blockOutlines } from "./zstd/outline.ts";
 
 /** Names the layout and everything that it is derived with. Change it to discard cached indexes. */
-export const INDEX_VERSION = 1;
+export const INDEX_VERSION = 2;
 
 /** Rebuilding deflate for more than this would not fit one request's CPU time. */
 export const MAX_TOKEN_VIEW_BYTES = 4 * GiB;
+/** The same for zstd, which takes up to twice as long. */
+export const MAX_ZSTD_BYTES = 2 * GiB;
 
 /** What one invocation can read. A larger reference has several indexes, each overlapping the next. */
 const SPAN_PAGES = (8 * GiB) / PAGE_BYTES;
@@ -35,6 +39,12 @@ interface PageFacts {
   entry: TokenState;
   /** Zero when the page is its own token view. */
   tokenBytes: number;
+}
+
+/** A zstd block, from which a search for the following ones can start. */
+export interface BlockEntry {
+  offset: number;
+  state: FrameState;
 }
 
 /** The first page of the span to search for the window at `page` of a content of `size` bytes. */
@@ -62,6 +72,8 @@ export class ReferenceIndex {
   readonly #checks: Uint16Array;
   readonly #table: Uint8Array;
   readonly #pages: PageFacts[] = [];
+  /** By page, the first zstd block that starts in it. */
+  readonly #blocks = new Map<number, { offset: number; state: Uint8Array }>();
 
   private constructor(referenceSize: number, firstPage: number) {
     const { spacingBits, slots } = dimensions(referenceSize);
@@ -77,6 +89,7 @@ export class ReferenceIndex {
     const index = new ReferenceIndex(reference.size, firstPage);
     let entry = INITIAL_STATE;
     let page = 0;
+    const frames = new BlockStream();
     for await (const raw of readPages(reference, firstPage, SPAN_PAGES)) {
       index.#add(raw, page, "raw");
       if (reference.size <= MAX_TOKEN_VIEW_BYTES) {
@@ -86,6 +99,7 @@ export class ReferenceIndex {
         if (tokens) discard(tokens);
         entry = exit;
       }
+      if (reference.size <= MAX_ZSTD_BYTES) index.#addBlocks(frames.add(raw));
       free(raw);
       page++;
     }
@@ -96,6 +110,10 @@ export class ReferenceIndex {
     const reader = new ByteReader(bytes);
     const index = new ReferenceIndex(reader.varint(), reader.varint());
     index.#table.set(reader.bytes(index.#table.length));
+    for (let count = reader.varint(); count > 0; count--) {
+      const offset = reader.varint();
+      index.#blocks.set(Math.floor(offset / PAGE_BYTES), { offset, state: reader.sized().slice() });
+    }
     while (!reader.done) index.#pages.push({ entry: reader.sized().slice(), tokenBytes: reader.varint() });
     return index;
   }
@@ -104,6 +122,11 @@ export class ReferenceIndex {
     const [head, tail] = [new ByteWriter(), new ByteWriter()];
     head.varint(this.referenceSize);
     head.varint(this.firstPage);
+    tail.varint(this.#blocks.size);
+    for (const { offset, state } of this.#blocks.values()) {
+      tail.varint(offset);
+      tail.sized(state);
+    }
     for (const { entry, tokenBytes } of this.#pages) {
       tail.sized(entry);
       tail.varint(tokenBytes);
@@ -118,6 +141,19 @@ export class ReferenceIndex {
 
   get hasTokens(): boolean {
     return this.#pages.some(({ tokenBytes }) => tokenBytes > 0);
+  }
+
+  get hasZstd(): boolean {
+    return this.#blocks.size > 0;
+  }
+
+  /** Where to start looking for the zstd blocks that reach into these bytes. Null if there are none. */
+  blockEntryFor(start: number, end: number): BlockEntry | null {
+    const first = Math.floor(start / PAGE_BYTES);
+    const own = this.#blocks.get(first);
+    let found = own && own.offset <= start ? own : (this.#blocks.get(first - 1) ?? own);
+    for (let page = first + 1; !found && page < pageCount(end); page++) found = this.#blocks.get(page);
+    return found ? { offset: found.offset, state: stateFromBytes(found.state) } : null;
   }
 
   hasTokensAt(page: number): boolean {
@@ -154,7 +190,20 @@ export class ReferenceIndex {
     return -1;
   }
 
-  #add(bytes: Uint8Array, page: number, view: View): void {
+  /** The anchors of a block's outline count as tokens, and all have the block's start for their place. */
+  #addBlocks({ bytes, offset, blocks }: FoundIn): void {
+    const outlines = blockOutlines(bytes, blocks);
+    for (const [at, block] of blocks.entries()) {
+      const start = offset + block.offset;
+      const page = Math.floor(start / PAGE_BYTES);
+      if (!this.#blocks.has(page))
+        this.#blocks.set(page, { offset: start, state: stateToBytes(block.entry) });
+      this.#add(outlines[at] ?? new Uint8Array(), page, "tokens", start % PAGE_BYTES);
+    }
+    discard(...outlines);
+  }
+
+  #add(bytes: Uint8Array, page: number, view: View, sharedOffset?: number): void {
     const tag = view === "tokens" ? 0x8000 | page : page;
     const { prints, offsets } = anchorsOf(bytes, this.spacingBits);
     prints.forEach((print, anchor) => {
@@ -163,7 +212,7 @@ export class ReferenceIndex {
         if (place >>> 31 === tag >>> 15) kept += place >>> 16 === tag ? MAX_PLACES_PER_PRINT : 1;
       });
       if (slot < 0 || kept >= MAX_PLACES_PER_PRINT) return;
-      this.#places[slot] = (tag << 16) | ((offsets[anchor] ?? 0) >>> OFFSET_SHIFT);
+      this.#places[slot] = (tag << 16) | ((sharedOffset ?? offsets[anchor] ?? 0) >>> OFFSET_SHIFT);
       this.#checks[slot] = print;
     });
   }

@@ -3,27 +3,20 @@
 import { concatBytes } from "../core/bytes.ts";
 import { type Chunks, type EarlyRead, rechunk } from "../core/streams.ts";
 import { damagedPack } from "./binary.ts";
-import { decodeTable, MAX_TABLE_BYTES, type TableEntry } from "./format.ts";
-import { type EarlySource, PAGE_BYTES, pageCount, pageRange } from "./pages.ts";
+import { decodeTable, MAX_TABLE_BYTES, type SegmentPlace, type TableEntry, unfitTable } from "./format.ts";
+import { type EarlySource, pageCount } from "./pages.ts";
 
-export interface StoredSegment extends EarlySource {
-  /** Where in the content it belongs, and how many bytes it rebuilds. */
-  offset: number;
-  covers: number;
-}
+export interface StoredSegment extends EarlySource, SegmentPlace {}
 
 export interface StoredWindow {
   entry: TableEntry;
   body: Uint8Array;
-  /** Its place in the content. */
-  offset: number;
-  length: number;
 }
 
 export class SegmentRead {
   readonly #segment: StoredSegment;
-  /** The windows that are wanted, counted within the segment. */
-  readonly #first: number;
+  /** The part of the content that is wanted. */
+  readonly #start: number;
   readonly #end: number;
   /** The table's read, and the bodies' if they have one of their own. */
   readonly #reads: [EarlyRead, EarlyRead?];
@@ -35,18 +28,20 @@ export class SegmentRead {
   /** `start` and `end` are offsets in the content. */
   constructor(segment: StoredSegment, start: number, end: number) {
     this.#segment = segment;
-    this.#first = Math.floor((start - segment.offset) / PAGE_BYTES);
-    this.#end = pageCount(end - segment.offset);
+    this.#start = start;
+    this.#end = end;
     const length = this.#wantsAll ? segment.size : Math.min(segment.size, MAX_TABLE_BYTES);
     this.#reads = [segment.open({ offset: 0, length })];
   }
 
+  /** Follows `readTable`. */
   get windowCount(): number {
-    return this.#end - this.#first;
+    return this.#entries.length;
   }
 
   get #wantsAll(): boolean {
-    return this.windowCount === pageCount(this.#segment.covers);
+    const { offset, covers } = this.#segment;
+    return this.#start === offset && pageCount(this.#end - offset) === pageCount(covers);
   }
 
   start(): void {
@@ -58,11 +53,9 @@ export class SegmentRead {
     const segment = this.#segment;
     const chunks = rechunk(this.#reads[0].chunks(), MAX_TABLE_BYTES);
     this.#front = (await chunks.next()).value ?? this.#front;
-    const table = decodeTable(this.#front, segment.offset / PAGE_BYTES);
-    if (table.length !== pageCount(segment.covers) || endOf(table) !== segment.size) {
-      throw damagedPack("has a table that does not fit it");
-    }
-    this.#entries = table.slice(this.#first, this.#end);
+    const table = decodeTable(this.#front, segment);
+    if (endOf(table) !== segment.size) throw unfitTable();
+    this.#entries = table.filter(({ start, covers }) => start < this.#end && start + covers > this.#start);
     const offset = Math.max(this.#front.length, this.#entries[0]?.offset ?? 0);
     const length = endOf(this.#entries) - offset;
     if (this.#wantsAll) this.#rest = chunks;
@@ -81,8 +74,7 @@ export class SegmentRead {
     for await (const chunk of this.#bodyBytes()) {
       held = held.length === 0 ? chunk : concatBytes([held, chunk]);
       for (let entry = entries[next]; entry && entry.length <= held.length; entry = entries[++next]) {
-        const { offset, length } = pageRange(this.#segment.covers, this.#first + next);
-        yield { entry, body: held.subarray(0, entry.length), offset: this.#segment.offset + offset, length };
+        yield { entry, body: held.subarray(0, entry.length) };
         held = held.subarray(entry.length);
       }
     }

@@ -6,11 +6,13 @@ import { discard } from "../core/buffers.ts";
 import { fromBase64, MiB, toBase64 } from "../core/bytes.ts";
 import { anchorsOf, DENSEST_SPACING_BITS } from "./fingerprints.ts";
 import { INITIAL_STATE, type TokenState, tokenize } from "./tokens/index.ts";
+import { BlockStream } from "./zstd/blocks.ts";
+import { blockOutlines } from "./zstd/outline.ts";
 
 const BINS = 64;
 const EMPTY = 0xffffffff;
 
-/** Undoing Huffman codes is the dear part, so only a content's head is sketched in the token view. */
+/** Undoing entropy codes is the dear part, so only a content's head is sketched in the token view. */
 const TOKEN_HEAD_BYTES = 4 * MiB;
 
 /** The bins of the raw view, then those of the token view, as base64. */
@@ -19,6 +21,7 @@ export type Sketch = string;
 export class Sketcher {
   readonly #bins = new Uint32Array(2 * BINS).fill(EMPTY);
   #entry: TokenState = INITIAL_STATE;
+  readonly #frames = new BlockStream();
   #seen = 0;
 
   /** Takes a content's pages in order. */
@@ -26,9 +29,10 @@ export class Sketcher {
     this.#keepSmallest(page, 0);
     if (this.#seen < TOKEN_HEAD_BYTES) {
       const { tokens, exit } = tokenize(page, this.#entry);
-      if (tokens) {
-        this.#keepSmallest(tokens, BINS);
-        discard(tokens);
+      const { bytes, blocks } = this.#frames.add(page);
+      for (const seenThrough of [...(tokens ? [tokens] : []), ...blockOutlines(bytes, blocks)]) {
+        this.#keepSmallest(seenThrough, BINS);
+        discard(seenThrough);
       }
       this.#entry = exit;
     }

@@ -12,7 +12,7 @@ const MIN_GAIN_BYTES = KiB;
 const SPARSE_COVERAGE = 0.5;
 const MIN_TRUSTED_VOTES = 4;
 
-interface Vote {
+export interface Vote {
   offset: number;
   places: Place[];
 }
@@ -24,7 +24,7 @@ export interface Sources {
   coverage: number;
 }
 
-function votesOf(index: ReferenceIndex, window: Uint8Array, view: View): Vote[] {
+export function votesOf(index: ReferenceIndex, window: Uint8Array, view: View): Vote[] {
   const { prints, offsets } = anchorsOf(window, index.spacingBits);
   const seen = new Set<number>();
   const votes: Vote[] = [];

@@ -90,7 +90,7 @@ describe("a pack", () => {
   test("from a newer release is not taken for damage", async () => {
     const reference = noise(KiB);
     const { segments } = await pack(reference, reference);
-    segments[0].bytes[4] = 2;
+    segments[0].bytes[4] = 99;
     await expect(unpack(reference, segments)).rejects.toMatchObject({ code: "InternalError" });
   });
 

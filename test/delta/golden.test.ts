@@ -14,8 +14,12 @@ test.each(Object.entries(GOLDEN))("%s still rebuilds its content", async (name, 
 });
 
 test("the golden packs use every view, codec and compression, and a token state", () => {
-  const windows = Object.keys(GOLDEN).flatMap((name) => decodeTable(fixture(name), 0));
+  const windows = Object.entries(GOLDEN).flatMap(([name, sample]) =>
+    decodeTable(fixture(name), { offset: 0, covers: sample().content.length }),
+  );
   const used = new Set(windows.flatMap(({ view, codec, compression }) => [view, codec, compression]));
-  expect(used).toEqual(new Set(["raw", "tokens", "literal", "copy", "vcdiff", "patch", "none", "brotli"]));
+  expect(used).toEqual(
+    new Set(["raw", "tokens", "literal", "copy", "vcdiff", "patch", "zstd", "none", "brotli"]),
+  );
   expect(windows.some(({ sources }) => sources.some(({ entry }) => entry?.length))).toBe(true);
 });

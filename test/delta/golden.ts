@@ -10,7 +10,7 @@ export function fixture(name: string) {
 }
 
 const PLAIN = noise(3 * PAGE_BYTES, "golden");
-/** Puts a page boundary inside the gzip stream, so that a page is entered in the middle of a block. */
+/** Puts a page boundary inside the stream that follows, so that it is entered in the middle. */
 const PADDING = noise(PAGE_BYTES - 5000, "padding");
 
 export const GOLDEN = {
@@ -26,5 +26,9 @@ export const GOLDEN = {
   "tokens.pack": () => ({
     reference: Buffer.concat([PADDING, fixture("monday.sql.gz")]),
     content: Buffer.concat([PADDING, fixture("tuesday.sql.gz")]),
+  }),
+  "zstd.pack": () => ({
+    reference: Buffer.concat([PADDING, fixture("monday.zst")]),
+    content: Buffer.concat([PADDING, fixture("tuesday.zst")]),
   }),
 };

@@ -9,11 +9,14 @@ import { decodeVcdiff, matchesOf } from "../../src/delta/codecs/vcdiff.ts";
 import { anchorsOf } from "../../src/delta/fingerprints.ts";
 import { joinSections, malformed, splitSections, varint } from "../../src/delta/tokens/format.ts";
 import { alignTokens, detokenize, INITIAL_STATE, tokenize } from "../../src/delta/tokens/index.ts";
+import { readBody, writeBody } from "../../src/delta/zstd/body.ts";
+import { decodeZstd } from "../../src/delta/zstd/decode.ts";
 import { crc64 } from "../../src/s3/digests/crc64.ts";
 import { KiB, noise, sha256 } from "../support/data.ts";
 import { damaged, forAnyDice, gzipMember, oddArchive, zip } from "./tokens/archives.ts";
 import { type Dice, roundTrip, rows, same, tokensOf } from "./tokens/support.ts";
 import { vcdiffSample } from "./vcdiff-sample.ts";
+import { anyCompressor, encodeWhole, mixedText } from "./zstd/support.ts";
 
 const GUARD_BYTES = 4 * KiB;
 const slackBytes = withKernels(({ SLACK_BYTES }) => Number(SLACK_BYTES.value));
@@ -152,6 +155,36 @@ test("damaged VCDIFF is read within its buffers", async () => {
       expectContained(() => digestOf(decodeVcdiff(delta, pages, target.length)));
       expectContained(() => JSON.stringify(matchesOf(delta)));
     }
+  });
+});
+
+test("damaged zstd is read and predicted within its buffers", async () => {
+  await forAnyDice((roll) => {
+    const bytes = anyCompressor(roll)(mixedText(roll));
+    const [raw, reference] = [damaged(bytes, roll), damaged(bytes, roll)];
+    return expectContained(() => digestOf(encodeWhole(raw, reference)));
+  });
+});
+
+test("damaged bodies of zstd windows are decoded within their buffers", async () => {
+  await forAnyDice((roll) => {
+    const [text, compress] = [mixedText(roll), anyCompressor(roll)];
+    const [raw, reference] = [compress(text), compress(damaged(text, roll))];
+    const intact = encodeWhole(raw, reference);
+    const anyNumber = () => roll(2 ** roll(30));
+    const anyShifts = () =>
+      [anyNumber(), 2 ** 28].map((position) => ({ position, shift: anyNumber() - anyNumber() }));
+    for (let harms = 0; intact && harms < 3; harms++) {
+      const body = readBody(intact);
+      const section = (["sourceSteps", "windowSteps", "runs", "code", "code"] as const)[roll(8)];
+      if (section) body[section] = damaged(body[section], roll);
+      else if (roll(2)) body[roll(2) ? "alignment" : "sourceShifts"] = anyShifts();
+      else body[roll(2) ? "matchCount" : "literalCount"] = anyNumber();
+      const pages = [roll(4) ? reference : damaged(reference, roll)];
+      const length = roll(4) ? raw.length : roll(raw.length);
+      expectContained(() => digestOf(decodeZstd(writeBody(body), pages, length)));
+    }
+    return undefined;
   });
 });
 

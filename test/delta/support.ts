@@ -7,7 +7,7 @@ import { decodeRange } from "../../src/delta/decode.ts";
 import { encodeSegment, START } from "../../src/delta/encode.ts";
 import { decodeTable } from "../../src/delta/format.ts";
 import { PageReader } from "../../src/delta/page-reader.ts";
-import { PAGE_BYTES, pageCount } from "../../src/delta/pages.ts";
+import { pageCount } from "../../src/delta/pages.ts";
 import { PlannedPages } from "../../src/delta/planned-pages.ts";
 import { ReferenceIndex } from "../../src/delta/reference-index.ts";
 
@@ -51,7 +51,7 @@ export async function pack(reference: Uint8Array, content: Uint8Array) {
   return {
     segments,
     ratio: segments.reduce((total, { bytes }) => total + bytes.length, 0) / content.length,
-    windows: segments.flatMap(({ bytes, offset }) => decodeTable(bytes, offset / PAGE_BYTES)),
+    windows: segments.flatMap(({ bytes, ...place }) => decodeTable(bytes, place)),
   };
 }
 

@@ -109,6 +109,7 @@ async function keep(turn: Turn, slice: Slice, swap: Swap): Promise<void> {
   const written: Written = {
     offset: next.offset,
     entry: toBase64(next.entry),
+    frames: next.frames && toBase64(next.frames),
     blobCount: before.blobCount + 1,
     storedSize: before.storedSize + blob.ref.stored,
   };
@@ -135,7 +136,7 @@ export function writeDeltaSlice(
   swap: Swap,
 ): Promise<boolean> {
   const { job, stored } = turn.state;
-  const { offset, entry, blobCount, storedSize } = job.progress.written ?? NOTHING_WRITTEN;
+  const { offset, entry, frames, blobCount, storedSize } = job.progress.written ?? NOTHING_WRITTEN;
   const descriptor = { ...describe(turn, "pack", offset), referenceId: reference.content.id };
   return turn.withMemory(encodeMemory(stored, reference), async () => {
     if (blobCount >= MAX_SEGMENTS) return false;
@@ -143,7 +144,7 @@ export function writeDeltaSlice(
     const segment = await encodeAgainst(
       turn,
       [stored, reference],
-      { offset, entry: fromBase64(entry) },
+      { offset, entry: fromBase64(entry), frames: frames ? fromBase64(frames) : undefined },
       {
         maxBytes: limit.bytes - storedSize - JSON.stringify(descriptor).length,
         onWindow: (raw) => hash.update(raw),

@@ -19,6 +19,8 @@ export interface Written {
   offset: number;
   /** The token state at `offset`, as base64. */
   entry: string;
+  /** The same for the search for zstd's blocks. */
+  frames?: string | undefined;
   blobCount: number;
   storedSize: number;
 }

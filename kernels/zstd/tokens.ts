@@ -1,0 +1,138 @@
+// What a stretch of zstd says once its entropy layer is undone: one list of literals, and one of matches. Blocks
+// leave no trace in either, since two versions of a text are cut into blocks at different places.
+//
+// A position counts the bytes of text that the tokens stand for. The text itself is never made.
+
+import { results, SLACK_BYTES } from "../heap";
+
+/** No position or shift reaches this. */
+export const MAX_POSITION: i32 = 1 << 29;
+/** Past the sum of any position and shift, and still a number of 31 bits with a shift taken off. */
+const ENDLESS: i32 = 3 * MAX_POSITION;
+export const OFFSET_BITS: u32 = 30;
+export const OFFSET_MASK: u32 = (1 << OFFSET_BITS) - 1;
+/** Offset values up to here are repeat codes. A higher one is an offset plus this. */
+export const REPEAT_CODES: u32 = 3;
+export const MATCH_BYTES: usize = 16;
+/** Further than most matches reach, so that what lies before one run is not taken for a part of another. */
+const GAP_POSITIONS = 1 << 24;
+
+@unmanaged
+export class Match {
+  start: i32 = 0;
+  end: i32 = 0;
+  /** How many literals come before it, all told. */
+  literals: u32 = 0;
+  /** The repeat code, or 0, above the offset that it stands for. Until `closeZstdTokens`, the offset value. */
+  source: u32 = 0;
+
+  get next(): Match {
+    return changetype<Match>(changetype<usize>(this) + MATCH_BYTES);
+  }
+
+  get previous(): Match {
+    return changetype<Match>(changetype<usize>(this) - MATCH_BYTES);
+  }
+
+  get repeat(): u32 {
+    return this.source >> OFFSET_BITS;
+  }
+
+  get offset(): i32 {
+    return this.source & OFFSET_MASK;
+  }
+}
+
+/** The head of one buffer that also holds the matches and the literals. */
+@unmanaged
+export class Tokens {
+  /** The matches count from 1. An empty one comes before them and, once closed, an endless one after. */
+  matches: usize = 0;
+  count: u32 = 0;
+  capacity: u32 = 0;
+  literals: usize = 0;
+  literalCount: u32 = 0;
+  literalCapacity: u32 = 0;
+  position: i32 = 0;
+
+  match(number: u32): Match {
+    return changetype<Match>(this.matches + MATCH_BYTES * number);
+  }
+
+  /** Of the matches numbered `first` to `last`, the first that ends after `position`; otherwise the last. */
+  find(position: i32, first: u32, last: u32): Match {
+    let low = first;
+    for (let high = last; low < high; ) {
+      const middle = (low + high) >> 1;
+      if (this.match(middle).end > position) high = middle;
+      else low = middle + 1;
+    }
+    return this.match(low);
+  }
+
+  /** The same for all matches after `passed`, and quickest if the answer is near. The tokens are closed. */
+  findAfter(passed: Match, position: i32): Match {
+    let low = <u32>((changetype<usize>(passed) - this.matches) / MATCH_BYTES);
+    let high = low + 1;
+    for (let stride: u32 = 4; this.match(high).end <= position; stride *= 2) {
+      low = high;
+      high = min(low + stride, this.count + 1);
+    }
+    return this.find(position, low + 1, high);
+  }
+
+  hasRoom(matches: u32, literals: u32, positions: u32): bool {
+    return (
+      matches <= this.capacity - this.count &&
+      literals <= this.literalCapacity - this.literalCount &&
+      positions < <u32>(MAX_POSITION - this.position)
+    );
+  }
+}
+
+const HEAD_BYTES: usize = 64;
+
+export function zstdTokensBytes(capacity: usize, literalCapacity: usize): usize {
+  return HEAD_BYTES + (capacity + 2) * MATCH_BYTES + literalCapacity + SLACK_BYTES;
+}
+
+/** Makes empty tokens of a buffer of `zstdTokensBytes`. Results: where its matches start, and its literals. */
+export function openZstdTokens(tokens: Tokens, capacity: u32, literalCapacity: u32): void {
+  memory.fill(changetype<usize>(tokens), 0, HEAD_BYTES + MATCH_BYTES);
+  tokens.matches = changetype<usize>(tokens) + HEAD_BYTES;
+  tokens.capacity = capacity;
+  tokens.literals = tokens.matches + MATCH_BYTES * (capacity + 2);
+  tokens.literalCapacity = literalCapacity;
+  results[0] = tokens.matches;
+  results[1] = tokens.literals;
+}
+
+/** Whatever is not a compressed block counts as literals. False if there is no room. */
+export function addZstdBytes(tokens: Tokens, bytes: usize, length: u32): bool {
+  if (!tokens.hasRoom(0, length, length)) return false;
+  memory.copy(tokens.literals + tokens.literalCount, bytes, length);
+  tokens.literalCount += length;
+  tokens.position += length;
+  return true;
+}
+
+/** Stands for text that is left out, as a match with the offset 0. False if there is no room. */
+export function addZstdGap(tokens: Tokens): bool {
+  if (!tokens.hasRoom(1, 0, GAP_POSITIONS)) return false;
+  setMatch(tokens.match(++tokens.count), tokens.position, GAP_POSITIONS, tokens.literalCount, 0);
+  tokens.position += GAP_POSITIONS;
+  return true;
+}
+
+export function setMatch(match: Match, start: i32, length: i32, literals: u32, source: u32): void {
+  match.start = start;
+  match.end = start + length;
+  match.literals = literals;
+  match.source = source;
+}
+
+/** Adds the endless match, which stands for the text that follows. */
+export function endTokens(tokens: Tokens): void {
+  const length = ENDLESS - tokens.position;
+  setMatch(tokens.match(tokens.count + 1), tokens.position, length, tokens.literalCount, 0);
+}

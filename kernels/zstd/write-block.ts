@@ -1,0 +1,144 @@
+// Rebuilds a window from its tokens, piece by piece. Damaged tokens are refused or give wrong bytes.
+
+import { appendBits, bytesFor } from "../bits";
+import { refuse } from "../heap";
+import { Kind, MAX_BLOCK_BYTES, MAX_OFFSET_CODE, MIN_MATCH, matchCode, runCode } from "./alphabets";
+import { accuracyOf, columnOf, earlierState, fillWritingTable } from "./fse";
+import {
+  blockBytes,
+  hasAllTables,
+  hasFourStreams,
+  Literals,
+  literalCount,
+  literalsBytes,
+  literalsType,
+  readFirstHead,
+  readSecondHead,
+  sequenceCount,
+} from "./heads";
+import { assignCodes, writeHuffmanStream } from "./huffman";
+import { JUMP_TABLE_BYTES, lowBits, unpackState } from "./streams";
+import { REPEAT_CODES, Tokens } from "./tokens";
+
+let tokens = changetype<Tokens>(0);
+/** How many of the tokens' matches and literals are written. */
+let matchesDone: u32 = 0;
+let literalsDone: u32 = 0;
+let out: usize = 0;
+let outEnd: usize = 0;
+
+export function startZstdWindow(closed: Tokens, window: usize, length: usize): void {
+  tokens = closed;
+  matchesDone = 0;
+  literalsDone = 0;
+  out = window;
+  outEnd = window + length;
+}
+
+export function endZstdWindow(): void {
+  if (out !== outEnd || matchesDone !== tokens.count || literalsDone !== tokens.literalCount) refuse();
+}
+
+function copy(from: usize, length: usize): void {
+  if (length > outEnd - out) refuse();
+  memory.copy(out, from, length);
+  out += length;
+}
+
+/** Returns where they start. */
+function takeLiterals(count: u32): usize {
+  if (count > tokens.literalCount - literalsDone) refuse();
+  literalsDone += count;
+  return tokens.literals + literalsDone - count;
+}
+
+export function writeZstdBytes(count: u32): void {
+  copy(takeLiterals(count), count);
+}
+
+/** `heads` holds the block's two heads, one after the other. */
+export function writeZstdBlock(heads: usize, length: usize, lastStates: u32): void {
+  const secondHead = readFirstHead(heads, heads + length);
+  if (secondHead === 0 || readSecondHead(secondHead, heads + length) !== heads + length) refuse();
+  if (!hasAllTables() || sequenceCount > tokens.count - matchesDone) refuse();
+  const end = out + blockBytes(heads);
+  const firstLiteral = literalsDone;
+  copy(heads, secondHead - heads);
+  const literalsEnd = out + literalsBytes;
+  writeLiterals(takeLiterals(literalCount));
+  if (out !== literalsEnd) refuse();
+  copy(secondHead, heads + length - secondHead);
+  if (sequenceCount > 0) writeSequences(firstLiteral, lastStates);
+  if (out !== end) refuse();
+}
+
+function writeLiterals(literals: usize): void {
+  if (literalsType === Literals.Raw) copy(literals, literalCount);
+  if (literalsType <= Literals.Single) return;
+  assignCodes();
+  const jumps = out;
+  const quarter = hasFourStreams ? (literalCount + 3) >> 2 : 0;
+  if (quarter * 3 > literalCount) refuse();
+  if (hasFourStreams) out += JUMP_TABLE_BYTES;
+  for (let stream: u32 = 0; hasFourStreams && stream < 3; stream++) {
+    const after = writeHuffmanStream(literals + stream * quarter, quarter, out, outEnd);
+    store<u16>(jumps + 2 * stream, after - out);
+    out = after;
+  }
+  out = writeHuffmanStream(literals + quarter * 3, literalCount - quarter * 3, out, outEnd);
+}
+
+function lastState(states: u32, kind: Kind): u32 {
+  return (1 << accuracyOf(kind)) + lowBits(unpackState(states, kind - Kind.Run), accuracyOf(kind));
+}
+
+/** Goes from the last sequence to the first. The block's literals start at `firstLiteral`. */
+function writeSequences(firstLiteral: u32, lastStates: u32): void {
+  if (out >= outEnd) refuse();
+  for (let kind = Kind.Run; kind <= Kind.Match; kind++) fillWritingTable(kind);
+  let runState = lastState(lastStates, Kind.Run);
+  let offsetState = lastState(lastStates, Kind.Offset);
+  let matchState = lastState(lastStates, Kind.Match);
+  const before = tokens.match(matchesDone);
+  const last = tokens.match(matchesDone + sequenceCount);
+  const endBit = outEnd * 8;
+  store<u8>(out, 0);
+  let bit = out * 8;
+  for (let match = last; match !== before; match = match.previous) {
+    const run = match.literals - max(match.previous.literals, firstLiteral);
+    const excess = <u32>(match.end - match.start) - MIN_MATCH;
+    const value = select<u32>(match.repeat, match.offset + REPEAT_CODES, match.repeat !== 0);
+    const offsetCode: u32 = 31 - clz(value);
+    if ((run | excess) >= MAX_BLOCK_BYTES || offsetCode > MAX_OFFSET_CODE || bit >= endBit) refuse();
+    const runs = columnOf(Kind.Run, inline.always(runCode(run)));
+    const offsets = columnOf(Kind.Offset, offsetCode);
+    const matches = columnOf(Kind.Match, inline.always(matchCode(excess)));
+    if (match !== last) {
+      const offsetBits = (offsetState + offsets.bitsBias) >> 16;
+      const matchBits = (matchState + matches.bitsBias) >> 16;
+      const runBits = (runState + runs.bitsBias) >> 16;
+      const steps = (lowBits(runState, runBits) << matchBits) | lowBits(matchState, matchBits);
+      bit = appendBits(
+        bit,
+        (steps << offsetBits) | lowBits(offsetState, offsetBits),
+        offsetBits + matchBits + runBits,
+      );
+      offsetState = earlierState(Kind.Offset, offsets, offsetState >> offsetBits);
+      matchState = earlierState(Kind.Match, matches, matchState >> matchBits);
+      runState = earlierState(Kind.Run, runs, runState >> runBits);
+    }
+    const extras = ((excess + MIN_MATCH - matches.value) << runs.extraBits) | (run - runs.value);
+    bit = appendBits(bit, extras, runs.extraBits + matches.extraBits);
+    bit = appendBits(bit, value - offsets.value, offsetCode);
+  }
+  bit = appendState(bit, Kind.Match, matchState);
+  bit = appendState(bit, Kind.Offset, offsetState);
+  bit = appendState(bit, Kind.Run, runState);
+  if (bit >= endBit) refuse();
+  out = bytesFor(appendBits(bit, 1, 1));
+  matchesDone += sequenceCount;
+}
+
+function appendState(bit: usize, kind: Kind, state: u32): usize {
+  return appendBits(bit, lowBits(state, accuracyOf(kind)), accuracyOf(kind));
+}
