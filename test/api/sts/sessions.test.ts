@@ -3,11 +3,11 @@ import { fromTemporaryCredentials, fromTokenFile } from "@aws-sdk/credential-pro
 import { createPresignedPost } from "@aws-sdk/s3-presigned-post";
 import { getSignedUrl } from "@aws-sdk/s3-request-presigner";
 import { AwsClient } from "aws4fetch";
-import { afterAll, beforeAll, describe, expect, test } from "vitest";
+import { afterAll, beforeAll, describe, expect, onTestFinished, test } from "vitest";
 import { allow } from "../../access/support.ts";
 import { cliFor, folderWith, run } from "../../cli/support.ts";
 import { type Issuer, SUBJECT, startIssuer } from "../../support/issuer.ts";
-import { ROOT, useServer } from "../../support/server.ts";
+import { ROOT, startServer, useServer } from "../../support/server.ts";
 import { presignV2, send, signV2 } from "../../support/signer.ts";
 import { usageOf } from "../../support/strict/control.ts";
 import { failure } from "../admin/support.ts";
@@ -270,6 +270,18 @@ describe("AssumeRole", () => {
     ]);
     await server.api("DELETE", "/admin/users/self");
     expect(await answers(session, "GET /releases/app/1")).toEqual(["AccessDenied"]);
+  });
+
+  test("gives root a session that outlasts a new master key, but not a new secret", async () => {
+    const session = await assume(server, {}, ROOT);
+    const rotated = { VARVE_MASTER_KEY: "22".repeat(32), VARVE_OLD_MASTER_KEYS: "11".repeat(32) };
+    const outcomes = [];
+    for (const variables of [rotated, { VARVE_SECRET_ACCESS_KEY: "another" }]) {
+      const changed = await startServer({ variables });
+      onTestFinished(() => changed.stop());
+      outcomes.push(await answerTo(changed, session, "GET /"));
+    }
+    expect(outcomes).toEqual(["ok", "AccessDenied"]);
   });
 
   test("takes only a signature for STS that covers the body", async () => {
