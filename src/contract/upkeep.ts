@@ -29,6 +29,8 @@ export interface UpkeepStatus {
   scrub: ScrubStatus;
   encryption: EncryptionStatus;
   index: IndexStatus;
+  /** Variables that start with `VARVE_` and that nothing reads. */
+  unknown_settings: { name: string; nearest: string }[];
 }
 
 /** How full the D1 database is. */

@@ -2,6 +2,7 @@ import { Database } from "./database.ts";
 import { logFailure } from "./log.ts";
 import { migrate } from "./migrations.ts";
 import { readSettings, type Settings } from "./settings.ts";
+import { describeUnknown } from "./unknown-settings.ts";
 
 /** A wake-up call. The work itself is recorded in D1, so a message may be lost or repeated. */
 export type JobMessage = { job: "pack"; contentId: string } | { job: "maintain" } | { job: "ship" };
@@ -44,6 +45,7 @@ export async function openRuntime(
   let settings = settingsByEnv.get(env);
   if (!settings) {
     settings = readSettings(env);
+    for (const one of settings.unknown) logFailure("unknown setting", describeUnknown(one), { ...one });
     await migrate(db);
     settingsByEnv.set(env, settings);
   }

@@ -1,6 +1,7 @@
 // Settings are Worker vars or secrets. Each is read once here, and a bad one is named with what it allows.
 
 import { VarveError } from "./errors.ts";
+import { type UnknownSetting, unknownSettings } from "./unknown-settings.ts";
 
 export interface Settings {
   /** False only with `VARVE_AUTHENTICATION=none`: every caller is then root. */
@@ -35,6 +36,8 @@ export interface Settings {
   /** `bucket.<domain>` addresses a bucket. */
   domain: string | null;
   debugHeaders: boolean;
+
+  unknown: UnknownSetting[];
 }
 
 const HEX_KEY = /^[0-9a-f]{64}$/;
@@ -44,13 +47,20 @@ const FLAGS = { true: true, false: false, "1": true, "0": false, on: true, off: 
 
 class SettingReader {
   readonly #values: Map<string, unknown>;
+  readonly #asked: string[] = [];
 
   constructor(env: object) {
     this.#values = new Map(Object.entries(env));
   }
 
+  /** Those that nothing has asked for so far. */
+  unknown(): UnknownSetting[] {
+    return unknownSettings([...this.#values.keys()], this.#asked);
+  }
+
   /** Pasted secrets often bring a newline or a byte-order mark along, and `trim` removes both. */
   text(name: string): string | null {
+    this.#asked.push(name);
     return String(this.#values.get(name) ?? "").trim() || null;
   }
 
@@ -152,5 +162,7 @@ export function readSettings(env: object): Settings {
 
     domain: read.domain("VARVE_DOMAIN"),
     debugHeaders: read.choice("VARVE_DEBUG_HEADERS", false, FLAGS),
+
+    unknown: read.unknown(),
   };
 }

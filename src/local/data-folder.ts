@@ -1,10 +1,13 @@
 // What `varve serve` keeps on disk: the Worker's state, its secrets, and where it is listening.
 
+import { existsSync } from "node:fs";
 import { mkdir, rename, rm, writeFile } from "node:fs/promises";
 import { connect } from "node:net";
 import path from "node:path";
-import { failedWith, readEnvFile, readTextFile } from "./files.ts";
-import { newSecrets } from "./secrets.ts";
+import { looksLikeSetting } from "../core/unknown-settings.ts";
+import { failedWith, readTextFile } from "./files.ts";
+import { secretsToMake } from "./secrets.ts";
+import { readSettingsFile } from "./settings-file.ts";
 
 export type Environment = Record<string, string | undefined>;
 
@@ -15,7 +18,7 @@ const SERVER = "server.json";
 function settingsIn(environment: Environment): Record<string, string> {
   return Object.fromEntries(
     Object.entries(environment).flatMap(([name, value]) =>
-      name.startsWith("VARVE_") && value !== undefined ? [[name, value]] : [],
+      looksLikeSetting(name) && value !== undefined ? [[name, value]] : [],
     ),
   );
 }
@@ -52,7 +55,7 @@ export class DataFolder {
 
   /** The saved settings, with the environment's on top. */
   async settings(): Promise<Record<string, string>> {
-    const saved = await readEnvFile(this.credentialsFile);
+    const saved = await readSettingsFile(this.credentialsFile);
     return { ...settingsIn(saved), ...settingsIn(this.#environment) };
   }
 
@@ -61,7 +64,8 @@ export class DataFolder {
     await mkdir(this.directory, { recursive: true, mode: 0o700 });
     await this.#keepOutOfGit();
     const known = await this.settings();
-    const lines = Object.entries(newSecrets()).flatMap(([name, value]) =>
+    const isNew = ![this.credentialsFile, this.stateDirectory].some((entry) => existsSync(entry));
+    const lines = Object.entries(secretsToMake(isNew ? [] : Object.keys(known))).flatMap(([name, value]) =>
       name in known ? [] : `${name}=${value}`,
     );
     if (lines.length === 0) return;

@@ -22,3 +22,13 @@ export function newSecrets(): Record<SecretName, string> {
     VARVE_BOOTSTRAP_PASSWORD: hex(12),
   };
 }
+
+/**
+ * Those of `newSecrets` that may be made beside the `existing`. Only a new server gets a password: one that has
+ * its keys and no password has closed that way in.
+ */
+export function secretsToMake(existing: readonly string[]): Record<string, string> {
+  const { VARVE_BOOTSTRAP_PASSWORD, ...keys } = newSecrets();
+  const hasRoot = existing.includes("VARVE_ACCESS_KEY_ID") || existing.includes("VARVE_SECRET_ACCESS_KEY");
+  return hasRoot && existing.includes("VARVE_MASTER_KEY") ? keys : { ...keys, VARVE_BOOTSTRAP_PASSWORD };
+}

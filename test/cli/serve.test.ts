@@ -61,10 +61,10 @@ it("names a bad setting and its allowed values", async () => {
   });
 });
 
-it("names a busy port", async () => {
+it("names an unknown setting, and a busy port", async () => {
   const { port } = new URL(await startProxy("", () => undefined));
-  expect(await run(["serve", "--port", port])).toMatchObject({
+  expect(await run(["serve", "--port", port], { environment: { VARVE_MAXRATIO: "1" } })).toMatchObject({
     code: 1,
-    err: expect.stringContaining(`Port ${port} is in use`),
+    err: expect.stringMatching(`^VARVE_MAXRATIO .* VARVE_MAX_RATIO.\n.*Port ${port} is in use`),
   });
 });

@@ -1,5 +1,8 @@
 import { expect, test } from "vitest";
+import { DEPLOYMENT_EXAMINATIONS } from "../../src/cli/doctor/deployment.ts";
+import { createClient } from "../../src/client/index.ts";
 import { readSettings } from "../../src/core/settings.ts";
+import { cliFor } from "../cli/support.ts";
 import { startServer } from "../support/server.ts";
 
 const ROOT = { VARVE_ACCESS_KEY_ID: "id", VARVE_SECRET_ACCESS_KEY: "secret" };
@@ -38,6 +41,18 @@ test("a malformed key is not repeated in the message", () => {
   );
 });
 
+test.each([
+  ["VARVE_ENCRYPTON_KEY", "VARVE_ENCRYPTION_KEY"],
+  ["varve_encryption_key", "VARVE_ENCRYPTION_KEY"],
+  ["VARVE_OLD_MASTER_KEY", "VARVE_OLD_MASTER_KEYS"],
+  ["VARVE_PASSWORD", "VARVE_BOOTSTRAP_PASSWORD"],
+  ["VARVE_RATE_LIMIT_WINDOW_SECONDS", "VARVE_RATE_LIMIT_WINDOW_SECS"],
+  ["VARVE_AUTH", "VARVE_AUTHENTICATION"],
+])("%s is unknown, and nearest to %s", (name, nearest) => {
+  const others = { BLOBS: {}, VARVE_DATA_DIR: "here", VARVE_DEBUG_HEADERS: "" };
+  expect(readSettings({ ...ROOT, ...others, [name]: "x" }).unknown).toEqual([{ name, nearest }]);
+});
+
 test("without credentials nothing is served, and the answer names the secret", async () => {
   const server = await startServer({ variables: { VARVE_SECRET_ACCESS_KEY: "" } });
   for (const path of ["/", "/bucket/key", "/_/", "/_/health", "/_/api/stats"]) {
@@ -48,11 +63,24 @@ test("without credentials nothing is served, and the answer names the secret", a
   await server.stop();
 });
 
-test("VARVE_AUTHENTICATION=none serves everyone", async () => {
-  const variables = { VARVE_ACCESS_KEY_ID: "", VARVE_SECRET_ACCESS_KEY: "", VARVE_AUTHENTICATION: "None" };
+test("VARVE_AUTHENTICATION=none serves everyone, and an unknown setting is named without its value", async () => {
+  const variables = {
+    VARVE_ACCESS_KEY_ID: "",
+    VARVE_SECRET_ACCESS_KEY: "",
+    VARVE_AUTHENTICATION: "None",
+    VARVE_ENCRYPTON_KEY: "hunter2",
+  };
   const server = await startServer({ variables });
   await fetch(`${server.url}/open`, { method: "PUT" });
   await fetch(`${server.url}/open/key`, { method: "PUT", body: "hello" });
   expect(String(await server.get("open", "key"))).toBe("hello");
+
+  const warning =
+    "VARVE_ENCRYPTON_KEY is not a setting, and is ignored. The nearest is VARVE_ENCRYPTION_KEY.";
+  const examination = DEPLOYMENT_EXAMINATIONS.find(({ name }) => name.includes("VARVE_"));
+  expect(await examination.run({ client: createClient({ endpoint: server.url }) })).toBe(warning);
+  expect((await cliFor(server)("admin", "status")).out).toContain(warning);
+  await expect.poll(() => server.logs.filter((line) => line.includes(warning))).toHaveLength(1);
+  expect(server.logs.join()).not.toContain("hunter2");
   await server.stop();
 });

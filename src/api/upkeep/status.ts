@@ -8,7 +8,7 @@ import type {
   SnapshotStatus,
   UpkeepStatus,
 } from "../../contract/upkeep.ts";
-import { combine, firstRow, mapQuery, type Query, sql } from "../../core/database.ts";
+import { combine, constant, firstRow, mapQuery, type Query, sql } from "../../core/database.ts";
 import { timeOfId } from "../../core/ids.ts";
 import type { Settings } from "../../core/settings.ts";
 import { isoTime } from "../../core/time.ts";
@@ -91,5 +91,6 @@ export function upkeepStatusQuery(settings: Settings): Query<Omit<UpkeepStatus, 
     snapshot: SNAPSHOT_STATUS,
     scrub: SCRUB_STATUS,
     encryption: encryptionStatusQuery(settings),
+    unknown_settings: constant(settings.unknown),
   });
 }

@@ -12,6 +12,7 @@ import {
   startScrub,
   startSnapshot,
 } from "../../client/index.ts";
+import { describeUnknown } from "../../core/unknown-settings.ts";
 import type { Context } from "../context.ts";
 import { counted, formatBytes, table } from "../output/format.ts";
 import { parseBucket } from "../transfer/location.ts";
@@ -74,6 +75,7 @@ export function addUpkeep(admin: Command, context: Context): void {
           damaged,
           ...indexRows(status.index),
           ...encryptionRows(status.encryption),
+          ...(status.unknown_settings ?? []).map((one) => ["Warning:", describeUnknown(one)]),
         ]),
       );
     });

@@ -3,6 +3,7 @@ import type { Command } from "commander";
 import { pause } from "../../client/request.ts";
 import { VarveError } from "../../core/errors.ts";
 import { readSettings } from "../../core/settings.ts";
+import { describeUnknown } from "../../core/unknown-settings.ts";
 import { DataFolder } from "../../local/data-folder.ts";
 import { launch } from "../../local/launch.ts";
 import { FROM_SOURCE } from "../../local/layout.ts";
@@ -28,11 +29,14 @@ function greeting(
   // A secret that the user passed in is not echoed into logs.
   const secret = (name: string): string =>
     name in context.terminal.environment ? `"$${name}"` : shellWord(settings[name] ?? "");
+  const signIn = settings.VARVE_BOOTSTRAP_PASSWORD?.trim()
+    ? `password: ${secret("VARVE_BOOTSTRAP_PASSWORD")}`
+    : "no password is set: sign in with the key below";
   const varve = FROM_SOURCE ? "npx varve" : "varve";
   return [
     `Varve is ready at ${url}`,
     "",
-    `  Console      ${url}/_/ (password: ${secret("VARVE_BOOTSTRAP_PASSWORD")})`,
+    `  Console      ${url}/_/ (${signIn})`,
     `  Data         ${folder.directory}`,
     `  Credentials  ${folder.credentialsFile}`,
     "",
@@ -58,6 +62,7 @@ async function serve(context: Context, { port, data, quiet }: ServeFlags): Promi
   }
   await folder.prepare();
   const variables = await folder.settings();
+  context.warn(...readSettings(variables).unknown.map(describeUnknown));
   const onLog = quiet ? undefined : (line: string): void => context.say(...line.split("\n"));
   const server = await launch({ port, dataDirectory: folder.stateDirectory, variables, onLog });
   try {

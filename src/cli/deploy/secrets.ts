@@ -3,7 +3,7 @@
 import { VarveError } from "../../core/errors.ts";
 import { readSettings } from "../../core/settings.ts";
 import type { Environment } from "../../local/data-folder.ts";
-import { newKey, newSecrets } from "../../local/secrets.ts";
+import { newKey, secretsToMake } from "../../local/secrets.ts";
 import type { Target } from "./configuration.ts";
 import type { Binding } from "./workers.ts";
 
@@ -38,7 +38,7 @@ export function missingSecrets(
   encrypt: boolean,
 ): Secret[] {
   const made: Record<string, string> = {
-    ...newSecrets(),
+    ...secretsToMake(existing),
     ...(encrypt && { VARVE_ENCRYPTION_KEY: newKey() }),
   };
   const isFirst = !existing.includes("VARVE_MASTER_KEY");

@@ -2,6 +2,7 @@
 
 import { getUpkeepStatus } from "../../client/index.ts";
 import { VarveError } from "../../core/errors.ts";
+import { describeUnknown } from "../../core/unknown-settings.ts";
 import { type Examination, type Patient, readAnswer } from "./probe.ts";
 
 const LOOPBACK_HOSTS = ["localhost", "127.0.0.1", "[::1]"];
@@ -46,6 +47,14 @@ export const DEPLOYMENT_EXAMINATIONS: Examination[] = [
     },
     remedy:
       'Stop writing, and create each as migrations/ has it with "wrangler d1 execute". Or bind an empty database and run "varve admin recover".',
+  },
+  {
+    name: "Every VARVE_ setting is known",
+    severity: "warning",
+    mayBeUnknown: true,
+    run: async ({ client }) =>
+      (await getUpkeepStatus(client)).unknown_settings.map(describeUnknown).join(" ") || null,
+    remedy: "Correct or delete the var or secret. docs/configuration.md lists the settings.",
   },
   {
     name: "The index has room",

@@ -35,6 +35,11 @@ export function Alarms(): VNode | null {
           {status.index.warning}
         </Notice>
       )}
+      {status.unknown_settings.map(({ name, nearest }) => (
+        <Notice key={name} tone="warn" title={`${name} is not a setting, and is ignored`}>
+          The nearest is {nearest}.
+        </Notice>
+      ))}
       {missing.length > 0 && (
         <Notice tone="bad" title="An encryption key is missing" action={action}>
           Stored data needs key {missing.map(({ key_id }) => key_id).join(", ")}. Add it to
