@@ -51,7 +51,7 @@ test("unrelated files of one lane run abreast, within a bound", async () => {
 
 test("a backlog that has only one consumer does not fill the queue ahead of other lanes", async () => {
   const { runtime, d1, upload, count } = await deployment();
-  for (let photo = 0; photo < 70; photo++) await upload(`IMG_${photo}.jpg`, noise(KiB, photo));
+  for (let photo = 0; photo < 70; photo++) await upload(`IMG_${photo}.jpg`, noise(64 * KiB, photo));
   const queue = [d1.all<{ id: string }>("SELECT content_id AS id FROM jobs")[0].id];
   let longest = 0;
   vi.spyOn(runtime.queue, "send").mockImplementation(async ({ contentId }) => {

@@ -5,9 +5,10 @@ import { newShelf, type Shelf } from "../../jobs/pack/support.ts";
 import { edited, MiB, noise, sha256 } from "../../support/data.ts";
 import { useServer } from "../../support/server.ts";
 import { usageOf } from "../../support/strict/control.ts";
+import { DurableServer } from "../../support/upkeep.ts";
 
 const server = useServer({ variables: { VARVE_ENCRYPTION_KEY: "ab".repeat(32) } });
-/** Larger than the memory cache. */
+/** Larger than the memory cache's own share. */
 const IMAGE = noise(16 * MiB);
 const OBJECTS = { "image-2": edited(IMAGE, 1), "dump-2.gz": gzippedDump(40_000, 2) };
 let shelf: Shelf;
@@ -19,22 +20,27 @@ beforeAll(async () => {
   expect((await shelf.settled()).delta_objects).toBe(2);
 });
 
-async function callsOf(key: string, range?: string) {
-  const response = await server.fetch(`/${shelf.bucket}/${key}`, { headers: range ? { range } : {} });
+async function callsOf({ server, bucket }: Shelf, key: string, range?: string) {
+  const response = await server.fetch(`/${bucket}/${key}`, { headers: range ? { range } : {} });
   await response.arrayBuffer();
   return (await usageOf(server, response.headers.get("x-amz-request-id"))).calls;
 }
 
-test("a range reads the delta and a page or two, which then come from a cache", async () => {
-  const range = `bytes=${14 * MiB}-${14 * MiB + 999}`;
-  const cold = await callsOf("image-2", range);
-  expect(cold.r2).toBeGreaterThan(1);
-  expect(cold.r2).toBeLessThanOrEqual(3);
-  expect(await callsOf("image-2", range)).toMatchObject({ r2: 1, d1: 1 });
+test("a range reads the delta and a page or two, which a later isolate gets from the Cache API", async () => {
+  const restarting = await DurableServer.open();
+  const own = await newShelf(restarting);
+  await own.add("image-1", noise(2 * MiB));
+  await own.add("image-2", edited(noise(2 * MiB), 1));
+  const inNewIsolate = async () => {
+    await restarting.restart();
+    return callsOf(own, "image-2", `bytes=${MiB}-${MiB + 999}`);
+  };
+  expect(await inNewIsolate()).toMatchObject({ r2: 2, d1: 1 });
+  expect(await inNewIsolate()).toMatchObject({ r2: 1, d1: 1 });
 });
 
 test("a download reads its reference in a few long ranges", async () => {
-  const { r2, cache } = await callsOf("image-2");
+  const { r2, cache } = await callsOf(shelf, "image-2");
   expect(r2 + cache).toBeLessThan(16);
 });
 
