@@ -1,5 +1,5 @@
 // The hot loop of every packed read: sequences become a block's Huffman symbols again.
-// The engine may check the bounds of each load and store, so a typical sequence makes do with few.
+// Each sequence waits for the tag of the one before, so the way from one tag to the next is kept short.
 
 import { appendBits } from "../bits";
 import { refuse } from "../heap";
@@ -15,7 +15,7 @@ import {
   lengthExtraBits,
 } from "./alphabets";
 import { distanceCodeCount, distanceCodes, literalCodeCount, literalCodes } from "./block-header";
-import { LONG_MATCH, LONG_RUN, loadDistance, MATCH_MASK, NO_MATCH, RUN_SHIFT } from "./format";
+import { LONG_MATCH, LONG_RUN, MATCH_MASK, NO_MATCH, RUN_SHIFT } from "./format";
 import { bitsOf, lengthOf, symbolOf } from "./huffman";
 
 // The current block's codes. An entry has its bits above a byte that holds their number.
@@ -23,7 +23,7 @@ import { bitsOf, lengthOf, symbolOf } from "./huffman";
 const LITERALS = memory.data(4 * LITERAL_SYMBOLS, 16);
 /** By length index, with the extra bits. Damaged tokens can name indexes above 256. */
 const LENGTHS = memory.data(4 * (LONG_MATCH + 256), 16);
-/** By `distanceSlot`. In place of bits an entry has a factor, and in a second word an addend, to give them. */
+/** By `distanceSlot`: a 16-bit factor, the number of bits, and a 32-bit addend. */
 const DISTANCE_SLOTS = 286;
 const DISTANCES = memory.data(8 * DISTANCE_SLOTS, 16);
 
@@ -67,7 +67,7 @@ export function fillWritingTables(): void {
     const factor: u32 = 1 << lengthOf(code);
     const addend = bitsOf(code) - first * factor;
     const width = lengthOf(code) + distanceExtraBits(range);
-    store<u64>(distanceSlot(first), ((<u64>addend) << 32) | (factor << 8) | width, DISTANCES);
+    store<u64>(distanceSlot(first), ((<u64>addend) << 32) | (width << 16) | factor, DISTANCES);
   }
 }
 
@@ -82,20 +82,19 @@ export function writeSymbols(start: usize, end: usize, firstBit: usize, endBit: 
   const outEnd = endBit >> 3;
   while (at < end) {
     if (out > outEnd) refuse();
-    let word = load<u32>(at++);
-    let index = word & MATCH_MASK;
-    let run = (word >> RUN_SHIFT) & 7;
-    word >>= 8;
-    if (run > 1) {
-      if (run === LONG_RUN) {
-        run += inline.always(readVarint(at));
-        at = inline.always(skipVarint(at));
-        if (at + run > end) refuse();
-        word = load<u32>(at);
+    let tag = u32(load<u8>(at));
+    if (tag >= 2 << RUN_SHIFT) {
+      // Writes pairs, and goes on as if the tag came just before the last literal.
+      let left = tag >> RUN_SHIFT;
+      if (left === LONG_RUN) {
+        left += inline.always(readVarint(at + 1));
+        at = inline.always(skipVarint(at + 1)) - 1;
+        if (at + left >= end) refuse();
       }
       do {
-        const first = literalEntry(word);
-        const second = literalEntry(word >> 8);
+        const pair = u32(load<u16>(at, 1));
+        const first = literalEntry(pair & 255);
+        const second = literalEntry(pair >> 8);
         held |= (<u64>((first >> 8) | ((second >> 8) << first))) << count;
         count += (first + second) & 255;
         store<u64>(out, held);
@@ -104,30 +103,32 @@ export function writeSymbols(start: usize, end: usize, firstBit: usize, endBit: 
         count &= 7;
         if (out > outEnd) refuse();
         at += 2;
-        run -= 2;
-        word = load<u32>(at);
-      } while (run > 1);
+        left -= 2;
+      } while (left > 1);
+      tag = (tag & MATCH_MASK) | (left << RUN_SHIFT);
     }
     // The last literal, or no bits at all if none is left.
-    const literal = literalEntry(word) & -run;
+    const run = tag >> RUN_SHIFT;
+    const literal = literalEntry(load<u8>(at, 1)) & -run;
     held |= (<u64>(literal >> 8)) << count;
     count += literal & 255;
-    at += run;
-    if (index >= LONG_MATCH) {
-      if (index === NO_MATCH) {
-        store<u64>(out, held);
-        out += count >> 3;
-        held >>= count & 56;
-        count &= 7;
-        continue;
-      }
-      index += load<u8>(at++);
+    const index = tag & MATCH_MASK;
+    if (index === NO_MATCH) {
+      at += 1 + run;
+      store<u64>(out, held);
+      out += count >> 3;
+      held >>= count & 56;
+      count &= 7;
+      continue;
     }
 
-    const length = load<u32>(4 * index, LENGTHS);
-    const distance = loadDistance(at);
-    at += 2;
-    const range = load<u64>(distanceSlot(distance), DISTANCES);
+    // A long match has one more byte. This sum carries into the run for just those, with no branch.
+    at += (tag + (MATCH_MASK + 1 - LONG_MATCH)) >> RUN_SHIFT;
+    const match = load<u32>(at);
+    at += 3;
+    const length = load<u32>(4 * (index + (match & 255 & -u32(index === LONG_MATCH))), LENGTHS);
+    const distance = (match & 0xff00) | ((match >> 16) & 255);
+    const slot = distanceSlot(distance);
     held |= (<u64>(length >> 8)) << count;
     count += length & 255;
     if (count + MAX_DISTANCE_BITS > 63) {
@@ -136,8 +137,8 @@ export function writeSymbols(start: usize, end: usize, firstBit: usize, endBit: 
       held >>= count & 56;
       count &= 7;
     }
-    held |= (<u64>(distance * (<u32>range >> 8) + <u32>(range >> 32))) << count;
-    count += <u32>range & 255;
+    held |= (<u64>(distance * load<u16>(slot, DISTANCES) + load<u32>(slot, DISTANCES + 4))) << count;
+    count += load<u8>(slot, DISTANCES + 2);
     store<u64>(out, held);
     out += count >> 3;
     held >>= count & 56;
@@ -152,7 +153,6 @@ export function writeEndOfBlock(bit: usize): usize {
   return appendBits(bit, entry >> 8, entry & 255);
 }
 
-/** For the word's lowest byte. */
-function literalEntry(word: u32): u32 {
-  return load<u32>(4 * (word & 255), LITERALS);
+function literalEntry(byte: u32): u32 {
+  return load<u32>(4 * byte, LITERALS);
 }
