@@ -202,19 +202,22 @@ export class Database {
   async commit<T>(steps: readonly Step[], result: Sql): Promise<T>;
   async commit(steps: readonly Step[], result: Sql = sql`NULL`): Promise<unknown> {
     const id = newId();
-    const repeated = new VarveError("OperationAborted", "This change is already committed.");
-    const once = guard(sql`NOT EXISTS (SELECT 1 FROM commits WHERE id = ${id})`, () => repeated);
-    const record = sql`INSERT INTO commits (id, result) VALUES (${id}, ${result})`;
-    const answer = commitResultQuery(id);
-    let attempts = 0;
+    let [attempts, isRepeat] = [0, false];
+    const once = guard(sql`NOT EXISTS (SELECT 1 FROM commits WHERE id = ${id})`, () => {
+      isRepeat = true;
+      return new VarveError("OperationAborted", "This change is already committed.");
+    });
+    const record = resultQuery(
+      sql`INSERT INTO commits (id, result) VALUES (${id}, ${result}) RETURNING result`,
+    );
     const attempt = (): Promise<unknown[][]> => {
       attempts++;
-      return this.#send([once, ...steps, record], answer.statements);
+      return this.#send([once, ...steps], record.statements);
     };
     try {
-      return answer.parse(await withRetries(INDEX, TRANSIENT, attempt));
+      return record.parse(await withRetries(INDEX, TRANSIENT, attempt));
     } catch (error) {
-      if (error === repeated) return this.read(answer);
+      if (isRepeat) return this.read(resultQuery(sql`SELECT result FROM commits WHERE id = ${id}`));
       // A refusal promises that nothing happens, but an earlier attempt may still be on its way.
       throw attempts > 1 && !hasCode(error, "ServiceUnavailable") ? unavailable(INDEX, error) : error;
     }
@@ -243,7 +246,6 @@ export class Database {
 }
 
 /** The result kept with a commit; null when there is none, or once maintenance has forgotten it. */
-function commitResultQuery(id: string): Query<unknown> {
-  const found = firstRow<{ result: string | null }>(sql`SELECT result FROM commits WHERE id = ${id}`);
-  return mapQuery(found, (row) => JSON.parse(row?.result ?? "null"));
+function resultQuery(statement: Sql): Query<unknown> {
+  return mapQuery(firstRow<{ result: string | null }>(statement), (row) => JSON.parse(row?.result ?? "null"));
 }

@@ -1,7 +1,7 @@
 // What the index knows of its journal, and whether it may be used.
 
 import { toHex } from "../../core/bytes.ts";
-import { combine, type Query } from "../../core/database.ts";
+import { type Query, sql } from "../../core/database.ts";
 import { VarveError } from "../../core/errors.ts";
 import { randomBytes } from "../../core/ids.ts";
 import type { Moment } from "../archive/pieces.ts";
@@ -54,7 +54,14 @@ export interface Standing {
   halted: string | null;
 }
 
-export const STANDING: Query<Standing> = combine({ position: POSITION.query, halted: HALT.query });
+/** One statement, since every request sends it. */
+export const STANDING: Query<Standing> = {
+  statements: [sql`SELECT ${POSITION.text} AS position, ${HALT.text} AS halted`],
+  parse(results: unknown[][]): Standing {
+    const [[{ position, halted }]] = results as [[Record<keyof Standing, string>]];
+    return { position: JSON.parse(position), halted: JSON.parse(halted) };
+  },
+};
 
 interface Memory {
   /** When this isolate last compared the index with R2. */
