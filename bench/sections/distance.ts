@@ -18,7 +18,7 @@ import {
 import { deltaSample, imageSample, type Sample, store, wholeSample } from "../support/samples.ts";
 import { inTurns } from "../support/turns.ts";
 
-const TURNS = Number(process.env.BENCH_TURNS ?? 5);
+const TURNS = 5;
 const TINY: Sample = { key: "tiny", body: Buffer.from("tiny") };
 
 type Work = [name: string, sample: Sample, client: typeof download, timesRelease: number];
@@ -60,7 +60,7 @@ function storeAll(rival: Rival, root: string, samples: Iterable<Sample>): Promis
 
 export function distance(): Promise<void> {
   return withDirectory(async (root) => {
-    const works = workList().filter(([name]) => name.match(process.env.BENCH_ONLY ?? ""));
+    const works = workList();
     for (const rival of RIVALS)
       await storeAll(rival, root, new Set([TINY, ...works.map(([, each]) => each)]));
 

@@ -1,12 +1,13 @@
 // Large transfers are timed by curl, since Node's own client is slower than the bare Worker. Requests are
 // signed beforehand and bodies are checked afterwards, so that the clock sees the server.
 
-import { execFile } from "node:child_process";
+import { spawn } from "node:child_process";
+import { once } from "node:events";
 import { existsSync } from "node:fs";
-import { mkdtemp, readFile, rm, writeFile } from "node:fs/promises";
+import { mkdtemp, open, readFile, rm, writeFile } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import path from "node:path";
-import { promisify } from "node:util";
+import { text } from "node:stream/consumers";
 import { MiB } from "../../src/core/bytes.ts";
 import { signer } from "./deployment.ts";
 
@@ -32,13 +33,19 @@ async function requestFlags(url: string, init: RequestInit): Promise<string[]> {
   const { headers } = await signer.sign(url, init);
   return [
     ...[...headers].flatMap(([name, value]) => ["--header", `${name}: ${value}`]),
-    ...["--fail", "--noproxy", "*", "--write-out", "%{time_starttransfer} %{time_total}\\n", url],
+    ...["--fail", "--noproxy", "*", "--write-out", "%{stderr}%{time_starttransfer} %{time_total}\\n", url],
   ];
 }
 
-async function curl(flags: string[]): Promise<Transfer[]> {
-  const { stdout } = await promisify(execFile)("curl", ["--no-progress-meter", ...flags]);
-  return stdout
+/** `output` is the descriptor of a file for the body. */
+async function curl(flags: string[], output: number | "ignore" = "ignore"): Promise<Transfer[]> {
+  const child = spawn("curl", ["--no-progress-meter", ...flags], { stdio: ["ignore", output, "pipe"] });
+  const [report, [status]] = await Promise.all([
+    child.stderr ? text(child.stderr) : "",
+    once(child, "close"),
+  ]);
+  if (status !== 0) throw new Error(`curl failed: ${report}`);
+  return report
     .trim()
     .split("\n")
     .map((line) => {
@@ -63,7 +70,10 @@ async function insistOnBytes(url: string, files: string[], expected: Buffer): Pr
 export function download(url: string, expected: Buffer): Promise<Transfer> {
   return inScratch(async (directory) => {
     const file = path.join(directory, "body");
-    const transfers = await curl([...(await requestFlags(url, {})), "--output", file]);
+    // Overwriting a file is much faster than growing one.
+    await writeFile(file, Buffer.alloc(expected.length));
+    const output = await open(file, "r+");
+    const transfers = await curl(await requestFlags(url, {}), output.fd).finally(() => output.close());
     await insistOnBytes(url, [file], expected);
     return slowestOf(transfers);
   });

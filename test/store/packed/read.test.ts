@@ -33,6 +33,8 @@ test("a range reads the delta and a page or two, which a later isolate gets from
   await own.add("image-2", edited(noise(2 * MiB), 1));
   const inNewIsolate = async () => {
     await restarting.restart();
+    // An isolate's first request also checks the schema and the journal.
+    await restarting.fetch(`/${own.bucket}`, { method: "HEAD" });
     return callsOf(own, "image-2", `bytes=${MiB}-${MiB + 999}`);
   };
   expect(await inNewIsolate()).toMatchObject({ r2: 2, d1: 1 });
