@@ -27,7 +27,8 @@ async function callsOf({ server, bucket }: Shelf, key: string, range?: string) {
 }
 
 test("a range reads the delta and a page or two, which a later isolate gets from the Cache API", async () => {
-  const restarting = await DurableServer.open();
+  // Without a domain the entries would be named after the port, which changes.
+  const restarting = await DurableServer.open({ VARVE_DOMAIN: "s3.example.com" });
   const own = await newShelf(restarting);
   await own.add("image-1", noise(2 * MiB));
   await own.add("image-2", edited(noise(2 * MiB), 1));
@@ -38,7 +39,8 @@ test("a range reads the delta and a page or two, which a later isolate gets from
     return callsOf(own, "image-2", `bytes=${MiB}-${MiB + 999}`);
   };
   expect(await inNewIsolate()).toMatchObject({ r2: 2, d1: 1 });
-  expect(await inNewIsolate()).toMatchObject({ r2: 1, d1: 1 });
+  // The cache is written after the answer, so a restart may come too soon.
+  await expect.poll(inNewIsolate).toMatchObject({ r2: 1, d1: 1 });
 });
 
 test("a download reads its reference in a few long ranges", async () => {
