@@ -19,7 +19,7 @@ function addOnTop(facts: Facts, fact: Fact, { after }: LateWrite) {
 
 function changeOnTop(facts: Facts, before: Fact, after: Fact) {
   const present = facts.like(after);
-  if (!present || (present.kind === "version" && present.time !== before.time)) return;
+  if (!present || present.time !== before.time) return;
   const changed = Object.entries(after).filter(([name, value]) => Reflect.get(before, name) !== value);
   facts.set({ ...present, ...Object.fromEntries(changed) });
 }
@@ -35,7 +35,9 @@ export function applyOnTop(facts: Facts, write: LateWrite) {
   const differences = write.before.changesTo(write.after);
   const deletedBucket = differences.find(({ before, after }) => before?.kind === "bucket" && !after)?.before;
   if (deletedBucket?.kind === "bucket") {
-    if (!facts.one("version", { bucket: deletedBucket.bucket })) facts.remove(deletedBucket);
+    // A namesake that was made at another time is another bucket.
+    const { bucket, time } = deletedBucket;
+    if (!facts.one("version", { bucket })) facts.remove(facts.one("bucket", { bucket, time }));
     return;
   }
   for (const { before, after } of differences) {
