@@ -12,6 +12,7 @@ import objectLock from "../../migrations/0009_object_lock.sql";
 import roles from "../../migrations/0010_roles.sql";
 import compression from "../../migrations/0011_compression.sql";
 import openObjects from "../../migrations/0012_open_objects.compatible.sql";
+import packingChoice from "../../migrations/0013_packing_choice.sql";
 import { INSTALLED_TRIGGERS, installSteps } from "./change-log.ts";
 import { combine, type Database, guard, rows, type Sql, sql } from "./database.ts";
 import { hasCode, messageOf, VarveError } from "./errors.ts";
@@ -29,6 +30,7 @@ export const MIGRATIONS: Record<string, string> = {
   "0010_roles.sql": roles,
   "0011_compression.sql": compression,
   "0012_open_objects.compatible.sql": openObjects,
+  "0013_packing_choice.sql": packingChoice,
 };
 
 const LEDGER = sql`CREATE TABLE IF NOT EXISTS d1_migrations (

@@ -35,7 +35,7 @@ export const BUCKETS: SavedTable = {
 export const CONTENTS: SavedTable = {
   name: "contents",
   key: ["id"],
-  values: ["size", "sha256", "status", "status_detail", "reference_id", "damage", "blobs"],
+  values: ["size", "sha256", "status", "status_detail", "reference_id", "damage", "pack_ratio", "blobs"],
   derived: [
     ...["bucket_id", "stored_size", "version_count", "pin_count"],
     ...["dependent_count", "dependent_size", "dependent_stored_size"],

@@ -44,9 +44,10 @@ export function maxRatioFor(settings: Settings, bucket: Bucket, upload: PackingC
   return choice.enabled === false ? 0 : (choice.maxRatio ?? settings.maxRatio);
 }
 
+/** Jobs are not saved, so a content keeps its job's limit as `pack_ratio`. `maxRatio` is for one without. */
 export function queueIfPending(contentId: string, key: string, maxRatio: number): Sql {
   return sql`INSERT INTO jobs (content_id, bucket_id, key, max_ratio, created_at)
-    SELECT id, bucket_id, ${key}, ${maxRatio}, ${Date.now()} FROM contents
+    SELECT id, bucket_id, ${key}, coalesce(pack_ratio, ${maxRatio}), ${Date.now()} FROM contents
     WHERE id = ${contentId} AND status = 'pending'`;
 }
 
@@ -61,10 +62,10 @@ export function insertContent(settings: Settings, bucket: Bucket, key: string, c
   const hasTwin = sql`EXISTS (SELECT 1 FROM contents WHERE bucket_id = ${bucket.id} AND sha256 = ${sha256})`;
   const settled = maxRatio > 0 ? "too-small" : "turned-off";
   return [
-    sql`INSERT INTO contents (id, bucket_id, size, sha256, status, stored_size, blobs)
+    sql`INSERT INTO contents (id, bucket_id, size, sha256, status, pack_ratio, stored_size, blobs)
         VALUES (${id}, ${bucket.id}, ${size}, ${sha256},
           iif(${size > 0} AND (${needsJob} OR ${hasTwin}), 'pending', ${settled}),
-          ${storedSizeOf(blobs)}, ${json(blobs)})`,
+          ${maxRatio}, ${storedSizeOf(blobs)}, ${json(blobs)})`,
     queueIfPending(id, key, maxRatio),
   ];
 }

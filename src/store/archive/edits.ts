@@ -84,8 +84,8 @@ function editsOfFirstFormat(page: SnapshotPage, { beganAt }: FoundSnapshot): Edi
     ...editsOfRows(others),
     ...[...buckets].map(([id, name]) => edit("fill", BUCKETS.name, { id, ...standInBucket(name, beganAt) })),
     // Every form is in R2, and only the whole one can serve as a reference.
-    ...contents.map(({ max_ratio: _, ...row }) =>
-      edit(row.reference_id ? "fill" : "put", CONTENTS.name, row),
+    ...contents.map(({ max_ratio = null, ...row }) =>
+      edit(row.reference_id ? "fill" : "put", CONTENTS.name, { ...row, pack_ratio: max_ratio }),
     ),
     ...editsOfRows({
       versions: versions.map(({ bucket: _, ...row }) => row),

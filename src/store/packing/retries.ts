@@ -86,7 +86,8 @@ export function queuePageSteps({ bucketId, startedAt, after, last }: RepackPage)
       SELECT id, contents.bucket_id, coalesce((SELECT key FROM versions WHERE content_id = id LIMIT 1), ''),
         max_ratio, started_at, ${keptReason} ${chosen} ORDER BY id`,
     sql`UPDATE bucket_repacks SET queued = queued + (SELECT count(*) ${chosen}) WHERE ${unmoved}`,
-    sql`UPDATE contents SET status = 'pending', status_detail = NULL WHERE id IN (SELECT id ${chosen})`,
+    sql`UPDATE contents SET status = 'pending', status_detail = NULL,
+        pack_ratio = (SELECT max_ratio FROM jobs WHERE content_id = id) WHERE id IN (SELECT id ${chosen})`,
     sql`UPDATE bucket_repacks SET cursor = ${last} WHERE ${unmoved}`,
   ];
 }

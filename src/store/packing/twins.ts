@@ -28,6 +28,7 @@ export function mergeSteps(kept: Content, dropped: Content): Step[] {
     ),
     // An upload with packing turned off must not be packed by way of its twin's job, or of a later repack.
     sql`UPDATE jobs SET max_ratio = 0 WHERE content_id = ${kept.id} AND kind = 'pack' AND ${isTurnedOff(dropped)}`,
+    sql`UPDATE contents SET pack_ratio = 0 WHERE id = ${kept.id} AND status = 'pending' AND ${isTurnedOff(dropped)}`,
     sql`UPDATE contents SET status = 'turned-off', status_detail = NULL
         WHERE id = ${kept.id} AND status NOT IN ('pending', 'packed') AND ${isTurnedOff(dropped)}`,
     // Its own job publishes no profile, and a series must not lose its reference to it.
