@@ -6,10 +6,13 @@ import { createServer } from "node:http";
 import type { AddressInfo } from "node:net";
 import { crc32 } from "node:zlib";
 import { KiB, MiB } from "../../src/core/bytes.ts";
+import type { Release } from "../support/corpus.ts";
 import { download, downloadInRanges, upload } from "../support/curl.ts";
 import { type Deployment, withDeployment } from "../support/deployment.ts";
 import { noise } from "../support/generated.ts";
 import { timedGet, timedRequest } from "../support/http.ts";
+import { postgresDumps } from "../support/postgres.ts";
+import { ciCaches, nightlyZstds } from "../support/repacked.ts";
 import { median, printTable, secondsFor, target } from "../support/report.ts";
 import {
   asSpeed,
@@ -20,7 +23,7 @@ import {
   type Rival,
   rivalsRow,
 } from "../support/rivals.ts";
-import { deltaSample, type Sample, store, wholeSample } from "../support/samples.ts";
+import { deltaSample, deltaSampleOf, type Sample, store, wholeSample } from "../support/samples.ts";
 import { inTurns, speedRatio } from "../support/turns.ts";
 
 const TURNS = 21;
@@ -118,6 +121,24 @@ async function checksumRow({ varve }: Rivals): Promise<string[]> {
   return pairRow("PUT with CRC64NVME, against CRC32", PUT_BYTES, await inTurns(TURNS, ...putters), 0.95);
 }
 
+async function zstdRow({ varve }: Rivals, series: string, releases: Release[]): Promise<string[]> {
+  const [zstd, deflate] = [deltaSampleOf(series, releases), deltaSample("aws-sdk-tgz")];
+  const secondsPerMebibyte = (sample: Sample) => async () =>
+    ((await download(varve.objectUrl(sample.key), sample.body)).seconds * MiB) / sample.body.length;
+  await store("varve", varve, zstd);
+  const times = await inTurns(TURNS, secondsPerMebibyte(zstd), secondsPerMebibyte(deflate));
+  return pairRow(`GET, ${series}, against aws-sdk-tgz`, MiB, times, 0.5);
+}
+
+async function zstdRows(rivals: Rivals): Promise<string[][]> {
+  const dumps = await postgresDumps("pg-zst");
+  return [
+    await zstdRow(rivals, "nightly-zst", nightlyZstds()),
+    await zstdRow(rivals, "ci-cache-zst", ciCaches(2)),
+    ...(dumps ? [await zstdRow(rivals, "pg-zst", dumps)] : []),
+  ];
+}
+
 /** Shows that the client is not what limits the bare Worker. */
 async function clientRow({ bare }: Rivals, { key, body }: Sample): Promise<string[]> {
   const server = createServer((_, response) => response.end(body));
@@ -147,7 +168,7 @@ async function transfers(rivals: Rivals): Promise<void> {
   printTable(
     "Pairs",
     ["Work", "First", "Second", "Ratio", "Target"],
-    [await checksumRow(rivals), await clientRow(rivals, whole)],
+    [await checksumRow(rivals), await clientRow(rivals, whole), ...(await zstdRows(rivals))],
   );
 }
 

@@ -2,7 +2,7 @@
 
 import { MiB } from "../../src/core/bytes.ts";
 import type { Program } from "./builds.ts";
-import { releasesOf, type SeriesName } from "./corpus.ts";
+import { type Release, releasesOf, type SeriesName } from "./corpus.ts";
 import type { Deployment } from "./deployment.ts";
 import { diskImage, noise } from "./generated.ts";
 import { timedRequest } from "./http.ts";
@@ -18,9 +18,12 @@ export function wholeSample(mebibytes: number): Sample {
   return { key: `whole-${mebibytes}`, body: noise(mebibytes * MiB, `whole ${mebibytes}`) };
 }
 
-/** The second release of a series, after its first. */
 export function deltaSample(name: SeriesName): Required<Sample> {
-  const [first, second] = releasesOf(name);
+  return deltaSampleOf(name, releasesOf(name));
+}
+
+/** The second release of a series, after its first. */
+export function deltaSampleOf(name: string, [first, second]: Release[]): Required<Sample> {
   if (!first || !second) throw new Error(`${name} needs two versions.`);
   return { key: name, body: second.bytes(), reference: first.bytes() };
 }

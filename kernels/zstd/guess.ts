@@ -1,35 +1,43 @@
-// Where the source has a literal at the same place in the text, the window very likely has the same.
+// Where the source has a literal at the same place in the text, the window very likely has the same. The guesses
+// are made in order, since each step may overwrite a few of those after it.
 
 import { copyShort } from "../heap";
 import { follower } from "./shifts";
-import { Tokens } from "./tokens";
+import { Match, Tokens } from "./tokens";
 
-/**
- * For each of the window's literals, writes the source's at that place to `guesses` and 1 to `known`, or just 0 to
- * `known` where the source has none. Both tokens are closed.
- */
-export function guessZstdLiterals(
-  window: Tokens,
-  source: Tokens,
-  alignment: usize,
-  guesses: usize,
-  known: usize,
-): void {
-  memory.fill(known, 0, window.literalCount);
-  follower.open(source, alignment);
-  const end = window.match(window.count + 2);
-  for (let match = window.match(1); match !== end; match = match.next) {
-    for (let position = match.previous.end; position < match.start; ) {
-      const theirs = inline.always(follower.seek(position, 0));
-      const there = position + follower.shift;
-      const isLiteral = there >= 0 && there < theirs.start;
-      const stop = there < 0 ? 0 : isLiteral ? theirs.start : theirs.end;
-      const count = min(stop - there, min(match.start, follower.until) - position);
-      const literal = match.literals - (match.start - position);
-      position += count;
-      if (!isLiteral) continue;
-      copyShort(guesses + literal, source.literals + theirs.literals - (theirs.start - there), count);
-      for (let done = 0; done < count; done++) store<u8>(known + literal + done, 1);
-    }
+let sourceLiterals: usize = 0;
+/** For each of the window's literals: the source's at that place and a 1, or anything and a 0. */
+let guesses: usize = 0;
+let known: usize = 0;
+
+export function startGuessing(source: Tokens, guessBuffer: usize, knownBuffer: usize): void {
+  sourceLiterals = source.literals;
+  guesses = guessBuffer;
+  known = knownBuffer;
+}
+
+function mark(literal: u32, count: u32, isKnown: bool): void {
+  for (let done: u32 = 0; done < count; done += 16)
+    v128.store(known + literal + done, i8x16.splat(<i8>isKnown));
+}
+
+/** For literals that follow each other in both lists. */
+export function guessInOrder(literal: u32, theirLiteral: u32, count: u32): void {
+  copyShort(guesses + literal, sourceLiterals + theirLiteral, count);
+  mark(literal, count, true);
+}
+
+/** For the literals between a match and the position `end`. */
+export function guessAfter(match: Match, end: i32): void {
+  for (let position = match.end; position < end; ) {
+    const theirs = follower.seek(position);
+    const there = position + follower.shift;
+    const isLiteral = there >= 0 && there < theirs.start;
+    const stop = there < 0 ? 0 : isLiteral ? theirs.start : theirs.end;
+    const count = min(stop - there, min(end, follower.until) - position);
+    const literal = match.literals + position - match.end;
+    if (isLiteral) guessInOrder(literal, theirs.literals - (theirs.start - there), count);
+    else mark(literal, count, false);
+    position += count;
   }
 }

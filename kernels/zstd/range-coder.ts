@@ -67,15 +67,12 @@ export function codeFlag(context: usize, value: bool): bool {
   const rate = 31 - clz(uses + 2);
   const split = (range >> 16) * <u64>chance;
   const flag = isDecoding ? low < split : value;
-  if (flag) {
-    range = split;
-    store<i16>(context, chance + ((2 * HALF - chance) >> rate) - HALF);
-  } else {
-    range -= split;
-    if (isDecoding) low -= split;
-    else raiseLow(split);
-    store<i16>(context, chance - (chance >> rate) - HALF);
-  }
+  // Without branches, which would be mispredicted about as often as the flag is.
+  const passed = select<u64>(0, split, flag);
+  range = select(split, range - split, flag);
+  if (isDecoding) low -= passed;
+  else raiseLow(passed);
+  store<i16>(context, chance + select((2 * HALF - chance) >> rate, -(chance >> rate), flag) - HALF);
   store<u16>(context, uses + i32(rate < SLOWEST_RATE), 2);
   if (range < WORD_RANGE) shiftWord();
   return flag;

@@ -19,7 +19,7 @@ import {
 } from "./heads";
 import { assignCodes, fillLookup, readHuffmanStream } from "./huffman";
 import { endMark, JUMP_TABLE_BYTES, lowBits, packStates } from "./streams";
-import { setMatch, Tokens } from "./tokens";
+import { OFFSET_BITS, REPEAT_CODES, setMatch, Tokens } from "./tokens";
 
 let lastStates: u32 = 0;
 
@@ -66,7 +66,7 @@ function readLiterals(start: usize, end: usize, out: usize): bool {
   return readHuffmanStream(at, end, out + quarter * 3, literalCount - quarter * 3);
 }
 
-/** Returns the sum of the matches' lengths, or -1. */
+/** Returns the sum of the matches' lengths, or -1 if they are invalid. */
 function readSequences(tokens: Tokens, stream: usize, end: usize): i32 {
   let bit = endMark(stream, end);
   if (bit === 0) return -1;
@@ -82,6 +82,7 @@ function readSequences(tokens: Tokens, stream: usize, end: usize): i32 {
   const limit = tokens.position + <i32>MAX_BLOCK_BYTES;
   let position = tokens.position;
   let literals = tokens.literalCount;
+  let offset = <u32>tokens.last.offset;
   for (let match = tokens.match(tokens.count + 1); ; match = match.next) {
     const runRow = rowOf(Kind.Run, runState);
     const offsetRow = rowOf(Kind.Offset, offsetState);
@@ -94,7 +95,15 @@ function readSequences(tokens: Tokens, stream: usize, end: usize): i32 {
     const run = runRow.value + lowBits(extras, runRow.extraBits);
     const length = matchRow.value + lowBits(extras >> runRow.extraBits, matchRow.extraBits);
     literals += run;
-    setMatch(match, position + run, length, literals, value);
+    const isRepeat = value <= REPEAT_CODES;
+    offset = select(offset, value - REPEAT_CODES, isRepeat);
+    setMatch(
+      match,
+      position + run,
+      length,
+      literals,
+      select<u32>(value << OFFSET_BITS, 0, isRepeat) | offset,
+    );
     position += run + length;
     if (match === last) break;
 
@@ -108,7 +117,6 @@ function readSequences(tokens: Tokens, stream: usize, end: usize): i32 {
   lastStates = packStates(runState, offsetState, matchState);
   const used = literals - tokens.literalCount;
   const matched = position - tokens.position - used;
-  return bit === stream * 8 && used <= literalCount && literalCount + matched <= MAX_BLOCK_BYTES
-    ? matched
-    : -1;
+  const isExact = bit === stream * 8 && used <= literalCount && literalCount + matched <= MAX_BLOCK_BYTES;
+  return isExact ? matched : -1;
 }

@@ -31,15 +31,20 @@ export class Follower {
     this.until = i32.MIN_VALUE;
   }
 
-  /** The source's first match that ends more than `margin` after the counterpart of `position`. */
-  seek(position: i32, margin: i32): Match {
+  /** The source's first match that ends after the counterpart of `position`. */
+  seek(position: i32): Match {
     if (position >= this.until) this.turn(position);
-    const wanted = position + this.shift + margin;
+    const wanted = position + this.shift;
     let match = this.match;
     if (match.end <= wanted) match = match.next;
     if (match.end <= wanted) match = this.source.findAfter(match, wanted);
     this.match = match;
     return match;
+  }
+
+  /** Spares `seek` its way to a match that it would pass. */
+  skipTo(passed: Match): void {
+    this.match = passed;
   }
 
   private turn(position: i32): void {

@@ -23,8 +23,15 @@ export class Match {
   end: i32 = 0;
   /** How many literals come before it, all told. */
   literals: u32 = 0;
-  /** The repeat code, or 0, above the offset that it stands for. Until `closeZstdTokens`, the offset value. */
+  /**
+   * The repeat code, or 0, above the offset. With a code, that is the last one spelled out: often the right one, and
+   * only ever a hint, since a block is written from the code.
+   */
   source: u32 = 0;
+
+  plus(count: u32): Match {
+    return changetype<Match>(changetype<usize>(this) + MATCH_BYTES * count);
+  }
 
   get next(): Match {
     return changetype<Match>(changetype<usize>(this) + MATCH_BYTES);
@@ -59,26 +66,32 @@ export class Tokens {
     return changetype<Match>(this.matches + MATCH_BYTES * number);
   }
 
-  /** Of the matches numbered `first` to `last`, the first that ends after `position`; otherwise the last. */
-  find(position: i32, first: u32, last: u32): Match {
-    let low = first;
-    for (let high = last; low < high; ) {
-      const middle = (low + high) >> 1;
-      if (this.match(middle).end > position) high = middle;
-      else low = middle + 1;
+  get last(): Match {
+    return this.match(this.count);
+  }
+
+  /** How many matches there are from this one on, without the endless one. */
+  countFrom(match: Match): u32 {
+    return this.count + 1 - <u32>((changetype<usize>(match) - this.matches) / MATCH_BYTES);
+  }
+
+  /** Of the `count` matches after `passed`, the first that ends after `position`. The last one must. */
+  find(position: i32, passed: Match, count: u32): Match {
+    let before = passed;
+    if (passed.next.end > position) return passed.next;
+    for (let left = count; left > 1; left -= left >> 1) {
+      const middle = before.plus(left >> 1);
+      before = select(middle, before, middle.end <= position);
     }
-    return this.match(low);
+    return before.next;
   }
 
   /** The same for all matches after `passed`, and quickest if the answer is near. The tokens are closed. */
   findAfter(passed: Match, position: i32): Match {
-    let low = <u32>((changetype<usize>(passed) - this.matches) / MATCH_BYTES);
-    let high = low + 1;
-    for (let stride: u32 = 4; this.match(high).end <= position; stride *= 2) {
-      low = high;
-      high = min(low + stride, this.count + 1);
-    }
-    return this.find(position, low + 1, high);
+    let count: u32 = 4;
+    const all = this.countFrom(passed);
+    while (count < all && passed.plus(count).end <= position) count *= 4;
+    return this.find(position, passed, min(count, all));
   }
 
   hasRoom(matches: u32, literals: u32, positions: u32): bool {
@@ -131,8 +144,10 @@ export function setMatch(match: Match, start: i32, length: i32, literals: u32, s
   match.source = source;
 }
 
-/** Adds the endless match, which stands for the text that follows. */
-export function endTokens(tokens: Tokens): void {
+/** Adds the endless match, which stands for the text that follows. Results: the numbers of matches and literals. */
+export function closeZstdTokens(tokens: Tokens): void {
   const length = ENDLESS - tokens.position;
   setMatch(tokens.match(tokens.count + 1), tokens.position, length, tokens.literalCount, 0);
+  results[0] = tokens.count;
+  results[1] = tokens.literalCount;
 }

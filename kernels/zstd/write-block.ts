@@ -20,6 +20,9 @@ import { assignCodes, writeHuffmanStream } from "./huffman";
 import { JUMP_TABLE_BYTES, lowBits, unpackState } from "./streams";
 import { REPEAT_CODES, Tokens } from "./tokens";
 
+/** What takes a reader from one sequence's three states to the next one's. */
+const MAX_STEP_BITS: u32 = 9 + 8 + 9;
+
 let tokens = changetype<Tokens>(0);
 /** How many of the tokens' matches and literals are written. */
 let matchesDone: u32 = 0;
@@ -99,17 +102,22 @@ function writeSequences(firstLiteral: u32, lastStates: u32): void {
   let runState = lastState(lastStates, Kind.Run);
   let offsetState = lastState(lastStates, Kind.Offset);
   let matchState = lastState(lastStates, Kind.Match);
-  const before = tokens.match(matchesDone);
-  const last = tokens.match(matchesDone + sequenceCount);
-  const endBit = outEnd * 8;
-  store<u8>(out, 0);
-  let bit = out * 8;
-  for (let match = last; match !== before; match = match.previous) {
-    const run = match.literals - max(match.previous.literals, firstLiteral);
-    const excess = <u32>(match.end - match.start) - MIN_MATCH;
-    const value = select<u32>(match.repeat, match.offset + REPEAT_CODES, match.repeat !== 0);
+  const first = tokens.match(matchesDone + 1);
+  const last = first.plus(sequenceCount - 1);
+  // The first match's literals may begin in an earlier piece. The match before it is written already.
+  first.previous.literals = firstLiteral;
+  const end = outEnd;
+  let at = out;
+  // Bits that are not stored for good yet. Between two sequences they are 7 and the later one's extra bits.
+  let pending: u64 = 0;
+  let count: u32 = 0;
+  for (let match = last; match !== first.previous; match = match.previous) {
+    const run = match.literals - match.previous.literals;
+    const length = <u32>(match.end - match.start);
+    const excess = length - MIN_MATCH;
+    const value = select<u32>(match.repeat, match.source + REPEAT_CODES, match.repeat !== 0);
     const offsetCode: u32 = 31 - clz(value);
-    if ((run | excess) >= MAX_BLOCK_BYTES || offsetCode > MAX_OFFSET_CODE || bit >= endBit) refuse();
+    if ((run | excess) >= MAX_BLOCK_BYTES || offsetCode > MAX_OFFSET_CODE || at >= end) refuse();
     const runs = columnOf(Kind.Run, inline.always(runCode(run)));
     const offsets = columnOf(Kind.Offset, offsetCode);
     const matches = columnOf(Kind.Match, inline.always(matchCode(excess)));
@@ -118,23 +126,32 @@ function writeSequences(firstLiteral: u32, lastStates: u32): void {
       const matchBits = (matchState + matches.bitsBias) >> 16;
       const runBits = (runState + runs.bitsBias) >> 16;
       const steps = (lowBits(runState, runBits) << matchBits) | lowBits(matchState, matchBits);
-      bit = appendBits(
-        bit,
-        (steps << offsetBits) | lowBits(offsetState, offsetBits),
-        offsetBits + matchBits + runBits,
-      );
+      pending |= (<u64>((steps << offsetBits) | lowBits(offsetState, offsetBits))) << count;
+      count += offsetBits + matchBits + runBits;
       offsetState = earlierState(Kind.Offset, offsets, offsetState >> offsetBits);
       matchState = earlierState(Kind.Match, matches, matchState >> matchBits);
       runState = earlierState(Kind.Run, runs, runState >> runBits);
     }
-    const extras = ((excess + MIN_MATCH - matches.value) << runs.extraBits) | (run - runs.value);
-    bit = appendBits(bit, extras, runs.extraBits + matches.extraBits);
-    bit = appendBits(bit, value - offsets.value, offsetCode);
+    store<u64>(at, pending);
+    at += count >> 3;
+    pending >>= count & ~7;
+    count &= 7;
+    pending |= (<u64>(((length - matches.value) << runs.extraBits) | (run - runs.value))) << count;
+    count += runs.extraBits + matches.extraBits;
+    if (count + offsetCode + MAX_STEP_BITS >= 64) {
+      store<u64>(at, pending);
+      at += count >> 3;
+      pending >>= count & ~7;
+      count &= 7;
+    }
+    pending |= (<u64>(value - offsets.value)) << count;
+    count += offsetCode;
   }
-  bit = appendState(bit, Kind.Match, matchState);
+  store<u64>(at, pending);
+  let bit = appendState(at * 8 + count, Kind.Match, matchState);
   bit = appendState(bit, Kind.Offset, offsetState);
   bit = appendState(bit, Kind.Run, runState);
-  if (bit >= endBit) refuse();
+  if (bit >= end * 8) refuse();
   out = bytesFor(appendBits(bit, 1, 1));
   matchesDone += sequenceCount;
 }

@@ -72,16 +72,11 @@ export type Kernels = {
     alignment: Address,
     shifts: Address,
     shiftCount: number,
-  ): void;
-  encodeZstdMatches(window: Address, out: Address, capacity: number): number;
-  decodeZstdMatches(window: Address, count: number, literals: number, code: Address, length: number): void;
-  guessZstdLiterals(
-    window: Address,
-    source: Address,
-    alignment: Address,
     guesses: Address,
     known: Address,
   ): void;
+  encodeZstdMatches(window: Address, out: Address, capacity: number): number;
+  decodeZstdMatches(window: Address, count: number, literals: number, code: Address, length: number): void;
   startZstdWindow(tokens: Address, window: Address, length: number): void;
   writeZstdBytes(count: number): void;
   writeZstdBlock(heads: Address, length: number, lastStates: number): void;

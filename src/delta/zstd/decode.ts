@@ -15,7 +15,7 @@ import {
   WINDOW_LIMITS,
 } from "./format.ts";
 import { decodeLiterals } from "./literals.ts";
-import { Predictor } from "./predictor.ts";
+import { startPredicting } from "./predictor.ts";
 import { TokenList } from "./tokens.ts";
 
 const MAX_DESCRIPTION_BYTES = 255;
@@ -91,10 +91,11 @@ export function decodeZstd(bytes: Uint8Array, pages: readonly Uint8Array[], leng
     const scratch = heap.reserve(MAX_PIECE_BYTES);
     const source = new TokenList(kernels, heap, SOURCE_LIMITS, scratch);
     readSource(source, new ByteReader(body.sourceSteps), pages);
-    const predictor = new Predictor(kernels, heap, source.close().address, body);
+    const { address } = source.close();
     const window = new TokenList(kernels, heap, { matches, literals }, scratch);
+    const guesses = startPredicting(kernels, heap, address, body, [window.literalsAt, literals]);
     kernels.decodeZstdMatches(window.address, matches, literals, heap.put(body.code), body.code.length);
-    decodeLiterals(predictor.guessLiterals(window.address, literals, window.literalsAt), body);
+    decodeLiterals(guesses, body);
     return writeWindow(kernels, heap, window, body.windowSteps, length);
   }, malformed);
 }

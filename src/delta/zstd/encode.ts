@@ -11,7 +11,7 @@ import { type Body, writeBody } from "./body.ts";
 import { MAX_PIECE_BYTES, maxBodyBytes, SOURCE_LIMITS, STEP, type Table, WINDOW_LIMITS } from "./format.ts";
 import { encodeLiterals } from "./literals.ts";
 import { Outline, outlineOf } from "./outline.ts";
-import { Predictor } from "./predictor.ts";
+import { startPredicting } from "./predictor.ts";
 import { findSourceShifts } from "./source-shifts.ts";
 import { TokenList, type Tokens } from "./tokens.ts";
 
@@ -111,7 +111,7 @@ export function encodeZstd(
 ): Uint8Array | null {
   growHeap();
   return withKernels((kernels, heap) => {
-    // It serves in turn for pieces, outlines, the code and the guesses.
+    // It serves in turn for pieces, outlines and the guesses.
     const scratch = heap.reserve(SOURCE_LIMITS.matches + SOURCE_LIMITS.literals);
     const sourceList = new TokenList(kernels, heap, SOURCE_LIMITS, scratch);
     const theirs = new Recorder(sourceList, pages, true);
@@ -124,11 +124,10 @@ export function encodeZstd(
     const [window, source] = [windowList.close(), sourceList.close()];
     const shifts = findShifts(kernels, heap, [window, source], scratch);
     if (shifts.alignment.length === 0) return null;
-    const predictor = new Predictor(kernels, heap, source.address, shifts);
-    const codeBytes = kernels.encodeZstdMatches(window.address, scratch, raw.length);
+    const guesses = startPredicting(kernels, heap, source.address, shifts, [scratch, window.literals.length]);
+    const code = heap.reserve(raw.length);
+    const codeBytes = kernels.encodeZstdMatches(window.address, code, raw.length);
     if (codeBytes > raw.length) return null;
-    const code = heap.copy(scratch, codeBytes);
-    const guesses = predictor.guessLiterals(window.address, window.literals.length, scratch);
     const body = writeBody({
       matchCount: window.count,
       literalCount: window.literals.length,
@@ -136,7 +135,7 @@ export function encodeZstd(
       windowSteps: ours.steps.finish(),
       ...shifts,
       ...encodeLiterals(window.literals, guesses),
-      code,
+      code: heap.view(code, codeBytes),
     });
     return body.length <= maxBodyBytes(raw.length) ? body : null;
   });

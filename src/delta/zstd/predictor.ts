@@ -15,32 +15,19 @@ function putShifts(heap: Heap, shifts: readonly Shift[]): Address {
   return address;
 }
 
-export class Predictor {
-  readonly #kernels: Kernels;
-  readonly #heap: Heap;
-  readonly #source: Address;
-  readonly #alignment: Address;
-
-  /** Readies the kernels to encode or decode one window's matches. */
-  constructor(
-    kernels: Kernels,
-    heap: Heap,
-    source: Address,
-    shifts: Pick<Body, "alignment" | "sourceShifts">,
-  ) {
-    this.#kernels = kernels;
-    this.#heap = heap;
-    this.#source = source;
-    this.#alignment = putShifts(heap, shifts.alignment);
-    const model = heap.reserve(Number(kernels.ZSTD_MODEL_BYTES.value));
-    const { sourceShifts } = shifts;
-    kernels.openZstdModel(model, source, this.#alignment, putShifts(heap, sourceShifts), sourceShifts.length);
-  }
-
-  /** Follows the matches. `buffer` has room for the window's `count` literals. */
-  guessLiterals(window: Address, count: number, buffer: Address): Guesses {
-    const known = this.#heap.reserve(count);
-    this.#kernels.guessZstdLiterals(window, this.#source, this.#alignment, buffer, known);
-    return { bytes: this.#heap.view(buffer, count), known: this.#heap.view(known, count) };
-  }
+/**
+ * Readies the kernels to encode or decode one window's matches. On the way they fill in the guesses at its `count`
+ * literals, which go to `buffer`.
+ */
+export function startPredicting(
+  kernels: Kernels,
+  heap: Heap,
+  source: Address,
+  { alignment, sourceShifts }: Pick<Body, "alignment" | "sourceShifts">,
+  [buffer, count]: [Address, number],
+): Guesses {
+  const [model, known] = [heap.reserve(Number(kernels.ZSTD_MODEL_BYTES.value)), heap.reserve(count)];
+  const lists = [putShifts(heap, alignment), putShifts(heap, sourceShifts)] as const;
+  kernels.openZstdModel(model, source, ...lists, sourceShifts.length, buffer, known);
+  return { bytes: heap.view(buffer, count), known: heap.view(known, count) };
 }

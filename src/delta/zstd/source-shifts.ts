@@ -19,6 +19,10 @@ interface Samples {
   shifts: Int32Array;
 }
 
+function isSpelledOut(source: number): boolean {
+  return source > 0 && source <= OFFSET_MASK;
+}
+
 /** One for each match that ends where one of the source does. */
 function sample(window: Tokens, source: Tokens, alignment: readonly Shift[]): Samples {
   const [ours, theirs] = [window.matches, source.matches];
@@ -31,10 +35,10 @@ function sample(window: Tokens, source: Tokens, alignment: readonly Shift[]): Sa
     const end = (ours[match + FIELD.end] ?? 0) + shift;
     if ((theirs[at + FIELD.end] ?? 0) < end) at += WORDS_PER_MATCH;
     if (theirs[at + FIELD.end] !== end) at = firstEndingFrom(source, end);
-    const theirOffset = (theirs[at + FIELD.source] ?? 0) & OFFSET_MASK;
-    if (theirs[at + FIELD.end] !== end || theirOffset === 0) continue;
+    const [ourOffset = 0, theirOffset = 0] = [ours[match + FIELD.source], theirs[at + FIELD.source]];
+    if (theirs[at + FIELD.end] !== end || !isSpelledOut(theirOffset) || !isSpelledOut(ourOffset)) continue;
     keys[count] = (start + shift - theirOffset) * SAMPLE_NUMBERS + count;
-    shifts[count++] = shift - theirOffset + ((ours[match + FIELD.source] ?? 0) & OFFSET_MASK);
+    shifts[count++] = shift - theirOffset + ourOffset;
   }
   return { keys: keys.subarray(0, count).sort(), shifts };
 }

@@ -61,7 +61,7 @@ test.each<[string, Parameters<typeof oddFrame>, boolean]>([
   ["more sequences than two bytes can count", [40_000, [0, 9, 0], 9, 0], true],
   ["the highest offset code that tokens have", [30, [1, 29, 1], 29, 30], true],
   ["a higher one", [30, [1, 30, 1], 30, 30], false],
-  ["repeat codes alone, down past an offset of 0", [900, [0, 1, 41], 5, 0], true],
+  ["repeat codes alone", [900, [0, 1, 41], 5, 0], true],
   ["fewer literals than its runs", [99, [2, 9, 0], 9, 197], false],
   ["bits left over", [99, [2, 9, 0], 10, 198], false],
   ["more text than a block may have", [99, [0, 9, 50], 23, 0], false],

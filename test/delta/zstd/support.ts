@@ -96,11 +96,14 @@ export function textOf(bytes: Uint8Array): Buffer {
     for (const { offset, length } of blocks) list.addBlock([bytes.subarray(offset, offset + length)]);
     const { count, matches, literals } = list.close();
     const text = Buffer.alloc(matches[4 * count + 4]);
+    let latest = [1, 4, 8];
     for (let at = 4; at <= 4 * count + 4; at += 4) {
       const [start, end, literalsEnd, source] = matches.subarray(at, at + 4);
       text.set(literals.subarray(matches[at - 2], literalsEnd), matches[at - 3]);
-      for (let to = start; to < Math.min(end, text.length); to++)
-        text[to] = text[to - (source & OFFSET_MASK)];
+      const rank = source >>> 30 && (source >>> 30) + Number(start === matches[at - 3]);
+      const offset = [source & OFFSET_MASK, ...latest, latest[0] - 1][rank];
+      latest = [offset, ...latest.filter((_, place) => place !== rank - 1)].slice(0, 3);
+      for (let to = start; to < Math.min(end, text.length); to++) text[to] = text[to - offset];
     }
     return text;
   });
