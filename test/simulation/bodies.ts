@@ -1,6 +1,6 @@
 // What clients upload: mostly a new release of something sent before; also duplicates, strangers, and odd sizes.
 
-import { edited, KiB, noise } from "../support/data.ts";
+import { edited, hexText, KiB, noise } from "../support/data.ts";
 import type { Dice } from "./dice.ts";
 import { WRAPPERS } from "./forms.ts";
 
@@ -17,7 +17,10 @@ export class Bodies {
 
   #stranger() {
     const dice = this.#dice;
-    if (this.#isBulky) return { text: noise(260 * KiB, dice.roll()), wrap: (text: Buffer) => text };
+    if (this.#isBulky) {
+      const make = this.#releases.length % 2 === 0 ? hexText : noise;
+      return { text: make(260 * KiB, dice.roll()), wrap: (text: Buffer) => text };
+    }
     const text = Buffer.from(noise(dice.between(3 * KiB, 6 * KiB), dice.roll()).toString("hex"));
     return { text, wrap: dice.pick(WRAPPERS) };
   }

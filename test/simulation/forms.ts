@@ -3,12 +3,15 @@
 
 import { gzipSync } from "node:zlib";
 import { decodeTable } from "../../src/delta/format.ts";
+import { isCompressed } from "../../src/store/compressed/frames.ts";
 import type { StoredContent } from "../../src/store/model.ts";
 import { openBlob } from "../support/open-blob.ts";
 import type { World } from "./world.ts";
 
 interface Shape {
   blobs: number;
+  /** The content, or its reference. */
+  compressed: boolean;
   /** Of a delta's first segment. */
   views: string[];
 }
@@ -19,8 +22,10 @@ interface Form {
 }
 
 const FORMS: Record<string, Form> = {
-  whole: { is: ({ views, blobs }) => views.length === 0 && blobs === 1 },
-  multipart: { is: ({ views, blobs }) => views.length === 0 && blobs > 1 },
+  whole: { is: ({ views, blobs, compressed }) => views.length === 0 && blobs === 1 && !compressed },
+  multipart: { is: ({ views, blobs, compressed }) => views.length === 0 && blobs > 1 && !compressed },
+  compressed: { is: ({ views, compressed }) => views.length === 0 && compressed },
+  deltaOfCompressed: { is: ({ views, compressed }) => views.length > 0 && compressed },
   rawDelta: { wrap: (text) => text, is: ({ views }) => views.includes("raw") },
   slicedDelta: { is: ({ views, blobs }) => views.length > 0 && blobs > 1 },
   tokenDelta: { wrap: (text) => gzipSync(text), is: ({ views }) => views.includes("tokens") },
@@ -41,6 +46,6 @@ export function formsOf(world: World, { content, reference }: StoredContent) {
   const windows = reference
     ? decodeTable(payloadOf(world, `blobs/${content.id}/${content.blobs[0]?.id}`), 0)
     : [];
-  const shape = { blobs: content.blobs.length, views: windows.map(({ view }) => view) };
+  const shape = { blobs: content.blobs.length, compressed: isCompressed(reference ?? content), views: windows.map(({ view }) => view) };
   return Object.keys(FORMS).filter((name) => FORMS[name]?.is(shape));
 }

@@ -12,6 +12,7 @@ import {
   deleteBucket,
 } from "../../src/store/buckets.ts";
 import type { LifecycleRule, Tag, Upload } from "../../src/store/model.ts";
+import { beginRepack } from "../../src/store/packing/retries.ts";
 import { abortUpload } from "../../src/store/uploads.ts";
 import { changeVersion, versionQuery } from "../../src/store/versions.ts";
 import { md5, noise } from "../support/data.ts";
@@ -262,6 +263,13 @@ export class Workload {
       await world.run((runtime) => repackDependents(runtime, id)).catch((error) => world.excuse(error));
   }
 
+  async #repack() {
+    const world = this.#world;
+    const terms = { maxRatio: world.dice.pick([0.01, 0.9]), minSize: 0, includesTurnedOff: false };
+    const steps = world.d1.all<{ id: number }>("SELECT id FROM buckets").map(({ id }) => beginRepack(id, terms));
+    await world.run(({ db }) => db.write(steps)).catch((error) => world.excuse(error));
+  }
+
   async setUp() {
     for (const name of BUCKETS) await this.#createBucket(name);
     await this.configure(BUCKETS[1], { versioning: "Enabled" });
@@ -284,6 +292,7 @@ export class Workload {
       [1, () => this.addUser()],
       [2, () => this.#revoke()],
       [1, () => this.#purge()],
+      [1, () => this.#repack()],
     ];
     const mix = weights.flatMap(([weight, operation]) => Array<typeof operation>(weight).fill(operation));
     for (let done = 0; done < operations; done++) {
