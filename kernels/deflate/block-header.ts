@@ -7,7 +7,7 @@ import { assignCodes, codeOf, fillDecodingTable, meaning, symbolOf, valueAt, wid
 
 export const STORED_BLOCK: u32 = 0;
 const FIXED_BLOCK: u32 = 1;
-const DYNAMIC_BLOCK: u32 = 2;
+export const DYNAMIC_BLOCK: u32 = 2;
 
 // Failures, where a bit's place is expected. No buffer lies this low.
 export const INVALID: usize = 0;

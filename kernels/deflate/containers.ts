@@ -1,5 +1,7 @@
-// Recognises gzip members (RFC 1952) and zip headers by their first bytes, wherever they lie.
+// Recognises gzip members (RFC 1952), zip headers and, if asked, zlib headers by their first bytes, wherever they lie.
 // Sizes and directories are never trusted: a deflate stream tells its own end.
+
+import { isZlibHeader, ZLIB_METHOD, ZLIB_METHOD_MASK } from "./zlib";
 
 export const GZIP_HEADER_CRC: u32 = 2;
 const GZIP_EXTRA: u32 = 4;
@@ -19,15 +21,16 @@ const ZIP_LOCAL_SIGNATURE: u32 = 0x04034b50;
 const ZIP_CENTRAL_SIGNATURE: u32 = 0x02014b50;
 
 /** The first place from `start` that holds a signature, or as much of one as fits; otherwise `end`. */
-export function findSignature(start: usize, end: usize): usize {
+export function findSignature(start: usize, end: usize, withZlib: bool): usize {
   let at = start;
   for (; at + 16 < end; at += 16) {
-    const either = v128.or(pairsLike(at, GZIP_SIGNATURE), pairsLike(at, ZIP_LOCAL_SIGNATURE));
-    for (let found = i8x16.bitmask(either); found !== 0; found &= found - 1) {
-      if (startsSignature(at + ctz(found), end)) return at + ctz(found);
+    let likely = v128.or(pairsLike(at, GZIP_SIGNATURE), pairsLike(at, ZIP_LOCAL_SIGNATURE));
+    if (withZlib) likely = v128.or(likely, zlibMethods(at));
+    for (let found = i8x16.bitmask(likely); found !== 0; found &= found - 1) {
+      if (startsSignature(at + ctz(found), end, withZlib)) return at + ctz(found);
     }
   }
-  for (; at < end; at++) if (startsSignature(at, end)) return at;
+  for (; at < end; at++) if (startsSignature(at, end, withZlib)) return at;
   return end;
 }
 
@@ -37,7 +40,12 @@ function pairsLike(at: usize, signature: u32): v128 {
   return v128.and(firsts, i8x16.eq(v128.load(at, 1), i8x16.splat(<i8>(signature >> 8))));
 }
 
-function startsSignature(at: usize, end: usize): bool {
+function zlibMethods(at: usize): v128 {
+  return i8x16.eq(v128.and(v128.load(at), i8x16.splat(<i8>ZLIB_METHOD_MASK)), i8x16.splat(<i8>ZLIB_METHOD));
+}
+
+function startsSignature(at: usize, end: usize, withZlib: bool): bool {
+  if (withZlib && isZlibHeader(at, end)) return true;
   const present: u32 = end - at >= 4 ? -1 : (1 << (8 * <u32>(end - at))) - 1;
   const word = load<u32>(at);
   return (

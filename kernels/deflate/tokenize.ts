@@ -31,9 +31,10 @@ import { Step } from "./format";
 import { fillReadingTables, readSymbols, Stop, stop } from "./read-symbols";
 import { finishRecording, recordBlock, recordStored, recordZipHeader, startRecording } from "./recorder";
 import { sequences, steps } from "./section";
+import { findFirstBlock, startsLikeZlib } from "./zlib";
 
 enum Mode {
-  /** Looking for a gzip or zip header. */
+  /** Looking for a container's header. */
   Scan = 0,
   /** In the variable fields between such a header and its deflate stream. */
   Fields = 1,
@@ -45,6 +46,8 @@ enum Mode {
 
 /** A length and a distance, each with the longest code and the most extra bits. */
 const MAX_MATCH_BITS: usize = 48;
+/** Bounds a page's time. Real data has a few hundred false zlib headers in a page. */
+const MAX_FALSE_ZLIB_HEADERS: u32 = 4096;
 
 let mode = Mode.Scan;
 /** Fields: the gzip flags still to be served. Block: unused bits that start the carry. Stored: BFINAL. */
@@ -54,11 +57,15 @@ let remaining: usize = 0;
 let bit: usize = 0;
 let end: usize = 0;
 let exit: usize = 0;
+/** At 0, zlib streams are not looked for. */
+let falseZlibHeadersLeft: u32 = 0;
+let zlibStreams: u32 = 0;
 
 /**
  * `entry` holds the entry state, and straight after it the page. The buffers of the two sections have room
  * for `capacity` bytes each, which is more than those two together, and that of the exit state for 320.
- * Returns whether there are tokens. Results: the lengths of the exit state, carry, steps and sequences.
+ * Returns whether there are tokens. Results: the lengths of the exit state, carry, steps and sequences,
+ * and how many zlib streams began.
  */
 export function tokenize(
   entry: usize,
@@ -68,11 +75,14 @@ export function tokenize(
   sequencesBuffer: usize,
   capacity: usize,
   exitBuffer: usize,
+  seesZlib: bool,
 ): bool {
   const page = entry + entryBytes;
   const input = readState(entry, page);
   end = page + pageBytes;
   exit = exitBuffer;
+  falseZlibHeadersLeft = seesZlib ? MAX_FALSE_ZLIB_HEADERS : 0;
+  zlibStreams = 0;
   steps.open(stepsBuffer, capacity);
   sequences.open(sequencesBuffer, capacity);
   startRecording(input);
@@ -90,6 +100,7 @@ export function tokenize(
   results[1] = page - input;
   results[2] = steps.length;
   results[3] = sequences.length;
+  results[4] = zlibStreams;
   return hasTokens;
 }
 
@@ -111,8 +122,9 @@ function readState(entry: usize, entryEnd: usize): usize {
 // Each mode's function moves on and returns 0, or writes the exit state and returns the address after it.
 
 function scan(): usize {
-  const at = findSignature(bytesFor(bit), end);
+  const at = findSignature(bytesFor(bit), end, falseZlibHeadersLeft > 0);
   if (at === end) return exit;
+  if (startsLikeZlib(at)) return zlibHeader(at);
   if (at + (isGzip(at) ? GZIP_FIXED_BYTES + 2 : zipFixedBytes(at)) > end) return carryHeader(at);
   if (isGzip(at)) {
     if (gzipFlags(at) & GZIP_RESERVED) return enter(Mode.Scan, (at + 1) * 8);
@@ -123,6 +135,17 @@ function scan(): usize {
   if (headerEnd <= end) recordZipHeader(at, headerEnd);
   if (isZipDeflated(at)) return enter(Mode.Fields, at * 8, 0, headerEnd - at);
   return enter(Mode.Scan, (headerEnd <= end ? headerEnd : at + 1) * 8);
+}
+
+function zlibHeader(at: usize): usize {
+  const first = findFirstBlock(at, end);
+  if (first === CUT_SHORT) return carryHeader(at);
+  if (first === INVALID) {
+    falseZlibHeadersLeft--;
+    return enter(Mode.Scan, (at + 1) * 8);
+  }
+  zlibStreams++;
+  return enter(Mode.Block, first * 8);
 }
 
 function fields(): usize {

@@ -25,6 +25,7 @@ export type Kernels = {
     sequences: Address,
     capacity: number,
     exit: Address,
+    seesZlib: boolean,
   ): 0 | 1;
   detokenize(
     steps: Address,

@@ -9,7 +9,8 @@ import { decodeCopy } from "./codecs/copy.ts";
 import { decodePatch } from "./codecs/patch.ts";
 import { decodeVcdiff } from "./codecs/vcdiff.ts";
 import type { Codec, TableEntry } from "./format.ts";
-import { detokenize, maxTokenBytes } from "./tokens/index.ts";
+import { maxTokenBytes } from "./tokens/index.ts";
+import { TOKEN_VIEWS } from "./views.ts";
 import { decodeZstd } from "./zstd/decode.ts";
 import { maxBodyBytes } from "./zstd/format.ts";
 
@@ -31,7 +32,7 @@ export function decodeWindow(entry: TableEntry, body: Uint8Array, pages: Uint8Ar
   try {
     const plain = entry.compression === "brotli" ? decompress(body, maxPlainBytes) : body;
     const viewed = DECODERS[entry.codec](plain, pages, maxBytes);
-    const raw = entry.view === "raw" ? viewed : sole(detokenize(viewed, length));
+    const raw = entry.view === "raw" ? viewed : sole(TOKEN_VIEWS[entry.view].detokenize(viewed, length));
     for (const step of [plain, viewed]) if (step !== raw) free(step);
     if (raw.length !== length || crc32(raw) !== entry.check) throw damagedPack("rebuilds the wrong bytes");
     return raw;

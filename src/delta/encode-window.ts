@@ -12,7 +12,8 @@ import { PAGE_BYTES, type PageLoader, type PageName, type Position, type View } 
 import { MAX_TOKEN_VIEW_BYTES, type ReferenceIndex } from "./reference-index.ts";
 import { SeekBudget } from "./seeks.ts";
 import { chooseSources, type Sources } from "./sources.ts";
-import { alignTokens, type TokenState, tokenize } from "./tokens/index.ts";
+import { alignTokens, type TokenState } from "./tokens/index.ts";
+import { TOKEN_VIEWS } from "./views.ts";
 import type { Window } from "./windows.ts";
 import { chooseSpans, fitStretches, pagesToSearch, type Span } from "./zstd-sources.ts";
 
@@ -101,15 +102,16 @@ export class WindowEncoder {
     const early = isPromising ? await tryRaw() : null;
     const isGoodEnough = early !== null && early.body.length <= MIN_TOKEN_SAVING_BYTES;
     if (isGoodEnough && this.#borrowState(early)) return early;
-    const { tokens, exit } = tokenize(raw, await this.entry());
+    const view = index.tokenView;
+    const { tokens, exit } = TOKEN_VIEWS[view].tokenize(raw, await this.entry());
     this.entry = () => exit;
     if (tokens) sole(tokens);
     if (!tokens || isGoodEnough) return isPromising ? early : tryRaw();
 
-    const tokenSources = chooseSources(index, tokens, "tokens", this.#expectedPage);
+    const tokenSources = chooseSources(index, tokens, view, this.#expectedPage);
     const isOutdone = tokenSources.coverage >= rawSources.coverage + DECISIVE_COVERAGE;
     const plain = isPromising || isOutdone ? early : await tryRaw();
-    const seenThrough = await this.#delta(tokens, "tokens", tokenSources);
+    const seenThrough = await this.#delta(tokens, view, tokenSources);
     free(tokens);
     return quickOrSmall(plain, seenThrough, raw.length);
   }
@@ -154,7 +156,8 @@ export class WindowEncoder {
       if (offset <= length) {
         this.entry = async () => {
           const [page = new Uint8Array()] = await loadPages([source]);
-          return tokenize(page.subarray(0, offset), index.entryOf(source.number)).exit;
+          return TOKEN_VIEWS[index.tokenView].tokenize(page.subarray(0, offset), index.entryOf(source.number))
+            .exit;
         };
         return true;
       }
@@ -167,15 +170,14 @@ export class WindowEncoder {
     const { xdelta, index, loadPages } = this.#tools;
     const numbers = this.#seeks.affordable(found.pages).sort((a, b) => a - b);
     if (numbers.length === 0) return null;
-    const sources = numbers.map((number) => ({
-      number,
-      entry: view === "raw" ? null : index.entryOf(number),
-    }));
+    const sources = numbers.map((number) =>
+      view === "raw" ? { number, entry: null } : { number, entry: index.entryOf(number), view },
+    );
     const pages = await loadPages(sources);
     const searched = pages.reduce((total, page) => total + page.length, window.length);
     await this.#pacer.before("search", searched);
     let best = attemptDelta(xdelta, window, pages);
-    if (view === "tokens" && (!best || best.body.length > MIN_ALIGNED_BYTES)) {
+    if (view !== "raw" && (!best || best.body.length > MIN_ALIGNED_BYTES)) {
       await this.#pacer.before("search", searched);
       const aligned = alignTokens(
         window,

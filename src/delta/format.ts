@@ -13,7 +13,7 @@ export const MAX_TABLE_BYTES = 256 * KiB;
 export const MAX_SOURCE_BYTES = 2 * MiB;
 
 /** A position in these lists is the number that is stored. Only ever append. */
-const VIEWS: readonly View[] = ["raw", "tokens"];
+const VIEWS: readonly View[] = ["raw", "tokens", "zlib"];
 const CODECS = ["literal", "copy", "vcdiff", "patch", "zstd"] as const;
 const COMPRESSIONS = ["none", "brotli"] as const;
 
@@ -138,7 +138,7 @@ export function decodeTable(front: Uint8Array, place: SegmentPlace): TableEntry[
       number += table.signed();
       const entry = view === "raw" ? null : (states.get(number) ?? table.sized());
       if (entry) states.set(number, entry);
-      sources.push({ number, entry });
+      sources.push({ number, entry, ...(view !== "raw" && { view }) });
     }
     entries.push({ view, codec, compression, sources, check, covers, offset, length, start });
     offset += length;

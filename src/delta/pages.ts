@@ -4,11 +4,12 @@
 import { sole } from "../core/buffers.ts";
 import { KiB, toBase64 } from "../core/bytes.ts";
 import { type ByteRange, type Chunks, type EarlyRead, rechunk } from "../core/streams.ts";
-import { type TokenState, tokenize } from "./tokens/index.ts";
+import type { TokenState } from "./tokens/index.ts";
+import { TOKEN_VIEWS, type TokenView } from "./views.ts";
 
 export const PAGE_BYTES = 256 * KiB;
 
-export type View = "raw" | "tokens";
+export type View = "raw" | TokenView;
 
 /** Immutable bytes that can be read by range. */
 export interface ByteSource {
@@ -22,10 +23,12 @@ export interface EarlySource {
   open(range: ByteRange): EarlyRead;
 }
 
-/** A page of a reference: raw, or in the token view when it comes with the state that it is entered in. */
+/** A page of a reference: raw, or in a token view when it comes with the state that it is entered in. */
 export interface PageName {
   number: number;
   entry: TokenState | null;
+  /** Which one; `tokens` if left out. */
+  view?: TokenView;
 }
 
 /** The start of a window, with the token state that it is entered in. */
@@ -49,8 +52,8 @@ export interface PageCache {
   put(name: PageName, page: Uint8Array, wanted: boolean): void;
 }
 
-export function pageKey({ number, entry }: PageName): string {
-  return entry === null ? `${number} raw` : `${number} tokens ${toBase64(entry)}`;
+export function pageKey({ number, entry, view = "tokens" }: PageName): string {
+  return entry === null ? `${number} raw` : `${number} ${view} ${toBase64(entry)}`;
 }
 
 export function rawOf({ number }: PageName): PageName {
@@ -58,9 +61,9 @@ export function rawOf({ number }: PageName): PageName {
 }
 
 /** The page in the view that its name asks for: `raw` itself, or new bytes. */
-export function viewOf(raw: Uint8Array, { entry }: PageName): Uint8Array {
+export function viewOf(raw: Uint8Array, { entry, view = "tokens" }: PageName): Uint8Array {
   // A page without deflate in it is its own token view.
-  return entry === null ? raw : sole(tokenize(raw, entry).tokens ?? new Uint8Array(raw));
+  return entry === null ? raw : sole(TOKEN_VIEWS[view].tokenize(raw, entry).tokens ?? new Uint8Array(raw));
 }
 
 export function pageCount(size: number): number {

@@ -6,12 +6,14 @@ import { concatBytes, GiB } from "../core/bytes.ts";
 import { ByteReader, ByteWriter } from "./binary.ts";
 import { anchorsOf, DENSEST_SPACING_BITS } from "./fingerprints.ts";
 import { type ByteSource, PAGE_BYTES, pageCount, readPages, type View } from "./pages.ts";
-import { INITIAL_STATE, type TokenState, tokenize } from "./tokens/index.ts";
+import { INITIAL_STATE, type TokenState } from "./tokens/index.ts";
+import type { TokenView } from "./views.ts";
+import { tokenizeZlib, withoutChunkState } from "./zlib/index.ts";
 import { BlockStream, type FoundIn, type FrameState, stateFromBytes, stateToBytes } from "./zstd/blocks.ts";
 import { blockOutlines } from "./zstd/outline.ts";
 
 /** Names the layout and everything that it is derived with. Change it to discard cached indexes. */
-export const INDEX_VERSION = 2;
+export const INDEX_VERSION = 3;
 
 /** Rebuilding deflate for more than this would not fit one request's CPU time. */
 export const MAX_TOKEN_VIEW_BYTES = 4 * GiB;
@@ -67,6 +69,8 @@ export class ReferenceIndex {
   readonly referenceSize: number;
   readonly firstPage: number;
   readonly spacingBits: number;
+  /** The token view is the quicker to read, and gives the same sequences where there is no zlib. */
+  tokenView: TokenView = "tokens";
   /** Per slot: the view in the top bit, 15 bits of page, 16 of offset. Zero is free: no anchor is there. */
   readonly #places: Uint32Array;
   readonly #checks: Uint16Array;
@@ -93,7 +97,8 @@ export class ReferenceIndex {
     for await (const raw of readPages(reference, firstPage, SPAN_PAGES)) {
       index.#add(raw, page, "raw");
       if (reference.size <= MAX_TOKEN_VIEW_BYTES) {
-        const { tokens, exit } = tokenize(raw, entry);
+        const { tokens, exit, sawMore } = tokenizeZlib(raw, entry);
+        if (sawMore) index.tokenView = "zlib";
         if (tokens) index.#add(tokens, page, "tokens");
         index.#pages.push({ entry, tokenBytes: tokens?.length ?? 0 });
         if (tokens) discard(tokens);
@@ -109,6 +114,7 @@ export class ReferenceIndex {
   static fromBytes(bytes: Uint8Array): ReferenceIndex {
     const reader = new ByteReader(bytes);
     const index = new ReferenceIndex(reader.varint(), reader.varint());
+    if (reader.byte()) index.tokenView = "zlib";
     index.#table.set(reader.bytes(index.#table.length));
     for (let count = reader.varint(); count > 0; count--) {
       const offset = reader.varint();
@@ -122,6 +128,7 @@ export class ReferenceIndex {
     const [head, tail] = [new ByteWriter(), new ByteWriter()];
     head.varint(this.referenceSize);
     head.varint(this.firstPage);
+    head.byte(Number(this.tokenView === "zlib"));
     tail.varint(this.#blocks.size);
     for (const { offset, state } of this.#blocks.values()) {
       tail.varint(offset);
@@ -161,11 +168,12 @@ export class ReferenceIndex {
   }
 
   entryOf(page: number): TokenState {
-    return this.#pages[page]?.entry ?? INITIAL_STATE;
+    const entry = this.#pages[page]?.entry ?? INITIAL_STATE;
+    return this.tokenView === "zlib" ? entry : withoutChunkState(entry);
   }
 
   pageBytes(page: number, view: View): number {
-    const tokenBytes = view === "tokens" ? this.#pages[page]?.tokenBytes : 0;
+    const tokenBytes = view !== "raw" ? this.#pages[page]?.tokenBytes : 0;
     return tokenBytes || Math.min(PAGE_BYTES, this.referenceSize - page * PAGE_BYTES);
   }
 
@@ -173,7 +181,7 @@ export class ReferenceIndex {
     const found: Place[] = [];
     this.#probe(print, (place) => {
       const page = this.firstPage + ((place >>> 16) & 0x7fff);
-      const servesView = place >>> 31 ? view === "tokens" : view === "raw" || !this.hasTokensAt(page);
+      const servesView = place >>> 31 ? view !== "raw" : view === "raw" || !this.hasTokensAt(page);
       if (servesView) found.push({ page, offset: (place & 0xffff) << OFFSET_SHIFT });
     });
     return found;

@@ -5,7 +5,8 @@ import { Buffer } from "node:buffer";
 import { discard } from "../core/buffers.ts";
 import { fromBase64, MiB, toBase64 } from "../core/bytes.ts";
 import { anchorsOf, DENSEST_SPACING_BITS } from "./fingerprints.ts";
-import { INITIAL_STATE, type TokenState, tokenize } from "./tokens/index.ts";
+import { INITIAL_STATE, type TokenState } from "./tokens/index.ts";
+import { tokenizeZlib } from "./zlib/index.ts";
 import { BlockStream } from "./zstd/blocks.ts";
 import { blockOutlines } from "./zstd/outline.ts";
 
@@ -28,7 +29,7 @@ export class Sketcher {
   add(page: Uint8Array): void {
     this.#keepSmallest(page, 0);
     if (this.#seen < TOKEN_HEAD_BYTES) {
-      const { tokens, exit } = tokenize(page, this.#entry);
+      const { tokens, exit } = tokenizeZlib(page, this.#entry);
       const { bytes, blocks } = this.#frames.add(page);
       for (const seenThrough of [...(tokens ? [tokens] : []), ...blockOutlines(bytes, blocks)]) {
         this.#keepSmallest(seenThrough, BINS);

@@ -96,7 +96,7 @@ export function chooseSources(index: ReferenceIndex, window: Uint8Array, view: V
   for (const page of edgePages(index, view, votes, pages, window.length)) take(page);
   const coverage = votes.length === 0 ? 0 : covered / votes.length;
   // Anchors miss bytes that are too regular to have any, and tokens with edits every few dozen bytes.
-  if (votes.length < 4 ? pages.length === 0 : view === "tokens" && coverage < SPARSE_COVERAGE) {
+  if (votes.length < 4 ? pages.length === 0 : view !== "raw" && coverage < SPARSE_COVERAGE) {
     const middle = covered >= MIN_TRUSTED_VOTES ? (pages[0] ?? near) : near;
     for (const page of [middle, middle + 1, middle - 1]) take(page);
   }

@@ -19,7 +19,7 @@ test("the golden packs use every view, codec and compression, and a token state"
   );
   const used = new Set(windows.flatMap(({ view, codec, compression }) => [view, codec, compression]));
   expect(used).toEqual(
-    new Set(["raw", "tokens", "literal", "copy", "vcdiff", "patch", "zstd", "none", "brotli"]),
+    new Set(["raw", "tokens", "zlib", "literal", "copy", "vcdiff", "patch", "zstd", "none", "brotli"]),
   );
   expect(windows.some(({ sources }) => sources.some(({ entry }) => entry?.length))).toBe(true);
 });

@@ -23,6 +23,10 @@ export const GOLDEN = {
       dump(100),
     ]),
   }),
+  "zlib.pack": () => ({
+    reference: Buffer.concat([PADDING, fixture("monday.dump")]),
+    content: Buffer.concat([PADDING, fixture("tuesday.dump")]),
+  }),
   "tokens.pack": () => ({
     reference: Buffer.concat([PADDING, fixture("monday.sql.gz")]),
     content: Buffer.concat([PADDING, fixture("tuesday.sql.gz")]),

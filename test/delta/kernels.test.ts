@@ -16,6 +16,7 @@ import { KiB, noise, sha256 } from "../support/data.ts";
 import { damaged, forAnyDice, gzipMember, oddArchive, zip } from "./tokens/archives.ts";
 import { type Dice, roundTrip, rows, same, tokensOf } from "./tokens/support.ts";
 import { vcdiffSample } from "./vcdiff-sample.ts";
+import { oddStreams, zlibRoundTrip } from "./zlib/support.ts";
 import { anyCompressor, encodeWhole, mixedText } from "./zstd/support.ts";
 
 const GUARD_BYTES = 4 * KiB;
@@ -89,6 +90,15 @@ test("the tokeniser stays in its buffers on damaged archives", async () => {
   await forAnyDice((roll, pageBytes) => {
     const bytes = damaged(oddArchive(roll, 200).bytes, roll);
     return expectContained(() => tokenizeAll(bytes, 4 * pageBytes));
+  });
+});
+
+test("the tokeniser stays in its buffers on damaged zlib streams", async () => {
+  await forAnyDice((roll, pageBytes) => {
+    const bytes = damaged(oddStreams(roll, 100).bytes, roll);
+    return expectContained(() =>
+      zlibRoundTrip(bytes, 4 * pageBytes).flatMap(({ entry, tokens }) => [entry, tokens].map(digestOf)),
+    );
   });
 });
 

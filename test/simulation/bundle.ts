@@ -18,7 +18,11 @@ const ROOT = path.join(import.meta.dirname, "../..");
 /** So that an object of two windows is already written in slices. */
 const SMALL_SLICES: Edit = ["src/delta/slice-sizes.ts", /_WINDOWS = \d+/g, "_WINDOWS = 1"];
 /** So that the longer half of the texts is compressed. */
-const SMALL_SAVINGS: Edit = ["src/store/compressed/write.ts", /MIN_SAVING_BYTES = .*;/, "MIN_SAVING_BYTES = 4096;"];
+const SMALL_SAVINGS: Edit = [
+  "src/store/compressed/write.ts",
+  /MIN_SAVING_BYTES = .*;/,
+  "MIN_SAVING_BYTES = 4096;",
+];
 
 /** Longer than any run. Version ids have room for `SLOTS` of these. */
 const SLOT_MS = 8 * DAY;

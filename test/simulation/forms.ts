@@ -1,7 +1,7 @@
 // The forms in which bytes are stored. Each says how to wrap a text so that the packer may choose it, and how to
 // tell that it has. A run counts the forms that come back from its recoveries.
 
-import { gzipSync } from "node:zlib";
+import { deflateSync, gzipSync } from "node:zlib";
 import { decodeTable } from "../../src/delta/format.ts";
 import { isCompressed } from "../../src/store/compressed/frames.ts";
 import type { StoredContent } from "../../src/store/model.ts";
@@ -28,6 +28,7 @@ const FORMS: Record<string, Form> = {
   deltaOfCompressed: { is: ({ views, compressed }) => views.length > 0 && compressed },
   rawDelta: { wrap: (text) => text, is: ({ views }) => views.includes("raw") },
   slicedDelta: { is: ({ views, blobs }) => views.length > 0 && blobs > 1 },
+  zlibDelta: { wrap: (text) => deflateSync(text), is: ({ views }) => views.includes("zlib") },
   tokenDelta: { wrap: (text) => gzipSync(text), is: ({ views }) => views.includes("tokens") },
 };
 
@@ -46,6 +47,10 @@ export function formsOf(world: World, { content, reference }: StoredContent) {
   const windows = reference
     ? decodeTable(payloadOf(world, `blobs/${content.id}/${content.blobs[0]?.id}`), 0)
     : [];
-  const shape = { blobs: content.blobs.length, compressed: isCompressed(reference ?? content), views: windows.map(({ view }) => view) };
+  const shape = {
+    blobs: content.blobs.length,
+    compressed: isCompressed(reference ?? content),
+    views: windows.map(({ view }) => view),
+  };
   return Object.keys(FORMS).filter((name) => FORMS[name]?.is(shape));
 }

@@ -266,7 +266,9 @@ export class Workload {
   async #repack() {
     const world = this.#world;
     const terms = { maxRatio: world.dice.pick([0.01, 0.9]), minSize: 0, includesTurnedOff: false };
-    const steps = world.d1.all<{ id: number }>("SELECT id FROM buckets").map(({ id }) => beginRepack(id, terms));
+    const steps = world.d1
+      .all<{ id: number }>("SELECT id FROM buckets")
+      .map(({ id }) => beginRepack(id, terms));
     await world.run(({ db }) => db.write(steps)).catch((error) => world.excuse(error));
   }
 

@@ -1,12 +1,21 @@
 // Has kernels/deflate rebuild a page from its tokens.
 
 import { withKernels } from "../../core/kernels.ts";
-import { MAX_STATE_BYTES, malformed, maxTokenBytes, splitSections } from "./format.ts";
+import { MAX_STATE_BYTES, malformed, maxTokenBytes, type Sections, splitSections } from "./format.ts";
 
 /** Needs no state. Damaged tokens throw `DataDamaged` or give wrong bytes, so check the result. */
 export function detokenize(tokens: Uint8Array, pageBytes: number): Uint8Array {
-  const { carried, steps, sequences, shifts } = splitSections(tokens);
-  if (carried > MAX_STATE_BYTES || tokens.length > maxTokenBytes(pageBytes)) throw malformed();
+  return rebuild(boundedSections(tokens, pageBytes), pageBytes);
+}
+
+/** The sections of tokens that are short enough for their page, and so for the kernels' heap. */
+export function boundedSections(tokens: Uint8Array, pageBytes: number): Sections {
+  const sections = splitSections(tokens);
+  if (sections.carried > MAX_STATE_BYTES || tokens.length > maxTokenBytes(pageBytes)) throw malformed();
+  return sections;
+}
+
+export function rebuild({ carried, steps, sequences, shifts }: Sections, pageBytes: number): Uint8Array {
   return withKernels((kernels, heap) => {
     const sequencesAt = heap.put(sequences);
     if (shifts.length > 0)

@@ -38,21 +38,46 @@ export function joinSections({ carried, steps, sequences, shifts }: Sections): U
   return concatBytes([lengths, steps, sequences, shifts]);
 }
 
-export function splitSections(tokens: Uint8Array): Sections {
-  let at = 0;
-  const take = (length: number): Uint8Array => {
-    if (length > tokens.length - at) throw malformed();
-    at += length;
-    return tokens.subarray(at - length, at);
-  };
-  const readVarint = (): number => {
+/** Reads the fields of tokens or of a state one after another, and refuses to pass their end. */
+export class FieldReader {
+  readonly #bytes: Uint8Array;
+  #at = 0;
+
+  constructor(bytes: Uint8Array) {
+    this.#bytes = bytes;
+  }
+
+  get done(): boolean {
+    return this.#at === this.#bytes.length;
+  }
+
+  take(length: number): Uint8Array {
+    if (length > this.#bytes.length - this.#at) throw malformed();
+    this.#at += length;
+    return this.#bytes.subarray(this.#at - length, this.#at);
+  }
+
+  varint(): number {
     for (let shift = 0, value = 0; shift < 28; shift += 7) {
-      const [byte = 0] = take(1);
+      const [byte = 0] = this.take(1);
       value |= (byte & 127) << shift;
       if (byte < 128) return value;
     }
     throw malformed();
+  }
+
+  rest(): Uint8Array {
+    return this.take(this.#bytes.length - this.#at);
+  }
+}
+
+export function splitSections(tokens: Uint8Array): Sections {
+  const reader = new FieldReader(tokens);
+  const [carried, stepsBytes, sequencesBytes] = [reader.varint(), reader.varint(), reader.varint()];
+  return {
+    carried,
+    steps: reader.take(stepsBytes),
+    sequences: reader.take(sequencesBytes),
+    shifts: reader.rest(),
   };
-  const [carried, stepsBytes, sequencesBytes] = [readVarint(), readVarint(), readVarint()];
-  return { carried, steps: take(stepsBytes), sequences: take(sequencesBytes), shifts: tokens.subarray(at) };
 }

@@ -1,5 +1,6 @@
 // Runs the tokeniser of kernels/deflate on one page.
 
+import { concatBytes } from "../../core/bytes.ts";
 import { withKernels } from "../../core/kernels.ts";
 import { joinSections, MAX_STATE_BYTES, malformed, maxUnshiftedBytes } from "./format.ts";
 
@@ -18,25 +19,48 @@ export interface TokenizedPage {
 
 /** Takes any bytes. The result depends on the two arguments alone. */
 export function tokenize(page: Uint8Array, entry: TokenState): TokenizedPage {
+  const { tokens, exit } = runTokenizer([page], entry, page.length, null);
+  return { tokens, exit };
+}
+
+/** The input is `pieces`, joined. `zlibPrefix` asks for the zlib view, and goes before the steps. */
+export function runTokenizer(
+  pieces: readonly Uint8Array[],
+  entry: TokenState,
+  pageBytes: number,
+  zlibPrefix: Uint8Array | null,
+): TokenizedPage & { zlibStreams: number } {
   if (entry.length > MAX_STATE_BYTES) throw malformed();
-  const limit = maxUnshiftedBytes(page.length);
+  const limit = maxUnshiftedBytes(pageBytes);
+  const length = pieces.reduce((total, piece) => total + piece.length, 0);
   return withKernels((kernels, heap) => {
-    const input = heap.put(entry, page);
+    const input = heap.reserve(entry.length + length);
+    heap.write(input, [entry, ...pieces]);
     const [steps, sequences, state] = [
       heap.reserve(limit),
       heap.reserve(limit),
       heap.reserve(MAX_STATE_BYTES),
     ];
-    const hasTokens = kernels.tokenize(input, entry.length, page.length, steps, sequences, limit, state);
-    const [exitBytes = 0, carried = 0, stepsBytes = 0, sequencesBytes = 0] = heap.results;
+    const hasTokens = kernels.tokenize(
+      input,
+      entry.length,
+      length,
+      steps,
+      sequences,
+      limit,
+      state,
+      zlibPrefix !== null,
+    );
+    const [exitBytes = 0, carried = 0, stepsBytes = 0, sequencesBytes = 0, zlibStreams = 0] = heap.results;
     const exit = heap.copy(state, exitBytes);
-    if (!hasTokens) return { tokens: null, exit };
+    if (!hasTokens) return { tokens: null, exit, zlibStreams };
+    const ownSteps = heap.view(steps, stepsBytes);
     const tokens = joinSections({
       carried,
-      steps: heap.view(steps, stepsBytes),
+      steps: zlibPrefix ? concatBytes([zlibPrefix, ownSteps]) : ownSteps,
       sequences: heap.view(sequences, sequencesBytes),
       shifts: new Uint8Array(0),
     });
-    return { tokens: tokens.length > limit ? null : tokens, exit };
+    return { tokens: tokens.length > limit ? null : tokens, exit, zlibStreams };
   }, malformed);
 }

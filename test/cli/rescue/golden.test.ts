@@ -33,34 +33,39 @@ function keysBelow(source: string, prefix: string) {
     .sort();
 }
 
-describe.each(["v1/plain", "v1/encrypted", "v2/plain", "v2/encrypted"])("%s", (store) => {
-  const environment = STORES[path.basename(store)];
+describe.each(["v1/plain", "v1/encrypted", "v2/plain", "v2/encrypted", "v3/plain", "v3/encrypted"])(
+  "%s",
+  (store) => {
+    const environment = STORES[path.basename(store)];
 
-  it("is written out whole, is not changed, and is skipped the second time", async () => {
-    const source = copyOfFixture(store);
-    const before = digestsIn(source);
-    const first = await rescue(source, [], { environment });
-    expect(first).toMatchObject({ code: 0, err: "", exact: store.startsWith("v2"), problems: [] });
-    expect(first.files).toEqual(golden(store));
-    expect(digestsIn(source)).toEqual(before);
+    it("is written out whole, is not changed, and is skipped the second time", async () => {
+      const source = copyOfFixture(store);
+      const before = digestsIn(source);
+      const first = await rescue(source, [], { environment });
+      expect(first).toMatchObject({ code: 0, err: "", exact: !store.startsWith("v1"), problems: [] });
+      expect(first.files).toEqual(golden(store));
+      expect(digestsIn(source)).toEqual(before);
 
-    rmSync(path.join(first.target, "golden/raw-2.bin"));
-    const second = await rescue(source, [], { environment, target: first.target });
-    expect(second.objects.filter(({ status }) => status !== "skipped")).toMatchObject([{ key: "raw-2.bin" }]);
-    expect([second.code, second.files]).toEqual([0, golden(store)]);
-  });
+      rmSync(path.join(first.target, "golden/raw-2.bin"));
+      const second = await rescue(source, [], { environment, target: first.target });
+      expect(second.objects.filter(({ status }) => status !== "skipped")).toMatchObject([
+        { key: "raw-2.bin" },
+      ]);
+      expect([second.code, second.files]).toEqual([0, golden(store)]);
+    });
 
-  it("gives what its blobs alone can tell", async () => {
-    const source = copyOfFixture(store);
-    for (const folder of ["snapshots", "journal"])
-      rmSync(path.join(source, folder), { recursive: true, force: true });
-    const { code, files, problems } = await rescue(source, [], { environment });
-    expect(files).toMatchObject(golden(store, "empty", "parts"));
-    const aside = Object.keys(files).find((name) => name.startsWith("golden/parts.recovered-"));
-    expect(files[aside]).toBe(golden(store)["golden/parts"]);
-    expect([code, problems]).toMatchObject([1, [{ kind: "unexplained" }]]);
-  });
-});
+    it("gives what its blobs alone can tell", async () => {
+      const source = copyOfFixture(store);
+      for (const folder of ["snapshots", "journal"])
+        rmSync(path.join(source, folder), { recursive: true, force: true });
+      const { code, files, problems } = await rescue(source, [], { environment });
+      expect(files).toMatchObject(golden(store, "empty", "parts"));
+      const aside = Object.keys(files).find((name) => name.startsWith("golden/parts.recovered-"));
+      expect(files[aside]).toBe(golden(store)["golden/parts"]);
+      expect([code, problems]).toMatchObject([1, [{ kind: "unexplained" }]]);
+    });
+  },
+);
 
 describe("damage", () => {
   it.each([
