@@ -44,8 +44,9 @@ export function payloadOf({ r2, variables }: World, key: string) {
 }
 
 export function formsOf(world: World, { content, reference }: StoredContent) {
+  const [{ id = "", covers = 0 } = {}] = content.blobs;
   const windows = reference
-    ? decodeTable(payloadOf(world, `blobs/${content.id}/${content.blobs[0]?.id}`), 0)
+    ? decodeTable(payloadOf(world, `blobs/${content.id}/${id}`), { offset: 0, covers })
     : [];
   const shape = {
     blobs: content.blobs.length,
