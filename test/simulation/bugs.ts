@@ -64,6 +64,16 @@ export const BUGS: Bug[] = [
     ["src/store/lifecycle.ts", 'rule.prefix ?? ""', '""'],
     ["src/jobs/expire.ts", 'rule.prefix ?? ""', '""'],
   ),
+  bug(
+    "a delete does not ask about locks",
+    "locks",
+    ["src/store/retention.ts", "IS_LOCKED = isLocked(RETENTION, sql`legal_hold`)", "IS_LOCKED = sql`false`"],
+    [
+      "migrations/0009_object_lock.sql",
+      "ON versions WHEN (OLD.legal_hold",
+      "ON versions WHEN false AND (OLD.legal_hold",
+    ],
+  ),
 
   // The journal.
   bug("a revocation is not logged", "recovery", [
@@ -112,6 +122,11 @@ export const BUGS: Bug[] = [
   bug("the replay ignores deletes", "recovery", [
     "src/store/archive/edits.ts",
     'edit("remove", table, row), ',
+    "",
+  ]),
+  bug("a delete after a rollback passes over a lock", "recovery", [
+    `${RECOVERY}/late-versions.ts`,
+    /(?<=WHERE ..named.) AND NOT [^`]+/,
     "",
   ]),
   bug("writes after a rollback are dropped", "recovery", [

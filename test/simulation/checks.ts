@@ -8,6 +8,8 @@ export type Check =
   /** A read gives the version that was current, and its bytes. */
   | "reads"
   | "lifecycle"
+  /** No commit deletes a locked version, or weakens its retention. */
+  | "locks"
   /** The index and the newest snapshot point at blobs that are there. */
   | "pointers"
   /** Counters equal a recount, and rows agree with each other. */

@@ -28,7 +28,7 @@ const DESCRIPTION: Description = {
   attributes: { headers: {}, metadata: {} },
 };
 
-export type Description = Pick<Upload, "ownership" | "tags" | "attributes">;
+export type Description = Pick<Upload, "ownership" | "tags" | "attributes" | "lock">;
 
 export type Place = { bucket: string } & VersionName;
 
@@ -96,9 +96,11 @@ export async function link(
   return linkObject(runtime, await bucketOf(runtime, bucket), version, source.content);
 }
 
-export async function remove(runtime: Runtime, { bucket, key, versionId }: Place) {
-  const { markers } = await deleteObjects(runtime, await bucketOf(runtime, bucket), [{ key, versionId }]);
-  return { versionId: markers.get(key) ?? "null" };
+export async function remove(runtime: Runtime, { bucket, key, versionId }: Place, bypass = false) {
+  const { markers, locked } = await deleteObjects(runtime, await bucketOf(runtime, bucket), [
+    { key, versionId, bypass },
+  ]);
+  return { versionId: markers.get(key) ?? "null", isKept: locked.size > 0 };
 }
 
 export async function beginUpload(runtime: Runtime, { bucket, key }: Place, description = DESCRIPTION) {

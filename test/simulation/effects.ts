@@ -1,12 +1,14 @@
 // What each write does, by the rules of S3. The store chooses ids and times, so those are taken from what it shows.
 
+import type { BucketChange } from "../../src/store/buckets.ts";
 import { md5 } from "../support/data.ts";
 import { demand } from "./checks.ts";
 import { type Description, OWNERSHIP, type Place } from "./client.ts";
 import type { Fact, Facts } from "./facts.ts";
+import { defaultOf, isLocked, mayReplace, NO_RETENTION, type Retention, yieldsToBypass } from "./locks.ts";
 
-/** Changes `facts`. */
-export type Effect = (facts: Facts, shown: Facts) => void;
+/** Changes `facts`. `bypass` marks a request that bypasses governance. */
+export type Effect = ((facts: Facts, shown: Facts) => void) & { bypass?: boolean };
 
 function texts({ ownership, tags, attributes }: Description) {
   return {
@@ -35,22 +37,47 @@ function addVersion(facts: Facts, shown: Facts, place: Place, asked: Partial<Fac
   const newest = shown.newest(place);
   demand("model", newest && newest.seq > (facts.newest(place)?.seq ?? 0), `${key} has no newer version`);
   const versionId = isVersioned ? newest.seq.toString(16).padStart(16, "0") : "null";
-  add(facts, newest, { ...asked, versionId });
+  const retention = asked.etag ? defaultOf(bucketIn(facts, place.bucket), Date.now()) : NO_RETENTION;
+  add(facts, newest, { ...retention, legalHold: null, ...asked, versionId });
 }
 
 export function put(place: Place, bytes: Uint8Array, description: Description, onlyIfAbsent = false): Effect {
   return (facts, shown) => {
     demand("model", !(onlyIfAbsent && facts.newest(place)?.etag), `If-None-Match has replaced ${place.key}`);
-    addVersion(facts, shown, place, { ...texts(description), size: bytes.length, etag: md5(bytes) });
+    addVersion(facts, shown, place, {
+      ...texts(description),
+      ...description.lock?.retention,
+      size: bytes.length,
+      etag: md5(bytes),
+    });
   };
 }
 
-export function remove({ bucket, key, versionId }: Place): Effect {
-  return (facts, shown) => {
+/** `onKept` is called if a lock keeps the version. */
+export function remove({ bucket, key, versionId }: Place, bypass: boolean, onKept: () => void): Effect {
+  const effect: Effect = (facts, shown) => {
     if (versionId === undefined && bucketIn(facts, bucket).versioning !== null)
-      addVersion(facts, shown, { bucket, key }, { size: 0, etag: "" });
-    else facts.remove(facts.one("version", { bucket, key, versionId: versionId ?? "null" }));
+      return addVersion(facts, shown, { bucket, key }, { size: 0, etag: "" });
+    const version = facts.one("version", { bucket, key, versionId: versionId ?? "null" });
+    if (!version || !isLocked(version, Date.now()) || (bypass && yieldsToBypass(version, Date.now())))
+      return facts.remove(version);
+    demand("locks", shown.like(version), `The locked ${key} has been deleted`);
+    onKept();
   };
+  return Object.assign(effect, { bypass });
+}
+
+export function retain(version: Fact<"version">, retention: Retention, bypass: boolean): Effect {
+  const effect: Effect = (facts, shown) => {
+    const present = facts.like(version) ?? version;
+    demand(
+      "locks",
+      mayReplace(present, retention, bypass, Date.now()),
+      `The retention of ${version.key} has been weakened`,
+    );
+    change(version, retention)(facts, shown);
+  };
+  return Object.assign(effect, { bypass });
 }
 
 /** Of a fact that may have gone meanwhile. */
@@ -95,7 +122,12 @@ export function complete(upload: Fact<"upload">, bytes: Uint8Array): Effect {
 export function createBucket(bucket: string): Effect {
   return (facts, shown) => {
     demand("model", !facts.one("bucket", { bucket }), `${bucket} was made twice`);
-    const settings = { versioning: null, ownership: JSON.stringify(OWNERSHIP), config: "{}" };
+    const settings = {
+      versioning: null,
+      ownership: JSON.stringify(OWNERSHIP),
+      config: "{}",
+      objectLock: null,
+    };
     add(facts, shown.one("bucket", { bucket }), settings);
   };
 }
@@ -107,11 +139,25 @@ export function deleteBucket(bucket: string): Effect {
   };
 }
 
-export function configureBucket(bucket: string, versioning: string | undefined, sections: object): Effect {
+export function configureBucket(
+  bucket: string,
+  { versioning, config: sections, objectLock }: BucketChange,
+): Effect {
   return (facts) => {
     const present = bucketIn(facts, bucket);
     const config = JSON.stringify({ ...JSON.parse(present.config), ...sections });
-    facts.set({ ...present, config, versioning: versioning ?? present.versioning });
+    const next = {
+      ...present,
+      config,
+      versioning: versioning ?? present.versioning,
+      objectLock: objectLock ? JSON.stringify(objectLock) : present.objectLock,
+    };
+    demand(
+      "locks",
+      !next.objectLock || next.versioning === "Enabled",
+      `${bucket} has locks but no versioning`,
+    );
+    facts.set(next);
   };
 }
 

@@ -12,10 +12,23 @@ interface Described {
   attributes: string;
 }
 
+interface Locked {
+  mode: string | null;
+  until: number | null;
+  legalHold: number | null;
+}
+
 interface Kinds {
-  bucket: { bucket: string; time: number; versioning: string | null; ownership: string; config: string };
+  bucket: {
+    bucket: string;
+    time: number;
+    versioning: string | null;
+    ownership: string;
+    config: string;
+    objectLock: string | null;
+  };
   /** A delete marker has no ETag. Any other has the MD5 of its bytes. */
-  version: Described & { versionId: string; seq: number; time: number; size: number; etag: string };
+  version: Described & Locked & { versionId: string; seq: number; time: number; size: number; etag: string };
   upload: Described & { upload: string; time: number };
   part: { upload: string; number: number; time: number; size: number; etag: string };
   user: { user: string; name: string; time: number; disabled: number; rules: string };
@@ -26,9 +39,11 @@ export type Kind = keyof Kinds;
 export type Fact<K extends Kind = Kind> = { [Each in K]: { kind: Each } & Kinds[Each] }[K];
 
 const QUERIES: Record<Kind, string> = {
-  bucket: "name AS bucket, created_at AS time, versioning, ownership, config FROM buckets",
+  bucket:
+    "name AS bucket, created_at AS time, versioning, ownership, config, object_lock AS objectLock FROM buckets",
   version: `name AS bucket, key, iif(is_null, 'null', format('%016x', seq)) AS versionId, seq, modified_at AS time,
-    size, etag, versions.ownership, tags, attributes FROM versions LEFT JOIN buckets ON id = bucket_id`,
+    size, etag, versions.ownership, tags, attributes, retention ->> 'mode' AS mode, retention ->> 'until' AS until,
+    legal_hold AS legalHold FROM versions LEFT JOIN buckets ON id = bucket_id`,
   upload: `name AS bucket, key, uploads.id AS upload, uploads.created_at AS time, details -> 'ownership' AS ownership,
     details -> 'tags' AS tags, details -> 'attributes' AS attributes FROM uploads JOIN buckets ON buckets.id = bucket_id`,
   part: `upload_id AS upload, number, modified_at AS time, size, etag FROM parts

@@ -5,6 +5,7 @@ import type { MemoryD1 } from "../support/memory/d1.ts";
 import { demandNone } from "./checks.ts";
 import type { Effect } from "./effects.ts";
 import { demandSame, type Exemption, type Fact, Facts } from "./facts.ts";
+import { isLocked } from "./locks.ts";
 import { applyOnTop, type LateWrite } from "./on-top.ts";
 
 /** The only lifecycle rule in use expires everything below this prefix. */
@@ -44,12 +45,19 @@ export class Model {
   get promised() {
     if (!this.#loss) return this.facts;
     const facts = this.#loss.lastSeen.copy();
-    for (const write of this.#loss.lateWrites) applyOnTop(facts, write);
+    const { lateWrites } = this.#loss;
+    for (const write of lateWrites) applyOnTop(facts, write, (lateWrites.at(-1) ?? write).after);
     return facts;
   }
 
-  #moveTo(after: Facts) {
-    this.#loss?.lateWrites.push({ before: this.facts, after, moment: this.#d1.history.length });
+  #moveTo(after: Facts, bypass = false) {
+    this.#loss?.lateWrites.push({
+      before: this.facts,
+      after,
+      at: Date.now(),
+      bypass,
+      moment: this.#d1.history.length,
+    });
     if (this.#loss) this.tally.lateWrites++;
     for (const version of after.all("version")) this.#accepted.add(identityOf(version));
     this.facts = after;
@@ -71,7 +79,7 @@ export class Model {
       demandSame("halt", this.facts, expected, "A write has committed during a recovery");
     } else {
       demandSame("model", expected, shown, "A commit has not done what its client asked for");
-      this.#moveTo(expected);
+      this.#moveTo(expected, effect.bypass);
     }
     return added;
   }
@@ -88,6 +96,8 @@ export class Model {
         ({ before, after }) => !isExpiring(before ?? after) || (after?.kind === "version" && after.etag),
       );
     demandNone("lifecycle", wrong, "Expiry has changed what no rule names");
+    const unlocked = this.facts.all("version").filter((one) => isLocked(one, Date.now()) && !shown.like(one));
+    demandNone("locks", unlocked, "Expiry has deleted a locked version");
     this.#moveTo(shown);
     this.tally.expiries++;
   }

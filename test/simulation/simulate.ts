@@ -54,7 +54,14 @@ async function settle({ world, model, workload }: Run) {
   );
   await scheduler.finish(world.run(abandonUpload));
   const unexpired = () =>
-    model.facts.all("version").filter(({ bucket, key }) => key.startsWith(EXPIRING) && model.hasRule(bucket));
+    model.facts
+      .all("version")
+      .filter(
+        ({ bucket, key }) =>
+          key.startsWith(EXPIRING) &&
+          model.hasRule(bucket) &&
+          !model.facts.one("version", { bucket, key, legalHold: 1 }),
+      );
   const isDone = () => leftovers(world).length + unexpired().length === 0;
   for (let round = 0; round < MAX_SETTLING_ROUNDS && !isDone(); round++) {
     await scheduler.finish(scheduler.sleep(13 * HOUR));
@@ -121,7 +128,14 @@ export async function simulate(seed: number, start: number, { showLog = false } 
     timeline.empty();
     const run = new Run(world, timeline);
     await play(run);
-    const counts = { ...world.tally, ...run.requests.tally, ...run.model.tally, ...run.tally, ...run.forms };
+    const counts = {
+      ...world.tally,
+      ...run.requests.tally,
+      ...run.model.tally,
+      ...run.workload.tally,
+      ...run.tally,
+      ...run.forms,
+    };
     return {
       counts,
       fingerprint: sha256(JSON.stringify([counts, scheduler.now, [...world.r2.objects.keys()]])),

@@ -2,8 +2,10 @@
 
 import { issueKey } from "../../src/access/keys.ts";
 import { createUserSteps, userExists } from "../../src/access/users.ts";
+import { RETENTION_MODES } from "../../src/contract/object-lock.ts";
 import { sql } from "../../src/core/database.ts";
 import { newId } from "../../src/core/ids.ts";
+import { HOUR, MINUTE, SECOND } from "../../src/core/time.ts";
 import { repackDependents } from "../../src/jobs/pack/index.ts";
 import {
   type BucketChange,
@@ -11,15 +13,18 @@ import {
   createBucketSteps,
   deleteBucket,
 } from "../../src/store/buckets.ts";
+import { legalHoldSteps, retentionSteps } from "../../src/store/locks.ts";
 import type { LifecycleRule, Tag, Upload } from "../../src/store/model.ts";
 import { beginRepack } from "../../src/store/packing/retries.ts";
 import { abortUpload } from "../../src/store/uploads.ts";
 import { changeVersion, versionQuery } from "../../src/store/versions.ts";
 import { md5, noise } from "../support/data.ts";
 import { Bodies } from "./bodies.ts";
+import { demand } from "./checks.ts";
 import * as client from "./client.ts";
 import * as effects from "./effects.ts";
 import type { Fact, Kind } from "./facts.ts";
+import { isLocked, NO_RETENTION } from "./locks.ts";
 import { EXPIRING, type Model } from "./model.ts";
 import type { Requests } from "./requests.ts";
 import type { World } from "./world.ts";
@@ -50,6 +55,9 @@ function uploadOf({ upload: id, key, time: createdAt, ownership, tags, attribute
 export class Workload {
   /** The MD5 of each object that was put together from parts. */
   readonly assembled = new Set<string>();
+  readonly tally = { lockChanges: 0, lateLockChanges: 0, keptByLock: 0 };
+  /** Locks keep much from being deleted, so most runs have none. */
+  readonly #usesLocks: boolean;
   readonly #world: World;
   readonly #model: Model;
   readonly #requests: Requests;
@@ -62,6 +70,7 @@ export class Workload {
     this.#world = world;
     this.#model = model;
     this.#requests = requests;
+    this.#usesLocks = world.dice.chance(0.4);
     this.#bodies = new Bodies(world.dice);
   }
 
@@ -95,7 +104,10 @@ export class Workload {
     const { dice } = this.#world;
     const onlyIfAbsent = dice.chance(0.1);
     const manner = {
-      description: this.#description(),
+      description: {
+        ...this.#description(),
+        ...(this.#hasLock(place.bucket) && dice.chance(0.5) && { lock: { retention: this.#retention() } }),
+      },
       conditions: onlyIfAbsent ? { ifNoneMatch: ["*"] } : {},
       // Long enough for the sweep to take the staged blob for an orphan.
       stallMs: dice.chance(0.05) ? 25_000 : 0,
@@ -123,7 +135,70 @@ export class Workload {
   }
 
   #remove(place: client.Place) {
-    return this.#requests.write(effects.remove(place), (runtime) => client.remove(runtime, place));
+    const bypass = this.#usesLocks && this.#world.dice.chance(0.4);
+    let isKept = false;
+    const keep = () => {
+      isKept = true;
+      this.tally.keptByLock++;
+    };
+    return this.#requests.write(effects.remove(place, bypass, keep), async (runtime) => {
+      const answer = await client.remove(runtime, place, bypass);
+      demand("locks", answer.isKept === isKept, `A client was told wrongly whether ${place.key} has gone`);
+      return answer;
+    });
+  }
+
+  async #deleteLocked() {
+    const locked = this.#model.promised.all("version").filter((version) => isLocked(version, Date.now()));
+    if (locked.length > 0) await this.#remove(this.#world.dice.pick(locked));
+  }
+
+  #hasLock(bucket: string) {
+    return Boolean(this.#model.promised.one("bucket", { bucket })?.objectLock);
+  }
+
+  /** The shorter ones end during the run. */
+  #retention() {
+    const { dice } = this.#world;
+    return {
+      mode: dice.pick([...RETENTION_MODES]),
+      until: Date.now() + dice.pick([5 * SECOND, MINUTE, HOUR, 2 * HOUR]),
+    };
+  }
+
+  /** Also turns Object Lock on, with or without a default. */
+  #configureLock(bucket: string) {
+    const { dice } = this.#world;
+    const defaultRetention = dice.chance(0.4)
+      ? { mode: this.#retention().mode, period: { days: 1 } }
+      : undefined;
+    return this.configure(bucket, { versioning: "Enabled", objectLock: { defaultRetention } });
+  }
+
+  /** Goes by the index as it is, so after a rollback it may lock what has been deleted since. */
+  async #lock() {
+    const { dice } = this.#world;
+    const known = dice.pick(this.#model.facts.all("version").filter(({ bucket }) => bucket !== BUCKETS[2]));
+    if (!known?.etag || !(await this.#requests.read(known))) return;
+    if (!this.#model.facts.one("bucket", { bucket: known.bucket })?.objectLock || dice.chance(0.1))
+      await this.#configureLock(known.bucket);
+    const [retention, bypass] = [dice.chance(0.85) ? this.#retention() : null, dice.chance(0.4)];
+    const hold = dice.chance(0.3) ? known.legalHold !== 1 : null;
+    const effect =
+      hold === null
+        ? effects.retain(known, retention ?? NO_RETENTION, bypass)
+        : effects.change(known, { legalHold: Number(hold) });
+    await this.#requests.write(effect, async (runtime) => {
+      const bucket = await client.bucketOf(runtime, known.bucket);
+      const version = await runtime.db.read(versionQuery(known.bucket, known));
+      if (version?.seq !== known.seq) return null;
+      await runtime.db.commit(
+        hold === null
+          ? retentionSteps(bucket, version, retention, bypass)
+          : legalHoldSteps(bucket, version, hold),
+      );
+      this.tally[this.#model.isLost ? "lateLockChanges" : "lockChanges"]++;
+    });
   }
 
   #delete() {
@@ -210,12 +285,9 @@ export class Workload {
   }
 
   configure(bucket: string = this.#place().bucket, change = this.#bucketChange()) {
-    return this.#requests.write(
-      effects.configureBucket(bucket, change.versioning, change.config ?? {}),
-      async (runtime) => {
-        await runtime.db.commit(changeBucketSteps(await client.bucketOf(runtime, bucket), change));
-      },
-    );
+    return this.#requests.write(effects.configureBucket(bucket, change), async (runtime) => {
+      await runtime.db.commit(changeBucketSteps(await client.bucketOf(runtime, bucket), change));
+    });
   }
 
   #bucketChange() {
@@ -290,6 +362,8 @@ export class Workload {
       [3, () => this.#copy()],
       [2, () => this.#tag()],
       [3, () => this.configure()],
+      [this.#usesLocks ? 10 : 0, () => this.#lock()],
+      [this.#usesLocks ? 4 : 0, () => this.#deleteLocked()],
       [1, () => this.#renewBucket()],
       [1, () => this.addUser()],
       [2, () => this.#revoke()],
@@ -300,6 +374,9 @@ export class Workload {
     for (let done = 0; done < operations; done++) {
       await scheduler.sleep(dice.between(1, dice.pick(pauses)));
       await dice.pick(mix)();
+      // The time until a rollback is noticed is short, and the one in which locks are most at risk.
+      if (this.#usesLocks && this.#model.isLost)
+        await (dice.chance(0.6) ? this.#lock() : this.#deleteLocked());
     }
   }
 }

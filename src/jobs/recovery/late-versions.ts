@@ -2,11 +2,11 @@
 // to the other's. So a late write takes effect only as far as the staged lock would have let it at the time, and a
 // version that was locked late comes back even if the journal has deleted it.
 
-import { type Database, joinSql, json, rows, type Sql, sql } from "../../core/database.ts";
+import { type Database, json, rows, type Sql, sql } from "../../core/database.ts";
 import { columnsOf, type Row, VERSIONS } from "../../core/tables.ts";
 import { type Edit, pick } from "../../store/archive/edits.ts";
 import type { Change } from "../../store/archive/pieces.ts";
-import { IS_LOCKED, isLocked, mayReplace } from "../../store/retention.ts";
+import { isLocked, mayReplace } from "../../store/retention.ts";
 import { columnList } from "../../store/upkeep/table-pages.ts";
 import { note } from "./findings.ts";
 import { isStagedAs, stage } from "./staging.ts";
@@ -19,33 +19,27 @@ export interface LateEdit extends Edit {
 const LOCK_COLUMNS = ["retention", "legal_hold"];
 const STAGED_RETENTION = sql`row ->> 'retention'`;
 
-/** Edits that stage the versions whose lock these changes set, and which are still locked. They lack `attributes`. */
+/** Edits that stage the versions which these changes left locked, if the index still has them. They lack `attributes`. */
 export async function lockedLate(db: Database, changes: readonly Change[]): Promise<Map<Change, LateEdit>> {
   const locking = changes.filter(
     ({ table, changed = [] }) =>
       table === VERSIONS.name && changed.some((name) => LOCK_COLUMNS.includes(name)),
   );
   if (locking.length === 0) return new Map();
-  const names = json(locking.map(({ row }) => VERSIONS.key.map((column) => row[column])));
-  const isNamed = VERSIONS.key.map(
-    (column, place) => sql`${columnList([column])} = name ->> ${`$[${place}]`}`,
-  );
+  const late = json(locking.map(({ at, row }) => ({ at, ...pick(row, [...VERSIONS.key, ...LOCK_COLUMNS]) })));
   const found = await db.read(
     rows<Row & { position: number }>(sql`
       SELECT position, ${columnList(columnsOf(VERSIONS).filter((column) => column !== VERSIONS.large))}
-      FROM (SELECT key AS position, value AS name FROM json_each(${names})) CROSS JOIN versions
-      WHERE ${joinSql(isNamed, " AND ")} AND ${IS_LOCKED}`),
+      FROM (SELECT key AS position, value AS late FROM json_each(${late})) CROSS JOIN versions
+      WHERE (bucket_id, key, seq) = (late ->> 'bucket_id', late ->> 'key', late ->> 'seq')
+        AND ${isLocked(sql`late ->> 'retention'`, sql`late ->> 'legal_hold'`, sql`late ->> 'at'`)}`),
   );
   const edits = new Map<Change, LateEdit>();
   for (const { position, ...present } of found) {
     const change = locking[position];
-    if (change)
-      edits.set(change, {
-        op: "fill",
-        table: VERSIONS,
-        row: { ...present, ...pick(change.row, LOCK_COLUMNS) },
-        change,
-      });
+    if (!change) continue;
+    const row = { ...present, ...pick(change.row, LOCK_COLUMNS) };
+    edits.set(change, { op: "fill", table: VERSIONS, row, change });
   }
   return edits;
 }
@@ -63,22 +57,36 @@ function nullVersionsOf({ row: { bucket_id = null, key = null } }: LateEdit): Sq
   return sql`(name, k1, k2) = (${VERSIONS.name}, ${bucket_id}, ${key}) AND row ->> 'is_null'`;
 }
 
-/** A locked null version cannot be replaced, and keeps its id. So its rival gets an id of its own. */
-function sparingLockedNull(edit: LateEdit): Sql[] {
-  if (!edit.change.row.is_null) return [];
-  const [nulls, locked] = [nullVersionsOf(edit), wasLocked(edit)];
+/** Leaves out the outcome of an upload that both histories completed, for which the journal's counts. */
+function notAmong(clashes: readonly string[]): Sql {
+  return sql`coalesce(row ->> 'content_id', '') NOT IN (SELECT value FROM json_each(${json(clashes)}))`;
+}
+
+/**
+ * Leaves a key one null version, now that this one has been staged. A locked one is never replaced, and keeps its
+ * id unless the other was locked first. The one that gives way to it gets an id of its own.
+ */
+function settleNullVersion(edit: LateEdit, clashes: readonly string[]): Sql[] {
+  if (!edit.row.is_null) return [];
+  const [itself, locked] = [isStagedAs(VERSIONS, edit.row), wasLocked(edit)];
+  const others = sql`${nullVersionsOf(edit)} AND NOT ${itself}`;
+  const giveId = (which: Sql, rival: Sql): Sql => sql`UPDATE restored SET row = json_set(row, '$.is_null', 0)
+    WHERE ${which} AND EXISTS (SELECT 1 FROM restored WHERE ${rival} AND ${locked})`;
   return [
-    sql`UPDATE restored SET row = json_set(row, '$.is_null', 0)
-        WHERE ${nulls} AND NOT ${locked} AND EXISTS (SELECT 1 FROM restored WHERE ${nulls} AND ${locked})`,
+    giveId(itself, others),
+    giveId(others, sql`${itself} AND row ->> 'is_null'`),
+    sql`DELETE FROM restored
+        WHERE ${others} AND NOT ${locked} AND row ->> 'seq' < ${edit.row.seq ?? null} AND ${notAmong(clashes)}
+          AND EXISTS (SELECT 1 FROM restored WHERE ${itself} AND row ->> 'is_null')`,
   ];
 }
 
 function remove(edit: LateEdit, clashes: readonly string[]): Sql[] {
   const itself = isStagedAs(VERSIONS, edit.row);
   // The client named the null version, whichever that has become in the journal.
-  const nullVersion = sql`${nullVersionsOf(edit)}
-    AND coalesce(row ->> 'content_id', '') NOT IN (SELECT value FROM json_each(${json(clashes)}))`;
-  const named = edit.row.is_null ? sql`(${itself} OR (${nullVersion}))` : itself;
+  const named = edit.row.is_null
+    ? sql`(${itself} OR (${nullVersionsOf(edit)} AND ${notAmong(clashes)}))`
+    : itself;
   const detail =
     "A version was deleted or replaced after the rollback. It had been locked before, so it is kept.";
   return [
@@ -140,9 +148,10 @@ function patch(edit: LateEdit): Sql[] {
 export function mergeVersion(edit: LateEdit, clashes: readonly string[]): Sql[] {
   const { op, row } = edit;
   if (op === "remove") return remove(edit, clashes);
-  if (op !== "patch" && clashes.includes(String(row.content_id))) {
+  if (op === "patch") return patch(edit);
+  if (clashes.includes(String(row.content_id))) {
     const detail = "Its upload was completed before the rollback and again after it. The first one counts.";
     return op === "put" ? [note("not-restored", { key: String(row.key) }, detail)] : [];
   }
-  return [...{ put, fill: bringBack, patch }[op](edit), ...sparingLockedNull(edit)];
+  return [...(op === "put" ? put(edit) : bringBack(edit)), ...settleNullVersion(edit, clashes)];
 }

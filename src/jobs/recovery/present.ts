@@ -114,7 +114,12 @@ function mergeBucket(edit: Edit): Sql[] {
   if (op === "patch") return [sql`${stage(edit)} AND ${isSame}`];
   if (op === "remove") {
     const versions = sql`SELECT 1 FROM restored WHERE (name, k1) = (${VERSIONS.name}, ${row.id ?? null})`;
-    return [sql`${stage(edit)} AND ${isSame} AND NOT EXISTS (${versions})`];
+    return [
+      sql`${stage(edit)} AND ${isSame} AND NOT EXISTS (${versions})`,
+      // A bucket that is made under its name next may get its id, and must not get its uploads.
+      sql`DELETE FROM restored WHERE name = 'uploads' AND row ->> 'bucket_id' = ${row.id ?? null}
+        AND NOT EXISTS (SELECT 1 FROM restored WHERE ${isStagedAs(BUCKETS, row)})`,
+    ];
   }
   const detail =
     "It was made again after the rollback. It has the objects of both, and the first one's settings.";

@@ -308,6 +308,21 @@ describe("writes that were acknowledged after a rollback are kept", () => {
     ]);
   });
 
+  test("without giving a deleted bucket's uploads to the next one of its name", async () => {
+    const deployment = await start();
+    await client.beginUpload(deployment.runtime, at("open"));
+    await ship(deployment);
+    const moment = bookmark(deployment);
+    await newBucket(deployment, "undone");
+    await ship(deployment);
+
+    const forked = await rolledBack(deployment, moment);
+    await deleteBucket(forked.runtime, deployment.bucket);
+    await newBucket(forked, BUCKET);
+    await recoverFully(forked);
+    expect(dump(forked).uploads).toEqual([]);
+  });
+
   test("but for an upload that both sides completed, with other parts", async () => {
     const deployment = await start();
     const upload = await client.beginUpload(deployment.runtime, at("file"));
