@@ -16,7 +16,7 @@ function workerModules(): Plugin {
 }
 
 /** These need programs from outside npm, or minutes, so each has a script of its own. */
-const SEPARATE_SUITES = ["clients", "browser", "package", "deploy"];
+const SEPARATE_SUITES = ["clients", "tools", "browser", "package", "deploy"];
 
 export default defineConfig({
   plugins: [workerModules()],
