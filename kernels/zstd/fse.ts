@@ -97,19 +97,30 @@ function spread(kind: Kind): void {
   }
 }
 
-/** A state, as a reader sees it. */
-@unmanaged
-export class Row {
-  /** Plus `extraBits` bits of the stream, it is the symbol's value. */
-  value: u32 = 0;
-  /** Plus `nextBits` bits of the stream, it is the next state. */
-  next: u16 = 0;
-  nextBits: u8 = 0;
-  extraBits: u8 = 0;
+// An entry of either table is one word, since every load costs a check of its bounds where Workers run.
+
+/** A state, as a reader sees it. The next four functions take it apart. */
+export function rowOf(kind: Kind, state: u32): u64 {
+  return load<u64>(tableOf(kind) + state * 8);
 }
 
-export function rowOf(kind: Kind, state: u32): Row {
-  return changetype<Row>(tableOf(kind) + state * 8);
+/** Plus `extraBitsOf` bits of the stream, it is the symbol's value. */
+export function baseOf(row: u64): u32 {
+  return <u32>(row >> 32);
+}
+
+/** Also of a column. */
+export function extraBitsOf(row: u64): u32 {
+  return <u8>row;
+}
+
+/** Plus `stepBitsOf` bits of the stream, it is the next state. */
+export function nextOf(row: u64): u32 {
+  return <u32>row >> 16;
+}
+
+export function stepBitsOf(row: u64): u32 {
+  return <u8>(row >> 8);
 }
 
 export function fillReadingTable(kind: Kind): void {
@@ -125,11 +136,9 @@ export function fillReadingTable(kind: Kind): void {
     const counter = counters[symbol];
     counters[symbol] = counter + 1;
     const bits = accuracy + clz(counter) - 31;
-    const row = rowOf(kind, state);
-    row.value = values[symbol];
-    row.next = <u16>((counter << bits) - (1 << accuracy));
-    row.nextBits = <u8>bits;
-    row.extraBits = <u8>extraBits(kind, symbol);
+    const next = (counter << bits) - (1 << accuracy);
+    store<u32>(tableOf(kind) + state * 8, (next << 16) | (bits << 8) | extraBits(kind, symbol));
+    store<u32>(tableOf(kind) + state * 8, values[symbol], 4);
   }
 }
 
@@ -137,40 +146,37 @@ export function fillReadingTable(kind: Kind): void {
  * A symbol, as a writer sees it. A writer goes backwards, and counts states from the table's size on. Of a
  * symbol's states exactly one leads to any given state, so the last state decides all others.
  */
-@unmanaged
-export class Column {
-  /** Added to the later state, its upper half is the number of bits that lead there. */
-  bitsBias: u32 = 0;
-  /** Added to the later state's other bits, it is the earlier state's place in the list. */
-  placeBias: i32 = 0;
-  value: u32 = 0;
-  extraBits: u32 = 0;
+export function columnOf(kind: Kind, symbol: u32): u64 {
+  return load<u64>(columnsOf(kind) + symbol * 8);
 }
 
-export function columnOf(kind: Kind, symbol: u32): Column {
-  return changetype<Column>(tableOf(kind) + MAX_STATES * 2 + symbol * 16);
+function columnsOf(kind: Kind): usize {
+  return tableOf(kind) + MAX_STATES * 2;
 }
 
-export function earlierState(kind: Kind, column: Column, laterTop: u32): u32 {
-  return load<u16>(tableOf(kind) + 2 * (laterTop + column.placeBias));
+/** How many bits lead from the symbol's state to the later one. They are the later one's lowest. */
+export function bitsBefore(column: u64, later: u32): u32 {
+  return (later + <u32>(column >> 32)) >> 16;
+}
+
+/** `laterTop` is the later state without those bits. */
+export function earlierState(kind: Kind, column: u64, laterTop: u32): u32 {
+  return load<u16>(tableOf(kind) + 2 * (laterTop + (<i32>column >> 16)));
 }
 
 export function fillWritingTable(kind: Kind): void {
   spread(kind);
   const accuracy = accuracyOf(kind);
-  for (let symbol: u32 = 0, place: u32 = 0, value = firstValue(kind); symbol < symbolCount(kind); symbol++) {
+  for (let symbol: u32 = 0, place: u32 = 0; symbol < symbolCount(kind); symbol++) {
     const share = <u32>abs(<i32>sharesOf(kind)[symbol]);
     // A symbol without states occurs only in damaged tokens. It borrows the first state.
     const states = max<u32>(share, 1);
     const mostBits = accuracy + clz(states) - 31;
-    const column = columnOf(kind, symbol);
-    column.bitsBias = (mostBits << 16) - (states << mostBits);
-    column.placeBias = (share > 0 ? place : 0) - states;
-    column.value = value;
-    column.extraBits = extraBits(kind, symbol);
+    const placeBias = (share > 0 ? place : 0) - states;
+    store<u32>(columnsOf(kind) + symbol * 8, (placeBias << 16) | extraBits(kind, symbol));
+    store<u32>(columnsOf(kind) + symbol * 8, (mostBits << 16) - (states << mostBits), 4);
     counters[symbol] = place;
     place += share;
-    value += 1 << column.extraBits;
   }
   for (let state: u32 = 0; state < u32(1) << accuracy; state++) {
     const symbol = symbolOfState[state];

@@ -3,7 +3,7 @@
 import { appendBits, bytesFor, peekBits, readBits } from "../bits";
 import { refuse } from "../heap";
 import { Kind, Mode } from "./alphabets";
-import { accuracyOf, fillReadingTable, readDistribution, rowOf } from "./fse";
+import { accuracyOf, baseOf, fillReadingTable, nextOf, readDistribution, rowOf, stepBitsOf } from "./fse";
 import { endMark } from "./streams";
 
 const MAX_CODE_BITS: u32 = 11;
@@ -56,12 +56,12 @@ function unpackWeights(start: usize, end: usize): u32 {
   let other = readBits(bit, accuracy);
   for (let count: u32 = 0; count + 2 <= MAX_STATED_WEIGHTS; count++) {
     const row = rowOf(Kind.Weights, state);
-    weights[count] = <u8>row.value;
-    weights[count + 1] = <u8>rowOf(Kind.Weights, other).value;
-    bit -= row.nextBits;
+    weights[count] = <u8>baseOf(row);
+    weights[count + 1] = <u8>baseOf(rowOf(Kind.Weights, other));
+    bit -= stepBitsOf(row);
     if (bit < stream * 8) return count + 2;
     state = other;
-    other = row.next + readBits(bit, row.nextBits);
+    other = nextOf(row) + readBits(bit, stepBitsOf(row));
   }
   return 0;
 }

@@ -4,7 +4,7 @@
 import { refuse } from "../heap";
 
 const WORD_RANGE: u64 = 1 << 32;
-/** A context is four bytes: the chance of a 1 in 65,536ths, less a half, and how often it has been used. */
+/** A context is four bytes: the chance of a 1 in 65,536ths, less a half, above how often it has been used. */
 export const CONTEXT_BYTES: usize = 4;
 const HALF = 1 << 15;
 /** A context moves a half of the way at first, and in the end 2 to the power of minus this. */
@@ -62,8 +62,9 @@ function raiseLow(step: u64): void {
 }
 
 export function codeFlag(context: usize, value: bool): bool {
-  const chance = <i32>load<i16>(context) + HALF;
-  const uses = <i32>load<u16>(context, 2);
+  const stored = load<i32>(context);
+  const chance = (stored >> 16) + HALF;
+  const uses = stored & 0xffff;
   const rate = 31 - clz(uses + 2);
   const split = (range >> 16) * <u64>chance;
   const flag = isDecoding ? low < split : value;
@@ -72,8 +73,8 @@ export function codeFlag(context: usize, value: bool): bool {
   range = select(split, range - split, flag);
   if (isDecoding) low -= passed;
   else raiseLow(passed);
-  store<i16>(context, chance + select((2 * HALF - chance) >> rate, -(chance >> rate), flag) - HALF);
-  store<u16>(context, uses + i32(rate < SLOWEST_RATE), 2);
+  const learnt = chance + select((2 * HALF - chance) >> rate, -(chance >> rate), flag);
+  store<i32>(context, ((learnt - HALF) << 16) | (uses + i32(rate < SLOWEST_RATE)));
   if (range < WORD_RANGE) shiftWord();
   return flag;
 }

@@ -4,7 +4,7 @@
 import { peekBits, readBits } from "../bits";
 import { results } from "../heap";
 import { Kind, MAX_BLOCK_BYTES, MAX_OFFSET_CODE } from "./alphabets";
-import { accuracyOf, fillReadingTable, rowOf } from "./fse";
+import { accuracyOf, baseOf, extraBitsOf, fillReadingTable, nextOf, rowOf, stepBitsOf } from "./fse";
 import {
   blockBytes,
   hasAllTables,
@@ -87,13 +87,16 @@ function readSequences(tokens: Tokens, stream: usize, end: usize): i32 {
     const runRow = rowOf(Kind.Run, runState);
     const offsetRow = rowOf(Kind.Offset, offsetState);
     const matchRow = rowOf(Kind.Match, matchState);
-    if (bit < stream * 8 || position > limit || <u32>offsetRow.extraBits > MAX_OFFSET_CODE) return -1;
-    bit -= offsetRow.extraBits;
-    const value = offsetRow.value + readBits(bit, offsetRow.extraBits);
-    bit -= <u32>matchRow.extraBits + runRow.extraBits;
-    const extras = peekBits(bit);
-    const run = runRow.value + lowBits(extras, runRow.extraBits);
-    const length = matchRow.value + lowBits(extras >> runRow.extraBits, matchRow.extraBits);
+    const offsetBits = extraBitsOf(offsetRow);
+    if (bit < stream * 8 || position > limit || offsetBits > MAX_OFFSET_CODE) return -1;
+    bit -= offsetBits + extraBitsOf(matchRow);
+    const upper = peekBits(bit);
+    const length = baseOf(matchRow) + lowBits(upper, extraBitsOf(matchRow));
+    const value = baseOf(offsetRow) + lowBits(upper >> extraBitsOf(matchRow), offsetBits);
+    bit -= extraBitsOf(runRow);
+    const stepBits = stepBitsOf(runRow + matchRow + offsetRow);
+    let lower = peekBits(bit - stepBits);
+    const run = baseOf(runRow) + lowBits(lower >> stepBits, extraBitsOf(runRow));
     literals += run;
     const isRepeat = value <= REPEAT_CODES;
     offset = select(offset, value - REPEAT_CODES, isRepeat);
@@ -107,12 +110,11 @@ function readSequences(tokens: Tokens, stream: usize, end: usize): i32 {
     position += run + length;
     if (match === last) break;
 
-    bit -= <u32>runRow.nextBits + matchRow.nextBits + offsetRow.nextBits;
-    let steps = peekBits(bit);
-    offsetState = offsetRow.next + lowBits(steps, offsetRow.nextBits);
-    steps >>= offsetRow.nextBits;
-    matchState = matchRow.next + lowBits(steps, matchRow.nextBits);
-    runState = runRow.next + lowBits(steps >> matchRow.nextBits, runRow.nextBits);
+    bit -= stepBits;
+    offsetState = nextOf(offsetRow) + lowBits(lower, stepBitsOf(offsetRow));
+    lower >>= stepBitsOf(offsetRow);
+    matchState = nextOf(matchRow) + lowBits(lower, stepBitsOf(matchRow));
+    runState = nextOf(runRow) + lowBits(lower >> stepBitsOf(matchRow), stepBitsOf(runRow));
   }
   lastStates = packStates(runState, offsetState, matchState);
   const used = literals - tokens.literalCount;

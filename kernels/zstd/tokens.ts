@@ -138,10 +138,8 @@ export function addZstdGap(tokens: Tokens): bool {
 }
 
 export function setMatch(match: Match, start: i32, length: i32, literals: u32, source: u32): void {
-  match.start = start;
-  match.end = start + length;
-  match.literals = literals;
-  match.source = source;
+  store<u64>(changetype<usize>(match), <u64>(<u32>start) | ((<u64>(start + length)) << 32));
+  store<u64>(changetype<usize>(match), <u64>literals | ((<u64>source) << 32), 8);
 }
 
 /** Adds the endless match, which stands for the text that follows. Results: the numbers of matches and literals. */

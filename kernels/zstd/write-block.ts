@@ -3,7 +3,7 @@
 import { appendBits, bytesFor } from "../bits";
 import { refuse } from "../heap";
 import { Kind, MAX_BLOCK_BYTES, MAX_OFFSET_CODE, MIN_MATCH, matchCode, runCode } from "./alphabets";
-import { accuracyOf, columnOf, earlierState, fillWritingTable } from "./fse";
+import { accuracyOf, bitsBefore, columnOf, earlierState, extraBitsOf, fillWritingTable } from "./fse";
 import {
   blockBytes,
   hasAllTables,
@@ -18,7 +18,7 @@ import {
 } from "./heads";
 import { assignCodes, writeHuffmanStream } from "./huffman";
 import { JUMP_TABLE_BYTES, lowBits, unpackState } from "./streams";
-import { REPEAT_CODES, Tokens } from "./tokens";
+import { OFFSET_BITS, OFFSET_MASK, REPEAT_CODES, Tokens } from "./tokens";
 
 /** What takes a reader from one sequence's three states to the next one's. */
 const MAX_STEP_BITS: u32 = 9 + 8 + 9;
@@ -113,18 +113,18 @@ function writeSequences(firstLiteral: u32, lastStates: u32): void {
   let count: u32 = 0;
   for (let match = last; match !== first.previous; match = match.previous) {
     const run = match.literals - match.previous.literals;
-    const length = <u32>(match.end - match.start);
-    const excess = length - MIN_MATCH;
-    const value = select<u32>(match.repeat, match.source + REPEAT_CODES, match.repeat !== 0);
+    const excess = <u32>(match.end - match.start) - MIN_MATCH;
+    const source = match.source;
+    const value = select<u32>(source >> OFFSET_BITS, source + REPEAT_CODES, source > OFFSET_MASK);
     const offsetCode: u32 = 31 - clz(value);
     if ((run | excess) >= MAX_BLOCK_BYTES || offsetCode > MAX_OFFSET_CODE || at >= end) refuse();
     const runs = columnOf(Kind.Run, inline.always(runCode(run)));
     const offsets = columnOf(Kind.Offset, offsetCode);
     const matches = columnOf(Kind.Match, inline.always(matchCode(excess)));
     if (match !== last) {
-      const offsetBits = (offsetState + offsets.bitsBias) >> 16;
-      const matchBits = (matchState + matches.bitsBias) >> 16;
-      const runBits = (runState + runs.bitsBias) >> 16;
+      const offsetBits = bitsBefore(offsets, offsetState);
+      const matchBits = bitsBefore(matches, matchState);
+      const runBits = bitsBefore(runs, runState);
       const steps = (lowBits(runState, runBits) << matchBits) | lowBits(matchState, matchBits);
       pending |= (<u64>((steps << offsetBits) | lowBits(offsetState, offsetBits))) << count;
       count += offsetBits + matchBits + runBits;
@@ -136,15 +136,19 @@ function writeSequences(firstLiteral: u32, lastStates: u32): void {
     at += count >> 3;
     pending >>= count & ~7;
     count &= 7;
-    pending |= (<u64>(((length - matches.value) << runs.extraBits) | (run - runs.value))) << count;
-    count += runs.extraBits + matches.extraBits;
+    // Each code starts at a multiple of its range, so its extra bits are the value's lowest.
+    pending |=
+      (<u64>(
+        ((lowBits(excess, extraBitsOf(matches)) << extraBitsOf(runs)) | lowBits(run, extraBitsOf(runs)))
+      )) << count;
+    count += extraBitsOf(runs + matches);
     if (count + offsetCode + MAX_STEP_BITS >= 64) {
       store<u64>(at, pending);
       at += count >> 3;
       pending >>= count & ~7;
       count &= 7;
     }
-    pending |= (<u64>(value - offsets.value)) << count;
+    pending |= (<u64>lowBits(value, offsetCode)) << count;
     count += offsetCode;
   }
   store<u64>(at, pending);

@@ -15,7 +15,7 @@ import { chooseSources, type Sources } from "./sources.ts";
 import { alignTokens, type TokenState } from "./tokens/index.ts";
 import { TOKEN_VIEWS } from "./views.ts";
 import type { Window } from "./windows.ts";
-import { chooseSpans, fitStretches, pagesToSearch, type Span } from "./zstd-sources.ts";
+import { chooseSpans, fitStretches, isQuickEnough, pagesToSearch, type Span } from "./zstd-sources.ts";
 
 /** Raw windows read several times faster, so tokens must save both this much and a tenth. */
 const MIN_TOKEN_SAVING_BYTES = KiB / 2;
@@ -49,17 +49,21 @@ function quickOrSmall(plain: Choice | null, seenThrough: Choice | null, windowBy
 
 export class WindowEncoder {
   readonly #tools: EncoderTools;
+  readonly #contentSize: number;
   readonly #seeks: SeekBudget;
   readonly #pacer = new Pacer();
   readonly #seesThrough: boolean;
   /** The reference's page that the next window comes from, unless something has moved. */
   #expectedPage: number;
+  /** Where in the reference the last window of zstd was predicted from. */
+  #lastSpan: Span | null = null;
   #thoroughBytes = THOROUGH_BYTES.atFirst;
   /** Gives the token state that the next window is entered in. */
   entry: () => TokenState | Promise<TokenState>;
 
   constructor(tools: EncoderTools, contentSize: number, from: Position) {
     this.#tools = tools;
+    this.#contentSize = contentSize;
     this.#seeks = new SeekBudget(contentSize);
     this.#seesThrough = tools.index.hasTokens && contentSize <= MAX_TOKEN_VIEW_BYTES;
     this.#expectedPage = Math.floor((from.offset / PAGE_BYTES) * (tools.index.referenceSize / contentSize));
@@ -122,7 +126,7 @@ export class WindowEncoder {
     await this.#pacer.before("search", window.raw.length);
     const spans: Span[] = [];
     let searched: number[] = [];
-    for (const span of chooseSpans(index, window, this.#expectedPage)) {
+    for (const span of chooseSpans(index, window, this.#lastSpan)) {
       const wanted = [...new Set([...searched, ...pagesToSearch(index, span)])];
       const fits = wanted.length * PAGE_BYTES <= MAX_SOURCE_BYTES;
       if (!fits || this.#seeks.affordable(wanted).length < wanted.length) continue;
@@ -130,10 +134,12 @@ export class WindowEncoder {
       searched = wanted;
     }
     const [main] = spans;
+    this.#lastSpan = null;
     if (!main) return null;
     const loaded = await loadPages(searched.sort((a, b) => a - b).map((number) => ({ number, entry: null })));
     const pages = new Map(loaded.map((page, at) => [searched[at] ?? 0, page]));
     const { stretches, numbers } = fitStretches(index, pages, spans);
+    if (!isQuickEnough(window, stretches, this.#contentSize)) return null;
     await this.#pacer.before("search", PAGE_BYTES * (1 + numbers.length));
     const best = attemptZstd(
       window,
@@ -141,6 +147,7 @@ export class WindowEncoder {
       stretches,
     );
     const sources = numbers.map((number) => ({ number, entry: null }));
+    if (best) this.#lastSpan = main;
     return best && { ...best, view: "raw", sources, mainPage: Math.floor(main.start / PAGE_BYTES) };
   }
 

@@ -12,7 +12,7 @@ const MIN_GAIN_BYTES = KiB;
 const SPARSE_COVERAGE = 0.5;
 const MIN_TRUSTED_VOTES = 4;
 
-export interface Vote {
+interface Vote {
   offset: number;
   places: Place[];
 }

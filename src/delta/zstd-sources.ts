@@ -3,10 +3,11 @@
 
 import { discard } from "../core/buffers.ts";
 import { KiB } from "../core/bytes.ts";
+import { DENSEST_SPACING_BITS } from "./fingerprints.ts";
 import { MAX_SOURCE_BYTES } from "./format.ts";
 import { PAGE_BYTES, pageCount } from "./pages.ts";
 import type { ReferenceIndex } from "./reference-index.ts";
-import { type Vote, votesOf } from "./sources.ts";
+import { votesOf } from "./sources.ts";
 import type { Window } from "./windows.ts";
 import { type Block, BlockStream, MAX_BLOCK_BYTES } from "./zstd/blocks.ts";
 import type { Stretch } from "./zstd/encode.ts";
@@ -14,16 +15,21 @@ import { SOURCE_LIMITS } from "./zstd/format.ts";
 import { blockOutlines } from "./zstd/outline.ts";
 import { Room } from "./zstd/room.ts";
 
-/** Votes are counted for cells of the reference, which are about as long as a block. */
-const CELL_BYTES = 16 * KiB;
-const MAX_CELLS = 64;
-/** A stretch costs every reader a fetch and its blocks' tokens, so its votes must stand for this many bytes. */
-const MIN_GAIN_BYTES = KiB;
-/** Cells that lie this close are joined, with what lies between them. */
+/** Votes that lie this close belong to one span, with what lies between them. It is more than most blocks. */
 const MAX_HOLE_BYTES = 80 * KiB;
-const MAX_STRETCHES = 8;
-/** With an anchor in every so many bytes, the blocks that got no vote by chance are few. */
+/** A span costs every reader a fetch and its blocks' tokens, so its votes must stand for this much, and this share of it. */
+const MIN_GAIN_BYTES = KiB;
+const MIN_GAIN_SHARE = 1 / 16;
+const MAX_SPANS = 8;
+/** A window's counterpart is seldom much longer than the window. */
+const MAX_SPAN_BYTES = 1.25 * PAGE_BYTES;
+/** Where anchors are sparse, a block at a span's end may have got no vote by chance. */
 const ANCHORS_PER_MARGIN = 4;
+/** The index rounds offsets down by up to this much, which would put a block's start into the block before. */
+const ROUNDING_BYTES = 15;
+
+/** What reading or writing tokens takes on a slow core, and what they may take of a request's 300 s. */
+const NANOSECONDS = { block: 8000, match: 40, literal: 4, download: 200e9 };
 
 /** A part of the reference. It takes in every block that it touches. */
 export interface Span {
@@ -31,15 +37,13 @@ export interface Span {
   end: number;
 }
 
-interface Cell extends Span {
-  votes: number;
-  /** The first and last place in the window that voted for it. */
-  first: number;
-  last: number;
+/** An anchor of the window, at the start of its block or outside the blocks, and where the reference has it. */
+interface Ballot {
+  offset: number;
+  positions: number[];
 }
 
-/** Each vote's offset is that of its block, or of its anchor if that lies outside the blocks. */
-function votesFor(index: ReferenceIndex, { raw, blocks }: Window): Vote[] {
+function ballotsOf(index: ReferenceIndex, { raw, blocks }: Window): Ballot[] {
   const outlines = blockOutlines(raw, blocks);
   const inBlocks = outlines.flatMap((outline, at) =>
     votesOf(index, outline, "tokens").map(({ places }) => ({ places, offset: blocks[at]?.offset ?? 0 })),
@@ -50,72 +54,64 @@ function votesFor(index: ReferenceIndex, { raw, blocks }: Window): Vote[] {
     const votes = bytes.length === 0 ? [] : votesOf(index, bytes, "raw");
     return votes.map(({ places, offset }) => ({ places, offset: start + offset }));
   });
-  return [...inBlocks, ...outside].filter(({ places }) => places.length > 0);
-}
-
-/** Greedily: each cell has the most votes that no cell before it could have had. */
-function electCells(votes: readonly Vote[], near: number): Cell[] {
-  const elected: Cell[] = [];
-  let open = votes.map(({ offset, places }) => ({
+  return [...inBlocks, ...outside].map(({ offset, places }) => ({
     offset,
-    positions: places.map((place) => place.page * PAGE_BYTES + place.offset),
+    positions: places.map((place) => place.page * PAGE_BYTES + place.offset + ROUNDING_BYTES),
   }));
-  while (open.length > 0 && elected.length < MAX_CELLS) {
-    const cells = new Map<number, Cell>();
-    for (const { offset, positions } of open) {
-      for (const position of positions) {
-        const key = Math.floor(position / CELL_BYTES);
-        const own = { start: position, end: position + 1, votes: 1, first: offset, last: offset };
-        cells.set(key, join(own, cells.get(key)));
-      }
-    }
-    const distance = ({ start }: Cell): number => Math.abs(start - (elected[0]?.start ?? near));
-    const best = [...cells.values()].reduce((a, b) =>
-      (b.votes - a.votes || distance(a) - distance(b)) > 0 ? b : a,
-    );
-    elected.push(best);
-    open = open.filter(({ positions }) => !positions.some((at) => at >= best.start && at < best.end));
+}
+
+function isFor({ start, end }: Span, { positions }: Ballot): boolean {
+  return positions.some((position) => position >= start && position < end);
+}
+
+/**
+ * The span without holes and of at most `maxBytes` that has the most votes. Among equals, the nearest to `near`
+ * keeps reads sequential.
+ */
+function winner(ballots: readonly Ballot[], maxBytes: number, maxHole: number, near: number): Span {
+  const positions = Float64Array.from(ballots.flatMap((ballot) => ballot.positions)).sort();
+  let best = { start: 0, end: 0, votes: 0 };
+  let first = 0;
+  for (const [last, position] of positions.entries()) {
+    if (position - (positions[last - 1] ?? position) > maxHole) first = last;
+    while (position - (positions[first] ?? 0) > maxBytes) first++;
+    const [start = 0, votes] = [positions[first], last - first + 1];
+    const isNearer = Math.abs(start - near) < Math.abs(best.start - near);
+    if (votes > best.votes || (votes === best.votes && isNearer)) best = { start, end: position + 1, votes };
   }
-  return elected;
+  return best;
 }
 
-function join(a: Cell, b: Cell | undefined): Cell {
-  if (!b) return a;
-  return {
-    start: Math.min(a.start, b.start),
-    end: Math.max(a.end, b.end),
-    votes: a.votes + b.votes,
-    first: Math.min(a.first, b.first),
-    last: Math.max(a.last, b.last),
-  };
-}
-
-/** Most useful first. `near` is the page that the window would come from if nothing had moved. */
-export function chooseSpans(index: ReferenceIndex, window: Window, near: number): Span[] {
+/** Most useful first. `previous` is the first span of the window before, if that was predicted. */
+export function chooseSpans(index: ReferenceIndex, window: Window, previous: Span | null): Span[] {
+  const near = previous ? (previous.start + previous.end + window.raw.length) / 2 : 0;
   const spacing = 2 ** index.spacingBits;
-  const margin = ANCHORS_PER_MARGIN * spacing;
-  const spans: Cell[] = [];
-  for (const cell of electCells(votesFor(index, window), near * PAGE_BYTES).sort(
-    (a, b) => a.start - b.start,
-  )) {
-    const last = spans.at(-1);
-    spans.push(last && cell.start - last.end <= MAX_HOLE_BYTES + 2 * margin ? join(cell, spans.pop()) : cell);
+  const margin = ANCHORS_PER_MARGIN * (spacing - 2 ** DENSEST_SPACING_BITS);
+  const spans: Span[] = [];
+  const voters: number[] = [];
+  let open = ballotsOf(index, window).filter(({ positions }) => positions.length > 0);
+  for (let round = 0; round < MAX_SPANS && open.length > 0; round++) {
+    const span = winner(open, MAX_SPAN_BYTES, MAX_HOLE_BYTES + 2 * margin, near);
+    const won = open.filter((ballot) => isFor(span, ballot));
+    open = open.filter((ballot) => !isFor(span, ballot));
+    const cost = Math.max(MIN_GAIN_BYTES, MIN_GAIN_SHARE * (span.end - span.start));
+    if (round > 0 && won.length * spacing < cost) continue;
+    spans.push(span);
+    voters.push(...won.map(({ offset }) => offset));
   }
-  const [main, ...others] = spans.sort((a, b) => b.votes - a.votes);
-  if (!main) return [];
-  const worthwhile = others
-    .filter(({ votes }) => votes * spacing >= MIN_GAIN_BYTES)
-    .slice(0, MAX_STRETCHES - 1);
+  const [main] = spans;
+  const widened = ({ start, end }: Span): Span => ({
+    start: Math.max(0, Math.floor(start) - margin),
+    end: Math.min(index.referenceSize, Math.floor(end) + margin),
+  });
+  // Sparse anchors can miss a whole window, which then most likely follows on.
+  const follows = previous && margin > 0 && near < index.referenceSize;
+  if (!main) return follows ? [widened({ start: near, end: near + window.raw.length })] : [];
   // What got no votes at the window's ends is most likely found next to the rest.
-  const voters = worthwhile.reduce(join, main);
-  const lastBlock = window.blocks.at(-1);
-  const lastPlace = window.raw.length - (lastBlock?.length ?? 0);
-  main.start -= voters.first;
-  main.end += Math.max(0, lastPlace - voters.last);
-  return [main, ...worthwhile].map(({ start, end }) => ({
-    start: Math.max(0, start - margin),
-    end: Math.min(index.referenceSize, end + margin),
-  }));
+  const last = Math.max(...voters);
+  main.start -= Math.min(...voters);
+  main.end += window.raw.length - last - (window.blocks.find(({ offset }) => offset === last)?.length ?? 0);
+  return spans.map(widened);
 }
 
 function pagesBetween(start: number, end: number): number[] {
@@ -175,4 +171,16 @@ export function fitStretches(
     return { start: start - moved, end: end - moved, blocks: joined };
   });
   return { stretches, numbers };
+}
+
+/** Whether a download could afford as much for every byte of the content as it would spend on this window. */
+export function isQuickEnough(window: Window, stretches: readonly Stretch[], contentSize: number): boolean {
+  const cost = [window, ...stretches]
+    .flatMap(({ blocks }) => blocks)
+    .reduce(
+      (total, { matches, literals }) =>
+        total + NANOSECONDS.block + NANOSECONDS.match * matches + NANOSECONDS.literal * literals,
+      0,
+    );
+  return (cost / window.raw.length) * contentSize <= NANOSECONDS.download;
 }

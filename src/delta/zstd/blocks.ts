@@ -137,7 +137,7 @@ class Search {
     const length = BLOCK_HEADER_BYTES + (type === BLOCK_TYPE.repeatedByte ? 1 : size);
     if (type === BLOCK_TYPE.compressed) {
       if (at + length > bytes.length) return false;
-      this.#note(length);
+      if (length >= MIN_BLOCK_BYTES) this.#note(length);
     }
     this.isInFrame = (header & 1) === 0;
     this.at += length;
@@ -153,7 +153,7 @@ class Search {
     const tables = [...entry.tables];
     for (const table of defines) tables[table.kind] = table;
     this.tables = tables;
-    const isWorthIt = length >= MIN_BLOCK_BYTES && 3 * matches + literals <= MAX_TOKENS_PER_BYTE * length;
+    const isWorthIt = 3 * matches + literals <= MAX_TOKENS_PER_BYTE * length;
     // A table that no block has described comes from a dictionary.
     if (isWorthIt && repeats.length === repeatedKinds.length && 3 * matches <= MAX_CONTENT_BYTES)
       this.blocks.push({ offset: this.at, length, matches, literals, repeats, defines, entry });

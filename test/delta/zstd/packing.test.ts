@@ -4,12 +4,15 @@ import { constants } from "node:zlib";
 import { describe, expect, test } from "vitest";
 import { rankCandidates } from "../../../src/delta/likeness.ts";
 import { PAGE_BYTES } from "../../../src/delta/pages.ts";
+import { MAX_ZSTD_BYTES } from "../../../src/delta/reference-index.ts";
 import { Sketcher } from "../../../src/delta/sketch.ts";
+import { OUTSIDE_FRAMES } from "../../../src/delta/zstd/blocks.ts";
+import { isQuickEnough } from "../../../src/delta/zstd-sources.ts";
 import { KiB, MiB, noise } from "../../support/data.ts";
 import { pack, unpack } from "../support.ts";
 import { zip } from "../tokens/archives.ts";
 import { dice, same } from "../tokens/support.ts";
-import { lines, revised, zstd } from "./support.ts";
+import { blocksOf, lines, revised, zstd } from "./support.ts";
 
 const MONDAY = lines(30_000);
 const TUESDAY = revised(MONDAY, 30);
@@ -81,6 +84,19 @@ test("a frame is followed from one segment into the next", async () => {
   );
   expect(segments).toHaveLength(2);
   expect(segments[1].bytes.length / segments[1].covers).toBeLessThan(0.5);
+});
+
+test("blocks that are slow to read for their size are predicted only in contents of moderate size", () => {
+  const raw = Buffer.concat(MONDAY.slice(0, 900).map((line) => zstd(line.slice(0, 80).repeat(2))));
+  const [short, long] = [raw, zstd(MONDAY.slice(0, 4000).join(""))].map((bytes) => {
+    const window = { raw: bytes, blocks: blocksOf(bytes), exit: OUTSIDE_FRAMES };
+    const source = [{ start: 0, end: bytes.length, blocks: window.blocks }];
+    return [256 * MiB, MAX_ZSTD_BYTES].map((size) => isQuickEnough(window, source, size));
+  });
+  expect([short, long]).toEqual([
+    [true, false],
+    [true, true],
+  ]);
 });
 
 test("a pack that needs nothing new is still of version 1", async () => {
