@@ -27,6 +27,11 @@ export interface IssuedKey {
   steps: Step[];
 }
 
+/** Whether `issueKey` could have made it. */
+export function looksIssued(id: string): boolean {
+  return /^VK[0-9A-F]{18}$/.test(id);
+}
+
 export function noSuchAccessKey(id: string): VarveError {
   return new VarveError("NoSuchEntity", `This user has no access key ${id}.`);
 }

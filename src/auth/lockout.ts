@@ -1,7 +1,7 @@
 // Failed attempts are counted in D1 by client address. Only a guess counts: not a denial, an anonymous request,
-// a stale cookie, or a right signature from a key that has lapsed. Many people may share an address, so a lock-out
-// holds back only what could be guessed. A success does not clear the count, or a valid key could be used to go on
-// guessing at a password.
+// a stale cookie, a deleted key, or a right signature from a key that has lapsed. Many people may share an address,
+// so a lock-out holds back only what could be guessed. A success does not clear the count, or a valid key could be
+// used to go on guessing at a password.
 
 import ipaddr from "ipaddr.js";
 import { audit } from "../access/index.ts";

@@ -2,6 +2,7 @@
 
 import { createHash } from "node:crypto";
 import { audit, type Credential, type LapsedCredential, noteKeyUse } from "../access/index.ts";
+import { looksIssued } from "../access/keys.ts";
 import { combine, constant, type Query } from "../core/database.ts";
 import { hasCode, VarveError } from "../core/errors.ts";
 import type { Exchange } from "../core/exchange.ts";
@@ -44,6 +45,21 @@ function refuseLapsed(
   throw error;
 }
 
+/**
+ * An id in the form of Varve's own is too long to guess, so it is a deleted key that some job still has. Any
+ * other may be a guess at root's id, or a secret in the wrong field.
+ */
+async function refuseUnknown(
+  exchange: Exchange,
+  { method, accessKeyId, unknownKey }: Attempt,
+): Promise<never> {
+  const error = unknownKey();
+  if (!looksIssued(accessKeyId)) return fail(exchange, { error, method });
+  const detail = { method, code: error.code, reason: "No such key exists. It may have been deleted." };
+  audit(exchange, null, { kind: "failure", action: "authenticate", target: accessKeyId, detail });
+  throw error;
+}
+
 async function prove<T>(exchange: Exchange, attempt: Attempt, lookup: Query<T>): Promise<Proved<T>> {
   const { runtime } = exchange;
   const { root } = runtime.settings;
@@ -69,7 +85,7 @@ async function prove<T>(exchange: Exchange, attempt: Attempt, lookup: Query<T>):
       found: lookup,
     }),
   );
-  if (!credential) return fail(exchange, { error: attempt.unknownKey(), method });
+  if (!credential) return refuseUnknown(exchange, attempt);
   const seed = early ? early.seed : await verify(credential.secret);
   if ("lapse" in credential) refuseLapsed(exchange, attempt, credential);
   noteKeyUse(runtime, credential);

@@ -138,6 +138,17 @@ describe("with a limit of 5 failures in 60 s, for 120 s", () => {
     expect(await failures()).toEqual([]);
   });
 
+  it("does not count a deleted key, and names it in the audit log", async () => {
+    const ip = "192.0.2.24";
+    const key = await server.createUser("stale");
+    await server.api("DELETE", `/admin/users/stale/keys/${key.accessKeyId}`);
+    const answers = await times(6, () => signed(ip, key, "/"));
+    expect(answers.map(({ code }) => code)).toEqual(Array(6).fill("InvalidAccessKeyId"));
+    expect((await signIn(ip, { password: BOOTSTRAP_PASSWORD })).status).toBe(200);
+    const logged = "SELECT target, sum(count) AS n FROM audit WHERE ip = ? AND kind = 'failure' GROUP BY 1";
+    await expect.poll(() => server.sql(logged, ip)).toEqual([{ target: key.accessKeyId, n: 6 }]);
+  });
+
   it("counts a wrong signature for a disabled key, and tells it nothing", async () => {
     const key = await server.createUser("guessed");
     await server.api("PATCH", "/admin/users/guessed", { disabled: true });
