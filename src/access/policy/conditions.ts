@@ -97,6 +97,11 @@ function namesCaller(operator: string, key: string, value: string): boolean {
   return key === "aws:sourceip" && network !== null && network[1] >= SHORTEST_PREFIX[network[0].kind()];
 }
 
+/** A deployment is one account, so a caller's ARN has no number, and any that a policy gives is right. */
+function withoutAccount(key: string, value: string): string {
+  return key === "aws:principalarn" ? value.replace(/^arn:aws:iam::[\w*?-]+:/, "arn:aws:iam:::") : value;
+}
+
 /** Throws `MalformedPolicy`, naming `place`, for an operator, a key or a value that is not understood. */
 export function parseCondition(place: string, operator: string, key: string, wanted: string[]): Condition {
   const [, quantifier, name = "", ifExists] = OPERATOR.exec(operator.trim().toLowerCase()) ?? [];
@@ -107,8 +112,9 @@ export function parseCondition(place: string, operator: string, key: string, wan
   }
   const fact = factNamed(key.trim());
   if (!fact) throw malformed(place, `tests "${key}", which is not a condition key that Varve knows`);
+  const lowerKey = key.trim().toLowerCase();
   const tests = wanted.map((value): Test => {
-    const test = comparison(value);
+    const test = comparison(withoutAccount(lowerKey, value));
     if (!test) throw malformed(place, `gives ${operator} the value "${value}", which it cannot compare`);
     return (actual, variables) => !unknownVariable(value, variables) && test(actual, variables);
   });
@@ -122,7 +128,6 @@ export function parseCondition(place: string, operator: string, key: string, wan
     return needsAll ? values.every(passes) : values.some(passes);
   };
   const needsMatch = !negated && !ifExists && quantifier !== "forallvalues";
-  const namesCallers =
-    needsMatch && wanted.every((value) => namesCaller(name, key.trim().toLowerCase(), value));
+  const namesCallers = needsMatch && wanted.every((value) => namesCaller(name, lowerKey, value));
   return { holds, names: namesCallers ? (name === "ipaddress" ? "networks" : "users") : null };
 }

@@ -2,12 +2,13 @@
 
 import { plainPayload, readVerifiedBody } from "../../auth/index.ts";
 import { echoInXml } from "../../contract/xml-characters.ts";
-import { KiB } from "../../core/bytes.ts";
+import { fromUtf8, KiB } from "../../core/bytes.ts";
 import { type ErrorCode, toVarveError, VarveError } from "../../core/errors.ts";
 import type { Exchange } from "../../core/exchange.ts";
 import { discard, untouchedBody } from "../../s3/discard.ts";
 import { noteFailure } from "../../s3/errors.ts";
 import { httpDate } from "../../s3/headers/conditions.ts";
+import { handleS3 } from "../../s3/index.ts";
 import { element, type XmlFields, xmlResponse } from "../../s3/xml/write.ts";
 import { assumeRole, assumeRoleWithWebIdentity, getCallerIdentity } from "./actions.ts";
 import { readParameters } from "./parameters.ts";
@@ -47,6 +48,8 @@ function respond({ requestId }: Exchange, root: string, fields: XmlFields, refus
 
 async function answer(exchange: Exchange): Promise<Response> {
   const body = await readVerifiedBody(plainPayload(exchange.request), MAX_BODY_BYTES);
+  // Without an action it is no call to STS, and gets S3's refusal.
+  if (!/(^|&)Action=/.test(`${exchange.rawQuery}&${fromUtf8(body)}`)) return handleS3(exchange);
   const { Action: name = "", ...parameters } = readParameters(exchange.rawQuery, body);
   const run = ACTIONS.get(name);
   if (!run) throw new VarveError("InvalidAction", `Action must be one of ${[...ACTIONS.keys()].join(", ")}.`);

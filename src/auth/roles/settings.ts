@@ -22,6 +22,17 @@ const COMMON_CLAIMS = ["iss", "aud", "exp", "nbf", "iat", "jti"];
 /** Wildcards alone, or in the place of the owner in GitHub's or GitLab's subject, up to the repository's end. */
 const ANYONE = /^[*?]+$|^(repo|project_path):[*?/]+(:|$)/;
 
+/** Anyone can open an account with these, and name its repositories, branches and environments as they like. */
+const OPEN_ISSUERS = ["token.actions.githubusercontent.com", "gitlab.com"];
+/** Their claims that start with an owner, or are an id. Not `job_workflow_ref`: strangers can call a workflow. */
+const OWNER_CLAIM =
+  /^(sub|workflow_ref|(repository(_owner)?|enterprise)(_id)?|(job_)?(project|namespace)_(path|id))$/;
+
+function namesOwner([claim, pattern]: [string, string]): boolean {
+  const [owner = ""] = pattern.replace(/^\w+:/, "").split(/[/@:]/);
+  return OWNER_CLAIM.test(claim) && !/[*?]/.test(owner);
+}
+
 type Refuse = (field: string, problem: string) => VarveError;
 
 function checkTrust({ issuer, audience, claims }: RoleSettings, refuse: Refuse): string | null {
@@ -38,7 +49,16 @@ function checkTrust({ issuer, audience, claims }: RoleSettings, refuse: Refuse):
         "A public issuer signs for everyone",
     );
   }
-  return checkIssuerUrl(issuer, (problem) => refuse("issuer", `It ${problem}`));
+  const url = checkIssuerUrl(issuer, (problem) => refuse("issuer", `It ${problem}`));
+  const { hostname } = new URL(url);
+  if (OPEN_ISSUERS.includes(hostname) && !patterns.some(namesOwner)) {
+    throw refuse(
+      "claims",
+      `${hostname} signs for everyone, and a stranger's job could match these. ` +
+        "Spell out the owner in sub, repository or project_path, or give repository_id or project_id",
+    );
+  }
+  return url;
 }
 
 /** Throws `InvalidArgument`, naming a field after `place`. */

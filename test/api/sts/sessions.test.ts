@@ -297,7 +297,25 @@ describe("AssumeRole", () => {
   });
 });
 
+test("POST / without an action is refused by S3, as before there was STS", async () => {
+  for (const init of [{}, { body: "a=%&a=2" }, { body: new Uint8Array([255, 0]) }])
+    expect(await answerTo(server, ROOT, "POST /", init)).toBe("MethodNotAllowed");
+  expect(await answerTo(server, ROOT, "POST /?delete")).toBe("NotImplemented");
+});
+
 describe("a role", () => {
+  test("is bound by a condition on its ARN, with any account number", async () => {
+    const session = await asRole();
+    for (const arn of [(await server.api("GET", "/admin/roles/ci")).arn, arnOf("ci")]) {
+      const Condition = { ArnEquals: { "aws:PrincipalArn": arn } };
+      const body = JSON.stringify(policyOf({ Effect: "Deny", Principal: "*", Condition }));
+      expect(await answerTo(server, ROOT, "PUT /releases?policy", { body })).toBe("ok");
+      expect(await answers(session, "GET /releases/app/1")).toEqual(["AccessDenied"]);
+    }
+    await server.fetch("/releases?policy", { method: "DELETE" });
+    expect(await answers(session, "GET /releases/app/1")).toEqual(["ok"]);
+  });
+
   test.each([
     [{ claims: undefined }, /signs for everyone/],
     [{ claims: {} }, /signs for everyone/],
