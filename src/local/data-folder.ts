@@ -55,20 +55,35 @@ export class DataFolder {
 
   /** The saved settings, with the environment's on top. */
   async settings(): Promise<Record<string, string>> {
-    const saved = await readSettingsFile(this.credentialsFile);
+    const { settings: saved } = await readSettingsFile(this.credentialsFile);
     return { ...settingsIn(saved), ...settingsIn(this.#environment) };
   }
 
-  /** Makes the folder, and each secret that neither the file nor the environment has. */
-  async prepare(): Promise<void> {
+  /** Makes the folder, and each secret that neither the file nor the environment has. Gives warnings. */
+  async prepare(): Promise<string[]> {
     await mkdir(this.directory, { recursive: true, mode: 0o700 });
     await this.#keepOutOfGit();
+    const file = this.credentialsFile;
+    const { repeated } = await readSettingsFile(file);
+    const warnings = repeated.map((name) => `${file} gives ${name} several values. The last one counts.`);
     const known = await this.settings();
-    const isNew = ![this.credentialsFile, this.stateDirectory].some((entry) => existsSync(entry));
-    const lines = Object.entries(secretsToMake(isNew ? [] : Object.keys(known))).flatMap(([name, value]) =>
-      name in known ? [] : `${name}=${value}`,
+    const hasData = existsSync(this.stateDirectory);
+    const isNew = !hasData && !existsSync(file);
+    const made = Object.entries(secretsToMake(isNew ? [] : Object.keys(known))).filter(
+      ([name]) => !(name in known),
     );
-    if (lines.length === 0) return;
+    if (made.length === 0) return warnings;
+    await this.#append(made.map(([name, value]) => `${name}=${value}`));
+    if (!hasData) return warnings;
+    const names = made.map(([name]) => name).join(", ");
+    return [
+      ...warnings,
+      `This folder holds data, but ${file} lacked ${names}, so new values were written there. ` +
+        "Put the old ones back if you have them: users' keys work only with the master key that sealed them.",
+    ];
+  }
+
+  async #append(lines: string[]): Promise<void> {
     const saved =
       (await readTextFile(this.credentialsFile)) ??
       "# Settings of the local Varve server. Keep this file private.";

@@ -12,13 +12,23 @@ const ASSIGNMENT = String.raw`${BLANK}*(?:export${BLANK}+)?(?<name>\w+)${BLANK}*
 /** One setting, which may span lines inside its quotes, or else any other line. */
 const ENTRY = new RegExp(`^(?:${ASSIGNMENT}(?:${QUOTED}|(?<bare>.*?)${END})|.+)`, "gim");
 
-/** The `NAME=value` lines of a file, by upper-case name. Of two with one name, the last counts. */
-export async function readSettingsFile(file: string): Promise<Record<string, string>> {
+export interface SettingsFile {
+  /** By upper-case name. Of two lines with one name, the last counts. */
+  settings: Record<string, string>;
+  /** The names that have several values. */
+  repeated: string[];
+}
+
+export async function readSettingsFile(file: string): Promise<SettingsFile> {
   const text = ((await readTextFile(file)) ?? "").replace(/\r\n?/g, "\n");
   const settings = new Map<string, string>();
+  const repeated = new Set<string>();
   for (const { 0: line, index, groups: { name, quoted, bare = "" } = {} } of text.matchAll(ENTRY)) {
-    if (name) settings.set(name.toUpperCase(), quoted ?? bare.trim());
-    else if (/^[^#;]*VARVE_/i.test(line)) {
+    if (name) {
+      const [upper, value] = [name.toUpperCase(), quoted ?? bare.trim()];
+      if ((settings.get(upper) ?? value) !== value) repeated.add(upper);
+      settings.set(upper, value);
+    } else if (/^[^#;]*VARVE_/i.test(line)) {
       // The line is not quoted, since it may hold a secret.
       const number = text.slice(0, index).split("\n").length;
       throw new VarveError(
@@ -27,5 +37,5 @@ export async function readSettingsFile(file: string): Promise<Record<string, str
       );
     }
   }
-  return Object.fromEntries(settings);
+  return { settings: Object.fromEntries(settings), repeated: [...repeated] };
 }

@@ -2,7 +2,7 @@ import { expect, it } from "vitest";
 import { useServer } from "../support/server.ts";
 import { button, confirm, fill, sees, useBrowser } from "./browser.ts";
 
-const server = useServer();
+const server = useServer({ variables: { VARVE_ENCRYPTON_KEY: "misspelt" } });
 const open = useBrowser(server);
 
 it("creates, edits, revokes and deletes a role", async () => {
@@ -36,4 +36,10 @@ it("creates, edits, revokes and deletes a role", async () => {
     "role.update",
     "role.create",
   ]);
+});
+
+it("tells an admin of a setting that is misspelt", async () => {
+  const page = await open("/_/access/roles");
+  await sees(page, "VARVE_ENCRYPTON_KEY is not a setting, and is ignored");
+  await sees(page, "The nearest is VARVE_ENCRYPTION_KEY.");
 });

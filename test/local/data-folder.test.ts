@@ -45,6 +45,22 @@ test("a setting that cannot be read is named by its line, and no key is made in 
   expect(readFileSync(folder.credentialsFile, "utf8")).toBe(text);
 });
 
+test("a name with two values is reported, without them", async () => {
+  const folder = saved([...LINES, LINES[0], "varve_bootstrap_password=later"].join("\n"));
+  expect(await folder.prepare()).toEqual([
+    `${folder.credentialsFile} gives VARVE_BOOTSTRAP_PASSWORD several values. The last one counts.`,
+  ]);
+  expect((await folder.settings()).VARVE_BOOTSTRAP_PASSWORD).toBe("later");
+});
+
+test("new keys are reported when the folder holds data", async () => {
+  const [fresh, used] = [saved(""), saved("")];
+  mkdirSync(used.stateDirectory);
+  expect(await fresh.prepare()).toEqual([]);
+  expect(await used.prepare()).toEqual([expect.stringMatching(/holds data.* lacked .*VARVE_MASTER_KEY/)]);
+  expect(await used.prepare()).toEqual([]);
+});
+
 test("serve makes a password for a new server only", async () => {
   const { VARVE_BOOTSTRAP_PASSWORD, ...keys } = SECRETS;
   for (const environment of [{}, keys]) {

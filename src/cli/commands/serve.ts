@@ -60,7 +60,7 @@ async function serve(context: Context, { port, data, quiet }: ServeFlags): Promi
       `The server at ${running} is using ${folder.directory}. Choose another folder with --data.`,
     );
   }
-  await folder.prepare();
+  context.warn(...(await folder.prepare()));
   const variables = await folder.settings();
   context.warn(...readSettings(variables).unknown.map(describeUnknown));
   const onLog = quiet ? undefined : (line: string): void => context.say(...line.split("\n"));
