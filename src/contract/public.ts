@@ -46,6 +46,9 @@ export interface Opening {
   next: string | null;
 }
 
+/** The id of the opening that `VARVE_AUTHENTICATION=none` is. No change to a bucket closes it. */
+export const NO_AUTHENTICATION = "authentication";
+
 /** The worst of a bucket's openings: anyone can change it, anyone can read in it, or only users get in. */
 export type Exposure = "write" | "read" | "signed-in";
 

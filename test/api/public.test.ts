@@ -1,7 +1,8 @@
-import { beforeAll, expect, test } from "vitest";
+import { beforeAll, expect, onTestFinished, test } from "vitest";
 import { allow, policy } from "../access/support.ts";
+import { cliFor } from "../cli/support.ts";
 import { useS3 } from "../s3/support.ts";
-import type { Credentials } from "../support/server.ts";
+import { type Credentials, startServer } from "../support/server.ts";
 
 const t = useS3();
 const { server } = t;
@@ -153,4 +154,17 @@ test("a user who sees the folder above a public one can open it, and finds only 
     status(null, "?prefix=site/"),
   ];
   expect(await Promise.all(listings)).toEqual([200, 403, 403, 403]);
+});
+
+test("without authentication no bucket is called private, and closing one does not claim success", async () => {
+  const open = await startServer({ variables: { VARVE_AUTHENTICATION: "none" } });
+  onTestFinished(() => open.stop());
+  await open.fetch("/plain", { method: "PUT" });
+  const varve = (...words: string[]) => cliFor(open)("admin", "public", ...words);
+  expect((await varve("show")).out).toMatch(/plain +Publicly writable/);
+  expect((await varve("show", "plain")).out).toContain("by the setting VARVE_AUTHENTICATION=none");
+  for (const ids of [[], ["authentication"]]) {
+    const { code, err } = await varve("close", "plain", ...ids);
+    expect([code > 0, err]).toEqual([true, expect.stringContaining("VARVE_AUTHENTICATION")]);
+  }
 });

@@ -14,9 +14,11 @@ import {
   settingAgainst,
   statementId,
 } from "../../access/index.ts";
+import { VERBS } from "../../contract/actions.ts";
 import {
   type Exposure,
   exposureOf,
+  NO_AUTHENTICATION,
   type Opening,
   type PublicAccess,
   type PublicAccessBlock,
@@ -86,13 +88,36 @@ function objectOpening(bucket: Bucket, grant: ObjectGrant, keys: OpenKey[] = [],
   };
 }
 
-export function bucketExposure(bucket: Bucket, grants: ObjectGrant[] = []): Exposure | null {
-  return exposureOf([...bucketOpenings(bucket), ...grants.map((grant) => objectOpening(bucket, grant))]);
+/** All but those of single objects. */
+function generalOpenings({ runtime }: Exchange, bucket: Bucket): Opening[] {
+  if (runtime.settings.authentication) return bucketOpenings(bucket);
+  const everything: Opening = {
+    id: NO_AUTHENTICATION,
+    who: "anyone",
+    can: [...VERBS],
+    where: [`${bucket.name}/*`],
+    why: "the setting VARVE_AUTHENTICATION=none",
+    conditional: false,
+    blocked_by: null,
+    next: null,
+  };
+  return [everything, ...bucketOpenings(bucket)];
+}
+
+export function bucketExposure(
+  exchange: Exchange,
+  bucket: Bucket,
+  grants: ObjectGrant[] = [],
+): Exposure | null {
+  return exposureOf([
+    ...generalOpenings(exchange, bucket),
+    ...grants.map((grant) => objectOpening(bucket, grant)),
+  ]);
 }
 
 async function describe(exchange: Exchange, caller: Caller, bucket: Bucket): Promise<PublicAccess> {
   const { after, limit } = parseQuery(Paging, exchange);
-  const openings = bucketOpenings(bucket);
+  const openings = generalOpenings(exchange, bucket);
   const checksObjects = maySeeStats(exchange, caller, bucket);
   if (checksObjects) {
     const { grants, keys } = await exchange.runtime.db.read(
@@ -130,6 +155,12 @@ function actionToRemove(id: string): Action {
 }
 
 function removalSteps(bucket: Bucket, ids: Set<string>): Step[] {
+  if (ids.has(NO_AUTHENTICATION)) {
+    throw new VarveError(
+      "InvalidArgument",
+      "Only the server's settings close that: unset VARVE_AUTHENTICATION.",
+    );
+  }
   const known = [...bucketOpenings(bucket).map(({ id }) => id), ...OBJECT_GRANTS.map(objectsId)];
   const unknown = [...ids].find((id) => !known.includes(id));
   if (unknown !== undefined)

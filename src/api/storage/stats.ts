@@ -111,7 +111,7 @@ export async function listBuckets(exchange: Exchange): Promise<BucketList> {
         owner: bucket.ownership.owner.name,
         versioning: bucket.versioning,
         object_lock: bucket.objectLock !== undefined,
-        exposure: bucketExposure(bucket, seesAll ? grants.get(bucket.id) : []),
+        exposure: bucketExposure(exchange, bucket, seesAll ? grants.get(bucket.id) : []),
         stats: seesAll ? toStats(bucket.name, [usage]) : null,
       };
     }),

@@ -12,6 +12,7 @@ import {
 import {
   EXPOSURE_LABELS,
   type Exposure,
+  NO_AUTHENTICATION,
   type Opening,
   type PublicAccess,
   SWITCHES,
@@ -78,7 +79,12 @@ async function showAll(context: Context): Promise<void> {
   const { buckets } = await callApi<BucketList>(await context.connect(), "GET", "/buckets");
   context.answer(
     { buckets: buckets.map(({ name, exposure }) => ({ name, exposure })) },
-    ...table(buckets.map(({ name, exposure }) => [name, labelOf(exposure)])),
+    ...table(
+      buckets.map(({ name, exposure, stats }) => [
+        name,
+        labelOf(exposure) + (stats ? "" : ", single objects aside"),
+      ]),
+    ),
   );
 }
 
@@ -87,7 +93,9 @@ async function close(context: Context, location: string, ids: string[]): Promise
   if (ids.length > 0) return showAccess(context, await removeOpenings(client, bucket, ids));
   const report = await blockPublicAccess(client, bucket, true);
   showAccess(context, report);
-  if (report.exposure)
+  if (report.openings.some(({ id }) => id === NO_AUTHENTICATION))
+    context.fail(bucket, "No block holds while VARVE_AUTHENTICATION is none.");
+  else if (report.exposure)
     context.fail(bucket, "The block spares statements for named networks. Close them by their ids.");
 }
 

@@ -1,6 +1,13 @@
 import type { VNode } from "preact";
 import { blockPublicAccess, getPublicAccess, removeOpenings } from "../../client/index.ts";
-import { exposureOf, type Opening, type PublicAccess, SWITCHES, whoCan } from "../../contract/public.ts";
+import {
+  exposureOf,
+  NO_AUTHENTICATION,
+  type Opening,
+  type PublicAccess,
+  SWITCHES,
+  whoCan,
+} from "../../contract/public.ts";
 import { client } from "../lib/api.ts";
 import { refresh, useResource } from "../lib/resource.ts";
 import { Button } from "../ui/button.tsx";
@@ -34,9 +41,11 @@ function OpeningNotice({ bucket, onRemoved, opening }: ReportProps & { opening: 
       tone={toneOf(opening)}
       title={`${blocked_by ? "Blocked: " : ""}${whoCan(opening)}${conditional ? ", under conditions" : ""}`}
       action={
-        <Button label={`Remove ${why}`} onClick={remove}>
-          Remove
-        </Button>
+        id === NO_AUTHENTICATION ? undefined : (
+          <Button label={`Remove ${why}`} onClick={remove}>
+            Remove
+          </Button>
+        )
       }
     >
       By {why}.{blocked_by && ` ${blocked_by} sets it aside.`}
