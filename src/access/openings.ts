@@ -1,6 +1,7 @@
 // What strangers may do, and why. It is read from the statements that the evaluator itself decides by.
 
 import { createHash } from "node:crypto";
+import type { StatementSource } from "../contract/access.ts";
 import { type Action, VERBS, type Verb } from "../contract/actions.ts";
 import { type Opening, SWITCH_NAMES, whoCan } from "../contract/public.ts";
 import type { Bucket } from "../store/model.ts";
@@ -8,10 +9,11 @@ import { verbOf } from "./actions.ts";
 import { ANONYMOUS, type Caller } from "./caller.ts";
 import { ownerIsEnforced } from "./controls.ts";
 import { decide } from "./evaluate.ts";
+import type { Condition } from "./policy/conditions.ts";
 import { writtenStatements } from "./policy/rewrite.ts";
 import { policyOf } from "./policy/statements.ts";
-import type { AccessRequest, Origin, Statement } from "./request.ts";
-import { reaches, statementsFor } from "./statements.ts";
+import { type AccessRequest, type Origin, pathOf, type Statement } from "./request.ts";
+import { matches, reaches, statementsFor } from "./statements.ts";
 
 /** A user with no rules and no groups, under a name that no user can have. */
 const ANY_USER: Caller = { ...ANONYMOUS, kind: "user", id: "(any user)", name: "(any user)" };
@@ -107,8 +109,38 @@ export function denialsOfStrangers(bucket: Bucket): string[] {
   return [...new Set(statementsIn(bucket, ANONYMOUS, "Deny").map(({ source }) => source.description))];
 }
 
-/** Sentences on what strangers may do to the object that `read` asks for, if they ask from the same place. */
-export function publicReasons(origin: Origin, read: AccessRequest): string[] {
+type BucketRequest = AccessRequest & { bucket: Bucket };
+
+/** For a refused request: the statement whose conditions a stranger might meet with another Referer or address. */
+function hingeOf(caller: Caller, request: BucketRequest): StatementSource | undefined {
+  const conditionsOf = ({ source: { kind, index = 0 } }: Statement): Condition[] =>
+    kind === "bucket-policy" ? (policyOf(request.bucket)[index]?.conditions ?? []) : [];
+  const isConditional = (statement: Statement): boolean => conditionsOf(statement).length > 0;
+  const applying = statementsFor(caller, request).filter(
+    (statement) => statement.actions.includes(request.action) && matches(statement, pathOf(request)),
+  );
+  const denials = applying.filter(({ effect }) => effect === "Deny");
+  const allows = applying.filter(
+    (statement) =>
+      statement.effect === "Allow" && !conditionsOf(statement).some(({ names }) => names === "users"),
+  );
+  if (allows.length === 0 || !denials.every(isConditional)) return undefined;
+  return (allows.every(isConditional) ? allows[0] : denials[0])?.source;
+}
+
+/** The widest grant for one action, as who has it and the end of a sentence. */
+function widestGrant(origin: Origin, request: BucketRequest): { who: Opening["who"]; why: string }[] {
+  for (const [who, caller] of STRANGERS) {
+    const { allowed, decidedBy } = decide(origin, caller, request);
+    if (allowed) return [{ who, why: `by ${decidedBy?.description}` }];
+    const hinge = hingeOf(caller, request);
+    if (hinge) return [{ who, why: `depending on the conditions of ${hinge.description}` }];
+  }
+  return [];
+}
+
+/** Sentences on what strangers may do to the object that `read` asks for. */
+export function publicReasons(origin: Origin, read: BucketRequest): string[] {
   const changes: [Verb, Action][] =
     read.versionId === undefined
       ? [
@@ -117,20 +149,12 @@ export function publicReasons(origin: Origin, read: AccessRequest): string[] {
         ]
       : [["delete", "s3:DeleteObjectVersion"]];
   const asked: [Verb, Action][] = [["read", read.action], ...changes];
-  const grants = asked.flatMap(
-    ([verb, action]) =>
-      STRANGERS.map(([who, caller]) => ({ verb, who, ...decide(origin, caller, { ...read, action }) })).find(
-        ({ allowed }) => allowed,
-      ) ?? [],
+  const grants = asked.flatMap(([verb, action]) =>
+    widestGrant(origin, { ...read, action }).map((grant) => ({ verb, ...grant })),
   );
-  return [
-    ...Map.groupBy(grants, ({ who, decidedBy }) => `${who} ${decidedBy?.description}`).values(),
-  ].flatMap((alike) =>
+  return [...Map.groupBy(grants, ({ who, why }) => `${who} ${why}`).values()].flatMap((alike) =>
     alike
       .slice(0, 1)
-      .map(
-        ({ who, decidedBy }) =>
-          `${whoCan({ who, can: alike.map(({ verb }) => verb) })} it, by ${decidedBy?.description}.`,
-      ),
+      .map(({ who, why }) => `${whoCan({ who, can: alike.map(({ verb }) => verb) })} it, ${why}.`),
   );
 }

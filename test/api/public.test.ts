@@ -109,6 +109,32 @@ test("a policy loses only the statement that is named, and the block spares a na
   expect(JSON.parse(Policy).Statement.map(({ Sid }) => Sid)).toEqual(["Named", "ByName", "Homes", "Keep"]);
 });
 
+test("a file that a stranger opens with the right Referer says so to an admin who sends none", async () => {
+  const referer = "https://example.com/";
+  const reasons = async () =>
+    (await server.api("GET", `/object?bucket=${t.Bucket}&key=site/k`)).public_reasons;
+  const conditional = [
+    'Anyone can read it, depending on the conditions of statement "Site" of the bucket policy.',
+  ];
+  await server.put(t.Bucket, "site/k", "x");
+  await putPolicy({ Condition: { StringEquals: { "aws:username": "ann" } } });
+  expect(await reasons()).toEqual([]);
+  await putPolicy({ Sid: "Site", Condition: { StringEquals: { "aws:Referer": referer } } });
+  expect(await reasons()).toEqual(conditional);
+  await setPrefixes("site");
+  await putPolicy({
+    Sid: "Site",
+    Effect: "Deny",
+    Condition: { StringNotEquals: { "aws:Referer": referer } },
+    Principal: undefined,
+    NotPrincipal: { AWS: "root" },
+  });
+  expect((await t.raw("GET", "/site/k", { referer }, "", null)).status).toBe(200);
+  expect(await reasons()).toEqual(conditional);
+  await putPolicy({ Effect: "Deny", Principal: undefined, NotPrincipal: { AWS: "root" } });
+  expect(await reasons()).toEqual([]);
+});
+
 test("open objects are listed in pages, earlier versions included, and only to those who see the stats", async () => {
   await t.setVersioning("Enabled");
   for (const key of ["a", "b", "c"]) await server.put(t.Bucket, key, "x", { ACL: "public-read" });

@@ -79,7 +79,7 @@ export async function getObjectInfo(exchange: Exchange): Promise<ObjectInfo> {
     metadata: version.attributes.metadata,
     ownership: seesOwnership ? toOwnershipInfo(effectiveOwnership(bucket, version.ownership)) : null,
     public: decide(exchange, ANONYMOUS, request).allowed,
-    public_reasons: publicReasons(exchange, request),
+    public_reasons: publicReasons(exchange, { ...request, bucket }),
     storage: maySeeStats(exchange, caller, bucket)
       ? await storageOf(exchange, object)
       : unsharedStorage(object),
