@@ -136,6 +136,19 @@ test.each([
   expect(await source.api("GET", "/admin/export")).toEqual(exported);
 });
 
+test("an identity that stays with another user is not passed over in silence", async () => {
+  const linkTo = (user: string) =>
+    target.api("POST", "/admin/import", {
+      users: [{ name: "first" }, { name: "second" }],
+      sign_in: {
+        providers: [{ id: "own", name: "Own", issuer: target.url, client_id: "varve" }],
+        identities: [{ provider: "own", subject: "1", user }],
+      },
+    });
+  for (const user of ["first", "FIRST"]) expect((await linkTo(user)).warnings).toEqual([]);
+  expect((await linkTo("second")).warnings).toEqual([expect.stringContaining("own/1 stays with first")]);
+});
+
 test("an empty file is not taken for a configuration", async () => {
   expect(await source.call("POST", "/admin/import")).toMatchObject(failure(400, /is empty/));
 });

@@ -47,11 +47,16 @@ function planSignIn(plan: Plan, wanted: SignInConfiguration, current: SignInConf
   }
   if (wanted.mapping_rules)
     plan.note("mapping_rules", "all", { rules: current.mapping_rules }, { rules: wanted.mapping_rules });
-  const linked = new Set(current.identities.map(({ provider, subject }) => `${provider}/${subject}`));
+  const linked = new Map(
+    current.identities.map(({ provider, subject, user }) => [`${provider}/${subject}`, user]),
+  );
   for (const [index, { provider, subject, user }] of wanted.identities.entries()) {
-    plan.ownerNamed(`sign_in.identities.${index}.user`, user);
+    const owner = plan.ownerNamed(`sign_in.identities.${index}.user`, user);
     const name = `${provider}/${subject}`;
-    plan.note("identity", name, linked.has(name) ? { user } : undefined, { user });
+    const holder = linked.get(name);
+    plan.note("identity", name, holder ? { user } : undefined, { user });
+    if (holder && holder !== owner.name)
+      plan.warnings.push(`The identity ${name} stays with ${holder}. Unlink it first to give it to ${user}.`);
   }
   plan.steps.push(...importSignInSteps(wanted));
 }
