@@ -4,6 +4,7 @@ import { availableParallelism, cpus } from "node:os";
 import { costs } from "./sections/costs.ts";
 import { distance } from "./sections/distance.ts";
 import { large } from "./sections/large.ts";
+import { layers } from "./sections/layers.ts";
 import { load } from "./sections/load.ts";
 import { backlog, packing } from "./sections/packing.ts";
 import { generated, savings, versioning } from "./sections/savings.ts";
@@ -16,6 +17,7 @@ const SECTIONS = new Map(
     savings,
     generated,
     versioning,
+    layers,
     distance,
     speed,
     packing,

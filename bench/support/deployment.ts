@@ -15,7 +15,7 @@ import { buildOf, programOf, type WorkerKind } from "./builds.ts";
 import { BENCH_DIRECTORY } from "./corpus.ts";
 
 export const BUCKET = "bench";
-const CREDENTIALS = { accessKeyId: "VARVEBENCH", secretAccessKey: "secret-for-the-benchmark" };
+export const CREDENTIALS = { accessKeyId: "VARVEBENCH", secretAccessKey: "secret-for-the-benchmark" };
 export const signer = new AwsClient({ ...CREDENTIALS, service: "s3", region: "auto", retries: 0 });
 
 const PACKING_DEADLINE_MS = 30 * 60_000;

@@ -12,9 +12,10 @@ import { PAGE_BYTES, type PageLoader, type PageName, type Position, type View } 
 import { MAX_TOKEN_VIEW_BYTES, type ReferenceIndex } from "./reference-index.ts";
 import { SeekBudget } from "./seeks.ts";
 import { chooseSources, type Sources } from "./sources.ts";
-import { alignTokens, type TokenState } from "./tokens/index.ts";
+import { alignTokens, isInStoredBlock, type TokenState } from "./tokens/index.ts";
 import { TOKEN_VIEWS } from "./views.ts";
 import type { Window } from "./windows.ts";
+import { withoutChunkState } from "./zlib/index.ts";
 import { chooseSpans, fitStretches, isQuickEnough, pagesToSearch, type Span } from "./zstd-sources.ts";
 
 /** Raw windows read several times faster, so tokens must save both this much and a tenth. */
@@ -153,7 +154,8 @@ export class WindowEncoder {
 
   /**
    * A window that equals the reference ends in the state that the reference has there, so it need not be
-   * tokenised. Should that state be wrong, later windows are larger but still exact.
+   * tokenised. Should that state be wrong, later windows are larger but still exact. Stored blocks are the
+   * exception: their data can be equal although it is cut at other places, and the stream would be lost for good.
    */
   #borrowState({ sourceEnd, sources }: Choice): boolean {
     const { index, loadPages } = this.#tools;
@@ -161,6 +163,10 @@ export class WindowEncoder {
     for (const source of sources) {
       const length = index.pageBytes(source.number, "raw");
       if (offset <= length) {
+        const around = [source.number, source.number + 1].map((page) =>
+          withoutChunkState(index.entryOf(page)),
+        );
+        if (around.some(isInStoredBlock)) return false;
         this.entry = async () => {
           const [page = new Uint8Array()] = await loadPages([source]);
           return TOKEN_VIEWS[index.tokenView].tokenize(page.subarray(0, offset), index.entryOf(source.number))

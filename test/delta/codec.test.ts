@@ -1,4 +1,4 @@
-import { gzipSync } from "node:zlib";
+import { deflateRawSync, gzipSync } from "node:zlib";
 import * as fc from "fast-check";
 import { describe, expect, test } from "vitest";
 import { hasCode } from "../../src/core/errors.ts";
@@ -12,6 +12,7 @@ import { SeekBudget } from "../../src/delta/seeks.ts";
 import { edited, KiB, MiB, noise, sha256 } from "../support/data.ts";
 import { dump, gzippedDump, program } from "./samples.ts";
 import { pack, sourceOf, unpack, xdelta } from "./support.ts";
+import { gzipMember } from "./tokens/archives.ts";
 
 const GiB = 1024 * MiB;
 const TEXT = dump(12_000);
@@ -85,6 +86,20 @@ describe("a pack", () => {
     const reference = noise(300 * KiB);
     const { segments } = await pack(reference, edited(reference, 1));
     await expect(unpack(noise(300 * KiB, 2), segments)).rejects.toMatchObject({ code: "DataDamaged" });
+  });
+
+  test("follows a gzip stream through stored blocks whose data has moved, as in a layer that holds a jar", async () => {
+    const layer = (night: number) => {
+      const data = Buffer.concat([noise(100 * night, "inserted"), noise(800 * KiB)]);
+      const stored = Array.from({ length: 24 }, (_, block) => [
+        Buffer.from("000080ff7f", "hex"),
+        data.subarray(32 * KiB * block, 32 * KiB * (block + 1)),
+      ]);
+      return gzipMember(Buffer.concat([...stored.flat(), deflateRawSync(dump(12_000, night))]));
+    };
+    const { segments, ratio } = await pack(layer(0), layer(1));
+    expect(sha256((await unpack(layer(0), segments)).bytes)).toBe(sha256(layer(1)));
+    expect(ratio).toBeLessThan(0.05);
   });
 
   test("from a newer release is not taken for damage", async () => {

@@ -3,4 +3,4 @@
 export { alignTokens } from "./align.ts";
 export { detokenize } from "./detokenize.ts";
 export { MAX_STATE_BYTES, maxTokenBytes } from "./format.ts";
-export { INITIAL_STATE, type TokenizedPage, type TokenState, tokenize } from "./tokenize.ts";
+export { INITIAL_STATE, isInStoredBlock, type TokenizedPage, type TokenState, tokenize } from "./tokenize.ts";

@@ -10,6 +10,12 @@ export type TokenState = Uint8Array;
 /** The entry state of a content's first page. */
 export const INITIAL_STATE: TokenState = new Uint8Array(0);
 
+const STORED_MODE = 3;
+
+export function isInStoredBlock([first = 0]: TokenState): boolean {
+  return first % 4 === STORED_MODE;
+}
+
 export interface TokenizedPage {
   /** Null when the page holds nothing to see through, or would more than double: use it raw. */
   tokens: Uint8Array | null;
