@@ -12,26 +12,37 @@ import {
 import { equalInConstantTime } from "./crypto.ts";
 import { distinct, explainMismatch, headerReadings, MAX_READINGS, sentValues } from "./edge.ts";
 import { checkNotExpired, freshRequestTime } from "./time.ts";
-import { canonicalResource, signV2, stringToSignV2 } from "./v2.ts";
-import { canonicalPath } from "./v4.ts";
+import { canonicalResource, signV2, stringToSignV2, withoutNewerSubresources } from "./v2.ts";
+import { canonicalPath, type Pair } from "./v4.ts";
 
 export const V2_PARAMETERS = ["AWSAccessKeyId", "Expires", "Signature"];
 
-/** This version signs the path as it was sent, which the edge may have normalised since. */
-function resourceReadings({ rawPath, rawQuery, query, virtualBucket }: SignedRequest): string[] {
+/**
+ * This version signs the path as it was sent, which the edge may have normalised since. A URL is handed to others,
+ * so it must sign its sub-resource: one for an upload could otherwise lift a legal hold.
+ */
+function resourceReadings(
+  { rawPath, rawQuery, query, virtualBucket }: SignedRequest,
+  carrier: Claim["carrier"],
+): string[] {
   const bucket = virtualBucket === null ? "" : `/${virtualBucket}`;
   const path = bucket + rawPath;
   // Clients differ on whether a bucket's own path ends in a slash.
   const [, bucketAlone] = /^(\/[^/]+)\/?$/.exec(path) ?? [];
   const paths = bucketAlone ? [bucketAlone, `${bucketAlone}/`] : [canonicalPath(percentDecode(path))];
+  const queries = carrier === "query" ? [query] : [query, withoutNewerSubresources(query)];
+  const spellings = (path: string, pairs: readonly Pair[]): string[] => [
+    canonicalResource(path, pairs),
+    canonicalResource(path, pairs, "="),
+  ];
+  const readings = [path, ...paths].flatMap((path) => queries.flatMap((pairs) => spellings(path, pairs)));
   // botocore leaves the parameter that names the operation on the path, and so signs `/bucket?acl?acl`.
-  if (rawQuery !== "") paths.push(`${bucketAlone ?? path}?${rawQuery.split("&", 1)}`);
-  return distinct(
-    ...[path, ...paths].flatMap((path) => [
-      canonicalResource(path, query),
-      canonicalResource(path, query, "="),
-    ]),
-  );
+  const [operation] = rawQuery.split("&", 1);
+  if (operation) {
+    const pairs = [...withoutNewerSubresources(query.slice(0, 1)), ...query.slice(1)];
+    readings.push(...spellings(`${bucketAlone ?? path}?${operation}`, pairs));
+  }
+  return distinct(...readings);
 }
 
 /** Presigners move x-amz- headers into the query. They count as headers there, so they must be signed too. */
@@ -46,8 +57,12 @@ function amzChoices(request: SignedRequest): [string, string[]][] {
   return choices;
 }
 
-function* stringsToSign(request: SignedRequest, dates: string[]): Generator<string> {
-  const resources = resourceReadings(request);
+function* stringsToSign(
+  request: SignedRequest,
+  carrier: Claim["carrier"],
+  dates: string[],
+): Generator<string> {
+  const resources = resourceReadings(request, carrier);
   const fixed = {
     method: request.method,
     contentMd5: request.headers.get("content-md5") ?? "",
@@ -99,7 +114,7 @@ export function headerClaimV2(request: SignedRequest, authorization: string, now
     "header",
     accessKeyId,
     signature,
-    () => stringsToSign(request, dates),
+    () => stringsToSign(request, "header", dates),
     () => explainHeaders(request),
   );
 }
@@ -120,7 +135,7 @@ export function queryClaimV2(request: SignedRequest, now: number): Claim {
     "query",
     accessKeyId,
     restored,
-    () => stringsToSign(request, [expires]),
+    () => stringsToSign(request, "query", [expires]),
     () => explainHeaders(request),
   );
 }

@@ -3,14 +3,29 @@
 import { hmacWith } from "./crypto.ts";
 import { compareText, type Pair } from "./v4.ts";
 
-/** The only query parameters that this version signs. */
+/** Younger than this version, so not every client signs them. */
+const NEWER_SUBRESOURCES = [
+  "encryption",
+  "legal-hold",
+  "ownershipControls",
+  "publicAccessBlock",
+  "retention",
+];
+
+/** With those, the only query parameters that this version signs. */
 const SUBRESOURCES = new Set(
   `accelerate acl analytics cors delete inventory lifecycle location logging metrics notification
    object-lock partNumber policy replication requestPayment response-cache-control
    response-content-disposition response-content-encoding response-content-language response-content-type
    response-expires restore select select-type storageClass tagging torrent uploadId uploads versionId
-   versioning versions website`.split(/\s+/),
+   versioning versions website`
+    .split(/\s+/)
+    .concat(NEWER_SUBRESOURCES),
 );
+
+export function withoutNewerSubresources(query: readonly Pair[]): Pair[] {
+  return query.filter(([name]) => !NEWER_SUBRESOURCES.includes(name));
+}
 
 export interface V2Parts {
   method: string;

@@ -1,6 +1,7 @@
 import * as fc from "fast-check";
 import { describe, expect, it } from "vitest";
 import { verifyForm } from "../../../src/auth/verifier.ts";
+import { OPERATIONS } from "../../../src/s3/table.ts";
 import { presignV2, presignV4, signFormV2, signFormV4, signV2, signV4 } from "../../support/signer.ts";
 import { ALICE, OBJECT, outcome, receive, secretFor, withHeaders } from "./harness.ts";
 
@@ -170,6 +171,27 @@ describe("version 2", () => {
     expect(await outcome(signV2({ url: `https://s3.example.com${target}` }, ALICE, resource))).toBe(
       "accepted",
     );
+  });
+
+  it("lets no URL be turned into another operation that changes something", async () => {
+    const { url, ...signed } = presignV2({ method: "PUT", url: OBJECT }, ALICE);
+    const names = Object.values(OPERATIONS).flatMap(
+      ([pattern, built]) => (built && /^(?:PUT|POST|DELETE) \/bucket\S*\?([\w-]+)/.exec(pattern)?.[1]) ?? [],
+    );
+    expect(names).toContain("legal-hold");
+    for (const name of new Set(names)) {
+      for (const changed of [`${url}&${name}`, url.replace("?", `?${name}&`), url.replace("?", `?&${name}&`)])
+        expect(await outcome({ ...signed, url: changed }), changed).toBe("SignatureDoesNotMatch");
+    }
+  });
+
+  it("takes a newer sub-resource however it is signed, and unsigned only beside a header's signature", async () => {
+    const request = { method: "PUT", url: `${OBJECT}?retention&versionId=1` };
+    const [plain, botocore] = ["/bucket/key?retention&versionId=1", "/bucket/key?retention?versionId=1"];
+    for (const resource of [plain, botocore])
+      expect(await outcome(presignV2(request, ALICE, { resource }))).toBe("accepted");
+    for (const resource of [plain, botocore, "/bucket/key?versionId=1"])
+      expect(await outcome(signV2(request, ALICE, resource))).toBe("accepted");
   });
 
   it("takes x-amz- parameters of a URL for the headers that were signed", async () => {
