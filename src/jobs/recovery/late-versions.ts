@@ -119,12 +119,17 @@ function bringBack(edit: LateEdit): Sql[] {
   ];
 }
 
-/** Where the staged retention would have refused the late one, the version gets the stricter mode and the later date. */
+/**
+ * Where the staged retention would have refused the late one, the version gets the stricter mode and the later date.
+ * A staged event hold ends only by a release. Its client may not have known of it, and a bypass deletes no held version.
+ */
 function patchRetention(edit: LateEdit, retention: string | null): Sql[] {
   const { at, cause } = edit.change;
   const [staged, late] = [STAGED_RETENTION, sql`${retention}`];
   const itself = isStagedAs(VERSIONS, edit.row);
-  const isAllowed = mayReplace(staged, late, cause === "bypass", sql`${at}`);
+  const hold = sql`${staged} -> 'eventHold'`;
+  const isAllowed = sql`(${mayReplace(staged, late, cause === "bypass", sql`${at}`)}
+    AND (${hold} IS NULL OR coalesce(${late} -> 'eventHold', ${late} -> 'released') IS NOT NULL))`;
   const both = sql`json_set(json_patch(coalesce(${late}, '{}'), ${staged}),
     '$.until', max(${staged} ->> 'until', coalesce(${late} ->> 'until', 0)),
     '$.mode', iif(${late} ->> 'mode' IS 'COMPLIANCE', 'COMPLIANCE', ${staged} ->> 'mode'))`;

@@ -17,6 +17,7 @@ import { BUCKETS, CONTENTS, columnsOf, type Row, SAVED_TABLES, VERSIONS } from "
 import { type Edit, editsOfChange } from "../../store/archive/edits.ts";
 import type { Change } from "../../store/archive/pieces.ts";
 import { changesQuery, LAST_CHANGE, stretchQuery } from "../../store/journal/changes.ts";
+import type { BucketConfig } from "../../store/model.ts";
 import { readTablePage } from "../../store/upkeep/table-pages.ts";
 import { bucketColumn, matchBuckets } from "./buckets.ts";
 import { note } from "./findings.ts";
@@ -86,10 +87,10 @@ function clientsEdits(change: Change): LateEdit[] {
   if (cause === "expiry" || table === "retirements" || (table === CONTENTS.name && op === "update"))
     return [];
   const byClients = changed.filter((column) => !UPDATED_BY_JOBS.includes(column));
-  // A bucket's time of creation tells it from a namesake.
+  // A bucket's time of creation tells it from a namesake, and a finding needs its name.
   const edits = editsOfChange({
     ...change,
-    changed: table === BUCKETS.name ? [...byClients, "created_at"] : byClients,
+    changed: table === BUCKETS.name ? [...byClients, "created_at", "name"] : byClients,
   });
   return edits.map((edit) => ({ ...edit, change }));
 }
@@ -107,11 +108,35 @@ async function findClashes(db: Database, edits: readonly Edit[]): Promise<string
   return clashes;
 }
 
+/**
+ * A late change of one setting brings them all, so it would lift a public access block that it knew nothing of.
+ * Every switch that is staged as on therefore stays on.
+ */
+function patchBucket(edit: Edit, isSame: Sql): Sql[] {
+  const { config, ...others } = edit.row;
+  const withoutConfig = sql`${stage({ ...edit, row: others })} AND ${isSame}`;
+  if (config === undefined) return [withoutConfig];
+  const { publicAccessBlock: late }: BucketConfig = JSON.parse(String(config));
+  const itself = sql`${isStagedAs(BUCKETS, others)} AND ${isSame}`;
+  const lateOn = Object.fromEntries(Object.entries(late ?? {}).filter(([, isOn]) => isOn));
+  const lifts = sql`EXISTS (SELECT 1 FROM json_each(large, '$.publicAccessBlock')
+    WHERE value AND ${json(lateOn)} ->> key IS NULL)`;
+  const both = sql`json_set(${config}, '$.publicAccessBlock', json_patch(large -> 'publicAccessBlock', ${json(lateOn)}))`;
+  const detail =
+    "Its settings were changed after the rollback, which would have lifted its public access block. The block is kept.";
+  const isHeldBack = sql`EXISTS (SELECT 1 FROM restored WHERE ${itself} AND ${lifts})`;
+  return [
+    withoutConfig,
+    note("not-restored", { bucket: String(others.name) }, detail, isHeldBack),
+    sql`UPDATE restored SET large = iif(${lifts}, ${both}, ${config}) WHERE ${itself}`,
+  ];
+}
+
 /** A namesake from the journal takes the objects in, and nothing else. A bucket with objects is not deleted. */
 function mergeBucket(edit: Edit): Sql[] {
   const { op, row } = edit;
   const isSame = sql`row ->> 'created_at' = ${row.created_at ?? null}`;
-  if (op === "patch") return [sql`${stage(edit)} AND ${isSame}`];
+  if (op === "patch") return patchBucket(edit, isSame);
   if (op === "remove") {
     const versions = sql`SELECT 1 FROM restored WHERE (name, k1) = (${VERSIONS.name}, ${row.id ?? null})`;
     return [

@@ -1,7 +1,9 @@
-// No lock is lost in a recovery, whichever side of a rollback it was placed on.
+// No lock, and no public access block, is lost in a recovery, whichever side of a rollback it was placed on.
 
+import * as v from "valibot";
 import { expect, test } from "vitest";
-import { createBucketSteps, deleteBucket } from "../../../src/store/buckets.ts";
+import { PublicAccessBlock } from "../../../src/contract/public.ts";
+import { type BucketChange, createBucketSteps, deleteBucket } from "../../../src/store/buckets.ts";
 import * as client from "../../simulation/client.ts";
 import { BUCKET, type Deployment, memoryDeployment } from "../../support/memory/deployment.ts";
 import {
@@ -123,6 +125,39 @@ test("a late deletion with a bypass gets past governance, and not past complianc
     );
     expect(await text(id)).toBe(left);
   }
+});
+
+test("an event hold ends by a late release, and not by a late date or deletion", async () => {
+  const common: Act = ({ enable, retain }, id) => enable().then(() => retain(id, governance(1)));
+  const held = { mode: "GOVERNANCE", eventHold: { days: 2 } } as const;
+  const outcome = async (late: Act) => {
+    const { find, id, findings } = await diverge(common, ({ retain }, id) => retain(id, held), late);
+    return [(await find(id))?.retention?.eventHold, findings.length > 0];
+  };
+  const release = { ...governance(9), eventHold: false } as const;
+  expect(await outcome(({ retain }, id) => retain(id, governance(9)))).toEqual([held.eventHold, true]);
+  expect(await outcome(({ remove }, id) => remove(id, true))).toEqual([held.eventHold, true]);
+  expect(await outcome(({ retain }, id) => retain(id, release))).toEqual([undefined, false]);
+});
+
+test("a late change of settings takes effect, but lifts no switch of a public access block", async () => {
+  const block = (switches: object) => v.parse(PublicAccessBlock, switches);
+  const setting =
+    (config: BucketChange["config"]): Act =>
+    ({ configure }) =>
+      configure({ config });
+  const outcome = async (late: BucketChange["config"]) => {
+    const journalled = setting({ publicAccessBlock: block({ ignore_public_acls: true }) });
+    const { bucket, findings } = await diverge(async () => {}, journalled, setting(late));
+    return [bucket.config, findings.length];
+  };
+  const both = { publicAccessBlock: block({ ignore_public_acls: true, block_public_policy: true }) };
+  expect(await outcome({ quotaBytes: 99 })).toEqual([
+    { quotaBytes: 99, publicAccessBlock: block({ ignore_public_acls: true }) },
+    1,
+  ]);
+  expect(await outcome({ publicAccessBlock: block({ block_public_policy: true }) })).toEqual([both, 1]);
+  expect(await outcome(both)).toEqual([both, 0]);
 });
 
 test("a bucket that takes in a namesake's locked versions gets Object Lock", async () => {
