@@ -1,2 +1,1 @@
 CREATE INDEX versions_open_by_acl ON versions (bucket_id, substr(ownership ->> 'acl', 1, 6), key) WHERE substr(ownership ->> 'acl', 1, 6) IN ('public', 'authen') AND content_id IS NOT NULL;
-CREATE INDEX versions_open_by_mode ON versions (bucket_id, substr(ownership ->> 'mode', 3) & 2, key) WHERE substr(ownership ->> 'mode', 3) > '1' AND content_id IS NOT NULL;

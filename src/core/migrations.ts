@@ -13,6 +13,7 @@ import roles from "../../migrations/0010_roles.sql";
 import compression from "../../migrations/0011_compression.sql";
 import openObjects from "../../migrations/0012_open_objects.compatible.sql";
 import packingChoice from "../../migrations/0013_packing_choice.sql";
+import openModes from "../../migrations/0014_open_modes.compatible.sql";
 import { INSTALLED_TRIGGERS, installSteps } from "./change-log.ts";
 import { combine, type Database, guard, rows, type Sql, sql } from "./database.ts";
 import { hasCode, messageOf, VarveError } from "./errors.ts";
@@ -31,6 +32,7 @@ export const MIGRATIONS: Record<string, string> = {
   "0011_compression.sql": compression,
   "0012_open_objects.compatible.sql": openObjects,
   "0013_packing_choice.sql": packingChoice,
+  "0014_open_modes.compatible.sql": openModes,
 };
 
 const LEDGER = sql`CREATE TABLE IF NOT EXISTS d1_migrations (

@@ -79,6 +79,14 @@ test.each(files.filter(([name]) => name <= LAST_FREE_LAYOUT))(
   },
 );
 
+// A migration is one batch, which D1 ends after 30 s. An index over a full database takes a good part of that.
+test("no later migration builds more than one index over versions or contents", () => {
+  for (const [name, script] of files.filter(([name]) => name > LAST_FREE_LAYOUT)) {
+    const indexes = script.match(/^CREATE (UNIQUE )?INDEX .* ON (versions|contents) /gm) ?? [];
+    expect(indexes.length, name).toBeLessThan(2);
+  }
+});
+
 /** The lines that are not one whole statement, or hold what that splitter is known to trip on. */
 function unsuitedLines(script: string) {
   const suits = (line: string) => {
