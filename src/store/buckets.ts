@@ -136,9 +136,10 @@ export function versioningSteps(name: string, { versioning, objectLock }: Bucket
   if (!versioning && !objectLock) return [];
   const nextVersioning = sql`coalesce(${versioning ?? null}, versioning)`;
   const nextLock = sql`coalesce(${json(objectLock)}, object_lock)`;
+  // The second is AWS's own wording. Terraform goes on with a destroy only if it reads that.
   const message = objectLock
     ? `Object Lock needs versioning to be enabled on ${name}.`
-    : `${name} has Object Lock, so its versioning cannot be suspended.`;
+    : "An Object Lock configuration is present on this bucket, so the versioning state cannot be changed.";
   return [
     guard(
       sql`(SELECT ${nextLock} IS NULL OR ${nextVersioning} IS 'Enabled' FROM buckets WHERE name = ${name})`,

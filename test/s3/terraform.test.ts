@@ -175,6 +175,45 @@ it("applies, refreshes, changes and destroys a bucket with all its companions", 
   expect(await outcome(s3.headBucket(named))).toBe("404 NotFound");
 });
 
+it("applies and destroys a bucket with Object Lock, whose versioning it cannot suspend", async () => {
+  const Bucket = `${t.Bucket}-locked`;
+  const configure = (Rule?: object) =>
+    t.s3.putObjectLockConfiguration({
+      Bucket,
+      ObjectLockConfiguration: { ObjectLockEnabled: "Enabled", Rule },
+    });
+  const version = (Status: "Enabled" | "Suspended") =>
+    t.s3.putBucketVersioning({ Bucket, VersioningConfiguration: { Status } });
+  const Rule = { DefaultRetention: { Mode: "GOVERNANCE", Days: 5 } };
+  await t.s3.createBucket({ Bucket, ObjectLockEnabledForBucket: true });
+  await t.s3.putObject({ Bucket, Key: "held", Body: "x", ObjectLockLegalHoldStatus: "ON" });
+  await version("Enabled");
+  await configure(Rule);
+  expect(await answerTo(t.s3.getObjectLockConfiguration({ Bucket }))).toEqual({
+    ObjectLockConfiguration: { ObjectLockEnabled: "Enabled", Rule },
+  });
+  await t.s3.putObject({ Bucket, Key: "retained", Body: "x" });
+
+  // The provider passes over this refusal only if it has these words.
+  await configure();
+  await expect(version("Suspended")).rejects.toMatchObject({
+    name: "InvalidBucketState",
+    message: expect.stringContaining(
+      "An Object Lock configuration is present on this bucket, so the versioning state cannot be changed",
+    ),
+  });
+
+  // force_destroy bypasses governance, and lifts the legal hold of whatever is left.
+  const { Versions = [] } = await t.s3.listObjectVersions({ Bucket });
+  const Delete = { Objects: Versions.map(({ Key, VersionId }) => ({ Key, VersionId })), Quiet: true };
+  const { Errors = [] } = await t.s3.deleteObjects({ Bucket, Delete, BypassGovernanceRetention: true });
+  expect(Errors).toMatchObject([{ Key: "held", Code: "AccessDenied" }]);
+  const held = { Bucket, Key: "held", VersionId: Errors[0]?.VersionId };
+  await t.s3.putObjectLegalHold({ ...held, LegalHold: { Status: "OFF" } });
+  await t.s3.deleteObject(held);
+  expect(await outcome(t.s3.deleteBucket({ Bucket }))).toBe("ok");
+});
+
 describe("S3 Control's tag calls", () => {
   it("share their tags with GetBucketTagging, whatever the text, up to the limit", async () => {
     const odd = { 'q"\\é😀': "\u2028", b: "" };
