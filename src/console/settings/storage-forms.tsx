@@ -44,7 +44,7 @@ export function PackingForm({ settings }: { settings: BucketSettings }): VNode {
       draft={draft}
       save={() => changeBucketSettings(client, settings.bucket, draft)}
     >
-      <CheckField label="Store similar files as deltas" {...bind("packing")} />
+      <CheckField label="Store files as deltas, or compressed" {...bind("packing")} />
       <NumberField
         label="Max ratio"
         hint="From 0 to 1. A delta larger than this share of its file is dropped, and the file stays whole."
