@@ -29,8 +29,8 @@ export default defineConfig({
     hookTimeout: 180_000,
     expect: { poll: { timeout: 120_000, interval: 50 } },
     maxWorkers: "100%",
-    // For node:sqlite, which stands in for D1 in the simulation.
-    execArgv: ["--disable-warning=ExperimentalWarning"],
+    // For the simulation: node:sqlite stands in for D1, and AsyncLocalStorage is costly without context frames.
+    execArgv: ["--disable-warning=ExperimentalWarning", "--experimental-async-context-frame"],
     projects: [
       {
         extends: true,

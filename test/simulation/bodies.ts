@@ -12,7 +12,7 @@ export class Bodies {
 
   constructor(dice: Dice) {
     this.#dice = dice;
-    this.#isBulky = dice.chance(0.03);
+    this.#isBulky = dice.bias.isBulky ?? dice.chance(0.03);
   }
 
   #stranger() {

@@ -1,18 +1,29 @@
-// Bugs to plant in the product's source, each with the check that has to catch it.
+// Bugs to plant in the product's source, each with the check that has to catch it. A bias makes a
+// run likely to meet the bug, whichever way the product and the dice have changed.
 
+import type { Bias } from "./bias.ts";
 import type { Edit } from "./bundle.ts";
 import type { Check } from "./checks.ts";
 
 export interface Bug {
   name: string;
   caughtBy: Check;
+  bias: Bias;
   edits: Edit[];
 }
 
 const RECOVERY = "src/jobs/recovery";
 
-function bug(name: string, caughtBy: Check, ...edits: Edit[]): Bug {
-  return { name, caughtBy, edits };
+const NO_GRACE = { VARVE_GC_GRACE_SECONDS: "0" };
+/** The journal then has most of what happened. */
+const FEW_SNAPSHOTS = { VARVE_GC_GRACE_SECONDS: "600", VARVE_SNAPSHOT_INTERVAL_HOURS: "24" };
+
+const LOSS: Bias = { loss: "total", variables: FEW_SNAPSHOTS };
+const ROLLBACK: Bias = { loss: "rollback", unsuspecting: true };
+const HOLE: Bias = { loss: "hole", damagesBlob: false, variables: NO_GRACE };
+
+function bug(name: string, caughtBy: Check, bias: Bias, ...edits: Edit[]): Bug {
+  return { name, caughtBy, bias, edits };
 }
 
 export const BUGS: Bug[] = [
@@ -20,53 +31,63 @@ export const BUGS: Bug[] = [
   bug(
     "a commit whose answer was lost runs again",
     "commits",
-    ["src/core/database.ts", "[once, ...steps, record]", "[...steps, record]"],
+    { fault: "after", faultRate: 0.1 },
+    ["src/core/database.ts", "[once, ...steps]", "steps"],
     ["src/core/database.ts", "INSERT INTO commits", "INSERT OR REPLACE INTO commits"],
   ),
-  bug("a delete leaves the null version", "model", [
+  bug("a delete leaves the null version", "model", { favourites: ["put", "delete"], usesLocks: false }, [
     "src/store/delete.ts",
     "IS NOT 'Enabled')",
     "IS 'Suspended')",
   ]),
-  bug("the sweep does not know the parts of open uploads", "pointers", [
-    "src/store/upkeep/holdings.ts",
-    "FROM parts WHERE upload_id IN",
-    "FROM parts WHERE false AND upload_id IN",
-  ]),
-  bug("the collector does not wait for a snapshot", "pointers", [
-    "src/jobs/collect.ts",
-    "'$.previous.beganAt', 0)",
-    "'$.nothing', 1e15)",
-  ]),
-  bug("blobs that were never committed are never swept", "leftovers", [
+  bug(
+    "the sweep does not know the parts of open uploads",
+    "pointers",
+    { favourites: ["multipart"], variables: NO_GRACE },
+    [
+      "src/store/upkeep/holdings.ts",
+      "FROM parts WHERE upload_id IN",
+      "FROM parts WHERE false AND upload_id IN",
+    ],
+  ),
+  bug(
+    "the collector does not wait for a snapshot",
+    "pointers",
+    { favourites: ["put", "delete"], usesLocks: false, faultRate: 0, variables: NO_GRACE },
+    ["src/jobs/collect.ts", "'$.previous.beganAt', 0)", "'$.nothing', 1e15)"],
+  ),
+  bug("blobs that were never committed are never swept", "leftovers", {}, [
     "src/jobs/sweep.ts",
     "orphans.length > 0",
     "false",
   ]),
-  bug("packing does not move the stored size", "index", [
+  bug("packing does not move the stored size", "index", {}, [
     "migrations/0001_store.sql",
     "stored_size + NEW.stored_size - OLD.stored_size",
     "stored_size",
   ]),
-  bug("the scrub takes a sound delta for damaged", "damage", [
+  bug("the scrub takes a sound delta for damaged", "damage", { favourites: ["put"], damagesBlob: false }, [
     "src/jobs/verify.ts",
     "ref.length === blob.length",
     "ref.length === content.size",
   ]),
-  bug("a frame's checksum is not compared", "reads", [
-    "src/store/blobs/seal.ts",
-    "check === checksum(frame, index)",
-    "true",
-  ]),
+  bug(
+    "a frame's checksum is not compared",
+    "reads",
+    { damagesBlob: true, variables: { VARVE_ENCRYPTION_KEY: "" } },
+    ["src/store/blobs/seal.ts", "check === checksum(frame, index)", "true"],
+  ),
   bug(
     "expiry ignores the prefix of its rule",
     "lifecycle",
+    { favourites: ["put", "configure"] },
     ["src/store/lifecycle.ts", 'rule.prefix ?? ""', '""'],
     ["src/jobs/expire.ts", 'rule.prefix ?? ""', '""'],
   ),
   bug(
     "a delete does not ask about locks",
     "locks",
+    { favourites: ["put", "lock", "deleteLocked"], usesLocks: true },
     ["src/store/retention.ts", "IS_LOCKED = isLocked(RETENTION, sql`legal_hold`)", "IS_LOCKED = sql`false`"],
     [
       "migrations/0009_object_lock.sql",
@@ -76,71 +97,83 @@ export const BUGS: Bug[] = [
   ),
 
   // The journal.
-  bug("a revocation is not logged", "recovery", [
+  bug("a revocation is not logged", "recovery", { ...LOSS, favourites: ["addUser", "revoke"] }, [
     "src/core/tables.ts",
     'name: "access_keys",',
     '$& unlogged: "deletes",',
   ]),
-  bug("a piece leaves out its first change", "recovery", [
+  bug("a piece leaves out its first change", "recovery", LOSS, [
     "src/store/journal/ship.ts",
     "changesQuery(before.shipped,",
     "changesQuery(before.shipped + 1,",
   ]),
-  bug("a request does not ship its write", "recovery", [
+  bug("a request does not ship its write", "recovery", LOSS, [
     "src/store/journal/schedule.ts",
     "planned > now",
     "true",
   ]),
-  bug("maintenance trusts an index that is behind the journal", "halt", [
+  bug("maintenance trusts an index that is behind the journal", "halt", ROLLBACK, [
     "src/jobs/trust.ts",
     "if (halted !== null)",
     "if (false)",
   ]),
-  bug("a 404 is given without a look at R2", "halt", [
+  // Its shipments find their number taken, hear that all is well, and try again for ever.
+  bug("an index behind the journal passes for sound", "progress", { loss: "rollback", unsuspecting: false }, [
+    "src/store/journal/diagnosis.ts",
+    "newest <= piece || isOnItsWay",
+    "true",
+  ]),
+  bug("a 404 is given without a look at R2", "halt", { loss: "rollback", unsuspecting: false }, [
     "src/store/journal/watch.ts",
     "standing.halted === null && (await",
     "standing.halted === null || (await",
   ]),
 
   // Recovery.
-  bug("recovery does nothing", "recovery", [`${RECOVERY}/index.ts`, "recovery.bases.length > 0", "false"]),
-  bug("the snapshot is not restored", "recovery", [
+  bug("recovery does nothing", "recovery", LOSS, [
+    `${RECOVERY}/index.ts`,
+    "recovery.bases.length > 0",
+    "false",
+  ]),
+  bug("the snapshot is not restored", "recovery", { loss: "total", variables: NO_GRACE }, [
     `${RECOVERY}/index.ts`,
     "rebuilding(restoreSnapshot)",
     "async () => NOTHING_TO_DO",
   ]),
-  bug("the journal is not replayed", "recovery", [
+  bug("the journal is not replayed", "recovery", LOSS, [
     `${RECOVERY}/index.ts`,
     "rebuilding(replayJournal)",
     "async () => NOTHING_TO_DO",
   ]),
-  bug("the replay ignores updates of versions", "recovery", [
+  bug("the replay ignores updates of versions", "recovery", { ...LOSS, favourites: ["put", "tag"] }, [
     "src/store/archive/edits.ts",
     'if (op === "insert")',
     'if (op === "update" && table === "versions") return []; $&',
   ]),
-  bug("the replay ignores deletes", "recovery", [
+  bug("the replay ignores deletes", "recovery", { ...LOSS, favourites: ["put", "delete"] }, [
     "src/store/archive/edits.ts",
     'edit("remove", table, row), ',
     "",
   ]),
-  bug("a delete after a rollback passes over a lock", "recovery", [
-    `${RECOVERY}/late-versions.ts`,
-    /(?<=WHERE ..named.) AND NOT [^`]+/,
-    "",
-  ]),
-  bug("writes after a rollback are dropped", "recovery", [
+  bug(
+    "a delete after a rollback passes over a lock",
+    "recovery",
+    { ...ROLLBACK, favourites: ["lock", "deleteLocked"], usesLocks: true, faultRate: 0 },
+    [`${RECOVERY}/late-versions.ts`, /(?<=WHERE ..named.) AND NOT [^`]+/, ""],
+  ),
+  bug("writes after a rollback are dropped", "recovery", ROLLBACK, [
     `${RECOVERY}/index.ts`,
     "rebuilding(mergeUnshipped)",
     "async () => NOTHING_TO_DO",
   ]),
-  bug("a damaged page does not send recovery to the older snapshot", "recovery", [
-    `${RECOVERY}/replay.ts`,
-    "if (!fallback)",
-    "if (true)",
-  ]),
-  bug("salvage does nothing", "salvage", [`${RECOVERY}/salvage.ts`, "id === undefined", "true"]),
-  bug("salvage takes a real key on a guess", "salvage", [
+  bug(
+    "a damaged page does not send recovery to the older snapshot",
+    "recovery",
+    { loss: "total", damagesRecord: true, faultRate: 0, variables: NO_GRACE },
+    [`${RECOVERY}/replay.ts`, "if (!fallback)", "if (true)"],
+  ),
+  bug("salvage does nothing", "salvage", HOLE, [`${RECOVERY}/salvage.ts`, "id === undefined", "true"]),
+  bug("salvage takes a real key on a guess", "salvage", HOLE, [
     `${RECOVERY}/salvage-form.ts`,
     "writtenAt < journalBeganAt",
     "true",

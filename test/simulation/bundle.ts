@@ -42,12 +42,13 @@ function sources(edits: Edit[]): Plugin {
       );
   const compiled = (file: string) =>
     `export default new WebAssembly.Module(require("node:fs").readFileSync(${JSON.stringify(file)}));`;
+  const editedScripts = new RegExp(`(${edits.map(([name]) => name).join("|")})$`);
   return {
     name: "sources",
     setup({ onLoad }) {
       onLoad({ filter: /\.wasm$/ }, (file) => ({ contents: compiled(file.path) }));
       onLoad({ filter: /\.sql$/ }, (file) => ({ contents: edited(file.path), loader: "text" }));
-      onLoad({ filter: /\.ts$/ }, (file) => ({ contents: edited(file.path), loader: "ts" }));
+      onLoad({ filter: editedScripts }, (file) => ({ contents: edited(file.path), loader: "ts" }));
     },
   };
 }

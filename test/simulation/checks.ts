@@ -10,7 +10,7 @@ export type Check =
   | "lifecycle"
   /** No commit deletes a locked version, or weakens its retention. */
   | "locks"
-  /** The index and the newest snapshot point at blobs that are there. */
+  /** The index and the two newest snapshots point at blobs that are there. */
   | "pointers"
   /** Counters equal a recount, and rows agree with each other. */
   | "index"

@@ -12,7 +12,14 @@ import type { Ownership, StoredContent, Upload } from "../../src/store/model.ts"
 import { linkObject, putObject, type WriteConditions } from "../../src/store/put.ts";
 import { readContent, readMemory } from "../../src/store/read.ts";
 import { stage } from "../../src/store/staging.ts";
-import { completeUpload, createUpload, partsQuery, putPart } from "../../src/store/uploads.ts";
+import {
+  completeUpload,
+  createUpload,
+  noSuchUpload,
+  partsQuery,
+  putPart,
+  uploadQuery,
+} from "../../src/store/uploads.ts";
 import { objectQuery, type VersionName } from "../../src/store/versions.ts";
 import { md5, sha256 } from "../support/data.ts";
 
@@ -107,6 +114,16 @@ export async function beginUpload(runtime: Runtime, { bucket, key }: Place, desc
   return createUpload(runtime, await bucketOf(runtime, bucket), { ...description, key, packing: {} });
 }
 
+/** In one batch with its bucket, since the uploads of a deleted namesake linger for a while. */
+async function findUpload(runtime: Runtime, { bucket: name, key }: Place, { id }: Upload) {
+  const { bucket, upload, parts } = await runtime.db.read(
+    combine({ bucket: bucketQuery(name), upload: uploadQuery(name, key, id), parts: partsQuery(id) }),
+  );
+  if (!bucket) throw noSuchBucket(name);
+  if (!upload) throw noSuchUpload(id);
+  return { bucket, parts };
+}
+
 export async function uploadPart(
   runtime: Runtime,
   place: Place,
@@ -114,7 +131,7 @@ export async function uploadPart(
   number: number,
   bytes: Uint8Array,
 ) {
-  const bucket = await bucketOf(runtime, place.bucket);
+  const { bucket } = await findUpload(runtime, place, upload);
   const staged = await stage(runtime, {
     contentId: upload.id,
     descriptor: { kind: "part", bucket: place.bucket, key: place.key, number, ...DESCRIPTION },
@@ -126,11 +143,9 @@ export async function uploadPart(
 
 /** Null when a part is not the one that the client names, as after a late write of an earlier attempt. */
 export async function complete(runtime: Runtime, place: Place, upload: Upload, pieces: Uint8Array[]) {
-  const found = await runtime.db.read(
-    combine({ bucket: bucketQuery(place.bucket), parts: partsQuery(upload.id) }),
-  );
+  const found = await findUpload(runtime, place, upload);
   const parts = found.parts.filter(({ number, etag }) => etag === md5(pieces[number - 1] ?? ""));
-  if (!found.bucket || parts.length < pieces.length) return null;
+  if (parts.length < pieces.length) return null;
   const { ownership, tags, attributes } = upload;
   const version = {
     ownership,

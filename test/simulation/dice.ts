@@ -1,15 +1,18 @@
 import { noise } from "../support/data.ts";
+import type { Bias } from "./bias.ts";
 
 const POOL_BYTES = 16_384;
 
 /** Every choice of a run comes from here, so that its seed decides all. */
 export class Dice {
+  readonly bias: Bias;
   readonly #seed: number;
   #pools = 0;
   #pool = noise(0);
   #used = 0;
 
-  constructor(seed: number) {
+  constructor(seed: number, bias: Bias = {}) {
+    this.bias = bias;
     this.#seed = seed;
   }
 

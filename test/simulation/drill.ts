@@ -25,15 +25,17 @@ async function leadUp(run: Run) {
   await writeLast(run);
   // A round may be under way when D1 goes back. Its expiries would be changes that were never shipped.
   const mayExpire = model.facts.all("bucket").some(({ bucket }) => model.hasRule(bucket));
-  const roundLeadMs = !mayExpire && dice.chance(0.3) ? dice.between(1, 4000) : 0;
+  const roundLeadMs = !mayExpire && !dice.bias.damagesRecord && dice.chance(0.3) ? dice.between(1, 4000) : 0;
   if (roundLeadMs > 0) run.startRound();
-  else if (dice.chance(0.5)) run.tally.damagedRecords += Number(damageSpareRecord(world));
+  else if (dice.bias.damagesRecord ?? dice.chance(0.5))
+    run.tally.damagedRecords += Number(damageSpareRecord(world));
   await scheduler.sleep(roundLeadMs);
 }
 
 /** True for a rollback. */
 function strike({ world, model, timeline, tally }: Run) {
-  const isRollback = world.dice.chance(0.65);
+  const { loss } = world.dice.bias;
+  const isRollback = loss ? loss === "rollback" : world.dice.chance(0.65);
   if (isRollback) timeline.rollBack(world.dice);
   else timeline.empty();
   // A new database takes a new deployment.
@@ -45,7 +47,7 @@ function strike({ world, model, timeline, tally }: Run) {
 
 /** Clients go on until something notices. */
 async function carryOn({ world, workload, requests }: Run) {
-  requests.unsuspecting = world.dice.chance(0.7);
+  requests.unsuspecting = world.dice.bias.unsuspecting ?? world.dice.chance(0.7);
   await workload.read();
   await Promise.all([workload.run(world.dice.between(0, 3), [50]), workload.run(2, [50])]);
   requests.unsuspecting = false;
@@ -83,8 +85,7 @@ async function recoverAmidClients(run: Run, force: boolean, batches: number | un
 
 export async function drill(run: Run) {
   const { world, model } = run;
-  const { dice, scheduler, r2 } = world;
-  const manifests = () => r2.keys("snapshots/").filter((key) => key.includes("/manifest/"));
+  const { dice, scheduler } = world;
   const lossAndAftermath = async () => {
     const { promised } = model;
     const isRollback = strike(run);
@@ -103,9 +104,7 @@ export async function drill(run: Run) {
     // 2. The recovery, which the next loss may cut short. The manual says to force it after a rollback.
     const batches = isFirst && dice.chance(0.25) ? dice.between(1, RECOVERY_BATCHES) : undefined;
     const force = isRollback || !isFirst || !hasGoneBack || dice.chance(0.2);
-    const earlier = manifests();
     await scheduler.finish(run.withFaults(() => recoverAmidClients(run, force, batches)));
-    if (manifests().some((key) => !earlier.includes(key))) model.secureLateWrites();
     run.tally.lossesDuringRecovery += Number(model.isLost);
   }
 }

@@ -3,9 +3,10 @@
 
 import { deflateSync, gzipSync } from "node:zlib";
 import { decodeTable } from "../../src/delta/format.ts";
+import type { Change } from "../../src/store/archive/pieces.ts";
 import { isCompressed } from "../../src/store/compressed/frames.ts";
 import type { StoredContent } from "../../src/store/model.ts";
-import { openBlob } from "../support/open-blob.ts";
+import { openBlob, openPiece } from "../support/open-blob.ts";
 import type { World } from "./world.ts";
 
 interface Shape {
@@ -41,6 +42,11 @@ export function noForms() {
 export function payloadOf({ r2, variables }: World, key: string) {
   const stored = Buffer.from(r2.objects.get(key)?.bytes ?? []);
   return openBlob(key, stored, variables.VARVE_OLD_ENCRYPTION_KEYS?.split(" ") ?? []).payload;
+}
+
+export function changesIn({ r2, variables }: World, key: string): Change[] {
+  const stored = Buffer.from(r2.objects.get(key)?.bytes ?? []);
+  return openPiece(key, stored, variables.VARVE_OLD_ENCRYPTION_KEYS?.split(" ") ?? []).changes;
 }
 
 export function formsOf(world: World, { content, reference }: StoredContent) {

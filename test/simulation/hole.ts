@@ -2,11 +2,11 @@
 // else exactly right, and salvage the bytes of what the piece held without taking a real key.
 
 import { type Change, pieceKey } from "../../src/store/archive/pieces.ts";
-import { openPiece } from "../support/open-blob.ts";
 import { demand, demandNone } from "./checks.ts";
 import { harm, snapshotsOf } from "./damage.ts";
 import { runRecovery, writeLast } from "./drill.ts";
 import type { Exemption, Fact, Facts } from "./facts.ts";
+import { changesIn } from "./forms.ts";
 import type { Run } from "./run.ts";
 import type { World } from "./world.ts";
 
@@ -16,14 +16,15 @@ function isSalvaged({ key }: Fact<"version">) {
 
 const OF_OBJECTS = ["versions", "contents", "retirements", "uploads", "parts", "garbage"];
 
-function changesIn({ r2, variables }: World, key: string): Change[] {
-  const stored = Buffer.from(r2.objects.get(key)?.bytes ?? []);
-  return openPiece(key, stored, variables.VARVE_OLD_ENCRYPTION_KEYS?.split(" ") ?? []).changes;
+type ContentOf = ReturnType<typeof contentsOfVersions>;
+
+function newContentsIn(changes: Change[]) {
+  return changes.filter(({ table, op }) => table === "contents" && op === "insert").map(({ row }) => row.id);
 }
 
-/** Destroys the only record of some changes to objects, if there is such a piece. Gives what may then be wrong. */
-function damageNeededPiece(world: World, lastSeen: Facts): Exemption | undefined {
-  const { d1, r2, dice } = world;
+/** Destroys the only record of some changes to objects, if there is such a piece. Gives those changes. */
+function damageNeededPiece(world: World) {
+  const { r2, dice } = world;
   const { complete, running } = snapshotsOf(world);
   const candidates = r2
     .keys("journal/")
@@ -31,37 +32,60 @@ function damageNeededPiece(world: World, lastSeen: Facts): Exemption | undefined
     .map((key) => ({ key, changes: changesIn(world, key) }))
     .filter(({ changes }) => changes.length > 0 && changes.every(({ table }) => OF_OBJECTS.includes(table)));
   if (candidates.length === 0) return undefined;
-  const { key, changes } = dice.pick(candidates);
+  // Most of them only repack or reencrypt, and leave nothing to salvage.
+  const uploads = candidates.filter(({ changes }) => newContentsIn(changes).length > 0);
+  const { key, changes } = dice.pick(uploads.length > 0 && dice.chance(0.75) ? uploads : candidates);
   harm(world, key);
+  return changes;
+}
 
-  const ids = changes.map(({ row }) => row.upload_id ?? row.id);
-  const versions = d1.all<{ bucket_id: number; key: string }>(
-    `SELECT versions.bucket_id, versions.key FROM versions JOIN contents ON contents.id = content_id, json_each(?)
-     WHERE value IN (contents.id, reference_id)`,
-    JSON.stringify(ids),
+/** The content of each version that has one, by the version's bucket, key and number. */
+function contentsOfVersions({ d1 }: World) {
+  const versions = d1.all<Pick<Fact<"version">, "bucket" | "key" | "seq"> & { id: string }>(
+    "SELECT name AS bucket, key, seq, content_id AS id FROM versions JOIN buckets ON id = bucket_id",
   );
-  const names = new Map(
-    d1.all<{ id: unknown; name: string }>("SELECT id, name FROM buckets").map(({ id, name }) => [id, name]),
-  );
-  const changed = changes.filter(({ table }) => table === "versions").map(({ row }) => row);
-  const keys = [...versions, ...changed].map((row) => `${names.get(row.bucket_id)}/${row.key}`);
+  return (version: Fact<"version">) =>
+    versions.find(
+      ({ bucket, key, seq }) => bucket === version.bucket && key === version.key && seq === version.seq,
+    )?.id;
+}
+
+/** What may be wrong without these changes: the versions and uploads that they name, and no others of the key. */
+function exemptionFor(changes: Change[], lastSeen: Facts, contentOf: ContentOf): Exemption {
+  const rowsOf = (...tables: string[]) => changes.filter(({ table }) => tables.includes(table));
+  const versions = rowsOf("versions").map(({ row }) => `${row.key} ${row.seq}`);
+  const uploads = rowsOf("uploads", "parts").map(({ row }) => row.upload_id ?? row.id);
+  const newContents = newContentsIn(changes);
   return (fact) => {
-    if (fact?.kind === "version") return keys.includes(`${fact.bucket}/${fact.key}`) || isSalvaged(fact);
-    // Salvage makes a deleted bucket anew for a blob that names it.
+    if (fact?.kind === "version")
+      return (
+        isSalvaged(fact) ||
+        versions.includes(`${fact.key} ${fact.seq}`) ||
+        newContents.includes(contentOf(fact))
+      );
     if (fact?.kind === "bucket") return !lastSeen.like(fact);
-    return fact !== undefined && "upload" in fact && ids.includes(fact.upload);
+    return fact !== undefined && "upload" in fact && uploads.includes(fact.upload);
   };
 }
 
-function checkSalvage({ model, workload, tally }: Run, lastSeen: Facts) {
-  const versions = model.facts.all("version");
+function checkSalvage({ world, model, workload, tally }: Run, lastSeen: Facts, contentOf: ContentOf) {
+  const { facts } = model;
+  const versions = facts.all("version");
   const guesses = versions.filter((version) => !isSalvaged(version) && !model.hasAccepted(version));
   demandNone("salvage", guesses, "A key has a version that it never had");
-  // Parts cannot say that their upload was completed.
+
+  const revived = facts.all("bucket").filter((bucket) => !lastSeen.like(bucket));
+  const needless = revived.filter(({ bucket }) => !facts.all("version", { bucket }).some(isSalvaged));
+  demandNone("salvage", needless, "A deleted bucket has come back with nothing salvaged in it");
+
+  // Parts cannot say that their upload was completed, so they may be open again, or salvaged with a stray one.
+  const keepsParts = (id = "") =>
+    facts.one("part", { upload: id }) ||
+    world.d1.all("SELECT 1 FROM findings WHERE content_id = ?", id).length > 0;
   const gone = lastSeen
     .all("version")
-    .filter(({ size, etag }) => size > 0 && !workload.assembled.has(etag))
-    .filter(({ etag }) => !model.facts.one("version", { etag }));
+    .filter(({ size, bucket, etag }) => size > 0 && !facts.one("version", { bucket, etag }))
+    .filter((version) => !(workload.assembled.has(version.etag) && keepsParts(contentOf(version))));
   demandNone("salvage", gone, "No object has these bytes any more");
   tally.salvaged += versions.filter(isSalvaged).length;
 }
@@ -74,17 +98,18 @@ export async function drillWithHole(run: Run) {
   await scheduler.finish(workload.put());
   await scheduler.finish(writeLast(run));
   const lastSeen = model.facts;
-  const isExempt = damageNeededPiece(world, lastSeen);
-  if (!isExempt) return false;
+  const contentOf = contentsOfVersions(world);
+  const changes = damageNeededPiece(world);
+  if (!changes) return false;
   timeline.empty();
   world.deploy(2);
-  model.lose(isExempt);
+  model.lose(exemptionFor(changes, lastSeen, contentOf));
   run.tally.losses++;
   run.tally.holes++;
 
   await scheduler.finish(run.withFaults(() => runRecovery(run, false)));
   const reports = d1.all("SELECT 1 FROM findings WHERE kind = 'not-restored'");
   demand("salvage", reports.length > 0, "Recovery has not reported the piece that it could not read");
-  checkSalvage(run, lastSeen);
+  checkSalvage(run, lastSeen, contentOf);
   return true;
 }

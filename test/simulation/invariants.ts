@@ -76,10 +76,15 @@ function blobsNamedBy(world: World, page: string) {
 
 export function checkSnapshot(world: World) {
   const keys = world.r2.keys("snapshots/");
-  const id = keys.findLast((key) => key.includes("/manifest/"))?.split("/")[1];
-  const pages = keys.filter((key) => key.startsWith(`snapshots/${id}/`) && !world.damaged.has(key));
+  const idOf = (key: string) => key.split("/")[1];
+  const kept = [...new Set(keys.filter((key) => key.includes("/manifest/")).map(idOf))].slice(-2);
+  const pages = keys.filter((key) => kept.includes(idOf(key)) && !world.damaged.has(key));
   const named = pages.flatMap((page) => blobsNamedBy(world, page));
-  demandNone("pointers", missing(world, named), "The newest snapshot points at blobs that are gone");
+  demandNone(
+    "pointers",
+    missing(world, named),
+    "One of the two newest snapshots points at blobs that are gone",
+  );
 }
 
 function checkDamageMarks({ d1, damaged }: World) {

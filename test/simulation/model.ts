@@ -1,6 +1,7 @@
 // What clients must see. The model hears of each commit at the moment that D1 runs it, so it knows the outcome of
 // a write whose client does not, and has one right answer at any time.
 
+import type { Moment } from "../../src/store/archive/pieces.ts";
 import type { MemoryD1 } from "../support/memory/d1.ts";
 import { demandNone } from "./checks.ts";
 import type { Effect } from "./effects.ts";
@@ -13,8 +14,8 @@ export const EXPIRING = "tmp/";
 
 interface Loss {
   lastSeen: Facts;
-  /** `moment` is the length of D1's history after the write. */
-  lateWrites: (LateWrite & { moment: number })[];
+  /** `moment` is the length of D1's history after the write, and `seq` the end of its change log. */
+  lateWrites: (LateWrite & { moment: number; seq: number })[];
   isRecovering: boolean;
   /** What the recovery need not get right, because its only record has been destroyed. */
   isExempt: Exemption | undefined;
@@ -22,6 +23,12 @@ interface Loss {
 
 function identityOf({ bucket, key, seq, etag }: Fact<"version">) {
   return `${bucket} ${key} ${seq} ${etag}`;
+}
+
+function withLateWrites(lastSeen: Facts, lateWrites: LateWrite[]) {
+  const facts = lastSeen.copy();
+  for (const write of lateWrites) applyOnTop(facts, write, (lateWrites.at(-1) ?? write).after);
+  return facts;
 }
 
 export class Model {
@@ -43,11 +50,7 @@ export class Model {
 
   /** What a recovery would have to give. */
   get promised() {
-    if (!this.#loss) return this.facts;
-    const facts = this.#loss.lastSeen.copy();
-    const { lateWrites } = this.#loss;
-    for (const write of lateWrites) applyOnTop(facts, write, (lateWrites.at(-1) ?? write).after);
-    return facts;
+    return this.#loss ? withLateWrites(this.#loss.lastSeen, this.#loss.lateWrites) : this.facts;
   }
 
   #moveTo(after: Facts, bypass = false) {
@@ -57,6 +60,7 @@ export class Model {
       at: Date.now(),
       bypass,
       moment: this.#d1.history.length,
+      seq: this.#d1.all<{ seq: number }>("SELECT max(seq) AS seq FROM changes")[0]?.seq ?? 0,
     });
     if (this.#loss) this.tally.lateWrites++;
     for (const version of after.all("version")) this.#accepted.add(identityOf(version));
@@ -112,12 +116,16 @@ export class Model {
     demandSame("model", this.facts, Facts.of(this.#d1), "Something has changed that no client asked for");
   }
 
-  /** R2 has the late writes too by now, so another loss cannot undo them. */
-  secureLateWrites() {
-    if (this.#loss) this.#loss = { ...this.#loss, lastSeen: this.promised, lateWrites: [] };
+  /** R2 has the late writes too by now, up to this change or all of them, so another loss cannot undo them. */
+  secureLateWrites(upTo?: Moment) {
+    if (!this.#loss) return;
+    const { lastSeen, lateWrites } = this.#loss;
+    const secured = lateWrites.filter(({ at, seq }) => !upTo || (at <= upTo.at && seq <= upTo.seq));
+    this.#loss.lastSeen = withLateWrites(lastSeen, secured);
+    this.#loss.lateWrites = lateWrites.slice(secured.length);
   }
 
-  /** D1 has just gone back. Late writes were never shipped, so those that it has undone are gone. */
+  /** D1 has just gone back. The late writes that it has undone are gone, since R2 does not have them. */
   lose(isExempt?: Exemption) {
     const { lastSeen = this.facts, lateWrites = [] } = this.#loss ?? {};
     const kept = lateWrites.filter(({ moment }) => moment <= this.#d1.history.length);

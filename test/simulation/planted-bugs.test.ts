@@ -6,10 +6,10 @@ import { bundleSimulation } from "./bundle.ts";
 
 const MAX_SEEDS = 150;
 
-test.each(BUGS)("the check of $caughtBy fails when $name", async ({ edits, caughtBy }) => {
+test.each(BUGS)("the check of $caughtBy fails when $name", async ({ edits, bias, caughtBy }) => {
   const runSeed = await bundleSimulation(edits);
   const failedChecks: unknown[] = [];
   for (let seed = 1; seed <= MAX_SEEDS && !failedChecks.includes(caughtBy); seed++)
-    await runSeed(seed).catch((error) => failedChecks.push(error.check));
+    await runSeed(seed, { bias }).catch((error) => failedChecks.push(error.check));
   expect(failedChecks).toContain(caughtBy);
 });

@@ -2,7 +2,7 @@
 
 import { runMaintenance } from "../../src/jobs/maintenance.ts";
 import { demand } from "./checks.ts";
-import { formsOf, noForms } from "./forms.ts";
+import { changesIn, formsOf, noForms } from "./forms.ts";
 import { checkIndex, checkPointers, checkSnapshot } from "./invariants.ts";
 import { Model } from "./model.ts";
 import { blobKeysOf, Requests } from "./requests.ts";
@@ -35,18 +35,31 @@ export class Run {
     this.model = model;
     this.requests = new Requests(world, model);
     this.workload = new Workload(world, model, this.requests);
-    this.#faultRate = world.dice.pick([0.005, 0.02, 0.02, 0.06]);
+    this.#faultRate = world.dice.bias.faultRate ?? world.dice.pick([0.005, 0.02, 0.02, 0.06]);
 
     world.observer = (transaction) => {
       if (!transaction) return;
       if (transaction.statements.some(({ values }) => values[0] === '"expiry"')) model.expire();
       model.followRecovery();
     };
+    world.r2.afterPut = (key) => world.check(() => this.#followArchive(key));
     world.r2.afterDelete = () =>
       world.check(() => {
         if (!model.isLost) checkPointers(world);
         checkSnapshot(world);
       });
+  }
+
+  /** Late writes reach R2 in a recovery's last snapshot, or in the journal if the index turns out to lack nothing. */
+  #followArchive(key: string) {
+    const { world, model } = this;
+    if (!model.isLost) return;
+    const lastChange = key.startsWith("journal/") && changesIn(world, key).at(-1);
+    if (lastChange) model.secureLateWrites(lastChange);
+    const [isSaving] = world.d1.all(
+      "SELECT 1 FROM state WHERE name = 'recovery' AND value ->> 'phase' = 'save'",
+    );
+    if (isSaving && key.includes("/manifest/")) model.secureLateWrites();
   }
 
   async withFaults(work: () => Promise<unknown>) {

@@ -7,7 +7,7 @@ import { demand } from "./checks.ts";
 import type { Dice } from "./dice.ts";
 
 /** Far more than any run needs, so that a livelock fails instead of hanging. */
-const MAX_EVENTS = 50_000;
+const MAX_EVENTS = 25_000;
 
 export class Scheduler {
   now: number;

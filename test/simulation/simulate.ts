@@ -1,7 +1,7 @@
 // One run. Clients, the packer and maintenance work at once while calls fail, and then D1 is lost and recovered,
 // once or twice. At last the faults stop, maintenance catches up, and nothing may be left over.
 
-import { HOUR } from "../../src/core/time.ts";
+import { HOUR, SECOND } from "../../src/core/time.ts";
 import { runMaintenance } from "../../src/jobs/maintenance.ts";
 import { discardUnexplained } from "../../src/jobs/recovery/unexplained.ts";
 import { forgetAll } from "../../src/store/packed/memory-cache.ts";
@@ -9,6 +9,7 @@ import { PAGE } from "../../src/store/upkeep/table-pages.ts";
 import { sha256 } from "../support/data.ts";
 import { MemoryR2 } from "../support/memory/r2.ts";
 import { installWorkerdStreams } from "../support/memory/streams.ts";
+import type { Bias } from "./bias.ts";
 import { demandNone } from "./checks.ts";
 import { abandonUpload } from "./client.ts";
 import { damageBlob } from "./damage.ts";
@@ -38,7 +39,7 @@ async function storm(run: Run, operations: number) {
       await scheduler.sleep(dice.between(500, 30_000))
     ) {
       if (dice.chance(0.08)) world.variables.VARVE_ENCRYPTION_KEY = dice.pick(KEYS);
-      if (dice.chance(0.15)) run.tally.damagedBlobs += Number(damageBlob(world));
+      if (dice.bias.damagesBlob ?? dice.chance(0.15)) run.tally.damagedBlobs += Number(damageBlob(world));
       run.check();
       run.startRound();
     }
@@ -82,7 +83,8 @@ async function play(run: Run) {
   for (const operations of dice.chance(0.3) ? [6, 3] : [8]) {
     await scheduler.finish(run.withFaults(() => storm(run, operations)));
     run.check();
-    const hadHole = dice.chance(0.25) && run.world.damaged.size === 0 && (await drillWithHole(run));
+    const wantsHole = dice.bias.loss ? dice.bias.loss === "hole" : dice.chance(0.25);
+    const hadHole = wantsHole && run.world.damaged.size === 0 && (await drillWithHole(run));
     if (!hadHole) await drill(run);
     run.check();
     for (const form of await scheduler.finish(run.readAll())) run.forms[form] = (run.forms[form] ?? 0) + 1;
@@ -92,12 +94,24 @@ async function play(run: Run) {
   await scheduler.finish(run.readAll());
 }
 
+interface Options {
+  showLog?: boolean;
+  bias?: Bias | undefined;
+}
+
 let timeline: Timeline | undefined;
 
+/** A rollback undoes the lease that keeps two puts of a piece apart. R2 then refuses one, which is only a failed call. */
+function isSurprising(line: string) {
+  const lacksLease = Date.now() < (timeline?.rolledBackAt ?? 0) + 2 * SECOND;
+  if (lacksLease && line.includes("two writes to the R2 key journal/")) return false;
+  return /PLATFORM LIMIT|TypeError|RangeError/.test(line);
+}
+
 /** Throws a `Violation` at the first thing that is wrong. */
-export async function simulate(seed: number, start: number, { showLog = false } = {}) {
+export async function simulate(seed: number, start: number, { showLog = false, bias = {} }: Options = {}) {
   timeline ??= await Timeline.create();
-  const dice = new Dice(seed);
+  const dice = new Dice(seed, bias);
   const scheduler = new Scheduler(start);
   const variables = {
     VARVE_MIN_DELTA_BYTES: "1024",
@@ -107,6 +121,7 @@ export async function simulate(seed: number, start: number, { showLog = false } 
     VARVE_MASTER_KEY: "cc".repeat(32),
     VARVE_ENCRYPTION_KEY: dice.pick(KEYS),
     VARVE_OLD_ENCRYPTION_KEYS: KEYS.join(" "),
+    ...bias.variables,
   };
   // Short pages, so that the index changes between one and the next.
   PAGE.rows = dice.pick([3, 8, 1000, 1000]);
@@ -118,7 +133,7 @@ export async function simulate(seed: number, start: number, { showLog = false } 
   const show = showLog ? console.log : () => {};
   const log = (line: string) => {
     show(Date.now() - start, line);
-    if (/PLATFORM LIMIT|TypeError|RangeError/.test(line)) world.surprises.push(line);
+    if (isSurprising(line)) world.surprises.push(line);
   };
   const restorers = [
     scheduler.install(dice),

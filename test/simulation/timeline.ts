@@ -8,6 +8,7 @@ import type { Dice } from "./dice.ts";
 
 export class Timeline {
   readonly d1: MemoryD1;
+  rolledBackAt = 0;
   /** The length of the history once the tables were made. */
   readonly #migrated: number;
 
@@ -36,6 +37,7 @@ export class Timeline {
 
   /** To just after any of its writes. */
   rollBack(dice: Dice) {
+    this.rolledBackAt = Date.now();
     this.d1.goBack(dice.between(this.#migrated + 1, this.d1.history.length));
   }
 }

@@ -33,6 +33,26 @@ import type { World } from "./world.ts";
 const BUCKETS = ["plain", "versioned", "fleeting"] as const;
 const KEYS = ["app-1.bin", "app-2.bin", "lib/a", `${EXPIRING}b`];
 
+const WEIGHTS = {
+  put: 11,
+  read: 3,
+  delete: 4,
+  multipart: 3,
+  complete: 1,
+  copy: 3,
+  tag: 2,
+  configure: 3,
+  lock: 10,
+  deleteLocked: 4,
+  renewBucket: 1,
+  addUser: 1,
+  revoke: 2,
+  purge: 1,
+  repack: 1,
+};
+const FAVOURITE_WEIGHT = 40;
+export type Operation = keyof typeof WEIGHTS;
+
 const EXPIRE_AT_ONCE: LifecycleRule = {
   id: "tidy",
   enabled: true,
@@ -70,7 +90,7 @@ export class Workload {
     this.#world = world;
     this.#model = model;
     this.#requests = requests;
-    this.#usesLocks = world.dice.chance(0.4);
+    this.#usesLocks = world.dice.bias.usesLocks ?? world.dice.chance(0.4);
     this.#bodies = new Bodies(world.dice);
   }
 
@@ -353,27 +373,31 @@ export class Workload {
   /** One client, doing one thing after another. */
   async run(operations: number, pauses = [50, 50, 6000]) {
     const { dice, scheduler } = this.#world;
-    const weights: [number, () => Promise<unknown>][] = [
-      [11, () => this.put()],
-      [3, () => this.read()],
-      [4, () => this.#delete()],
-      [3, () => this.#multipart()],
-      [1, () => this.#complete()],
-      [3, () => this.#copy()],
-      [2, () => this.#tag()],
-      [3, () => this.configure()],
-      [this.#usesLocks ? 10 : 0, () => this.#lock()],
-      [this.#usesLocks ? 4 : 0, () => this.#deleteLocked()],
-      [1, () => this.#renewBucket()],
-      [1, () => this.addUser()],
-      [2, () => this.#revoke()],
-      [1, () => this.#purge()],
-      [1, () => this.#repack()],
-    ];
-    const mix = weights.flatMap(([weight, operation]) => Array<typeof operation>(weight).fill(operation));
+    const actions: Record<Operation, () => Promise<unknown>> = {
+      put: () => this.put(),
+      read: () => this.read(),
+      delete: () => this.#delete(),
+      multipart: () => this.#multipart(),
+      complete: () => this.#complete(),
+      copy: () => this.#copy(),
+      tag: () => this.#tag(),
+      configure: () => this.configure(),
+      lock: () => this.#lock(),
+      deleteLocked: () => this.#deleteLocked(),
+      renewBucket: () => this.#renewBucket(),
+      addUser: () => this.addUser(),
+      revoke: () => this.#revoke(),
+      purge: () => this.#purge(),
+      repack: () => this.#repack(),
+    };
+    const mix = (Object.keys(WEIGHTS) as Operation[])
+      .filter((name) => this.#usesLocks || (name !== "lock" && name !== "deleteLocked"))
+      .flatMap((name) =>
+        Array<Operation>(dice.bias.favourites?.includes(name) ? FAVOURITE_WEIGHT : WEIGHTS[name]).fill(name),
+      );
     for (let done = 0; done < operations; done++) {
       await scheduler.sleep(dice.between(1, dice.pick(pauses)));
-      await dice.pick(mix)();
+      await actions[dice.pick(mix)]();
       // The time until a rollback is noticed is short, and the one in which locks are most at risk.
       if (this.#usesLocks && this.#model.isLost)
         await (dice.chance(0.6) ? this.#lock() : this.#deleteLocked());

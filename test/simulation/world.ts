@@ -21,6 +21,7 @@ const QUEUE_RETRIES = 3;
 
 /** `late` tells the caller of a failure and takes effect afterwards. A crash ends the whole invocation. */
 const FAULTS = ["before", "before", "after", "after", "late", "crash before", "crash after"] as const;
+export type Fault = (typeof FAULTS)[number];
 
 const ERRORS: Partial<Record<Service, string[]>> = {
   d1: ["D1_ERROR: Network connection lost.", "D1_ERROR: D1 DB is overloaded. Too many requests queued."],
@@ -124,7 +125,7 @@ export class World implements Wire {
   async call<T>(service: Service, effect: () => T): Promise<T> {
     const invocation = currentInvocation();
     if (this.#dead.has(invocation)) return new Promise(() => {});
-    const fault = this.glitch() ? this.dice.pick(FAULTS) : undefined;
+    const fault = this.glitch() ? (this.dice.bias.fault ?? this.dice.pick(FAULTS)) : undefined;
     this.tally.calls++;
     if (fault) this.tally.faults++;
 

@@ -18,6 +18,7 @@ export class MemoryR2 {
   readonly objects: Map<string, Stored>;
   /** Called after each delete, which is when an invariant on blobs could break. */
   afterDelete = () => {};
+  afterPut = (_key: string) => {};
   /** Makes the pages of every listing empty and short by turns. */
   shortListings = false;
 
@@ -73,6 +74,7 @@ export class MemoryR2 {
           // The only condition in use is that there is no such object.
           if (options?.onlyIf && this.objects.has(key)) return null;
           this.objects.set(key, { bytes, uploaded: new Date(Date.now()) });
+          this.afterPut(key);
           return this.#head(key);
         });
       },
