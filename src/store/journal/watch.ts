@@ -15,6 +15,13 @@ import { shipJournal } from "./ship.ts";
 /** How long this isolate goes by what it last saw of R2. */
 const RECHECK_MS = 5 * SECOND;
 
+const JUST_RECOVERED = "The index has just been recovered. Please try again.";
+
+/** If so, a request has read the tables before they were whole, however sound they are now. */
+function wasRecovered({ position, halted }: Standing, now: Position): boolean {
+  return now.since !== position.since || (halted !== null && now.piece !== position.piece);
+}
+
 /** Two class B calls at once, where a diagnosis takes a listing. */
 async function isAtEnd(runtime: Runtime, { piece, stamp }: Position): Promise<boolean> {
   if (piece === 0) return false;
@@ -44,7 +51,7 @@ export class IndexWatch {
     const { position, halted } = sound ? standing : await checkStanding(runtime);
     if (halted === null && position.piece === 0) await shipJournal(runtime);
     memories.set(runtime.r2, { checkedAt, piece: position.piece });
-    return halted;
+    return halted ?? (wasRecovered(standing, position) ? JUST_RECOVERED : null);
   }
 
   #isStale(): boolean {

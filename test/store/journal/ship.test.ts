@@ -13,7 +13,17 @@ import { changeVersion, noSuchKey, versionQuery } from "../../../src/store/versi
 import * as client from "../../simulation/client.ts";
 import { MemoryD1 } from "../../support/memory/d1.ts";
 import { BUCKET, connect, type Deployment, memoryDeployment } from "../../support/memory/deployment.ts";
-import { at, bookmark, invocation, packAll, ship, useQuietClock } from "../../support/memory/history.ts";
+import {
+  at,
+  bookmark,
+  invocation,
+  maintain,
+  packAll,
+  recoverFully,
+  rolledBack,
+  ship,
+  useQuietClock,
+} from "../../support/memory/history.ts";
 
 const wait = useQuietClock();
 
@@ -189,3 +199,21 @@ describe("a warm isolate", () => {
     expect((await health(runtime)).status).toBe("halted");
   });
 });
+
+test.each([true, false])(
+  "a key that was missed just before a recovery's end gets no 404 (halted: %s)",
+  async (isHalted) => {
+    const deployment = await memoryDeployment();
+    await put(deployment, "key");
+    await ship(deployment);
+    const lost = await rolledBack(deployment);
+    if (isHalted) await maintain(lost);
+    const runtime = invocation(lost);
+    const watch = new IndexWatch(runtime);
+    const slowAnswer = await runtime.db.read({ ...watch.query, parse: (results) => results });
+
+    await recoverFully(lost);
+    watch.query.parse(slowAnswer);
+    await expect(watch.vouchFor(Promise.reject(noSuchKey("key")))).rejects.toMatchObject({ status: 503 });
+  },
+);
