@@ -9,6 +9,8 @@ import type { Run } from "./run.ts";
 
 /** What the journal may lag behind the last write. */
 const SHIPPED_WITHIN_MS = 20 * SECOND;
+/** A shipment that has failed on a slow D1 keeps its lease for up to a minute. */
+const SHIPPED_AFTER_LEASE_MS = 10 * SECOND;
 const MAX_RECOVERY_REQUESTS = 60;
 /** A recovery of this size sends about as many batches. */
 const RECOVERY_BATCHES = 130;
@@ -16,7 +18,11 @@ const RECOVERY_BATCHES = 130;
 /** Only a healthy isolate is bound to ship, so the last write meets no fault. Nothing else makes it ship. */
 export async function writeLast({ world, workload }: Run) {
   await workload.configure("plain", { config: { region: String(Date.now()) } });
-  await world.scheduler.sleep(SHIPPED_WITHIN_MS);
+  const [lease] = world.d1.all<{ until: number | null }>(
+    "SELECT value ->> '$.claim.leasedUntil' AS until FROM state WHERE name = 'journal'",
+  );
+  const pastLeaseMs = (lease?.until ?? 0) + SHIPPED_AFTER_LEASE_MS - Date.now();
+  await world.scheduler.sleep(Math.max(SHIPPED_WITHIN_MS, pastLeaseMs));
 }
 
 async function leadUp(run: Run) {
