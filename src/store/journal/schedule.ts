@@ -11,17 +11,21 @@ const INTERVAL_MS = 10 * SECOND;
 /** Long enough for the packing of a small upload to go in the same piece. */
 const MIN_DELAY_MS = 2 * SECOND;
 
-/** When this isolate next ships, or last did. */
-const shipTimes = new WeakMap<R2Bucket, number>();
+type Writer = "request" | "job";
+
+/** When this isolate's requests and its jobs next ship, or last did. */
+const shipTimes = new WeakMap<R2Bucket, Record<Writer, number>>();
 
 /** Calls `plan` with a delay after each write, unless a shipment that will include the write is planned. */
-function afterWrites(runtime: Runtime, plan: (delay: number) => Promise<unknown>): void {
+function afterWrites(runtime: Runtime, writer: Writer, plan: (delay: number) => Promise<unknown>): void {
   runtime.db.afterWrite = () => {
     const now = Date.now();
-    const planned = shipTimes.get(runtime.r2) ?? 0;
+    const times = shipTimes.get(runtime.r2) ?? { request: 0, job: 0 };
+    // A job's shipment is a message, which the queue may refuse or hold up. No client's write depends on that.
+    const planned = Math.max(times.request, times[writer]);
     if (planned > now) return;
     const next = Math.max(now + MIN_DELAY_MS, planned + INTERVAL_MS);
-    shipTimes.set(runtime.r2, next);
+    shipTimes.set(runtime.r2, { ...times, [writer]: next });
     runtime.defer("ship the journal", plan(next - now));
   };
 }
@@ -37,7 +41,7 @@ export async function runShipJob(runtime: Runtime): Promise<void> {
 
 /** For a request, which may work on for 30 s after its answer. */
 export function shipAfterWrites(runtime: Runtime): void {
-  afterWrites(runtime, async (delay) => {
+  afterWrites(runtime, "request", async (delay) => {
     await sleep(delay);
     await runShipJob({ ...runtime, db: runtime.db.unhooked() }).catch((error: unknown) => {
       logFailure("ship the journal", error);
@@ -48,5 +52,5 @@ export function shipAfterWrites(runtime: Runtime): void {
 
 /** For a job, where a wait would hold up the queue. */
 export function queueShippingAfterWrites(runtime: Runtime): void {
-  afterWrites(runtime, (delay) => queueShipment(runtime, delay));
+  afterWrites(runtime, "job", (delay) => queueShipment(runtime, delay));
 }

@@ -136,6 +136,19 @@ test("a shipment follows every write within 10 seconds, and the writes of 10 sec
   expect(shipments.length).toBeLessThanOrEqual(8);
 });
 
+test("a request ships its write although a job's shipment never comes", async () => {
+  const deployment = await memoryDeployment();
+  const { runtime } = deployment;
+  vi.spyOn(runtime.queue, "send").mockResolvedValue(undefined);
+  queueShippingAfterWrites(runtime);
+  await put(deployment, "by a job");
+  shipAfterWrites(runtime);
+  const defer = vi.spyOn(runtime, "defer");
+  await put(deployment, "by a client");
+  await Promise.all(defer.mock.calls.map(([, work]) => work));
+  expect((await journalOf(deployment)).map(({ row }) => row.key)).toContain("by a client");
+});
+
 test("a request hands the journal to the queue when R2 refuses it", async () => {
   const deployment = await memoryDeployment();
   const { runtime } = deployment;
