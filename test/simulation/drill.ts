@@ -11,7 +11,8 @@ import type { Run } from "./run.ts";
 const SHIPPED_WITHIN_MS = 20 * SECOND;
 /** A shipment that has failed on a slow D1 keeps its lease for up to a minute. */
 const SHIPPED_AFTER_LEASE_MS = 10 * SECOND;
-const MAX_RECOVERY_REQUESTS = 60;
+/** Under the worst faults a request makes about one move, and a recovery that falls back takes 80. */
+const MAX_RECOVERY_REQUESTS = 200;
 /** A recovery of this size sends about as many batches. */
 const RECOVERY_BATCHES = 130;
 
