@@ -1,10 +1,10 @@
 // Buckets and their S3 settings.
 
+import { childrenOf, textOf, writeXml } from "../contract/xml.ts";
 import type { Client } from "./client.ts";
 import { isClientError } from "./errors.ts";
 import { bucketPath } from "./paths.ts";
 import { documentBody, send, sendForHeaders, sendForXml } from "./request.ts";
-import { childrenOf, textOf, writeXml } from "./xml.ts";
 
 export interface ListedBucket {
   name: string;

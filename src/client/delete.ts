@@ -1,3 +1,4 @@
+import { childrenOf, textOf, writeXml } from "../contract/xml.ts";
 import { fitsInXml } from "../contract/xml-characters.ts";
 import { bareEtag } from "./attributes.ts";
 import type { Client } from "./client.ts";
@@ -7,7 +8,6 @@ import { isClientError } from "./errors.ts";
 import { type BypassOptions, bypassHeaders } from "./lock-headers.ts";
 import { bucketPath, type ObjectRef, objectPath } from "./paths.ts";
 import { documentBody, sendForHeaders, sendForXml } from "./request.ts";
-import { childrenOf, textOf, writeXml } from "./xml.ts";
 
 const MAX_KEYS_PER_DELETE = 1000;
 /** Escaping can make a key five times as long, and a full batch of those is more than a server reads. */

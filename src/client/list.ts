@@ -1,10 +1,10 @@
 import type { XmlElement } from "@rgrove/parse-xml";
+import { childrenOf, numberOf, textOf } from "../contract/xml.ts";
 import { bareEtag } from "./attributes.ts";
 import type { Client } from "./client.ts";
 import { allPages } from "./pages.ts";
 import { bucketPath, type Query } from "./paths.ts";
 import { type Cancellable, sendForXml, unexpectedAnswer } from "./request.ts";
-import { childrenOf, numberOf, textOf } from "./xml.ts";
 
 export interface ListOptions extends Cancellable {
   prefix?: string | undefined;

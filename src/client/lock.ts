@@ -2,12 +2,12 @@
 
 import type { XmlElement } from "@rgrove/parse-xml";
 import { type LockConfiguration, type Period, RETENTION_MODES } from "../contract/object-lock.ts";
+import { childrenOf, textOf, writeXml } from "../contract/xml.ts";
 import type { Client } from "./client.ts";
 import { isClientError } from "./errors.ts";
 import { type BypassOptions, bypassHeaders, onOrOff, periodOf, type Retention } from "./lock-headers.ts";
 import { bucketPath, type ObjectRef, objectPath } from "./paths.ts";
 import { type Call, documentBody, sendForHeaders, sendForXml } from "./request.ts";
-import { childrenOf, textOf, writeXml } from "./xml.ts";
 
 const CONFIGURATION = { "object-lock": "" };
 

@@ -1,12 +1,12 @@
 // The frame of a multipart upload, shared by uploads and large copies.
 
+import { textOf, writeXml } from "../contract/xml.ts";
 import { bareEtag } from "./attributes.ts";
 import type { Client } from "./client.ts";
 import { forEachConcurrently } from "./concurrency.ts";
 import { utf8 } from "./encoding.ts";
 import { VarveClientError } from "./errors.ts";
 import { type Cancellable, sendForHeaders, sendForXml } from "./request.ts";
-import { textOf, writeXml } from "./xml.ts";
 
 export const MAX_PARTS = 10_000;
 const ABORT_MS = 10_000;

@@ -1,5 +1,6 @@
 // Single objects: look, copy, tag, open to others.
 
+import { childrenOf, textOf, writeXml } from "../contract/xml.ts";
 import {
   bareEtag,
   conditionHeaders,
@@ -17,7 +18,6 @@ import { type Written, writeInParts } from "./multipart.ts";
 import { bucketPath, escapeComponent, type ObjectRef, objectPath } from "./paths.ts";
 import { type Cancellable, documentBody, sendForHeaders, sendForXml } from "./request.ts";
 import { partSizeFor } from "./upload.ts";
-import { childrenOf, textOf, writeXml } from "./xml.ts";
 
 /** S3 copies no more in one request. */
 const MAX_COPY_BYTES = 5 * 1024 ** 3;

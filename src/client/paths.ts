@@ -1,6 +1,7 @@
 // URLs are put together from fully escaped pieces, so that `+`, `%`, `?` and `//` in keys survive both
 // URL parsing and aws4fetch, which decodes the path before it signs it.
 
+import { escapeComponent, isDotSegment, keyPath, type Query, queryString } from "../contract/escaping.ts";
 import type { Client } from "./client.ts";
 import { VarveClientError } from "./errors.ts";
 
@@ -10,19 +11,7 @@ export interface ObjectRef {
   versionId?: string | undefined;
 }
 
-/** Entries that are undefined or null are left out. */
-export type Query = Record<string, string | number | boolean | null | undefined>;
-
-export function escapeComponent(text: string): string {
-  return encodeURIComponent(text).replace(
-    /[!'()*]/g,
-    (c) => `%${c.charCodeAt(0).toString(16).toUpperCase()}`,
-  );
-}
-
-function isDotSegment(segment: string): boolean {
-  return segment === "." || segment === "..";
-}
+export { escapeComponent, type Query };
 
 /** One name in a path: a bucket, a user, a key id. */
 export function pathSegment(name: string): string {
@@ -38,19 +27,9 @@ export function bucketPath(client: Client, bucket: string): string {
 
 export function objectPath(client: Client, { bucket, key }: ObjectRef): string {
   if (key === "") throw new VarveClientError("InvalidArgument", "A key cannot be empty.");
-  // URL parsers resolve dot segments, escaped or not, and would reach another key. Escaped slashes hide them.
-  const segments = key.split("/");
-  const separator = segments.some(isDotSegment) ? "%2F" : "/";
-  return (
-    bucketPath(client, bucket) +
-    (isDotSegment(key) ? "%2F" : "/") +
-    segments.map(escapeComponent).join(separator)
-  );
+  return bucketPath(client, bucket) + keyPath(key);
 }
 
 export function urlOf(client: Client, path: string, query: Query = {}): string {
-  const pairs = Object.entries(query).flatMap(([name, value]) =>
-    value === undefined || value === null ? [] : `${escapeComponent(name)}=${escapeComponent(String(value))}`,
-  );
-  return `${client.endpoint}${path}${pairs.length > 0 ? "?" : ""}${pairs.join("&")}`;
+  return client.endpoint + path + queryString(query);
 }

@@ -1,12 +1,12 @@
 // One request from start to end: sign, send, turn a refusal into an error, and repeat what may be repeated.
 
 import type { XmlElement } from "@rgrove/parse-xml";
+import { childrenOf, readXml, textOf } from "../contract/xml.ts";
 import type { Client } from "./client.ts";
 import { sha256Base64, utf8 } from "./encoding.ts";
 import { isClientError, networkError, VarveClientError } from "./errors.ts";
 import { type Query, urlOf } from "./paths.ts";
 import { signedHeaders } from "./sign.ts";
-import { childrenOf, readXml, textOf } from "./xml.ts";
 
 export interface Cancellable {
   signal?: AbortSignal | undefined;

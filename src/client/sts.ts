@@ -1,10 +1,10 @@
 // Temporary credentials, by AWS's STS protocol.
 
 import type { XmlElement } from "@rgrove/parse-xml";
+import { childrenOf, textOf } from "../contract/xml.ts";
 import type { Client } from "./client.ts";
 import { utf8 } from "./encoding.ts";
 import { type Cancellable, sendForXml, unexpectedAnswer } from "./request.ts";
-import { childrenOf, textOf } from "./xml.ts";
 
 export interface SessionOptions extends Cancellable {
   /** Such as `arn:aws:iam::000000000000:role/ci`. Left out, the session has the caller's own rights. */

@@ -3,8 +3,8 @@
 import { AwsV4Signer } from "aws4fetch";
 import type { Client, ObjectRef } from "../../client/index.ts";
 import { objectPath, urlOf } from "../../client/paths.ts";
-import { readXml, textOf } from "../../client/xml.ts";
 import type { Diagnosis } from "../../contract/diagnosis.ts";
+import { readXml, textOf } from "../../contract/xml.ts";
 
 export interface Patient {
   client: Client;

@@ -1,6 +1,6 @@
 // CORS rules between S3's XML and the form.
 
-import { childrenOf, numberOf, readXml, textOf, textsOf, writeXml } from "../../client/xml.ts";
+import { childrenOf, numberOf, readXml, textOf, textsOf, writeXml } from "../../contract/xml.ts";
 
 export interface CorsRule {
   id: string;

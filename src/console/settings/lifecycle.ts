@@ -1,7 +1,7 @@
 // Lifecycle rules between S3's XML and the form. The form holds all that a rule can say, so saving loses nothing.
 
 import type { XmlElement } from "@rgrove/parse-xml";
-import { childrenOf, numberOf, readXml, textOf, writeXml, type XmlValue } from "../../client/xml.ts";
+import { childrenOf, numberOf, readXml, textOf, writeXml, type XmlValue } from "../../contract/xml.ts";
 
 export interface LifecycleRule {
   id: string;

@@ -1,5 +1,5 @@
 import { parseXml, XmlElement } from "@rgrove/parse-xml";
-import { maskDocument, unmaskText } from "../contract/xml-characters.ts";
+import { maskDocument, unmaskText } from "./xml-characters.ts";
 
 /** What to write: an array repeats its element, and undefined leaves it out. */
 export type XmlValue = string | number | boolean | undefined | XmlValue[] | { [name: string]: XmlValue };
