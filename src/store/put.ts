@@ -7,6 +7,7 @@ import { bucketExists } from "./buckets.ts";
 import { insertContent, RELEASE_UNUSED } from "./contents.ts";
 import { lockEnabled } from "./locks.ts";
 import type { Attributes, Bucket, Content, Ownership, PackingChoice, StagedBlobs, Tag } from "./model.ts";
+import { jobToWake } from "./packing/lanes.ts";
 import { changedRetention, defaultRetention, type LockChange } from "./retention.ts";
 import { commitStaged } from "./staging.ts";
 import { withinQuota } from "./usage.ts";
@@ -52,7 +53,7 @@ export interface VersionCommit {
   seq: number;
   isNull: number;
   modifiedAt: number;
-  /** The content, if it waits for the packer. */
+  /** The content, if the packer is to be woken for it. */
   pending: string | null;
 }
 
@@ -144,7 +145,7 @@ export function versionSteps(
 /** The commit's result, as a `VersionCommit`. */
 export function versionResult(bucket: Bucket, { key, announced }: NewVersion): Sql {
   return sql`(SELECT json_object('seq', seq, 'isNull', is_null, 'modifiedAt', modified_at,
-      'pending', (SELECT content_id FROM jobs WHERE content_id = versions.content_id))
+      'pending', ${jobToWake(sql`versions.content_id`)})
     FROM versions WHERE rowid = ${versionRowid(bucket.id, key, sql`${announced?.seq ?? null}`)})`;
 }
 

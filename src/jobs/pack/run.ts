@@ -1,21 +1,17 @@
 // Works through a lane's jobs for as long as one invocation may, then hands on to the next.
 
-import { MiB } from "../../core/bytes.ts";
 import { hasCode, messageOf, VarveError } from "../../core/errors.ts";
 import { logFailure } from "../../core/log.ts";
 import type { Runtime } from "../../core/runtime.ts";
-import type { Lane } from "../../store/packing/jobs.ts";
+import type { JobState, Lane } from "../../store/packing/jobs.ts";
 import { claimJob, wakingQuery } from "../../store/packing/lanes.ts";
 import { releaseSteps } from "../../store/packing/leases.ts";
 import { settle } from "../../store/packing/outcomes.ts";
 import { repackingDependentQuery } from "../../store/packing/repacks.ts";
+import { CONNECTIONS, connectionsFor, Shift } from "./shift.ts";
 import { advance } from "./steps.ts";
 import { pause, Turn } from "./turn.ts";
 
-/** No step starts past these. They leave room for the longest one within 300 s of CPU and 1,000 calls. */
-const BUDGET = { bytesRead: 512 * MiB, indexCalls: 400, milliseconds: 5 * 60_000 };
-/** No further job starts after this. The lane goes to the back of the queue, behind whoever is waiting. */
-const STAY_MS = 10_000;
 /** The pauses between attempts add up to 18 minutes, which outlasts most outages. */
 const RETRY_DELAYS_SECONDS = [1, 3, 9, 27, 81, 243, 729];
 const KEY_WAIT_SECONDS = 300;
@@ -24,22 +20,20 @@ export async function wake(runtime: Runtime, contentId: string, delaySeconds = 0
   await runtime.queue.send({ job: "pack", contentId }, delaySeconds > 0 ? { delaySeconds } : {});
 }
 
-async function work(turn: Turn, isSpent: () => boolean): Promise<void> {
+async function step(turn: Turn, shift: Shift): Promise<void> {
   if (turn.state.job.attempts > RETRY_DELAYS_SECONDS.length + 1) {
     throw new VarveError(
       "InternalError",
       "The packer was stopped again and again, as by a CPU or memory limit.",
     );
   }
-  while (!turn.ended) {
-    if (isSpent()) throw pause();
-    try {
-      await advance(turn);
-    } catch (error) {
-      if (!hasCode(error, "OperationAborted")) throw error;
-      turn.conflicts++;
-      await turn.refresh();
-    }
+  if (shift.isSpent) throw pause();
+  try {
+    await advance(turn);
+  } catch (error) {
+    if (!hasCode(error, "OperationAborted")) throw error;
+    turn.conflicts++;
+    await turn.refresh();
   }
 }
 
@@ -61,39 +55,62 @@ async function fail(turn: Turn, error: unknown): Promise<void> {
   if (counts) await wake(runtime, job.contentId, delaySeconds);
 }
 
-async function handOn(runtime: Runtime, lane: Lane): Promise<void> {
-  const contentId = await runtime.db.read(wakingQuery(lane));
-  if (contentId) await wake(runtime, contentId);
+/** Takes a job as far as this invocation can. `addWorkers` is told how many others have become free to start. */
+async function runJob(turn: Turn, shift: Shift, addWorkers: (count: number) => void): Promise<void> {
+  const { runtime } = turn;
+  const { job, stored } = turn.state;
+  try {
+    while (!turn.ended) {
+      await shift.withConnections(connectionsFor(turn.state), () => step(turn, shift));
+      // The worker of a job that has ended takes one of them itself.
+      addWorkers(turn.takeStartable() - Number(turn.ended));
+    }
+  } catch (error) {
+    await shift.withConnections(1, async () => {
+      if (!hasCode(error, "SlowDown")) return fail(turn, error);
+      shift.leavesWork = true;
+      await runtime.db.write(releaseSteps(job, { delaySeconds: 0, counts: false, reason: null }));
+    });
+  }
+  if (turn.ended && job.kind === "assess") {
+    await shift.withConnections(1, () => wakeDependents(runtime, stored.content.referenceId));
+  }
 }
 
 /** Answers a queue message. A message that is lost, repeated or late does no harm. */
 export async function runPackJob(runtime: Runtime, contentId: string): Promise<void> {
-  const [startedAt, callsBefore] = [Date.now(), runtime.db.calls];
-  let bytesRead = 0;
-  const isSpent = (moreBytes: number): boolean =>
-    bytesRead + moreBytes >= BUDGET.bytesRead ||
-    runtime.db.calls - callsBefore >= BUDGET.indexCalls ||
-    Date.now() - startedAt >= BUDGET.milliseconds;
+  const shift = new Shift(runtime);
+  const first = await claimJob(runtime, { contentId });
+  if (!first) return;
+  const lane: Lane = { bucketId: first.job.bucketId, lane: first.job.lane };
+  const workers = new Set<Promise<void>>();
+  const failures: unknown[] = [];
 
-  for (let state = await claimJob(runtime, { contentId }); state; ) {
-    const { job, stored } = state;
-    const lane = { bucketId: job.bucketId, lane: job.lane };
-    const turn = new Turn(runtime, state);
-    try {
-      await work(turn, () => isSpent(turn.bytesRead));
-    } catch (error) {
-      if (hasCode(error, "SlowDown")) {
-        await runtime.db.write(releaseSteps(job, { delaySeconds: 0, counts: false, reason: null }));
-        return handOn(runtime, lane);
-      }
-      await fail(turn, error);
-    }
-    bytesRead += turn.bytesRead;
-    if (turn.spareJob) await wake(runtime, turn.spareJob);
-    if (turn.ended && job.kind === "assess") await wakeDependents(runtime, stored.content.referenceId);
-    if (isSpent(0) || Date.now() - startedAt >= STAY_MS) return handOn(runtime, lane);
-    state = await claimJob(runtime, lane);
+  async function nextJob(): Promise<JobState | null> {
+    shift.leavesWork ||= !shift.takesJobs;
+    return shift.leavesWork ? null : shift.withConnections(1, () => claimJob(runtime, lane));
   }
+  async function work(claim: Promise<JobState | null>): Promise<void> {
+    for (let state = await claim; state; state = await nextJob()) {
+      await runJob(new Turn(runtime, state, shift), shift, addWorkers);
+    }
+  }
+  function startWorker(claim: Promise<JobState | null>): void {
+    const worker = work(claim)
+      .catch((error: unknown) => void failures.push(error))
+      .finally(() => workers.delete(worker));
+    workers.add(worker);
+  }
+  function addWorkers(count: number): void {
+    for (let left = count; left > 0 && workers.size < CONNECTIONS; left--) startWorker(nextJob());
+  }
+
+  startWorker(Promise.resolve(first));
+  // A set's loop also meets what is added to it meanwhile.
+  for (const worker of workers) await worker;
+  if (failures.length > 0) throw failures[0];
+  const caller = shift.leavesWork ? await runtime.db.read(wakingQuery(lane)) : null;
+  if (caller) await wake(runtime, caller);
 }
 
 /** Starts the repack jobs that a reference's dependents may have been given. */

@@ -11,10 +11,11 @@ import type { ByteRange, Chunks } from "../../core/streams.ts";
 import type { ByteSource } from "../../delta/pages.ts";
 import type { StoredContent } from "../../store/model.ts";
 import { type JobState, jobStateQuery, type Progress } from "../../store/packing/jobs.ts";
-import { freeNextJobs, spareJobQuery } from "../../store/packing/lanes.ts";
+import { freeNextJobs, startableCountQuery } from "../../store/packing/lanes.ts";
 import { LEASE_MS, renewLease, saveProgress, stillHeld } from "../../store/packing/leases.ts";
 import { endSteps } from "../../store/packing/outcomes.ts";
 import { readContent } from "../../store/read.ts";
+import type { Shift } from "./shift.ts";
 
 const HEARTBEAT_MS = LEASE_MS / 4;
 /** Work that needs more runs one at a time in an isolate, so that it never queues up ahead of clients. */
@@ -45,16 +46,15 @@ export class Turn {
   ended = false;
   /** How often the job had to look again because others changed what it had read. */
   conflicts = 0;
-  /** Bytes read, which stand in for CPU time: the clock does not move while a Worker computes. */
-  bytesRead = 0;
-  /** Set when more of the lane's jobs could start than this invocation can take: the job to send a message for. */
-  spareJob: string | null = null;
+  readonly #shift: Shift;
+  #startable = 0;
   #notes: Progress = {};
   readonly #pacer = new Pacer();
   #renewedAt = Date.now();
   #memory: { lease: Lease; heavy: boolean } | null = null;
 
-  constructor(runtime: Runtime, state: JobState) {
+  constructor(runtime: Runtime, state: JobState, shift: Shift) {
+    this.#shift = shift;
     this.runtime = runtime;
     this.state = state;
   }
@@ -94,14 +94,24 @@ export class Turn {
   async endAndFreeNext(steps: readonly Step[] = []): Promise<void> {
     const { job } = this.state;
     const ending = [stillHeld(job), ...steps, ...endSteps(job), freeNextJobs(job)];
-    this.spareJob = await this.runtime.db.write(ending, spareJobQuery(job));
+    this.#startable = await this.runtime.db.write(ending, startableCountQuery(job));
     this.ended = true;
   }
 
   /** The same for a job that goes on, with work that the next ones do not depend on. */
   async freeNext(): Promise<void> {
     const { job } = this.state;
-    this.spareJob = await this.runtime.db.write([stillHeld(job), freeNextJobs(job)], spareJobQuery(job));
+    this.#startable = await this.runtime.db.write(
+      [stillHeld(job), freeNextJobs(job)],
+      startableCountQuery(job),
+    );
+  }
+
+  /** How many of the lane's jobs could start when this one last set some free. Tells it once. */
+  takeStartable(): number {
+    const count = this.#startable;
+    this.#startable = 0;
+    return count;
   }
 
   /** A content as R2 holds it, past every cache. Reading keeps the job's leases alive, and lets others run. */
@@ -131,7 +141,7 @@ export class Turn {
 
   async *#alive(chunks: Chunks): Chunks {
     for await (const chunk of chunks) {
-      this.bytesRead += chunk.length;
+      this.#shift.bytesRead += chunk.length;
       this.#memory?.lease.renew();
       if (this.#memory?.heavy) heavyUntil = Date.now() + LEASE_MS / 2;
       if (Date.now() - this.#renewedAt > HEARTBEAT_MS) {

@@ -65,26 +65,28 @@ function tailOf(lane: Sql): Sql {
   return sql`(SELECT content_id FROM jobs WHERE ${lane} ORDER BY rowid DESC LIMIT 1)`;
 }
 
-/** A job whose message would wake the lane, if at least `count` of its jobs could start now. */
-function callerFor(lane: Sql, count: number): Sql {
-  return sql`iif((SELECT count(*) FROM (${startable(lane, Date.now())})) >= ${count}, ${tailOf(lane)}, NULL)`;
-}
-
-function idQuery(id: Sql): Query<string | null> {
-  return mapQuery(firstRow<{ id: string | null }>(sql`SELECT ${id} AS id`), (row) => row?.id ?? null);
+/** A job whose message would wake the lane, if any of its jobs could start now. */
+function callerFor(lane: Sql): Sql {
+  return sql`iif(EXISTS (${startable(lane, Date.now())}), ${tailOf(lane)}, NULL)`;
 }
 
 export function wakingQuery(lane: Lane): Query<string | null> {
-  return idQuery(callerFor(inLane(lane), 1));
+  const caller = firstRow<{ id: string | null }>(sql`SELECT ${callerFor(inLane(lane))} AS id`);
+  return mapQuery(caller, (row) => row?.id ?? null);
+}
+
+export function startableCountQuery(lane: Lane): Query<number> {
+  return mapQuery(rows(startable(inLane(lane), Date.now())), (found) => found.length);
 }
 
 /**
- * A job to call one more invocation with, while the number of free jobs still grows. Once the whole front is
- * free each of its places has had a message, and more would only queue up ahead of other lanes.
+ * The id of a content's job, if it needs a message of its own. Far back in a lane it does not: whoever works
+ * on the lane gets to it, and a message for each would queue up ahead of other lanes.
  */
-export function spareJobQuery(lane: Lane): Query<string | null> {
-  const isGrowing = sql`EXISTS (SELECT 1 FROM ${frontOf(inLane(lane), Date.now())} WHERE NOT is_free)`;
-  return idQuery(sql`iif(${isGrowing}, ${callerFor(inLane(lane), 2)}, NULL)`);
+export function jobToWake(contentId: Sql): Sql {
+  const lane = sql`bucket_id = own.bucket_id AND lane = own.lane`;
+  return sql`(SELECT content_id FROM jobs AS own
+    WHERE content_id = ${contentId} AND rowid IN (SELECT place FROM ${frontOf(lane, Date.now())}))`;
 }
 
 /** Before every lane. */
@@ -102,6 +104,6 @@ export function lanePageQuery(after: Lane, limit: number): Query<(Lane & { conte
       UNION ALL SELECT found.bucket_id, found.lane FROM page
         CROSS JOIN jobs AS found ON found.rowid = ${following(sql`page.bucketId`, sql`page.name`)}
       LIMIT ${limit})
-    SELECT bucketId, name AS lane, ${callerFor(sql`bucket_id = page.bucketId AND lane = page.name`, 1)} AS contentId
+    SELECT bucketId, name AS lane, ${callerFor(sql`bucket_id = page.bucketId AND lane = page.name`)} AS contentId
     FROM page`);
 }

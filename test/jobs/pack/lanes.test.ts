@@ -2,6 +2,7 @@
 
 import { expect, test, vi } from "vitest";
 import { runPackJob, tendPacking } from "../../../src/jobs/pack/index.ts";
+import { CONNECTIONS } from "../../../src/jobs/pack/shift.ts";
 import { claimJob, MAX_ABREAST } from "../../../src/store/packing/lanes.ts";
 import { put } from "../../simulation/client.ts";
 import { edited, KiB, noise } from "../../support/data.ts";
@@ -40,26 +41,25 @@ async function deployment() {
   return { runtime, d1, wire, messages, count, drain, upload, addJobs };
 }
 
-test("unrelated files of one lane run abreast, within a bound", async () => {
+test("unrelated files of one lane run abreast in one invocation", async () => {
   const { upload, drain, count } = await deployment();
   for (let photo = 0; photo < 70; photo++) await upload(`IMG_${photo}.jpg`, noise(64 * KiB, photo));
-  const most = await drain();
-  expect(most).toBeGreaterThan(MAX_ABREAST / 2);
-  expect(most).toBeLessThanOrEqual(MAX_ABREAST);
+  expect(await drain()).toBe(CONNECTIONS);
   expect(count("contents WHERE status = 'nothing-similar'")).toBe(70);
 });
 
-test("a backlog that has only one consumer does not fill the queue ahead of other lanes", async () => {
-  const { runtime, d1, upload, count } = await deployment();
-  for (let photo = 0; photo < 70; photo++) await upload(`IMG_${photo}.jpg`, noise(64 * KiB, photo));
-  const queue = [d1.all<{ id: string }>("SELECT content_id AS id FROM jobs")[0].id];
-  let longest = 0;
-  vi.spyOn(runtime.queue, "send").mockImplementation(async ({ contentId }) => {
-    longest = Math.max(longest, queue.push(contentId));
-  });
+test("a backlog does not fill a queue with one consumer ahead of other lanes", async () => {
+  const { runtime, upload, count } = await deployment();
+  const queue: string[] = [];
+  vi.spyOn(runtime.queue, "send").mockImplementation(async ({ contentId }) => void queue.push(contentId));
+  for (let photo = 0; photo < 200; photo++) await upload(`IMG_${photo}.jpg`, noise(64 * KiB, photo));
+  await upload("app-1", noise(64 * KiB, "app"));
+  expect(queue).toHaveLength(MAX_ABREAST + 1);
+
+  while (count("jobs WHERE key = 'app-1'") > 0) await runPackJob(runtime, queue.shift());
+  expect(count("jobs")).toBeGreaterThan(0);
   for (let id = queue.shift(); id; id = queue.shift()) await runPackJob(runtime, id);
   expect(count("jobs")).toBe(0);
-  expect(longest).toBeLessThanOrEqual(MAX_ABREAST);
 });
 
 test("a series runs one at a time, and its first becomes the reference", async () => {
