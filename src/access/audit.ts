@@ -45,22 +45,23 @@ function sessionOf(actor: Actor): { subject: string; session: string } | undefin
   return actor?.session && { subject: actor.session.subject, session: actor.session.name };
 }
 
+/** `exchange` is null for maintenance. */
 function insert(
-  exchange: Exchange,
+  exchange: Exchange | null,
   actor: Actor,
   event: AuditEvent,
   fold: string | null,
   count: number,
 ): Sql {
   const { kind, action, target } = event;
-  const lasting = isLasting(exchange, actor, event);
+  const lasting = exchange !== null && isLasting(exchange, actor, event);
   const detail = JSON.stringify({ ...sessionOf(actor), ...event.detail });
   const room = lasting ? MAX_LASTING_DETAIL : MAX_DETAIL;
   return sql`
     INSERT INTO audit (kind, seq, lasting, fold, count, at, actor, action, target, ip, request_id, detail)
     VALUES (${kind}, 1 + coalesce((SELECT max(seq) FROM audit WHERE kind = ${kind}), 0), ${lasting}, ${fold},
       ${count}, ${Date.now()}, ${clip(actor?.name)}, ${clip(action)}, ${clip(target)},
-      ${clip(exchange.clientIp)}, ${exchange.requestId},
+      ${clip(exchange?.clientIp) ?? ""}, ${exchange?.requestId ?? ""},
       ${detail.length <= room ? detail : json({ truncated: clip(detail, room) })})
     ON CONFLICT (fold) DO UPDATE SET count = count + excluded.count`;
 }
@@ -68,6 +69,11 @@ function insert(
 /** Records a change. It goes into the same commit, so neither can happen without the other. */
 export function auditStep(exchange: Exchange, actor: Actor, event: AuditEvent): Sql {
   return insert(exchange, actor, event, null, 1);
+}
+
+/** For what maintenance does by itself. No user can have this actor's name. */
+export function maintenanceAuditStep(event: AuditEvent): Sql {
+  return insert(null, { name: "(maintenance)" }, event, null, 1);
 }
 
 let tally = { minute: 0, counts: new Map<string, number>() };

@@ -1,7 +1,7 @@
 // What callers may do. The model is described in docs/access.md.
 
 export type { Action } from "../contract/actions.ts";
-export { audit, auditStep, tidyAudit } from "./audit.ts";
+export { audit, auditStep, maintenanceAuditStep, tidyAudit } from "./audit.ts";
 export {
   authorize,
   authorizeListing,

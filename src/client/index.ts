@@ -1,6 +1,7 @@
 // Varve's typed client, for Node, browsers and Workers.
 
 export type * from "../contract/access.ts";
+export type * from "../contract/expiry.ts";
 export type { FileEntry, FileOrder, FileSearch, FileSlice, SizeSlice } from "../contract/files.ts";
 export type { DefaultRetention, LockConfiguration, Period, RetentionMode } from "../contract/object-lock.ts";
 export type { Exposure, Opening, PublicAccess, PublicAccessBlock } from "../contract/public.ts";
@@ -18,6 +19,7 @@ export * from "./client.ts";
 export * from "./delete.ts";
 export { type Download, type DownloadOptions, download } from "./download.ts";
 export { isClientError, VarveClientError } from "./errors.ts";
+export * from "./expiry.ts";
 export * from "./files.ts";
 export * from "./list.ts";
 export * from "./lock.ts";

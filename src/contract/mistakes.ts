@@ -1,5 +1,7 @@
 // Settings that are valid, and so are accepted, but that cannot match what was most likely meant.
 
+import type { KeepRule } from "./expiry.ts";
+
 function warning(what: string, text: string, problem: string | undefined): string[] {
   return problem ? [`The ${what} ${JSON.stringify(text)} ${problem}.`] : [];
 }
@@ -38,7 +40,10 @@ const PREFIX_PROBLEMS: [RegExp, string][] = [
   [/^\s|\s$/, "it starts or ends with a space"],
 ];
 
-export function prefixWarnings(kind: "lifecycle" | "public", prefixes: readonly string[]): string[] {
+export function prefixWarnings(
+  kind: "lifecycle" | "public" | "keep_newest",
+  prefixes: readonly string[],
+): string[] {
   return prefixes.flatMap((prefix) => {
     const hint = PREFIX_PROBLEMS.find(([pattern]) => pattern.test(prefix))?.[1];
     return warning(
@@ -46,5 +51,16 @@ export function prefixWarnings(kind: "lifecycle" | "public", prefixes: readonly 
       prefix,
       hint && `matches only keys that start with this very text: ${hint}`,
     );
+  });
+}
+
+export function keepWarnings(rules: readonly Pick<KeepRule, "prefix" | "by">[]): string[] {
+  return rules.flatMap(({ prefix, by }) => {
+    const isBare = by === "object" && /[\p{L}\p{N}]$/u.test(prefix);
+    const problem = `also matches keys such as ${prefix}-old/a: end it with / to name one folder`;
+    return [
+      ...prefixWarnings("keep_newest", [prefix]),
+      ...warning("keep_newest prefix", prefix, isBare ? problem : undefined),
+    ];
   });
 }

@@ -1,6 +1,7 @@
 // Stats, how objects are stored, and the bucket settings that S3 has no operation for.
 
 import * as v from "valibot";
+import { type KeepRule, KeepRules } from "./expiry.ts";
 import type { Exposure, ObjectOwnership } from "./public.ts";
 
 /** `GET /_/api/stats[?bucket=B]`. Every version counts as an object. */
@@ -149,6 +150,7 @@ export const BucketSettingsChange = v.partial(
     quota_bytes: v.nullable(v.pipe(v.number(), v.safeInteger(), v.minValue(0))),
     /** Folders, such as `releases/`. A lone `/` opens the whole bucket. */
     public_prefixes: v.nullable(v.pipe(v.array(PublicPrefix), v.maxLength(MAX_PUBLIC_PREFIXES))),
+    keep_newest: v.nullable(KeepRules),
   }),
 );
 export type BucketSettingsChange = v.InferInput<typeof BucketSettingsChange>;
@@ -162,13 +164,14 @@ export interface BucketSettings {
   default_max_ratio: number;
   quota_bytes: number | null;
   public_prefixes: string[];
+  keep_newest: KeepRule[];
   ownership: OwnershipInfo;
   object_ownership: ObjectOwnership;
   /** What S3 reports for new objects. R2 always encrypts, so it holds whatever `encrypted_by_varve` says. */
   default_encryption: "AES256" | null;
   /** Whether VARVE_ENCRYPTION_KEY is set. */
   encrypted_by_varve: boolean;
-  /** About public prefixes, CORS rules and lifecycle rules that cannot match what was most likely meant. */
+  /** About public prefixes, CORS rules and rules that delete, where they cannot match what was most likely meant. */
   warnings: string[];
 }
 

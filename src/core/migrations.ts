@@ -14,6 +14,7 @@ import compression from "../../migrations/0011_compression.sql";
 import openObjects from "../../migrations/0012_open_objects.compatible.sql";
 import packingChoice from "../../migrations/0013_packing_choice.sql";
 import openModes from "../../migrations/0014_open_modes.compatible.sql";
+import keepNewest from "../../migrations/0015_keep_newest.sql";
 import { INSTALLED_TRIGGERS, installSteps } from "./change-log.ts";
 import { combine, type Database, guard, rows, type Sql, sql } from "./database.ts";
 import { hasCode, messageOf, VarveError } from "./errors.ts";
@@ -33,6 +34,7 @@ export const MIGRATIONS: Record<string, string> = {
   "0012_open_objects.compatible.sql": openObjects,
   "0013_packing_choice.sql": packingChoice,
   "0014_open_modes.compatible.sql": openModes,
+  "0015_keep_newest.sql": keepNewest,
 };
 
 const LEDGER = sql`CREATE TABLE IF NOT EXISTS d1_migrations (

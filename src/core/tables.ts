@@ -147,13 +147,13 @@ export const SAVED_TABLES: SavedTable[] = [
 /** Triggers, the loader or maintenance fill these again, and triggers empty them with the saved tables. */
 export const DERIVED_TABLES = [
   ...["usage", "key_usage", "upload_sizes", "deleted_buckets"],
-  ...["jobs", "profiles", "likeness", "orphans", "bucket_repacks"],
+  ...["jobs", "profiles", "likeness", "orphans", "bucket_repacks", "keep_rules"],
 ];
 
 /** These describe one database's own past. A recovery neither brings them back nor rebuilds them. */
 export const LOCAL_TABLES = [
   ...["d1_migrations", "commits", "state", "changes", "restored", "findings", "unexplained", "witnesses"],
-  ...["usage_history", "audit", "sessions", "failed_attempts", "issuer_keys"],
+  ...["usage_history", "audit", "sessions", "failed_attempts", "issuer_keys", "request_counts"],
 ];
 
 export function columnsOf({ key, values }: SavedTable): string[] {

@@ -1,11 +1,11 @@
 // Runs lifecycle rules, and aborts uploads that were abandoned. Each round looks at a bounded stretch
 // of the index and leaves a cursor for the next.
 
-import { combine } from "../core/database.ts";
+import { combine, type Database } from "../core/database.ts";
 import { hasCode } from "../core/errors.ts";
 import type { Runtime } from "../core/runtime.ts";
 import { DAY } from "../core/time.ts";
-import { bucketsByIdQuery, lifecycleBucketQuery } from "../store/buckets.ts";
+import { bucketsByIdQuery, lifecycleBucketQuery, sectionUnchanged } from "../store/buckets.ts";
 import { type Deletion, deleteObjects } from "../store/delete.ts";
 import { today } from "../store/history.ts";
 import {
@@ -45,7 +45,7 @@ const ROUND_UPLOADS = 200;
 const ROUND_PARTS = 10_000;
 
 /** The last version that was looked at, and how many non-current ones its key had up to there. */
-interface Place {
+export interface Place {
   key: string;
   seq: number;
   noncurrent: number;
@@ -67,7 +67,7 @@ export interface ExpiryOutcome {
   more: boolean;
 }
 
-function isDue(expiry: Expiry | null): boolean {
+export function isDue(expiry: Expiry | null): boolean {
   return expiry !== null && expiry.at <= Date.now();
 }
 
@@ -79,29 +79,38 @@ function sharedPrefix(bucket: Bucket): string {
   return characters.join("");
 }
 
-function deletionFor(
+/** A version that a rule takes, now or later. */
+interface Expiring extends Expiry {
+  version: Version;
+  deletion: Deletion;
+}
+
+function expiringOf(
   bucket: Bucket,
   version: Version,
   newer: number,
   next: Version | undefined,
-): Deletion | null {
+): Expiring | null {
   const { key, versionId, seq: expectedSeq } = version;
+  const by = (expiry: Expiry | null, deletion: Deletion): Expiring | null =>
+    expiry && { ...expiry, version, deletion };
   if (!version.isLatest) {
-    const due = isDue(noncurrentExpiry(bucket, version, newer)) && !seemsLocked(version);
-    return due ? { key, versionId, expectedSeq, expectedLatest: false } : null;
+    const expiry = seemsLocked(version) ? null : noncurrentExpiry(bucket, version, newer);
+    return by(expiry, { key, versionId, expectedSeq, expectedLatest: false });
   }
-  if (version.contentId !== null) return isDue(objectExpiry(bucket, version)) ? { key, expectedSeq } : null;
-  return next?.key !== key && isDue(loneMarkerExpiry(bucket, version))
-    ? { key, versionId, expectedSeq }
-    : null;
+  if (version.contentId !== null) return by(objectExpiry(bucket, version), { key, expectedSeq });
+  return next?.key === key ? null : by(loneMarkerExpiry(bucket, version), { key, versionId, expectedSeq });
 }
 
-/** Gives the place to go on from, or null at the bucket's end. */
-async function expirePage(
-  runtime: Runtime,
-  bucket: Bucket,
-  from: Place | null,
-): Promise<{ place: Place | null; seen: number; expired: number }> {
+interface JudgedPage {
+  /** Where to go on from, or null at the bucket's end. */
+  place: Place | null;
+  seen: number;
+  expiring: Expiring[];
+}
+
+/** The preview asks this too. */
+export async function judgePage(db: Database, bucket: Bucket, from: Place | null): Promise<JudgedPage> {
   // One more than is judged: whether a marker stands alone shows in the entry after it.
   const request = {
     prefix: sharedPrefix(bucket),
@@ -109,32 +118,37 @@ async function expirePage(
     after: from?.key ?? "",
     limit: PAGE_VERSIONS + 1,
   };
-  const page = await runtime.db.read(
-    versionPageQuery(bucket, request, from ? versionIdOf(from.seq, 0) : undefined),
-  );
+  const page = await db.read(versionPageQuery(bucket, request, from ? versionIdOf(from.seq, 0) : undefined));
   const versions = page.entries.flatMap((entry) => ("item" in entry ? entry.item : []));
 
   let place = from;
-  const deletions: Deletion[] = [];
+  const expiring: Expiring[] = [];
   for (const [index, version] of versions.slice(0, PAGE_VERSIONS).entries()) {
     const newer = place?.key === version.key ? place.noncurrent : 0;
-    const deletion = deletionFor(bucket, version, newer, versions[index + 1]);
-    if (deletion) deletions.push(deletion);
+    const found = expiringOf(bucket, version, newer, versions[index + 1]);
+    if (found) expiring.push(found);
     place = { key: version.key, seq: version.seq, noncurrent: version.isLatest ? 0 : newer + 1 };
   }
-  let expired = deletions.length;
+  return { place: versions.length > PAGE_VERSIONS ? place : null, seen: versions.length, expiring };
+}
+
+async function expirePage(
+  runtime: Runtime,
+  bucket: Bucket,
+  from: Place | null,
+): Promise<{ place: Place | null; seen: number; expired: number }> {
+  const { place, seen, expiring } = await judgePage(runtime.db, bucket, from);
+  const deletions = expiring.filter(isDue).map(({ deletion }) => deletion);
+  if (deletions.length === 0) return { place, seen, expired: 0 };
   try {
-    if (expired > 0) expired -= (await deleteObjects(runtime, bucket, deletions, "expiry")).locked.size;
+    const sameRules = sectionUnchanged(bucket, "lifecycle");
+    const { locked } = await deleteObjects(runtime, bucket, deletions, "expiry", [sameRules]);
+    return { place, seen, expired: deletions.length - locked.size };
   } catch (error) {
-    if (!hasCode(error, "ConditionalRequestConflict", "NoSuchBucket")) throw error;
-    // A client wrote meanwhile, so the page is judged again.
-    return { place: from ?? { key: "", seq: 0, noncurrent: 0 }, seen: versions.length, expired: 0 };
+    if (!hasCode(error, "ConditionalRequestConflict", "OperationAborted", "NoSuchBucket")) throw error;
+    // A client wrote meanwhile, or changed the rules, so the page is judged again.
+    return { place: from ?? { key: "", seq: 0, noncurrent: 0 }, seen, expired: 0 };
   }
-  return {
-    place: versions.length > PAGE_VERSIONS ? place : null,
-    seen: versions.length,
-    expired,
-  };
 }
 
 async function expireVersions(

@@ -15,6 +15,7 @@ import { tryToShip } from "../store/journal/ship.ts";
 import { StateEntry } from "../store/upkeep/state.ts";
 import { collectGarbage, stampGarbage } from "./collect.ts";
 import { expire } from "./expire.ts";
+import { keepNewest } from "./keep/index.ts";
 import { tendPacking } from "./pack/index.ts";
 import { pruneArchive } from "./prune.ts";
 import { reencrypt } from "./reencrypt.ts";
@@ -50,6 +51,7 @@ const STORAGE_STEPS: Record<string, StorageStep> = {
     const { expiredVersions, abortedUploads, more } = await expire(runtime);
     return { counts: { expired_versions: expiredVersions, aborted_uploads: abortedUploads }, backlog: more };
   },
+  "keep newest": keepNewest,
   async packing(runtime: Runtime): Promise<Progress> {
     const { jobsWoken, repacksStarted, backlog } = await tendPacking(runtime);
     return { counts: { woken_jobs: jobsWoken, started_repacks: repacksStarted }, backlog };

@@ -1,4 +1,4 @@
-import { headerWarnings, originWarnings, prefixWarnings } from "../contract/mistakes.ts";
+import { headerWarnings, keepWarnings, originWarnings, prefixWarnings } from "../contract/mistakes.ts";
 import type { BucketChange } from "../store/buckets.ts";
 
 /** A thousand lifecycle rules may all have the same fault. */
@@ -6,12 +6,18 @@ const MAX_WARNINGS = 20;
 const MAX_HEADER_LENGTH = 2000;
 
 /** For a bucket's configuration, or a change to it. */
-export function warningsAbout({ cors, lifecycle, publicPrefixes }: BucketChange["config"] = {}): string[] {
+export function warningsAbout({
+  cors,
+  lifecycle,
+  keepNewest,
+  publicPrefixes,
+}: BucketChange["config"] = {}): string[] {
   const warnings = [
     ...prefixWarnings("public", publicPrefixes ?? []),
     ...originWarnings(cors?.flatMap((rule) => rule.allowedOrigins) ?? []),
     ...headerWarnings(cors?.flatMap((rule) => rule.allowedHeaders) ?? []),
     ...prefixWarnings("lifecycle", lifecycle?.rules.map((rule) => rule.prefix ?? "") ?? []),
+    ...keepWarnings(keepNewest ?? []),
   ];
   return [...new Set(warnings)].slice(0, MAX_WARNINGS);
 }

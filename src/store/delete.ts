@@ -54,12 +54,16 @@ function bypassSteps(bucket: Bucket, named: readonly Deletion[]): Step[] {
   ]);
 }
 
-/** Deletes up to 1,000 names in one commit. A name without a version gets a delete marker if the bucket is versioned. */
+/**
+ * Deletes up to 1,000 names in one commit, which begins with the steps in `first`. A name without a version gets a
+ * delete marker if the bucket is versioned.
+ */
 export async function deleteObjects(
   runtime: Runtime,
   bucket: Bucket,
   deletions: readonly Deletion[],
   cause: "delete" | "expiry" = "delete",
+  first: readonly Step[] = [],
 ): Promise<Deleted> {
   const now = Date.now();
   const bareKeys = [
@@ -96,6 +100,7 @@ export async function deleteObjects(
   >(
     [
       bucketExists(bucket),
+      ...first,
       unchanged(bucket, deletions),
       ...bypassSteps(bucket, named),
       ...because(cause, steps),

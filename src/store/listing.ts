@@ -45,7 +45,7 @@ interface Listable {
 }
 
 /** No UTF-8 text holds this byte, so text followed by it sorts after all that starts with that text. */
-const PAST_ALL = sql`CAST(x'FF' AS TEXT)`;
+export const PAST_ALL = sql`CAST(x'FF' AS TEXT)`;
 
 function commonPrefix(key: string, { prefix, delimiter }: ListRequest): string | null {
   const at = delimiter && key.startsWith(prefix) ? key.indexOf(delimiter, prefix.length) : -1;

@@ -1,6 +1,7 @@
 // What the store keeps. A version points at a content, and a content at blobs.
 
 import type { ChecksumAlgorithm } from "../contract/checksums.ts";
+import type { KeepRule } from "../contract/expiry.ts";
 import type { LockConfiguration } from "../contract/object-lock.ts";
 import type { Lock, LockChange } from "./retention.ts";
 
@@ -78,6 +79,7 @@ export interface BucketConfig {
   encryption?: EncryptionRule;
   cors?: CorsRule[];
   lifecycle?: { rules: LifecycleRule[]; transitionMinimumSize: string };
+  keepNewest?: KeepRule[];
   tags?: Tag[];
   packing?: PackingChoice;
   /** Limits the original size of all versions together. */

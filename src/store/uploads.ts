@@ -110,6 +110,14 @@ export function oldUploadsQuery(afterId: string, createdBefore: number, limit: n
     FROM uploads WHERE id > ${afterId} AND id < ${idFloor(createdBefore)} ORDER BY id LIMIT ${limit}`);
 }
 
+export function uploadSizesQuery(
+  bucket: Bucket,
+  limit: number,
+): Query<(Pick<Upload, "key" | "createdAt"> & { size: number })[]> {
+  return rows(sql`SELECT key, created_at AS createdAt, coalesce(size, 0) AS size
+    FROM uploads LEFT JOIN upload_sizes ON upload_id = id WHERE bucket_id = ${bucket.id} LIMIT ${limit}`);
+}
+
 /** Uploads whose bucket has been deleted. */
 export function strandedUploadsQuery(limit: number): Query<Pick<OldUpload, "id" | "parts">[]> {
   return rows(sql`SELECT uploads.id, ${PARTS_AT_MOST} AS parts

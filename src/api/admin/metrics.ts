@@ -13,11 +13,12 @@ import { bucketsQuery } from "../../store/buckets.ts";
 import type { Bucket } from "../../store/model.ts";
 import { type Usage, usageQuery } from "../../store/usage.ts";
 import { upkeepStatusQuery } from "../upkeep/status.ts";
+import { requestMetrics } from "./request-metrics.ts";
 
 /** Labels hold only names that need no escaping. A null value leaves the sample out. */
 type Sample = [labels: string, value: number | null | undefined];
 
-type Metric = [name: string, help: string, samples: Sample[]];
+export type Metric = [name: string, help: string, samples: Sample[]];
 
 const BUCKET_METRICS: [
   name: string,
@@ -130,7 +131,8 @@ export async function getMetrics(exchange: Exchange): Promise<Response> {
       }),
     ],
   );
-  if (seesAll) metrics.push(...(await deploymentMetrics(exchange)));
+  if (seesAll)
+    metrics.push(...(await deploymentMetrics(exchange)), ...(await requestMetrics(exchange.runtime)));
   return new Response(metrics.map(format).join(""), {
     headers: { "content-type": "text/plain; version=0.0.4; charset=utf-8" },
   });

@@ -1,5 +1,6 @@
 import { type Route, route } from "../http.ts";
 import { getDeltaspace, listDeltaspaces } from "./deltaspaces.ts";
+import { getExpiryPreview } from "./expiry.ts";
 import { listFiles, measureFolder } from "./files.ts";
 import { getObjectInfo } from "./object.ts";
 import { changePublicAccess, getPublicAccess } from "./public.ts";
@@ -15,6 +16,7 @@ export const storageRoutes: Route[] = [
   route("GET", "/buckets/:bucket/size", measureFolder),
   route("GET", "/buckets/:bucket/settings", getSettings),
   route("PATCH", "/buckets/:bucket/settings", changeSettings),
+  route("POST", "/buckets/:bucket/expiry-preview", getExpiryPreview),
   route("GET", "/buckets/:bucket/public", getPublicAccess),
   route("PATCH", "/buckets/:bucket/public", changePublicAccess),
   route("GET", "/buckets/:bucket/deltaspaces", listDeltaspaces),

@@ -1,3 +1,4 @@
+import type * as v from "valibot";
 import { auditStep, authorize, refuseBlockedGrants, requireAdmin } from "../../access/index.ts";
 import { type BucketSettings, BucketSettingsChange } from "../../contract/storage.ts";
 import type { Exchange } from "../../core/exchange.ts";
@@ -20,22 +21,28 @@ export function settingsOf({
   packing,
   quotaBytes,
   publicPrefixes = [],
+  keepNewest = [],
 }: BucketConfig): Pick<BucketSettings, keyof BucketSettingsChange> {
   return {
     packing: packing?.enabled ?? true,
     max_ratio: packing?.maxRatio ?? null,
     quota_bytes: quotaBytes ?? null,
     public_prefixes: publicPrefixes.map((prefix) => prefix || "/"),
+    keep_newest: keepNewest,
   };
 }
 
-export function toConfigChange(current: BucketConfig, change: BucketSettingsChange): BucketChange["config"] {
+export function toConfigChange(
+  current: BucketConfig,
+  change: v.InferOutput<typeof BucketSettingsChange>,
+): BucketChange["config"] {
   const { packing, max_ratio } = { ...settingsOf(current), ...change };
   const changesPacking = change.packing !== undefined || change.max_ratio !== undefined;
   return {
     packing: changesPacking ? { enabled: packing ?? undefined, maxRatio: max_ratio ?? undefined } : undefined,
     quotaBytes: change.quota_bytes,
     publicPrefixes: change.public_prefixes && [...new Set(change.public_prefixes.map(asFolder))],
+    keepNewest: change.keep_newest?.length === 0 ? null : change.keep_newest,
   };
 }
 
@@ -72,6 +79,8 @@ export async function changeSettings(
   const change = parseBody(BucketSettingsChange, body);
   if (change.public_prefixes !== undefined)
     authorize(exchange, caller, { action: "s3:PutBucketPolicy", bucket });
+  if (change.keep_newest !== undefined)
+    authorize(exchange, caller, { action: "s3:PutLifecycleConfiguration", bucket });
   // An owner who could lift the quota would have none.
   if (change.quota_bytes !== undefined) requireAdmin(exchange, caller);
 

@@ -1,5 +1,6 @@
 import { type Command, Option } from "commander";
 import { changeBucketSettings, getBucketSettings } from "../../client/index.ts";
+import { describeKeepRule } from "../../contract/expiry.ts";
 import { describeEncryption } from "../../contract/storage.ts";
 import { byteCount, ratio } from "../arguments.ts";
 import type { Context } from "../context.ts";
@@ -40,6 +41,8 @@ export function addBucket(admin: Command, context: Context): void {
           ["Packing:", settings.packing ? "on" : "off"],
           ["Max ratio:", String(settings.max_ratio ?? `${settings.default_max_ratio} (default)`)],
           ["Quota:", settings.quota_bytes === null ? "none" : formatBytes(settings.quota_bytes)],
+          // An older server has no such setting.
+          ...(settings.keep_newest ?? []).map((rule) => ["Keeps:", describeKeepRule(rule)]),
           ["Object ownership:", settings.object_ownership],
           ["Encryption:", describeEncryption(settings)],
         ]),

@@ -1,11 +1,34 @@
 import { Readable } from "node:stream";
 import type { Command } from "commander";
-import { exportConfiguration, importConfiguration } from "../../client/index.ts";
+import {
+  type Client,
+  exportConfiguration,
+  type ImportReport,
+  importConfiguration,
+  previewImport,
+} from "../../client/index.ts";
+import { isHarmless } from "../../contract/expiry.ts";
 import { describeFieldChange } from "../../contract/field-changes.ts";
+import { messageOf } from "../../core/errors.ts";
 import type { Context } from "../context.ts";
 import { counted } from "../output/format.ts";
 import { saveFile } from "../transfer/save.ts";
+import { previewLines } from "./expiry.ts";
 import { readJsonFile } from "./input.ts";
+
+/** Answers whether anything may go. An import does not depend on its preview, which an older server lacks. */
+async function showExpiry(context: Context, client: Client, dryRun: ImportReport): Promise<boolean> {
+  try {
+    const harmful = (await previewImport(client, dryRun)).filter((preview) => !isHarmless(preview));
+    for (const preview of harmful)
+      context.warn(`In ${preview.bucket}:`, ...previewLines(preview).map((line) => `  ${line}`));
+    return harmful.length > 0;
+  } catch (error) {
+    context.terminal.signal.throwIfAborted();
+    context.caution([`What the imported rules would delete cannot be shown. ${messageOf(error)}`]);
+    return true;
+  }
+}
 
 export function addConfiguration(admin: Command, context: Context): void {
   admin
@@ -23,9 +46,16 @@ export function addConfiguration(admin: Command, context: Context): void {
     .command("import <file>")
     .description("apply an export; - reads standard input")
     .option("--dry-run", "show what would change, and change nothing")
-    .action(async (file: string, flags: { dryRun?: boolean }) => {
+    .option("-y, --yes", "do not ask, even at a terminal, if its rules would delete objects")
+    .action(async (file: string, flags: { dryRun?: boolean; yes?: boolean }) => {
       const configuration = await readJsonFile(context, file);
-      const report = await importConfiguration(await context.connect(), configuration, flags);
+      const client = await context.connect();
+      const dryRun = await importConfiguration(client, configuration, { dryRun: true });
+      const deletes = await showExpiry(context, client, dryRun);
+      const { stdin, stderr } = context.terminal;
+      const canAsk = stdin.isTTY && stderr.isTTY && file !== "-";
+      if (deletes && canAsk && !flags.dryRun && !flags.yes) await context.confirm("Import?");
+      const report = flags.dryRun ? dryRun : await importConfiguration(client, configuration);
       const mark = report.dry_run ? "(dryrun) " : "";
       context.answer(
         report,

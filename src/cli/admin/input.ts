@@ -21,10 +21,17 @@ export interface RuleFlags {
 }
 
 /** `-` is standard input. */
-export async function readJsonFile(context: Context, file: string): Promise<unknown> {
+export async function readTextFile(context: Context, file: string): Promise<string> {
   const bytes = file === "-" ? await buffer(context.terminal.stdin) : await unlessMissing(readFile(file));
   if (!bytes) throw usageError(`${file} does not exist.`);
-  const text = decodeText(bytes, file);
+  return decodeText(bytes, file);
+}
+
+export async function readJsonFile(context: Context, file: string): Promise<unknown> {
+  return parseJson(await readTextFile(context, file), file);
+}
+
+export function parseJson(text: string, file: string): unknown {
   try {
     return JSON.parse(text);
   } catch (error) {

@@ -1,6 +1,7 @@
 import type { Command } from "commander";
 import { addBucket } from "../admin/buckets.ts";
 import { addConfiguration } from "../admin/configuration.ts";
+import { addExpiry } from "../admin/expiry.ts";
 import { addGroups } from "../admin/groups.ts";
 import { addInspection } from "../admin/inspection.ts";
 import { addKeys } from "../admin/keys.ts";
@@ -20,6 +21,7 @@ const AREAS = [
   addRoles,
   addPublic,
   addBucket,
+  addExpiry,
   addInspection,
   addLockouts,
   addConfiguration,

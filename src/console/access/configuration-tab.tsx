@@ -1,10 +1,13 @@
 import type { VNode } from "preact";
+import { previewImport } from "../../client/index.ts";
 import { send as sendCall } from "../../client/request.ts";
 import type { ImportReport, MasterKeyStatus } from "../../contract/access.ts";
+import { isHarmless } from "../../contract/expiry.ts";
 import { describeFieldChange } from "../../contract/field-changes.ts";
 import { client, get, send } from "../lib/api.ts";
 import { count, messageOf } from "../lib/format.ts";
 import { refresh, useResource } from "../lib/resource.ts";
+import { PreviewSummary } from "../settings/expiry-preview.tsx";
 import { Button, LinkButton } from "../ui/button.tsx";
 import { FormDialog, openDialog } from "../ui/dialog.tsx";
 import { Loaded, Notice, Warnings } from "../ui/feedback.tsx";
@@ -26,8 +29,10 @@ async function importFile(file: File, dryRun: boolean): Promise<ImportReport> {
 
 /** A dry run comes first, so that the user agrees to a list of changes. */
 async function offerImport(file: File): Promise<void> {
-  const { changes, warnings } = await importFile(file, true);
+  const dryRun = await importFile(file, true);
+  const { changes, warnings } = dryRun;
   if (changes.length === 0) return toast("Everything in that file is in place already.");
+  const previews = (await previewImport(client, dryRun)).filter((preview) => !isHarmless(preview));
   openDialog(
     <FormDialog
       title={`Import ${file.name}?`}
@@ -37,6 +42,12 @@ async function offerImport(file: File): Promise<void> {
       }
     >
       <Warnings about={warnings} />
+      {previews.map((preview) => (
+        <div key={preview.bucket} class="stack">
+          <h3>In {preview.bucket}</h3>
+          <PreviewSummary preview={preview} />
+        </div>
+      ))}
       <ul class="stack">
         {changes.map(({ change, kind, name, fields }) => (
           <li key={kind + name}>

@@ -7,6 +7,7 @@ import { CheckField, NumberField, TextField } from "../ui/fields.tsx";
 import { SaveForm } from "../ui/form.tsx";
 import { ListEditor } from "../ui/list-editor.tsx";
 import type { DocumentFormProps } from "./document.tsx";
+import { agreesTo } from "./expiry-preview.tsx";
 import { type LifecycleRule, readLifecycle, writeLifecycle } from "./lifecycle.ts";
 
 const BLANK: LifecycleRule = {
@@ -70,10 +71,15 @@ function RuleFields({ bind, rule }: { bind: Binder<LifecycleRule>; rule: Lifecyc
   );
 }
 
-export function LifecycleForm({ text, save }: DocumentFormProps): VNode {
+export function LifecycleForm({ bucket, text, save }: DocumentFormProps): VNode {
   const [rules, setRules] = useState(() => readLifecycle(text));
   return (
-    <SaveForm what="lifecycle rules" draft={rules} save={() => save(writeLifecycle(rules))}>
+    <SaveForm
+      what="lifecycle rules"
+      draft={rules}
+      agrees={() => agreesTo(bucket, { lifecycle: writeLifecycle(rules) })}
+      save={() => save(writeLifecycle(rules))}
+    >
       <ListEditor
         noun="rule"
         blank={BLANK}

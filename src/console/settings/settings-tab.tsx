@@ -14,6 +14,7 @@ import { Facts } from "../ui/values.tsx";
 import { CorsForm } from "./cors-form.tsx";
 import { DeleteBucketDialog } from "./delete-bucket.tsx";
 import { DocumentEditor } from "./document.tsx";
+import { KeepForm } from "./keep-form.tsx";
 import { LifecycleForm } from "./lifecycle-form.tsx";
 import { LockForm } from "./lock-form.tsx";
 import { PolicyForm } from "./policy-form.tsx";
@@ -110,6 +111,12 @@ export function SettingsTab({ bucket }: { bucket: BucketSummary }): VNode {
               about="Lets pages on other sites use this bucket. The first rule that fits applies."
             >
               <DocumentEditor bucket={name} name="cors" form={CorsForm} />
+            </Setting>
+            <Setting
+              title="Keep the newest"
+              about="Deletes all but the releases that were written last. When the builds stop, those stay."
+            >
+              <KeepForm settings={settings} />
             </Setting>
             <Setting
               title="Lifecycle"

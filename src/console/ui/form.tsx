@@ -63,16 +63,19 @@ interface SaveFormProps {
   /** What the controls hold, to tell whether it differs from what was saved. */
   draft: unknown;
   children: ComponentChildren;
+  /** Asked first. False leaves the draft unsaved. */
+  agrees?(): Promise<boolean>;
   save(): Promise<unknown>;
 }
 
-export function SaveForm({ what, draft, save, children }: SaveFormProps): VNode {
+export function SaveForm({ what, draft, agrees, save, children }: SaveFormProps): VNode {
   const current = JSON.stringify(draft);
   const [saved, setSaved] = useState(current);
   const changed = current !== saved;
   useUnsaved("page", changed);
 
   async function submit(): Promise<void> {
+    if (agrees && !(await agrees())) return;
     await save();
     setSaved(current);
     refresh();

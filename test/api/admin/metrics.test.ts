@@ -22,8 +22,10 @@ function scrape({ accessKeyId, secretAccessKey }: Credentials) {
 async function samplesOf(response: Response) {
   const lines = (await response.text()).trimEnd().split("\n");
   for (const line of lines)
-    expect(line).toMatch(/^(# (HELP|TYPE) varve_\w+ .+|varve_\w+(\{(bucket|kind)="[\w.-]+"\})? \d+)$/);
-  return Object.fromEntries(lines.filter((line) => !line.startsWith("#")).map((line) => line.split(" ")));
+    expect(line).toMatch(/^(# (HELP|TYPE) varve_\w+ .+|varve_\w+(\{(\w+="[\w ./:-]+",?)+\})? \d+)$/);
+  return Object.fromEntries(
+    lines.filter((line) => !line.startsWith("#")).map((line) => line.split(/ (?=\d+$)/)),
+  );
 }
 
 test("a scraper needs one action, and gets every bucket and the background work", async () => {
@@ -55,4 +57,22 @@ test("failures and lock-outs can be alerted on", async () => {
     'varve_audit_entries_total{kind="login"}': "0",
     varve_locked_out_addresses: "1",
   });
+});
+
+test("requests are counted by operation, and no client can make up a label", async () => {
+  await server.get(first, "k");
+  await server.fetch(`/${first}/missing`);
+  await server.fetch(`/${first}?made-up`);
+  await server.fetch("/_/api/made-up");
+  const samples = await samplesOf(await server.fetch("/_/api/metrics"));
+  expect(samples).toMatchObject({
+    'varve_requests_total{operation="GetObject",status="2xx"}': "1",
+    'varve_requests_total{operation="GetObject",status="4xx"}': "1",
+    'varve_requests_total{operation="PATCH /buckets/:bucket/settings",status="2xx"}': "1",
+    'varve_request_errors_total{operation="GetObject",code="NoSuchKey"}': "1",
+    'varve_request_errors_total{operation="Other",code="NotFound"}': "1",
+    'varve_received_bytes_total{operation="PutObject"}': "5",
+    'varve_sent_bytes_total{operation="GetObject"}': "5",
+  });
+  expect(Object.keys(samples).join()).not.toMatch(/made-up|metrics",status="2xx/);
 });

@@ -1,0 +1,158 @@
+// Rules that keep the newest releases, and the preview of what they and lifecycle rules would delete.
+
+import * as v from "valibot";
+
+export const MAX_KEEP_RULES = 50;
+export const MAX_KEPT = 10_000;
+const MAX_AGE_DAYS = 36_500;
+
+export const RELEASE_KINDS = ["folder", "object"] as const;
+
+export interface KeepRule {
+  /** Empty for the whole bucket. */
+  prefix: string;
+  count: number;
+  /** What one release is: each folder directly below the prefix, or each object at any depth. */
+  by: (typeof RELEASE_KINDS)[number];
+  min_age_days: number;
+}
+
+/** Neither `prefix` nor `by` has a default, since a wrong guess would delete what was to be kept. */
+const Rule = v.pipe(
+  v.strictObject({
+    prefix: v.pipe(
+      v.string(),
+      v.maxBytes(1023),
+      v.check((text) => !/[\0\p{Cs}]/u.test(text), "Expected text without a NUL or half a character"),
+    ),
+    count: v.pipe(v.number(), v.integer(), v.minValue(1), v.maxValue(MAX_KEPT)),
+    by: v.pipe(v.string(), v.trim(), v.toLowerCase(), v.picklist(RELEASE_KINDS)),
+    min_age_days: v.optional(v.pipe(v.number(), v.minValue(0), v.maxValue(MAX_AGE_DAYS)), 0),
+  }),
+  v.transform((rule): KeepRule => ({ ...rule, prefix: prefixInForce(rule) })),
+);
+
+/** Folders lie below a folder, so that `nightly` does not take `nightly-old/` for a release. */
+export function prefixInForce({ prefix, by }: Pick<KeepRule, "prefix" | "by">): string {
+  return by === "folder" && prefix !== "" && !prefix.endsWith("/") ? `${prefix}/` : prefix;
+}
+
+function overlapIn(rules: KeepRule[]): string | undefined {
+  for (const outer of rules) {
+    const inner = rules.find((other) => other !== outer && other.prefix.startsWith(outer.prefix));
+    if (inner) return `${JSON.stringify(outer.prefix)} and ${JSON.stringify(inner.prefix)}`;
+  }
+  return undefined;
+}
+
+export const KeepRules = v.pipe(
+  v.array(Rule),
+  v.maxLength(MAX_KEEP_RULES),
+  v.check(
+    (rules) => overlapIn(rules) === undefined,
+    ({ input }) => `The prefixes ${overlapIn(input)} overlap, so one rule could delete what the other keeps`,
+  ),
+);
+
+/** `POST /_/api/buckets/B/expiry-preview`. What is left out is taken as it is saved, and null as removed. */
+export const ExpiryProposal = v.partial(
+  v.strictObject({
+    keep_newest: v.nullable(KeepRules),
+    /** The XML document that S3 takes. */
+    lifecycle: v.nullable(v.string()),
+    versioning: v.picklist(["Enabled", "Suspended"]),
+  }),
+);
+export type ExpiryProposal = v.InferInput<typeof ExpiryProposal>;
+
+export interface Amount {
+  count: number;
+  /** As uploaded. */
+  size: number;
+}
+
+export interface KeepRulePreview extends KeepRule {
+  releases: number;
+  /** Releases that would go, and the first few of their names. */
+  going: number;
+  sample: string[];
+  /** Not among the newest, but too young to go, or with an upload under way. */
+  spared: number;
+}
+
+export interface ExpirySample {
+  key: string;
+  /** Set when an old version or a delete marker goes. */
+  version_id: string | null;
+  size: number;
+  last_modified: string;
+  rule: "keep_newest" | "lifecycle";
+}
+
+/** What the rules would do now. */
+export interface ExpiryPreview {
+  bucket: string;
+  /** False if there was more than one preview looks at. What goes is then at least this much. */
+  complete: boolean;
+  /** Versions that go for good. */
+  deleted: Amount;
+  /** Objects that get a delete marker and stay as old versions, which frees nothing. */
+  hidden: Amount;
+  removed_markers: number;
+  aborted_uploads: Amount;
+  /** By how much the bucket's `compressed_size` falls. */
+  freed_size: number;
+  /** Stored bytes of deleted versions that stay, since other objects share them or are deltas against them. */
+  still_needed_size: number;
+  /** Versions that lifecycle rules will take later, and when the first is due. */
+  later: Amount & { first_at: string | null };
+  keep_newest: KeepRulePreview[];
+  sample: ExpirySample[];
+  warnings: string[];
+}
+
+function counted(count: number, noun: string): string {
+  return `${count.toLocaleString("en-US")} ${noun}${count === 1 ? "" : "s"}`;
+}
+
+export function describeKeepRule({ prefix, count, by, min_age_days }: KeepRule): string {
+  const age = min_age_days > 0 ? `, and any younger than ${counted(min_age_days, "day")}` : "";
+  return `the newest ${counted(count, by)} in ${prefix || "the whole bucket"}${age}`;
+}
+
+/** Whether saving the rules is worth a question. */
+export function isHarmless(preview: ExpiryPreview): boolean {
+  const { complete, deleted, hidden, removed_markers, aborted_uploads, later } = preview;
+  return (
+    complete && deleted.count + hidden.count + removed_markers + aborted_uploads.count + later.count === 0
+  );
+}
+
+/** The preview in sentences, the gravest first. */
+export function describePreview(preview: ExpiryPreview, bytes: (size: number) => string): string[] {
+  const { complete, deleted, hidden, removed_markers, aborted_uploads, later } = preview;
+  const least = complete ? "" : "at least ";
+  const amount = ({ count, size }: Amount, noun: string): string =>
+    `${least}${counted(count, noun)} (${bytes(size)})`;
+  const now = [
+    deleted.count > 0 &&
+      `Deletes ${amount(deleted, "object")} for good, which frees ${least}${bytes(preview.freed_size)} of storage.`,
+    preview.still_needed_size > 0 &&
+      `${bytes(preview.still_needed_size)} of their stored bytes ${complete ? "stay" : "may stay"}, since other objects need them.`,
+    hidden.count > 0 &&
+      `Hides ${amount(hidden, "object")} behind delete markers. That frees nothing until a lifecycle rule removes old versions.`,
+    removed_markers > 0 && `Removes ${least}${counted(removed_markers, "delete marker")}.`,
+    aborted_uploads.count > 0 && `Aborts ${amount(aborted_uploads, "unfinished upload")}.`,
+  ].filter((line) => line !== false);
+  return [
+    ...(now.length === 0 && complete ? ["Nothing would go now."] : now),
+    !complete && "There is more here than a preview looks at, so more may go.",
+    later.first_at !== null &&
+      `Lifecycle rules take ${amount(later, "object")} later, starting on ${later.first_at.split("T")[0]} (UTC).`,
+    ...preview.keep_newest.map(({ going, releases, spared, ...rule }) => {
+      const rest = spared > 0 ? `, and ${spared} more only once old enough and fully uploaded` : "";
+      const share = `${least}${going.toLocaleString("en-US")} of ${counted(releases, rule.by)}`;
+      return `Keeping ${describeKeepRule(rule)}: ${share} would go${rest}.`;
+    }),
+  ].filter((line) => line !== false);
+}
