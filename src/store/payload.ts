@@ -10,6 +10,7 @@ import type { ByteRange, EarlyRead } from "../core/streams.ts";
 import { contentFolder } from "./blobs/format.ts";
 import { BlobRead } from "./blobs/read.ts";
 import type { BlobSource } from "./blobs/source.ts";
+import { isCompressedBlob } from "./compressed/frames.ts";
 import { CompressedRead } from "./compressed/read.ts";
 import type { BlobList, BlobRef } from "./model.ts";
 
@@ -48,15 +49,33 @@ export function isRecorded(error: unknown): boolean {
   return error instanceof VarveError && recorded.has(error);
 }
 
-/** How many bytes reading this blob gives. */
-function lengthOf({ length, covers = 0, frames }: BlobRef): number {
-  return frames === undefined ? length : covers;
+interface Readable {
+  blobId: string;
+  /** How many bytes reading it gives. */
+  length: number;
+  open(source: BlobSource, key: string, range: ByteRange, pacer: Pacer): EarlyRead;
+}
+
+/** A compressed blob gives the bytes that it stands for. Any other, a delta's included, gives its payload. */
+function readable(blob: BlobRef): Readable {
+  if (!isCompressedBlob(blob)) {
+    return {
+      blobId: blob.id,
+      length: blob.length,
+      open: (source, key, range) => new BlobRead(source, key, blob, range),
+    };
+  }
+  return {
+    blobId: blob.id,
+    length: blob.covers,
+    open: (source, key, range, pacer) => new CompressedRead(source, key, blob, range, pacer),
+  };
 }
 
 /** False if the list was cut down for a request, and lacks the blobs of one of these ranges. */
 export function listsBlobsFor({ blobs, firstOffset }: BlobList, ranges: readonly ByteRange[]): boolean {
   if (firstOffset === undefined) return true;
-  const end = blobs.reduce((total, blob) => total + lengthOf(blob), firstOffset);
+  const end = blobs.reduce((total, blob) => total + readable(blob).length, firstOffset);
   return ranges.every(({ offset, length }) => offset >= firstOffset && offset + length <= end);
 }
 
@@ -67,17 +86,18 @@ interface Piece {
 }
 
 /** The part of each blob that lies in `range`. */
-function* cut({ blobs, firstOffset = 0 }: BlobList, range: ByteRange): Generator<[BlobRef, ByteRange]> {
+function* cut({ blobs, firstOffset = 0 }: BlobList, range: ByteRange): Generator<[Readable, ByteRange]> {
   const end = range.offset + range.length;
   let [blobStart, position] = [firstOffset, range.offset];
-  for (const blob of blobs) {
-    const length = Math.min(blobStart + lengthOf(blob), end) - position;
+  for (const listed of blobs) {
+    const blob = readable(listed);
+    const length = Math.min(blobStart + blob.length, end) - position;
     if (length > 0 && position >= blobStart) {
       yield [blob, { offset: position - blobStart, length }];
       position += length;
     }
     if (position === end) return;
-    blobStart += lengthOf(blob);
+    blobStart += blob.length;
   }
   if (position < end) throw new VarveError("InternalError", "A read goes beyond the blobs that were listed.");
 }
@@ -86,7 +106,7 @@ function* cut({ blobs, firstOffset = 0 }: BlobList, range: ByteRange): Generator
 export class PayloadRead implements EarlyRead {
   readonly #runtime: ReadRuntime;
   readonly #content: BlobList;
-  readonly #later: Generator<[BlobRef, ByteRange]>;
+  readonly #later: Generator<[Readable, ByteRange]>;
   /** The piece that is being read, and those that are coming up. */
   readonly #pieces: Piece[] = [];
   readonly #pacer = new Pacer();
@@ -121,13 +141,9 @@ export class PayloadRead implements EarlyRead {
     if (index < this.#pieces.length) return this.#pieces[index];
     const next = this.#later.next();
     if (next.done) return undefined;
-    const [blob, range] = next.value;
-    const key = contentFolder(this.#content.id) + blob.id;
-    const read =
-      blob.frames === undefined
-        ? new BlobRead(this.#runtime, key, blob, range)
-        : new CompressedRead(this.#runtime, key, blob, range, this.#pacer);
-    this.#pieces.push({ blobId: blob.id, length: range.length, read });
+    const [{ blobId, open }, range] = next.value;
+    const read = open(this.#runtime, contentFolder(this.#content.id) + blobId, range, this.#pacer);
+    this.#pieces.push({ blobId, length: range.length, read });
     return this.#pieces.at(-1);
   }
 

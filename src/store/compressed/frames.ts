@@ -2,15 +2,21 @@
 // id, so that any range takes one call to R2, as it does uncompressed. See docs/storage-format.md.
 
 import { fromBase64, GiB, toBase64 } from "../../core/bytes.ts";
-import type { BlobList } from "../model.ts";
+import type { BlobList, BlobRef } from "../model.ts";
 
 /** The list of a content's blobs has to fit a D1 row, whatever its frames come to. */
 export const MAX_COMPRESSED_CONTENT_BYTES = 32 * GiB;
 
 const LENGTH_BYTES = 3;
 
+export type CompressedBlob = BlobRef & Required<Pick<BlobRef, "covers" | "frames">>;
+
+export function isCompressedBlob(blob: BlobRef): blob is CompressedBlob {
+  return blob.frames !== undefined;
+}
+
 export function isCompressed({ blobs }: Pick<BlobList, "blobs">): boolean {
-  return blobs.some(({ frames }) => frames !== undefined);
+  return blobs.some(isCompressedBlob);
 }
 
 export function encodeFrameLengths(lengths: readonly number[]): string {

@@ -6,8 +6,7 @@ import type { ByteRange, Chunks, EarlyRead } from "../../core/streams.ts";
 import { PAGE_BYTES, pageCount, pageRange } from "../../delta/pages.ts";
 import { BlobRead, damagedBlob } from "../blobs/read.ts";
 import type { BlobSource } from "../blobs/source.ts";
-import type { BlobRef } from "../model.ts";
-import { decodeFrameLengths } from "./frames.ts";
+import { type CompressedBlob, decodeFrameLengths } from "./frames.ts";
 import { decompressPage } from "./zstd.ts";
 
 function sum(numbers: readonly number[]): number {
@@ -47,8 +46,8 @@ export class CompressedRead implements EarlyRead {
   readonly #lengths: number[];
   readonly #stored: BlobRead;
 
-  constructor(source: BlobSource, key: string, blob: BlobRef, range: ByteRange, pacer: Pacer) {
-    const { covers = 0, frames = "" } = blob;
+  constructor(source: BlobSource, key: string, blob: CompressedBlob, range: ByteRange, pacer: Pacer) {
+    const { covers, frames } = blob;
     const all = decodeFrameLengths(frames);
     const fits = all.length === pageCount(covers) && sum(all) === blob.length;
     const first = Math.floor(range.offset / PAGE_BYTES);
