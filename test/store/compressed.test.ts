@@ -4,11 +4,12 @@ import zlib from "node:zlib";
 import * as fc from "fast-check";
 import { expect, onTestFinished, test, vi } from "vitest";
 import { runPackJob } from "../../src/jobs/pack/index.ts";
+import { describeBlob } from "../../src/store/blobs/read.ts";
 import { decodeFrameLengths, encodeFrameLengths, isCompressed } from "../../src/store/compressed/frames.ts";
 import { compressPage, decompressPage } from "../../src/store/compressed/zstd.ts";
 import { excerptQuery } from "../../src/store/excerpts.ts";
 import { forgetAll } from "../../src/store/packed/memory-cache.ts";
-import { download, find, put } from "../simulation/client.ts";
+import { download, find, OWNERSHIP, put } from "../simulation/client.ts";
 import { edited, hexText, KiB, MiB, noise, sha256 } from "../support/data.ts";
 import { BUCKET, memoryDeployment } from "../support/memory/deployment.ts";
 
@@ -128,6 +129,39 @@ test("a twin with packing off that arrives meanwhile stops the compression", asy
     blobs: [{ length: MIXED.length }],
   });
   expect(d1.all("SELECT * FROM garbage")).toHaveLength(2);
+});
+
+test("a twin with packing off that arrives before the last slice stops the swap", async () => {
+  const { d1, send, stored, pack, betweenSlices } = await deployment();
+  await send("first", hexText(1100 * KiB));
+  betweenSlices(() => d1.all("UPDATE jobs SET max_ratio = 0"));
+  await pack("first");
+  expect(isCompressed((await stored("first")).content)).toBe(false);
+});
+
+test("a twin with packing off that arrives meanwhile stops a merge into a compressed copy", async () => {
+  const { runtime, d1, send, stored, pack, add } = await deployment();
+  const text = hexText(100 * KiB);
+  await add("first", text);
+  await send("second", text);
+  const read = runtime.r2.get.bind(runtime.r2);
+  vi.spyOn(runtime.r2, "get").mockImplementationOnce((...call) => {
+    d1.all("UPDATE jobs SET max_ratio = 0");
+    return read(...call);
+  });
+  await pack("second");
+  const { content } = await stored("second");
+  expect([content.versionCount, isCompressed(content)]).toEqual([2, false]);
+});
+
+test("a compressed blob names the key of the upload whose owner and ACL it carries", async () => {
+  const { runtime, d1, send, stored, pack } = await deployment();
+  await send("first", hexText(100 * KiB));
+  d1.all("UPDATE jobs SET key = 'a copy'");
+  await pack("first");
+  const { id, blobs } = (await stored("first")).content;
+  const { descriptor } = await describeBlob(runtime, `blobs/${id}/${blobs[0].id}`);
+  expect(descriptor).toMatchObject({ kind: "compressed", key: "first", ownership: OWNERSHIP });
 });
 
 test("a blob that does not read back the same never replaces the upload", async () => {

@@ -5,16 +5,22 @@ import { hasCode, VarveError } from "../../core/errors.ts";
 import { log } from "../../core/log.ts";
 import { isCompressed } from "../../store/compressed/frames.ts";
 import type { StoredContent } from "../../store/model.ts";
+import { samePackingChoice } from "../../store/packing/leases.ts";
+import type { Reading, Stage, Survey } from "../../store/packing/stages.ts";
 import { mergeSteps, twinQuery } from "../../store/packing/twins.ts";
-import { readDigest } from "./survey.ts";
+import type { Outcome } from "./outcome.ts";
+import { readOn, readStretch } from "./survey.ts";
 import type { Turn } from "./turn.ts";
 
 type Health = "sound" | "damaged" | "unreadable";
 
-async function examine(turn: Turn, stored: StoredContent): Promise<Health> {
+/** Gives how far it has come, if there is more to read. */
+async function examine(turn: Turn, stored: StoredContent, before?: Reading): Promise<Health | Reading> {
   if (stored.content.damage !== null || stored.reference?.damage) return "damaged";
   try {
-    return (await readDigest(turn, stored)) === stored.content.sha256 ? "sound" : "damaged";
+    const reading = await readStretch(turn, stored, before);
+    if (reading.offset < stored.content.size) return reading;
+    return reading.digest === stored.content.sha256 ? "sound" : "damaged";
   } catch (error) {
     if (hasCode(error, "DataDamaged")) return "damaged";
     if (hasCode(error, "EncryptionKeyUnavailable")) return "unreadable";
@@ -28,23 +34,34 @@ function outranks({ state: { job, stored } }: Turn, { content: twin }: StoredCon
   const isOlderUpload = twin.status === "pending" && own.id < twin.id && !isCompressed(own);
   const mustBeWhole = twin.status === "packed" && own.dependentCount > 0;
   const mustBeUntouched = job.maxRatio === 0 && (twin.status === "packed" || isCompressed(twin));
-  // A read of this content that was paused had been decided on already.
-  return isOlderUpload || mustBeWhole || mustBeUntouched || job.progress.reading?.contentId === own.id;
+  return isOlderUpload || mustBeWhole || mustBeUntouched;
 }
 
-/** Merges the job's content with one twin, or notes that it has none. */
-export async function mergeTwin(turn: Turn): Promise<void> {
-  const { stored, mayHaveTwin } = turn.state;
-  if (!mayHaveTwin) return turn.note({ hasNoTwin: true });
-  const twin = await turn.runtime.db.read(twinQuery(stored.content));
-  const health = twin && !outranks(turn, twin) ? await examine(turn, twin) : null;
-  // Nothing is known about a twin whose key is missing, so both copies stay.
-  if (!twin || health === "unreadable") return turn.save({ hasNoTwin: true, reading: undefined });
-  if (health === "sound") return turn.write(mergeSteps(twin.content, stored.content));
+function afterMerging(survey: Survey | undefined): Stage {
+  return survey ? { name: "choosing", survey, search: { tried: [] } } : { name: "surveying" };
+}
 
-  if ((await readDigest(turn, stored)) !== stored.content.sha256) {
+/** Merges the job's content with one twin, or finds that it has none. */
+export async function mergeTwin(turn: Turn, stage: Stage<"merging">): Promise<Outcome> {
+  const { job, stored, mayHaveTwin } = turn.state;
+  const own = stored.content;
+  if (!mayHaveTwin) return { kind: "note", next: afterMerging(stage.survey) };
+  const twin = await turn.runtime.db.read(twinQuery(own));
+  // A read of the job's own content is only begun once that is the copy to keep.
+  const keepsOwn = !twin || outranks(turn, twin) || stage.reading?.contentId === own.id;
+  const health = keepsOwn ? "unexamined" : await examine(turn, twin, stage.reading);
+  // Nothing is known about a twin whose key is missing, so both copies stay.
+  if (!twin || health === "unreadable") return { kind: "save", next: afterMerging(stage.survey) };
+  if (typeof health === "object") return readOn(turn, { ...stage, reading: health });
+  if (health === "sound") {
+    return { kind: "save", next: stage, steps: [samePackingChoice(job), ...mergeSteps(twin.content, own)] };
+  }
+
+  const reading = await readStretch(turn, stored, stage.reading);
+  if (reading.offset < own.size) return readOn(turn, { ...stage, reading });
+  if (reading.digest !== own.sha256) {
     throw new VarveError("DataDamaged", "The stored bytes do not have the digest that was uploaded.");
   }
-  await turn.save({ reading: undefined }, mergeSteps(stored.content, twin.content));
-  if (health === "damaged") log("healed", { damaged: twin.content.id, replacement: stored.content.id });
+  if (health === "damaged") log("healed", { damaged: twin.content.id, replacement: own.id });
+  return { kind: "save", next: { ...stage, reading: undefined }, steps: mergeSteps(own, twin.content) };
 }

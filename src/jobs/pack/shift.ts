@@ -16,7 +16,7 @@ export const CONNECTIONS = 6;
 export function connectionsFor({ job, stored, pinned, mayHaveTwin }: JobState): number {
   const readsOneBlob = !pinned && !stored.reference && !mayHaveTwin && stored.content.blobs.length <= 1;
   if (!readsOneBlob) return CONNECTIONS;
-  return job.progress.compressible ? 2 : 1;
+  return job.stage.name === "compressing" ? 2 : 1;
 }
 
 export class Shift {

@@ -1,9 +1,8 @@
 // A content's new form is written a slice at a time. Each slice is one blob, which is read back from R2
-// through the real read path and compared by SHA-256 before it counts. The last one brings the swap.
+// through the real read path and compared by SHA-256 before it counts.
 
 import { createHash } from "node:crypto";
 import { fromBase64, MiB, toBase64 } from "../../core/bytes.ts";
-import type { Step } from "../../core/database.ts";
 import { hasCode, VarveError } from "../../core/errors.ts";
 import { type Chunks, chunksOf } from "../../core/streams.ts";
 import { thoroughMemory } from "../../delta/codecs/brotli.ts";
@@ -23,14 +22,10 @@ import { loadIndex } from "../../store/packed/index-cache.ts";
 import { forgetAll } from "../../store/packed/memory-cache.ts";
 import { localPageCache } from "../../store/packed/page-cache.ts";
 import { xdelta } from "../../store/packed/xdelta.ts";
-import type { Written } from "../../store/packing/jobs.ts";
-import { forgiveFailures, saveProgress, stillHeld } from "../../store/packing/leases.ts";
-import { appendBlob, endSteps } from "../../store/packing/outcomes.ts";
+import type { Written } from "../../store/packing/stages.ts";
 import { readMemory } from "../../store/read.ts";
-import { commitStaged, discardBlobs, stagedFrom } from "../../store/staging.ts";
+import { discardBlobs } from "../../store/staging.ts";
 import type { Turn } from "./turn.ts";
-
-const NOTHING_WRITTEN: Written = { offset: 0, entry: "", blobCount: 0, storedSize: 0 };
 
 /** A content's list of blobs has to fit a D1 row. */
 const MAX_SEGMENTS = 16_000;
@@ -39,8 +34,13 @@ const INDEX_MEMORY = 6 * MiB;
 /** A segment, a window in both views with its source pages, and the deltas being compared. */
 const ENCODER_MEMORY = 10 * MiB;
 
-/** The steps that make the job's blobs the content's, given their size in R2. */
-export type Swap = (storedSize: number) => Step[];
+/** A blob that has been written and verified, and that no row names yet. */
+export interface Slice {
+  blob: WrittenBlob;
+  /** With this blob counted. */
+  written: Written;
+  isLast: boolean;
+}
 
 export function encodeMemory(stored: StoredContent, reference: StoredContent): number {
   const [size, referenceSize] = [stored.content.size, reference.content.size];
@@ -78,7 +78,7 @@ function describe(
   return { kind, bucket: job.bucket, key: job.key, size, sha256, offset };
 }
 
-interface Slice {
+interface Unverified {
   blob: WrittenBlob;
   reference: Content | null;
   /** Of the content's bytes that went into it. */
@@ -86,26 +86,26 @@ interface Slice {
   next: Position;
 }
 
-async function verify(turn: Turn, { blob, reference, digest, next }: Slice, offset: number): Promise<void> {
+async function verify(
+  turn: Turn,
+  before: Written,
+  { blob, reference, digest, next }: Unverified,
+): Promise<Slice> {
   const { job, stored } = turn.state;
-  const content = { ...stored.content, blobs: [blob.ref], firstOffset: offset };
-  const range = { offset, length: next.offset - offset };
+  const { size, sha256 } = stored.content;
+  const content = { ...stored.content, blobs: [blob.ref], firstOffset: before.offset };
+  const range = { offset: before.offset, length: next.offset - before.offset };
+  // A slice that is the whole content is held against the digest of what the client sent.
+  const expected = range.length === size && sha256 !== null ? sha256 : digest;
   try {
     const rebuilt = await extendDigest(null, turn.source({ content, reference }).read(range));
-    if (rebuilt !== digest)
+    if (rebuilt !== expected)
       throw new VarveError("InternalError", "What was written does not read back the same.");
   } catch (error) {
     forgetAll();
     turn.runtime.defer("discard a slice", turn.runtime.db.write([discardBlobs(job.contentId, [blob.ref])]));
     throw error;
   }
-}
-
-async function keep(turn: Turn, slice: Slice, swap: Swap): Promise<void> {
-  const { job, stored } = turn.state;
-  const { blob, next } = slice;
-  const before = job.progress.written ?? NOTHING_WRITTEN;
-  await verify(turn, slice, before.offset);
   const written: Written = {
     offset: next.offset,
     entry: toBase64(next.entry),
@@ -113,33 +113,21 @@ async function keep(turn: Turn, slice: Slice, swap: Swap): Promise<void> {
     blobCount: before.blobCount + 1,
     storedSize: before.storedSize + blob.ref.stored,
   };
-  const isLast = next.offset === stored.content.size;
-  const outcome = isLast
-    ? [...swap(written.storedSize), ...endSteps(job)]
-    : [saveProgress(job, { written }), forgiveFailures(job)];
-  const steps = [stillHeld(job), appendBlob(job, blob.ref), ...outcome];
-  await commitStaged(turn.runtime, stagedFrom(job.contentId, [blob]), steps);
-  if (isLast) turn.ended = true;
-  else await turn.refresh();
+  return { blob, written, isLast: next.offset === size };
 }
 
-/** A slice that is the whole content is held against the digest of what the client sent. */
-function expectedDigest({ size, sha256 }: Content, length: number, hashed: string): string {
-  return length === size && sha256 !== null ? sha256 : hashed;
-}
-
-/** False if the delta has outgrown its limit, in which case nothing is written. */
+/** Null if the delta has outgrown its limit, in which case nothing is written. */
 export function writeDeltaSlice(
   turn: Turn,
   reference: StoredContent,
   limit: DeltaLimit,
-  swap: Swap,
-): Promise<boolean> {
+  before: Written,
+): Promise<Slice | null> {
   const { job, stored } = turn.state;
-  const { offset, entry, frames, blobCount, storedSize } = job.progress.written ?? NOTHING_WRITTEN;
+  const { offset, entry, frames, blobCount, storedSize } = before;
   const descriptor = { ...describe(turn, "pack", offset), referenceId: reference.content.id };
   return turn.withMemory(encodeMemory(stored, reference), async () => {
-    if (blobCount >= MAX_SEGMENTS) return false;
+    if (blobCount >= MAX_SEGMENTS) return null;
     const hash = createHash("sha256");
     const segment = await encodeAgainst(
       turn,
@@ -150,7 +138,7 @@ export function writeDeltaSlice(
         onWindow: (raw) => hash.update(raw),
       },
     );
-    if (!segment) return false;
+    if (!segment) return null;
     const { chunks, length, next } = segment;
     const covers = next.offset - offset;
     const folder = contentFolder(job.contentId);
@@ -162,16 +150,14 @@ export function writeDeltaSlice(
       length,
     );
     blob.ref.covers = covers;
-    const digest = expectedDigest(stored.content, covers, hash.digest("hex"));
-    await keep(turn, { blob, reference: reference.content, digest, next }, swap);
-    return true;
+    return verify(turn, before, { blob, reference: reference.content, digest: hash.digest("hex"), next });
   });
 }
 
 /** Makes a delta whole again. */
-export function writeWholeSlice(turn: Turn, swap: Swap): Promise<void> {
+export function writeWholeSlice(turn: Turn, before: Written): Promise<Slice> {
   const { job, stored } = turn.state;
-  const { offset } = job.progress.written ?? NOTHING_WRITTEN;
+  const { offset } = before;
   const length = Math.min(WHOLE_SLICE_WINDOWS * PAGE_BYTES, stored.content.size - offset);
   const hash = createHash("sha256");
   async function* bytes(): Chunks {
@@ -183,18 +169,22 @@ export function writeWholeSlice(turn: Turn, swap: Swap): Promise<void> {
   return turn.withMemory(readMemory(stored, length) + Math.min(3 * length, MiB), async () => {
     const descriptor = describe(turn, "whole", offset);
     const blob = await writeStream(turn.runtime, contentFolder(job.contentId), descriptor, bytes(), length);
-    const digest = expectedDigest(stored.content, length, hash.digest("hex"));
-    await keep(turn, { blob, reference: null, digest, next: { ...START, offset: offset + length } }, swap);
+    const next = { ...START, offset: offset + length };
+    return verify(turn, before, { blob, reference: null, digest: hash.digest("hex"), next });
   });
 }
 
-/** What the upload's first blob says of its object, so that a salvage finds it once that blob is gone. */
+/**
+ * What the upload's first blob says of its object, so that a salvage finds it once that blob is gone.
+ * The key goes with them: the job's may be that of a copy, which has its own owner and ACL.
+ */
 async function uploadFacts({ runtime, state: { stored } }: Turn): Promise<object> {
   const { id, blobs } = stored.content;
   try {
     const front = await describeBlob(runtime, contentFolder(id) + blobs[0]?.id);
-    const { ownership, tags, attributes } = front?.descriptor ?? { kind: "whole" };
-    return { ownership, tags, attributes };
+    if (!front) return {};
+    const { key, ownership, tags, attributes } = front.descriptor;
+    return { key, ownership, tags, attributes };
   } catch (error) {
     // The bytes have checks of their own, so the new blob mends a damaged descriptor.
     if (hasCode(error, "DataDamaged")) return {};
@@ -203,10 +193,10 @@ async function uploadFacts({ runtime, state: { stored } }: Turn): Promise<object
 }
 
 /** Makes a content whole and compressed, whatever it is now. */
-export function writeCompressedSlice(turn: Turn, swap: Swap): Promise<void> {
+export function writeCompressedSlice(turn: Turn, before: Written): Promise<Slice> {
   const { job, stored } = turn.state;
   const { size } = stored.content;
-  const { offset } = job.progress.written ?? NOTHING_WRITTEN;
+  const { offset } = before;
   return turn.withMemory(readMemory(stored, size) + compressionMemory(size), async () => {
     const facts = offset === 0 ? await uploadFacts(turn) : {};
     const hash = createHash("sha256");
@@ -222,11 +212,7 @@ export function writeCompressedSlice(turn: Turn, swap: Swap): Promise<void> {
       length,
     );
     Object.assign(blob.ref, layout);
-    const digest = expectedDigest(stored.content, layout.covers, hash.digest("hex"));
-    await keep(
-      turn,
-      { blob, reference: null, digest, next: { ...START, offset: offset + layout.covers } },
-      swap,
-    );
+    const next = { ...START, offset: offset + layout.covers };
+    return verify(turn, before, { blob, reference: null, digest: hash.digest("hex"), next });
   });
 }

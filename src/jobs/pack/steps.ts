@@ -1,27 +1,22 @@
-// What a job does next follows from its row alone, so any invocation can take it up at any point.
+// A job goes through named stages. Each has one function, which does a piece of work and returns what came
+// of it; `record` then writes that down. The stage is in the job's row, so any invocation can go on from it.
+//
+//   digesting    An upload in parts gets its SHA-256. Then merging.
+//   merging      If the bucket has the same bytes already, one copy goes. Then surveying.
+//   assessing    Would this delta be a better reference than its own, whose object is gone? If so, surveying.
+//   surveying    One read gives the sketch, and tells whether compression pays. Then choosing; for an heir, unpacking.
+//   choosing     Pins a reference for encoding. Without one, an upload ends or is compressed, and a delta is unpacked.
+//   encoding     Writes the delta. If it grows too large, back to choosing.
+//   unpacking    Writes a delta out whole.
+//   compressing  Writes a whole content again, compressed.
+//
+// The last three write one slice a step, and end the job by swapping the new form in. An upload's job starts
+// with digesting, an assessment with assessing, and the others with surveying.
 
 import type { Step } from "../../core/database.ts";
 import { hasCode, VarveError } from "../../core/errors.ts";
+import { lendTraits, publishProfile } from "../../store/packing/candidates.ts";
 import {
-  CANDIDATES_PER_TRAIT,
-  type DeltaLimit,
-  deltaLimit,
-  MAX_TRIES,
-  rankCandidates,
-} from "../../delta/likeness.ts";
-import type { Sketch } from "../../delta/sketch.ts";
-import { isCompressed } from "../../store/compressed/frames.ts";
-import type { Content, StoredContent } from "../../store/model.ts";
-import {
-  candidatesQuery,
-  lendTraits,
-  noNewCandidate,
-  publishProfile,
-  type StoredCandidate,
-} from "../../store/packing/candidates.ts";
-import type { JobState, Progress, WholeStatus } from "../../store/packing/jobs.ts";
-import {
-  pinSteps,
   settle,
   swapToCompressed,
   swapToDelta,
@@ -29,150 +24,118 @@ import {
   unpinSteps,
 } from "../../store/packing/outcomes.ts";
 import { nameHeir, repackSteps, retire } from "../../store/packing/repacks.ts";
+import type { Search, Stage, Survey, WholeStatus } from "../../store/packing/stages.ts";
 import { heirFreesSpace } from "./assess.ts";
+import { choose } from "./choose.ts";
 import { mergeTwin } from "./duplicates.ts";
-import { writeCompressedSlice, writeDeltaSlice, writeWholeSlice } from "./slices.ts";
-import { learnDigest, learnSketch } from "./survey.ts";
+import { type Outcome, record } from "./outcome.ts";
+import { type Slice, writeCompressedSlice, writeDeltaSlice, writeWholeSlice } from "./slices.ts";
+import { learnDigest, learnSurvey } from "./survey.ts";
 import type { Turn } from "./turn.ts";
 
-/** Among many similar uploads at once, a job stops looking again after this many conflicts. */
-const MAX_LOOKS = 5;
-
-/** Gives up on the pinned reference. */
-function unpin(turn: Turn, reference: Content, learnt: Progress = {}): Promise<void> {
-  const { job } = turn.state;
-  const tried = [...(job.progress.tried ?? []), reference.id];
-  return turn.save({ ...learnt, tried, limit: undefined, written: undefined }, unpinSteps(job));
+async function assess(turn: Turn): Promise<Outcome> {
+  const { reference } = turn.state.stored;
+  return reference && (await heirFreesSpace(turn, reference))
+    ? { kind: "save", next: { name: "surveying" } }
+    : { kind: "end", freesNext: true };
 }
 
-async function continueDelta(
-  turn: Turn,
-  sketch: Sketch,
-  pinned: StoredContent,
-  limit: DeltaLimit,
-): Promise<void> {
-  const { job, stored } = turn.state;
-  const reference = pinned.content;
-  if (reference.damage !== null || turn.state.pinnedIsRetired) return unpin(turn, reference);
-  const swap = (storedSize: number): Step[] => [
-    ...swapToDelta(job, reference.id, storedSize),
-    ...lendTraits(job, sketch, reference.id),
-    // A delta that leaves a retired reference makes room for the job of another.
-    ...(stored.reference ? repackSteps(stored.reference.id) : []),
-  ];
+/** `swap` is only used if this slice is the last. */
+function afterSlice(
+  stage: Stage<"encoding" | "unpacking" | "compressing">,
+  { blob, written, isLast }: Slice,
+  swap: Step[],
+): Outcome {
+  return isLast ? { kind: "swap", blob, steps: swap } : { kind: "slice", blob, next: { ...stage, written } };
+}
+
+/** Lets go of the pinned reference, and of all that has been written. */
+function chooseAgain(turn: Turn, survey: Survey, search: Search): Outcome {
+  return { kind: "save", next: { name: "choosing", survey, search }, steps: unpinSteps(turn.state.job) };
+}
+
+async function encode(turn: Turn, stage: Stage<"encoding">): Promise<Outcome> {
+  const { job, stored, pinned, pinnedIsRetired, servesOthers } = turn.state;
+  const { survey, search, limit, written } = stage;
+  // A content that has healed a reference has taken over its dependents, and must stay whole.
+  if (!pinned || servesOthers) return chooseAgain(turn, survey, search);
+  const { id, damage } = pinned.content;
+  const passedOver = { ...search, tried: [...search.tried, id] };
+  if (damage !== null || pinnedIsRetired) return chooseAgain(turn, survey, passedOver);
+
+  let slice: Slice | null;
   try {
-    if (await writeDeltaSlice(turn, pinned, limit, swap)) return;
+    slice = await writeDeltaSlice(turn, pinned, limit, written);
   } catch (error) {
     // A reference that cannot be opened today is passed over, and left as it is.
-    if (!hasCode(error, "EncryptionKeyUnavailable")) throw error;
-    return unpin(turn, reference);
+    if (hasCode(error, "EncryptionKeyUnavailable")) return chooseAgain(turn, survey, passedOver);
+    throw error;
   }
-  await unpin(turn, reference, { verdict: limit.verdict });
+  if (!slice) return chooseAgain(turn, survey, { ...passedOver, verdict: limit.verdict });
+  return afterSlice(stage, slice, [
+    ...swapToDelta(job, id, slice.written.storedSize),
+    ...lendTraits(job, survey.sketch, id),
+    // A delta that leaves a retired reference makes room for the job of another.
+    ...(stored.reference ? repackSteps(stored.reference.id) : []),
+  ]);
 }
 
-/** Makes a delta whole. It becomes the heir of its reference, whose other dependents then follow it. */
-function continueUnpacking(turn: Turn, sketch: Sketch, former: Content): Promise<void> {
-  const { job } = turn.state;
-  const writeSlice = job.progress.compressible ? writeCompressedSlice : writeWholeSlice;
-  return writeSlice(turn, (storedSize) => [
-    swapToWhole(job, "new-reference", storedSize),
-    publishProfile(job, sketch),
+/** The content becomes the heir of its reference, whose other dependents then follow it. */
+async function unpack(turn: Turn, stage: Stage<"unpacking">): Promise<Outcome> {
+  const { job, stored } = turn.state;
+  const { survey, written } = stage;
+  const former = stored.reference;
+  if (!former) return chooseAgain(turn, survey, { tried: [] });
+  const slice = await (survey.compressible ? writeCompressedSlice : writeWholeSlice)(turn, written);
+  return afterSlice(stage, slice, [
+    swapToWhole(job, "new-reference", slice.written.storedSize),
+    publishProfile(job, survey.sketch),
     retire(former.id),
     nameHeir(former.id, job.contentId),
     ...repackSteps(former.id),
   ]);
 }
 
-interface Staying {
-  status: WholeStatus;
-  /** What must still hold for the decision to stand. */
-  guards?: Step[];
-  /** The lane's next jobs need not wait for this one. */
-  freesNext: boolean;
-}
-
-/** Offers the content as a reference at once. It stays pending for as long as it is being compressed. */
-async function stayWhole(
-  turn: Turn,
-  sketch: Sketch,
-  { status, guards = [], freesNext }: Staying,
-): Promise<void> {
-  const { job, stored } = turn.state;
-  const decision = [...guards, publishProfile(job, sketch)];
-  if (job.kind !== "pack" || !job.progress.compressible || isCompressed(stored.content)) {
-    const steps = [...decision, settle(job, status)];
-    return freesNext ? turn.endAndFreeNext(steps) : turn.end(steps);
-  }
-  await turn.save({ stays: status, limit: undefined, written: undefined }, [...decision, ...unpinSteps(job)]);
-  if (freesNext && !turn.ended) await turn.freeNext();
-}
-
-/** The next reference to try, if any is worth it. */
-function nextToTry(
-  ranked: StoredCandidate[],
-  { tried = [], verdict }: Progress,
-): StoredCandidate | undefined {
-  const next = ranked.find(({ id }) => !tried.includes(id));
-  // One that has appeared meanwhile, and is closer than all that were tried, always gets its turn.
-  if (next === ranked[0]) return tried.length < MAX_LOOKS ? next : undefined;
-  // Once the content has drifted from the closest reference, a further one would only cost more.
-  return verdict !== "new-reference" && tried.length < MAX_TRIES ? next : undefined;
-}
-
-/** A delta that is repacked was admitted to a deltaspace long ago, so the drift rule spares it. */
-function limitFor({ job, stored: { content } }: JobState, reference: StoredCandidate): DeltaLimit {
-  if (job.kind === "pack") return deltaLimit(content.size, job.maxRatio, reference);
-  return { bytes: job.maxRatio * content.size, verdict: "poor-ratio" };
-}
-
-/** Pins the best reference that is left to try, or else decides that the content is to be whole. */
-async function choose(turn: Turn, sketch: Sketch): Promise<void> {
-  const { job, stored } = turn.state;
-  const { verdict = "nothing-similar" } = job.progress;
-  const found = await turn.runtime.db.read(candidatesQuery(job, sketch, stored.content.referenceId));
-  // The reference that a repack was to leave has an object again, or has been replaced by a sound twin.
-  if (found.some(({ id }) => id === stored.content.referenceId)) return turn.end();
-  const next = nextToTry(rankCandidates(sketch, found), job.progress);
-  if (next) return turn.save({ limit: limitFor(turn.state, next) }, pinSteps(job, next.id));
-  if (stored.reference) return turn.save({ unpacks: true });
-  const seen = found.map(({ id }) => id);
-  const guards = turn.conflicts < MAX_LOOKS ? [noNewCandidate(job, sketch, seen)] : [];
-  const strangers = found.filter(({ isNamesake }) => isNamesake).length;
-  const isAmongStrangers = verdict === "nothing-similar" && strangers >= CANDIDATES_PER_TRAIT;
-  await stayWhole(turn, sketch, { status: verdict, guards, freesNext: isAmongStrangers });
+async function compress(turn: Turn, stage: Stage<"compressing">): Promise<Outcome> {
+  const slice = await writeCompressedSlice(turn, stage.written);
+  return afterSlice(stage, slice, swapToCompressed(turn.state.job, stage.status, slice.written.storedSize));
 }
 
 /** Why an upload is not to be packed at all, if that is so. */
 function exemption({ runtime, state: { job, stored } }: Turn): WholeStatus | null {
+  if (job.kind !== "pack") return null;
   if (job.maxRatio === 0) return "turned-off";
   return stored.content.size < runtime.settings.minDeltaBytes ? "too-small" : null;
 }
 
+async function work(turn: Turn): Promise<Outcome> {
+  const { job } = turn.state;
+  const { stage } = job;
+  const exempt = exemption(turn);
+  if (stage.name === "digesting") return learnDigest(turn, stage, exempt === null);
+  if (stage.name === "merging") return mergeTwin(turn, stage);
+  // Asked before every later step, since a twin with packing off may be merged into this content at any time.
+  if (exempt) return { kind: "end", steps: [settle(job, exempt)], freesNext: true };
+  switch (stage.name) {
+    case "assessing":
+      return assess(turn);
+    case "surveying":
+      return learnSurvey(turn, stage);
+    case "choosing":
+      return choose(turn, stage);
+    case "encoding":
+      return encode(turn, stage);
+    case "unpacking":
+      return unpack(turn, stage);
+    case "compressing":
+      return compress(turn, stage);
+  }
+}
+
 /** Does the next piece of a job's work, and records it. */
 export async function advance(turn: Turn): Promise<void> {
-  const { job, stored, pinned, servesOthers } = turn.state;
-  const { content, reference } = stored;
-  const { sketch, hasNoTwin, limit, unpacks, stays, verdict = "new-reference" } = job.progress;
+  const { content, reference } = turn.state.stored;
   const damage = content.damage ?? reference?.damage;
   if (damage) throw new VarveError("DataDamaged", damage);
-
-  if (job.kind === "pack") {
-    const exempt = exemption(turn);
-    if (content.sha256 === null) return learnDigest(turn, exempt === null);
-    if (!hasNoTwin) return mergeTwin(turn);
-    if (exempt) return turn.endAndFreeNext([settle(job, exempt)]);
-  }
-  if (job.kind === "assess" && !unpacks) {
-    return reference && (await heirFreesSpace(turn, reference))
-      ? turn.save({ unpacks: true })
-      : turn.endAndFreeNext();
-  }
-  if (sketch === undefined) return learnSketch(turn);
-  if (stays) return writeCompressedSlice(turn, (storedSize) => swapToCompressed(job, stays, storedSize));
-  // It is a reference that is tried again, or it has healed one and taken over its dependents.
-  if (servesOthers || job.kind === "profile") {
-    return stayWhole(turn, sketch, { status: verdict, freesNext: job.kind === "profile" });
-  }
-  if (unpacks && reference) return continueUnpacking(turn, sketch, reference);
-  return pinned && limit ? continueDelta(turn, sketch, pinned, limit) : choose(turn, sketch);
+  await record(turn, await work(turn));
 }

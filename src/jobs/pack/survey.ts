@@ -8,17 +8,18 @@ import { PAGE_BYTES, pageCount, readPages } from "../../delta/pages.ts";
 import { Sketcher } from "../../delta/sketch.ts";
 import { CompressionSample } from "../../store/compressed/write.ts";
 import type { StoredContent } from "../../store/model.ts";
-import type { Progress } from "../../store/packing/jobs.ts";
 import { forgiveFailures } from "../../store/packing/leases.ts";
 import { recordDigest } from "../../store/packing/outcomes.ts";
+import { NOTHING_WRITTEN, type Reading, type Stage, type Survey } from "../../store/packing/stages.ts";
 import { readMemory } from "../../store/read.ts";
-import { pause, type Turn } from "./turn.ts";
+import type { Outcome } from "./outcome.ts";
+import type { Turn } from "./turn.ts";
 
 /** Reading this much again after a failure costs less than a call to D1 for every job. */
 const CHEAP_TO_SKETCH_BYTES = 32 * MiB;
 
 /** What a job learns from a content's pages besides its digest. */
-class Survey {
+class Surveyor {
   readonly #sketcher = new Sketcher();
   readonly #sample: CompressionSample;
 
@@ -31,52 +32,65 @@ class Survey {
     this.#sample.add(page);
   }
 
-  finish(): Progress {
+  finish(): Survey {
     return { sketch: this.#sketcher.finish(), compressible: this.#sample.pays };
   }
 }
 
-/** Gives a content's digest. One that takes several stretches pauses the job after each. */
-export async function readDigest(turn: Turn, stored: StoredContent, survey?: Survey): Promise<string> {
+/** Goes on with a content's digest for one stretch. It is complete when `offset` is the content's size. */
+export async function readStretch(
+  turn: Turn,
+  stored: StoredContent,
+  before: Reading | undefined,
+  surveyor?: Surveyor,
+): Promise<Reading> {
   const { id, size } = stored.content;
-  const { reading } = turn.state.job.progress;
-  const { offset, digest: previous } = reading?.contentId === id ? reading : { offset: 0, digest: null };
+  const { offset, digest: previous } = before?.contentId === id ? before : { offset: 0, digest: null };
   const length = Math.min(DIGEST_STRETCH_BYTES, size - offset);
   async function* pages(): AsyncGenerator<Uint8Array> {
     for await (const page of rechunk(turn.source(stored).read({ offset, length }), PAGE_BYTES)) {
-      survey?.add(page);
+      surveyor?.add(page);
       yield page;
     }
   }
   const digest = await turn.withMemory(readMemory(stored, size), () => extendDigest(previous, pages()));
-  if (offset + length === size) return digest;
-  const learnt: Progress = {
-    reading: { contentId: id, offset: offset + length, digest },
-    ...survey?.finish(),
-  };
-  await turn.save(learnt, [forgiveFailures(turn.state.job)]);
-  throw pause();
+  return { contentId: id, offset: offset + length, digest };
 }
 
-/** For a content that came in parts. One that will need a sketch gets it from the same read. */
-export async function learnDigest(turn: Turn, withSketch: boolean): Promise<void> {
+/** A stretch is more than an invocation's budget, so another one goes on with the next. */
+export function readOn(turn: Turn, next: Stage<"digesting" | "merging">): Outcome {
+  return { kind: "save", next, steps: [forgiveFailures(turn.state.job)] };
+}
+
+/** For a content that came in parts. One that will need a survey gets it from the same read. */
+export async function learnDigest(
+  turn: Turn,
+  stage: Stage<"digesting">,
+  needsSurvey: boolean,
+): Promise<Outcome> {
   const { job, stored } = turn.state;
-  const survey = withSketch && job.progress.sketch === undefined ? new Survey(stored) : undefined;
-  const digest = await readDigest(turn, stored, survey);
-  await turn.save({ reading: undefined, ...survey?.finish() }, [recordDigest(job, digest)]);
+  if (stored.content.sha256 !== null) return { kind: "note", next: { ...stage, name: "merging" } };
+  const surveyor = needsSurvey && !stage.survey ? new Surveyor(stored) : undefined;
+  const reading = await readStretch(turn, stored, stage.reading, surveyor);
+  const survey = stage.survey ?? surveyor?.finish();
+  if (reading.offset < stored.content.size) return readOn(turn, { name: "digesting", reading, survey });
+  return { kind: "save", next: { name: "merging", survey }, steps: [recordDigest(job, reading.digest)] };
 }
 
-/** A content larger than one stretch is sketched by its first. */
-export async function learnSketch(turn: Turn): Promise<void> {
-  const { stored } = turn.state;
-  const survey = new Survey(stored);
+/** A content larger than one stretch is surveyed by its first. */
+export async function learnSurvey(turn: Turn, { verdict }: Stage<"surveying">): Promise<Outcome> {
+  const { job, stored } = turn.state;
+  const surveyor = new Surveyor(stored);
   await turn.withMemory(readMemory(stored, stored.content.size), async () => {
     for await (const page of readPages(turn.source(stored), 0, pageCount(DIGEST_STRETCH_BYTES))) {
-      survey.add(page);
+      surveyor.add(page);
       free(page);
     }
   });
-  const learnt = survey.finish();
-  if (stored.content.size <= CHEAP_TO_SKETCH_BYTES) turn.note(learnt);
-  else await turn.save(learnt);
+  const survey = surveyor.finish();
+  const next: Stage =
+    job.kind === "assess"
+      ? { name: "unpacking", survey, written: NOTHING_WRITTEN }
+      : { name: "choosing", survey, search: { tried: [], verdict } };
+  return { kind: stored.content.size <= CHEAP_TO_SKETCH_BYTES ? "note" : "save", next };
 }

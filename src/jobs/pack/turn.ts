@@ -10,10 +10,11 @@ import type { Runtime } from "../../core/runtime.ts";
 import type { ByteRange, Chunks } from "../../core/streams.ts";
 import type { ByteSource } from "../../delta/pages.ts";
 import type { StoredContent } from "../../store/model.ts";
-import { type JobState, jobStateQuery, type Progress } from "../../store/packing/jobs.ts";
+import { type JobState, jobStateQuery } from "../../store/packing/jobs.ts";
 import { freeNextJobs, startableCountQuery } from "../../store/packing/lanes.ts";
-import { LEASE_MS, renewLease, saveProgress, stillHeld } from "../../store/packing/leases.ts";
+import { LEASE_MS, renewLease, saveStage, stillHeld } from "../../store/packing/leases.ts";
 import { endSteps } from "../../store/packing/outcomes.ts";
+import type { Stage } from "../../store/packing/stages.ts";
 import { readContent } from "../../store/read.ts";
 import type { Shift } from "./shift.ts";
 
@@ -48,7 +49,6 @@ export class Turn {
   conflicts = 0;
   readonly #shift: Shift;
   #startable = 0;
-  #notes: Progress = {};
   readonly #pacer = new Pacer();
   #renewedAt = Date.now();
   #memory: { lease: Lease; heavy: boolean } | null = null;
@@ -59,35 +59,25 @@ export class Turn {
     this.state = state;
   }
 
-  /** Runs steps that are harmless to repeat, if the job is still held, and takes in the new state. */
-  async write(steps: readonly Step[]): Promise<void> {
-    const { job } = this.state;
-    const state = await this.runtime.db.write(
-      [stillHeld(job), ...steps],
-      jobStateQuery(job.contentId, job.lease),
-    );
-    this.#takeIn(state);
-  }
-
   /** Takes in the present state, and ends the turn if the job has been finished, deleted or taken over. */
   async refresh(): Promise<void> {
     const { job } = this.state;
-    const state = await this.runtime.db.write([renewLease(job)], jobStateQuery(job.contentId, job.lease));
-    this.#takeIn(state);
+    this.#takeIn(await this.runtime.db.write([renewLease(job)], jobStateQuery(job.contentId, job.lease)));
+    // A stage that was only noted still holds, unless a write has landed since.
+    if (this.state.job.savedProgress === job.savedProgress) this.note(job.stage);
   }
 
-  /** For what is cheap to learn again. It reaches D1 with the next `save`, if there is one. */
-  note(learnt: Progress): void {
-    this.#notes = { ...this.#notes, ...learnt };
-    this.#takeIn(this.state);
+  /** Moves on to a stage that the job's row does not hear of. */
+  note(stage: Stage): void {
+    this.state = { ...this.state, job: { ...this.state.job, stage } };
   }
 
-  save(learnt: Progress, steps: readonly Step[] = []): Promise<void> {
-    return this.write([...steps, saveProgress(this.state.job, learnt)]);
+  save(stage: Stage, steps: readonly Step[] = []): Promise<void> {
+    return this.#write([...steps, saveStage(this.state.job, stage)]);
   }
 
   end(steps: readonly Step[] = []): Promise<void> {
-    return this.write([...steps, ...endSteps(this.state.job)]);
+    return this.#write([...steps, ...endSteps(this.state.job)]);
   }
 
   /** For a job whose outcome did not depend on its place in the lane, so that the next ones need not wait. */
@@ -133,10 +123,17 @@ export class Turn {
     }
   }
 
+  /** Runs steps that are harmless to repeat, if the job is still held, and takes in the new state. */
+  async #write(steps: readonly Step[]): Promise<void> {
+    const { job } = this.state;
+    this.#takeIn(
+      await this.runtime.db.write([stillHeld(job), ...steps], jobStateQuery(job.contentId, job.lease)),
+    );
+  }
+
   #takeIn(state: JobState | null): void {
-    if (!state) this.ended = true;
-    else
-      this.state = { ...state, job: { ...state.job, progress: { ...state.job.progress, ...this.#notes } } };
+    if (state) this.state = state;
+    else this.ended = true;
   }
 
   async *#alive(chunks: Chunks): Chunks {

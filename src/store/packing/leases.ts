@@ -2,7 +2,8 @@
 
 import { type Guard, guard, json, type Sql, sql } from "../../core/database.ts";
 import { VarveError } from "../../core/errors.ts";
-import type { Job, Progress } from "./jobs.ts";
+import type { Job } from "./jobs.ts";
+import type { Stage } from "./stages.ts";
 
 /** Outlasts the longest wait for memory. A running job renews it as it goes. */
 export const LEASE_MS = 60_000;
@@ -22,12 +23,18 @@ export function stillHeld(job: Job): Guard {
   return guard(sql`EXISTS (SELECT 1 FROM jobs WHERE ${asRead})`, outdated);
 }
 
+/** Fails if a twin with packing off has been merged into the job's content since the job last looked. */
+export function samePackingChoice(job: Job): Guard {
+  const isSame = sql`${thisJob(job)} AND (max_ratio > 0) = ${job.maxRatio > 0}`;
+  return guard(sql`EXISTS (SELECT 1 FROM jobs WHERE ${isSame})`, outdated);
+}
+
 export function renewLease(job: Job): Sql {
   return sql`UPDATE jobs SET due_at = ${Date.now() + LEASE_MS} WHERE ${thisJob(job)}`;
 }
 
-export function saveProgress(job: Job, learnt: Progress): Sql {
-  return sql`UPDATE jobs SET progress = ${json({ ...job.progress, ...learnt })}, due_at = ${Date.now() + LEASE_MS}
+export function saveStage(job: Job, stage: Stage): Sql {
+  return sql`UPDATE jobs SET progress = ${json(stage)}, due_at = ${Date.now() + LEASE_MS}
     WHERE ${thisJob(job)}`;
 }
 

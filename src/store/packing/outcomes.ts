@@ -4,8 +4,9 @@ import { type Guard, guard, json, type Sql, type Step, sql } from "../../core/da
 import { RELEASE_UNUSED } from "../contents.ts";
 import type { BlobRef } from "../model.ts";
 import { CAN_SERVE } from "./candidates.ts";
-import type { Job, WholeStatus } from "./jobs.ts";
-import { outdated, thisJob } from "./leases.ts";
+import type { Job } from "./jobs.ts";
+import { outdated, samePackingChoice, thisJob } from "./leases.ts";
+import type { WholeStatus } from "./stages.ts";
 
 function canServe(referenceId: string): Guard {
   return guard(sql`EXISTS (SELECT 1 FROM contents WHERE id = ${referenceId} AND ${CAN_SERVE})`, outdated);
@@ -37,9 +38,13 @@ function swap(job: Job, referenceId: string | null, status: WholeStatus | "packe
 }
 
 export function swapToDelta(job: Job, referenceId: string, storedSize: number): Step[] {
-  const mayBeDelta = sql`EXISTS (SELECT 1 FROM jobs CROSS JOIN contents ON id = content_id
-    WHERE ${thisJob(job)} AND max_ratio > 0 AND dependent_count + pin_count = 0)`;
-  return [canServe(referenceId), guard(mayBeDelta, outdated), swap(job, referenceId, "packed", storedSize)];
+  const mayBeDelta = sql`EXISTS (SELECT 1 FROM contents WHERE id = ${job.contentId} AND dependent_count + pin_count = 0)`;
+  return [
+    samePackingChoice(job),
+    canServe(referenceId),
+    guard(mayBeDelta, outdated),
+    swap(job, referenceId, "packed", storedSize),
+  ];
 }
 
 export function swapToWhole(job: Job, status: WholeStatus, storedSize: number): Sql {
@@ -48,8 +53,7 @@ export function swapToWhole(job: Job, status: WholeStatus, storedSize: number): 
 
 /** Dependents and pins are no obstacle: they name the content, and its bytes stay the same. */
 export function swapToCompressed(job: Job, status: WholeStatus, storedSize: number): Step[] {
-  const mayPack = sql`EXISTS (SELECT 1 FROM jobs WHERE ${thisJob(job)} AND max_ratio > 0)`;
-  return [guard(mayPack, outdated), swapToWhole(job, status, storedSize)];
+  return [samePackingChoice(job), swapToWhole(job, status, storedSize)];
 }
 
 /** For a new upload that stays as it is. Any other content keeps its status. */

@@ -3,7 +3,7 @@
 import { json, mapQuery, type Query, rows, type Sql, sql } from "../../core/database.ts";
 import { contentsQuery } from "../contents.ts";
 import type { Content } from "../model.ts";
-import type { JobKind } from "./jobs.ts";
+import type { JobKind } from "./stages.ts";
 
 /** A content that is a delta already is better off with nearly any delta than whole. */
 const REPACK_MAX_RATIO = 0.9;

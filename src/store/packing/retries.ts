@@ -4,6 +4,7 @@
 import { firstRow, mapQuery, type Query, type Sql, sql } from "../../core/database.ts";
 import { idFloor } from "../../core/ids.ts";
 import { CAN_SERVE } from "./candidates.ts";
+import { IS_TURNED_OFF } from "./twins.ts";
 
 /** No index leads from a bucket to its contents, so a round looks at those of all buckets. */
 const PER_ROUND = { searched: 20_000, queued: 1000 };
@@ -49,7 +50,7 @@ export function repackProgressQuery(bucketId: number): Query<RepackProgress | nu
 
 /** Of a row of `contents` and one of `bucket_repacks`. A compressed reference has nothing left to gain. */
 const MAY_GAIN = sql`+contents.bucket_id = bucket_repacks.bucket_id AND ${CAN_SERVE} AND size >= max(1, min_size)
-  AND status <> 'pending' AND (status <> 'turned-off' OR includes_turned_off)
+  AND status <> 'pending' AND (includes_turned_off OR NOT ${IS_TURNED_OFF})
   AND (dependent_count = 0 OR stored_size >= size)`;
 
 /** The stretch of content ids that one round gives jobs to. */
@@ -76,7 +77,7 @@ export function queuePageSteps({ bucketId, startedAt, after, last }: RepackPage)
   const chosen = sql`FROM bucket_repacks CROSS JOIN contents
     WHERE ${unmoved} AND id > cursor AND id <= coalesce(${last}, through) AND ${MAY_GAIN}`;
   const keptReason = sql`iif(dependent_count > 0 AND status IN ('nothing-similar', 'poor-ratio'),
-    json_object('verdict', status), '{}')`;
+    json_object('name', 'surveying', 'verdict', status), '{}')`;
   return [
     // A recovery may have left a job that only sketches.
     sql`DELETE FROM jobs WHERE content_id IN (SELECT id ${chosen})`,

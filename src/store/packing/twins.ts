@@ -9,6 +9,9 @@ import { retire } from "./repacks.ts";
 /** A batch may run for 30 s. A twin that has more is found again, and merged further. */
 const VERSIONS_PER_MERGE = 10_000;
 
+/** Holds for a row of `contents` that must stay as it was uploaded, also while it is pending or has failed. */
+export const IS_TURNED_OFF = sql`(status = 'turned-off' OR pack_ratio IS 0)`;
+
 /** One that only a pin keeps alive is on its way out, and does not count. */
 export function twinQuery({ id, bucketId, sha256, size }: Content): Query<StoredContent | null> {
   return storedContentQuery(sql`(SELECT twin.id FROM contents AS twin
@@ -19,7 +22,8 @@ export function twinQuery({ id, bucketId, sha256, size }: Content): Query<Stored
 /** `kept` has just been read and checked. Deltas fit either twin, since the bytes are the same. */
 export function mergeSteps(kept: Content, dropped: Content): Step[] {
   const isTurnedOff = ({ id }: Content): Sql =>
-    sql`EXISTS (SELECT 1 FROM jobs WHERE content_id = ${id} AND max_ratio = 0)`;
+    sql`EXISTS (SELECT 1 FROM contents LEFT JOIN jobs ON content_id = id
+      WHERE id = ${id} AND (${IS_TURNED_OFF} OR max_ratio = 0))`;
   return [
     guard(
       sql`EXISTS (SELECT 1 FROM contents WHERE id = ${kept.id} AND damage IS NULL

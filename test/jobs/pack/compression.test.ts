@@ -60,6 +60,15 @@ test("a damaged compressed reference is found, and healed by an upload that is c
   await shelf.expectIntact();
 });
 
+test("an object with packing off stays untouched when an upload with packing on heals it", async () => {
+  const shelf = await newShelf(server);
+  await shelf.add("plain", TEXT, OFF);
+  await shelf.damage("plain");
+  await shelf.add("again", TEXT);
+  expect(await shelf.storage("plain")).toMatchObject({ reason: "turned-off", compressed: false, copies: 2 });
+  await shelf.expectIntact();
+});
+
 test("a delta that is made whole is compressed", async () => {
   const shelf = await newShelf(server);
   await shelf.add("dump-1", TEXT);
@@ -104,7 +113,11 @@ test("it survives a new key, and is salvaged with its metadata when all records 
 describe("a bucket's repack", () => {
   const statusOf = ({ bucket }: Shelf) => server.api("GET", `/admin/repack?bucket=${bucket}`);
   const relabel = async (shelf: Shelf, key: string, status: string) =>
-    server.sql("UPDATE contents SET status = ? WHERE id = ?", status, (await shelf.storage(key)).content_id);
+    server.sql(
+      "UPDATE contents SET status = ?, pack_ratio = NULL WHERE id = ?",
+      status,
+      (await shelf.storage(key)).content_id,
+    );
 
   async function repacked(shelf: Shelf, more = {}) {
     await server.api("POST", "/admin/repack", { bucket: shelf.bucket, ...more });
@@ -165,6 +178,24 @@ describe("a bucket's repack", () => {
     await shelf.add("first", noise(100 * KiB));
     await shelf.add("plain", noise(100 * KiB), OFF);
     expect(await repacked(shelf)).toMatchObject({ found: 0 });
+  });
+
+  test("spares an upload with packing off whose job failed", async () => {
+    const shelf = await newShelf(server);
+    const { content_id: id } = await shelf.add("plain", TEXT, OFF);
+    await server.sql("UPDATE contents SET status = 'failed' WHERE id = ?", id);
+    expect(await repacked(shelf)).toMatchObject({ found: 0 });
+  });
+
+  test("never trades a compressed object for a larger delta", async () => {
+    const shelf = await newShelf(server);
+    const build = (seed: string) => Buffer.concat([TEXT.subarray(0, 100 * KiB), hexText(100 * KiB, seed)]);
+    await shelf.add("app-1", build("one"));
+    const { content_id: id } = await shelf.add("app-2", build("two"), { "x-varve-max-ratio": "0.0001" });
+    // As if it had compressed far better than its delta does.
+    await server.sql("UPDATE contents SET stored_size = stored_size / 4 WHERE id = ?", id);
+    await repacked(shelf);
+    expect(await shelf.storage("app-2")).toMatchObject({ form: "whole", reason: "poor-ratio" });
   });
 
   test("is refused while the bucket has packing off", async () => {

@@ -95,7 +95,7 @@ test("a job waits for its own content's key, however long that takes", async () 
   expect(contents()).toMatchObject([{ status: "nothing-similar" }]);
 });
 
-test("contents of several stretches get a chained digest over several invocations, and are merged by it", async () => {
+test("contents of several stretches get a chained digest, and are merged by it", async () => {
   const { settle, read, contents } = await newWorld();
   const bytes = noise(2 * STRETCH + 1000);
   for (const key of ["first", "second"]) {
