@@ -66,6 +66,7 @@ export const ACTIONS = {
   "s3:ListTagsForResource": ["admin", "bucket"],
   "s3:PutBucketAcl": ["admin", "bucket"],
   "s3:PutBucketCORS": ["admin", "bucket"],
+  "s3:PutBucketNotification": ["admin", "bucket"],
   "s3:PutBucketObjectLockConfiguration": ["admin", "bucket"],
   "s3:PutBucketOwnershipControls": ["admin", "bucket"],
   "s3:PutBucketPolicy": ["admin", "bucket"],

@@ -5,7 +5,12 @@ import { readSettings, type Settings } from "./settings.ts";
 import { describeUnknown } from "./unknown-settings.ts";
 
 /** A wake-up call. The work itself is recorded in D1, so a message may be lost or repeated. */
-export type JobMessage = { job: "pack"; contentId: string } | { job: "maintain" } | { job: "ship" };
+export type JobMessage =
+  | { job: "pack"; contentId: string }
+  | { job: "maintain" }
+  | { job: "ship" }
+  | { job: "feed"; targetId: string }
+  | { job: "alert" };
 
 /** The bindings of wrangler.toml. Settings arrive beside them as `VARVE_*` properties. */
 export interface Env {

@@ -124,6 +124,12 @@ export const SAVED_TABLES: SavedTable[] = [
     key: ["id"],
     values: ["user_id", "signer", "bucket", "key", "version_id", "method", "expires_at"],
   },
+  {
+    name: "targets",
+    key: ["id"],
+    values: ["name", "settings", "sealed_secret", "created_at", "checkpoint"],
+    large: "checkpoint",
+  },
   BUCKETS,
   CONTENTS,
   VERSIONS,
@@ -148,6 +154,7 @@ export const SAVED_TABLES: SavedTable[] = [
 export const DERIVED_TABLES = [
   ...["usage", "key_usage", "upload_sizes", "deleted_buckets"],
   ...["jobs", "profiles", "likeness", "orphans", "bucket_repacks", "keep_rules"],
+  ...["feeds", "deliveries"],
 ];
 
 /** These describe one database's own past. A recovery neither brings them back nor rebuilds them. */

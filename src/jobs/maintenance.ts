@@ -23,6 +23,7 @@ import { scrub } from "./scrub.ts";
 import { tendSnapshots } from "./snapshot.ts";
 import type { Progress, RoundOptions } from "./step.ts";
 import { sweepOrphans } from "./sweep.ts";
+import { tendTargets } from "./targets/alerts.ts";
 import { checkIndex, type Verdict } from "./trust.ts";
 
 /** An id, which tells its time. */
@@ -71,6 +72,7 @@ const RECORD_STEPS: Record<string, (runtime: Runtime) => Promise<Progress>> = {
   audit: async (runtime) => ({ counts: { removed: await tidyAudit(runtime) } }),
   "sign-in": async (runtime) => ({ counts: { removed: await tidySignIn(runtime) } }),
   commits: forgetCommits,
+  targets: tendTargets,
 };
 
 async function runStep(name: string, step: () => Promise<Progress>): Promise<StepReport> {

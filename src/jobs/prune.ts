@@ -1,7 +1,7 @@
 // Deletes what the archive no longer needs: other snapshots than the two that are kept, and the journal up to
-// the start of the older one.
+// the start of the older one. Pieces that a target has yet to read stay until a later snapshot.
 
-import type { Guard } from "../core/database.ts";
+import { combine, type Guard } from "../core/database.ts";
 import type { Runtime } from "../core/runtime.ts";
 import { JOURNAL_PREFIX, pieceKey, pieceNumber } from "../store/archive/pieces.ts";
 import { listSnapshotIds, SNAPSHOT_PREFIX } from "../store/archive/snapshots.ts";
@@ -9,6 +9,7 @@ import { listObjects } from "../store/blobs/list.ts";
 import { callR2 } from "../store/blobs/r2.ts";
 import { WITNESS_PREFIX } from "../store/journal/diagnosis.ts";
 import { archiveOf } from "../store/journal/r2.ts";
+import { heldPieceQuery } from "../store/targets/feeds.ts";
 import { SNAPSHOTS } from "../store/upkeep/snapshots.ts";
 import { StateEntry } from "../store/upkeep/state.ts";
 import type { Progress } from "./step.ts";
@@ -18,7 +19,11 @@ const PRUNED_AFTER = new StateEntry("pruned-after", "");
 
 export async function pruneArchive(runtime: Runtime, trusted: Guard): Promise<Progress> {
   const { db, r2 } = runtime;
-  const { previous, complete } = await db.write([trusted], SNAPSHOTS.query);
+  const { snapshots, held } = await db.write(
+    [trusted],
+    combine({ snapshots: SNAPSHOTS.query, held: heldPieceQuery() }),
+  );
+  const { previous, complete } = snapshots;
   const progress = { counts: { deleted_objects: 0 }, backlog: false };
   if (!previous || !complete || (await db.read(PRUNED_AFTER.query)) === complete.id) return progress;
 
@@ -38,7 +43,8 @@ export async function pruneArchive(runtime: Runtime, trusted: Guard): Promise<Pr
     await deletePage(`${SNAPSHOT_PREFIX}${id}/manifest/`);
     await deletePage(`${SNAPSHOT_PREFIX}${id}/`);
   }
-  await deletePage(JOURNAL_PREFIX, (key) => pieceNumber(key) !== null && key < pieceKey(previous.piece ?? 0));
+  const firstKept = Math.min(previous.piece ?? 0, held ?? Number.POSITIVE_INFINITY);
+  await deletePage(JOURNAL_PREFIX, (key) => pieceNumber(key) !== null && key < pieceKey(firstKept));
   await deletePage(WITNESS_PREFIX);
   if (!progress.backlog) await db.write([PRUNED_AFTER.set(complete.id)]);
   return progress;

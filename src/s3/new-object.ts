@@ -5,7 +5,7 @@ import { MiB } from "../core/bytes.ts";
 import { combine, constant, type Query, sql } from "../core/database.ts";
 import { newId } from "../core/ids.ts";
 import { bucketIdOf } from "../store/buckets.ts";
-import type { Bucket, Upload, Version } from "../store/model.ts";
+import type { Attributes, Bucket, Upload, Version } from "../store/model.ts";
 import { putObject, type WriteConditions } from "../store/put.ts";
 import { quotaExceeded, type Usage, usageQuery } from "../store/usage.ts";
 import { versionQuery } from "../store/versions.ts";
@@ -29,12 +29,13 @@ export type WrittenObject = Pick<
   "key" | "versionId" | "etag" | "size" | "modifiedAt" | "tags" | "attributes"
 >;
 
-export function draftOf(call: BucketCall): Draft {
+export function draftOf(call: BucketCall, via?: Attributes["via"]): Draft {
+  const writer = call.bucket.config.notifications && call.caller.name;
   return {
     key: call.key,
     ownership: newObjectOwnership(call),
     tags: call.access.tags ?? [],
-    attributes: attributesFrom(call.headers, call.bucket),
+    attributes: { ...attributesFrom(call.headers, call.bucket), via, writer },
     packing: packingFrom(call.headers),
     lock: newObjectLock(call),
   };

@@ -15,6 +15,7 @@ import * as lifecycle from "./operations/lifecycle.ts";
 import * as list from "./operations/list.ts";
 import * as lock from "./operations/lock.ts";
 import * as multipart from "./operations/multipart.ts";
+import * as notifications from "./operations/notifications.ts";
 import * as policy from "./operations/policy.ts";
 import { postObject, putObject } from "./operations/put.ts";
 import * as resourceTags from "./operations/resource-tags.ts";
@@ -55,9 +56,10 @@ export const OPERATIONS: Record<string, [pattern: string, built?: Operation]> = 
   GetBucketEncryption: ["GET /bucket?encryption", encryption.getBucketEncryption],
   PutBucketEncryption: ["PUT /bucket?encryption", encryption.putBucketEncryption],
   DeleteBucketEncryption: ["DELETE /bucket?encryption", encryption.deleteBucketEncryption],
+  GetBucketNotificationConfiguration: ["GET /bucket?notification", notifications.getBucketNotification],
+  PutBucketNotificationConfiguration: ["PUT /bucket?notification", notifications.putBucketNotification],
   GetBucketAccelerateConfiguration: ["GET /bucket?accelerate", unset.accelerate],
   GetBucketLogging: ["GET /bucket?logging", unset.logging],
-  GetBucketNotificationConfiguration: ["GET /bucket?notification", unset.notification],
   GetBucketReplication: ["GET /bucket?replication", unset.replication],
   GetBucketRequestPayment: ["GET /bucket?requestPayment", unset.requestPayment],
   GetBucketWebsite: ["GET /bucket?website", unset.website],
@@ -137,7 +139,6 @@ export const OPERATIONS: Record<string, [pattern: string, built?: Operation]> = 
   PutBucketInventoryConfiguration: ["PUT /bucket?inventory"],
   PutBucketLogging: ["PUT /bucket?logging"],
   PutBucketMetricsConfiguration: ["PUT /bucket?metrics"],
-  PutBucketNotificationConfiguration: ["PUT /bucket?notification"],
   PutBucketReplication: ["PUT /bucket?replication"],
   PutBucketRequestPayment: ["PUT /bucket?requestPayment"],
   PutBucketWebsite: ["PUT /bucket?website"],

@@ -2,6 +2,7 @@
 
 import type { ChecksumAlgorithm } from "../contract/checksums.ts";
 import type { KeepRule } from "../contract/expiry.ts";
+import type { NotificationRule } from "../contract/notifications.ts";
 import type { LockConfiguration } from "../contract/object-lock.ts";
 import type { Lock, LockChange } from "./retention.ts";
 
@@ -80,6 +81,7 @@ export interface BucketConfig {
   cors?: CorsRule[];
   lifecycle?: { rules: LifecycleRule[]; transitionMinimumSize: string };
   keepNewest?: KeepRule[];
+  notifications?: NotificationRule[];
   tags?: Tag[];
   packing?: PackingChoice;
   /** Limits the original size of all versions together. */
@@ -119,6 +121,10 @@ export interface Attributes {
   parts?: [number: number, size: number, checksum?: string][];
   /** The upload that was completed into this version, so that a repeated Complete can be recognised. */
   uploadId?: string;
+  /** For notifications: how the version was made, unless by a PUT or in parts. */
+  via?: "Post" | "Copy";
+  /** For notifications, and only in a bucket that has any: the caller's name. */
+  writer?: string;
 }
 
 export interface Version extends Lock {

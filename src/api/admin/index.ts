@@ -9,6 +9,7 @@ import { masterKeyRoutes } from "./master-key.ts";
 import { getMetrics } from "./metrics.ts";
 import { changeOwnership } from "./ownership.ts";
 import { roleRoutes } from "./roles.ts";
+import { targetRoutes } from "./targets.ts";
 import { userRoutes } from "./users.ts";
 import { whoAmI } from "./whoami.ts";
 
@@ -18,6 +19,7 @@ export const adminRoutes: Route[] = [
   ...keyRoutes,
   ...groupRoutes,
   ...roleRoutes,
+  ...targetRoutes,
   ...checkRoutes,
   route("PATCH", "/ownership", changeOwnership),
   route("GET", "/admin/audit", readAudit),

@@ -9,12 +9,14 @@ import {
   type SealedSecret,
   sealedWith,
 } from "../../access/sealing.ts";
+import { sealedSecretOf } from "../../access/targets.ts";
 import { providerSecretsQuery, resealProviderStep } from "../../auth/oidc/hooks.ts";
 import type { MasterKeyStatus } from "../../contract/access.ts";
-import { combine, json, rows, type Sql, sql } from "../../core/database.ts";
+import { combine, json, mapQuery, rows, type Sql, sql } from "../../core/database.ts";
 import { hasCode } from "../../core/errors.ts";
 import type { Exchange } from "../../core/exchange.ts";
 import type { Runtime } from "../../core/runtime.ts";
+import { targetsQuery } from "../../store/targets/records.ts";
 import { route } from "../http.ts";
 import { asAdmin } from "./admin.ts";
 
@@ -23,6 +25,7 @@ const KEYS_PER_STATEMENT = 1000;
 const SECRETS = combine({
   keys: rows<SealedSecret>(sql`SELECT id AS boundTo, sealed_secret AS sealed FROM access_keys`),
   providers: providerSecretsQuery(),
+  targets: mapQuery(targetsQuery(), (targets) => targets.map(sealedSecretOf).filter(({ sealed }) => sealed)),
 });
 
 function stateOf(keys: MasterKeys, { sealed, boundTo }: SealedSecret): "current" | "old" | "unreadable" {
@@ -36,8 +39,8 @@ function stateOf(keys: MasterKeys, { sealed, boundTo }: SealedSecret): "current"
 }
 
 async function readStatus({ db, settings }: Runtime): Promise<MasterKeyStatus> {
-  const { keys, providers } = await db.read(SECRETS);
-  const byState = Object.groupBy([...keys, ...providers], (secret) => stateOf(settings, secret));
+  const { keys, providers, targets } = await db.read(SECRETS);
+  const byState = Object.groupBy([...keys, ...providers, ...targets], (secret) => stateOf(settings, secret));
   return {
     key_id: settings.masterKey && masterKeyId(settings.masterKey),
     current: byState.current?.length ?? 0,
@@ -65,11 +68,16 @@ async function reseal(exchange: Exchange): Promise<MasterKeyStatus> {
   const secrets = await db.read(SECRETS);
   const isOld = (secret: SealedSecret): boolean => stateOf(settings, secret) === "old";
   const [keys, providers] = [secrets.keys.filter(isOld), secrets.providers.filter(isOld)];
+  const targets = secrets.targets.filter(isOld);
   const batches = Map.groupBy(keys, (_, index) => Math.floor(index / KEYS_PER_STATEMENT)).values();
-  const detail = { access_keys: keys.length, providers: providers.length };
+  const detail = { access_keys: keys.length, providers: providers.length, targets: targets.length };
   await db.commit([
     ...[...batches].map((batch) => resealKeysStep(settings, batch)),
     ...providers.map((secret) => resealProviderStep(settings, secret)),
+    ...targets.map(
+      (secret) =>
+        sql`UPDATE targets SET sealed_secret = ${resealed(settings, secret)} WHERE sealed_secret = ${secret.sealed}`,
+    ),
     auditStep(exchange, caller, { kind: "admin", action: "master-key.reseal", target, detail }),
   ]);
   return readStatus(runtime);

@@ -16,6 +16,7 @@ import { NEWEST_ROUND } from "../../jobs/maintenance.ts";
 import { SCRUBS, type ScrubPass } from "../../jobs/scrub.ts";
 import { currentKeyId } from "../../store/blobs/seal.ts";
 import { HALT, STANDING } from "../../store/journal/position.ts";
+import { heldPieceQuery } from "../../store/targets/feeds.ts";
 import { archiveKeyIds, configuredKeyIds, KEY_USAGE, keyIdsOf } from "../../store/upkeep/keys.ts";
 import { keptSnapshots, SNAPSHOTS } from "../../store/upkeep/snapshots.ts";
 
@@ -55,9 +56,14 @@ export const SCRUB_STATUS: Query<ScrubStatus> = mapQuery(SCRUBS.query, ({ runnin
 export function encryptionStatusQuery(settings: Settings): Query<EncryptionStatus> {
   const current = currentKeyId(settings) ?? null;
   const configured = configuredKeyIds(settings);
-  const facts = combine({ usage: KEY_USAGE, snapshots: SNAPSHOTS.query, standing: STANDING });
-  return mapQuery(facts, ({ usage, snapshots, standing: { position, halted } }) => {
-    const saved = archiveKeyIds(snapshots, position);
+  const facts = combine({
+    usage: KEY_USAGE,
+    snapshots: SNAPSHOTS.query,
+    standing: STANDING,
+    held: heldPieceQuery(),
+  });
+  return mapQuery(facts, ({ usage, snapshots, standing: { position, halted }, held }) => {
+    const saved = archiveKeyIds(snapshots, position, held);
     // An index that waits for recovery, or for its first snapshot, cannot speak for all of R2.
     const knowsAll = halted === null && snapshots.complete !== null;
     const keys = [...new Set([...configured, ...keyIdsOf(usage), ...saved])].map((keyId): KeyStatus => {

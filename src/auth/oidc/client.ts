@@ -2,9 +2,10 @@
 
 import * as oauth from "oauth4webapi";
 import { messageOf, VarveError } from "../../core/errors.ts";
+import { isLoopback } from "../../core/outbound.ts";
 import { SECOND } from "../../core/time.ts";
 import type { Claims } from "./mapping.ts";
-import { isLoopback, type StoredProvider } from "./providers.ts";
+import type { StoredProvider } from "./providers.ts";
 
 /** A person is waiting. */
 const TIMEOUT_MS = 10 * SECOND;

@@ -14,6 +14,7 @@ import {
   sql,
 } from "../../core/database.ts";
 import { VarveError } from "../../core/errors.ts";
+import { isLoopback } from "../../core/outbound.ts";
 import type { Settings } from "../../core/settings.ts";
 import { isoTime } from "../../core/time.ts";
 import { GOOGLE_ISSUER } from "./mapping.ts";
@@ -89,11 +90,6 @@ export function clientSecretOf(settings: Settings, { id, sealed_secret }: Stored
 export function setSecretStep(settings: Settings, id: string, secret: string | null): Sql {
   const sealed = secret && sealSecret(settings, secret, secretBinding(id));
   return sql`UPDATE providers SET sealed_secret = ${sealed} WHERE id = ${id}`;
-}
-
-/** Plain HTTP is for a provider on the same machine, as in development. */
-export function isLoopback({ hostname }: URL): boolean {
-  return ["localhost", "127.0.0.1", "[::1]"].includes(hostname);
 }
 
 /** Gives the issuer, also where the URL of its discovery document was pasted. */

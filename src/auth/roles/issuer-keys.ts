@@ -7,10 +7,10 @@ import { fromUtf8, KiB } from "../../core/bytes.ts";
 import { type Database, firstRow, json, mapQuery, type Query, type Sql, sql } from "../../core/database.ts";
 import { messageOf } from "../../core/errors.ts";
 import { logFailure } from "../../core/log.ts";
+import { isLoopback } from "../../core/outbound.ts";
 import { sleep } from "../../core/retry.ts";
 import { collect, readStream } from "../../core/streams.ts";
 import { HOUR, MINUTE, SECOND } from "../../core/time.ts";
-import { isLoopback } from "../oidc/providers.ts";
 
 /** How long a key that the issuer has withdrawn still works. */
 export const FRESH_MS = 5 * MINUTE;

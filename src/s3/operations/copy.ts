@@ -57,9 +57,10 @@ function pick({ headers }: Attributes, names: readonly string[]): Record<string,
 }
 
 function copyDraft(call: BucketCall, { version, showsTags }: Original): Draft {
-  const draft = draftOf(call);
+  const draft = draftOf(call, "Copy");
   const placement = pick(draft.attributes, PLACEMENT_HEADERS);
   const inherited = {
+    ...draft.attributes,
     headers: { ...pick(version.attributes, CONTENT_HEADERS), ...placement },
     metadata: version.attributes.metadata,
   };

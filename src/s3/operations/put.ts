@@ -26,9 +26,9 @@ function uploadedHeaders({ bucket }: BucketCall, object: WrittenObject): Record<
   };
 }
 
-async function upload(call: BucketCall, destination: Destination): Promise<WrittenObject> {
+async function upload(call: BucketCall, destination: Destination, via?: "Post"): Promise<WrittenObject> {
   const { bucket, key, headers, payload } = call;
-  const draft = draftOf(call);
+  const draft = draftOf(call, via);
   const claims = await claimsOf(call);
   const conditions = writeConditions(headers, key, destination.current);
   checkQuota(bucket, destination, payload.length);
@@ -71,5 +71,5 @@ export const postObject = keyOperation({
   action: "s3:PutObject",
   lookup: destinationQuery,
   about: aboutWrite,
-  run: async (call, destination) => formResponse(call, await upload(call, destination)),
+  run: async (call, destination) => formResponse(call, await upload(call, destination, "Post")),
 });

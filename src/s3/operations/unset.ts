@@ -16,7 +16,6 @@ function lacking(action: Action, code: ErrorCode, what: string): Operation {
 
 export const accelerate = answering("s3:GetAccelerateConfiguration", "AccelerateConfiguration");
 export const logging = answering("s3:GetBucketLogging", "BucketLoggingStatus");
-export const notification = answering("s3:GetBucketNotification", "NotificationConfiguration");
 export const requestPayment = answering("s3:GetBucketRequestPayment", "RequestPaymentConfiguration", {
   Payer: "BucketOwner",
 });

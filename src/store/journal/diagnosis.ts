@@ -33,7 +33,7 @@ export const WITNESS_PREFIX = "witnesses/";
 const CLOCK_ALLOWANCE_MS = 5 * SECOND;
 const SAMPLED_BLOBS = 5;
 
-const IS_RECOVERING = sql`EXISTS (SELECT 1 FROM state WHERE name = 'recovery' AND value ->> 'phase' <> 'done')`;
+export const IS_RECOVERING = sql`EXISTS (SELECT 1 FROM state WHERE name = 'recovery' AND value ->> 'phase' <> 'done')`;
 
 function behind(evidence: string): Fault {
   const reason =
@@ -137,6 +137,9 @@ export async function checkStanding(runtime: Runtime): Promise<Standing> {
     if (error === outdated) return db.read(STANDING);
     throw error;
   }
-  if (reason) logFailure("index halted", reason);
+  if (reason) {
+    logFailure("index halted", reason);
+    runtime.defer("raise an alert", runtime.queue.send({ job: "alert" }));
+  }
   return { position, halted: reason };
 }

@@ -11,6 +11,7 @@ import type { Runtime } from "../../core/runtime.ts";
 import { SECOND } from "../../core/time.ts";
 import { encodePiece, type Moment } from "../archive/pieces.ts";
 import { currentKeyId } from "../blobs/seal.ts";
+import { FEEDS_BEHIND, wakeTargets } from "../targets/feeds.ts";
 import { changesQuery, LAST_CHANGE, stretchQuery, trimChanges } from "./changes.ts";
 import { checkStanding } from "./diagnosis.ts";
 import {
@@ -40,6 +41,7 @@ const UNLEASED_BYTES = 64 * KiB;
 
 const OUTLOOK = combine({
   standing: STANDING,
+  behind: FEEDS_BEHIND,
   end: mapQuery(
     firstRow<Moment>(sql`SELECT ${INDEX_TIME} AS at, ${LAST_CHANGE} AS seq`),
     (moment) => moment ?? { at: 0, seq: 0 },
@@ -122,12 +124,15 @@ async function shipPiece(runtime: Runtime, before: Position, { end, through, lea
 export async function tryToShip(runtime: Runtime, { always = false } = {}): Promise<Position | null> {
   let wanted: { seq: number; piece: number } | undefined;
   let wait = WAIT_MS.first;
+  let hasShipped = false;
   for (let turn = 0; turn < MAX_TURNS; turn++) {
     const askedAt = Date.now();
-    const { standing, end, stretch } = await runtime.db.read(OUTLOOK);
+    const { standing, behind, end, stretch } = await runtime.db.read(OUTLOOK);
     const leaseMs = Math.min(LEASE_MS.shortest + LEASE_MS.perCall * (Date.now() - askedAt), LEASE_MS.longest);
     const { position, halted } = standing;
     if (halted !== null) throw haltedError(halted);
+    if (hasShipped && behind.length > 0) runtime.defer("wake targets", wakeTargets(runtime, behind));
+    hasShipped = false;
     wanted ??= { seq: end.seq, piece: always ? position.piece + 1 : 1 };
     if (position.settled >= wanted.seq && position.piece >= wanted.piece) return position;
 
@@ -140,6 +145,7 @@ export async function tryToShip(runtime: Runtime, { always = false } = {}): Prom
     await shipPiece(runtime, position, { end, through: stretch.through, leaseMs }).finally(() =>
       lease?.release(),
     );
+    hasShipped = true;
   }
   return null;
 }

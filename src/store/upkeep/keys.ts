@@ -28,10 +28,14 @@ export function keyIdsOf(usage: readonly KeyUsage[]): string[] {
   return usage.flatMap(({ keyId }) => keyId ?? []);
 }
 
-/** Every key that a recovery from either snapshot may take, with the journal since. */
-export function archiveKeyIds(snapshots: Snapshots, { keys }: Position): string[] {
+/** Every key that a recovery from either snapshot may take, with the journal since, or from a piece that is held. */
+export function archiveKeyIds(
+  snapshots: Snapshots,
+  { keys }: Position,
+  held: number | null = null,
+): string[] {
   const kept = keptSnapshots(snapshots);
-  const start = kept[0]?.piece ?? 0;
+  const start = Math.min(kept[0]?.piece ?? 0, held ?? Number.POSITIVE_INFINITY);
   const ofJournal = Object.entries(keys).flatMap(([keyId, lastPiece]) => (lastPiece >= start ? keyId : []));
   const ofSnapshots = [...kept, snapshots.running].flatMap((snapshot) => snapshot?.neededKeyIds ?? []);
   return [...new Set([...ofSnapshots, ...ofJournal])];

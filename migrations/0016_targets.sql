@@ -1,0 +1,5 @@
+CREATE TABLE targets (id TEXT PRIMARY KEY, name TEXT NOT NULL UNIQUE, settings TEXT NOT NULL, sealed_secret TEXT NOT NULL, created_at INTEGER NOT NULL, checkpoint TEXT NOT NULL);
+CREATE TABLE feeds (target_id TEXT PRIMARY KEY, lease TEXT, leased_until INTEGER NOT NULL DEFAULT 0, due_at INTEGER, retry_at INTEGER NOT NULL DEFAULT 0, failures INTEGER NOT NULL DEFAULT 0, failing_since INTEGER, last_success_at INTEGER, last_error TEXT, last_error_at INTEGER, dropped INTEGER NOT NULL DEFAULT 0, alerted TEXT NOT NULL DEFAULT '{}', cursor TEXT NOT NULL);
+CREATE TABLE deliveries (target_id TEXT NOT NULL, place TEXT NOT NULL, happened_at INTEGER NOT NULL, attempts INTEGER NOT NULL DEFAULT 0, aside_until INTEGER NOT NULL DEFAULT 0, body TEXT NOT NULL, PRIMARY KEY (target_id, place)) WITHOUT ROWID;
+CREATE TRIGGER target_created AFTER INSERT ON targets BEGIN INSERT INTO feeds (target_id, cursor) VALUES (NEW.id, NEW.checkpoint); END;
+CREATE TRIGGER target_deleted AFTER DELETE ON targets BEGIN DELETE FROM feeds WHERE target_id = OLD.id; DELETE FROM deliveries WHERE target_id = OLD.id; END;

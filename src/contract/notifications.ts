@@ -1,0 +1,29 @@
+// A bucket's notification rules, under AWS's names for events.
+
+export const OBJECT_EVENTS = [
+  "ObjectCreated:Put",
+  "ObjectCreated:Post",
+  "ObjectCreated:Copy",
+  "ObjectCreated:CompleteMultipartUpload",
+  "ObjectRemoved:Delete",
+  "ObjectRemoved:DeleteMarkerCreated",
+  "LifecycleExpiration:Delete",
+  "LifecycleExpiration:DeleteMarkerCreated",
+  "ObjectTagging:Put",
+  "ObjectTagging:Delete",
+] as const;
+export type ObjectEvent = (typeof OBJECT_EVENTS)[number];
+
+export interface NotificationRule {
+  id: string;
+  target: string;
+  /** As they are written in S3: `s3:ObjectCreated:Put`, or `s3:ObjectCreated:*`. */
+  events: string[];
+  prefix?: string | undefined;
+  suffix?: string | undefined;
+}
+
+/** The names by which a rule can ask for an event. */
+export function namesOf(event: ObjectEvent): string[] {
+  return [`s3:${event.replace(/:.*/, ":*")}`, `s3:${event}`];
+}

@@ -1,0 +1,82 @@
+// Calls to addresses that an admin has typed. The other side may be slow, huge or hostile, so each call has a
+// time limit, reads only the start of the answer, and follows no redirect.
+
+import { concatBytes, KiB } from "./bytes.ts";
+import { messageOf, VarveError } from "./errors.ts";
+import { SECOND } from "./time.ts";
+
+export interface OutboundLimits {
+  /** For the whole call, with the reading of its answer. */
+  timeoutMs?: number;
+  maxBytes?: number;
+}
+
+export interface OutboundAnswer {
+  status: number;
+  headers: Headers;
+  /** The start of the body. */
+  text: string;
+}
+
+const REDIRECTS = [301, 302, 303, 307, 308];
+
+/** Plain HTTP is for a server on the same machine, as in development. */
+export function isLoopback({ hostname }: URL): boolean {
+  return ["localhost", "127.0.0.1", "[::1]"].includes(hostname);
+}
+
+export function checkOutboundUrl(text: string): URL {
+  const refuse = (problem: string): VarveError => new VarveError("InvalidArgument", `url: ${problem}.`);
+  const url = URL.parse(text);
+  if (!url || !(url.protocol === "https:" || (url.protocol === "http:" && isLoopback(url)))) {
+    throw refuse(
+      "Expected a URL that starts with https://, or with http:// for localhost, 127.0.0.1 or [::1]",
+    );
+  }
+  if (url.username || url.password || url.hash)
+    throw refuse("It cannot have a user, a password or a fragment");
+  return url;
+}
+
+async function readStart(body: ReadableStream<Uint8Array> | null, maxBytes: number): Promise<string> {
+  const reader = body?.getReader();
+  const chunks: Uint8Array[] = [];
+  try {
+    for (let room = maxBytes; reader && room > 0; ) {
+      const { done, value } = await reader.read();
+      if (done) break;
+      chunks.push(value.subarray(0, room));
+      room -= value.length;
+    }
+  } finally {
+    // A stream that has failed has no connection to free.
+    await reader?.cancel().catch(() => undefined);
+  }
+  return new TextDecoder().decode(concatBytes(chunks));
+}
+
+/** Gives the answer, whatever its status but a redirect. Errors name the host alone, since a path may be secret. */
+export async function callOut(
+  url: string | URL,
+  init: Pick<RequestInit, "method" | "headers" | "body">,
+  { timeoutMs = 10 * SECOND, maxBytes = 4 * KiB }: OutboundLimits = {},
+): Promise<OutboundAnswer> {
+  const { host } = new URL(url);
+  const failure = (what: string, cause?: unknown): VarveError =>
+    new VarveError("ServiceUnavailable", `${host} ${what}.`, { cause });
+  const limit = new AbortController();
+  const timer = setTimeout(() => limit.abort(), timeoutMs);
+  let answer: OutboundAnswer;
+  try {
+    const { status, headers, body } = await fetch(url, { ...init, redirect: "manual", signal: limit.signal });
+    answer = { status, headers, text: await readStart(body, maxBytes) };
+  } catch (cause) {
+    if (limit.signal.aborted)
+      throw failure(`did not answer within ${Math.round(timeoutMs / SECOND)} seconds`);
+    throw failure(`could not be reached: ${messageOf(cause).replace(/\.$/, "")}`, cause);
+  } finally {
+    clearTimeout(timer);
+  }
+  if (!REDIRECTS.includes(answer.status)) return answer;
+  throw failure(`answered with a redirect (${answer.status}), which is not followed`);
+}

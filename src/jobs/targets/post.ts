@@ -1,0 +1,47 @@
+// One POST to a webhook, signed as https://www.standardwebhooks.com describes.
+
+import { createHash, createHmac } from "node:crypto";
+import type { WebhookSettings } from "../../contract/targets.ts";
+import { fromBase64 } from "../../core/bytes.ts";
+import { VarveError } from "../../core/errors.ts";
+import { callOut } from "../../core/outbound.ts";
+import { SECOND } from "../../core/time.ts";
+import type { Message } from "../../store/targets/deliveries.ts";
+import { isSlack, type Target } from "../../store/targets/records.ts";
+
+export const SECRET_PREFIX = "whsec_";
+const QUOTED_CHARACTERS = 200;
+
+export function signatureOf(secret: string, id: string, timestamp: number, body: string): string {
+  const key = fromBase64(secret.slice(SECRET_PREFIX.length));
+  return `v1,${createHmac("sha256", key).update(`${id}.${timestamp}.${body}`).digest("base64")}`;
+}
+
+/** Gives null if the target took the message, and otherwise what it said. Throws if it said nothing. */
+export async function post(
+  { id: targetId, settings }: Target<WebhookSettings>,
+  secret: string,
+  { place, body }: Pick<Message, "place" | "body">,
+): Promise<VarveError | null> {
+  // The same for every attempt, and for a repeat after a recovery.
+  const id = `msg_${createHash("sha256").update(`${targetId} ${place}`).digest("hex").slice(0, 32)}`;
+  const timestamp = Math.floor(Date.now() / SECOND);
+  const url = isSlack(settings) ? secret : settings.url;
+  const headers = {
+    "content-type": "application/json",
+    "user-agent": "Varve",
+    "webhook-id": id,
+    "webhook-timestamp": String(timestamp),
+    ...(!isSlack(settings) && { "webhook-signature": signatureOf(secret, id, timestamp, body) }),
+  };
+  const { status, text } = await callOut(url, { method: "POST", headers, body });
+  if (status >= 200 && status < 300) return null;
+  const said = text
+    .replace(/[\s\p{Cc}]+/gu, " ")
+    .trim()
+    .slice(0, QUOTED_CHARACTERS);
+  return new VarveError(
+    "ServiceUnavailable",
+    `${new URL(url).host} answered ${status}${said ? `: ${said}` : "."}`,
+  );
+}
