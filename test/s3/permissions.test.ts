@@ -71,7 +71,12 @@ const ROWS: Record<string, Row> = {
   GetBucketAccelerateConfiguration: ["admin", 200, "GET /team?accelerate"],
   GetBucketLogging: ["admin", 200, "GET /team?logging"],
   GetBucketNotificationConfiguration: ["admin", 200, "GET /team?notification"],
-  PutBucketNotificationConfiguration: ["admin", 200, "PUT /team?notification", "<NotificationConfiguration/>"],
+  PutBucketNotificationConfiguration: [
+    "admin",
+    200,
+    "PUT /team?notification",
+    "<NotificationConfiguration/>",
+  ],
   GetBucketReplication: ["admin", 404, "GET /team?replication"],
   GetBucketRequestPayment: ["admin", 200, "GET /team?requestPayment"],
   GetBucketWebsite: ["admin", 404, "GET /team?website"],

@@ -69,7 +69,7 @@ export function namesTarget({ name, settings }: Target): Sql {
 
 /** Each target's name with a bucket that names it, by bucket. */
 export const TARGET_USES: Query<{ target: string; bucket: string }[]> = rows(sql`
-  SELECT DISTINCT atom AS target, buckets.name AS bucket
+  SELECT DISTINCT node.atom AS target, buckets.name AS bucket
   FROM buckets, json_each(${json(Object.values(SECTIONS))}) AS section, json_tree(config, section.value) AS node
   WHERE node.key = 'target' ORDER BY buckets.name`);
 

@@ -22,7 +22,13 @@ function s3As(credentials: Credentials = ROOT) {
 
 async function newHook(name: string, more: object = {}) {
   const receiver = await startReceiver();
-  await server.api("POST", "/admin/targets", { name, kind: "webhook", url: receiver.url, secret: SECRET, ...more });
+  await server.api("POST", "/admin/targets", {
+    name,
+    kind: "webhook",
+    url: receiver.url,
+    secret: SECRET,
+    ...more,
+  });
   return receiver;
 }
 
@@ -31,7 +37,10 @@ function rule(name: string, more: Partial<QueueConfiguration> = {}): QueueConfig
 }
 
 function configure(Bucket: string, QueueConfigurations: QueueConfiguration[], s3 = s3As()) {
-  return s3.putBucketNotificationConfiguration({ Bucket, NotificationConfiguration: { QueueConfigurations } });
+  return s3.putBucketNotificationConfiguration({
+    Bucket,
+    NotificationConfiguration: { QueueConfigurations },
+  });
 }
 
 function until(holds: () => unknown) {
@@ -76,7 +85,9 @@ test("an upload is announced unasked, signed, in AWS's document, and costs the r
   });
   verify(receiver, SECRET);
   expect(() => verify(receiver, `whsec_${"A".repeat(32)}`)).toThrow("No matching signature");
-  const [plain, watched] = await Promise.all([before, put].map((one) => usageOf(server, one.$metadata.requestId)));
+  const [plain, watched] = await Promise.all(
+    [before, put].map((one) => usageOf(server, one.$metadata.requestId)),
+  );
   expect(watched).toMatchObject({ sequentialD1Calls: plain?.sequentialD1Calls, calls: { fetch: 0 } });
 });
 
@@ -90,12 +101,17 @@ test("each kind of write has its event, in order, and replacing or packing has n
   await s3.copyObject({ Bucket, Key: "copy", CopySource: `${Bucket}/k` });
   const { url, fields } = await createPresignedPost(s3, { Bucket, Key: "form" });
   const form = new FormData();
-  for (const [name, value] of Object.entries({ ...fields, file: new Blob(["posted"]) })) form.append(name, value);
+  for (const [name, value] of Object.entries({ ...fields, file: new Blob(["posted"]) }))
+    form.append(name, value);
   expect((await fetch(url, { method: "POST", body: form })).status).toBe(204);
   const parts = { Bucket, Key: "parts" };
   const { UploadId } = await s3.createMultipartUpload(parts);
   const { ETag } = await s3.uploadPart({ ...parts, UploadId, PartNumber: 1, Body: "part" });
-  await s3.completeMultipartUpload({ ...parts, UploadId, MultipartUpload: { Parts: [{ ETag, PartNumber: 1 }] } });
+  await s3.completeMultipartUpload({
+    ...parts,
+    UploadId,
+    MultipartUpload: { Parts: [{ ETag, PartNumber: 1 }] },
+  });
   await s3.copyObject({ Bucket, Key: "copy2", CopySource: `${Bucket}/parts` });
   await s3.putObjectTagging({ Bucket, Key: "k", Tagging: { TagSet: [{ Key: "a", Value: "b" }] } });
   await s3.deleteObjectTagging({ Bucket, Key: "k" });
@@ -117,7 +133,9 @@ test("each kind of write has its event, in order, and replacing or packing has n
     ...["ObjectCreated:Put v", "ObjectRemoved:DeleteMarkerCreated v", "ObjectRemoved:Delete v"],
   ]);
   const objects = receiver.records().map(({ s3 }) => s3.object);
-  expect(objects.flatMap(({ versionId }) => versionId ?? [])).toEqual([version, marker, marker].map((one) => one.VersionId));
+  expect(objects.flatMap(({ versionId }) => versionId ?? [])).toEqual(
+    [version, marker, marker].map((one) => one.VersionId),
+  );
   const sequencers = objects.map(({ sequencer }) => sequencer);
   expect(sequencers).toEqual([...new Set(sequencers)].sort());
 });
@@ -125,21 +143,34 @@ test("each kind of write has its event, in order, and replacing or packing has n
 test("filters take any letter case in their names, and come back as AWS gives them", async () => {
   const [receiver, Bucket] = [await newHook("filtered"), await server.newBucket()];
   const filter = (prefix: string) => ({
-    Key: { FilterRules: [{ Name: "Prefix", Value: prefix }, { Name: "SUFFIX", Value: ".zip" }] as never },
+    Key: {
+      FilterRules: [
+        { Name: "Prefix", Value: prefix },
+        { Name: "SUFFIX", Value: ".zip" },
+      ] as never,
+    },
   });
   const Events: Event[] = ["s3:ObjectCreated:Put"];
   await configure(Bucket, [
     rule("filtered", { Id: "<plain>", Events, Filter: filter("my builds/") }),
     rule("filtered", { Events, Filter: filter("a+b/") }),
   ]);
-  for (const key of ["my builds/a.zip", "my builds/a.tar", "My builds/a.zip", "a b/c.zip"]) await server.put(Bucket, key, "x");
+  for (const key of ["my builds/a.zip", "my builds/a.tar", "My builds/a.zip", "a b/c.zip"])
+    await server.put(Bucket, key, "x");
   await s3As().deleteObject({ Bucket, Key: "my builds/a.zip" });
   await drained("filtered");
   expect(receiver.events()).toEqual(["ObjectCreated:Put my+builds/a.zip", "ObjectCreated:Put a+b/c.zip"]);
   expect((await s3As().getBucketNotificationConfiguration({ Bucket })).QueueConfigurations).toMatchObject([
     {
       ...rule("filtered", { Id: "<plain>", Events }),
-      Filter: { Key: { FilterRules: [{ Name: "Prefix", Value: "my builds/" }, { Name: "Suffix", Value: ".zip" }] } },
+      Filter: {
+        Key: {
+          FilterRules: [
+            { Name: "Prefix", Value: "my builds/" },
+            { Name: "Suffix", Value: ".zip" },
+          ],
+        },
+      },
     },
     { Id: "notification-2" },
   ]);
@@ -155,14 +186,17 @@ test("a configuration that cannot work is refused with its cause", async () => {
     [[rule("strict", { QueueArn: "arn:aws:sqs:us-east-1:1:q" })], "arn:varve:webhook:::NAME"],
     [[rule("strict", { Events: ["s3:ObjectRestore:*"] })], "is not supported"],
     [[rule("strict", { Id: "a" }), rule("strict", { Id: "a" })], "Two rules"],
-    [[rule("strict", { Filter: { Key: { FilterRules: [{ Name: "infix" as never, Value: "" }] } } })], "prefix or suffix"],
+    [
+      [rule("strict", { Filter: { Key: { FilterRules: [{ Name: "infix" as never, Value: "" }] } } })],
+      "prefix or suffix",
+    ],
     [Array(101).fill(rule("strict")), "at most 100"],
   ];
   for (const [rules, cause] of refusals) await expect(configure(Bucket, rules)).rejects.toThrow(cause);
   const NotificationConfiguration = { EventBridgeConfiguration: {} };
-  await expect(s3As().putBucketNotificationConfiguration({ Bucket, NotificationConfiguration })).rejects.toThrow(
-    "Use a QueueConfiguration",
-  );
+  await expect(
+    s3As().putBucketNotificationConfiguration({ Bucket, NotificationConfiguration }),
+  ).rejects.toThrow("Use a QueueConfiguration");
 });
 
 test("a bucket's owner may use only the targets that list the bucket, and may keep an admin's rule", async () => {
@@ -175,7 +209,9 @@ test("a bucket's owner may use only the targets that list the bucket, and may ke
   await expect(configure(Bucket, [admins], owner)).rejects.toMatchObject({ name: "AccessDenied" });
   await configure(Bucket, [admins]);
   await configure(Bucket, [admins, rule("open")], owner);
-  await expect(configure(Bucket, [{ ...admins, Events: ["s3:ObjectCreated:*"] }], owner)).rejects.toThrow("Only an admin");
+  await expect(configure(Bucket, [{ ...admins, Events: ["s3:ObjectCreated:*"] }], owner)).rejects.toThrow(
+    "Only an admin",
+  );
 });
 
 test("a target that buckets name cannot be deleted", async () => {
@@ -193,7 +229,11 @@ test("a target that buckets name cannot be deleted", async () => {
 
 test("a secret is shown only if Varve made it, and only once", async () => {
   const receiver = await startReceiver();
-  const { secret } = await server.api("POST", "/admin/targets", { name: "made", kind: "webhook", url: receiver.url });
+  const { secret } = await server.api("POST", "/admin/targets", {
+    name: "made",
+    kind: "webhook",
+    url: receiver.url,
+  });
   const slack = { name: "hidden", kind: "webhook", format: "slack", url: `${receiver.url}/T0/slack-token` };
   const created = await server.api("POST", "/admin/targets", slack);
   await server.api("PATCH", "/admin/targets/hidden", { alerts: ["index.halted"] });
@@ -202,7 +242,9 @@ test("a secret is shown only if Varve made it, and only once", async () => {
   await server.api("POST", "/admin/targets/hidden/test");
   expect(receiver.taken.map(({ path }) => path)).toEqual(["/hook", "/hook/T0/slack-token"]);
 
-  const shown = await Promise.all(["targets", "audit", "export"].map((path) => server.api("GET", `/admin/${path}`)));
+  const shown = await Promise.all(
+    ["targets", "audit", "export"].map((path) => server.api("GET", `/admin/${path}`)),
+  );
   const all = JSON.stringify([created, shown, await server.sql("SELECT * FROM targets"), server.logs]);
   for (const hidden of [secret.slice(6), SECRET.slice(6), "slack-token"]) expect(all).not.toContain(hidden);
 });
@@ -237,7 +279,11 @@ test("the test follows no redirect, reads no endless answer, and says what went 
 });
 
 test("a target that stalls holds up neither another target nor the packer", async () => {
-  const [stalled, sound, Bucket] = [await newHook("stalled"), await newHook("sound"), await server.newBucket()];
+  const [stalled, sound, Bucket] = [
+    await newHook("stalled"),
+    await newHook("sound"),
+    await server.newBucket(),
+  ];
   let isWaiting = false;
   let answer = () => {};
   stalled.handle = (_, response) => {
