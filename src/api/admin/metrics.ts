@@ -14,6 +14,7 @@ import type { Bucket } from "../../store/model.ts";
 import { type Usage, usageQuery } from "../../store/usage.ts";
 import { upkeepStatusQuery } from "../upkeep/status.ts";
 import { requestMetrics } from "./request-metrics.ts";
+import { targetMetrics } from "./target-metrics.ts";
 
 /** Labels hold only names that need no escaping. A null value leaves the sample out. */
 type Sample = [labels: string, value: number | null | undefined];
@@ -132,7 +133,11 @@ export async function getMetrics(exchange: Exchange): Promise<Response> {
     ],
   );
   if (seesAll)
-    metrics.push(...(await deploymentMetrics(exchange)), ...(await requestMetrics(exchange.runtime)));
+    metrics.push(
+      ...(await deploymentMetrics(exchange)),
+      ...(await requestMetrics(exchange.runtime)),
+      ...(await targetMetrics(exchange.runtime)),
+    );
   return new Response(metrics.map(format).join(""), {
     headers: { "content-type": "text/plain; version=0.0.4; charset=utf-8" },
   });

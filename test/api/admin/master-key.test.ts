@@ -52,7 +52,7 @@ test("the master key can be lost, found again and rotated", async () => {
     unreadable: [],
   });
   const { entries } = await server.api("GET", "/admin/audit?action=master-key.reseal");
-  expect(entries[0].detail).toEqual({ access_keys: 1, providers: 1 });
+  expect(entries[0].detail).toEqual({ access_keys: 1, providers: 1, targets: 0 });
 
   await restart(SECOND);
   expect((await whoami()).status).toBe(200);
