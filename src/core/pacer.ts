@@ -15,6 +15,7 @@ const COST = {
   /** Looking for matches, counted over both sides. */
   search: 20,
   quickCompression: 60,
+  thoroughZstd: 200,
   thoroughCompression: 1000,
 };
 

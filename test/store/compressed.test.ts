@@ -3,9 +3,11 @@
 import zlib from "node:zlib";
 import * as fc from "fast-check";
 import { expect, onTestFinished, test, vi } from "vitest";
+import { chunksOf } from "../../src/core/streams.ts";
 import { runPackJob } from "../../src/jobs/pack/index.ts";
 import { describeBlob } from "../../src/store/blobs/read.ts";
 import { decodeFrameLengths, encodeFrameLengths, isCompressed } from "../../src/store/compressed/frames.ts";
+import { compressFrom } from "../../src/store/compressed/write.ts";
 import { compressPage, decompressPage } from "../../src/store/compressed/zstd.ts";
 import { excerptQuery } from "../../src/store/excerpts.ts";
 import { forgetAll } from "../../src/store/packed/memory-cache.ts";
@@ -178,12 +180,26 @@ test("a blob that does not read back the same never replaces the upload", async 
   expect(sha256(await download(runtime, found))).toBe(sha256(MIXED));
 });
 
+test("text is compressed thoroughly, with longer matches among hashes, but not far into a content", async () => {
+  const rows = Array.from(
+    { length: 6000 },
+    (_, row) => `${row}\t${hexText(16, row)}\t/notes/${row ** 2 % 977}\tOK\n`,
+  );
+  const page = Buffer.from(rows.join(""));
+  const lengthAt = async (offset: number) => {
+    const source = { size: offset + page.length, read: () => chunksOf(page) };
+    return (await compressFrom(source, offset, () => {})).length;
+  };
+  expect(await lengthAt(0)).toBeLessThan(compressPage(page, "thorough").length);
+  expect(await lengthAt(64 * MiB)).toBe(compressPage(page, "quick").length);
+});
+
 test("a Node without zstd reads the same pages", () => {
   const native = zlib.zstdDecompressSync;
   onTestFinished(() => void Object.assign(zlib, { zstdDecompressSync: native }));
   Object.assign(zlib, { zstdDecompressSync: undefined });
   for (let offset = 0; offset < MIXED.length; offset += 256 * KiB) {
     const page = MIXED.subarray(offset, offset + 256 * KiB);
-    expect(sha256(decompressPage(compressPage(page, "lasting"), page.length))).toBe(sha256(page));
+    expect(sha256(decompressPage(compressPage(page, "thorough"), page.length))).toBe(sha256(page));
   }
 });

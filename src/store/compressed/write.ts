@@ -17,7 +17,13 @@ const SAMPLED_PAGES = 16;
 /** R2 must be told a length, so a blob is gathered in memory. */
 const FULL_BLOB_BYTES = 4 * MiB;
 /** zstd's tables, and a frame on its way out of it. */
-const COMPRESSOR_MEMORY = 4 * MiB;
+const COMPRESSOR_MEMORY = 6 * MiB;
+/** Thorough compression runs at about 5 MB/s while the lane waits, so it is for this much of a content. */
+const THOROUGH_BYTES = 64 * MiB;
+/** A page that has quickly shrunk to less, or to more, has too little left to gain to repay the CPU time. */
+const THOROUGH_SHARE = { min: 0.1, max: 0.9 };
+/** Among the ids, times and hashes of a log or a table, shorter matches are chance and cost more than they save. */
+const LONG_MATCHES = { minMatch: 5, minGain: 0.01 };
 
 /** Quickly compresses a few evenly spread pages of a content that is being read anyway. */
 export class CompressionSample {
@@ -58,7 +64,27 @@ export interface CompressedPayload {
 
 /** What `compressFrom` holds for a content of this size. */
 export function compressionMemory(size: number): number {
-  return Math.min(size, FULL_BLOB_BYTES + PAGE_BYTES) + Math.min(16 * size, COMPRESSOR_MEMORY);
+  return Math.min(size, FULL_BLOB_BYTES + PAGE_BYTES) + Math.min(32 * size, COMPRESSOR_MEMORY);
+}
+
+/** Frees the other. */
+function smaller(a: Uint8Array, b: Uint8Array): Uint8Array {
+  const [kept, dropped] = b.length < a.length ? [b, a] : [a, b];
+  free(dropped);
+  return kept;
+}
+
+async function frameOf(page: Uint8Array, offset: number, pacer: Pacer): Promise<Uint8Array> {
+  await pacer.before("quickCompression", page.length);
+  const quick = compressPage(page, "quick");
+  const share = quick.length / page.length;
+  if (offset >= THOROUGH_BYTES || share < THOROUGH_SHARE.min || share > THOROUGH_SHARE.max) return quick;
+  await pacer.before("quickCompression", page.length);
+  const trial = compressPage(page, "quick", LONG_MATCHES.minMatch);
+  const wantsLongMatches = trial.length < (1 - LONG_MATCHES.minGain) * quick.length;
+  await pacer.before("thoroughZstd", page.length);
+  const thorough = compressPage(page, "thorough", wantsLongMatches ? LONG_MATCHES.minMatch : 0);
+  return smaller(smaller(quick, trial), thorough);
 }
 
 /** As many pages from `offset` on as make one blob. `onPage` sees each as it goes in. */
@@ -71,8 +97,7 @@ export async function compressFrom(
   const chunks: Uint8Array[] = [];
   let [length, covers] = [0, 0];
   for await (const page of readPages(content, offset / PAGE_BYTES, MAX_SEGMENT_WINDOWS)) {
-    await pacer.before("quickCompression", page.length);
-    const frame = compressPage(page, "lasting");
+    const frame = await frameOf(page, offset + covers, pacer);
     onPage(page);
     chunks.push(frame);
     length += frame.length;

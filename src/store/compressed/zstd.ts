@@ -5,17 +5,23 @@ import zlib from "node:zlib";
 import { decompress } from "fzstd";
 import { sole } from "../../core/buffers.ts";
 
-/** Frames of every level are read equally fast. Beyond 9, each further percent halves the packer's speed. */
-const LEVEL = { glance: 1, lasting: 9 };
+/**
+ * Frames of every level are read equally fast. Level 16 takes ten times as long as 9 and gives 7% less, and
+ * higher ones add nothing in a frame this short.
+ */
+const LEVEL = { glance: 1, quick: 9, thorough: 16 };
 const OUTPUT_CHUNK_BYTES = 32 * 1024;
 
-export function compressPage(page: Uint8Array, effort: keyof typeof LEVEL): Uint8Array {
+/** `minMatch` is the length of the shortest match to use; 0 leaves that to the level. */
+export function compressPage(page: Uint8Array, effort: keyof typeof LEVEL, minMatch = 0): Uint8Array {
   const params = {
     [zlib.constants.ZSTD_c_compressionLevel]: LEVEL[effort],
+    [zlib.constants.ZSTD_c_minMatch]: minMatch,
     [zlib.constants.ZSTD_c_checksumFlag]: 1,
   };
   // Told the size, zstd sets aside tables for one page and not for a long stream.
   const options = { params, pledgedSrcSize: page.length, chunkSize: OUTPUT_CHUNK_BYTES };
+  // In one call, since workerd frees a stream's tables only when it collects garbage.
   // A copy, since a short result would otherwise keep its whole output chunk alive.
   return sole(new Uint8Array(zlib.zstdCompressSync(page, options)));
 }
