@@ -5,14 +5,17 @@ import { concatBytes, KiB } from "../core/bytes.ts";
 import { compress } from "./codecs/brotli.ts";
 import { encodeCopy, findCopy } from "./codecs/copy.ts";
 import { encodePatch } from "./codecs/patch.ts";
-import { matchesOf } from "./codecs/vcdiff.ts";
+import { type Match, matchesOf } from "./codecs/vcdiff.ts";
 import type { Xdelta } from "./codecs/xdelta.ts";
 import type { Codec } from "./format.ts";
+import type { View } from "./pages.ts";
 import type { Window } from "./windows.ts";
 import { encodeZstd, type Stretch } from "./zstd/encode.ts";
 
 /** A delta of fewer matches has no pattern of small changes for a patch to exploit. */
 const MIN_PATCH_MATCHES = 32;
+/** In text, shorter matches are mostly common words. */
+const MIN_LONG_MATCH_BYTES = 32;
 const MIN_COMPRESSIBLE_BYTES = 64;
 /** A shorter match may be a coincidence. */
 const MIN_TELLING_MATCH_BYTES = 64;
@@ -54,11 +57,24 @@ export function attemptZstd(
   return plain && attempt("zstd", plain, null);
 }
 
+/**
+ * The lists of matches that a patch is worth trying with. All of them suit code whose addresses have shifted.
+ * New text is better left in one piece for Brotli than cut up by chance matches, and a few plain edits take
+ * fewer bytes than VCDIFF's header.
+ */
+function patchPlans(matches: Match[], view: View): Match[][] {
+  const plans = matches.length >= MIN_PATCH_MATCHES ? [matches] : [];
+  if (view !== "raw") return plans;
+  const long = matches.filter(({ length }) => length >= MIN_LONG_MATCH_BYTES);
+  return plans.length === 0 || long.length < matches.length / 2 ? [...plans, long] : plans;
+}
+
 /** The smallest encoding against these pages, or null if they are of no use. */
 export function attemptDelta(
   xdelta: Xdelta,
   window: Uint8Array,
   pages: readonly Uint8Array[],
+  view: View,
 ): Attempt | null {
   const copied = findCopy(window, pages);
   if (copied !== null) return attempt("copy", encodeCopy(copied, window.length), copied + window.length);
@@ -69,10 +85,14 @@ export function attemptDelta(
   const endsInCopy =
     last && last.length >= MIN_TELLING_MATCH_BYTES && last.target + last.length === window.length;
   const sourceEnd = endsInCopy ? last.source + last.length : null;
-  const exact = attempt("vcdiff", delta, sourceEnd);
-  if (matches.length < MIN_PATCH_MATCHES) return exact;
+  let best = attempt("vcdiff", delta, sourceEnd);
+  const plans = patchPlans(matches, view);
+  if (plans.length === 0) return best;
   const source = concatBytes(pages);
-  const patch = encodePatch(window, source, matches);
+  for (const plan of plans) {
+    const patch = encodePatch(window, source, plan);
+    if (patch.length < window.length) best = smaller(best, attempt("patch", patch, sourceEnd));
+  }
   discard(source);
-  return patch.length < window.length ? smaller(exact, attempt("patch", patch, sourceEnd)) : exact;
+  return best;
 }

@@ -1,7 +1,7 @@
 // Encodes a content's windows one after another, each in the view and codec that pay.
 
 import { discard, free, sole } from "../core/buffers.ts";
-import { KiB } from "../core/bytes.ts";
+import { KiB, MiB } from "../core/bytes.ts";
 import { crc32 } from "../core/crc.ts";
 import { Pacer } from "../core/pacer.ts";
 import { type Attempt, attemptDelta, attemptLiteral, attemptZstd, smaller } from "./attempt.ts";
@@ -24,8 +24,8 @@ const MIN_TOKEN_SAVING_SHARE = 0.1;
 /** With this much more of a window found in the token view, the raw view is not worth a try. */
 const DECISIVE_COVERAGE = 0.1;
 const MIN_ALIGNED_BYTES = KiB / 2;
-/** Thorough compression runs at about 1 MB/s, so it gets this much for each segment and window. */
-const THOROUGH_BYTES = { atFirst: 128 * KiB, perWindow: KiB };
+/** Thorough compression runs at about 1 MB/s. A segment starts with a share of its content's size for it. */
+const THOROUGH_BYTES = { share: 1 / 8, min: 128 * KiB, max: MiB, perWindow: KiB };
 
 export interface EncoderTools {
   xdelta: Xdelta;
@@ -58,13 +58,15 @@ export class WindowEncoder {
   #expectedPage: number;
   /** Where in the reference the last window of zstd was predicted from. */
   #lastSpan: Span | null = null;
-  #thoroughBytes = THOROUGH_BYTES.atFirst;
+  #thoroughBytes: number;
   /** Gives the token state that the next window is entered in. */
   entry: () => TokenState | Promise<TokenState>;
 
   constructor(tools: EncoderTools, contentSize: number, from: Position) {
     this.#tools = tools;
     this.#contentSize = contentSize;
+    const { share, min, max } = THOROUGH_BYTES;
+    this.#thoroughBytes = Math.min(max, Math.max(min, share * contentSize));
     this.#seeks = new SeekBudget(contentSize);
     this.#seesThrough = tools.index.hasTokens && contentSize <= MAX_TOKEN_VIEW_BYTES;
     this.#expectedPage = Math.floor((from.offset / PAGE_BYTES) * (tools.index.referenceSize / contentSize));
@@ -189,7 +191,7 @@ export class WindowEncoder {
     const pages = await loadPages(sources);
     const searched = pages.reduce((total, page) => total + page.length, window.length);
     await this.#pacer.before("search", searched);
-    let best = attemptDelta(xdelta, window, pages);
+    let best = attemptDelta(xdelta, window, pages, view);
     if (view !== "raw" && (!best || best.body.length > MIN_ALIGNED_BYTES)) {
       await this.#pacer.before("search", searched);
       const aligned = alignTokens(
@@ -197,7 +199,7 @@ export class WindowEncoder {
         pages.filter((_, at) => index.hasTokensAt(numbers[at] ?? 0)),
       );
       await this.#pacer.before("search", searched);
-      const second = aligned && attemptDelta(xdelta, aligned, pages);
+      const second = aligned && attemptDelta(xdelta, aligned, pages, view);
       best = best ? smaller(best, second) : second;
       if (aligned) discard(aligned);
     }

@@ -148,6 +148,18 @@ describe("the encoder", () => {
     expect(ratio).toBeLessThan(0.01);
   });
 
+  test("spends only a few bytes on a few deletions", async () => {
+    const reference = noise(100 * KiB);
+    const content = Buffer.concat([reference.subarray(0, 30_000), reference.subarray(30_100)]);
+    expect((await pack(reference, content)).windows[0].length).toBeLessThan(20);
+  });
+
+  test("spends no more on new rows than they take compressed on their own", async () => {
+    const [reference, content] = [dump(1000), dump(3500)];
+    const alone = await pack(noise(KiB), content.subarray(reference.length));
+    expect((await pack(reference, content)).windows[0].length).toBeLessThan(alone.windows[0].length + 50);
+  });
+
   test("sees through gzip", async () => {
     const { ratio, windows } = await pack(gzippedDump(40_000), gzippedDump(40_000, 1));
     expect(windows.at(-1)?.view).toBe("tokens");
