@@ -13,6 +13,7 @@ export { restoreDistances, shiftDistances } from "./deflate/shifts";
 export { tokenize } from "./deflate/tokenize";
 export { FIRST_FREE_BYTE, RESULTS, refused, SLACK_BYTES } from "./heap";
 export { applyVcdiff, listVcdiffCopies, openVcdiff } from "./vcdiff";
+export { fillZstdGuesses } from "./zstd/guess";
 export { defineZstdTable, forgetZstdTables, skimZstdBlock } from "./zstd/heads";
 export { decodeZstdMatches, encodeZstdMatches, openZstdModel, ZSTD_MODEL_BYTES } from "./zstd/predict";
 export { readZstdBlock } from "./zstd/read-block";

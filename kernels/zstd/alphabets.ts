@@ -19,7 +19,7 @@ export enum Mode {
   Repeated = 3,
 }
 
-/** Tokens have 30 bits for an offset, so a block with a higher code stays bytes. */
+/** An offset value has at most 30 bits in the code, so a block with a higher code stays bytes. */
 export const MAX_OFFSET_CODE: u32 = 29;
 
 // By kind.

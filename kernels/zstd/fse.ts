@@ -23,9 +23,11 @@ const SHARES = memory.data(KINDS * MAX_SYMBOLS * 2, 16);
 const accuracies = changetype<StaticArray<u8>>(memory.data(KINDS));
 const symbolOfState = changetype<StaticArray<u8>>(memory.data(MAX_STATES));
 const counters = changetype<StaticArray<u32>>(memory.data(MAX_SYMBOLS * 4, 16));
-const values = changetype<StaticArray<u32>>(memory.data(MAX_SYMBOLS * 4, 16));
+/** For each symbol, what all its rows have in common. */
+const stems = changetype<StaticArray<u64>>(memory.data(MAX_SYMBOLS * 8, 16));
 /** One table for each kind, which is for reading or for writing, whichever was filled last. */
 const TABLES = memory.data(KINDS * MAX_STATES * 8, 16);
+const COLUMNS = memory.data(KINDS * MAX_SYMBOLS * 8, 16);
 
 function sharesOf(kind: Kind): StaticArray<i16> {
   return changetype<StaticArray<i16>>(SHARES + kind * MAX_SYMBOLS * 2);
@@ -99,19 +101,9 @@ function spread(kind: Kind): void {
 
 // An entry of either table is one word, since every load costs a check of its bounds where Workers run.
 
-/** A state, as a reader sees it. The next four functions take it apart. */
+/** A state, as a reader sees it. The next functions take it apart. Those for bits also take a sum of three rows. */
 export function rowOf(kind: Kind, state: u32): u64 {
   return load<u64>(tableOf(kind) + state * 8);
-}
-
-/** Plus `extraBitsOf` bits of the stream, it is the symbol's value. */
-export function baseOf(row: u64): u32 {
-  return <u32>(row >> 32);
-}
-
-/** Also of a column. */
-export function extraBitsOf(row: u64): u32 {
-  return <u8>row;
 }
 
 /** Plus `stepBitsOf` bits of the stream, it is the next state. */
@@ -120,15 +112,43 @@ export function nextOf(row: u64): u32 {
 }
 
 export function stepBitsOf(row: u64): u32 {
-  return <u8>(row >> 8);
+  return <u8>row;
+}
+
+/** The step's bits and the extra ones. A symbol that the reader's quick loop cannot take has `RARE` for the former. */
+export function allBitsOf(row: u64): u32 {
+  return (<u32>row >> 8) & 255;
+}
+
+/** More than one load is sure to bring. */
+export const RARE: u32 = 57;
+/** By kind, the extra bits from which on a symbol is rare. */
+const RARE_EXTRA_BITS = memory.data<u8>([0, 1, 25, 8, 1]);
+
+/** Plus `extraBitsOf` bits of the stream, it is the symbol's value. */
+export function baseOf(row: u64): u32 {
+  return <u32>(row >> 32);
+}
+
+export function extraBitsOf(row: u64): u32 {
+  return allBitsOf(row) - (allBitsOf(row) < RARE ? stepBitsOf(row) : RARE);
+}
+
+/** The state that has this row. No two have the same. */
+export function stateOf(kind: Kind, row: u64): u32 {
+  let state: u32 = 0;
+  while (rowOf(kind, state) !== row) state++;
+  return state;
 }
 
 export function fillReadingTable(kind: Kind): void {
   spread(kind);
   for (let symbol: u32 = 0, value = firstValue(kind); symbol < symbolCount(kind); symbol++) {
     counters[symbol] = abs(<i32>sharesOf(kind)[symbol]);
-    values[symbol] = value;
-    value += 1 << extraBits(kind, symbol);
+    const extra = extraBits(kind, symbol);
+    const allBits = extra + (extra >= load<u8>(RARE_EXTRA_BITS + kind) ? RARE : 0);
+    stems[symbol] = ((<u64>value) << 32) | (allBits << 8);
+    value += 1 << extra;
   }
   const accuracy = accuracyOf(kind);
   for (let state: u32 = 0; state < u32(1) << accuracy; state++) {
@@ -137,8 +157,9 @@ export function fillReadingTable(kind: Kind): void {
     counters[symbol] = counter + 1;
     const bits = accuracy + clz(counter) - 31;
     const next = (counter << bits) - (1 << accuracy);
-    store<u32>(tableOf(kind) + state * 8, (next << 16) | (bits << 8) | extraBits(kind, symbol));
-    store<u32>(tableOf(kind) + state * 8, values[symbol], 4);
+    const stem = stems[symbol];
+    const counted = select<u32>(bits, 0, allBitsOf(stem) < RARE);
+    store<u64>(tableOf(kind) + state * 8, stem + <u64>((next << 16) | (counted << 8) | bits));
   }
 }
 
@@ -151,17 +172,21 @@ export function columnOf(kind: Kind, symbol: u32): u64 {
 }
 
 function columnsOf(kind: Kind): usize {
-  return tableOf(kind) + MAX_STATES * 2;
+  return COLUMNS + kind * MAX_SYMBOLS * 8;
 }
 
 /** How many bits lead from the symbol's state to the later one. They are the later one's lowest. */
-export function bitsBefore(column: u64, later: u32): u32 {
-  return (later + <u32>(column >> 32)) >> 16;
+export function bitsBefore(column: u64, later: u64): u32 {
+  return (<u32>later + <u32>column) >> 16;
 }
 
 /** `laterTop` is the later state without those bits. */
-export function earlierState(kind: Kind, column: u64, laterTop: u32): u32 {
-  return load<u16>(tableOf(kind) + 2 * (laterTop + (<i32>column >> 16)));
+export function earlierState(column: u64, laterTop: u32): u64 {
+  return load<u64>(<u32>(column >> 40) + 8 * laterTop);
+}
+
+export function columnExtraBits(column: u64): u32 {
+  return <u8>(column >> 32);
 }
 
 export function fillWritingTable(kind: Kind): void {
@@ -172,15 +197,15 @@ export function fillWritingTable(kind: Kind): void {
     // A symbol without states occurs only in damaged tokens. It borrows the first state.
     const states = max<u32>(share, 1);
     const mostBits = accuracy + clz(states) - 31;
-    const placeBias = (share > 0 ? place : 0) - states;
-    store<u32>(columnsOf(kind) + symbol * 8, (placeBias << 16) | extraBits(kind, symbol));
-    store<u32>(columnsOf(kind) + symbol * 8, (mostBits << 16) - (states << mostBits), 4);
+    const firstState = <u32>tableOf(kind) + 8 * ((share > 0 ? place : 0) - states);
+    store<u32>(columnsOf(kind) + symbol * 8, (mostBits << 16) - (states << mostBits));
+    store<u32>(columnsOf(kind) + symbol * 8, (firstState << 8) | extraBits(kind, symbol), 4);
     counters[symbol] = place;
     place += share;
   }
   for (let state: u32 = 0; state < u32(1) << accuracy; state++) {
     const symbol = symbolOfState[state];
-    store<u16>(tableOf(kind) + 2 * counters[symbol], state + (1 << accuracy));
+    store<u64>(tableOf(kind) + 8 * counters[symbol], state + (1 << accuracy));
     counters[symbol] += 1;
   }
 }

@@ -1,43 +1,63 @@
 // Where the source has a literal at the same place in the text, the window very likely has the same. The guesses
 // are made in order, since each step may overwrite a few of those after it.
 
-import { copyShort } from "../heap";
-import { follower } from "./shifts";
-import { Match, Tokens } from "./tokens";
+import { copyShort, refuse } from "../heap";
+import { predictorAt, shift, shiftEnd } from "./shifts";
+import { Tokens } from "./tokens";
 
 let sourceLiterals: usize = 0;
-/** For each of the window's literals: the source's at that place and a 1, or anything and a 0. */
+/** For each of the window's literals: the source's at that place and a 0, or anything and `UNKNOWN`. */
 let guesses: usize = 0;
-let known: usize = 0;
+let unknown: usize = 0;
+const UNKNOWN: i8 = -1;
 
-export function startGuessing(source: Tokens, guessBuffer: usize, knownBuffer: usize): void {
+export function startGuessing(source: Tokens, guessBuffer: usize, unknownBuffer: usize, count: u32): void {
   sourceLiterals = source.literals;
   guesses = guessBuffer;
-  known = knownBuffer;
+  unknown = unknownBuffer;
+  memory.fill(unknown, 0, count);
 }
 
-function mark(literal: u32, count: u32, isKnown: bool): void {
+function markUnknown(literal: u32, count: u32): void {
   for (let done: u32 = 0; done < count; done += 16)
-    v128.store(known + literal + done, i8x16.splat(<i8>isKnown));
+    v128.store(unknown + literal + done, i8x16.splat(UNKNOWN));
+  v128.store(unknown + literal + count, i8x16.splat(0));
 }
 
-/** For literals that follow each other in both lists. */
+/** For literals that follow each other in both lists. Most are so few that the loop is never entered. */
 export function guessInOrder(literal: u32, theirLiteral: u32, count: u32): void {
-  copyShort(guesses + literal, sourceLiterals + theirLiteral, count);
-  mark(literal, count, true);
+  const to = guesses + literal;
+  const from = sourceLiterals + theirLiteral;
+  v128.store(to, v128.load(from));
+  v128.store(to + 16, v128.load(from + 16));
+  if (count > 32) copyShort(to + 32, from + 32, count - 32);
 }
 
-/** For the literals between a match and the position `end`. */
-export function guessAfter(match: Match, end: i32): void {
-  for (let position = match.end; position < end; ) {
-    const theirs = follower.seek(position);
-    const there = position + follower.shift;
-    const isLiteral = there >= 0 && there < theirs.start;
-    const stop = there < 0 ? 0 : isLiteral ? theirs.start : theirs.end;
-    const count = min(stop - there, min(end, follower.until) - position);
-    const literal = match.literals + position - match.end;
+/** For the literals between two positions, of which the first has the number `firstLiteral`. */
+export function guessBetween(start: i32, end: i32, firstLiteral: u32): void {
+  for (let position = start; position < end; ) {
+    const theirs = predictorAt(position);
+    const there = position + shift;
+    const isEarly = there < theirs.previous.end;
+    const isLiteral = !isEarly && there < theirs.start;
+    const stop = isEarly ? theirs.previous.end : isLiteral ? theirs.start : theirs.end;
+    const count = min(stop - there, min(end, shiftEnd) - position);
+    const literal = firstLiteral + position - start;
     if (isLiteral) guessInOrder(literal, theirs.literals - (theirs.start - there), count);
-    else mark(literal, count, false);
+    else markUnknown(literal, count);
     position += count;
   }
+}
+
+/** Gives each literal from `first` to `end` that has no guess the next fresh byte. Returns where those go on. */
+export function fillZstdGuesses(first: u32, end: u32, fresh: usize, freshEnd: usize): usize {
+  let next = fresh;
+  for (let literal = first; literal < end; literal += 16) {
+    const wanted = (1 << min<u32>(end - literal, 16)) - 1;
+    for (let gaps = i8x16.bitmask(v128.load(unknown + literal)) & wanted; gaps !== 0; gaps &= gaps - 1) {
+      if (next >= freshEnd) refuse();
+      store<u8>(guesses + literal + ctz(gaps), load<u8>(next++));
+    }
+  }
+  return next;
 }

@@ -4,7 +4,7 @@ import { appendBits, bytesFor, peekBits, readBits } from "../bits";
 import { refuse } from "../heap";
 import { Kind, Mode } from "./alphabets";
 import { accuracyOf, baseOf, fillReadingTable, nextOf, readDistribution, rowOf, stepBitsOf } from "./fse";
-import { endMark } from "./streams";
+import { endMark, JUMP_TABLE_BYTES } from "./streams";
 
 const MAX_CODE_BITS: u32 = 11;
 /** So many of the longest codes fit one load or store. */
@@ -20,7 +20,7 @@ let depth: u32 = 0;
 
 /** For each symbol: its code above, and the code's length in the low byte. */
 const codes = changetype<StaticArray<u32>>(memory.data(256 * 4, 16));
-/** For each `depth` bits that a stream may go on with: the symbol above, its code's length in the low byte. */
+/** For each `MAX_CODE_BITS` that a stream may go on with: the symbol above, its code's length in the low byte. */
 const lookup = changetype<StaticArray<u16>>(memory.data(2 << MAX_CODE_BITS, 16));
 const nextPlaces = changetype<StaticArray<u32>>(memory.data((MAX_CODE_BITS + 1) * 4, 16));
 
@@ -89,27 +89,90 @@ export function fillLookup(): void {
   for (let symbol: u32 = 0; symbol < symbols; symbol++) {
     const length = codes[symbol] & 255;
     if (length === 0) continue;
-    const first = (codes[symbol] >> 8) << (depth - length);
-    const end = first + (1 << (depth - length));
-    for (let place = first; place < end; place++) lookup[place] = <u16>((symbol << 8) | length);
+    const places: u32 = 1 << (MAX_CODE_BITS - length);
+    const first = changetype<usize>(lookup) + 2 * places * (codes[symbol] >> 8);
+    const entry = <u16>((symbol << 8) | length);
+    if (places < 8) for (let place: u32 = 0; place < places; place++) store<u16>(first + 2 * place, entry);
+    else
+      for (let place: u32 = 0; place < places; place += 8) v128.store(first + 2 * place, i16x8.splat(entry));
   }
 }
 
-/** False unless the stream holds exactly `count` literals. */
-export function readHuffmanStream(start: usize, end: usize, out: usize, count: usize): bool {
-  const shift = <u64>(64 - depth);
-  let bit = endMark(start, end);
-  for (let at = out; at < out + count; ) {
+/** The bits below `bit`, from the word's top down. */
+function bitsBelow(bit: usize): u64 {
+  return peekBits(bit - 56) << 8;
+}
+
+function entryFor(coming: u64): u64 {
+  return lookup[<u32>(coming >> <u64>(64 - MAX_CODE_BITS))];
+}
+
+/** Reads `CODES_PER_WORD` literals and returns the bit that they end at. Overwrites three bytes more. */
+function readWord(bit: usize, out: usize): usize {
+  let coming = bitsBelow(bit);
+  const first = entryFor(coming);
+  coming <<= first;
+  const second = entryFor(coming);
+  coming <<= second;
+  const third = entryFor(coming);
+  coming <<= third;
+  const fourth = entryFor(coming);
+  const fifth = entryFor(coming << fourth);
+  // An entry's low byte is masked off where it would meet the symbol before.
+  const even = (first | (third << 16) | (fifth << 32)) & 0xff00ff00ff00;
+  const odd = (second | (fourth << 16)) & 0xff00ff00;
+  store<u64>(out, (even >> 8) | odd);
+  return bit - <u8>(first + second + third + fourth + fifth);
+}
+
+/** The stream is read down to `firstBit` already. False unless the rest holds exactly the literals up to `outEnd`. */
+function readRest(start: usize, firstBit: usize, out: usize, outEnd: usize): bool {
+  let bit = firstBit;
+  for (let at = out; at < outEnd; at++) {
     if (bit < start * 8) return false;
-    let coming = peekBits(bit - 56) << 8;
-    for (const stop = min(at + CODES_PER_WORD, out + count); at < stop; at++) {
-      const entry = <u32>lookup[<u32>(coming >> shift)];
-      store<u8>(at, entry >> 8);
-      coming <<= <u64>entry;
-      bit -= entry & 255;
-    }
+    const entry = <u32>entryFor(bitsBelow(bit));
+    store<u8>(at, entry >> 8);
+    bit -= entry & 255;
   }
   return bit === start * 8;
+}
+
+/** False unless the stream holds exactly `count` literals. */
+export function readHuffmanStream(start: usize, end: usize, out: usize, count: u32): bool {
+  return readRest(start, endMark(start, end), out, out + count);
+}
+
+/** The same for a jump table and four streams. They take turns, since each code must wait for the one before it. */
+export function readHuffmanStreams(jumps: usize, end: usize, out: usize, count: u32): bool {
+  const quarter = (count + 3) >> 2;
+  const first = jumps + JUMP_TABLE_BYTES;
+  if (first > end || quarter * 3 > count) return false;
+  const second = first + <usize>load<u16>(jumps);
+  const third = second + <usize>load<u16>(jumps, 2);
+  const fourth = third + <usize>load<u16>(jumps, 4);
+  if (fourth > end) return false;
+  let firstBit = endMark(first, second);
+  let secondBit = endMark(second, third);
+  let thirdBit = endMark(third, fourth);
+  let fourthBit = endMark(fourth, end);
+  let at = out;
+  for (; at + 3 * quarter + 8 <= out + count; at += CODES_PER_WORD) {
+    if (min(min(firstBit, secondBit), min(thirdBit, fourthBit)) < first * 8) return false;
+    firstBit = inline.always(readWord(firstBit, at));
+    secondBit = inline.always(readWord(secondBit, at + quarter));
+    thirdBit = inline.always(readWord(thirdBit, at + 2 * quarter));
+    fourthBit = inline.always(readWord(fourthBit, at + 3 * quarter));
+  }
+  return (
+    readRest(first, firstBit, at, out + quarter) &&
+    readRest(second, secondBit, at + quarter, out + 2 * quarter) &&
+    readRest(third, thirdBit, at + 2 * quarter, out + 3 * quarter) &&
+    readRest(fourth, fourthBit, at + 3 * quarter, out + count)
+  );
+}
+
+function withCode(word: u64, code: u32): u64 {
+  return (word << (<u64>code)) | (code >> 8);
 }
 
 /** Returns the address after the stream. Refuses to pass `limit`. */
@@ -117,16 +180,23 @@ export function writeHuffmanStream(literals: usize, count: usize, start: usize, 
   if (start >= limit) refuse();
   store<u8>(start, 0);
   let bit = start * 8;
-  for (let at = literals + count; at > literals; ) {
-    let word: u64 = 0;
-    let length: u32 = 0;
-    for (const stop = at - min(CODES_PER_WORD, at - literals); at > stop; ) {
-      const code = codes[load<u8>(--at)];
-      word |= (<u64>(code >> 8)) << length;
-      length += code & 255;
-    }
-    bit = appendBits(bit, word, length);
+  let at = literals + count;
+  while (at >= literals + CODES_PER_WORD) {
+    at -= CODES_PER_WORD;
+    const bytes = load<u64>(at);
+    const first = codes[<u8>bytes];
+    const second = codes[<u8>(bytes >> 8)];
+    const third = codes[<u8>(bytes >> 16)];
+    const fourth = codes[<u8>(bytes >> 24)];
+    const fifth = codes[<u8>(bytes >> 32)];
+    const word = withCode(withCode(withCode(withCode(first >> 8, second), third), fourth), fifth);
+    bit = appendBits(bit, word, (first + second + third + fourth + fifth) & 255);
     if (bit >= limit * 8) refuse();
   }
+  while (at > literals) {
+    const code = codes[load<u8>(--at)];
+    bit = appendBits(bit, code >> 8, code & 255);
+  }
+  if (bit >= limit * 8) refuse();
   return bytesFor(appendBits(bit, 1, 1));
 }

@@ -9,25 +9,24 @@ import { results, SLACK_BYTES } from "../heap";
 export const MAX_POSITION: i32 = 1 << 29;
 /** Past the sum of any position and shift, and still a number of 31 bits with a shift taken off. */
 const ENDLESS: i32 = 3 * MAX_POSITION;
-export const OFFSET_BITS: u32 = 30;
-export const OFFSET_MASK: u32 = (1 << OFFSET_BITS) - 1;
 /** Offset values up to here are repeat codes. A higher one is an offset plus this. */
 export const REPEAT_CODES: u32 = 3;
 export const MATCH_BYTES: usize = 16;
 /** Further than most matches reach, so that what lies before one run is not taken for a part of another. */
 const GAP_POSITIONS = 1 << 24;
 
+/** A reader may look at so many matches at once, so that many endless ones follow the last. */
+const ENDLESS_MATCHES: u32 = 3;
+
+/** The hot loops move these fields in pairs or all at once, and count on their order. */
 @unmanaged
 export class Match {
   start: i32 = 0;
-  end: i32 = 0;
   /** How many literals come before it, all told. */
   literals: u32 = 0;
-  /**
-   * The repeat code, or 0, above the offset. With a code, that is the last one spelled out: often the right one, and
-   * only ever a hint, since a block is written from the code.
-   */
-  source: u32 = 0;
+  /** Its offset value, as the block has it. */
+  value: u32 = 0;
+  end: i32 = 0;
 
   plus(count: u32): Match {
     return changetype<Match>(changetype<usize>(this) + MATCH_BYTES * count);
@@ -41,19 +40,16 @@ export class Match {
     return changetype<Match>(changetype<usize>(this) - MATCH_BYTES);
   }
 
-  get repeat(): u32 {
-    return this.source >> OFFSET_BITS;
-  }
-
-  get offset(): i32 {
-    return this.source & OFFSET_MASK;
+  /** How many matches there are from this one to `last`, both included. */
+  countTo(last: Match): u32 {
+    return <u32>((changetype<usize>(last.next) - changetype<usize>(this)) / MATCH_BYTES);
   }
 }
 
 /** The head of one buffer that also holds the matches and the literals. */
 @unmanaged
 export class Tokens {
-  /** The matches count from 1. An empty one comes before them and, once closed, an endless one after. */
+  /** The matches count from 1. An empty one comes before them and, once closed, endless ones after. */
   matches: usize = 0;
   count: u32 = 0;
   capacity: u32 = 0;
@@ -70,11 +66,6 @@ export class Tokens {
     return this.match(this.count);
   }
 
-  /** How many matches there are from this one on, without the endless one. */
-  countFrom(match: Match): u32 {
-    return this.count + 1 - <u32>((changetype<usize>(match) - this.matches) / MATCH_BYTES);
-  }
-
   /** Of the `count` matches after `passed`, the first that ends after `position`. The last one must. */
   find(position: i32, passed: Match, count: u32): Match {
     let before = passed;
@@ -89,7 +80,7 @@ export class Tokens {
   /** The same for all matches after `passed`, and quickest if the answer is near. The tokens are closed. */
   findAfter(passed: Match, position: i32): Match {
     let count: u32 = 4;
-    const all = this.countFrom(passed);
+    const all = passed.countTo(this.last);
     while (count < all && passed.plus(count).end <= position) count *= 4;
     return this.find(position, passed, min(count, all));
   }
@@ -106,7 +97,7 @@ export class Tokens {
 const HEAD_BYTES: usize = 64;
 
 export function zstdTokensBytes(capacity: usize, literalCapacity: usize): usize {
-  return HEAD_BYTES + (capacity + 2) * MATCH_BYTES + literalCapacity + SLACK_BYTES;
+  return HEAD_BYTES + (1 + capacity + ENDLESS_MATCHES) * MATCH_BYTES + literalCapacity + SLACK_BYTES;
 }
 
 /** Makes empty tokens of a buffer of `zstdTokensBytes`. Results: where its matches start, and its literals. */
@@ -114,7 +105,7 @@ export function openZstdTokens(tokens: Tokens, capacity: u32, literalCapacity: u
   memory.fill(changetype<usize>(tokens), 0, HEAD_BYTES + MATCH_BYTES);
   tokens.matches = changetype<usize>(tokens) + HEAD_BYTES;
   tokens.capacity = capacity;
-  tokens.literals = tokens.matches + MATCH_BYTES * (capacity + 2);
+  tokens.literals = tokens.matches + MATCH_BYTES * (1 + capacity + ENDLESS_MATCHES);
   tokens.literalCapacity = literalCapacity;
   results[0] = tokens.matches;
   results[1] = tokens.literals;
@@ -129,7 +120,7 @@ export function addZstdBytes(tokens: Tokens, bytes: usize, length: u32): bool {
   return true;
 }
 
-/** Stands for text that is left out, as a match with the offset 0. False if there is no room. */
+/** Stands for text that is left out, as a match with the value 0. False if there is no room. */
 export function addZstdGap(tokens: Tokens): bool {
   if (!tokens.hasRoom(1, 0, GAP_POSITIONS)) return false;
   setMatch(tokens.match(++tokens.count), tokens.position, GAP_POSITIONS, tokens.literalCount, 0);
@@ -137,15 +128,16 @@ export function addZstdGap(tokens: Tokens): bool {
   return true;
 }
 
-export function setMatch(match: Match, start: i32, length: i32, literals: u32, source: u32): void {
-  store<u64>(changetype<usize>(match), <u64>(<u32>start) | ((<u64>(start + length)) << 32));
-  store<u64>(changetype<usize>(match), <u64>literals | ((<u64>source) << 32), 8);
+export function setMatch(match: Match, start: i32, length: i32, literals: u32, value: u32): void {
+  store<u64>(changetype<usize>(match), <u64>(<u32>start) | ((<u64>literals) << 32));
+  store<u64>(changetype<usize>(match) + 8, <u64>value | ((<u64>(start + length)) << 32));
 }
 
-/** Adds the endless match, which stands for the text that follows. Results: the numbers of matches and literals. */
+/** Adds the endless matches, which stand for the text that follows. Results: the numbers of matches and literals. */
 export function closeZstdTokens(tokens: Tokens): void {
   const length = ENDLESS - tokens.position;
-  setMatch(tokens.match(tokens.count + 1), tokens.position, length, tokens.literalCount, 0);
+  for (let added: u32 = 1; added <= ENDLESS_MATCHES; added++)
+    setMatch(tokens.last.plus(added), tokens.position, length, tokens.literalCount, 0);
   results[0] = tokens.count;
   results[1] = tokens.literalCount;
 }

@@ -4,6 +4,7 @@
 import module from "#kernels";
 import { KiB, MiB } from "./bytes.ts";
 import { VarveError } from "./errors.ts";
+import { spendForGood } from "./memory.ts";
 
 /** A place in the heap. */
 export type Address = number;
@@ -74,10 +75,12 @@ export type Kernels = {
     shifts: Address,
     shiftCount: number,
     guesses: Address,
-    known: Address,
+    unknown: Address,
+    literals: number,
   ): void;
   encodeZstdMatches(window: Address, out: Address, capacity: number): number;
-  decodeZstdMatches(window: Address, count: number, literals: number, code: Address, length: number): void;
+  decodeZstdMatches(window: Address, count: number, code: Address, length: number): void;
+  fillZstdGuesses(first: number, end: number, fresh: Address, freshEnd: Address): Address;
   startZstdWindow(tokens: Address, window: Address, length: number): void;
   writeZstdBytes(count: number): void;
   writeZstdBlock(heads: Address, length: number, lastStates: number): void;
@@ -168,7 +171,9 @@ export function growHeap(): void {
   instance ??= instantiate();
   const { kernels, heap } = instance;
   if (heap.bytes.length === GROWN_HEAP_BYTES) return;
-  kernels.memory.grow((GROWN_HEAP_BYTES - heap.bytes.length) / WASM_PAGE_BYTES);
+  const addedBytes = GROWN_HEAP_BYTES - heap.bytes.length;
+  kernels.memory.grow(addedBytes / WASM_PAGE_BYTES);
+  spendForGood(addedBytes);
   instance = { kernels, heap: new Heap(kernels) };
 }
 

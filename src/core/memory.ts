@@ -8,7 +8,7 @@ import { sleep } from "./retry.ts";
 import type { Chunks } from "./streams.ts";
 
 /**
- * What is left of 128 MB after the JavaScript heap, xdelta's heap (16 MiB), the kernels' (up to 8 MiB),
+ * What is left of 128 MB after the JavaScript heap, xdelta's heap (16 MiB), the kernels' (1.5 MiB at first),
  * cached pages and a margin for garbage.
  */
 const BUDGET_BYTES = 48 * MiB;
@@ -30,6 +30,7 @@ export interface Lease {
   release(): void;
 }
 
+let budgetBytes = BUDGET_BYTES;
 const granted = new Set<Claim>();
 /** In order of arrival, so that small claims cannot starve a large one. */
 const waiting = new Set<Claim>();
@@ -64,12 +65,18 @@ function mayStart(claim: Claim): boolean {
     if (earlier === claim) break;
     bytes += earlier.bytes;
   }
-  return bytes <= BUDGET_BYTES;
+  return bytes <= budgetBytes;
+}
+
+/** Takes memory that can never be given back out of the budget. Leases that are granted already keep theirs. */
+export function spendForGood(bytes: number): void {
+  budgetBytes -= bytes;
+  for (const claim of waiting) claim.bytes = Math.min(claim.bytes, budgetBytes);
 }
 
 /** Waits until `bytes` fit the isolate's budget. Never ask for a second lease while holding one. */
 export async function leaseMemory(bytes: number): Promise<Lease> {
-  const claim: Claim = { bytes: Math.min(bytes, BUDGET_BYTES), expiresAt: 0 };
+  const claim: Claim = { bytes: Math.min(bytes, budgetBytes), expiresAt: 0 };
   const deadline = Date.now() + MAX_WAIT_MS;
   try {
     while (!mayStart(claim)) {

@@ -40,3 +40,18 @@ test("a long wait ends in SlowDown, and an abandoned lease expires", async () =>
   await vi.advanceTimersByTimeAsync(5000);
   expect(late.state).toBe("granted");
 });
+
+test("the kernels' grown heap comes out of the budget, and a claim for all of it can still be granted", async () => {
+  const { growHeap } = await import("../../src/core/kernels.ts");
+  const [holder, large] = [ask(40 * MiB), ask(EVERYTHING)];
+  growHeap();
+  growHeap();
+  await vi.advanceTimersByTimeAsync(1000);
+  holder.release();
+  await vi.advanceTimersByTimeAsync(1000);
+  expect(large.state).toBe("granted");
+  large.release();
+  const claims = [ask(41 * MiB), ask(MiB)];
+  await vi.advanceTimersByTimeAsync(1000);
+  expect(claims.map(({ state }) => state)).toEqual(["granted", "waiting"]);
+});

@@ -9,6 +9,7 @@ import {
   type Limits,
   MAX_PIECE_BYTES,
   malformed,
+  maxBodyBytes,
   SOURCE_LIMITS,
   STEP,
   TABLE_KINDS,
@@ -85,7 +86,7 @@ export function decodeZstd(bytes: Uint8Array, pages: readonly Uint8Array[], leng
   const body = readBody(bytes);
   const matches = atMost(WINDOW_LIMITS.matches, body.matchCount);
   const literals = atMost(WINDOW_LIMITS.literals, body.literalCount);
-  atMost(atMost(MAX_PIECE_BYTES, length), body.code.length);
+  atMost(maxBodyBytes(atMost(MAX_PIECE_BYTES, length)), bytes.length);
   growHeap();
   return withKernels((kernels, heap) => {
     const scratch = heap.reserve(MAX_PIECE_BYTES);
@@ -94,8 +95,8 @@ export function decodeZstd(bytes: Uint8Array, pages: readonly Uint8Array[], leng
     const { address } = source.close();
     const window = new TokenList(kernels, heap, { matches, literals }, scratch);
     const guesses = startPredicting(kernels, heap, address, body, [window.literalsAt, literals]);
-    kernels.decodeZstdMatches(window.address, matches, literals, heap.put(body.code), body.code.length);
-    decodeLiterals(guesses, body);
+    kernels.decodeZstdMatches(window.address, matches, heap.put(body.code), body.code.length);
+    decodeLiterals(kernels, heap, guesses, body);
     return writeWindow(kernels, heap, window, body.windowSteps, length);
   }, malformed);
 }

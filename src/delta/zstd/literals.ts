@@ -1,6 +1,7 @@
 // A window's literals, given the source's guesses at them. They fall into runs, of which every second one keeps
 // the guesses and takes new literals only where there is none. The others take new ones throughout.
 
+import type { Heap, Kernels } from "../../core/kernels.ts";
 import { ByteReader, ByteWriter } from "../binary.ts";
 import { malformed } from "./format.ts";
 
@@ -9,8 +10,8 @@ const MIN_KEPT_GUESSES = 4;
 
 export interface Guesses {
   bytes: Uint8Array;
-  /** 1 for each literal that has a guess. */
-  known: Uint8Array;
+  /** 0 for each literal that has a guess. */
+  unknown: Uint8Array;
 }
 
 export interface LiteralSections {
@@ -18,16 +19,16 @@ export interface LiteralSections {
   fresh: Uint8Array;
 }
 
-export function encodeLiterals(literals: Uint8Array, { bytes, known }: Guesses): LiteralSections {
+export function encodeLiterals(literals: Uint8Array, { bytes, unknown }: Guesses): LiteralSections {
   const [runs, fresh] = [new ByteWriter(), new ByteWriter()];
   for (let at = 0; at < literals.length; ) {
     const keptFrom = at;
-    for (; at < literals.length && (!known[at] || bytes[at] === literals[at]); at++) {
-      if (!known[at]) fresh.byte(literals[at] ?? 0);
+    for (; at < literals.length && (unknown[at] || bytes[at] === literals[at]); at++) {
+      if (unknown[at]) fresh.byte(literals[at] ?? 0);
     }
     let end = at;
     for (let ahead = at, right = 0; ahead < literals.length && right < MIN_KEPT_GUESSES; ahead++) {
-      if (!known[ahead]) continue;
+      if (unknown[ahead]) continue;
       right = bytes[ahead] === literals[ahead] ? right + 1 : 0;
       if (right === 0) end = ahead + 1;
     }
@@ -39,16 +40,25 @@ export function encodeLiterals(literals: Uint8Array, { bytes, known }: Guesses):
   return { runs: runs.finish(), fresh: fresh.finish() };
 }
 
-/** Turns the guesses into the literals. */
-export function decodeLiterals({ bytes, known }: Guesses, { runs, fresh }: LiteralSections): void {
+/** Turns the guesses, which the kernels have just made, into the literals. */
+export function decodeLiterals(
+  kernels: Kernels,
+  heap: Heap,
+  { bytes }: Guesses,
+  { runs, fresh }: LiteralSections,
+): void {
   const reader = new ByteReader(runs);
-  let [at, taken] = [0, 0];
+  let [at, next] = [0, heap.put(fresh)];
+  const freshEnd = next + fresh.length;
   while (!reader.done) {
     const kept = at + reader.varint();
     const end = kept + reader.varint();
     if (end > bytes.length) throw malformed();
-    for (; at < kept; at++) if (known[at] === 0) bytes[at] = fresh[taken++] ?? 0;
-    for (; at < end; at++) bytes[at] = fresh[taken++] ?? 0;
+    next = kernels.fillZstdGuesses(at, kept, next, freshEnd);
+    if (end - kept > freshEnd - next) throw malformed();
+    heap.bytes.copyWithin(bytes.byteOffset + kept, next, next + end - kept);
+    next += end - kept;
+    at = end;
   }
-  if (at !== bytes.length || taken !== fresh.length) throw malformed();
+  if (at !== bytes.length || next !== freshEnd) throw malformed();
 }

@@ -26,8 +26,8 @@ export function startPredicting(
   { alignment, sourceShifts }: Pick<Body, "alignment" | "sourceShifts">,
   [buffer, count]: [Address, number],
 ): Guesses {
-  const [model, known] = [heap.reserve(Number(kernels.ZSTD_MODEL_BYTES.value)), heap.reserve(count)];
+  const [model, unknown] = [heap.reserve(Number(kernels.ZSTD_MODEL_BYTES.value)), heap.reserve(count)];
   const lists = [putShifts(heap, alignment), putShifts(heap, sourceShifts)] as const;
-  kernels.openZstdModel(model, source, ...lists, sourceShifts.length, buffer, known);
-  return { bytes: heap.view(buffer, count), known: heap.view(known, count) };
+  kernels.openZstdModel(model, source, ...lists, sourceShifts.length, buffer, unknown, count);
+  return { bytes: heap.view(buffer, count), unknown: heap.view(unknown, count) };
 }

@@ -4,7 +4,7 @@
 
 import { discard } from "../../core/buffers.ts";
 import { MAX_SHIFTS, type Shift } from "./format.ts";
-import { FIELD, OFFSET_MASK, type Tokens, WORDS_PER_MATCH } from "./tokens.ts";
+import { FIELD, REPEAT_CODES, type Tokens, WORDS_PER_MATCH } from "./tokens.ts";
 
 /** More than a window has matches. */
 const SAMPLE_NUMBERS = 2 ** 17;
@@ -19,10 +19,6 @@ interface Samples {
   shifts: Int32Array;
 }
 
-function isSpelledOut(source: number): boolean {
-  return source > 0 && source <= OFFSET_MASK;
-}
-
 /** One for each match that ends where one of the source does. */
 function sample(window: Tokens, source: Tokens, alignment: readonly Shift[]): Samples {
   const [ours, theirs] = [window.matches, source.matches];
@@ -35,10 +31,10 @@ function sample(window: Tokens, source: Tokens, alignment: readonly Shift[]): Sa
     const end = (ours[match + FIELD.end] ?? 0) + shift;
     if ((theirs[at + FIELD.end] ?? 0) < end) at += WORDS_PER_MATCH;
     if (theirs[at + FIELD.end] !== end) at = firstEndingFrom(source, end);
-    const [ourOffset = 0, theirOffset = 0] = [ours[match + FIELD.source], theirs[at + FIELD.source]];
-    if (theirs[at + FIELD.end] !== end || !isSpelledOut(theirOffset) || !isSpelledOut(ourOffset)) continue;
-    keys[count] = (start + shift - theirOffset) * SAMPLE_NUMBERS + count;
-    shifts[count++] = shift - theirOffset + ourOffset;
+    const [ourValue = 0, theirValue = 0] = [ours[match + FIELD.value], theirs[at + FIELD.value]];
+    if (theirs[at + FIELD.end] !== end || Math.min(ourValue, theirValue) <= REPEAT_CODES) continue;
+    keys[count] = (start + shift - theirValue) * SAMPLE_NUMBERS + count;
+    shifts[count++] = shift - theirValue + ourValue;
   }
   return { keys: keys.subarray(0, count).sort(), shifts };
 }

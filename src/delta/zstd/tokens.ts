@@ -5,8 +5,9 @@ import type { Limits, Table } from "./format.ts";
 
 export const WORDS_PER_MATCH = 4;
 /** A match's words. */
-export const FIELD = { start: 0, end: 1, literals: 2, source: 3 };
-export const OFFSET_MASK = 2 ** 30 - 1;
+export const FIELD = { start: 0, literals: 1, value: 2, end: 3 };
+/** Offset values up to here are repeat codes. A higher one is an offset plus this. */
+export const REPEAT_CODES = 3;
 
 export type Capacity = Pick<Limits, "matches" | "literals">;
 

@@ -37,6 +37,12 @@ test("any text comes back from any compressor, whatever it is predicted from", a
   });
 });
 
+test("so does a text with more mispredicted matches than one batch of symbols holds", () => {
+  const text = lines(5000).join("");
+  const { code } = readBody(roundTrip(zstd(text, 6), zstd(text, 1)));
+  expect(code.length).toBeGreaterThan(40_000);
+});
+
 test("so does any damaged stream, from a damaged one", async () => {
   await forAnyDice((roll) => {
     const bytes = anyCompressor(roll)(mixedText(roll));

@@ -5,7 +5,7 @@ import { growHeap, withKernels } from "../../../src/core/kernels.ts";
 import { findBlocks, OUTSIDE_FRAMES } from "../../../src/delta/zstd/blocks.ts";
 import { encodeZstd } from "../../../src/delta/zstd/encode.ts";
 import { MAX_PIECE_BYTES, WINDOW_LIMITS } from "../../../src/delta/zstd/format.ts";
-import { OFFSET_MASK, TokenList } from "../../../src/delta/zstd/tokens.ts";
+import { FIELD, REPEAT_CODES, TokenList } from "../../../src/delta/zstd/tokens.ts";
 import { noise } from "../../support/data.ts";
 import { type Dice, dice } from "../tokens/support.ts";
 
@@ -95,13 +95,13 @@ export function textOf(bytes: Uint8Array): Buffer {
     const list = new TokenList(kernels, heap, WINDOW_LIMITS, heap.reserve(MAX_PIECE_BYTES));
     for (const { offset, length } of blocks) list.addBlock([bytes.subarray(offset, offset + length)]);
     const { count, matches, literals } = list.close();
-    const text = Buffer.alloc(matches[4 * count + 4]);
+    const text = Buffer.alloc(matches[4 * count + 4 + FIELD.start]);
     let latest = [1, 4, 8];
     for (let at = 4; at <= 4 * count + 4; at += 4) {
-      const [start, end, literalsEnd, source] = matches.subarray(at, at + 4);
-      text.set(literals.subarray(matches[at - 2], literalsEnd), matches[at - 3]);
-      const rank = source >>> 30 && (source >>> 30) + Number(start === matches[at - 3]);
-      const offset = [source & OFFSET_MASK, ...latest, latest[0] - 1][rank];
+      const [literalsStart, , position, start, literalsEnd, value, end] = matches.subarray(at - 3, at + 4);
+      text.set(literals.subarray(literalsStart, literalsEnd), position);
+      const rank = value > REPEAT_CODES ? 0 : value + Number(start === position);
+      const offset = [value - REPEAT_CODES, ...latest, latest[0] - 1][rank];
       latest = [offset, ...latest.filter((_, place) => place !== rank - 1)].slice(0, 3);
       for (let to = start; to < Math.min(end, text.length); to++) text[to] = text[to - offset];
     }
