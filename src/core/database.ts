@@ -15,6 +15,12 @@ export interface Sql {
   readonly values: readonly SqlValue[];
 }
 
+/**
+ * The plus changes no value. It keeps SQLite's planner from looking at the value, after which the statement
+ * would be compiled anew at every run, with all its triggers. So a partial index's condition must be a literal.
+ */
+const PLACEHOLDER = "+?";
+
 /** Values are bound; nested `Sql` is spliced in. */
 export function sql(strings: TemplateStringsArray, ...parts: (SqlValue | boolean | Sql)[]): Sql {
   let text = strings[0] ?? "";
@@ -24,7 +30,7 @@ export function sql(strings: TemplateStringsArray, ...parts: (SqlValue | boolean
       text += part.text;
       values.push(...part.values);
     } else {
-      text += "?";
+      text += PLACEHOLDER;
       values.push(typeof part === "boolean" ? Number(part) : part);
     }
     text += strings[index + 1];

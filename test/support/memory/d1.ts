@@ -43,9 +43,7 @@ export class MemoryD1 {
 
   /** Looks behind the scenes, at once and without faults. */
   all<Row>(text: string, ...values: SqlValue[]) {
-    // SQLite compiles a statement anew whenever a bare LIMIT is bound.
-    const statement =
-      this.#prepared.get(text) ?? this.#sqlite.prepare(text.replaceAll("LIMIT ?", "LIMIT +?"));
+    const statement = this.#prepared.get(text) ?? this.#sqlite.prepare(text);
     this.#prepared.set(text, statement);
     return statement.all(...values) as Row[];
   }
