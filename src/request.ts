@@ -40,9 +40,10 @@ async function dispatch(exchange: Exchange): Promise<Response> {
   return handleS3(exchange);
 }
 
+/** Over TLS, the AWS CLI sends chunks and no Content-Length. */
 function lengthOf({ headers }: Request | Response): number {
-  const length = Number(headers.get("content-length"));
-  return Number.isSafeInteger(length) ? length : 0;
+  const length = Number(headers.get("content-length") ?? headers.get("x-amz-decoded-content-length"));
+  return Number.isSafeInteger(length) && length > 0 ? length : 0;
 }
 
 function outcomeOf(request: Request, response: Response, { operation, code }: LogFields): Outcome {

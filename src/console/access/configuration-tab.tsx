@@ -32,7 +32,10 @@ async function offerImport(file: File): Promise<void> {
   const dryRun = await importFile(file, true);
   const { changes, warnings } = dryRun;
   if (changes.length === 0) return toast("Everything in that file is in place already.");
-  const previews = (await previewImport(client, dryRun)).filter((preview) => !isHarmless(preview));
+  const previews = await previewImport(client, dryRun).catch((error: unknown) => {
+    warnings.push(`What the imported rules would delete cannot be shown. ${messageOf(error)}`);
+    return [];
+  });
   openDialog(
     <FormDialog
       title={`Import ${file.name}?`}
@@ -42,12 +45,14 @@ async function offerImport(file: File): Promise<void> {
       }
     >
       <Warnings about={warnings} />
-      {previews.map((preview) => (
-        <div key={preview.bucket} class="stack">
-          <h3>In {preview.bucket}</h3>
-          <PreviewSummary preview={preview} />
-        </div>
-      ))}
+      {previews
+        .filter((preview) => !isHarmless(preview))
+        .map((preview) => (
+          <div key={preview.bucket} class="stack">
+            <h3>In {preview.bucket}</h3>
+            <PreviewSummary preview={preview} />
+          </div>
+        ))}
       <ul class="stack">
         {changes.map(({ change, kind, name, fields }) => (
           <li key={kind + name}>
