@@ -48,13 +48,14 @@ export async function deleteBucket(client: Client, bucket: string): Promise<void
 }
 
 /** A policy is JSON; the others are S3's XML. */
-export type BucketDocument = "policy" | "cors" | "lifecycle" | "tagging" | "versioning";
+export type BucketDocument = "policy" | "cors" | "lifecycle" | "replication" | "tagging" | "versioning";
 
 const ABSENT_DOCUMENT = [
   "NoSuchBucketPolicy",
   "NoSuchCORSConfiguration",
   "NoSuchLifecycleConfiguration",
   "NoSuchTagSet",
+  "ReplicationConfigurationNotFoundError",
 ];
 
 /** The document's text, or null if the bucket has none. */

@@ -44,10 +44,11 @@ const BucketEntry = v.strictObject({
       v.picklist(OBJECT_OWNERSHIPS),
     ),
   ),
-  /** These three are the XML documents that S3 takes. */
+  /** These are the XML documents that S3 takes. */
   encryption: v.nullish(v.string()),
   cors: v.nullish(v.string()),
   lifecycle: v.nullish(v.string()),
+  replication: v.nullish(v.string()),
   /** An XML document too. Object Lock cannot be turned off again, so there is no null. */
   object_lock: v.optional(v.string()),
   tags: v.nullish(v.array(v.strictObject({ key: v.string(), value: v.string() }))),

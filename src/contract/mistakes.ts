@@ -41,7 +41,7 @@ const PREFIX_PROBLEMS: [RegExp, string][] = [
 ];
 
 export function prefixWarnings(
-  kind: "lifecycle" | "public" | "keep_newest",
+  kind: "lifecycle" | "replication" | "public" | "keep_newest",
   prefixes: readonly string[],
 ): string[] {
   return prefixes.flatMap((prefix) => {

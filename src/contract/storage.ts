@@ -3,6 +3,7 @@
 import * as v from "valibot";
 import { type KeepRule, KeepRules } from "./expiry.ts";
 import type { Exposure, ObjectOwnership } from "./public.ts";
+import type { ReplicationStatus } from "./replication.ts";
 
 /** `GET /_/api/stats[?bucket=B]`. Every version counts as an object. */
 export interface Stats {
@@ -96,6 +97,8 @@ export interface ObjectInfo {
   public: boolean;
   /** A sentence for each grant that opens it to anyone, or to every signed-in user. */
   public_reasons: string[];
+  /** Null when no replication rule covers it. */
+  replication: ReplicationStatus | null;
   /** For a caller who may not see the bucket's stats, every object looks whole and unshared. */
   storage: Storage;
 }

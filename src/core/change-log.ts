@@ -6,7 +6,7 @@ import { HALTED_MARK, type Query, rows, type Sql, type Step, sql } from "./datab
 import { columnsOf, SAVED_TABLES, type SavedTable } from "./tables.ts";
 
 /** Why versions go or lose their retention, for those who follow the log. What a recovery writes is not logged at all. */
-export type Cause = "delete" | "expiry" | "bypass" | "recovery";
+export type Cause = "delete" | "expiry" | "replica" | "bypass" | "recovery";
 
 /** Gives every change that `steps` make a cause. Both ends belong in the same batch. */
 export function because(cause: Cause, steps: readonly Step[]): Step[] {

@@ -16,6 +16,7 @@ import packingChoice from "../../migrations/0013_packing_choice.sql";
 import openModes from "../../migrations/0014_open_modes.compatible.sql";
 import keepNewest from "../../migrations/0015_keep_newest.sql";
 import targets from "../../migrations/0016_targets.sql";
+import replication from "../../migrations/0017_replication.sql";
 import { INSTALLED_TRIGGERS, installSteps } from "./change-log.ts";
 import { combine, type Database, guard, rows, type Sql, sql } from "./database.ts";
 import { hasCode, messageOf, VarveError } from "./errors.ts";
@@ -37,6 +38,7 @@ export const MIGRATIONS: Record<string, string> = {
   "0014_open_modes.compatible.sql": openModes,
   "0015_keep_newest.sql": keepNewest,
   "0016_targets.sql": targets,
+  "0017_replication.sql": replication,
 };
 
 const LEDGER = sql`CREATE TABLE IF NOT EXISTS d1_migrations (

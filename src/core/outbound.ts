@@ -55,28 +55,48 @@ async function readStart(body: ReadableStream<Uint8Array> | null, maxBytes: numb
   return new TextDecoder().decode(concatBytes(chunks));
 }
 
-/** Gives the answer, whatever its status but a redirect. Errors name the host alone, since a path may be secret. */
+/**
+ * Gives the answer to `read`, whatever its status but a redirect. The signal is the time limit. Errors name the
+ * host alone, since a path may be secret.
+ */
+export async function withAnswer<T>(
+  url: string | URL,
+  init: Pick<RequestInit, "method" | "headers" | "body" | "cache" | "encodeResponseBody"> & {
+    signal: AbortSignal;
+  },
+  read: (response: Response) => Promise<T>,
+  inTime = "in time",
+): Promise<T> {
+  const failure = (what: string, cause?: unknown): VarveError =>
+    new VarveError("ServiceUnavailable", `${new URL(url).host} ${what}.`, { cause });
+  try {
+    const response = await fetch(url, { ...init, redirect: "manual" });
+    if (!REDIRECTS.includes(response.status)) return await read(response);
+    await response.body?.cancel();
+    throw failure(`answered with a redirect (${response.status}), which is not followed`);
+  } catch (cause) {
+    if (cause instanceof VarveError) throw cause;
+    if (init.signal.aborted) throw failure(`did not answer ${inTime}`);
+    throw failure(`could not be reached: ${messageOf(cause).replace(/\.$/, "")}`, cause);
+  }
+}
+
+/** A short call, of whose answer only the start is read. */
 export async function callOut(
   url: string | URL,
   init: Pick<RequestInit, "method" | "headers" | "body">,
   { timeoutMs = 10 * SECOND, maxBytes = 4 * KiB }: OutboundLimits = {},
 ): Promise<OutboundAnswer> {
-  const { host } = new URL(url);
-  const failure = (what: string, cause?: unknown): VarveError =>
-    new VarveError("ServiceUnavailable", `${host} ${what}.`, { cause });
   const limit = new AbortController();
   const timer = setTimeout(() => limit.abort(), timeoutMs);
-  let answer: OutboundAnswer;
   try {
-    const { status, headers, body } = await fetch(url, { ...init, redirect: "manual", signal: limit.signal });
-    answer = { status, headers, text: await readStart(body, maxBytes) };
-  } catch (cause) {
-    if (limit.signal.aborted)
-      throw failure(`did not answer within ${Math.round(timeoutMs / SECOND)} seconds`);
-    throw failure(`could not be reached: ${messageOf(cause).replace(/\.$/, "")}`, cause);
+    return await withAnswer(
+      url,
+      { ...init, signal: limit.signal },
+      async ({ status, headers, body }) => ({ status, headers, text: await readStart(body, maxBytes) }),
+      `within ${Math.round(timeoutMs / SECOND)} seconds`,
+    );
   } finally {
     clearTimeout(timer);
   }
-  if (!REDIRECTS.includes(answer.status)) return answer;
-  throw failure(`answered with a redirect (${answer.status}), which is not followed`);
 }

@@ -49,7 +49,7 @@ export const VERSIONS: SavedTable = {
   key: ["bucket_id", "key", "seq"],
   values: [
     ...["is_null", "is_latest", "content_id", "size", "etag", "modified_at", "superseded_at"],
-    ...["ownership", "tags", "attributes", "retention", "legal_hold"],
+    ...["ownership", "tags", "attributes", "retention", "legal_hold", "copies"],
   ],
   large: "attributes",
   descending: true,
@@ -153,7 +153,16 @@ export const SAVED_TABLES: SavedTable[] = [
 /** Triggers, the loader or maintenance fill these again, and triggers empty them with the saved tables. */
 export const DERIVED_TABLES = [
   ...["usage", "key_usage", "upload_sizes", "deleted_buckets"],
-  ...["jobs", "profiles", "likeness", "orphans", "bucket_repacks", "keep_rules"],
+  ...[
+    "jobs",
+    "profiles",
+    "likeness",
+    "orphans",
+    "bucket_repacks",
+    "replication_keys",
+    "replication_searches",
+    "keep_rules",
+  ],
   ...["feeds", "deliveries"],
 ];
 

@@ -23,6 +23,7 @@ export const MAX_DELETE_KEYS = 1000;
 
 export const MAX_CORS_RULES = 100;
 export const MAX_LIFECYCLE_RULES = 1000;
+export const MAX_REPLICATION_RULES = 100;
 export const MAX_RULE_ID_LENGTH = 255;
 
 /** DeleteObjects and CompleteMultipartUpload. */

@@ -18,6 +18,7 @@ import * as multipart from "./operations/multipart.ts";
 import * as notifications from "./operations/notifications.ts";
 import * as policy from "./operations/policy.ts";
 import { postObject, putObject } from "./operations/put.ts";
+import * as replication from "./operations/replication.ts";
 import * as resourceTags from "./operations/resource-tags.ts";
 import * as tagging from "./operations/tagging.ts";
 import * as unset from "./operations/unset.ts";
@@ -44,6 +45,9 @@ export const OPERATIONS: Record<string, [pattern: string, built?: Operation]> = 
   GetBucketLifecycleConfiguration: ["GET /bucket?lifecycle", lifecycle.getBucketLifecycle],
   PutBucketLifecycleConfiguration: ["PUT /bucket?lifecycle", lifecycle.putBucketLifecycle],
   DeleteBucketLifecycle: ["DELETE /bucket?lifecycle", lifecycle.deleteBucketLifecycle],
+  GetBucketReplication: ["GET /bucket?replication", replication.getBucketReplication],
+  PutBucketReplication: ["PUT /bucket?replication", replication.putBucketReplication],
+  DeleteBucketReplication: ["DELETE /bucket?replication", replication.deleteBucketReplication],
   GetBucketTagging: ["GET /bucket?tagging", tagging.getBucketTagging],
   PutBucketTagging: ["PUT /bucket?tagging", tagging.putBucketTagging],
   DeleteBucketTagging: ["DELETE /bucket?tagging", tagging.deleteBucketTagging],
@@ -60,7 +64,6 @@ export const OPERATIONS: Record<string, [pattern: string, built?: Operation]> = 
   PutBucketNotificationConfiguration: ["PUT /bucket?notification", notifications.putBucketNotification],
   GetBucketAccelerateConfiguration: ["GET /bucket?accelerate", unset.accelerate],
   GetBucketLogging: ["GET /bucket?logging", unset.logging],
-  GetBucketReplication: ["GET /bucket?replication", unset.replication],
   GetBucketRequestPayment: ["GET /bucket?requestPayment", unset.requestPayment],
   GetBucketWebsite: ["GET /bucket?website", unset.website],
 
@@ -112,7 +115,6 @@ export const OPERATIONS: Record<string, [pattern: string, built?: Operation]> = 
   DeleteBucketMetadataConfiguration: ["DELETE /bucket?metadataConfiguration"],
   DeleteBucketMetadataTableConfiguration: ["DELETE /bucket?metadataTable"],
   DeleteBucketMetricsConfiguration: ["DELETE /bucket?metrics"],
-  DeleteBucketReplication: ["DELETE /bucket?replication"],
   DeleteBucketWebsite: ["DELETE /bucket?website"],
   DeleteObjectAnnotation: ["DELETE /bucket/key?annotation"],
   GetBucketAbac: ["GET /bucket?abac"],
@@ -139,7 +141,6 @@ export const OPERATIONS: Record<string, [pattern: string, built?: Operation]> = 
   PutBucketInventoryConfiguration: ["PUT /bucket?inventory"],
   PutBucketLogging: ["PUT /bucket?logging"],
   PutBucketMetricsConfiguration: ["PUT /bucket?metrics"],
-  PutBucketReplication: ["PUT /bucket?replication"],
   PutBucketRequestPayment: ["PUT /bucket?requestPayment"],
   PutBucketWebsite: ["PUT /bucket?website"],
   PutObjectAnnotation: ["PUT /bucket/key?annotation"],

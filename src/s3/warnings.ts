@@ -11,11 +11,13 @@ export function warningsAbout({
   lifecycle,
   keepNewest,
   publicPrefixes,
+  replication,
 }: BucketChange["config"] = {}): string[] {
   const warnings = [
     ...prefixWarnings("public", publicPrefixes ?? []),
     ...originWarnings(cors?.flatMap((rule) => rule.allowedOrigins) ?? []),
     ...headerWarnings(cors?.flatMap((rule) => rule.allowedHeaders) ?? []),
+    ...prefixWarnings("replication", replication?.rules.map((rule) => rule.prefix ?? "") ?? []),
     ...prefixWarnings("lifecycle", lifecycle?.rules.map((rule) => rule.prefix ?? "") ?? []),
     ...keepWarnings(keepNewest ?? []),
   ];

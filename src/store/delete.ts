@@ -62,7 +62,7 @@ export async function deleteObjects(
   runtime: Runtime,
   bucket: Bucket,
   deletions: readonly Deletion[],
-  cause: "delete" | "expiry" = "delete",
+  cause: "delete" | "expiry" | "replica" = "delete",
   first: readonly Step[] = [],
 ): Promise<Deleted> {
   const now = Date.now();

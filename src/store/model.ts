@@ -4,6 +4,8 @@ import type { ChecksumAlgorithm } from "../contract/checksums.ts";
 import type { KeepRule } from "../contract/expiry.ts";
 import type { NotificationRule } from "../contract/notifications.ts";
 import type { LockConfiguration } from "../contract/object-lock.ts";
+import type { Copy } from "./replication/copies.ts";
+import type { Replication } from "./replication/rules.ts";
 import type { Lock, LockChange } from "./retention.ts";
 
 export interface Owner {
@@ -82,6 +84,7 @@ export interface BucketConfig {
   lifecycle?: { rules: LifecycleRule[]; transitionMinimumSize: string };
   keepNewest?: KeepRule[];
   notifications?: NotificationRule[];
+  replication?: Replication;
   tags?: Tag[];
   packing?: PackingChoice;
   /** Limits the original size of all versions together. */
@@ -121,6 +124,8 @@ export interface Attributes {
   parts?: [number: number, size: number, checksum?: string][];
   /** The upload that was completed into this version, so that a repeated Complete can be recognised. */
   uploadId?: string;
+  /** Another Varve sent it, so it is not sent on. */
+  replica?: true;
   /** For notifications: how the version was made, unless by a PUT or in parts. */
   via?: "Post" | "Copy";
   /** For notifications, and only in a bucket that has any: the caller's name. */
@@ -145,6 +150,8 @@ export interface Version extends Lock {
   ownership: Ownership;
   tags: Tag[];
   attributes: Attributes;
+  /** What replication's targets have of it, by their names. */
+  copies?: Map<string, Copy>;
 }
 
 /** One R2 object, under `blobs/<content id>/<id>`. */

@@ -16,6 +16,7 @@ import type { Runtime } from "../core/runtime.ts";
 import { bucketIdOf, withFields } from "./buckets.ts";
 import { storedContentQuery } from "./contents.ts";
 import type { Bucket, Ownership, StoredContent, Tag, Version } from "./model.ts";
+import { COPIES_BY_NAME } from "./replication/copies.ts";
 import type { Lock } from "./retention.ts";
 
 export const NULL_VERSION = "null";
@@ -75,12 +76,13 @@ export function versioningOf(bucket: Bucket): Sql {
 
 export type VersionRow = Omit<
   Version,
-  "versionId" | "isLatest" | "ownership" | "tags" | "attributes" | keyof Lock
+  "versionId" | "isLatest" | "ownership" | "tags" | "attributes" | "copies" | keyof Lock
 > &
   Record<"isNull" | "isLatest", number> &
   Record<"ownership" | "tags" | "attributes", string> & {
     retention: string | null;
     legalHold: number | null;
+    copies: string | null;
   };
 
 export type VersionDetail = "with parts" | "without parts";
@@ -90,10 +92,10 @@ export function versionColumns(detail: VersionDetail): Sql {
   const attributes = detail === "with parts" ? sql`attributes` : sql`json_remove(attributes, '$.parts')`;
   return sql`versions.key, seq, is_null AS "isNull", is_latest AS isLatest, content_id AS contentId, size, etag,
     modified_at AS modifiedAt, superseded_at AS supersededAt, ownership, tags, ${attributes} AS attributes,
-    retention, legal_hold AS legalHold`;
+    retention, legal_hold AS legalHold, ${COPIES_BY_NAME} AS copies`;
 }
 
-export function toVersion({ isNull, retention, legalHold, ...row }: VersionRow): Version {
+export function toVersion({ isNull, retention, legalHold, copies, ...row }: VersionRow): Version {
   return {
     ...row,
     versionId: versionIdOf(row.seq, isNull),
@@ -103,6 +105,7 @@ export function toVersion({ isNull, retention, legalHold, ...row }: VersionRow):
     attributes: JSON.parse(row.attributes),
     ...(retention !== null && { retention: JSON.parse(retention) }),
     ...(legalHold !== null && { legalHold: legalHold === 1 }),
+    ...(copies !== null && { copies: new Map(Object.entries(JSON.parse(copies))) }),
   };
 }
 

@@ -78,6 +78,8 @@ const ROWS: Record<string, Row> = {
     "<NotificationConfiguration/>",
   ],
   GetBucketReplication: ["admin", 404, "GET /team?replication"],
+  PutBucketReplication: ["admin", 400, "PUT /team?replication", "<ReplicationConfiguration/>"],
+  DeleteBucketReplication: ["admin", 204, "DELETE /team?replication"],
   GetBucketRequestPayment: ["admin", 200, "GET /team?requestPayment"],
   GetBucketWebsite: ["admin", 404, "GET /team?website"],
   ListTagsForResource: ["admin", 200, `GET ${RESOURCE}`, "", ACCOUNT],

@@ -4,6 +4,7 @@ import { getExpiryPreview } from "./expiry.ts";
 import { listFiles, measureFolder } from "./files.ts";
 import { getObjectInfo } from "./object.ts";
 import { changePublicAccess, getPublicAccess } from "./public.ts";
+import { compareReplica, getReplication, retryReplication } from "./replication.ts";
 import { changeSettings, getSettings } from "./settings.ts";
 import { getHistory, getStats, listBuckets } from "./stats.ts";
 
@@ -19,6 +20,9 @@ export const storageRoutes: Route[] = [
   route("POST", "/buckets/:bucket/expiry-preview", getExpiryPreview),
   route("GET", "/buckets/:bucket/public", getPublicAccess),
   route("PATCH", "/buckets/:bucket/public", changePublicAccess),
+  route("GET", "/buckets/:bucket/replication", getReplication),
+  route("POST", "/buckets/:bucket/replication/retry", retryReplication),
+  route("POST", "/buckets/:bucket/replication/compare", compareReplica),
   route("GET", "/buckets/:bucket/deltaspaces", listDeltaspaces),
   route("GET", "/buckets/:bucket/deltaspaces/:id", getDeltaspace),
 ];

@@ -10,6 +10,7 @@ import type { ObjectInfo, Storage } from "../../contract/storage.ts";
 import type { Exchange } from "../../core/exchange.ts";
 import { isoTime } from "../../core/time.ts";
 import { isCompressed } from "../../store/compressed/frames.ts";
+import { replicationStatus } from "../../store/replication/copies.ts";
 import {
   describeStorage,
   referenceQuery,
@@ -80,6 +81,7 @@ export async function getObjectInfo(exchange: Exchange): Promise<ObjectInfo> {
     ownership: seesOwnership ? toOwnershipInfo(effectiveOwnership(bucket, version.ownership)) : null,
     public: decide(exchange, ANONYMOUS, request).allowed,
     public_reasons: publicReasons(exchange, { ...request, bucket }),
+    replication: replicationStatus(bucket, version),
     storage: maySeeStats(exchange, caller, bucket)
       ? await storageOf(exchange, object)
       : unsharedStorage(object),

@@ -9,6 +9,7 @@ import { addLockouts } from "../admin/lockouts.ts";
 import { addPublic } from "../admin/public.ts";
 import { addRecovery } from "../admin/recovery.ts";
 import { addRepack } from "../admin/repack.ts";
+import { addReplication } from "../admin/replication.ts";
 import { addRoles } from "../admin/roles.ts";
 import { addUpkeep } from "../admin/upkeep.ts";
 import { addUsers } from "../admin/users.ts";
@@ -22,6 +23,7 @@ const AREAS = [
   addPublic,
   addBucket,
   addExpiry,
+  addReplication,
   addInspection,
   addLockouts,
   addConfiguration,

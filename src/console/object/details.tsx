@@ -1,13 +1,14 @@
 import type { VNode } from "preact";
 import { getObjectTags, type ObjectRef } from "../../client/index.ts";
 import { objectPath, urlOf } from "../../client/paths.ts";
+import type { ReplicationStatus } from "../../contract/replication.ts";
 import type { BucketSummary, ObjectInfo } from "../../contract/storage.ts";
 import { OwnershipDialog } from "../access/ownership-dialog.tsx";
 import { client } from "../lib/api.ts";
 import { count, moment } from "../lib/format.ts";
 import { readyValue, useResource } from "../lib/resource.ts";
 import type { Rights } from "../session/rights.ts";
-import { Notice } from "../ui/feedback.tsx";
+import { Badge, Notice, type Tone } from "../ui/feedback.tsx";
 import { Copyable, type Fact, Facts } from "../ui/values.tsx";
 import { MetadataDialog, TagsDialog } from "./edit-dialogs.tsx";
 import { LockSection } from "./lock.tsx";
@@ -15,6 +16,18 @@ import { Section, type SectionProps } from "./section.tsx";
 
 function copyable(name: string, text: string | null): Fact {
   return [name, text && <Copyable text={text} what={name} />];
+}
+
+const REPLICATION: Record<ReplicationStatus, [Tone, string]> = {
+  PENDING: ["warn", "Not copied yet"],
+  COMPLETED: ["good", "Copied"],
+  FAILED: ["bad", "Failed"],
+  REPLICA: ["neutral", "A copy from another server"],
+};
+
+function ReplicationBadge({ status }: { status: ReplicationStatus }): VNode {
+  const [tone, text] = REPLICATION[status];
+  return <Badge tone={tone}>{text}</Badge>;
 }
 
 function PairsSection({
@@ -50,6 +63,7 @@ export function Details({ bucket, object, info, rights }: DetailsProps): VNode {
           facts={[
             ["Modified", moment(info.last_modified)],
             ["Size", count(info.size, "byte")],
+            ["Replication", info.replication && <ReplicationBadge status={info.replication} />],
             copyable("S3 URI", `s3://${info.bucket}/${info.key}`),
             copyable("Version", info.version_id === "null" ? null : info.version_id),
             copyable("ETag", info.etag),

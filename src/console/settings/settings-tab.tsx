@@ -21,6 +21,7 @@ import { PolicyForm } from "./policy-form.tsx";
 import { PublicAccessReport } from "./public-access.tsx";
 import { Purge } from "./purge.tsx";
 import { Repack } from "./repack.tsx";
+import { ReplicationForm } from "./replication-form.tsx";
 import { PackingForm, PublicForm, QuotaForm, VersioningForm } from "./storage-forms.tsx";
 
 export function SettingsTab({ bucket }: { bucket: BucketSummary }): VNode {
@@ -57,6 +58,9 @@ export function SettingsTab({ bucket }: { bucket: BucketSummary }): VNode {
               about="A locked version cannot be deleted through Varve. Whoever controls the Cloudflare account is outside the lock."
             >
               <LockForm bucket={bucket} />
+            </Setting>
+            <Setting title="Replication" about="Keeps a copy of the original files on another S3 server.">
+              <ReplicationForm bucket={name} />
             </Setting>
             <Setting
               title="Packing"

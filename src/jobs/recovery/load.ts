@@ -27,6 +27,7 @@ import { storedSizeOf } from "../../store/blobs/format.ts";
 import { bucketsByIdQuery } from "../../store/buckets.ts";
 import { maxRatioFor, queueIfPending } from "../../store/contents.ts";
 import type { Bucket } from "../../store/model.ts";
+import { doubtCopies } from "../../store/replication/copies.ts";
 import { isHeld, namedBlobs } from "../../store/upkeep/holdings.ts";
 import { columnList, deleteFirstPage, valueList } from "../../store/upkeep/table-pages.ts";
 import { takeWithin } from "../../store/upkeep/within.ts";
@@ -166,7 +167,7 @@ async function loadVersions(runtime: Runtime, list: Row[], before: Newer | null)
       result.steps.push(
         sql`UPDATE buckets SET versioning = 'Enabled', object_lock = '{}' WHERE id = ${bucket.id}`,
       );
-    const { settled, newer } = settleVersion(row, result.newer);
+    const { settled, newer } = settleVersion(doubtCopies(row), result.newer);
     result.newer = newer;
     if (settled)
       result.steps.push(...loadContent(runtime, contents, id, bucket, key), insertRow(VERSIONS, settled));

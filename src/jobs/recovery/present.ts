@@ -80,7 +80,7 @@ export async function carryPresentRows(
 }
 
 /** The loader works out which version is the latest. */
-const UPDATED_BY_JOBS = ["content_id", "is_latest", "superseded_at"];
+const UPDATED_BY_JOBS = ["content_id", "is_latest", "superseded_at", "copies"];
 
 function clientsEdits(change: Change): LateEdit[] {
   const { table, op, cause, changed = [] } = change;

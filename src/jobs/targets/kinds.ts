@@ -1,12 +1,10 @@
 import type { TargetKind } from "../../contract/targets.ts";
-import { VarveError } from "../../core/errors.ts";
+import { replication } from "../replication/index.ts";
 import type { Kind } from "./kind.ts";
 import { webhook } from "./webhook.ts";
 
-const KINDS: Partial<Record<TargetKind, Kind>> = { webhook };
+const KINDS: Record<TargetKind, Kind> = { webhook, s3: replication };
 
 export function kindOf(name: TargetKind): Kind {
-  const kind = KINDS[name];
-  if (!kind) throw new VarveError("NotImplemented", `Targets of the kind ${name} are not supported.`);
-  return kind;
+  return KINDS[name];
 }

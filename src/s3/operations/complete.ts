@@ -15,6 +15,7 @@ import { quoteEtag, unquoteEtag, writeConditions } from "../headers/conditions.t
 import { MAX_LIST_BODY_BYTES, MAX_PARTS, MIN_PART_BYTES } from "../limits.ts";
 import { type WrittenObject, writtenHeaders } from "../new-object.ts";
 import { type BucketCall, keyOperation } from "../operation.ts";
+import { admitReplica, stillCurrent } from "../replica.ts";
 import { choice, encodeKey, type Fields, type S3Request, wholeNumber } from "../request.ts";
 import { malformedXml, parseDocument, type XmlNode } from "../xml/read.ts";
 import { rootElement, xmlResponse } from "../xml/write.ts";
@@ -99,7 +100,10 @@ async function complete(
     parts: parts.map(({ number, size, checksum }) => (checksum ? [number, size, checksum] : [number, size])),
     uploadId: upload.id,
   };
-  const conditions = writeConditions(call.headers, key, current);
+  const conditions = {
+    ...writeConditions(call.headers, key, current),
+    ...(admitReplica(call, current) && stillCurrent(call, current)),
+  };
   const version = { key, etag: await multipartEtag(parts), ownership, tags, attributes, conditions, lock };
   return { ...version, size, ...(await completeUpload(call.runtime, call.bucket, upload, parts, version)) };
 }

@@ -24,6 +24,7 @@ import { MAX_DELETE_KEYS, MAX_LIST_BODY_BYTES } from "../limits.ts";
 import { bypasses, lockRefusal } from "../locking.ts";
 import { addressedBucket, type Call, keyOperation, noLookup, operation } from "../operation.ts";
 import { accessTo, type BucketAccess } from "../permissions.ts";
+import { admitReplica } from "../replica.ts";
 import { checkKey, type S3Request, wholeNumber } from "../request.ts";
 import { malformedXml, parseDocument, type XmlNode } from "../xml/read.ts";
 import { rootElement, type XmlFields, xmlResponse } from "../xml/write.ts";
@@ -72,10 +73,15 @@ function isLockedOut({ deletions }: Granted, { locked }: store.Deleted): boolean
   return deletions.some((deletion) => locked.has(deletion));
 }
 
-async function carryOut(call: Call, bucket: Bucket, granted: readonly Granted[]): Promise<store.Deleted> {
+async function carryOut(
+  call: Call,
+  bucket: Bucket,
+  granted: readonly Granted[],
+  cause: "delete" | "replica" = "delete",
+): Promise<store.Deleted> {
   const deletions = granted.flatMap((one) => one.deletions);
   if (deletions.length === 0) return { markers: new Map(), locked: new Set() };
-  const deleted = await store.deleteObjects(call.runtime, bucket, deletions);
+  const deleted = await store.deleteObjects(call.runtime, bucket, deletions, cause);
   const bypassed = granted
     .filter((one) => one.version && seemsLocked(one.version) && !isLockedOut(one, deleted))
     .flatMap((one) => one.deletions.filter(({ bypass }) => bypass));
@@ -118,9 +124,11 @@ export const deleteObject = keyOperation({
   lookup: (request) => versionQuery(request.bucketName, versionNameOf(request)),
   about: (call, version) => aboutDeletion(versionNameOf(call), version),
   async run(call, version): Promise<Response> {
-    const wish = wishOf(call);
+    const isReplica = admitReplica(call, version, "s3:ReplicateDelete");
+    // Any condition ties the deletion to the version that was just judged.
+    const wish = { ...wishOf(call), ...(isReplica && { size: version?.size ?? 0 }) };
     const granted = grant(call, call.access, wish, version);
-    const deleted = await carryOut(call, call.bucket, [granted]);
+    const deleted = await carryOut(call, call.bucket, [granted], isReplica ? "replica" : "delete");
     if (isLockedOut(granted, deleted)) throw lockRefusal(call, call.access);
     const marker = markerOf(granted, deleted);
     const named = wish.versionId === undefined ? undefined : { "x-amz-version-id": wish.versionId };

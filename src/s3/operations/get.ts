@@ -6,6 +6,7 @@ import { VarveError } from "../../core/errors.ts";
 import type { ByteRange } from "../../core/streams.ts";
 import { excerptQuery, type ObjectExcerpt } from "../../store/excerpts.ts";
 import type { StoredContent } from "../../store/model.ts";
+import { replicationStatus } from "../../store/replication/copies.ts";
 import { describeStorage, undisclosedStorage } from "../../store/report.ts";
 import { checksumHeaders } from "../digests/algorithms.ts";
 import {
@@ -87,6 +88,7 @@ function objectHeaders(call: BucketCall, { version, stored }: Readable): Headers
   const { bucket, runtime, exchange } = call;
   const { attributes, tags } = version;
   const showsTags = tags.length > 0 && mayAlso(call, call.access, "s3:GetObjectTagging");
+  const replication = replicationStatus(bucket, version);
   const headers = new Headers({
     "content-type": "binary/octet-stream",
     ...attributes.headers,
@@ -97,6 +99,7 @@ function objectHeaders(call: BucketCall, { version, stored }: Readable): Headers
     ...versionHeaders(bucket, version),
     ...(version.isLatest && expirationHeaders(bucket, version)),
     ...(showsTags && { "x-amz-tagging-count": String(tags.length) }),
+    ...(replication && { "x-amz-replication-status": replication }),
     ...ownershipHeaders(call, version),
     ...lockHeaders(call, version),
     ...(runtime.settings.debugHeaders && debugHeaders(call, stored)),

@@ -23,6 +23,7 @@ import { pageLimit } from "../listing.ts";
 import { aboutWrite, checkQuota, destinationQuery, draftOf } from "../new-object.ts";
 import { type BucketCall, keyOperation } from "../operation.ts";
 import { ownerFields } from "../ownership.ts";
+import { admitReplica, asReplica } from "../replica.ts";
 import { choice, type Fields, type S3Request, wholeNumber } from "../request.ts";
 import { receive, type Source } from "../transfer.ts";
 import { rootElement, type XmlFields, xmlResponse } from "../xml/write.ts";
@@ -90,10 +91,11 @@ export const createMultipartUpload = keyOperation({
   action: "s3:PutObject",
   lookup: destinationQuery,
   about: aboutWrite,
-  async run(call): Promise<Response> {
+  async run(call, { current }): Promise<Response> {
     const { runtime, bucket, key } = call;
+    const draft = admitReplica(call, current) ? asReplica(draftOf(call)) : draftOf(call);
     const checksum = checksumPlan(call.headers);
-    const upload = await createUpload(runtime, bucket, { ...draftOf(call), checksum });
+    const upload = await createUpload(runtime, bucket, { ...draft, checksum });
     const result = { Bucket: bucket.name, Key: echoInXml(key), UploadId: upload.id };
     return xmlResponse(rootElement("InitiateMultipartUploadResult", result), {
       ...(checksum && {

@@ -15,6 +15,7 @@ import {
   writtenHeaders,
 } from "../new-object.ts";
 import { type BucketCall, keyOperation } from "../operation.ts";
+import { admitReplica, asReplica, stillCurrent } from "../replica.ts";
 import { encodeKey } from "../request.ts";
 import { element, xmlResponse } from "../xml/write.ts";
 
@@ -28,9 +29,14 @@ function uploadedHeaders({ bucket }: BucketCall, object: WrittenObject): Record<
 
 async function upload(call: BucketCall, destination: Destination, via?: "Post"): Promise<WrittenObject> {
   const { bucket, key, headers, payload } = call;
-  const draft = draftOf(call, via);
+  const described = draftOf(call, via);
+  const isReplica = admitReplica(call, destination.current);
+  const draft = isReplica ? asReplica(described) : described;
   const claims = await claimsOf(call);
-  const conditions = writeConditions(headers, key, destination.current);
+  const conditions = {
+    ...writeConditions(headers, key, destination.current),
+    ...(isReplica && stillCurrent(call, destination.current)),
+  };
   checkQuota(bucket, destination, payload.length);
   return storeObject(call, draft, { payload, claims }, conditions);
 }

@@ -8,6 +8,7 @@ import { tagFields, tagsFromXml } from "../headers/tags.ts";
 import { versionHeaders } from "../headers/version.ts";
 import { MAX_BUCKET_TAGS, MAX_OBJECT_TAGS } from "../limits.ts";
 import { type BucketCall, bucketOperation } from "../operation.ts";
+import { admitReplica } from "../replica.ts";
 import { rootElement, xmlResponse } from "../xml/write.ts";
 import { notConfigured, saveConfig } from "./configuration.ts";
 
@@ -37,6 +38,8 @@ export const deleteBucketTagging = bucketOperation({
 });
 
 async function saveTags(call: BucketCall, version: Version, tags: Tag[], status: number): Promise<Response> {
+  // A replica's tags must not land on a newer object that has taken its place.
+  admitReplica(call, version);
   await changeVersion(call.runtime, call.bucket, version, { tags });
   return new Response(null, { status, headers: versionHeaders(call.bucket, version) });
 }

@@ -19,9 +19,4 @@ export const logging = answering("s3:GetBucketLogging", "BucketLoggingStatus");
 export const requestPayment = answering("s3:GetBucketRequestPayment", "RequestPaymentConfiguration", {
   Payer: "BucketOwner",
 });
-export const replication = lacking(
-  "s3:GetReplicationConfiguration",
-  "ReplicationConfigurationNotFoundError",
-  "replication configuration",
-);
 export const website = lacking("s3:GetBucketWebsite", "NoSuchWebsiteConfiguration", "website configuration");

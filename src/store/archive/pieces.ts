@@ -28,7 +28,7 @@ export interface Change extends Moment {
   row: Row;
   /** The columns that an update changed. */
   changed?: string[];
-  cause?: "delete" | "expiry" | "bypass";
+  cause?: "delete" | "expiry" | "replica" | "bypass";
 }
 
 /** The start of a piece, which can be read without any key. */

@@ -112,6 +112,10 @@ export function createTargetSteps({ id, name, settings, sealedSecret, createdAt 
 }
 
 export function changeTargetSteps(before: Target, { settings, sealedSecret }: Target): Step[] {
+  if (settings.kind === "s3" && settings.url !== before.settings.url) {
+    const message = `url: Copies are recorded as being at ${before.settings.url}. Make a new target for another.`;
+    throw new VarveError("InvalidArgument", message);
+  }
   return [
     targetIsAsRead(before),
     sql`UPDATE targets SET settings = ${json(settings)}, sealed_secret = ${sealedSecret} WHERE id = ${before.id}`,

@@ -20,6 +20,7 @@ import { corsFromXml } from "../../../s3/operations/cors-rules.ts";
 import { encryptionFromXml } from "../../../s3/operations/encryption.ts";
 import { DEFAULT_MINIMUM_SIZE, lifecycleFromXml } from "../../../s3/operations/lifecycle.ts";
 import { objectLockFromXml } from "../../../s3/operations/lock.ts";
+import { replicationFromXml } from "../../../s3/operations/replication.ts";
 import { warningsAbout } from "../../../s3/warnings.ts";
 import { bucketExists, createBucketSteps, versioningSteps } from "../../../store/buckets.ts";
 import type { Bucket, BucketConfig, Ownership, Tag } from "../../../store/model.ts";
@@ -62,6 +63,9 @@ function configOf(field: string, entry: BucketEntry, current: BucketConfig): Buc
       rules: lifecycleFromXml(text),
       transitionMinimumSize: current.lifecycle?.transitionMinimumSize ?? DEFAULT_MINIMUM_SIZE,
     })),
+    replication: section(`${field}.replication`, entry.replication, (text) =>
+      replicationFromXml(text, current.replication),
+    ),
     tags: section(`${field}.tags`, entry.tags?.length === 0 ? null : entry.tags, (tags) =>
       checkTags(
         tags.map(({ key, value }): Tag => [key, value]),

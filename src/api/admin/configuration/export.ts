@@ -17,6 +17,7 @@ import { corsToXml } from "../../../s3/operations/cors-rules.ts";
 import { encryptionToXml } from "../../../s3/operations/encryption.ts";
 import { lifecycleToXml } from "../../../s3/operations/lifecycle.ts";
 import { objectLockToXml } from "../../../s3/operations/lock.ts";
+import { replicationToXml } from "../../../s3/operations/replication.ts";
 import { bucketsQuery } from "../../../store/buckets.ts";
 import type { Bucket } from "../../../store/model.ts";
 import { settingsOf } from "../../storage/settings.ts";
@@ -74,6 +75,7 @@ export function bucketEntry({
     encryption: config.encryption ? encryptionToXml(config.encryption) : null,
     cors: config.cors ? corsToXml(config.cors) : null,
     lifecycle: config.lifecycle ? lifecycleToXml(config.lifecycle.rules) : null,
+    replication: config.replication ? replicationToXml(config.replication) : null,
     object_lock: objectLock && objectLockToXml(objectLock),
     tags: config.tags?.map(([key, value]) => ({ key, value })) ?? null,
   };

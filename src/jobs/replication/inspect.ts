@@ -1,0 +1,44 @@
+// Holds the target's object against a version, for all but its bytes.
+
+import type { Tag, Version } from "../../store/model.ts";
+import { bareEtag, getTags, headObject, sentHeaders } from "./calls.ts";
+import { type Remote, refusalOf } from "./remote.ts";
+
+/** A Varve may add to Cache-Control, and then says here, in quotes, what it has stored. */
+const STORED_CACHE_CONTROL = "x-varve-stored-cache-control";
+
+function shown(headers: Headers, name: string): string | null {
+  const stored = name === "cache-control" ? headers.get(STORED_CACHE_CONTROL)?.slice(1, -1) : undefined;
+  return stored ?? headers.get(name);
+}
+
+function isSameHeader(sent: string, got: string | null): boolean {
+  const folded = (text: string): string => text.replace(/[ \t]+/g, " ").trim();
+  // AWS gives text that is not ASCII back in a MIME encoding.
+  return folded(sent) === folded(got ?? "") || (/[^ -~]/.test(sent) && got?.startsWith("=?") === true);
+}
+
+function spelt(tags: readonly Tag[]): string {
+  return JSON.stringify(tags.map((tag) => JSON.stringify(tag)).toSorted());
+}
+
+async function tagsAt(remote: Remote, key: string): Promise<Tag[]> {
+  return getTags(remote, key).catch((error: unknown) => {
+    if (refusalOf(error)?.status === 501) return [];
+    throw error;
+  });
+}
+
+/** What differs, as a sentence, or null. `etag` is what the target answered when it was sent the version. */
+export async function inspect(
+  remote: Remote,
+  version: Version,
+  etag: string | undefined,
+): Promise<string | null> {
+  const headers = await headObject(remote, version.key);
+  if (!headers) return "The target does not have it.";
+  if (etag !== undefined && bareEtag(headers.get("etag") ?? "") !== etag) return "It has another ETag there.";
+  const other = sentHeaders(version).find(([name, value]) => !isSameHeader(value, shown(headers, name)));
+  if (other) return `It has another ${other[0]} there.`;
+  return spelt(await tagsAt(remote, version.key)) === spelt(version.tags) ? null : "It has other tags there.";
+}

@@ -1,0 +1,128 @@
+// The keys that a target has yet to hear about, and the buckets that are being searched for more. A row names a
+// key and not a change: whoever takes it compares the key's versions with their copies. Both tables are derived.
+
+import { combine, firstRow, json, mapQuery, type Query, rows, type Sql, sql } from "../../core/database.ts";
+import type { Route } from "./copies.ts";
+
+/** A multipart upload at the target. */
+export interface OpenUpload {
+  seq: number;
+  id: string;
+  /** The tags that it began with, as JSON. */
+  tags: string;
+  /** Of the parts so far. */
+  etags: string[];
+}
+
+export interface QueuedKey extends Route {
+  /** `watched`: all is sent, but a call whose end was not seen may still land. */
+  state: "waiting" | "watched" | "failed";
+  dueAt: number;
+  /** Turns since anything was last sent. */
+  attempts: number;
+  /** The seq of the delete marker to send, or without versioning, of the object that was deleted. */
+  deletion: number | null;
+  upload: OpenUpload | null;
+  /** Until then, the target is not taken at its word. 0 if every call had an answer. */
+  unsureUntil: number;
+  /** 1 from before a call that changes the target until its outcome is saved. */
+  inFlight: number;
+  error: string | null;
+}
+
+function isRoute({ targetId, bucketId, key }: Route): Sql {
+  return sql`target_id = ${targetId} AND bucket_id = ${bucketId} AND key = ${key}`;
+}
+
+/** `deletion` is a seq, 0 to cancel one that waits, or null to leave it. */
+export type Wanted = [key: string, deletion: number | null];
+
+export function enqueue(targetId: string, bucketId: number, wanted: readonly Wanted[]): Sql {
+  return sql`INSERT INTO replication_keys (target_id, bucket_id, key, due_at, deletion)
+    SELECT ${targetId}, ${bucketId}, value ->> 0, ${Date.now()}, value ->> 1 FROM json_each(${json(wanted)}) WHERE true
+    ON CONFLICT DO UPDATE SET state = 'waiting', due_at = min(due_at, excluded.due_at), attempts = 0,
+      deletion = iif(excluded.deletion = 0, 0, max(coalesce(deletion, 0), coalesce(excluded.deletion, 0)))`;
+}
+
+export function saveKey(queued: QueuedKey): Sql {
+  const { state, dueAt, attempts, deletion, upload, unsureUntil, inFlight, error } = queued;
+  return sql`UPDATE replication_keys SET state = ${state}, due_at = ${dueAt}, attempts = ${attempts},
+    deletion = ${deletion}, upload = ${json(upload)}, unsure_until = ${unsureUntil}, in_flight = ${inFlight},
+    error = ${error} WHERE ${isRoute(queued)}`;
+}
+
+export function removeKey(route: Route): Sql {
+  return sql`DELETE FROM replication_keys WHERE ${isRoute(route)}`;
+}
+
+/** The key in each state that is due first, be it not yet. Those that wait come before the others. */
+export function nextKeysQuery(targetId: string): Query<QueuedKey[]> {
+  const found = rows<Omit<QueuedKey, "upload"> & { upload: string | null }>(sql`
+    SELECT target_id AS targetId, bucket_id AS bucketId, replication_keys.key, state, due_at AS dueAt, attempts,
+      nullif(deletion, 0) AS deletion, upload, unsure_until AS unsureUntil, in_flight AS inFlight, error
+    FROM json_each('["waiting","watched","failed"]') AS states CROSS JOIN replication_keys
+      ON (target_id, bucket_id, replication_keys.key) = (SELECT target_id, bucket_id, key FROM replication_keys
+        WHERE target_id = ${targetId} AND state = states.value ORDER BY due_at LIMIT 1)`);
+  return mapQuery(found, (list) => list.map((row) => ({ ...row, upload: JSON.parse(row.upload ?? "null") })));
+}
+
+/** A search counts as one, so that a backlog of none means that all is sent. */
+export function backlogOf(targetId: Sql): Sql {
+  return sql`((SELECT count(*) FROM replication_keys WHERE target_id = ${targetId} AND state = 'waiting')
+    + (SELECT count(*) FROM replication_searches WHERE target_id = ${targetId}))`;
+}
+
+/** Puts a bucket's failed keys back in line, and has a run that is just ending go on. */
+export function retryFailed(bucketId: number, targetIds: readonly string[]): Sql[] {
+  const isNamed = sql`target_id IN (SELECT value FROM json_each(${json(targetIds)}))`;
+  return [
+    sql`UPDATE replication_keys SET state = 'waiting', due_at = ${Date.now()}, attempts = 0
+      WHERE ${isNamed} AND state = 'failed' AND bucket_id = ${bucketId}`,
+    sql`UPDATE feeds SET due_at = 0, retry_at = 0 WHERE ${isNamed}`,
+  ];
+}
+
+export interface Search {
+  bucketId: number;
+  /** The last key that was looked at. */
+  after: string;
+}
+
+export function moveSearch(targetId: string, { bucketId, after }: Search): Sql {
+  return sql`INSERT OR REPLACE INTO replication_searches (target_id, bucket_id, after)
+    VALUES (${targetId}, ${bucketId}, ${after})`;
+}
+
+export function endSearch(targetId: string, bucketId: number): Sql {
+  return sql`DELETE FROM replication_searches WHERE target_id = ${targetId} AND bucket_id = ${bucketId}`;
+}
+
+export function searchQuery(targetId: string): Query<Search | null> {
+  return firstRow(
+    sql`SELECT bucket_id AS bucketId, after FROM replication_searches WHERE target_id = ${targetId} LIMIT 1`,
+  );
+}
+
+const LISTED_FAILURES = 100;
+
+export interface QueueReport {
+  counts: { target: string; searching: number; waiting: number; failed: number }[];
+  failures: { target: string; key: string; error: string; dueAt: number }[];
+}
+
+export function reportQuery(bucketId: number, targets: readonly string[]): Query<QueueReport> {
+  const isNamed = sql`targets.name IN (SELECT value FROM json_each(${json(targets)}))`;
+  const ofBucket = sql`target_id = targets.id AND bucket_id = ${bucketId}`;
+  const inState = (state: QueuedKey["state"]): Sql =>
+    sql`FROM replication_keys WHERE ${ofBucket} AND state = ${state}`;
+  return combine({
+    counts: rows<QueueReport["counts"][number]>(sql`
+      SELECT name AS target, EXISTS (SELECT 1 FROM replication_searches WHERE ${ofBucket}) AS searching,
+        (SELECT count(*) ${inState("waiting")}) AS waiting, (SELECT count(*) ${inState("failed")}) AS failed
+      FROM targets WHERE ${isNamed} ORDER BY name`),
+    failures: rows<QueueReport["failures"][number]>(sql`
+      SELECT name AS target, key, error, due_at AS dueAt FROM targets CROSS JOIN replication_keys
+        ON ${ofBucket} AND key IN (SELECT key ${inState("failed")} ORDER BY key LIMIT ${LISTED_FAILURES})
+      WHERE ${isNamed} ORDER BY key`),
+  });
+}
