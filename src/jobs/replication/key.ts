@@ -1,7 +1,7 @@
 // Brings one key up to date at a target. Versions go oldest first, and none goes once a newer one has, so the
 // target sees a key's changes in order. Whatever was done is in the versions' copies, so a turn may end anywhere.
 
-import { hasCode, messageOf } from "../../core/errors.ts";
+import { hasCode, messageOf, VarveError } from "../../core/errors.ts";
 import type { Bucket } from "../../store/model.ts";
 import { buryCopies, type Copy, recordCopy, recordFailure } from "../../store/replication/copies.ts";
 import {
@@ -18,7 +18,7 @@ import {
   VERSIONS_PER_PAGE,
 } from "../../store/replication/unsent.ts";
 import { versionQuery } from "../../store/versions.ts";
-import { deleteObject, headObject, probe, putTags } from "./calls.ts";
+import { bareEtag, deleteObject, headObject, probe, putTags } from "./calls.ts";
 import { type Errand, isLasting } from "./errand.ts";
 import { inspect } from "./inspect.ts";
 import { ifAbsent, refusalOf } from "./remote.ts";
@@ -71,7 +71,7 @@ export class KeySync {
     try {
       return await work();
     } catch (error) {
-      const isOurs = hasCode(error, "DataDamaged", "EncryptionKeyUnavailable");
+      const isOurs = hasCode(error, "DataDamaged", "EncryptionKeyUnavailable", "PreconditionFailed");
       if (!isOurs && !isLasting(error)) throw error;
       // A revoked key or a missing bucket is not the object's fault.
       if (!isOurs) await probe(errand.remote);
@@ -121,12 +121,23 @@ export class KeySync {
     if (version?.seq !== seq) return false;
     const { etag = version.etag } = copy;
     if ((await inspect(remote, version, etag)) !== null) {
+      if (copy.place === "unsure") await this.#spareLostWrite(key, etag);
       await this.#errand.save([buryCopies(row)]);
       return false;
     }
     const confirmed: Copy = { ...copy, place: "top", etag, tags: JSON.stringify(version.tags) };
     if (copy.place !== "top") await this.#record(candidate, confirmed);
     return true;
+  }
+
+  /** After a recovery, other bytes at the target may be all that is left of a later write. */
+  async #spareLostWrite(key: string, etag: string): Promise<void> {
+    const { remote, row } = this.#errand;
+    const found = (await headObject(remote, key))?.get("etag");
+    if (!found || bareEtag(found) === etag || (row.state === "waiting" && row.error !== null)) return;
+    const message =
+      "The target has other bytes, perhaps of a write that a recovery lost. A retry overwrites them.";
+    throw new VarveError("PreconditionFailed", message);
   }
 
   async #send(candidate: Candidate): Promise<"sent" | "gone" | "paused"> {

@@ -27,6 +27,7 @@ export interface QueuedKey extends Route {
   unsureUntil: number;
   /** 1 from before a call that changes the target until its outcome is saved. */
   inFlight: number;
+  /** Why it failed. A key that waits has one only if it was retried by hand. */
   error: string | null;
 }
 
@@ -40,7 +41,7 @@ export type Wanted = [key: string, deletion: number | null];
 export function enqueue(targetId: string, bucketId: number, wanted: readonly Wanted[]): Sql {
   return sql`INSERT INTO replication_keys (target_id, bucket_id, key, due_at, deletion)
     SELECT ${targetId}, ${bucketId}, value ->> 0, ${Date.now()}, value ->> 1 FROM json_each(${json(wanted)}) WHERE true
-    ON CONFLICT DO UPDATE SET state = 'waiting', due_at = min(due_at, excluded.due_at), attempts = 0,
+    ON CONFLICT DO UPDATE SET state = 'waiting', due_at = min(due_at, excluded.due_at), attempts = 0, error = NULL,
       deletion = iif(excluded.deletion = 0, 0, max(coalesce(deletion, 0), coalesce(excluded.deletion, 0)))`;
 }
 

@@ -338,7 +338,10 @@ test("an upload goes on after a kill, and a recovery keeps the status true witho
   await server.loseIndex();
   await recover(server);
   await here.drained(target);
-  expect([await here.status("large"), await here.status("small")]).toEqual(["COMPLETED", "COMPLETED"]);
+  expect([await here.status("large"), await here.status("small")]).toEqual(["COMPLETED", "FAILED"]);
+  expect(String(await away.get(there.Bucket, "small"))).toBe("lost");
+  await server.api("POST", `/buckets/${here.Bucket}/replication/retry`);
+  await expect.poll(() => here.status("small")).toBe("COMPLETED");
   expect(String(await away.get(there.Bucket, "small"))).toBe("known");
   expect(puts.slice(2)).toEqual(["small", "small"]);
 });
