@@ -75,11 +75,18 @@ export function noNewCandidate(job: Job, sketch: Sketch, seen: readonly string[]
   );
 }
 
-/** Lets later contents find the job's content, which is whole. */
+/**
+ * Lets later contents find the job's content, which is whole. A reference that an earlier release sketched may show
+ * more now. It gets the new sketch, and keeps the traits that it had.
+ */
 export function publishProfile(job: Job, sketch: Sketch): Sql {
   const { name, folder, landmarks } = traitsFor(job, sketch);
-  return sql`INSERT OR IGNORE INTO profiles (content_id, sketch, traits)
-    VALUES (${job.contentId}, ${sketch}, ${json([name, folder, ...landmarks])})`;
+  const own = sql`FROM profiles WHERE content_id = ${job.contentId}`;
+  return sql`INSERT OR REPLACE INTO profiles (content_id, sketch, traits)
+    SELECT ${job.contentId}, ${sketch}, (SELECT json_group_array(value) FROM (
+      SELECT value FROM json_each(${json([name, folder, ...landmarks])})
+      UNION SELECT value FROM json_each((SELECT traits ${own}))))
+    WHERE NOT EXISTS (SELECT 1 ${own} AND sketch = ${sketch})`;
 }
 
 /** A delta has no profile. Its name and folder lead to its reference, which usually has them already. */

@@ -83,9 +83,10 @@ export function queuePageSteps({ bucketId, startedAt, after, last }: RepackPage)
     sql`DELETE FROM jobs WHERE content_id IN (SELECT id ${chosen})`,
     // They are offered as references again in their turn. Else each would choose among the newest.
     sql`DELETE FROM profiles WHERE content_id IN (SELECT id ${chosen} AND dependent_count = 0)`,
+    // References go first, so that the others are compared with their new sketches.
     sql`INSERT INTO jobs (content_id, bucket_id, key, max_ratio, created_at, progress)
       SELECT id, contents.bucket_id, coalesce((SELECT key FROM versions WHERE content_id = id LIMIT 1), ''),
-        max_ratio, started_at, ${keptReason} ${chosen} ORDER BY id`,
+        max_ratio, started_at, ${keptReason} ${chosen} ORDER BY dependent_count = 0, id`,
     sql`UPDATE bucket_repacks SET queued = queued + (SELECT count(*) ${chosen}) WHERE ${unmoved}`,
     sql`UPDATE contents SET status = 'pending', status_detail = NULL,
         pack_ratio = (SELECT max_ratio FROM jobs WHERE content_id = id) WHERE id IN (SELECT id ${chosen})`,
