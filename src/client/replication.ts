@@ -2,7 +2,7 @@
 
 import type { XmlElement } from "@rgrove/parse-xml";
 import type { BucketReplication, ComparePage, CompareRequest } from "../contract/replication.ts";
-import { targetArn } from "../contract/targets.ts";
+import { targetArn } from "../contract/target-arn.ts";
 import { childrenOf, numberOf, readXml, textOf, writeXml, type XmlValue } from "../contract/xml.ts";
 import { callApi } from "./api.ts";
 import { getBucketDocument, setBucketDocument } from "./buckets.ts";

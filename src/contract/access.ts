@@ -334,7 +334,7 @@ export interface MasterKeyStatus {
 export interface ImportReport {
   dry_run: boolean;
   changes: {
-    kind: "user" | "group" | "role" | "bucket" | "provider" | "mapping_rules" | "identity";
+    kind: "user" | "group" | "role" | "target" | "bucket" | "provider" | "mapping_rules" | "identity";
     name: string;
     change: "create" | "update";
     /** Of something new, those that are not empty. */

@@ -6,6 +6,7 @@ import { OBJECT_OWNERSHIPS, PublicAccessBlock } from "./public.ts";
 import { NewRole } from "./roles.ts";
 import { SignInConfiguration } from "./sign-in.ts";
 import { BucketSettingsChange } from "./storage.ts";
+import { TargetEntry } from "./targets.ts";
 
 export const CONFIGURATION_FORMAT = 1;
 
@@ -48,6 +49,7 @@ const BucketEntry = v.strictObject({
   encryption: v.nullish(v.string()),
   cors: v.nullish(v.string()),
   lifecycle: v.nullish(v.string()),
+  notifications: v.nullish(v.string()),
   replication: v.nullish(v.string()),
   /** An XML document too. Object Lock cannot be turned off again, so there is no null. */
   object_lock: v.optional(v.string()),
@@ -63,6 +65,7 @@ export const Configuration = v.strictObject({
   groups: v.optional(v.array(GroupEntry), []),
   users: v.optional(v.array(UserEntry), []),
   roles: v.optional(v.array(NewRole), []),
+  targets: v.optional(v.array(TargetEntry), []),
   buckets: v.optional(v.array(BucketEntry), []),
   sign_in: v.optional(SignInConfiguration, {}),
 });

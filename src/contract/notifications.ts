@@ -1,5 +1,8 @@
 // A bucket's notification rules, under AWS's names for events.
 
+import { targetArn } from "./target-arn.ts";
+import type { XmlValue } from "./xml.ts";
+
 export const OBJECT_EVENTS = [
   "ObjectCreated:Put",
   "ObjectCreated:Post",
@@ -26,4 +29,17 @@ export interface NotificationRule {
 /** The names by which a rule can ask for an event. */
 export function namesOf(event: ObjectEvent): string[] {
   return [`s3:${event.replace(/:.*/, ":*")}`, `s3:${event}`];
+}
+
+/** The children of `<NotificationConfiguration>`. */
+export function notificationFields(rules: readonly NotificationRule[]): Record<string, XmlValue> {
+  const QueueConfiguration = rules.map(({ id, target, events, prefix, suffix }) => {
+    const FilterRule = [
+      { Name: "Prefix", Value: prefix },
+      { Name: "Suffix", Value: suffix },
+    ].filter(({ Value }) => Value !== undefined);
+    const Filter = FilterRule.length > 0 ? { S3Key: { FilterRule } } : undefined;
+    return { Id: id, Queue: targetArn("webhook", target), Event: events, Filter };
+  });
+  return { QueueConfiguration };
 }

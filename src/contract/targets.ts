@@ -1,19 +1,10 @@
 // Targets: the webhooks and S3 servers that Varve sends to. Paths are below /_/api.
 
 import * as v from "valibot";
+import { ALERTS } from "./alerts.ts";
 
 export const TARGET_KINDS = ["webhook", "s3"] as const;
 export type TargetKind = (typeof TARGET_KINDS)[number];
-
-/** The operational events that a webhook can ask for. */
-export const ALERTS = [
-  "damage.found",
-  "index.halted",
-  "index.nearly_full",
-  "quota.nearly_full",
-  "target.failing",
-] as const;
-export type AlertType = (typeof ALERTS)[number];
 
 export const WEBHOOK_FORMATS = ["json", "slack"] as const;
 
@@ -93,6 +84,13 @@ export const NewS3Target = v.strictObject({
 export const NewTarget = v.variant("kind", [NewWebhook, NewS3Target], "Expected webhook or s3");
 export type NewTarget = v.InferInput<typeof NewTarget>;
 
+/** In a configuration, where a secret may be left out. */
+export const TargetEntry = v.variant(
+  "kind",
+  [NewWebhook, v.partial(NewS3Target, ["secret_access_key"])],
+  "Expected webhook or s3",
+);
+
 const changeable = {
   url: v.optional(SHARED.url),
   buckets: v.optional(SHARED.buckets.wrapped),
@@ -150,8 +148,4 @@ export interface TargetList {
 export interface TargetTest {
   ok: boolean;
   error: string | null;
-}
-
-export function targetArn(kind: TargetKind, name: string): string {
-  return `arn:varve:${kind}:::${name}`;
 }

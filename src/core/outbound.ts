@@ -9,6 +9,8 @@ export interface OutboundLimits {
   /** For the whole call, with the reading of its answer. */
   timeoutMs?: number;
   maxBytes?: number;
+  /** The body of a success is not waited for. */
+  statusSuffices?: boolean;
 }
 
 export interface OutboundAnswer {
@@ -85,7 +87,7 @@ export async function withAnswer<T>(
 export async function callOut(
   url: string | URL,
   init: Pick<RequestInit, "method" | "headers" | "body">,
-  { timeoutMs = 10 * SECOND, maxBytes = 4 * KiB }: OutboundLimits = {},
+  { timeoutMs = 10 * SECOND, maxBytes = 4 * KiB, statusSuffices }: OutboundLimits = {},
 ): Promise<OutboundAnswer> {
   const limit = new AbortController();
   const timer = setTimeout(() => limit.abort(), timeoutMs);
@@ -93,7 +95,11 @@ export async function callOut(
     return await withAnswer(
       url,
       { ...init, signal: limit.signal },
-      async ({ status, headers, body }) => ({ status, headers, text: await readStart(body, maxBytes) }),
+      async ({ ok, status, headers, body }) => ({
+        status,
+        headers,
+        text: await readStart(body, ok && statusSuffices ? 0 : maxBytes),
+      }),
       `within ${Math.round(timeoutMs / SECOND)} seconds`,
     );
   } finally {

@@ -1,7 +1,8 @@
 // What notifications and replication share: rules that name a target.
 
 import { mayUseTarget } from "../access/targets.ts";
-import { type TargetKind, targetArn } from "../contract/targets.ts";
+import { targetArn } from "../contract/target-arn.ts";
+import type { TargetKind } from "../contract/targets.ts";
 import { utf8 } from "../core/bytes.ts";
 import type { Guard } from "../core/database.ts";
 import { VarveError } from "../core/errors.ts";
@@ -38,6 +39,11 @@ export function usableTarget(targets: readonly Target[], kind: TargetKind, name:
   return target;
 }
 
+/** For saving a bucket's rules, some of which name this target. */
+export function targetGuards(target: Target, bucketName: string, rules: readonly object[]): Guard[] {
+  return [targetIsAsRead(target), hasRoomForRules(target, bucketName, utf8(JSON.stringify(rules)).length)];
+}
+
 /**
  * Checks the targets that rules name, and gives the guards for saving them. A rule that stays as it was needs no
  * permission, so that what an admin has set up does not lock the bucket's owner out of the other rules.
@@ -50,7 +56,6 @@ export async function admitRules<Rule extends { target: string }>(
 ): Promise<Guard[]> {
   const targets = rules.length > 0 ? await runtime.db.read(targetsQuery()) : [];
   const kept = new Set(previous.map((rule) => JSON.stringify(rule)));
-  const bytes = utf8(JSON.stringify(rules)).length;
   return [...Map.groupBy(rules, ({ target }) => target)].flatMap(([name, own]) => {
     const target = usableTarget(targets, kind, name);
     const isNew = own.some((rule) => !kept.has(JSON.stringify(rule)));
@@ -58,6 +63,6 @@ export async function admitRules<Rule extends { target: string }>(
       const message = `Only an admin may point ${bucket.name} at ${name}, unless that target lists it in its buckets.`;
       throw new VarveError("AccessDenied", message);
     }
-    return [targetIsAsRead(target), hasRoomForRules(target, bucket.name, bytes)];
+    return targetGuards(target, bucket.name, rules);
   });
 }

@@ -1,5 +1,6 @@
 import { auditStep, type Caller } from "../../access/index.ts";
 import { openTargetSecret } from "../../access/targets.ts";
+import { targetArn } from "../../contract/target-arn.ts";
 import {
   type CreatedTarget,
   NewTarget,
@@ -7,7 +8,6 @@ import {
   type TargetInfo,
   type TargetList,
   type TargetTest,
-  targetArn,
 } from "../../contract/targets.ts";
 import { toBase64 } from "../../core/bytes.ts";
 import { combine, type Step } from "../../core/database.ts";
@@ -94,7 +94,6 @@ async function createTarget(exchange: Exchange): Promise<CreatedTarget> {
   const { runtime } = exchange;
   const { caller, body } = await asAdmin(exchange);
   const { name, ...given } = parseBody(NewTarget, body);
-  kindOf(given.kind);
   const lacksSecret = given.kind === "webhook" && given.secret === undefined && !isSlack(given);
   const made = lacksSecret ? { secret: SECRET_PREFIX + toBase64(randomBytes(32)) } : {};
   const target = withSettings(runtime.settings, blankTarget(name), { ...given, ...made });

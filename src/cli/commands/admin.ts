@@ -11,6 +11,7 @@ import { addRecovery } from "../admin/recovery.ts";
 import { addRepack } from "../admin/repack.ts";
 import { addReplication } from "../admin/replication.ts";
 import { addRoles } from "../admin/roles.ts";
+import { addTargets } from "../admin/targets.ts";
 import { addUpkeep } from "../admin/upkeep.ts";
 import { addUsers } from "../admin/users.ts";
 import type { Context } from "../context.ts";
@@ -24,6 +25,7 @@ const AREAS = [
   addBucket,
   addExpiry,
   addReplication,
+  addTargets,
   addInspection,
   addLockouts,
   addConfiguration,
@@ -35,6 +37,6 @@ const AREAS = [
 export function addAdmin(program: Command, context: Context): void {
   const admin = program
     .command("admin")
-    .description("manage users, keys, groups, public folders and recovery");
+    .description("manage users, keys, groups, public folders, targets and recovery");
   for (const addArea of AREAS) addArea(admin, context);
 }

@@ -17,6 +17,7 @@ import { DocumentEditor } from "./document.tsx";
 import { KeepForm } from "./keep-form.tsx";
 import { LifecycleForm } from "./lifecycle-form.tsx";
 import { LockForm } from "./lock-form.tsx";
+import { NotificationsForm } from "./notifications-form.tsx";
 import { PolicyForm } from "./policy-form.tsx";
 import { PublicAccessReport } from "./public-access.tsx";
 import { Purge } from "./purge.tsx";
@@ -61,6 +62,12 @@ export function SettingsTab({ bucket }: { bucket: BucketSummary }): VNode {
             </Setting>
             <Setting title="Replication" about="Keeps a copy of the original files on another S3 server.">
               <ReplicationForm bucket={name} />
+            </Setting>
+            <Setting
+              title="Notifications"
+              about="Tells a webhook when files change. An admin makes webhooks under Targets."
+            >
+              <NotificationsForm bucket={name} />
             </Setting>
             <Setting
               title="Packing"

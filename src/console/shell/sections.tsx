@@ -9,6 +9,7 @@ import { BucketsPage } from "../buckets/buckets-page.tsx";
 import { ConnectPage } from "../connect/connect-page.tsx";
 import { IntegrityPage } from "../integrity/integrity-page.tsx";
 import { OverviewPage } from "../overview/overview-page.tsx";
+import { TargetsPage } from "../targets/targets-page.tsx";
 import type { IconName } from "../ui/icon.tsx";
 
 export interface Section {
@@ -31,6 +32,12 @@ export const SECTIONS: Section[] = [
     menu: { text: "Access", icon: "users" },
     adminOnly: true,
     render: (path) => <AccessPage path={path} />,
+  },
+  {
+    segment: "targets",
+    menu: { text: "Targets", icon: "send" },
+    adminOnly: true,
+    render: () => <TargetsPage />,
   },
   {
     segment: "audit",

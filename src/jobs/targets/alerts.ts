@@ -1,7 +1,8 @@
 // Operational events. Each round lists what is wrong now, and a target is told what it has not been told yet.
 // Nothing here writes to a saved table, so it works while the index is halted.
 
-import type { AlertType, WebhookSettings } from "../../contract/targets.ts";
+import { ALERT_TITLES } from "../../contract/alerts.ts";
+import type { WebhookSettings } from "../../contract/targets.ts";
 import { combine, guard, rows, sql } from "../../core/database.ts";
 import { hasCode, VarveError } from "../../core/errors.ts";
 import { newId } from "../../core/ids.ts";
@@ -12,14 +13,6 @@ import { dueFeedsQuery, wakeTargets } from "../../store/targets/feeds.ts";
 import type { Progress } from "../step.ts";
 import { type Condition, findConditions } from "./conditions.ts";
 import { slackMessage } from "./slack.ts";
-
-const TITLES: Record<AlertType, string> = {
-  "damage.found": "Damage found",
-  "index.halted": "The index is halted",
-  "index.nearly_full": "The index is nearly full",
-  "quota.nearly_full": "A quota is nearly used up",
-  "target.failing": "A target is failing",
-};
 
 interface Listener {
   id: string;
@@ -37,7 +30,7 @@ function messageFor({ format }: WebhookSettings, { type, message, data }: Condit
   const happenedAt = Date.now();
   const document =
     format === "slack"
-      ? slackMessage(TITLES[type], message)
+      ? slackMessage(ALERT_TITLES[type], message)
       : { type, timestamp: isoTime(happenedAt), data: { message, ...data } };
   // "!" sorts before every place in the journal, so an alert goes ahead of a backlog.
   return { place: `!${newId()}`, happenedAt, body: JSON.stringify(document) };

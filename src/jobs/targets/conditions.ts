@@ -1,6 +1,6 @@
 // What an admin should hear of now.
 
-import type { AlertType } from "../../contract/targets.ts";
+import type { AlertType } from "../../contract/alerts.ts";
 import { combine, rows, sql } from "../../core/database.ts";
 import type { Runtime } from "../../core/runtime.ts";
 import { isoTime } from "../../core/time.ts";

@@ -34,7 +34,7 @@ export async function post(
     "webhook-timestamp": String(timestamp),
     ...(!isSlack(settings) && { "webhook-signature": signatureOf(secret, id, timestamp, body) }),
   };
-  const { status, text } = await callOut(url, { method: "POST", headers, body });
+  const { status, text } = await callOut(url, { method: "POST", headers, body }, { statusSuffices: true });
   if (status >= 200 && status < 300) return null;
   const said = text
     .replace(/[\s\p{Cc}]+/gu, " ")

@@ -7,9 +7,9 @@ import { toVarveError, VarveError } from "../../core/errors.ts";
 import { logFailure } from "../../core/log.ts";
 import { sleep } from "../../core/retry.ts";
 import type { Runtime } from "../../core/runtime.ts";
-import { SECOND } from "../../core/time.ts";
+import { MINUTE, SECOND } from "../../core/time.ts";
 import { HALT, newToken, POSITION } from "../../store/journal/position.ts";
-import { noteError, noteSuccess, wakeTargets } from "../../store/targets/feeds.ts";
+import { endBackOff, noteError, noteSuccess, wakeTargets } from "../../store/targets/feeds.ts";
 import { type Target, targetsQuery } from "../../store/targets/records.ts";
 import type { Kind, Outcome, Turn } from "./kind.ts";
 import { kindOf } from "./kinds.ts";
@@ -23,6 +23,13 @@ const BUDGET = { milliseconds: 10 * SECOND, indexCalls: 400 };
 const BACKOFF_SECONDS = [1, 2, 5, 10, 20, 30, 60, 120, 300];
 /** How long the queue waits for a brief run. */
 const QUEUE_WAIT_MS = SECOND / 4;
+/** What is due later is left to the cron. */
+const LONGEST_DELAY_MS = 5 * MINUTE;
+/** By another machine's clock, a message may come a little early. */
+const CLOCK_ALLOWANCE_MS = 2 * SECOND;
+
+/** `retryNow`, or an alert, has asked for another run since this one began. */
+const IS_CALLED = sql`(due_at IS 0)`;
 
 interface FeedState {
   cursor: string;
@@ -32,6 +39,7 @@ interface FeedState {
   lastPiece: number;
   fence: number;
   isHalted: number;
+  isCalled: number;
 }
 
 class FeedRun implements Turn {
@@ -43,6 +51,7 @@ class FeedRun implements Turn {
   readonly #lost = new VarveError("OperationAborted", "Another run has taken this target over.");
   readonly #own: Sql;
   #state: FeedState | null = null;
+  #readFailure: unknown = null;
 
   constructor(runtime: Runtime, target: Target) {
     this.runtime = runtime;
@@ -85,7 +94,7 @@ class FeedRun implements Turn {
     return firstRow(sql`
       SELECT cursor, failures, retry_at AS retryAt, ${this.#kind.waiting(sql`${this.target.id}`)} AS waiting,
         ${POSITION.text} ->> 'piece' AS lastPiece, ${POSITION.text} ->> 'since' AS fence,
-        ${HALT.text} <> 'null' AS isHalted
+        ${HALT.text} <> 'null' AS isHalted, ${IS_CALLED} AS isCalled
       FROM feeds WHERE ${this.#own}`);
   }
 
@@ -120,7 +129,7 @@ class FeedRun implements Turn {
     const failures = this.#state?.failures ?? 0;
     const pause = BACKOFF_SECONDS[Math.min(failures, BACKOFF_SECONDS.length - 1)] ?? 0;
     const retryAt = Date.now() + pause * SECOND;
-    const backOff = sql`UPDATE feeds SET failures = ${failures + 1}, retry_at = ${retryAt},
+    const backOff = sql`UPDATE feeds SET failures = ${failures + 1}, retry_at = iif(${IS_CALLED}, 0, ${retryAt}),
       failing_since = coalesce(failing_since, ${Date.now()}) WHERE ${this.#own}`;
     await this.save([backOff], { error: toVarveError(error).message });
     return retryAt;
@@ -134,25 +143,23 @@ class FeedRun implements Turn {
         AND ${this.#kind.waiting(sql`${id}`)} = 0 AND ${HALT.text} = 'null'`;
   }
 
-  /** A failure to read does not hold back what has been read. */
-  async #advance(retryAt: number): Promise<{ dueAt: number | null; wakes: boolean; mayRead: boolean }> {
-    let unreadable: unknown = null;
+  /** Gives the time at which to go on, or null. A failure to read does not hold back what has been read. */
+  async #advance(retryAt: number): Promise<number | null> {
     await this.#read().catch((error: unknown) => {
-      unreadable = error;
+      this.#readFailure = error;
     });
-    const mayRead = unreadable === null;
-    // The run that began this back-off has sent for the next attempt.
-    if (retryAt > Date.now()) return { dueAt: retryAt, wakes: false, mayRead };
+    if (retryAt > Date.now()) return retryAt;
     try {
       const dueAt = await this.#kind.work(this);
-      if (!mayRead) throw unreadable;
-      return { dueAt, wakes: true, mayRead };
+      if (this.#readFailure) throw this.#readFailure;
+      return dueAt;
     } catch (error) {
-      return { dueAt: await this.#fail(error), wakes: true, mayRead };
+      return this.#fail(error);
     }
   }
 
-  async run(): Promise<void> {
+  /** `announced` is the time for which an earlier run has sent a message. */
+  async run(announced: number | null): Promise<void> {
     const { runtime, target } = this;
     const now = Date.now();
     // 1. The lease. A run that is killed leaves the feed due.
@@ -162,31 +169,36 @@ class FeedRun implements Turn {
     if (!this.#state) return;
 
     // 2. The work.
-    const { dueAt, wakes, mayRead } = await this.#advance(this.#state.retryAt);
+    const dueAt = await this.#advance(this.#state.retryAt);
 
-    // 3. The release. Messages that came meanwhile found the lease taken, so this looks for what they announced:
-    // a new piece, or a `due_at` that was set to 0.
-    const release = sql`UPDATE feeds SET leased_until = 0, due_at = iif(due_at = 0, 0, ${dueAt}) WHERE ${this.#own}`;
-    const { state, called } = await runtime.db.write(
-      [this.#checkpoint(), release],
-      combine({
-        state: this.#stateQuery(),
-        called: firstRow(sql`SELECT 1 FROM feeds WHERE ${this.#own} AND due_at = 0`),
-      }),
-    );
-    this.#state = state;
-    const goesOn = called !== null || (mayRead && this.#unread() !== null);
+    // 3. The release. With nothing left to send, the target is not failing either.
+    const release = sql`UPDATE feeds SET leased_until = 0, due_at = iif(${IS_CALLED}, 0, ${dueAt}) WHERE ${this.#own}`;
+    const rest = dueAt === null ? [endBackOff(target.id)] : [];
+    this.#state = await runtime.db.write([this.#checkpoint(), ...rest, release], this.#stateQuery());
+
+    // 4. The next message. Those that came meanwhile found the lease taken, so this looks for what they announced.
+    const goesOn = this.#state?.isCalled || (!this.#readFailure && this.#unread());
     if (goesOn) await wakeTargets(runtime, [target.id]);
-    const delay = (dueAt ?? 0) - Date.now();
-    if (wakes && dueAt !== null && (delay > 0 || !goesOn)) await wakeTargets(runtime, [target.id], delay);
+    if (dueAt === null) return;
+    const delay = dueAt - Date.now();
+    const isCovered = delay <= 0 ? goesOn : dueAt === announced && delay > CLOCK_ALLOWANCE_MS;
+    if (!isCovered && delay <= LONGEST_DELAY_MS) await wakeTargets(runtime, [target.id], delay);
   }
 }
 
 /** Answers a queue message. A message that is lost, repeated or late does no harm. */
 export async function runFeedJob(runtime: Runtime, targetId: string): Promise<void> {
-  const [target] = await runtime.db.read(targetsQuery(sql`WHERE id = ${targetId}`));
+  const { targets, feed } = await runtime.db.read(
+    combine({
+      targets: targetsQuery(sql`WHERE id = ${targetId}`),
+      feed: firstRow<{ dueAt: number | null }>(
+        sql`SELECT due_at AS dueAt FROM feeds WHERE target_id = ${targetId}`,
+      ),
+    }),
+  );
+  const [target] = targets;
   if (!target) return;
-  const run = new FeedRun(runtime, target).run();
+  const run = new FeedRun(runtime, target).run(feed?.dueAt ?? null);
   if (!kindOf(target.settings.kind).isBrief) return run;
   // A queue may run one message at a time, and then nothing should wait behind a target that stalls.
   runtime.defer("feed a target", run);

@@ -1,7 +1,12 @@
 // PutBucketNotificationConfiguration and GetBucketNotificationConfiguration.
 
-import { type NotificationRule, namesOf, OBJECT_EVENTS } from "../../contract/notifications.ts";
-import { targetArn } from "../../contract/targets.ts";
+import {
+  type NotificationRule,
+  namesOf,
+  notificationFields,
+  OBJECT_EVENTS,
+} from "../../contract/notifications.ts";
+import { targetArn } from "../../contract/target-arn.ts";
 import { utf8 } from "../../core/bytes.ts";
 import { VarveError } from "../../core/errors.ts";
 import { readText } from "../body.ts";
@@ -73,15 +78,7 @@ export function notificationsFromXml(text: string): NotificationRule[] {
 }
 
 export function notificationsToXml(rules: readonly NotificationRule[]): string {
-  const QueueConfiguration = rules.map(({ id, target, events, prefix, suffix }) => {
-    const FilterRule = [
-      { Name: "Prefix", Value: prefix },
-      { Name: "Suffix", Value: suffix },
-    ].filter(({ Value }) => Value !== undefined);
-    const Filter = FilterRule.length > 0 ? { S3Key: { FilterRule } } : null;
-    return { Id: id, Queue: targetArn("webhook", target), Event: events, Filter };
-  });
-  return rootElement("NotificationConfiguration", { QueueConfiguration });
+  return rootElement("NotificationConfiguration", notificationFields(rules));
 }
 
 export const putBucketNotification = bucketOperation({

@@ -44,9 +44,14 @@ export function retryNow(targetId: string): Sql {
   return sql`UPDATE feeds SET retry_at = 0, due_at = 0 WHERE target_id = ${targetId}`;
 }
 
+const NO_BACK_OFF = sql`failures = 0, failing_since = NULL, retry_at = 0`;
+
+export function endBackOff(targetId: string): Sql {
+  return sql`UPDATE feeds SET ${NO_BACK_OFF} WHERE target_id = ${targetId} AND failures > 0`;
+}
+
 export function noteSuccess(targetId: string): Sql {
-  return sql`UPDATE feeds SET last_success_at = ${Date.now()}, failures = 0, failing_since = NULL, retry_at = 0
-    WHERE target_id = ${targetId}`;
+  return sql`UPDATE feeds SET last_success_at = ${Date.now()}, ${NO_BACK_OFF} WHERE target_id = ${targetId}`;
 }
 
 export function noteError(targetId: string, message: string): Sql {

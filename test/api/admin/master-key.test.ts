@@ -2,6 +2,7 @@ import { mkdtemp, rm } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { expect, onTestFinished, test } from "vitest";
+import { startReceiver } from "../../support/receiver.ts";
 import { startServer } from "../../support/server.ts";
 import { failure } from "./support.ts";
 
@@ -25,6 +26,8 @@ test("the master key can be lost, found again and rotated", async () => {
     client_id: "id",
     client_secret: "secret",
   });
+  const receiver = await startReceiver();
+  await server.api("POST", "/admin/targets", { name: "hook", kind: "webhook", url: receiver.url });
   const whoami = () => server.call("GET", "/whoami", undefined, ann);
 
   await restart("");
@@ -36,24 +39,25 @@ test("the master key can be lost, found again and rotated", async () => {
     key_id: null,
     current: 0,
     old: 0,
-    unreadable: [ann.accessKeyId, "provider google"],
+    unreadable: [ann.accessKeyId, "provider google", "target hook"],
   });
 
   await restart(SECOND);
-  expect((await server.api("POST", "/admin/master-key/reseal")).unreadable).toHaveLength(2);
+  expect((await server.api("POST", "/admin/master-key/reseal")).unreadable).toHaveLength(3);
 
   await restart(SECOND, FIRST);
   await server.createUser("bob");
   expect((await whoami()).status).toBe(200);
-  expect(await server.api("GET", "/admin/master-key")).toMatchObject({ current: 1, old: 2, unreadable: [] });
+  expect(await server.api("GET", "/admin/master-key")).toMatchObject({ current: 1, old: 3, unreadable: [] });
   expect(await server.api("POST", "/admin/master-key/reseal")).toMatchObject({
-    current: 3,
+    current: 4,
     old: 0,
     unreadable: [],
   });
   const { entries } = await server.api("GET", "/admin/audit?action=master-key.reseal");
-  expect(entries[0].detail).toEqual({ access_keys: 1, providers: 1, targets: 0 });
+  expect(entries[0].detail).toEqual({ access_keys: 1, providers: 1, targets: 1 });
 
   await restart(SECOND);
   expect((await whoami()).status).toBe(200);
+  expect(await server.api("POST", "/admin/targets/hook/test")).toEqual({ ok: true, error: null });
 });

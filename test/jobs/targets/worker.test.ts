@@ -273,6 +273,8 @@ test("the test follows no redirect, reads no endless answer, and says what went 
   expect(elsewhere.attempts).toEqual([]);
   receiver.handle = (_, response) => void response.writeHead(500).write("no\n".repeat(100_000));
   expect(await failure()).toMatch(/^127.0.0.1:\d+ answered 500: no no .{190,200}$/);
+  receiver.handle = (_, response) => void response.writeHead(200).write("and never ends");
+  expect(await failure()).toBeNull();
   receiver.close();
   expect(await failure()).toContain("could not be reached");
   expect((await server.api("GET", "/admin/targets/odd")).last_error).toContain("could not be reached");

@@ -20,13 +20,15 @@ import { corsFromXml } from "../../../s3/operations/cors-rules.ts";
 import { encryptionFromXml } from "../../../s3/operations/encryption.ts";
 import { DEFAULT_MINIMUM_SIZE, lifecycleFromXml } from "../../../s3/operations/lifecycle.ts";
 import { objectLockFromXml } from "../../../s3/operations/lock.ts";
+import { notificationsFromXml } from "../../../s3/operations/notifications.ts";
 import { replicationFromXml } from "../../../s3/operations/replication.ts";
 import { warningsAbout } from "../../../s3/warnings.ts";
 import { bucketExists, createBucketSteps, versioningSteps } from "../../../store/buckets.ts";
 import type { Bucket, BucketConfig, Ownership, Tag } from "../../../store/model.ts";
 import { toConfigChange } from "../../storage/settings.ts";
 import { bucketEntry } from "./export.ts";
-import { Directory, type Plan } from "./plan.ts";
+import { Directory, inField, type Plan } from "./plan.ts";
+import { planRules } from "./targets.ts";
 
 /** Reads one section of an entry, and puts the field's name before any complaint. Null and undefined pass. */
 function section<Input, Output>(
@@ -35,12 +37,7 @@ function section<Input, Output>(
   read: (input: Input) => Output,
 ): Output | null | undefined {
   if (input === undefined) return undefined;
-  try {
-    return input === null ? null : read(input);
-  } catch (error) {
-    if (!(error instanceof VarveError)) throw error;
-    throw new VarveError(error.code, `${field}: ${error.message}`, { cause: error });
-  }
+  return input === null ? null : inField(field, () => read(input));
 }
 
 function configOf(field: string, entry: BucketEntry, current: BucketConfig): BucketConfig {
@@ -63,6 +60,10 @@ function configOf(field: string, entry: BucketEntry, current: BucketConfig): Buc
       rules: lifecycleFromXml(text),
       transitionMinimumSize: current.lifecycle?.transitionMinimumSize ?? DEFAULT_MINIMUM_SIZE,
     })),
+    notifications: section(`${field}.notifications`, entry.notifications, (text) => {
+      const rules = notificationsFromXml(text);
+      return rules.length > 0 ? rules : null;
+    }),
     replication: section(`${field}.replication`, entry.replication, (text) =>
       replicationFromXml(text, current.replication),
     ),
@@ -146,6 +147,9 @@ export function planBuckets(plan: Plan, entries: BucketEntry[], existing: Bucket
       before?.ownership.owner.id !== after.ownership.owner.id && old?.owner === after.ownership.owner.name;
     if (old && ownerIsGone) old.owner = `${old.owner} (deleted)`;
     if (!plan.note("bucket", name, old, bucketEntry(after))) continue;
+    const { notifications, replication } = after.config;
+    inField(`${field}.notifications`, () => planRules(plan, name, "webhook", notifications));
+    inField(`${field}.replication`, () => planRules(plan, name, "s3", replication?.rules));
     plan.warnings.push(
       ...warningsFor(before, { id: 0, createdAt: 0, ...after }).map((text) => `${name}: ${text}`),
     );

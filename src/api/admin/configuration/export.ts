@@ -17,9 +17,11 @@ import { corsToXml } from "../../../s3/operations/cors-rules.ts";
 import { encryptionToXml } from "../../../s3/operations/encryption.ts";
 import { lifecycleToXml } from "../../../s3/operations/lifecycle.ts";
 import { objectLockToXml } from "../../../s3/operations/lock.ts";
+import { notificationsToXml } from "../../../s3/operations/notifications.ts";
 import { replicationToXml } from "../../../s3/operations/replication.ts";
 import { bucketsQuery } from "../../../store/buckets.ts";
 import type { Bucket } from "../../../store/model.ts";
+import { type Target, targetsQuery } from "../../../store/targets/records.ts";
 import { settingsOf } from "../../storage/settings.ts";
 import { asAdmin } from "../admin.ts";
 
@@ -28,6 +30,7 @@ export interface Deployment {
   groups: GroupRecord[];
   users: UserRecord[];
   roles: RoleRecord[];
+  targets: Target[];
   buckets: Bucket[];
   signIn: SignInConfiguration;
 }
@@ -37,6 +40,7 @@ export function deploymentQuery(): Query<Deployment> {
     groups: groupsQuery(),
     users: usersQuery(),
     roles: rolesQuery(),
+    targets: targetsQuery(),
     buckets: bucketsQuery(),
     signIn: signInConfigurationQuery(),
   });
@@ -75,6 +79,7 @@ export function bucketEntry({
     encryption: config.encryption ? encryptionToXml(config.encryption) : null,
     cors: config.cors ? corsToXml(config.cors) : null,
     lifecycle: config.lifecycle ? lifecycleToXml(config.lifecycle.rules) : null,
+    notifications: config.notifications ? notificationsToXml(config.notifications) : null,
     replication: config.replication ? replicationToXml(config.replication) : null,
     object_lock: objectLock && objectLockToXml(objectLock),
     tags: config.tags?.map(([key, value]) => ({ key, value })) ?? null,
@@ -82,13 +87,15 @@ export function bucketEntry({
 }
 
 export async function exportConfiguration(exchange: Exchange): Promise<Configuration> {
-  const { groups, users, roles, buckets, signIn } = (await asAdmin(exchange, deploymentQuery())).found;
+  const { groups, users, roles, targets, buckets, signIn } = (await asAdmin(exchange, deploymentQuery()))
+    .found;
   const ownerIds = new Set([ROOT, ...users].map(({ id }) => id));
   return {
     format: CONFIGURATION_FORMAT,
     groups: groups.map(groupEntry),
     users: users.map(userEntry),
     roles: roles.map(({ name, settings }) => ({ name, ...settings })),
+    targets: targets.map(({ name, settings }) => ({ name, ...settings })),
     // The name of an owner who has been deleted may be someone else's by now.
     buckets: buckets.map((bucket) => ({
       ...bucketEntry(bucket),

@@ -18,6 +18,7 @@ import { deploymentQuery } from "./export.ts";
 import { planGroups, planUsers } from "./identities.ts";
 import { Plan } from "./plan.ts";
 import { planRoles } from "./roles.ts";
+import { planTargets } from "./targets.ts";
 
 const ImportQuery = v.object({
   dry_run: v.pipe(
@@ -84,6 +85,7 @@ export async function importConfiguration(exchange: Exchange): Promise<ImportRep
   planGroups(plan, wanted.groups, current.groups);
   planUsers(plan, wanted.users, current.users);
   planRoles(plan, wanted.roles, current.roles);
+  planTargets(plan, wanted.targets, exchange.runtime.settings);
   planBuckets(plan, wanted.buckets, current.buckets, caller);
   planSignIn(plan, wanted.sign_in, current.signIn);
 

@@ -7,6 +7,7 @@ import type { FieldChange } from "../../../contract/field-changes.ts";
 import type { Step } from "../../../core/database.ts";
 import { VarveError } from "../../../core/errors.ts";
 import type { Owner } from "../../../store/model.ts";
+import type { Target } from "../../../store/targets/records.ts";
 import { unknownName } from "../admin.ts";
 import type { Deployment } from "./export.ts";
 
@@ -37,6 +38,16 @@ function changedFields(before: object | undefined, after: object): FieldChange[]
     .filter(({ field, to }) => before || (field !== "name" && to !== "" && !isDeepStrictEqual(to, [])));
 }
 
+/** Puts the field's name before any complaint. */
+export function inField<T>(field: string, read: () => T): T {
+  try {
+    return read();
+  } catch (error) {
+    if (!(error instanceof VarveError)) throw error;
+    throw new VarveError(error.code, `${field}: ${error.message}`, { cause: error });
+  }
+}
+
 export class Plan {
   readonly steps: Step[] = [];
   readonly changes: ImportReport["changes"] = [];
@@ -45,9 +56,11 @@ export class Plan {
   /** Those that exist, and those that the plan creates. */
   readonly owners: Directory<Owner>;
   readonly groups: Directory<{ name: string }>;
+  readonly targets: Map<string, Target>;
   readonly #seen = new Set<string>();
 
-  constructor({ users, groups }: Deployment) {
+  constructor({ users, groups, targets }: Deployment) {
+    this.targets = new Map(targets.map((target) => [target.name, target]));
     this.owners = new Directory<Owner>([ROOT, ...users]);
     this.groups = new Directory<{ name: string }>(groups);
   }
