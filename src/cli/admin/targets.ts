@@ -31,14 +31,23 @@ interface TargetFlags {
   alerts?: string[];
   format?: string;
   bucket?: string;
-  region?: string;
-  accessKeyId?: string;
+  targetRegion?: string;
+  targetKeyId?: string;
 }
+
+/** Where an option is not named like its field. */
+const OPTIONS: Record<string, string> = {
+  region: "--target-region",
+  access_key_id: "--target-key-id",
+  secret: "--secret-file",
+  secret_access_key: "--secret-file",
+};
 
 function commaList(text: string, earlier: string[] = []): string[] {
   return [...earlier, ...text.split(",").flatMap((word) => word.trim().toLowerCase() || [])];
 }
 
+/** `--region` and `--access-key-id` are taken: they are for reaching Varve itself. */
 function withTargetOptions(command: Command): Command {
   return command
     .option("--url <url>", "https, or http on loopback; that of an S3 server cannot be changed")
@@ -49,16 +58,17 @@ function withTargetOptions(command: Command): Command {
       commaList,
     )
     .option("--alerts <types>", `webhook: all, or some of ${ALERTS.join(",")}`, commaList)
-    .option("--region <region>", "s3: the other server's region (at first us-east-1)")
-    .option("--access-key-id <id>", "s3: a key of the other server");
+    .option("--target-region <region>", "s3: the other server's region (at first us-east-1)")
+    .option("--target-key-id <id>", "s3: a key of the other server");
 }
 
 /** The API's fields for the options that were given. */
 async function fieldsFrom(context: Context, kind: TargetKind, flags: TargetFlags): Promise<object> {
-  const { secretFile, accessKeyId, alerts, ...same } = flags;
+  const { secretFile, targetRegion, targetKeyId, alerts, ...same } = flags;
   const fields = {
     ...same,
-    access_key_id: accessKeyId,
+    region: targetRegion,
+    access_key_id: targetKeyId,
     alerts: alerts?.includes("all") ? ALERTS : alerts,
     [kind === "s3" ? "secret_access_key" : "secret"]: secretFile && (await readTextFile(context, secretFile)),
   };
@@ -68,7 +78,8 @@ async function fieldsFrom(context: Context, kind: TargetKind, flags: TargetFlags
 function checked<Schema extends v.GenericSchema>(schema: Schema, fields: object): v.InferOutput<Schema> {
   const result = v.safeParse(schema, fields, { abortEarly: true });
   if (result.success) return result.output;
-  throw usageError(describeIssue(result.issues[0]));
+  const option = (field: string): string => OPTIONS[field] ?? `--${field}`;
+  throw usageError(describeIssue(result.issues[0]).replace(/^(?!name)\w+/, option).replace("known field", "known option of this kind"));
 }
 
 function stateOf({ failing_since, last_success_at }: TargetInfo): string {
