@@ -31,17 +31,38 @@ it("creates, tests, changes and deletes a target", async () => {
     alerts: [],
     buckets: ["a-*", "b"],
   });
-  expect(await targets("update", "ops", "--target-region", "auto")).toMatchObject({ code: 2, err: expect.stringContaining("--target-region is not") });
+  expect(await targets("update", "ops", "--target-region", "auto")).toMatchObject({
+    code: 2,
+    err: expect.stringContaining("--target-region is not"),
+  });
   expect((await targets("list")).out).toMatch(/ops +webhook +0 /);
   await targets("delete", "ops");
   expect(JSON.parse((await targets("list", "--json")).out)).toEqual({ targets: [] });
 });
 
 it("creates an S3 target with a key of its own", async () => {
-  const args = ["admin", "targets", "create", "copy", "--kind", "s3", "--url", server.url, "--bucket", await server.newBucket()];
+  const args = [
+    "admin",
+    "targets",
+    "create",
+    "copy",
+    "--kind",
+    "s3",
+    "--url",
+    server.url,
+    "--bucket",
+    await server.newBucket(),
+  ];
   expect((await varve(...args)).err).toContain("--target-key-id is required");
   const folder = folderWith({ secret: `${ROOT.secretAccessKey}\n` });
-  args.push("--target-region", "auto", "--target-key-id", ROOT.accessKeyId, "--secret-file", `${folder}/secret`);
+  args.push(
+    "--target-region",
+    "auto",
+    "--target-key-id",
+    ROOT.accessKeyId,
+    "--secret-file",
+    `${folder}/secret`,
+  );
   expect((await varve(...args)).out).toMatch(/ in auto\nAccess key: +VARVETESTROOT/);
   expect(await targets("test", "copy")).toMatchObject({ code: 0 });
   await targets("delete", "copy");

@@ -79,7 +79,11 @@ function checked<Schema extends v.GenericSchema>(schema: Schema, fields: object)
   const result = v.safeParse(schema, fields, { abortEarly: true });
   if (result.success) return result.output;
   const option = (field: string): string => OPTIONS[field] ?? `--${field}`;
-  throw usageError(describeIssue(result.issues[0]).replace(/^(?!name)\w+/, option).replace("known field", "known option of this kind"));
+  throw usageError(
+    describeIssue(result.issues[0])
+      .replace(/^(?!name)\w+/, option)
+      .replace("known field", "known option of this kind"),
+  );
 }
 
 function stateOf({ failing_since, last_success_at }: TargetInfo): string {

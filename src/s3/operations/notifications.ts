@@ -48,14 +48,22 @@ function readFilter(node: XmlNode | undefined): Pick<NotificationRule, "prefix" 
   return { prefix: filter.prefix, suffix: filter.suffix };
 }
 
-function readRule(node: XmlNode, index: number): NotificationRule {
+function readRule(node: XmlNode): NotificationRule {
   node.only("Id", "Queue", "Event", "Filter");
-  const id = node.optional("Id")?.word() || `notification-${index + 1}`;
+  const id = node.optional("Id")?.word() ?? "";
   if (id.length > MAX_ID_LENGTH) throw invalid(`An Id has at most ${MAX_ID_LENGTH} characters.`);
   const events = [...new Set(node.all("Event").map(readEvent))];
   if (events.length === 0) throw malformedXml("<QueueConfiguration> needs <Event>.");
   const target = targetNameIn(node.required("Queue").word(), "webhook");
   return { id, target, events, ...readFilter(node.optional("Filter")) };
+}
+
+/** Gives a rule without an id one that no other has. */
+function named(rules: NotificationRule[]): NotificationRule[] {
+  const free = rules
+    .map((_, index) => `notification-${index + 1}`)
+    .filter((id) => !rules.some((rule) => rule.id === id));
+  return rules.map((rule) => ({ ...rule, id: rule.id || (free.shift() ?? "") }));
 }
 
 export function notificationsFromXml(text: string): NotificationRule[] {
@@ -71,7 +79,7 @@ export function notificationsFromXml(text: string): NotificationRule[] {
   }
   const nodes = root.all("QueueConfiguration");
   if (nodes.length > MAX_RULES) throw invalid(`A bucket has at most ${MAX_RULES} notification rules.`);
-  const rules = nodes.map(readRule);
+  const rules = named(nodes.map(readRule));
   const repeated = rules.find(({ id }, index) => rules.findIndex((rule) => rule.id === id) < index);
   if (repeated) throw invalid(`Two rules have the Id "${repeated.id}".`);
   return rules;

@@ -172,8 +172,9 @@ test("filters take any letter case in their names, and come back as AWS gives th
         },
       },
     },
-    { Id: "notification-2" },
+    { Id: "notification-1" },
   ]);
+  await configure(Bucket, [rule("filtered", { Id: "notification-2" }), rule("filtered")]);
 });
 
 test("a configuration that cannot work is refused with its cause", async () => {
