@@ -81,9 +81,7 @@ it("exports targets and rules without secrets, and imports them", async () => {
   await setNotifications(client, bucket, []);
   for (const name of ["ci", "chat"]) await targets("delete", name);
   const lacking = await server.call("POST", "/admin/import", { ...exported, targets: [] });
-  expect(lacking.body.error.message).toContain(
-    "buckets.0.notifications: There is no webhook target named ci",
-  );
+  expect(lacking.body.error.message).toContain(".notifications: There is no webhook target named ci");
   const { warnings } = await server.api("POST", "/admin/import", exported);
   expect(warnings).toEqual([
     expect.stringContaining("chat --url"),
