@@ -11,34 +11,43 @@ import {
   firstDistance,
   firstLengthIndex,
   LENGTH_RANGES,
-  LITERAL_SYMBOLS,
   lengthExtraBits,
 } from "./alphabets";
 import { distanceCodeCount, distanceCodes, literalCodeCount, literalCodes } from "./block-header";
 import { LONG_MATCH, LONG_RUN, MATCH_MASK, NO_MATCH, RUN_SHIFT } from "./format";
 import { bitsOf, lengthOf, symbolOf } from "./huffman";
 
-// The current block's codes. An entry has its bits above a byte that holds their number.
-/** By byte, then the end of the block. */
-const LITERALS = memory.data(4 * LITERAL_SYMBOLS, 16);
-/** By length index, with the extra bits. Damaged tokens can name indexes above 256. */
-const LENGTHS = memory.data(4 * (LONG_MATCH + 256), 16);
-/** By `distanceSlot`: a 16-bit factor, the number of bits, and a 32-bit addend. */
+/** Added to a tag, this carries into the run just when the match has one more byte, or when there is none. */
+const CARRY: u32 = MATCH_MASK + 1 - LONG_MATCH;
+/** The most literals that a sequence writes without a branch. */
+const SHORT_RUN: u32 = 2;
+
+// The current block's codes. Their bits and their widths lie apart, since a load is cheaper than unpacking.
+/** By byte. The second half stays empty, and stands in for a literal that is not there. */
+const LITERAL_SLOTS = 512;
+const NO_LITERAL: u32 = 256;
+const LITERAL_BITS = memory.data(2 * LITERAL_SLOTS, 16);
+const LITERAL_WIDTHS = memory.data(LITERAL_SLOTS, 16);
+/** By length index plus `CARRY`, with the extra bits. Damaged tokens can name indexes above 256. */
+const LENGTH_SLOTS = 288;
+const LENGTH_BITS = memory.data(4 * LENGTH_SLOTS, 16);
+const LENGTH_WIDTHS = memory.data(LENGTH_SLOTS, 16);
+/** By `distanceSlot`: a 16-bit factor, the width, and a 32-bit addend. */
 const DISTANCE_SLOTS = 286;
 const DISTANCES = memory.data(8 * DISTANCE_SLOTS, 16);
+let endOfBlock: u32 = 0;
 
-/** A distance's code and extra bits, with those of the two ranges that only damaged tokens use. */
-const MAX_DISTANCE_BITS: u32 = 29;
+/** The width of a missing match. It is too large for the buffer, so one rare branch serves both cases. */
+const ABSENT: u32 = 128;
 
 /** Only damaged tokens use a symbol without a code, and they must not get one from an earlier call. */
 export function clearWritingTables(): void {
-  memory.fill(LITERALS, 0, 4 * LITERAL_SYMBOLS);
-  memory.fill(LENGTHS, 0, 4 * (LONG_MATCH + 256));
+  memory.fill(LITERAL_BITS, 0, 2 * LITERAL_SLOTS);
+  memory.fill(LITERAL_WIDTHS, 0, LITERAL_SLOTS);
+  memory.fill(LENGTH_BITS, 0, 4 * LENGTH_SLOTS);
+  memory.fill(LENGTH_WIDTHS, 0, LENGTH_SLOTS);
   memory.fill(DISTANCES, 0, 8 * DISTANCE_SLOTS);
-}
-
-function setEntry(table: usize, index: u32, bits: u32, width: u32): void {
-  store<u32>(table + 4 * index, (bits << 8) | width);
+  store<u8>((NO_MATCH + CARRY) & MATCH_MASK, ABSENT, LENGTH_WIDTHS);
 }
 
 /** The distances of one range, as floats, share their exponent and the bit after it. Gives an offset in bytes. */
@@ -50,13 +59,20 @@ function distanceSlot(distance: u32): usize {
 export function fillWritingTables(): void {
   for (let index = 0; index < literalCodeCount; index++) {
     const code = literalCodes[index];
-    setEntry(LITERALS, symbolOf(code), bitsOf(code), lengthOf(code));
-    const range = symbolOf(code) - FIRST_LENGTH_SYMBOL;
+    const symbol = symbolOf(code);
+    if (symbol < <u32>END_OF_BLOCK) {
+      store<u16>(2 * symbol, bitsOf(code), LITERAL_BITS);
+      store<u8>(symbol, lengthOf(code), LITERAL_WIDTHS);
+      continue;
+    }
+    if (symbol === END_OF_BLOCK) endOfBlock = code;
+    const range = symbol - FIRST_LENGTH_SYMBOL;
     if (range >= <u32>LENGTH_RANGES) continue;
-    const first = firstLengthIndex(range);
+    const first = firstLengthIndex(range) + CARRY;
     const extraBits = lengthExtraBits(range);
     for (let extra: u32 = 0; extra < 1 << extraBits; extra++) {
-      setEntry(LENGTHS, first + extra, bitsOf(code) | (extra << lengthOf(code)), lengthOf(code) + extraBits);
+      store<u32>(4 * (first + extra), bitsOf(code) | (extra << lengthOf(code)), LENGTH_BITS);
+      store<u8>(first + extra, lengthOf(code) + extraBits, LENGTH_WIDTHS);
     }
   }
   for (let index = 0; index < distanceCodeCount; index++) {
@@ -83,8 +99,8 @@ export function writeSymbols(start: usize, end: usize, firstBit: usize, endBit: 
   while (at < end) {
     if (out > outEnd) refuse();
     let tag = u32(load<u8>(at));
-    if (tag >= 2 << RUN_SHIFT) {
-      // Writes pairs, and goes on as if the tag came just before the last literal.
+    if (tag >= (SHORT_RUN + 1) << RUN_SHIFT) {
+      // Writes three literals at a time, and goes on as if the tag came just before those that are left.
       let left = tag >> RUN_SHIFT;
       if (left === LONG_RUN) {
         left += inline.always(readVarint(at + 1));
@@ -92,53 +108,55 @@ export function writeSymbols(start: usize, end: usize, firstBit: usize, endBit: 
         if (at + left >= end) refuse();
       }
       do {
-        const pair = u32(load<u16>(at, 1));
-        const first = literalEntry(pair & 255);
-        const second = literalEntry(pair >> 8);
-        held |= (<u64>((first >> 8) | ((second >> 8) << first))) << count;
-        count += (first + second) & 255;
+        const first = u32(load<u8>(at, 1));
+        held |= literalBits(first) << count;
+        count += literalWidth(first);
+        const second = u32(load<u8>(at, 2));
+        held |= literalBits(second) << count;
+        count += literalWidth(second);
+        const third = u32(load<u8>(at, 3));
+        held |= literalBits(third) << count;
+        count += literalWidth(third);
         store<u64>(out, held);
         out += count >> 3;
         held >>= count & 56;
         count &= 7;
         if (out > outEnd) refuse();
-        at += 2;
-        left -= 2;
-      } while (left > 1);
+        at += 3;
+        left -= 3;
+      } while (left > SHORT_RUN);
       tag = (tag & MATCH_MASK) | (left << RUN_SHIFT);
     }
-    // The last literal, or no bits at all if none is left.
-    const run = tag >> RUN_SHIFT;
-    const literal = literalEntry(load<u8>(at, 1)) & -run;
-    held |= (<u64>(literal >> 8)) << count;
-    count += literal & 255;
-    const index = tag & MATCH_MASK;
-    if (index === NO_MATCH) {
-      at += 1 + run;
-      store<u64>(out, held);
-      out += count >> 3;
-      held >>= count & 56;
-      count &= 7;
-      continue;
-    }
+    // If the run is too short, the difference is negative and so has the bit of `NO_LITERAL`.
+    const first = u32(load<u8>(at, 1)) | ((tag - (1 << RUN_SHIFT)) & NO_LITERAL);
+    held |= literalBits(first) << count;
+    count += literalWidth(first);
+    const second = u32(load<u8>(at, 2)) | ((tag - (2 << RUN_SHIFT)) & NO_LITERAL);
+    held |= literalBits(second) << count;
+    count += literalWidth(second);
 
-    // A long match has one more byte. This sum carries into the run for just those, with no branch.
-    at += (tag + (MATCH_MASK + 1 - LONG_MATCH)) >> RUN_SHIFT;
-    const match = load<u32>(at);
-    at += 3;
-    const length = load<u32>(4 * (index + (match & 255 & -u32(index === LONG_MATCH))), LENGTHS);
-    const distance = (match & 0xff00) | ((match >> 16) & 255);
+    // `at` moves to the byte before the distance. That of a long match, whose low bits are now 0, adds to its length.
+    const carried = tag + CARRY;
+    at += carried >> RUN_SHIFT;
+    const low = carried & MATCH_MASK;
+    const length = low + ((u32(load<u8>(at)) + LONG_MATCH + CARRY) & <u32>((<i32>low - 1) >> 31));
+    held |= (<u64>load<u32>(4 * length, LENGTH_BITS)) << count;
+    count += load<u8>(length, LENGTH_WIDTHS);
+    const distance = (u32(load<u8>(at, 1)) << 8) | load<u8>(at, 2);
     const slot = distanceSlot(distance);
-    held |= (<u64>(length >> 8)) << count;
-    count += length & 255;
-    if (count + MAX_DISTANCE_BITS > 63) {
+    const width = u32(load<u8>(slot, DISTANCES + 2));
+    if (count + width > 63) {
+      const hasMatch = count < ABSENT;
+      count &= ABSENT - 1;
       store<u64>(out, held);
       out += count >> 3;
       held >>= count & 56;
       count &= 7;
+      if (!hasMatch) continue;
     }
+    at += 3;
     held |= (<u64>(distance * load<u16>(slot, DISTANCES) + load<u32>(slot, DISTANCES + 4))) << count;
-    count += load<u8>(slot, DISTANCES + 2);
+    count += width;
     store<u64>(out, held);
     out += count >> 3;
     held >>= count & 56;
@@ -149,10 +167,13 @@ export function writeSymbols(start: usize, end: usize, firstBit: usize, endBit: 
 }
 
 export function writeEndOfBlock(bit: usize): usize {
-  const entry = load<u32>(4 * END_OF_BLOCK, LITERALS);
-  return appendBits(bit, entry >> 8, entry & 255);
+  return appendBits(bit, bitsOf(endOfBlock), lengthOf(endOfBlock));
 }
 
-function literalEntry(byte: u32): u32 {
-  return load<u32>(4 * byte, LITERALS);
+function literalBits(slot: u32): u64 {
+  return load<u16>(2 * slot, LITERAL_BITS);
+}
+
+function literalWidth(slot: u32): u32 {
+  return load<u8>(slot, LITERAL_WIDTHS);
 }
