@@ -48,6 +48,8 @@ export interface PageCache {
   capacity: number;
   has(name: PageName): boolean;
   get(name: PageName): Uint8Array | null;
+  /** The same without a copy. Another request may overwrite it at the next wait. */
+  peek(name: PageName): Uint8Array | null;
   /** Keeps a page that is `wanted` again soon, and of the others those that it has room for. */
   put(name: PageName, page: Uint8Array, wanted: boolean): void;
 }

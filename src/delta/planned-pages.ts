@@ -44,8 +44,8 @@ export class PlannedPages {
   #lastPlanned: readonly PageName[] = [];
   readonly #runs = new Map<Run, OpenRun>();
   #guess: Run | null = null;
-  /** The current window's pages, of which the next one usually needs some. */
-  readonly #held = new Map<string, Uint8Array>();
+  /** The current window's pages, of which the next one usually needs some. Null for one that lies in the cache. */
+  readonly #held = new Map<string, Uint8Array | null>();
 
   constructor(reference: EarlySource, cache: PageCache | null) {
     this.#reference = reference;
@@ -72,14 +72,15 @@ export class PlannedPages {
     this.#startComing();
   }
 
-  /** The pages of the next window, in the order announced. They last until the next call. */
+  /** The pages of the next window, in the order announced. They last until the caller next waits. */
   async next(): Promise<Uint8Array[]> {
     for (;;) {
       const [window] = this.#windows;
       if (!window) throw damagedPack("has more windows than its table");
-      if (await this.#load(window)) {
+      const pages = (await this.#load(window)) ? window.names.map((name) => this.#heldPage(name)) : [null];
+      if (pages.every((page) => page !== null)) {
         this.#windows.shift();
-        return window.names.map((name) => this.#heldPage(name));
+        return pages;
       }
       await this.#planWithoutCache();
     }
@@ -121,30 +122,31 @@ export class PlannedPages {
     this.#holdOnly([...names, ...steps.filter(({ from }) => from === "held").map(({ name }) => rawOf(name))]);
     for (let step = steps[0]; step; step = steps[0]) {
       this.#startComing();
-      const page = await this.#obtain(step);
-      if (!page) return false;
-      this.#held.set(pageKey(step.name), page);
+      if (!(await this.#hold(step))) return false;
       steps.shift();
     }
     return true;
   }
 
-  async #obtain({ name, from, isReused, keepsRaw }: PageStep): Promise<Uint8Array | null> {
-    if (from === "cache") return this.#cache?.get(name) ?? null;
-    const held = this.#held.get(pageKey(name));
-    if (held && from === "held") return held;
-    const raw = from === "held" ? this.#heldPage(rawOf(name)) : await this.#take(from, name.number);
+  async #hold({ name, from, isReused, keepsRaw }: PageStep): Promise<boolean> {
+    if (from === "cache") this.#held.set(pageKey(name), null);
+    if (typeof from === "string" && this.#held.has(pageKey(name))) return true;
+    const raw = typeof from === "string" ? this.#heldPage(rawOf(name)) : await this.#take(from, name.number);
+    if (!raw) return false;
     const page = viewOf(raw, name);
     this.#cache?.put(name, page, isReused);
+    this.#held.set(pageKey(name), page);
     if (keepsRaw) this.#held.set(pageKey(rawOf(name)), raw);
     else if (page !== raw && from !== "held") free(raw);
-    return page;
+    return true;
   }
 
-  #heldPage(name: PageName): Uint8Array {
+  /** Null if it lay in the cache, and has been pushed out. */
+  #heldPage(name: PageName): Uint8Array | null {
     const page = this.#held.get(pageKey(name));
-    if (!page) throw new VarveError("InternalError", `The reference page ${pageKey(name)} is not at hand.`);
-    return page;
+    if (page === undefined)
+      throw new VarveError("InternalError", `The reference page ${pageKey(name)} is not at hand.`);
+    return page ?? this.#cache?.peek(name) ?? null;
   }
 
   #holdOnly(names: readonly PageName[]): void {
@@ -152,7 +154,7 @@ export class PlannedPages {
     for (const [key, page] of this.#held) {
       if (wanted.has(key)) continue;
       this.#held.delete(key);
-      free(page);
+      if (page) free(page);
     }
   }
 

@@ -33,7 +33,8 @@ function cacheOf(capacity: number) {
   const cache: PageCache = {
     capacity,
     has: (name) => pages.has(pageKey(name)),
-    get: (name) => pages.get(pageKey(name)) ?? null,
+    get: (name) => pages.get(pageKey(name))?.slice() ?? null,
+    peek: (name) => pages.get(pageKey(name)) ?? null,
     put: (name, page, wanted) => void (wanted && pages.set(pageKey(name), new Uint8Array(page))),
   };
   return { cache, pages };
@@ -113,7 +114,10 @@ test("any windows get their pages and leave nothing open, whenever the cache is 
       await pages.expect(first);
       for (const [index, names] of [...first, ...second].entries()) {
         if (index === Math.min(early, first.length)) await pages.expect(second);
-        if (index === emptiedAt) cached.clear();
+        if (index === emptiedAt) {
+          for (const page of cached.values()) page.fill(255);
+          cached.clear();
+        }
         await expectPages(pages, [names]);
       }
       await pages.close();

@@ -61,8 +61,13 @@ export function remember(name: string, bytes: Uint8Array, { mayBorrow = false } 
   entries.set(name, kept);
 }
 
+/** The ring's own bytes, which last only until the caller next waits. */
+export function peek(name: string): Uint8Array | null {
+  return entries.get(name) ?? null;
+}
+
 export function recall(name: string): Uint8Array | null {
-  const kept = entries.get(name);
+  const kept = peek(name);
   return kept ? sole(kept.slice()) : null;
 }
 

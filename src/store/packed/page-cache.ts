@@ -12,6 +12,7 @@ import {
   holdsAnyStarting,
   MEMORY_CACHE_BYTES,
   memoryCacheRoom,
+  peek,
   recall,
   remember,
 } from "./memory-cache.ts";
@@ -40,6 +41,7 @@ export function localPageCache(reference: Content): PageCache {
     capacity: MEMORY_CACHE_BYTES / (2 * PAGE_BYTES),
     has: (name) => holds(localName(reference, name)),
     get: (name) => recall(localName(reference, name)),
+    peek: (name) => peek(localName(reference, name)),
     put(name: PageName, page: Uint8Array, wanted: boolean): void {
       const fits =
         reference.size <= MAX_FRONT_REFERENCE_BYTES &&
