@@ -17,6 +17,8 @@ const MIN_PATCH_MATCHES = 32;
 /** In text, shorter matches are mostly common words. */
 const MIN_LONG_MATCH_BYTES = 32;
 const MIN_COMPRESSIBLE_BYTES = 64;
+/** Most of a zstd body is coded already. Brotli costs its readers time, and must bring it down to this. */
+const MAX_ZSTD_BODY_SHARE = 0.97;
 /** A shorter match may be a coincidence. */
 const MIN_TELLING_MATCH_BYTES = 64;
 
@@ -54,7 +56,9 @@ export function attemptZstd(
   stretches: readonly Stretch[],
 ): Attempt | null {
   const plain = encodeZstd(raw, blocks, pages, stretches);
-  return plain && attempt("zstd", plain, null);
+  if (!plain) return null;
+  const tried = attempt("zstd", plain, null);
+  return tried.body.length <= MAX_ZSTD_BODY_SHARE * plain.length ? tried : { ...tried, body: plain };
 }
 
 /**

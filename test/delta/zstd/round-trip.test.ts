@@ -43,6 +43,11 @@ test("so does a text with more mispredicted matches than one batch of symbols ho
   expect(code.length).toBeGreaterThan(40_000);
 });
 
+test("so does a stored body with two batches, which the golden pack is too short for", () => {
+  const raw = Buffer.concat([COMMON, oddFrame(6000, [0, 4, 0], 4, 0)]);
+  expect(same(decodeZstd(fixture("batches.body"), [COMMON], raw.length), raw)).toBe(true);
+});
+
 test("so does any damaged stream, from a damaged one", async () => {
   await forAnyDice((roll) => {
     const bytes = anyCompressor(roll)(mixedText(roll));
