@@ -17,7 +17,7 @@ const SAMPLED_PAGES = 16;
 /** R2 must be told a length, so a blob is gathered in memory. */
 const FULL_BLOB_BYTES = 4 * MiB;
 /** zstd's tables, and a frame on its way out of it. */
-const COMPRESSOR_MEMORY = 6 * MiB;
+const COMPRESSOR_MEMORY = 4.5 * MiB;
 /** Thorough compression runs at about 5 MB/s while the lane waits, so it is for this much of a content. */
 const THOROUGH_BYTES = 64 * MiB;
 /** A page that has quickly shrunk to less, or to more, has too little left to gain to repay the CPU time. */

@@ -10,12 +10,15 @@ import { sole } from "../../core/buffers.ts";
  * higher ones add nothing in a frame this short.
  */
 const LEVEL = { glance: 1, quick: 9, thorough: 16 };
+/** A quarter of what level 16 would take. Its trees of matches need no more. */
+const THOROUGH_HASH_BITS = 17;
 const OUTPUT_CHUNK_BYTES = 32 * 1024;
 
 /** `minMatch` is the length of the shortest match to use; 0 leaves that to the level. */
 export function compressPage(page: Uint8Array, effort: keyof typeof LEVEL, minMatch = 0): Uint8Array {
   const params = {
     [zlib.constants.ZSTD_c_compressionLevel]: LEVEL[effort],
+    [zlib.constants.ZSTD_c_hashLog]: effort === "thorough" ? THOROUGH_HASH_BITS : 0,
     [zlib.constants.ZSTD_c_minMatch]: minMatch,
     [zlib.constants.ZSTD_c_checksumFlag]: 1,
   };
