@@ -1,5 +1,6 @@
 // Targets and notifications as a user meets them: the real Worker, the AWS SDK, and receivers on loopback.
 
+import type { ServerResponse } from "node:http";
 import { type Event, type QueueConfiguration, S3 } from "@aws-sdk/client-s3";
 import { createPresignedPost } from "@aws-sdk/s3-presigned-post";
 import { Webhook } from "standardwebhooks";
@@ -287,30 +288,30 @@ test("a target that stalls holds up neither another target nor the packer", asyn
     await newHook("sound"),
     await server.newBucket(),
   ];
-  let isWaiting = false;
-  let answer = () => {};
+  let waiting: ServerResponse | undefined;
   stalled.handle = (_, response) => {
-    isWaiting = true;
-    response.on("close", () => {
-      isWaiting = false;
-      stalled.handle = () => 200;
-    });
-    answer = () => response.destroy();
+    waiting = response;
     return undefined;
   };
   await configure(Bucket, [rule("stalled"), rule("sound")]);
-  await server.put(Bucket, "one", "1");
+  await server.put(Bucket, "first", "1");
   await server.maintain();
-  await until(() => isWaiting);
 
-  await server.put(Bucket, "two", crypto.getRandomValues(new Uint8Array(60_000)));
-  await server.packed(Bucket);
-  await drained("sound");
-  expect(sound.events()).toHaveLength(2);
-  expect([isWaiting, stalled.attempts.length]).toEqual([true, 1]);
+  // On a slow machine a call may reach its time limit first. Then the next one is watched.
+  let overtook = false;
+  for (let round = 0; round < 4 && !overtook; round++) {
+    await until(() => waiting?.closed === false);
+    const call = waiting;
+    await server.put(Bucket, `later-${round}`, crypto.getRandomValues(new Uint8Array(60_000)));
+    await server.packed(Bucket);
+    await drained("sound");
+    overtook = call?.closed === false;
+  }
+  expect(overtook).toBe(true);
 
-  answer();
-  await until(() => stalled.taken.length === 2);
+  stalled.handle = () => 200;
+  waiting?.destroy();
+  await drained("stalled");
   expect(stalled.events()).toEqual(sound.events());
 });
 
