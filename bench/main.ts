@@ -7,6 +7,7 @@ import { large } from "./sections/large.ts";
 import { layers } from "./sections/layers.ts";
 import { load } from "./sections/load.ts";
 import { backlog, packing } from "./sections/packing.ts";
+import { replication } from "./sections/replication.ts";
 import { generated, savings, versioning } from "./sections/savings.ts";
 import { huge, scale } from "./sections/scale.ts";
 import { speed } from "./sections/speed.ts";
@@ -27,6 +28,7 @@ const SECTIONS = new Map(
     huge,
     scale,
     costs,
+    replication,
   }),
 );
 

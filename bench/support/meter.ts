@@ -3,7 +3,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Deployment } from "./deployment.ts";
 
-type Calls = Record<"d1" | "r2" | "kv" | "cache" | "queue", number>;
+type Calls = Record<"d1" | "r2" | "kv" | "cache" | "queue" | "fetch", number>;
 
 export interface Reading {
   invocations: number;

@@ -40,6 +40,8 @@ export function useCeph() {
         ["cluster", "service", "client"].map((name) => [`auth_${name}_required`, "none"]),
       ),
       ...Object.fromEntries(["mon", "osd", "rgw"].map((name) => [`${name}_data`, path.join(folder, name)])),
+      // The gateway would ask for an encrypted link to the monitor, which needs the keys that this cluster lacks.
+      ms_mon_client_mode: "crc",
       run_dir: folder,
       log_file: path.join(folder, "$name.log"),
       mon_cluster_log_to_file: false,

@@ -19,7 +19,6 @@ import { Loaded, Notice, Warnings } from "../ui/feedback.tsx";
 import { CheckField, NumberField, TextField } from "../ui/fields.tsx";
 import { SaveForm } from "../ui/form.tsx";
 import { ListEditor } from "../ui/list-editor.tsx";
-import { Facts } from "../ui/values.tsx";
 
 const SHOWN_FAILURES = 10;
 
@@ -119,9 +118,11 @@ function Progress({ bucket, progress }: { bucket: string; progress: ReplicationP
     >
       {searching ? `Searching the bucket. ${state}` : state}
       {failed > 0 && ` ${count(failed, "file")} failed.`}
-      {failed > 0 && (
-        <Facts facts={failures.slice(0, SHOWN_FAILURES).map(({ key, error }) => [key, error])} />
-      )}
+      {failures.slice(0, SHOWN_FAILURES).map(({ key, error }) => (
+        <p key={key}>
+          <code>{key}</code>: {error}
+        </p>
+      ))}
     </Notice>
   );
 }

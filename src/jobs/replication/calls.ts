@@ -2,17 +2,21 @@
 
 import { escapeComponent } from "../../contract/escaping.ts";
 import { childrenOf, numberOf, textOf, writeXml } from "../../contract/xml.ts";
+import { hasCode } from "../../core/errors.ts";
 import { SECOND } from "../../core/time.ts";
 import type { Tag, Version } from "../../store/model.ts";
 import { type Copy, REPLICA_HEADER } from "../../store/replication/copies.ts";
 import type { OpenUpload } from "../../store/replication/queue.ts";
 import { versionIdOf } from "../../store/versions.ts";
-import { ifAbsent, notS3, type Payload, type Remote } from "./remote.ts";
+import { ifAbsent, notS3, type Payload, type Remote, unsupported } from "./remote.ts";
 
 /** Some servers copy the parts together before they answer. */
 const COMPLETE_IDLE_MS = 45 * SECOND;
+const PROBE_IDLE_MS = 10 * SECOND;
 /** These say how Varve was asked to keep an object, which the target decides for itself. */
 const LOCAL_HEADERS = ["x-amz-server-side-encryption", "x-amz-storage-class"];
+
+export const METADATA_PREFIX = "x-amz-meta-";
 
 export type Receipt = Pick<Copy, "etag" | "versionId">;
 type Stamped = Pick<Version, "key" | "seq">;
@@ -41,7 +45,7 @@ export function sentHeaders({ attributes }: Described): [name: string, value: st
   return [
     ...Object.entries(attributes.headers).filter(([name]) => !LOCAL_HEADERS.includes(name)),
     ...Object.entries(attributes.metadata).map(([name, value]): [string, string] => [
-      `x-amz-meta-${name}`,
+      METADATA_PREFIX + name,
       value,
     ]),
   ];
@@ -80,7 +84,7 @@ export async function createUpload(
     "UploadId",
   );
   if (!id) throw notS3("UploadId");
-  return { seq, id, tags: JSON.stringify(tags), etags: [] };
+  return { seq, id, isTagged: tags.length > 0, etags: [] };
 }
 
 /** Sends the part that comes next, and gives its ETag. */
@@ -132,8 +136,15 @@ export async function putTags(
   await remote.send(tags.length > 0 ? { ...call, method: "PUT", body } : { ...call, method: "DELETE" });
 }
 
-export async function getTags(remote: Remote, key: string): Promise<Tag[]> {
-  const { root } = await remote.send({ method: "GET", key, query: { tagging: "" } });
+/** A server that knows nothing of tags answers with the object. It would take `putTags` for an upload or a deletion. */
+export async function getTags(remote: Remote, key: string, versionId?: string): Promise<Tag[]> {
+  const { root, headers } = await remote
+    .send({ method: "GET", key, query: { tagging: "", versionId } })
+    .catch((error: unknown) => {
+      throw hasCode(error, "MaxMessageLengthExceeded") ? unsupported("tags") : error;
+    });
+  // Without any tags, Ceph answers with no document.
+  if (root?.name !== "Tagging" && headers.has("etag")) throw unsupported("tags");
   const tags = childrenOf(childrenOf(root, "TagSet")[0], "Tag");
   return tags.map((tag) => [textOf(tag, "Key") ?? "", textOf(tag, "Value") ?? ""]);
 }
@@ -146,9 +157,10 @@ export interface RemoteObject {
 
 export async function listObjects(
   remote: Remote,
-  { prefix, after, limit }: { prefix: string; after: string; limit: number },
+  { prefix, after, limit, ...limits }: { prefix: string; after: string; limit: number; idleMs?: number },
 ): Promise<{ objects: RemoteObject[]; isTruncated: boolean }> {
   const { root } = await remote.send({
+    ...limits,
     method: "GET",
     query: {
       "list-type": 2,
@@ -173,5 +185,5 @@ export async function listObjects(
 
 /** Fails unless the target is there, knows the key and has the bucket. */
 export async function probe(remote: Remote): Promise<void> {
-  await listObjects(remote, { prefix: "", after: "", limit: 1 });
+  await listObjects(remote, { prefix: "", after: "", limit: 1, idleMs: PROBE_IDLE_MS });
 }

@@ -1,7 +1,7 @@
 // Holds the target's object against a version, for all but its bytes.
 
 import type { Tag, Version } from "../../store/model.ts";
-import { bareEtag, getTags, headObject, sentHeaders } from "./calls.ts";
+import { bareEtag, getTags, headObject, METADATA_PREFIX, sentHeaders } from "./calls.ts";
 import { type Remote, refusalOf } from "./remote.ts";
 
 /** A Varve may add to Cache-Control, and then says here, in quotes, what it has stored. */
@@ -18,8 +18,13 @@ function isSameHeader(sent: string, got: string | null): boolean {
   return folded(sent) === folded(got ?? "") || (/[^ -~]/.test(sent) && got?.startsWith("=?") === true);
 }
 
-function spelt(tags: readonly Tag[]): string {
-  return JSON.stringify(tags.map((tag) => JSON.stringify(tag)).toSorted());
+export function isSameTags(a: readonly Tag[], b: readonly Tag[]): boolean {
+  const spelt = (tags: readonly Tag[]): string =>
+    tags
+      .map((tag) => JSON.stringify(tag))
+      .toSorted()
+      .join();
+  return spelt(a) === spelt(b);
 }
 
 async function tagsAt(remote: Remote, key: string): Promise<Tag[]> {
@@ -39,6 +44,12 @@ export async function inspect(
   if (!headers) return "The target does not have it.";
   if (etag !== undefined && bareEtag(headers.get("etag") ?? "") !== etag) return "It has another ETag there.";
   const other = sentHeaders(version).find(([name, value]) => !isSameHeader(value, shown(headers, name)));
+  const added = [...headers.keys()].find(
+    (name) =>
+      name.startsWith(METADATA_PREFIX) &&
+      !Object.hasOwn(version.attributes.metadata, name.slice(METADATA_PREFIX.length)),
+  );
+  if (added) return `It has ${added} only there.`;
   if (other) return `It has another ${other[0]} there.`;
-  return spelt(await tagsAt(remote, version.key)) === spelt(version.tags) ? null : "It has other tags there.";
+  return isSameTags(await tagsAt(remote, version.key), version.tags) ? null : "It has other tags there.";
 }

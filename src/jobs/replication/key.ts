@@ -18,9 +18,9 @@ import {
   VERSIONS_PER_PAGE,
 } from "../../store/replication/unsent.ts";
 import { versionQuery } from "../../store/versions.ts";
-import { bareEtag, deleteObject, headObject, probe, putTags } from "./calls.ts";
+import { bareEtag, deleteObject, getTags, headObject, probe, putTags } from "./calls.ts";
 import { type Errand, isLasting } from "./errand.ts";
-import { inspect } from "./inspect.ts";
+import { inspect, isSameTags } from "./inspect.ts";
 import { ifAbsent, refusalOf } from "./remote.ts";
 import { sendVersion } from "./send.ts";
 
@@ -104,9 +104,10 @@ export class KeySync {
         return "done";
       }
       const sent = await this.#send(candidate);
-      if (sent !== "sent") return sent === "gone" ? "done" : sent;
+      if (sent === "sent") return this.#sendTags(candidate, true);
+      return sent === "gone" ? "done" : sent;
     }
-    return this.#sendTags(candidate);
+    return this.#sendTags(candidate, false);
   }
 
   /** Whether the latest version is the target's current object. Where that is in doubt, the target is asked. */
@@ -154,18 +155,23 @@ export class KeySync {
     return "sent";
   }
 
-  async #sendTags(candidate: Candidate): Promise<Progress> {
+  /** `isFresh`: the object has just been sent. */
+  async #sendTags(candidate: Candidate, isFresh: boolean): Promise<Progress> {
     const errand = this.#errand;
     const { copy, isLatest } = candidate;
     const tags = JSON.stringify(candidate.tags);
     if (copy.place === "passed" || (copy.tags === tags && !copy.failure)) return "done";
     // A target without versioning has only its current object to tag.
     if (copy.place === "top" || copy.versionId !== undefined) {
-      const call = (): Promise<void> => putTags(errand.remote, candidate, copy.versionId);
-      const isGone = (await errand.change([], call).catch(ifAbsent)) === null;
-      if (isGone && isLatest) {
+      const asked = getTags(errand.remote, candidate.key, copy.versionId);
+      const found = await (isFresh ? asked : asked.catch(ifAbsent));
+      if (!found && isLatest) {
+        // The object itself is gone there, and the next turn sends it again.
         await errand.save([buryCopies(errand.row)]);
         return "paused";
+      }
+      if (found && !isSameTags(found, candidate.tags)) {
+        await errand.change([], () => putTags(errand.remote, candidate, copy.versionId));
       }
     }
     await this.#record(candidate, { ...copy, tags });

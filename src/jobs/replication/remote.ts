@@ -14,9 +14,14 @@ import { MINUTE, SECOND } from "../../core/time.ts";
 
 /** A call is cut off once no byte has moved for `idleMs`, and however they trickle, after `totalMs`. */
 const LIMITS = { idleMs: 15 * SECOND, totalMs: 10 * MINUTE };
+/** A call that is this small, and has taken this long, is probably stalled. */
+const STALL = { maxBytes: MiB, milliseconds: 2 * SECOND };
 /** A listing of 1,000 escaped keys. */
 const MAX_DOCUMENT_BYTES = 4 * MiB;
-/** Cloudflare's cache would turn a signed HEAD into a GET, and the runtime would unpack a stored gzip object. */
+/**
+ * Cloudflare's cache would turn a signed HEAD into a GET, and the runtime would unpack a stored gzip object. For
+ * reads only: `no-store` adds a Cache-Control header, which an upload would store.
+ */
 const UNTOUCHED = { cache: "no-store", encodeResponseBody: "manual" } as const;
 const QUOTED_CHARACTERS = 200;
 
@@ -63,6 +68,13 @@ export function ifAbsent(error: unknown): null {
 
 export function notS3(lacking: string): VarveError {
   return new VarveError("ServiceUnavailable", `The target's answer has no ${lacking}. Is it an S3 endpoint?`);
+}
+
+/** As if the target had said that it lacks the feature. */
+export function unsupported(what: string): VarveError {
+  return new VarveError("NotImplemented", `The target does not keep ${what}.`, {
+    details: { TargetStatus: "501" },
+  });
 }
 
 function refusal(status: number, root: XmlElement | undefined): VarveError {
@@ -134,8 +146,11 @@ export class Remote {
   readonly #settings: S3Settings;
   readonly #secret: string;
   readonly #signingKeys = new Map<string, ArrayBuffer>();
+  readonly #onStall: () => void;
 
-  constructor(settings: S3Settings, secret: string) {
+  /** `onStall` hears of a stalled call that is sure to end soon, one way or the other. */
+  constructor(settings: S3Settings, secret: string, onStall = (): void => {}) {
+    this.#onStall = onStall;
     this.#settings = settings;
     this.#secret = secret;
   }
@@ -160,7 +175,16 @@ export class Remote {
     const upload = payload.length > 0 ? toFixedLengthStream(outgoing, payload.length) : null;
     // The watchdog has seen a failure of the source, and the call reports any other.
     upload?.done.catch(() => undefined);
-    const init = { ...UNTOUCHED, method, headers, body: upload?.readable ?? null, signal: watchdog.signal };
+    const isRead = method === "GET" || method === "HEAD";
+    const init = {
+      ...(isRead && UNTOUCHED),
+      method,
+      headers,
+      body: upload?.readable ?? null,
+      signal: watchdog.signal,
+    };
+    const isShort = payload.length <= STALL.maxBytes && idleMs <= LIMITS.idleMs;
+    const stall = isShort ? setTimeout(this.#onStall, STALL.milliseconds) : undefined;
     try {
       return await withAnswer(url, init, async (response) => {
         const chunks = watchdog.watch(response.body ? readStream(response.body) : chunksOf());
@@ -171,6 +195,7 @@ export class Remote {
     } catch (error) {
       throw watchdog.failure ?? error;
     } finally {
+      clearTimeout(stall);
       watchdog.stop();
       // Frees the memory and the connections of a body that the target did not take.
       await outgoing.return(undefined);

@@ -45,7 +45,8 @@ async function complete(errand: Errand, upload: OpenUpload): Promise<Sent> {
   const { remote, row } = errand;
   const receipt = await errand.change([buryCopies(row)], () => completeUpload(remote, row.key, upload));
   row.upload = null;
-  return { ...receipt, place: "top", tags: upload.tags };
+  // Ceph drops the tags that an upload began with. As they count as unknown, they are sent once more.
+  return { ...receipt, place: "top", tags: upload.isTagged ? "unknown" : "[]" };
 }
 
 async function sendParts(errand: Errand, shipment: Shipment): Promise<Sent> {

@@ -104,13 +104,15 @@ async function search(turn: S3Turn, place: Search): Promise<void> {
 export async function replicate(turn: S3Turn): Promise<number | null> {
   const { runtime, target } = turn;
   if (turn.isHalted) return null;
-  const remote = new Remote(target.settings, turn.secret);
+  const remote = new Remote(target.settings, turn.secret, () => turn.leaveQueue());
   for (let setbacks = 0; !turn.isSpent(); ) {
     const { keys, place } = await runtime.db.read(
       combine({ keys: nextKeysQuery(target.id), place: searchQuery(target.id) }),
     );
     const due = keys.find(({ dueAt }) => dueAt <= Date.now());
     if (due) {
+      // A small call finds out sooner than a part would that the target is still down.
+      if (turn.isFailing && setbacks === 0) await probe(remote);
       const setback = await tryKey(new Errand(turn, remote, due));
       setbacks = setback ? setbacks + 1 : 0;
       if (setbacks === MAX_SETBACKS) throw setback;

@@ -42,6 +42,10 @@ export interface Turn<Settings extends TargetSettings = TargetSettings> {
   secret: string;
   /** If so, the saved tables take no writes. */
   isHalted: boolean;
+  /** Whether the last run failed, and nothing has succeeded since. */
+  isFailing: boolean;
+  /** Lets the queue go on to its next message. The turn is then spent, and has 30 s to end. */
+  leaveQueue(): void;
   /** Nothing new should start: others may be waiting for the queue. */
   isSpent(): boolean;
   /** Writes under the lease, and renews it. The steps may run twice. `OperationAborted` means that it was lost. */

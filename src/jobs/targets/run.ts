@@ -52,6 +52,8 @@ class FeedRun implements Turn {
   readonly #own: Sql;
   #state: FeedState | null = null;
   #readFailure: unknown = null;
+  readonly #leaving = Promise.withResolvers<void>();
+  #hasLeft = false;
 
   constructor(runtime: Runtime, target: Target) {
     this.runtime = runtime;
@@ -68,8 +70,22 @@ class FeedRun implements Turn {
     return this.#state?.isHalted === 1;
   }
 
+  get isFailing(): boolean {
+    return (this.#state?.failures ?? 0) > 0;
+  }
+
+  get left(): Promise<void> {
+    return this.#leaving.promise;
+  }
+
+  leaveQueue(): void {
+    this.#hasLeft = true;
+    this.#leaving.resolve();
+  }
+
   isSpent(share = 1): boolean {
     return (
+      this.#hasLeft ||
       Date.now() - this.#startedAt >= share * BUDGET.milliseconds ||
       this.runtime.db.calls >= share * BUDGET.indexCalls
     );
@@ -198,9 +214,9 @@ export async function runFeedJob(runtime: Runtime, targetId: string): Promise<vo
   );
   const [target] = targets;
   if (!target) return;
-  const run = new FeedRun(runtime, target).run(feed?.dueAt ?? null);
-  if (!kindOf(target.settings.kind).isBrief) return run;
+  const turn = new FeedRun(runtime, target);
+  const run = turn.run(feed?.dueAt ?? null);
   // A queue may run one message at a time, and then nothing should wait behind a target that stalls.
   runtime.defer("feed a target", run);
-  await Promise.race([run, sleep(QUEUE_WAIT_MS)]);
+  await Promise.race([run, kindOf(target.settings.kind).isBrief ? sleep(QUEUE_WAIT_MS) : turn.left]);
 }

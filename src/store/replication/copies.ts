@@ -19,7 +19,7 @@ export interface Copy {
   /** What the target answered. */
   etag?: string | undefined;
   versionId?: string | undefined;
-  /** The tags that it has there, as JSON. */
+  /** The tags that it has there, as JSON, or "unknown". */
   tags?: string;
   /** Why the last attempt was refused. */
   failure?: string | undefined;

@@ -8,8 +8,7 @@ import type { Route } from "./copies.ts";
 export interface OpenUpload {
   seq: number;
   id: string;
-  /** The tags that it began with, as JSON. */
-  tags: string;
+  isTagged: boolean;
   /** Of the parts so far. */
   etags: string[];
 }

@@ -1,5 +1,6 @@
 // Replication between two real Workers, with a proxy in between where the target has to misbehave.
 
+import type { ServerResponse } from "node:http";
 import { gzipSync } from "node:zlib";
 import { describe, expect, test } from "vitest";
 import { createClient, download, upload } from "../../../src/client/index.ts";
@@ -81,7 +82,7 @@ describe("what is sent", () => {
     expect([copy.headers, copy.metadata]).toEqual([original.headers, described.metadata]);
     expect(await there.tags("in/page")).toEqual(described.tags);
     const raw = await away.api("GET", `/object?bucket=${there.Bucket}&key=in/raw`);
-    expect(raw.metadata).toEqual({ author: "Zoë 山田" });
+    expect([raw.headers, raw.metadata]).toEqual([{}, { author: "Zoë 山田" }]);
     expect(await Promise.all(["in/late", "in/earlier", "out"].map((key) => here.status(key)))).toEqual([
       "COMPLETED",
       undefined,
@@ -265,6 +266,43 @@ describe("a target that misbehaves", () => {
     isPicky = false;
     await varve("admin", "replication", "retry", here.Bucket);
     await expect.poll(() => here.status("bad")).toBe("COMPLETED");
+  });
+
+  test("a connection that stalls and then breaks loses nothing, here or for another target", async () => {
+    const [here, there] = await sides();
+    let stalled: ServerResponse | undefined;
+    const url = await startProxy(away.url, (_, forward, response) => {
+      if (stalled) return forward();
+      stalled = response;
+    });
+    const slow = await here.replicateTo(there, {}, url);
+    await here.put("key", "slow");
+    await home.maintain();
+    await expect.poll(() => stalled).toBeDefined();
+    const [other, copy] = await sides();
+    await other.put("key", "prompt");
+    await other.drained(await other.replicateTo(copy, EXISTING));
+    expect(await contents(copy)).toEqual({ key: "prompt" });
+    stalled?.destroy();
+    await here.drained(slow);
+    expect(await contents(there)).toEqual({ key: "slow" });
+  });
+
+  test("one that knows nothing of tags is not sent them as an object", async () => {
+    const [here, there] = await sides();
+    const url = await startProxy(away.url, (request, forward) =>
+      request.url?.includes("?tagging")
+        ? { status: 200, headers: { etag: '"1"' }, body: Buffer.from("bytes") }
+        : forward(),
+    );
+    const target = await here.replicateTo(there, {}, url);
+    await here.put("key", "bytes");
+    await here.drained(target);
+    await here.tag("key", { a: "b" });
+    await here.drained(target);
+    expect((await here.progress()).failures).toMatchObject([
+      { key: "key", error: "The target does not keep tags." },
+    ]);
   });
 
   test("a call that was given up on lands after a newer one, and is undone", async () => {
