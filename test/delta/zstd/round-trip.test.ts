@@ -44,7 +44,7 @@ test("so does a text with more mispredicted matches than one batch of symbols ho
 });
 
 test("so does a stored body with two batches, which the golden pack is too short for", () => {
-  const raw = Buffer.concat([COMMON, oddFrame(6000, [0, 4, 0], 4, 0)]);
+  const raw = Buffer.concat([COMMON, oddFrame(6000, [0, 5, 0], 5, 0)]);
   expect(same(decodeZstd(fixture("batches.body"), [COMMON], raw.length), raw)).toBe(true);
 });
 
