@@ -5,6 +5,7 @@ import { appendBits } from "../bits";
 import { refuse } from "../heap";
 import { readVarint, skipVarint } from "../varint";
 import {
+  DISTANCE_SYMBOLS,
   distanceExtraBits,
   END_OF_BLOCK,
   FIRST_LENGTH_SYMBOL,
@@ -32,10 +33,15 @@ const LITERAL_WIDTHS = memory.data(LITERAL_SLOTS, 16);
 const LENGTH_SLOTS = 288;
 const LENGTH_BITS = memory.data(4 * LENGTH_SLOTS, 16);
 const LENGTH_WIDTHS = memory.data(LENGTH_SLOTS, 16);
-/** By `distanceSlot`: a 16-bit factor, the width, and a 32-bit addend. */
-const DISTANCE_SLOTS = 286;
-const DISTANCES = memory.data(8 * DISTANCE_SLOTS, 16);
+/** By range: a 16-bit factor, the width, and a 32-bit addend. */
+const DISTANCES = memory.data(8 * DISTANCE_SYMBOLS, 16);
 let endOfBlock: u32 = 0;
+
+/** By distance, where in `DISTANCES` its range lies. */
+const DISTANCE_SLOTS = memory.data(1 << 16, 16);
+for (let range: u32 = 0; range < <u32>DISTANCE_SYMBOLS; range++) {
+  memory.fill(DISTANCE_SLOTS + firstDistance(range), <u8>(8 * range), 1 << distanceExtraBits(range));
+}
 
 /** The width of a missing match. It is too large for the buffer, so one rare branch serves both cases. */
 const ABSENT: u32 = 128;
@@ -46,13 +52,8 @@ export function clearWritingTables(): void {
   memory.fill(LITERAL_WIDTHS, 0, LITERAL_SLOTS);
   memory.fill(LENGTH_BITS, 0, 4 * LENGTH_SLOTS);
   memory.fill(LENGTH_WIDTHS, 0, LENGTH_SLOTS);
-  memory.fill(DISTANCES, 0, 8 * DISTANCE_SLOTS);
+  memory.fill(DISTANCES, 0, 8 * DISTANCE_SYMBOLS);
   store<u8>((NO_MATCH + CARRY) & MATCH_MASK, ABSENT, LENGTH_WIDTHS);
-}
-
-/** The distances of one range, as floats, share their exponent and the bit after it. Gives an offset in bytes. */
-function distanceSlot(distance: u32): usize {
-  return (reinterpret<u32>(<f32>(<i32>distance)) >> 19) & ~7;
 }
 
 /** For the header that was read last. */
@@ -83,7 +84,7 @@ export function fillWritingTables(): void {
     const factor: u32 = 1 << lengthOf(code);
     const addend = bitsOf(code) - first * factor;
     const width = lengthOf(code) + distanceExtraBits(range);
-    store<u64>(distanceSlot(first), ((<u64>addend) << 32) | (width << 16) | factor, DISTANCES);
+    store<u64>(8 * range, ((<u64>addend) << 32) | (width << 16) | factor, DISTANCES);
   }
 }
 
@@ -143,7 +144,7 @@ export function writeSymbols(start: usize, end: usize, firstBit: usize, endBit: 
     held |= (<u64>load<u32>(4 * length, LENGTH_BITS)) << count;
     count += load<u8>(length, LENGTH_WIDTHS);
     const distance = (u32(load<u8>(at, 1)) << 8) | load<u8>(at, 2);
-    const slot = distanceSlot(distance);
+    const slot = <usize>load<u8>(distance, DISTANCE_SLOTS);
     const width = u32(load<u8>(slot, DISTANCES + 2));
     if (count + width > 63) {
       const hasMatch = count < ABSENT;

@@ -166,7 +166,7 @@ function instantiate(): { kernels: Kernels; heap: Heap } {
   return { kernels, heap: new Heap(kernels) };
 }
 
-/** The heap starts at 1.5 MiB. This makes it 8 MiB, for good, so that only isolates that meet zstd pay for it. */
+/** The heap starts at 1.6 MiB. This makes it 8 MiB, for good, so that only isolates that meet zstd pay for it. */
 export function growHeap(): void {
   instance ??= instantiate();
   const { kernels, heap } = instance;

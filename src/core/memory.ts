@@ -8,7 +8,7 @@ import { sleep } from "./retry.ts";
 import type { Chunks } from "./streams.ts";
 
 /**
- * What is left of 128 MB after the JavaScript heap, xdelta's heap (16 MiB), the kernels' (1.5 MiB at first),
+ * What is left of 128 MB after the JavaScript heap, xdelta's heap (16 MiB), the kernels' (1.6 MiB at first),
  * cached pages and a margin for garbage.
  */
 const BUDGET_BYTES = 48 * MiB;

@@ -54,8 +54,15 @@ export interface PageCache {
   put(name: PageName, page: Uint8Array, wanted: boolean): void;
 }
 
-export function pageKey({ number, entry, view = "tokens" }: PageName): string {
-  return entry === null ? `${number} raw` : `${number} ${view} ${toBase64(entry)}`;
+/** A download asks for each key many times. */
+const tokenPageKeys = new WeakMap<PageName, string>();
+
+export function pageKey(name: PageName): string {
+  const { number, entry, view = "tokens" } = name;
+  if (entry === null) return `${number} raw`;
+  const key = tokenPageKeys.get(name) ?? `${number} ${view} ${toBase64(entry)}`;
+  tokenPageKeys.set(name, key);
+  return key;
 }
 
 export function rawOf({ number }: PageName): PageName {
