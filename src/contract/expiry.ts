@@ -27,7 +27,7 @@ const Rule = v.pipe(
     ),
     count: v.pipe(v.number(), v.integer(), v.minValue(1), v.maxValue(MAX_KEPT)),
     by: v.pipe(v.string(), v.trim(), v.toLowerCase(), v.picklist(RELEASE_KINDS)),
-    min_age_days: v.optional(v.pipe(v.number(), v.minValue(0), v.maxValue(MAX_AGE_DAYS)), 0),
+    min_age_days: v.nullish(v.pipe(v.number(), v.minValue(0), v.maxValue(MAX_AGE_DAYS)), 0),
   }),
   v.transform((rule): KeepRule => ({ ...rule, prefix: prefixInForce(rule) })),
 );
@@ -37,20 +37,16 @@ export function prefixInForce({ prefix, by }: Pick<KeepRule, "prefix" | "by">): 
   return by === "folder" && prefix !== "" && !prefix.endsWith("/") ? `${prefix}/` : prefix;
 }
 
-function overlapIn(rules: KeepRule[]): string | undefined {
-  for (const outer of rules) {
-    const inner = rules.find((other) => other !== outer && other.prefix.startsWith(outer.prefix));
-    if (inner) return `${JSON.stringify(outer.prefix)} and ${JSON.stringify(inner.prefix)}`;
-  }
-  return undefined;
+function repeatedPrefix(rules: KeepRule[]): string | undefined {
+  return rules.map(({ prefix }) => prefix).find((prefix, index, all) => all.indexOf(prefix) < index);
 }
 
 export const KeepRules = v.pipe(
   v.array(Rule),
   v.maxLength(MAX_KEEP_RULES),
   v.check(
-    (rules) => overlapIn(rules) === undefined,
-    ({ input }) => `The prefixes ${overlapIn(input)} overlap, so one rule could delete what the other keeps`,
+    (rules) => repeatedPrefix(rules) === undefined,
+    ({ input }) => `The prefix ${JSON.stringify(repeatedPrefix(input))} has two rules`,
   ),
 );
 

@@ -17,6 +17,7 @@ import openModes from "../../migrations/0014_open_modes.compatible.sql";
 import keepNewest from "../../migrations/0015_keep_newest.sql";
 import targets from "../../migrations/0016_targets.sql";
 import replication from "../../migrations/0017_replication.sql";
+import keepRemnants from "../../migrations/0018_keep_remnants.sql";
 import { INSTALLED_TRIGGERS, installSteps } from "./change-log.ts";
 import { combine, type Database, guard, rows, type Sql, sql } from "./database.ts";
 import { hasCode, messageOf, VarveError } from "./errors.ts";
@@ -39,6 +40,7 @@ export const MIGRATIONS: Record<string, string> = {
   "0015_keep_newest.sql": keepNewest,
   "0016_targets.sql": targets,
   "0017_replication.sql": replication,
+  "0018_keep_remnants.sql": keepRemnants,
 };
 
 const LEDGER = sql`CREATE TABLE IF NOT EXISTS d1_migrations (

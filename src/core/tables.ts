@@ -131,6 +131,12 @@ export const SAVED_TABLES: SavedTable[] = [
     large: "checkpoint",
   },
   BUCKETS,
+  {
+    name: "keep_remnants",
+    key: ["bucket_id", "folder"],
+    values: ["created_at"],
+    parents: { bucket_id: "buckets" },
+  },
   CONTENTS,
   VERSIONS,
   {

@@ -1,8 +1,8 @@
 // Runs lifecycle rules, and aborts uploads that were abandoned. Each round looks at a bounded stretch
 // of the index and leaves a cursor for the next.
 
-import { combine, type Database } from "../core/database.ts";
-import { hasCode } from "../core/errors.ts";
+import { combine, type Database, type Guard, guard, json, sql } from "../core/database.ts";
+import { hasCode, VarveError } from "../core/errors.ts";
 import type { Runtime } from "../core/runtime.ts";
 import { DAY } from "../core/time.ts";
 import { bucketsByIdQuery, lifecycleBucketQuery, sectionUnchanged } from "../store/buckets.ts";
@@ -26,7 +26,7 @@ import {
   oldUploadsQuery,
   strandedUploadsQuery,
 } from "../store/uploads.ts";
-import { versionIdOf } from "../store/versions.ts";
+import { namedRowid, namedTable, versionIdOf } from "../store/versions.ts";
 
 const VERSION_CURSOR = new StateEntry<VersionCursor>("expiry-cursor", {
   bucketId: 0,
@@ -132,17 +132,33 @@ export async function judgePage(db: Database, bucket: Bucket, from: Place | null
   return { place: versions.length > PAGE_VERSIONS ? place : null, seen: versions.length, expiring };
 }
 
+/** Tags change in place, so a version that is still there may have lost those for which a rule takes it. */
+function stillTagged(bucket: Bucket, due: readonly Expiring[]): Guard {
+  const rules = bucket.config.lifecycle?.rules.filter(({ tags }) => tags.length > 0) ?? [];
+  const names = due
+    .map(({ deletion, ruleId }) => ({ ...deletion, rule: rules.findIndex(({ id }) => id === ruleId) }))
+    .filter(({ rule }) => rule >= 0);
+  return guard(
+    sql`NOT EXISTS (SELECT 1 FROM ${namedTable(names, ({ rule }) => [`$[${rule}]`])}
+      CROSS JOIN versions ON versions.rowid = ${namedRowid(bucket.id)}
+      CROSS JOIN json_each(${json(rules.map(({ tags }) => tags))}, named.value ->> 2) AS wanted
+      WHERE wanted.value NOT IN (SELECT value FROM json_each(versions.tags)))`,
+    () => new VarveError("ConditionalRequestConflict", "The object's tags changed meanwhile."),
+  );
+}
+
 async function expirePage(
   runtime: Runtime,
   bucket: Bucket,
   from: Place | null,
 ): Promise<{ place: Place | null; seen: number; expired: number }> {
   const { place, seen, expiring } = await judgePage(runtime.db, bucket, from);
-  const deletions = expiring.filter(isDue).map(({ deletion }) => deletion);
+  const due = expiring.filter(isDue);
+  const deletions = due.map(({ deletion }) => deletion);
   if (deletions.length === 0) return { place, seen, expired: 0 };
   try {
-    const sameRules = sectionUnchanged(bucket, "lifecycle");
-    const { locked } = await deleteObjects(runtime, bucket, deletions, "expiry", [sameRules]);
+    const guards = [sectionUnchanged(bucket, "lifecycle"), stillTagged(bucket, due)];
+    const { locked } = await deleteObjects(runtime, bucket, deletions, "expiry", guards);
     return { place, seen, expired: deletions.length - locked.size };
   } catch (error) {
     if (!hasCode(error, "ConditionalRequestConflict", "OperationAborted", "NoSuchBucket")) throw error;

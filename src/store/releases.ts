@@ -27,7 +27,7 @@ export interface ReleaseObject {
 /** Where a page starts: at a key, or past all keys that start with it. */
 export type Position = ["at" | "past", string];
 
-const VISIBLE = sql`is_latest AND content_id IS NOT NULL`;
+export const VISIBLE = sql`is_latest AND content_id IS NOT NULL`;
 
 function lowerBound([edge, key]: Position): Sql {
   return edge === "at" ? sql`key >= ${key}` : sql`key > ${key} || ${PAST_ALL}`;

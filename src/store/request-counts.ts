@@ -1,5 +1,5 @@
 // Counts requests for the metrics. No isolate sees them all, and a write for each would cost more than the request.
-// So an isolate counts in memory, and adds its counts to one row of D1 at most every 20 s, after an answer has gone.
+// So an isolate counts in memory, and adds its counts to one row of D1 once it has enough of them, at most every 20 s.
 // That row only grows, and every scrape reads it. An isolate that dies loses what it has not added yet.
 
 import { toHex } from "../core/bytes.ts";
@@ -11,6 +11,8 @@ import { SECOND } from "../core/time.ts";
 
 /** A request may work on for 30 s after its answer, and the write needs some of that. */
 const INTERVAL_MS = 20 * SECOND;
+/** Fewer wait for a scrape, or sparse traffic would make a write for each request. */
+const REQUESTS_PER_WRITE = 10;
 /** The ids of the last 200 additions or so, by which one that is sent again is known. */
 const RECENT_CHARACTERS = 2600;
 
@@ -61,6 +63,7 @@ export class RequestCounter {
   #tallies = new Map<string, Outcome & { requests: number }>();
   /** Sent, but not known to have arrived. It is sent again as it is, and new counts wait behind it. */
   #unconfirmed: Addition | null = null;
+  #unsaved = 0;
   #plannedAt = 0;
 
   /** Without a runtime, as when D1 is out of reach at the start, the count waits for a later request. */
@@ -73,7 +76,9 @@ export class RequestCounter {
       tally.sentBytes += outcome.sentBytes;
     } else this.#tallies.set(name, { ...outcome, requests: 1 });
 
-    if (!runtime || this.#plannedAt > Date.now()) return;
+    // Alerts rest on the server's own errors, so those do not wait for company.
+    const isWorthWriting = ++this.#unsaved >= REQUESTS_PER_WRITE || outcome.status >= 500;
+    if (!runtime || !isWorthWriting || this.#plannedAt > Date.now()) return;
     this.#plannedAt = Date.now() + INTERVAL_MS;
     runtime.defer(
       "save request counts",
@@ -101,6 +106,7 @@ export class RequestCounter {
     }
     const addition = this.#tallies.size > 0 ? { id: toHex(randomBytes(6)), counts } : null;
     this.#tallies.clear();
+    this.#unsaved = 0;
     return addition;
   }
 

@@ -28,14 +28,7 @@ test("rules are checked, and a folder's prefix gets its slash", async () => {
     [[{ count: 1, by: "object" }], "keep_newest.0.prefix is required"],
     [[{ ...RULE, min_age: 1 }], "min_age is not a known field"],
     [[{ ...RULE, prefix: "\ud800" }], "half a character"],
-    [[RULE, { ...RULE, prefix: "n" }], "overlap"],
-    [
-      [
-        { ...RULE, prefix: "n/a/" },
-        { ...RULE, prefix: "" },
-      ],
-      "overlap",
-    ],
+    [[RULE, { ...RULE, prefix: "n" }], "has two rules"],
   ] as const) {
     expect((await server.call("PATCH", route, { keep_newest })).body.error.message).toContain(complaint);
   }
@@ -48,6 +41,19 @@ test("rules are checked, and a folder's prefix gets its slash", async () => {
   expect(saved.keep_newest[0]).toEqual({ ...RULE, min_age_days: 0 });
   expect(saved.warnings).toEqual([expect.stringContaining("logs-old/a")]);
   expect((await server.api("PATCH", route, { keep_newest: null })).keep_newest).toEqual([]);
+});
+
+test("one round after the uploads, the newest are left under each of several prefixes", async () => {
+  const bucket = await server.newBucket();
+  const keep_newest = [
+    { prefix: "nightly/", count: 10, by: "folder", min_age_days: 0 },
+    { prefix: "", count: 1, by: "object", min_age_days: null },
+  ];
+  await server.api("PATCH", `/buckets/${bucket}/settings`, { keep_newest });
+  const builds = [..."lkjihgfedcba"].map((name) => `nightly/${name}/app.zip`);
+  for (const key of ["old", ...builds, "new"]) await server.put(bucket, key, key);
+  await server.api("POST", "/admin/maintenance");
+  expect(await keysIn(server, bucket)).toEqual(["new", ...builds.slice(2).reverse()]);
 });
 
 test("setting rules takes the right to set lifecycle rules, and a preview the right to see every key", async () => {
@@ -114,6 +120,19 @@ test("`admin keep` shows what would go, and saves only when told to", async () =
   expect(await rules()).toEqual([{ ...RULE, min_age_days: 0.5 }]);
   await varve("admin", "keep", bucket, "n", "--remove");
   expect(await rules()).toEqual([]);
+});
+
+test("`admin keep --remove` asks when another rule would take what this one kept", async () => {
+  const bucket = await bucketOn(server, { ...BUILDS, "m/1": "newest" });
+  const keep_newest = [
+    { ...RULE, count: 2 },
+    { ...RULE, prefix: "" },
+  ];
+  await server.api("PATCH", `/buckets/${bucket}/settings`, { keep_newest });
+  expect(await varve("admin", "keep", bucket, "n", "--remove")).toMatchObject({
+    code: 1,
+    err: expect.stringContaining("Deletes 2 objects"),
+  });
 });
 
 test("`admin lifecycle` reads the AWS CLI's JSON, and asks about what goes tomorrow", async () => {

@@ -3,6 +3,7 @@
 import { expect, test } from "vitest";
 import type { KeepRule } from "../../src/contract/expiry.ts";
 import { DAY, HOUR } from "../../src/core/time.ts";
+import { expire } from "../../src/jobs/expire.ts";
 import { keepNewest } from "../../src/jobs/keep/index.ts";
 import { previewExpiry } from "../../src/jobs/preview/index.ts";
 import { checkIndex } from "../../src/jobs/trust.ts";
@@ -12,7 +13,15 @@ import { bucketOf, OWNERSHIP, put } from "../simulation/client.ts";
 import { edited, KiB, noise } from "../support/data.ts";
 import { MemoryD1 } from "../support/memory/d1.ts";
 import { BUCKET, connect, counting, memoryDeployment } from "../support/memory/deployment.ts";
-import { at, packAll, recoverFully, ship, useQuietClock } from "../support/memory/history.ts";
+import {
+  at,
+  expectExactRecovery,
+  maintain,
+  packAll,
+  recoverFully,
+  ship,
+  useQuietClock,
+} from "../support/memory/history.ts";
 import { INSERT_VERSIONS } from "../support/version-rows.ts";
 
 const wait = useQuietClock();
@@ -79,15 +88,16 @@ async function store(rule: Partial<KeepRule> = {}, change: BucketChange = {}) {
       )[0],
     preview: async () => previewExpiry(runtime.db, await bucketOf(runtime, BUCKET)),
     /** Runs `meanwhile` just before the round's `nth` call. */
-    async roundWith(nth: number, meanwhile: () => unknown) {
+    async roundWith(nth: number, meanwhile: () => unknown, round?: () => Promise<unknown>) {
       const { call } = wire;
       let calls = 0;
       wire.call = async (service, effect) => {
         if (++calls === nth) await meanwhile();
         return call(service, effect);
       };
-      await self.round();
-      wire.call = call;
+      await (round ?? self.round)().finally(() => {
+        wire.call = call;
+      });
       expect(calls).toBeGreaterThanOrEqual(nth);
     },
   };
@@ -170,7 +180,60 @@ test.each<[string, (s: Store) => unknown, string[]]>([
   const s = await store();
   await s.write("n/a/1", "n/b/1", "n/c/1");
   await s.roundWith(THE_COMMIT, () => meanwhile(s));
+  expect(s.keys()).toEqual(left);
   expect(await s.settled()).toEqual(left);
+});
+
+test("a ranking by a rule that was since removed and made anew is not used", async () => {
+  const s = await store({ by: "object" });
+  await s.write("n/a/1", "n/b/1", "n/b/2");
+  await s.roundWith(2, async () => {
+    await s.keep();
+    await s.keep({ by: "folder" });
+  });
+  expect(await s.settled()).toHaveLength(3);
+});
+
+test("a round that finishes an earlier one's pass also answers what was written since", async () => {
+  const s = await store();
+  await s.write("n/a/1", "n/b/1", "n/c/1");
+  await expect(s.roundWith(THE_COMMIT, () => Promise.reject(new Error("Killed.")))).rejects.toThrow();
+  await s.write("n/d/1");
+  await s.round();
+  expect(s.keys()).toEqual(["n/c/1", "n/d/1"]);
+});
+
+test("what a longer prefix reaches into is left to its rule", async () => {
+  const s = await store();
+  await s.keep({ count: 1 }, { prefix: "n/pr/" }, { prefix: "n/db/dump-", by: "object", count: 1 });
+  await s.write("n/pr/1/x", "n/pr/2/x", "n/db/dump-1", "n/db/dump-2", "n/a/1", "n/b/1", "n/pr/3/x");
+  await s.round();
+  expect(s.keys()).toEqual(["n/b/1", "n/db/dump-2", "n/pr/2/x", "n/pr/3/x"]);
+});
+
+const TAGGED = JSON.stringify([["kind", 'é "temp"']]);
+
+test.each<[string, (s: Store) => unknown, string[]]>([
+  ["nothing", () => null, []],
+  ["the rule's removal", (s) => s.change({ config: { lifecycle: null } }), ["a", "b"]],
+  ["an overwrite", (s) => s.write("a"), ["a"]],
+  ["the removal of a tag", (s) => s.d1.all("UPDATE versions SET tags = '[]' WHERE key = 'a'"), ["a"]],
+])("between a lifecycle rule's judgement and its commit comes %s", async (_, meanwhile, left) => {
+  const rules = [{ id: "temp", enabled: true, tags: JSON.parse(TAGGED), expiration: { days: 1 } }];
+  const s = await store({}, { config: { lifecycle: { rules } } });
+  await s.write("a", "b");
+  s.d1.all("UPDATE versions SET tags = ?", TAGGED);
+  wait(2 * DAY);
+  // Before the commit come the cursors, two calls about uploads, the bucket and its page.
+  await s.roundWith(
+    6,
+    () => {
+      expect(s.keys()).toHaveLength(2);
+      return meanwhile(s);
+    },
+    () => expire(s.runtime),
+  );
+  expect(s.keys()).toEqual(left);
 });
 
 test("a halted index loses nothing", async () => {
@@ -210,6 +273,24 @@ test("a half-deleted folder takes no whole one's place when a client deletes a k
   expect(s.folders()).toEqual({ a: 500, b: 1, c: 1 });
   await s.write("n/e/1");
   expect(await s.settled()).toEqual(["n/c/1", "n/e/1"]);
+});
+
+test("a half-deleted folder is still known after a recovery", async () => {
+  const s = await halfDeleted();
+  await s.remove("n/d/1");
+  const { runtime, d1 } = await expectExactRecovery(s);
+  const verdict = await checkIndex(runtime);
+  const round = "trusted" in verdict && (await keepNewest(runtime, verdict.trusted));
+  expect(round.counts).toEqual({ examined_objects: 1004, deleted_objects: 0 });
+  expect(d1.all("SELECT folder FROM keep_remnants")).toEqual([{ folder: "n/a/" }]);
+});
+
+test("a half-deleted folder that a client has emptied can hold a release again", async () => {
+  const s = await halfDeleted();
+  await s.remove(...s.keys().filter((key) => key.startsWith("n/a/")));
+  await s.settled();
+  await s.write("n/a/1");
+  expect(await s.settled()).toEqual(["n/a/1", "n/d/1"]);
 });
 
 test("a write into a half-deleted folder stops its deletion", async () => {
@@ -257,8 +338,8 @@ test.each(["Enabled", "Suspended"] as const)(
   },
 );
 
-test("the preview frees what the deletion frees, through references and shared bytes", async () => {
-  const s = await store({ by: "object", count: 2 });
+test("the preview frees what the counters and R2 lose, through references and shared bytes", async () => {
+  const s = await store();
   const first = noise(100 * KiB, "reference");
   for (const [key, bytes] of [
     first,
@@ -270,13 +351,25 @@ test("the preview frees what the deletion frees, through references and shared b
     await put(s.runtime, at(`n/${key}`), bytes);
     await packAll(s);
   }
+  const bytesInR2 = async () => {
+    for (let day = 0; day < 4; day++) {
+      wait(DAY + HOUR);
+      await maintain(s);
+    }
+    const blobs = [...s.r2.objects].filter(([key]) => key.startsWith("blobs/"));
+    return blobs.reduce((total, [, { bytes }]) => total + bytes.length, 0);
+  };
   const expectTruth = async () => {
+    await s.keep();
+    const held = await bytesInR2();
+    await s.keep({ by: "object", count: 2 });
     const [before, promised] = [s.usage(), await s.preview()];
     await s.settled();
     expect(s.usage()).toEqual({
       count: before.count - promised.deleted.count,
       size: before.size - promised.freed_size,
     });
+    expect(await bytesInR2()).toBe(held - promised.freed_size);
     return promised;
   };
   const onlyOneDelta = await expectTruth();

@@ -44,10 +44,26 @@ test.each(["lands", "does not land"])("a write that fails and %s is counted once
     if (fate === "lands") effect();
     throw new Error("D1 is overloaded.");
   };
-  isolate.count(PUT, runtime);
-  await vi.advanceTimersByTimeAsync(20_000);
+  const burst = async () => {
+    for (let number = 0; number < 10; number++) isolate.count(PUT, runtime);
+    await vi.advanceTimersByTimeAsync(20_000);
+  };
+  await burst();
   wire.call = call;
-  isolate.count(PUT, runtime);
+  await burst();
+  expect(await scrape()).toEqual({ "requests 2xx": 20, received: 200 });
+});
+
+test("sparse requests share a write, a scrape brings the rest, and a server error does not wait", async () => {
+  const { runtime, d1, scrape } = await deployment();
+  const [isolate, writes] = [new RequestCounter(), d1.history.length];
+  for (let number = 0; number < 25; number++) {
+    isolate.count(PUT, runtime);
+    await vi.advanceTimersByTimeAsync(60_000);
+  }
+  expect(d1.history.length).toBe(writes + 2);
+  expect(await scrape(isolate)).toMatchObject({ "requests 2xx": 25 });
+  isolate.count({ ...PUT, status: 503, code: "SlowDown" }, runtime);
   await vi.advanceTimersByTimeAsync(20_000);
-  expect(await scrape()).toEqual({ "requests 2xx": 2, received: 20 });
+  expect(await scrape()).toMatchObject({ "errors SlowDown": 1 });
 });

@@ -88,7 +88,9 @@ async function maySave(
 }
 
 function changedRules(saved: KeepRule[], prefix: string, flags: KeepFlags): KeepRule[] {
-  const old = saved.find((rule) => rule.prefix === prefixInForce({ prefix, by: rule.by }));
+  const old =
+    saved.find((rule) => rule.prefix === prefix) ??
+    saved.find((rule) => rule.prefix === prefixInForce({ prefix, by: rule.by }));
   if (flags.remove) {
     if (!old) throw usageError(`There is no rule for the prefix "${prefix}".`);
     return saved.filter((rule) => rule !== old);
@@ -117,7 +119,9 @@ async function keep(
   let rules = (await getBucketSettings(client, bucket)).keep_newest;
   if (prefix !== undefined) {
     const keep_newest = changedRules(rules, prefixOf(prefix), flags);
-    const asks = !flags.remove || flags.dryRun;
+    // What a removed rule kept falls to any rule with a shorter prefix.
+    const exposes = keep_newest.some((rule) => prefix.startsWith(rule.prefix));
+    const asks = !flags.remove || exposes || flags.dryRun;
     if (asks && !(await maySave(context, client, bucket, { keep_newest, lifecycle: null }, flags))) return;
     rules = (await changeBucketSettings(client, bucket, { keep_newest })).keep_newest;
   }

@@ -11,14 +11,21 @@ import { deleteObjects } from "../../store/delete.ts";
 import { holdExactly, noneUploading, releasePageQuery, stillThere } from "../../store/releases.ts";
 import type { Progress } from "../step.ts";
 import { type Advance, advance, beginPass, folderOf, nextPage } from "./pass.ts";
-import { dueRulesQuery, type RuleProgress, sameTurn, saveProgress, stillWatched } from "./progress.ts";
+import {
+  dueAgainQuery,
+  dueRulesQuery,
+  type RuleProgress,
+  sameTurn,
+  saveProgress,
+  stillWatched,
+} from "./progress.ts";
+import { forgetEmptyRemnants, remnantSteps } from "./remnants.ts";
 
-const ROUND_RULES = 12;
-/** Each is two calls to D1. */
-const ROUND_TURNS = 48;
+const ROUND_RULES = 24;
+/** Each is up to two calls to D1, and a small rule takes three. */
+const ROUND_TURNS = 4 * ROUND_RULES;
 const ROUND_READS = 60_000;
 const ROUND_DELETIONS = 3000;
-const MAX_REMNANTS = 20;
 /** An entry of the audit log has room for 1 KiB. */
 const AUDITED_CHARACTERS = 700;
 
@@ -54,19 +61,12 @@ function auditOf({ bucket, rule }: RuleProgress, { objects, releases }: Advance)
 function guardsOf(progress: RuleProgress, { pass, objects, releases, partial }: Advance): Guard[] {
   const { bucket, rule } = progress;
   return [
-    sectionUnchanged(bucket, "keepNewest"),
     stillThere(bucket, pass.kept),
     noneUploading(bucket, rule, releases),
     ...(partial
       ? releases.map((folder) => stillWatched(progress, folder))
       : [holdExactly(bucket, rule, releases, objects.length)]),
   ];
-}
-
-function remnantsAfter({ remnants }: RuleProgress, { pass, releases, partial }: Advance): string[] {
-  const others = remnants.filter((name) => !releases.includes(name));
-  const unfinished = partial && folderOf(pass) !== null ? releases : [];
-  return [...others, ...unfinished].slice(-MAX_REMNANTS);
 }
 
 async function nextAdvance({ db }: Runtime, progress: RuleProgress, work: Work): Promise<Advance> {
@@ -78,55 +78,81 @@ async function nextAdvance({ db }: Runtime, progress: RuleProgress, work: Work):
   return advance(pass, progress, found);
 }
 
-/** Gives the rule's progress, or null if it has no more to do in this round. */
+/** Gives the rule's progress, or "overtaken" if a client or another round has made it stale. */
 async function takeTurn(
   runtime: Runtime,
   trusted: Guard,
   progress: RuleProgress,
   work: Work,
-): Promise<RuleProgress | null> {
-  const { bucket } = progress;
+): Promise<RuleProgress | "overtaken"> {
+  const { bucket, remnants } = progress;
   const next = await nextAdvance(runtime, progress, work);
-  const after = {
-    ...progress,
-    turn: progress.turn + 1,
-    pass: next.pass,
-    remnants: remnantsAfter(progress, next),
-  };
-  const standing = [trusted, bucketExists(bucket), sameTurn(progress)];
+  // A rule that is removed and made again counts its turns from the start, so the turn alone proves too little.
+  const standing = [
+    trusted,
+    bucketExists(bucket),
+    sectionUnchanged(bucket, "keepNewest"),
+    sameTurn(progress),
+  ];
+  const save = saveProgress(progress, next.pass);
   const deletions = next.objects.map(({ key, seq }) => ({ key, expectedSeq: seq }));
+  const unfinished = next.partial ? folderOf(next.pass) : null;
   try {
-    if (deletions.length === 0) await runtime.db.write([...standing, saveProgress(progress, after)]);
-    else {
-      const steps = [
+    if (deletions.length === 0) {
+      await runtime.db.write([
+        ...standing,
+        save,
+        ...(remnants.length > 0 ? forgetEmptyRemnants(bucket) : []),
+      ]);
+    } else {
+      await deleteObjects(runtime, bucket, deletions, "expiry", [
         ...standing,
         ...guardsOf(progress, next),
-        saveProgress(progress, after),
+        save,
+        ...remnantSteps(bucket, next.releases, unfinished),
         auditOf(progress, next),
-      ];
-      await deleteObjects(runtime, bucket, deletions, "expiry", steps);
+      ]);
     }
   } catch (error) {
+    if (hasCode(error, "OperationAborted")) return "overtaken";
     if (!hasCode(error, "ConditionalRequestConflict")) throw error;
-    // A client wrote meanwhile, so the next round ranks again.
-    await runtime.db.write([...standing, saveProgress(progress, { ...progress, pass: null })]);
-    return null;
+    await runtime.db.write([...standing, saveProgress(progress, null)]);
+    return "overtaken";
   }
   work.deleted += deletions.length;
-  return next.pass.phase.name === "done" ? null : after;
+  return { ...progress, turn: progress.turn + 1, pass: next.pass };
+}
+
+/** A rule's place in this round's queue. */
+interface Waiting {
+  progress: RuleProgress;
+  /** Its pass began before this round, and may have missed writes that this round should answer. */
+  isInherited: boolean;
+  /** A rule gets one more pass in a round, and no third, since a stream of writes may spoil each. */
+  isRetry: boolean;
+}
+
+/** Gives the rule back if it has more to do in this round. */
+async function serve(runtime: Runtime, trusted: Guard, waiting: Waiting, work: Work): Promise<Waiting[]> {
+  const after = await takeTurn(runtime, trusted, waiting.progress, work);
+  if (after !== "overtaken" && after.pass?.phase.name !== "done") return [{ ...waiting, progress: after }];
+  if (waiting.isRetry || (after !== "overtaken" && !waiting.isInherited)) return [];
+  const again = await runtime.db.read(dueAgainQuery(waiting.progress));
+  return again.map((progress) => ({ ...waiting, progress, isRetry: true }));
 }
 
 export async function keepNewest(runtime: Runtime, trusted: Guard): Promise<Progress> {
   const due = await runtime.db.read(dueRulesQuery(ROUND_RULES + 1));
-  const waiting = due.slice(0, ROUND_RULES);
+  const queue = due
+    .slice(0, ROUND_RULES)
+    .map((progress): Waiting => ({ progress, isInherited: progress.pass !== null, isRetry: false }));
   const work = { turns: 0, read: 0, deleted: 0 };
   const failures: unknown[] = [];
   for (; !isSpent(work); work.turns++) {
-    const progress = waiting.shift();
-    if (!progress) break;
+    const waiting = queue.shift();
+    if (!waiting) break;
     try {
-      const after = await takeTurn(runtime, trusted, progress, work);
-      if (after) waiting.push(after);
+      queue.push(...(await serve(runtime, trusted, waiting, work)));
     } catch (error) {
       if (!hasCode(error, "OperationAborted", "NoSuchBucket")) failures.push(error);
     }
@@ -136,6 +162,6 @@ export async function keepNewest(runtime: Runtime, trusted: Guard): Promise<Prog
   const isOverdue = (due[ROUND_RULES]?.dueAt ?? Date.now()) < Date.now() - MINUTE;
   return {
     counts: { examined_objects: work.read, deleted_objects: work.deleted },
-    backlog: waiting.length > 0 || isOverdue,
+    backlog: queue.length > 0 || isOverdue,
   };
 }

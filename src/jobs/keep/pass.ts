@@ -6,6 +6,7 @@
 
 import type { KeepRule } from "../../contract/expiry.ts";
 import { DAY } from "../../core/time.ts";
+import type { Bucket } from "../../store/model.ts";
 import type { Position, ReleaseObject, ReleasePageRequest, Write } from "../../store/releases.ts";
 
 /** One commit deletes at most 1,000 names. */
@@ -43,6 +44,7 @@ export interface Pass {
 }
 
 export interface Terms {
+  bucket: Bucket;
   rule: KeepRule;
   /** Folders that were partly deleted. They may go, but hold no place among the newest. */
   remnants: readonly string[];
@@ -130,9 +132,21 @@ export function endRanking(pass: Pass, { prefix, count }: KeepRule): Pass {
   return { ...pass, phase: { name: hasSurplus ? "select" : "done" }, from: ["at", prefix] };
 }
 
-function rank(pass: Pass, { rule, remnants }: Terms, page: Page, begun: Release | null): Pass {
+/** A release that a rule with a longer prefix reaches into is left to that rule, so neither deletes what the other keeps. */
+function belongsToRule(name: string, { bucket, rule }: Terms): boolean {
+  return !bucket.config.keepNewest?.some(
+    ({ prefix }) =>
+      prefix.length > rule.prefix.length &&
+      (name.startsWith(prefix) || (rule.by === "folder" && prefix.startsWith(name))),
+  );
+}
+
+function rank(pass: Pass, terms: Terms, page: Page, begun: Release | null): Pass {
+  const { rule, remnants } = terms;
   const { ended, cut } = releasesIn(page, begun);
-  const releases = ended.filter(({ name, newestFile }) => newestFile || remnants.includes(name));
+  const releases = ended.filter(
+    ({ name, newestFile }) => belongsToRule(name, terms) && (newestFile || remnants.includes(name)),
+  );
   const whole = releases.flatMap(({ name, newestFile, uploading }) =>
     newestFile && !uploading && !remnants.includes(name) ? [newestFile] : [],
   );
@@ -152,11 +166,9 @@ function ripeAt({ newest }: Release, rule: KeepRule): number {
 }
 
 /** More objects can change only "empty" and "goes", so the other two can be told from a part of a release. */
-function fateOf(
-  release: Release,
-  { kept }: Pass,
-  { rule, remnants }: Terms,
-): "stays" | "spared" | "empty" | "goes" {
+function fateOf(release: Release, { kept }: Pass, terms: Terms): "stays" | "spared" | "empty" | "goes" {
+  const { rule, remnants } = terms;
+  if (!belongsToRule(release.name, terms)) return "stays";
   const oldestKept = kept[rule.count - 1];
   if (!oldestKept || newestFirst(release.newest, oldestKept) <= 0) return "stays";
   if (!release.newestFile && !remnants.includes(release.name)) return "empty";

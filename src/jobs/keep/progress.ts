@@ -18,9 +18,9 @@ import {
 } from "../../core/database.ts";
 import { VarveError } from "../../core/errors.ts";
 import { bucketsQuery } from "../../store/buckets.ts";
-import type { Bucket } from "../../store/model.ts";
 import { releasesChanged } from "../../store/releases.ts";
 import { folderOf, type Pass, type Terms } from "./pass.ts";
+import { remnantsQuery } from "./remnants.ts";
 
 const NEVER = Number.MAX_SAFE_INTEGER;
 /** A pass over more objects than this is followed by a rest, so that a busy prefix is not read without end. */
@@ -28,7 +28,6 @@ const RESTLESS_OBJECTS = 20_000;
 const REST_MS_PER_OBJECT = 10;
 
 export interface RuleProgress extends Terms {
-  bucket: Bucket;
   /** Counts the row's changes, since rounds may overlap. */
   turn: number;
   dueAt: number;
@@ -40,34 +39,30 @@ interface ProgressRow {
   prefix: string;
   turn: number;
   dueAt: number;
-  remnants: string;
   pass: string | null;
 }
 
 /** Those that have waited longest come first. */
-export function dueRulesQuery(limit: number): Query<RuleProgress[]> {
-  const due = sql`FROM keep_rules WHERE due_at <= ${Date.now()} ORDER BY due_at LIMIT ${limit}`;
-  const both = combine({
-    found: rows<ProgressRow>(
-      sql`SELECT bucket_id AS bucketId, prefix, turn, due_at AS dueAt, remnants, pass ${due}`,
-    ),
+export function dueRulesQuery(limit: number, among: Sql = sql`true`): Query<RuleProgress[]> {
+  const due = sql`FROM keep_rules WHERE ${among} AND due_at <= ${Date.now()} ORDER BY due_at LIMIT ${limit}`;
+  const all = combine({
+    found: rows<ProgressRow>(sql`SELECT bucket_id AS bucketId, prefix, turn, due_at AS dueAt, pass ${due}`),
     buckets: bucketsQuery(sql`WHERE id IN (SELECT bucket_id ${due})`),
+    remnantsOf: remnantsQuery(sql`SELECT bucket_id ${due}`),
   });
-  return mapQuery(both, ({ found, buckets }) =>
-    found.flatMap(({ bucketId, prefix, remnants, pass, ...row }) => {
+  return mapQuery(all, ({ found, buckets, remnantsOf }) =>
+    found.flatMap(({ bucketId, prefix, pass, ...row }) => {
       const bucket = buckets.find(({ id }) => id === bucketId);
       const rule = bucket?.config.keepNewest?.find((one) => one.prefix === prefix);
       if (!bucket || !rule) return [];
-      return { ...row, bucket, rule, remnants: JSON.parse(remnants), pass: JSON.parse(pass ?? "null") };
+      return { ...row, bucket, rule, remnants: remnantsOf(bucket), pass: JSON.parse(pass ?? "null") };
     }),
   );
 }
 
-export function remnantsQuery(bucket: Bucket): Query<string[]> {
-  const found = rows<{ value: string }>(
-    sql`SELECT value FROM keep_rules, json_each(remnants) WHERE bucket_id = ${bucket.id}`,
-  );
-  return mapQuery(found, (list) => list.map(({ value }) => value));
+/** The rule as it stands now, or nothing if it is not due. */
+export function dueAgainQuery(progress: RuleProgress): Query<RuleProgress[]> {
+  return dueRulesQuery(1, isRow(progress));
 }
 
 function isRow({ bucket, rule }: RuleProgress): Sql {
@@ -97,13 +92,10 @@ function scheduleAfter(pass: Pass | null): Sql {
 }
 
 /** A null `pass` gives the pass up, and leaves the rule due. */
-export function saveProgress(
-  before: RuleProgress,
-  { pass, remnants }: Pick<RuleProgress, "pass" | "remnants">,
-): Sql {
+export function saveProgress(before: RuleProgress, pass: Pass | null): Sql {
   const folder = pass && folderOf(pass);
   const staysInFolder = folder === (before.pass && folderOf(before.pass));
-  return sql`UPDATE keep_rules SET turn = turn + 1, remnants = ${json(remnants)}, ${scheduleAfter(pass)},
+  return sql`UPDATE keep_rules SET turn = turn + 1, ${scheduleAfter(pass)},
       stirred = stirred AND ${before.pass !== null}, watched = iif(${staysInFolder}, watched, ${folder})
     WHERE ${isRow(before)}`;
 }

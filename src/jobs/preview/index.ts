@@ -2,7 +2,7 @@
 
 import type { ExpiryPreview, KeepRule, KeepRulePreview } from "../../contract/expiry.ts";
 import { MiB } from "../../core/bytes.ts";
-import type { Database } from "../../core/database.ts";
+import { type Database, sql } from "../../core/database.ts";
 import { type Lease, leaseMemory } from "../../core/memory.ts";
 import { isoTime } from "../../core/time.ts";
 import { uploadExpiry } from "../../store/lifecycle.ts";
@@ -11,7 +11,7 @@ import { releasePageQuery } from "../../store/releases.ts";
 import { uploadSizesQuery } from "../../store/uploads.ts";
 import { isDue, judgePage, type Place } from "../expire.ts";
 import { advance, beginPass, endRanking, nextPage } from "../keep/pass.ts";
-import { remnantsQuery } from "../keep/progress.ts";
+import { remnantsQuery } from "../keep/remnants.ts";
 import { addTo, Tally } from "./tally.ts";
 
 /** What each walk may read. Once the rules have used theirs up, each further rule still gets a page. */
@@ -38,7 +38,7 @@ async function surveyRule(survey: Survey, rule: KeepRule, remnants: string[]): P
   while (pass.phase.name !== "done") {
     const walk = pass.phase.name === "rank" ? "ranking" : "selecting";
     const found = await db.read(releasePageQuery(bucket, rule, nextPage(pass, rule)));
-    const next = advance(pass, { rule, remnants }, found);
+    const next = advance(pass, { bucket, rule, remnants }, found);
     await tally.add(next.objects, "keep_newest");
     survey.lease.renew();
     // A large folder is named with each of its pages.
@@ -104,7 +104,7 @@ export async function previewExpiry(db: Database, bucket: Bucket): Promise<Omit<
   try {
     const rowsLeft = { ranking: WALK_ROWS, selecting: WALK_ROWS };
     const survey: Survey = { db, bucket, tally: new Tally(db, bucket), lease, rowsLeft, complete: true };
-    const remnants = await db.read(remnantsQuery(bucket));
+    const remnants = (await db.read(remnantsQuery(sql`${bucket.id}`)))(bucket);
     const keep_newest: KeepRulePreview[] = [];
     for (const rule of bucket.config.keepNewest ?? [])
       keep_newest.push(await surveyRule(survey, rule, remnants));
