@@ -205,6 +205,6 @@ test("no commit takes what is kept, and one calm round then takes all that the p
       deletedInCalm += due.length;
     },
   );
-  await fc.assert(property, { numRuns: 80, unbiased: true });
+  await fc.assert(property, { numRuns: 160, unbiased: true });
   expect(deletedInCalm).toBeGreaterThan(10);
 });
