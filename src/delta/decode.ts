@@ -50,7 +50,9 @@ export async function* decodeRange(
       for await (const { entry, body } of current.windows()) {
         if (windowsLeft <= 2 * TABLE_LEAD_WINDOWS) coming?.start();
         const isPlain = entry.view === "raw" && entry.codec !== "zstd";
-        await pacer.before(isPlain ? "pass" : "tokens", PAGE_BYTES * Math.max(1, entry.sources.length));
+        // Pages in a token view are paced where they are made, since a cache often has them.
+        const pagesRead = entry.view === "raw" ? Math.max(1, entry.sources.length) : 1;
+        await pacer.before(isPlain ? "pass" : "tokens", PAGE_BYTES * pagesRead);
         const raw = decodeWindow(entry, body, await pages.next());
         yield narrow(raw, Math.max(0, range.offset - entry.start), range.offset + range.length - entry.start);
         if (--windowsLeft === lead && coming) await announce(coming);

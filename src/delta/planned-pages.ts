@@ -3,6 +3,7 @@
 
 import { free } from "../core/buffers.ts";
 import { VarveError } from "../core/errors.ts";
+import { Pacer } from "../core/pacer.ts";
 import { type EarlyRead, rechunk } from "../core/streams.ts";
 import { damagedPack } from "./binary.ts";
 import { type PageStep, planPages, type Run } from "./page-plan.ts";
@@ -43,6 +44,7 @@ export class PlannedPages {
   /** The pages of the last window that was planned and has any. */
   #lastPlanned: readonly PageName[] = [];
   readonly #runs = new Map<Run, OpenRun>();
+  readonly #pacer = new Pacer();
   #guess: Run | null = null;
   /** The current window's pages, of which the next one usually needs some. Null for one that lies in the cache. */
   readonly #held = new Map<string, Uint8Array | null>();
@@ -131,6 +133,7 @@ export class PlannedPages {
   async #hold({ name, from, isReused, keepsRaw }: PageStep): Promise<boolean> {
     if (from === "cache") this.#held.set(pageKey(name), null);
     if (typeof from === "string" && this.#held.has(pageKey(name))) return true;
+    if (name.entry !== null) await this.#pacer.before("tokens", PAGE_BYTES);
     const raw = typeof from === "string" ? this.#heldPage(rawOf(name)) : await this.#take(from, name.number);
     if (!raw) return false;
     const page = viewOf(raw, name);
