@@ -24,7 +24,7 @@ const REDIRECTS = [301, 302, 303, 307, 308];
 
 /** Plain HTTP is for a server on the same machine, as in development. */
 export function isLoopback({ hostname }: URL): boolean {
-  return ["localhost", "127.0.0.1", "[::1]"].includes(hostname);
+  return /^(localhost|127(\.\d+){3}|\[::1\])$/.test(hostname);
 }
 
 export function checkOutboundUrl(text: string): URL {

@@ -2,6 +2,7 @@
 
 import { Cron } from "croner";
 import { convertV4MiniflareOptions, Miniflare, type V4WorkerdStructuredLog } from "miniflare";
+import { AT_START } from "../core/cron.ts";
 import type { WorkerBuild } from "./build.ts";
 import { type Relay, startRelay } from "./relay.ts";
 
@@ -71,13 +72,15 @@ export async function runWorker(build: WorkerBuild, options: RunOptions): Promis
   );
   const { directUrl, relay } = await openDoors(miniflare, worker.name, options.port ?? 0);
 
-  async function triggerCron(): Promise<void> {
-    const response = await miniflare.dispatchFetch("http://localhost/cdn-cgi/local/scheduled");
+  async function trigger(cron = ""): Promise<void> {
+    const response = await miniflare.dispatchFetch(`http://localhost/cdn-cgi/local/scheduled?cron=${cron}`);
     const outcome = await response.text();
     if (!response.ok) throw new Error(`The scheduled handler failed: ${outcome}`);
   }
+  const triggerCron = (): Promise<void> => trigger();
   const reportFailure = (error: unknown): void =>
     onLog({ timestamp: Date.now(), level: "error", message: String(error) });
+  if (options.cron !== false && options.dataDirectory) await trigger(AT_START).catch(reportFailure);
   const schedules = options.cron === false ? [] : (build.options.cronTriggers ?? []);
   const timers = schedules.map(
     (schedule) => new Cron(schedule, { timezone: "UTC", protect: true, catch: reportFailure }, triggerCron),

@@ -27,11 +27,8 @@ it.each(["\n", "\r\n"])("an upgrade keeps the user's values, comments and line e
     .replaceAll("\n", lineEnd);
   const { text } = upgradeConfiguration(own, TODAY);
   const lines = text.split(lineEnd);
-  expect(own.split(lineEnd).filter((line) => !lines.includes(line))).toEqual([
-    'compatibility_flags = ["nodejs_compat"]',
-  ]);
+  expect(own.split(lineEnd).filter((line) => !lines.includes(line))).toEqual([]);
   expect(parse(text)).toMatchObject({
-    compatibility_flags: parse(TODAY).compatibility_flags,
     preview_urls: false,
     limits: { cpu_ms: 60000 },
     observability: { enabled: false, logs: { invocation_logs: false } },

@@ -2,8 +2,10 @@ import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { readFileSync, statSync } from "node:fs";
 import { parseEnv } from "node:util";
+import { AwsClient } from "aws4fetch";
 import { expect, it, onTestFinished } from "vitest";
 import { startProxy } from "../client/proxy.ts";
+import { startReceiver } from "../support/receiver.ts";
 import { folderWith, run } from "./support.ts";
 
 async function serve(data: string, settings = {}) {
@@ -27,7 +29,21 @@ const isServing = (url: string) =>
     () => false,
   );
 
-it("makes credentials once, keeps its data, and takes workerd down with it however it ends", async () => {
+async function writeWithWebhook({ environment }: Awaited<ReturnType<typeof serve>>, url: string) {
+  await run(["admin", "targets", "create", "hook", "--url", url], { environment });
+  const {
+    AWS_ENDPOINT_URL,
+    AWS_ACCESS_KEY_ID: accessKeyId,
+    AWS_SECRET_ACCESS_KEY: secretAccessKey,
+  } = environment;
+  const client = new AwsClient({ accessKeyId, secretAccessKey, service: "s3" });
+  const rule = "<Queue>arn:varve:webhook:::hook</Queue><Event>s3:ObjectCreated:*</Event>";
+  const body = `<NotificationConfiguration><QueueConfiguration>${rule}</QueueConfiguration></NotificationConfiguration>`;
+  for (const path of ["kept?notification", "kept/last"])
+    await client.fetch(`${AWS_ENDPOINT_URL}/${path}`, { method: "PUT", body });
+}
+
+it("makes credentials once, keeps its data and its events, and takes workerd down with it however it ends", async () => {
   const data = `${folderWith()}/data`;
   const first = await serve(data);
   const saved = readFileSync(`${data}/credentials.env`, "utf8");
@@ -39,13 +55,18 @@ it("makes credentials once, keeps its data, and takes workerd down with it howev
     code: 1,
     err: expect.stringContaining("is using"),
   });
+  const receiver = await startReceiver();
+  receiver.handle = () => undefined;
+  await writeWithWebhook(first, receiver.url);
   first.child.kill("SIGTERM");
   expect(await once(first.child, "exit")).toEqual([0, null]);
   expect(await isServing(first.environment.AWS_ENDPOINT_URL)).toBe(false);
 
+  receiver.handle = () => 200;
   const second = await serve(data, { VARVE_MAX_RATIO: "0.25", VARVE_BOOTSTRAP_PASSWORD: "not-for-logs" });
   expect(readFileSync(`${data}/credentials.env`, "utf8")).toBe(saved);
   expect(second.greeting).not.toContain("not-for-logs");
+  await expect.poll(receiver.events).toEqual(["ObjectCreated:Put last"]);
   const nearby = { environment: { VARVE_DATA_DIR: data } };
   expect((await run(["admin", "bucket", "kept", "--json"], nearby)).json().default_max_ratio).toBe(0.25);
   second.child.kill("SIGKILL");

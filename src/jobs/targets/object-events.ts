@@ -27,13 +27,20 @@ function encodeEventKey(key: string): string {
 }
 
 /** AWS wants a filter URL-encoded, and other servers take it as it is. Either way works. */
+function readingsOf(filter: string): string[] {
+  return [filter, new URLSearchParams(`filter=${filter.replaceAll("&", "%26")}`).get("filter") ?? filter];
+}
+
 function applies(
   { events, prefix = "", suffix = "" }: NotificationRule,
   event: ObjectEvent,
   key: string,
 ): boolean {
-  const passes = (spelt: string): boolean => spelt.startsWith(prefix) && spelt.endsWith(suffix);
-  return namesOf(event).some((name) => events.includes(name)) && [key, encodeEventKey(key)].some(passes);
+  return (
+    namesOf(event).some((name) => events.includes(name)) &&
+    readingsOf(prefix).some((start) => key.startsWith(start)) &&
+    readingsOf(suffix).some((end) => key.endsWith(end))
+  );
 }
 
 /** Null unless a rule asks for the change. Of several rules for one target, the first gives its id. */
@@ -51,9 +58,9 @@ export function recordsOf({ bucket, change, place }: VersionEntry): object | nul
     awsRegion: bucket.region ?? "us-east-1",
     eventTime: isoTime(change.at),
     eventName: event,
-    // The log has no more than this. The empty fields are there for readers that insist on AWS's shape.
+    // The log has no more than this. The rest is for readers that insist on AWS's shape, and on a valid address.
     userIdentity: { principalId: attributes?.writer ?? "" },
-    requestParameters: { sourceIPAddress: "" },
+    requestParameters: { sourceIPAddress: "0.0.0.0" },
     responseElements: { "x-amz-request-id": "", "x-amz-id-2": "" },
     s3: {
       s3SchemaVersion: "1.0",

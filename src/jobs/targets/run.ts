@@ -216,7 +216,7 @@ export async function runFeedJob(runtime: Runtime, targetId: string): Promise<vo
   if (!target) return;
   const turn = new FeedRun(runtime, target);
   const run = turn.run(feed?.dueAt ?? null);
-  // A queue may run one message at a time, and then nothing should wait behind a target that stalls.
+  // Nothing should wait behind a target that stalls. `jobs/detach.ts` is what lets the queue go on.
   runtime.defer("feed a target", run);
   await Promise.race([run, kindOf(target.settings.kind).isBrief ? sleep(QUEUE_WAIT_MS) : turn.left]);
 }

@@ -30,8 +30,11 @@ type WebhookTurn = Turn<WebhookSettings>;
 const GIVE_UP_MS = 3 * DAY;
 /** So many are sent between two saves, and may be sent again after a crash. */
 const PAGE = 25;
-/** After so many refusals of one message, a later one is tried. */
-const SUSPECT_AFTER = 3;
+/**
+ * After so many failures of one message, a later one is tried. A target may come back during a slow failure, and would
+ * then get them out of order, so that waits until the pauses are long.
+ */
+const SUSPECT_AFTER = { quick: 3, slow: 9 };
 
 const GAP = "Events may have been missed: the index was recovered, or a part of the journal is gone.";
 
@@ -63,7 +66,7 @@ async function afterRefusal(turn: WebhookTurn, delivery: Delivery, refusal: Erro
   );
   if (delivery.asideUntil > 0) return turn.save([setAside], { error: refusal.message });
 
-  const isSuspect = delivery.attempts + 1 >= SUSPECT_AFTER && !turn.isSpent();
+  const isSuspect = delivery.attempts + 1 >= SUSPECT_AFTER[turn.isSpent() ? "slow" : "quick"];
   const later = isSuspect ? await runtime.db.read(leastTriedQuery(target.id, delivery.place)) : null;
   if (later && (await post(target, secret, later)) === null) {
     return turn.save([setAside, removeDeliveries(target.id, [later])], {
@@ -79,16 +82,13 @@ async function sendPage(turn: WebhookTurn, page: readonly Delivery[]): Promise<v
   const { target, secret } = turn;
   const sent: Delivery[] = [];
   let refused: [Delivery, Error] | undefined;
-  try {
-    for (const delivery of page) {
-      const refusal = await post(target, secret, delivery);
-      if (refusal) refused = [delivery, refusal];
-      else sent.push(delivery);
-      if (refusal || turn.isSpent()) break;
-    }
-  } finally {
-    if (sent.length > 0) await turn.save([removeDeliveries(target.id, sent)], { succeeded: true });
+  for (const delivery of page) {
+    const refusal = await post(target, secret, delivery);
+    if (refusal) refused = [delivery, refusal];
+    else sent.push(delivery);
+    if (refusal || turn.isSpent()) break;
   }
+  if (sent.length > 0) await turn.save([removeDeliveries(target.id, sent)], { succeeded: true });
   if (refused) await afterRefusal(turn, ...refused);
 }
 

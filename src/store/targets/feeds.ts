@@ -39,6 +39,16 @@ export async function wakeTargets({ queue }: Runtime, ids: readonly string[], de
   await queue.sendBatch(ids.map((targetId) => ({ body: { job: "feed", targetId }, ...delay })));
 }
 
+/** After a restart no run is alive and no message is on its way, and the last writes may not have been shipped. */
+export async function resumeFeeds(runtime: Runtime): Promise<void> {
+  const ids = await runtime.db.write(
+    [sql`UPDATE feeds SET leased_until = 0, retry_at = 0, due_at = 0`],
+    idsQuery(sql`true`),
+  );
+  await wakeTargets(runtime, ids);
+  if (ids.length > 0) await runtime.queue.send({ job: "ship" });
+}
+
 /** Has the next run try the target, whatever its back-off. */
 export function retryNow(targetId: string): Sql {
   return sql`UPDATE feeds SET retry_at = 0, due_at = 0 WHERE target_id = ${targetId}`;

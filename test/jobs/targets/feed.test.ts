@@ -137,6 +137,16 @@ test("a lifecycle rule's deletions are told from a client's", async () => {
   ]);
 });
 
+test("a filter may be URL-encoded in any way, and never matches a part of a key's escapes", async () => {
+  const { deployment, receiver } = await start();
+  const filters = [{ prefix: "my%20%c3%a4%2F" }, { prefix: "a&b=50%/" }, { suffix: "9" }];
+  const notifications = filters.map((filter) => ({ id: "", target: "hook", events: EVENTS, ...filter }));
+  await change(deployment, { config: { notifications } });
+  await put(deployment, "my ä/1", "a&b=50%/2", "a&c", "café", "v9");
+  await shipAndFeed(deployment);
+  expect(keysOf(receiver)).toEqual(["my+%C3%A4/1", "a%26b%3D50%25/2", "v9"]);
+});
+
 describe("a target that fails", () => {
   test("is tried ever more rarely, holds no row of the log, and gets everything in order when it is back", async () => {
     const { deployment, receiver } = await start();
@@ -178,9 +188,12 @@ describe("a target that fails", () => {
     expect([keysOf(receiver), (await statusOf(deployment)).dropped]).toEqual([["young"], 1]);
   });
 
-  test("on some messages only still gets the others, and those later", async () => {
+  test("on some messages only, with an answer or without, still gets the others, and those later", async () => {
     const { deployment, receiver } = await start();
-    receiver.handle = ({ body }) => (body.includes("bad") ? 400 : 200);
+    receiver.handle = ({ body }, response) => {
+      if (body.includes("bad1")) return void response.destroy();
+      return body.includes("bad2") ? 400 : 200;
+    };
     await put(deployment, "bad1", "bad2", "good1", "good2");
     for (let round = 0; round < 8; round++) {
       await shipAndFeed(deployment);
@@ -194,6 +207,22 @@ describe("a target that fails", () => {
     wait(HOUR);
     await feed(deployment);
     expect(keysOf(receiver).slice(3)).toEqual(["bad1", "bad2"]);
+  });
+
+  test("by hanging on one message gets the others in the end", async () => {
+    const { deployment, receiver } = await start();
+    receiver.handle = ({ body }, response) => {
+      if (!body.includes("slow")) return 200;
+      wait(10 * SECOND);
+      return void response.destroy();
+    };
+    await put(deployment, "slow", "quick");
+    for (let round = 0; round < 9; round++) {
+      expect(keysOf(receiver)).toEqual([]);
+      await shipAndFeed(deployment);
+      wait(5 * MINUTE);
+    }
+    expect(keysOf(receiver)).toEqual(["quick"]);
   });
 
   /** With a full backlog, and one more event in a piece that it has not read. */

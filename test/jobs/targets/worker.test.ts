@@ -75,6 +75,8 @@ test("an upload is announced unasked, signed, in AWS's document, and costs the r
       eventName: "ObjectCreated:Put",
       eventTime: expect.stringMatching(/^\d{4}-.*\.\d{3}Z$/),
       userIdentity: { principalId: "root" },
+      // AWS's own parsers refuse the record unless this is an address.
+      requestParameters: { sourceIPAddress: "0.0.0.0" },
       s3: { configurationId: "builds", bucket: { name: Bucket, arn: `arn:aws:s3:::${Bucket}` } },
     },
   ]);
@@ -242,6 +244,8 @@ test("a secret is shown only if Varve made it, and only once", async () => {
   expect(await server.api("POST", "/admin/targets/made/test")).toEqual({ ok: true, error: null });
   verify(receiver, secret);
   await server.api("POST", "/admin/targets/hidden/test");
+  receiver.handle = ({ path }, response) => void response.writeHead(404).end(`Cannot POST ${path}`);
+  expect((await server.api("POST", "/admin/targets/hidden/test")).error).toContain("POST /hook/T0/…");
   expect(receiver.taken.map(({ path }) => path)).toEqual(["/hook", "/hook/T0/slack-token"]);
 
   const shown = await Promise.all(
@@ -253,6 +257,7 @@ test("a secret is shown only if Varve made it, and only once", async () => {
 
 test.each([
   [{ url: "http://example.invalid/" }, "https://"],
+  [{ url: "http://127.0.0.1.invalid/" }, "https://"],
   [{ url: "ftp://127.0.0.1/" }, "https://"],
   [{ url: "https://user:word@example.invalid/" }, "password"],
   [{ secret: "hunter2" }, "whsec_"],
@@ -313,6 +318,7 @@ test("a target that stalls holds up neither another target nor the packer", asyn
   waiting?.destroy();
   await drained("stalled");
   expect(stalled.events()).toEqual(sound.events());
+  expect(JSON.stringify(server.logs)).not.toContain("detach a job");
 });
 
 test("a failing target shows its backlog, and gets it with the same ids once its secret is mended", async () => {
