@@ -26,11 +26,9 @@ export const ACTIONS = {
   "s3:PutObjectRetention": ["write", "object"],
   "s3:PutObjectTagging": ["write", "object"],
   "s3:PutObjectVersionTagging": ["write", "object"],
-  "s3:ReplicateObject": ["write", "object"],
 
   "s3:DeleteObject": ["delete", "object"],
   "s3:DeleteObjectVersion": ["delete", "object"],
-  "s3:ReplicateDelete": ["delete", "object"],
 
   "s3:ListAllMyBuckets": ["list", "deployment"],
   "s3:ListBucket": ["list", "keys"],
@@ -78,6 +76,8 @@ export const ACTIONS = {
   "s3:PutEncryptionConfiguration": ["admin", "bucket"],
   "s3:PutLifecycleConfiguration": ["admin", "bucket"],
   "s3:PutReplicationConfiguration": ["admin", "bucket"],
+  "s3:ReplicateDelete": ["admin", "object"],
+  "s3:ReplicateObject": ["admin", "object"],
   "s3:TagResource": ["admin", "bucket"],
   "s3:UntagResource": ["admin", "bucket"],
   "varve:ChangeOwner": ["admin", "bucket"],

@@ -19,7 +19,7 @@ export interface ReplicationProgress {
   /** Keys with a change to send. A change counts from when it is in the journal, about 10 seconds on. */
   waiting: number;
   failed: number;
-  /** The first hundred, by key. */
+  /** The first hundred by key, of those that have failed and those that wait after an error. */
   failures: ReplicationFailure[];
 }
 

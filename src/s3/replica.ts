@@ -6,7 +6,7 @@ import { VarveError } from "../core/errors.ts";
 import type { Attributes, Version } from "../store/model.ts";
 import type { WriteConditions } from "../store/put.ts";
 import { REPLICA_HEADER } from "../store/replication/copies.ts";
-import { activeRules, covers } from "../store/replication/rules.ts";
+import { activeRules, covers, reaches } from "../store/replication/rules.ts";
 import { seqOf } from "../store/versions.ts";
 import type { BucketCall } from "./operation.ts";
 
@@ -15,16 +15,18 @@ import type { BucketCall } from "./operation.ts";
  * bytes. So a replica is refused if `current` is newer, and is itself to be replicated.
  */
 export function admitReplica(
-  { exchange, caller, access, bucket, headers }: BucketCall,
+  { exchange, caller, access, bucket, key, headers }: BucketCall,
   current: Version | null,
   action: "s3:ReplicateObject" | "s3:ReplicateDelete" = "s3:ReplicateObject",
 ): boolean {
   const stamp = headers.get(REPLICA_HEADER);
   if (stamp === undefined) return false;
   const seq = seqOf(stamp);
-  authorize(exchange, caller, { ...access, action });
+  const rules = activeRules(bucket.config);
+  // Here the mark keeps a change from being replicated, which an ordinary writer must not be able to do.
+  if (reaches(rules, key)) authorize(exchange, caller, { ...access, action });
   const isOwn = current?.contentId && !current.attributes.replica;
-  if (isOwn && current.seq >= seq && covers(activeRules(bucket.config), current)) {
+  if (isOwn && current.seq >= seq && covers(rules, current)) {
     throw new VarveError("PreconditionFailed", "A newer object was written here, which replicates too.");
   }
   return true;

@@ -1,21 +1,25 @@
-// A stretch of an object as the body of a call. Its digests go ahead of it in the headers, so it is read twice
-// unless the index has them. That costs a second read, and no memory.
+// A stretch of an object as the body of a call. Its digests go ahead of it in the headers, so a large one is read
+// twice unless the index has them. That costs a second read, and no memory.
 
 import { createHash } from "node:crypto";
 import { free } from "../../core/buffers.ts";
 import { fromHex, MiB, toBase64 } from "../../core/bytes.ts";
+import type { Database } from "../../core/database.ts";
 import { VarveError } from "../../core/errors.ts";
-import { leased } from "../../core/memory.ts";
+import { leased, leaseMemory } from "../../core/memory.ts";
 import type { Runtime } from "../../core/runtime.ts";
-import type { ByteRange, Chunks } from "../../core/streams.ts";
+import { type ByteRange, type Chunks, chunksOf, collect } from "../../core/streams.ts";
 import { excerptQuery } from "../../store/excerpts.ts";
 import type { StoredContent, Version } from "../../store/model.ts";
 import { readContent, readMemory } from "../../store/read.ts";
 import type { VersionName } from "../../store/versions.ts";
+import { LANES } from "./lanes.ts";
 import type { Digests, Payload } from "./remote.ts";
 
 const MIN_PART_BYTES = 16 * MiB;
 const MAX_PARTS = 10_000;
+/** An object up to this size is read first and sent afterwards, which takes one connection at a time. */
+const BUFFERED_BYTES = MiB;
 
 /** An object up to this size goes in one PUT. Parts are equal, which R2 demands. */
 export function partSizeOf(size: number): number {
@@ -30,7 +34,7 @@ export interface Stretch {
 
 /** Looks a version up as it is stored now, which a repack may have changed. Null if it is gone. */
 export async function findStretch(
-  { db }: Runtime,
+  db: Pick<Database, "read">,
   bucketName: string,
   name: VersionName & { seq: number },
   { offset, length }: ByteRange,
@@ -42,9 +46,13 @@ export async function findStretch(
   return { version, stored, range: { offset, length: Math.min(length, version.size - offset) } };
 }
 
-export async function* readStretch(runtime: Runtime, { stored, range }: Stretch): AsyncGenerator<Uint8Array> {
+async function* readUnleased(runtime: Runtime, { stored, range }: Stretch): AsyncGenerator<Uint8Array> {
   if (stored.content.damage !== null) throw new VarveError("DataDamaged", stored.content.damage);
-  if (range.length > 0) yield* leased(readContent(runtime, stored, range), readMemory(stored, range.length));
+  if (range.length > 0) yield* readContent(runtime, stored, range);
+}
+
+export function readStretch(runtime: Runtime, stretch: Stretch): Chunks {
+  return leased(readUnleased(runtime, stretch), readMemory(stretch.stored, stretch.range.length));
 }
 
 export async function digestsOf(chunks: Chunks): Promise<Digests> {
@@ -75,7 +83,7 @@ async function* matching(chunks: Chunks, length: number, sha256: string): AsyncG
 }
 
 /** `read` is called once or twice. */
-export async function payloadOf({ version, stored, range }: Stretch, read: () => Chunks): Promise<Payload> {
+async function payloadOf({ version, stored, range }: Stretch, read: () => Chunks): Promise<Payload> {
   const { length } = range;
   const uploaded = length === version.size ? stored.content.sha256 : null;
   const { md5, sha256 } =
@@ -83,4 +91,29 @@ export async function payloadOf({ version, stored, range }: Stretch, read: () =>
       ? { md5: toBase64(fromHex(version.etag)), sha256: uploaded }
       : await digestsOf(read());
   return { md5, sha256, length, chunks: matching(read(), length, uploaded ?? sha256) };
+}
+
+/** How many connections it takes to send a stretch. A read of a delta or of several blobs opens them ahead. */
+export function lanesFor({ version, stored: { content, reference } }: Stretch): number {
+  if (version.size <= BUFFERED_BYTES) return reference ? 2 : 1;
+  return reference || content.blobs.length > 1 ? LANES : 2;
+}
+
+/** `attended` is put around every long read. */
+export async function withPayload<T>(
+  runtime: Runtime,
+  stretch: Stretch,
+  attended: (chunks: Chunks) => Chunks,
+  send: (payload: Payload) => Promise<T>,
+): Promise<T> {
+  const { size } = stretch.version;
+  if (size > BUFFERED_BYTES)
+    return send(await payloadOf(stretch, () => attended(readStretch(runtime, stretch))));
+  const lease = await leaseMemory(readMemory(stretch.stored, size) + size);
+  try {
+    const bytes = await collect(readUnleased(runtime, stretch), size);
+    return await send(await payloadOf(stretch, () => chunksOf(bytes)));
+  } finally {
+    lease.release();
+  }
 }

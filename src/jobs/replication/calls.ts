@@ -8,7 +8,7 @@ import type { Tag, Version } from "../../store/model.ts";
 import { type Copy, REPLICA_HEADER } from "../../store/replication/copies.ts";
 import type { OpenUpload } from "../../store/replication/queue.ts";
 import { versionIdOf } from "../../store/versions.ts";
-import { ifAbsent, notS3, type Payload, type Remote, unsupported } from "./remote.ts";
+import { ifAbsent, ifRefused, notS3, type Payload, refusalOf, type Sender, unsupported } from "./remote.ts";
 
 /** Some servers copy the parts together before they answer. */
 const COMPLETE_IDLE_MS = 45 * SECOND;
@@ -62,7 +62,7 @@ function describing(version: Described, storageClass: string | undefined): Recor
 }
 
 export async function putObject(
-  remote: Remote,
+  remote: Sender,
   version: Described,
   storageClass: string | undefined,
   body: Payload,
@@ -73,23 +73,23 @@ export async function putObject(
 }
 
 export async function createUpload(
-  remote: Remote,
+  remote: Sender,
   version: Described,
   storageClass: string | undefined,
 ): Promise<OpenUpload> {
-  const { key, seq, tags } = version;
+  const { key, seq } = version;
   const headers = describing(version, storageClass);
   const id = textOf(
     (await remote.send({ method: "POST", key, query: { uploads: "" }, headers })).root,
     "UploadId",
   );
   if (!id) throw notS3("UploadId");
-  return { seq, id, isTagged: tags.length > 0, etags: [] };
+  return { seq, id, isTagged: version.tags.length > 0, etags: [] };
 }
 
 /** Sends the part that comes next, and gives its ETag. */
 export async function putPart(
-  remote: Remote,
+  remote: Sender,
   key: string,
   upload: OpenUpload,
   body: Payload,
@@ -98,7 +98,7 @@ export async function putPart(
   return etagIn((await remote.send({ method: "PUT", key, query, body })).headers.get("etag"));
 }
 
-export async function completeUpload(remote: Remote, key: string, upload: OpenUpload): Promise<Receipt> {
+export async function completeUpload(remote: Sender, key: string, upload: OpenUpload): Promise<Receipt> {
   const parts = upload.etags.map((etag, index) => ({ PartNumber: index + 1, ETag: `"${etag}"` }));
   const { root, headers } = await remote.send({
     method: "POST",
@@ -114,30 +114,33 @@ export async function completeUpload(remote: Remote, key: string, upload: OpenUp
   return receiptOf(etag, headers);
 }
 
-export async function abortUpload(remote: Remote, key: string, uploadId: string): Promise<void> {
+export async function abortUpload(remote: Sender, key: string, uploadId: string): Promise<void> {
   await remote.send({ method: "DELETE", key, query: { uploadId } }).catch(ifAbsent);
 }
 
-export async function deleteObject(remote: Remote, { key, seq }: Stamped): Promise<void> {
+export async function deleteObject(remote: Sender, { key, seq }: Stamped): Promise<void> {
   await remote.send({ method: "DELETE", key, headers: stamp(seq) }).catch(ifAbsent);
 }
 
-export async function headObject(remote: Remote, key: string): Promise<Headers | null> {
+export async function headObject(remote: Sender, key: string): Promise<Headers | null> {
   return (await remote.send({ method: "HEAD", key }).catch(ifAbsent))?.headers ?? null;
 }
 
 export async function putTags(
-  remote: Remote,
+  remote: Sender,
   { key, seq, tags }: Stamped & Pick<Version, "tags">,
   versionId: string | undefined,
 ): Promise<void> {
-  const call = { key, query: { tagging: "", versionId }, headers: stamp(seq) };
   const body = writeXml("Tagging", { TagSet: { Tag: tags.map(([Key, Value]) => ({ Key, Value })) } });
-  await remote.send(tags.length > 0 ? { ...call, method: "PUT", body } : { ...call, method: "DELETE" });
+  const call = { key, query: { tagging: "", versionId }, headers: stamp(seq) };
+  // Some servers cannot delete tags, and others take no empty set.
+  if (tags.length === 0 && (await remote.send({ ...call, method: "DELETE" }).catch(ifRefused)) !== "refused")
+    return;
+  await remote.send({ ...call, method: "PUT", body });
 }
 
 /** A server that knows nothing of tags answers with the object. It would take `putTags` for an upload or a deletion. */
-export async function getTags(remote: Remote, key: string, versionId?: string): Promise<Tag[]> {
+export async function getTags(remote: Sender, key: string, versionId?: string): Promise<Tag[]> {
   const { root, headers } = await remote
     .send({ method: "GET", key, query: { tagging: "", versionId } })
     .catch((error: unknown) => {
@@ -156,7 +159,7 @@ export interface RemoteObject {
 }
 
 export async function listObjects(
-  remote: Remote,
+  remote: Sender,
   { prefix, after, limit, ...limits }: { prefix: string; after: string; limit: number; idleMs?: number },
 ): Promise<{ objects: RemoteObject[]; isTruncated: boolean }> {
   const { root } = await remote.send({
@@ -183,7 +186,11 @@ export async function listObjects(
   return { objects, isTruncated: textOf(root, "IsTruncated") === "true" };
 }
 
-/** Fails unless the target is there, knows the key and has the bucket. */
-export async function probe(remote: Remote): Promise<void> {
-  await listObjects(remote, { prefix: "", after: "", limit: 1, idleMs: PROBE_IDLE_MS });
+/** Fails unless the target is there, knows the key and has the bucket. A key that may only write is fine. */
+export async function probe(remote: Sender): Promise<void> {
+  await listObjects(remote, { prefix: "", after: "", limit: 1, idleMs: PROBE_IDLE_MS }).catch(
+    (error: unknown) => {
+      if (refusalOf(error)?.code !== "AccessDenied") throw error;
+    },
+  );
 }

@@ -12,9 +12,8 @@ import { activeRules, covers, type ReplicationRule, ruleFor } from "../../store/
 import { toVersion, type VersionRow, versionColumns } from "../../store/versions.ts";
 import { digestsOf, findStretch, readStretch } from "./bytes.ts";
 import { listObjects, type RemoteObject } from "./calls.ts";
-import { isLasting } from "./errand.ts";
 import { inspect } from "./inspect.ts";
-import { type Remote, refusalOf } from "./remote.ts";
+import { isLasting, type Remote, refusalOf } from "./remote.ts";
 
 /** Keys from each side. Comparing bytes takes four calls a key. */
 const PAGE_KEYS = { listings: 1000, bytes: 100 };
@@ -110,7 +109,7 @@ async function compareStretch(
   try {
     const difference = range.offset === 0 ? await inspect(remote, here, undefined) : null;
     if (difference !== null || range.length === 0) return difference === null ? null : different(difference);
-    const stretch = await findStretch(runtime, bucket.name, here, range);
+    const stretch = await findStretch(runtime.db, bucket.name, here, range);
     if (!stretch) return different("It changed here during the comparison.");
     const ours = await digestsOf(readStretch(runtime, stretch));
     const headers = { range: `bytes=${range.offset}-${range.offset + range.length - 1}` };

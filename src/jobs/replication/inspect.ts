@@ -2,7 +2,7 @@
 
 import type { Tag, Version } from "../../store/model.ts";
 import { bareEtag, getTags, headObject, METADATA_PREFIX, sentHeaders } from "./calls.ts";
-import { type Remote, refusalOf } from "./remote.ts";
+import { refusalOf, type Sender } from "./remote.ts";
 
 /** A Varve may add to Cache-Control, and then says here, in quotes, what it has stored. */
 const STORED_CACHE_CONTROL = "x-varve-stored-cache-control";
@@ -27,7 +27,7 @@ export function isSameTags(a: readonly Tag[], b: readonly Tag[]): boolean {
   return spelt(a) === spelt(b);
 }
 
-async function tagsAt(remote: Remote, key: string): Promise<Tag[]> {
+async function tagsAt(remote: Sender, key: string): Promise<Tag[]> {
   return getTags(remote, key).catch((error: unknown) => {
     if (refusalOf(error)?.status === 501) return [];
     throw error;
@@ -36,7 +36,7 @@ async function tagsAt(remote: Remote, key: string): Promise<Tag[]> {
 
 /** What differs, as a sentence, or null. `etag` is what the target answered when it was sent the version. */
 export async function inspect(
-  remote: Remote,
+  remote: Sender,
   version: Version,
   etag: string | undefined,
 ): Promise<string | null> {

@@ -19,12 +19,17 @@ import {
 } from "../../store/replication/unsent.ts";
 import { versionQuery } from "../../store/versions.ts";
 import { bareEtag, deleteObject, getTags, headObject, probe, putTags } from "./calls.ts";
-import { type Errand, isLasting } from "./errand.ts";
+import { type Errand, TURN_IS_OVER } from "./errand.ts";
 import { inspect, isSameTags } from "./inspect.ts";
-import { ifAbsent, refusalOf } from "./remote.ts";
+import { ifAbsent, ifRefused, isLasting, refusalOf } from "./remote.ts";
 import { sendVersion } from "./send.ts";
 
 type Progress = "done" | "paused";
+
+/** After this many setbacks in a row, which take four minutes, the fault is taken to be the key's own. */
+const MAX_SETBACKS = 8;
+const LOST_WRITE =
+  "The target may have other bytes, of a write that a recovery lost. A retry overwrites them.";
 
 export class KeySync {
   /** Why the key's newest change was refused, if it was. */
@@ -45,15 +50,16 @@ export class KeySync {
 
   /** Throws what may pass. What the target refuses for good is recorded, and ends up in `failure`. */
   async run(): Promise<Progress> {
-    const { turn, row } = this.#errand;
+    const { ledger, row } = this.#errand;
     for (let after = 0, isLast = false; !isLast; ) {
-      this.#history = await turn.runtime.db.read(historyQuery(row, this.#rules, after));
+      this.#history = await ledger.read(historyQuery(row, this.#rules, after));
       const { candidates } = this.#history;
       for (const candidate of candidates) {
         const progress = await this.#attempt(candidate, () => this.#visit(candidate));
         if (progress === "paused") return progress;
         // Only what was recorded is passed over next time.
-        if (!candidate.isLatest && candidate.seq === this.#history.floor && turn.isSpent()) return "paused";
+        if (!candidate.isLatest && candidate.seq === this.#history.floor && this.#errand.isLate)
+          return "paused";
       }
       after = candidates.at(-1)?.seq ?? 0;
       isLast = candidates.length < VERSIONS_PER_PAGE;
@@ -71,13 +77,26 @@ export class KeySync {
     try {
       return await work();
     } catch (error) {
+      if (error === TURN_IS_OVER || hasCode(error, "OperationAborted")) throw error;
+      const { state, attempts } = errand.row;
       const isOurs = hasCode(error, "DataDamaged", "EncryptionKeyUnavailable", "PreconditionFailed");
-      if (!isOurs && !isLasting(error)) throw error;
-      // A revoked key or a missing bucket is not the object's fault.
+      const persists = state === "failed" || (state === "waiting" && attempts >= MAX_SETBACKS);
+      if (!isOurs && !persists && !isLasting(error)) throw error;
+      // An outage, a revoked key or a missing bucket is not the object's fault.
       if (!isOurs) await probe(errand.remote);
-      this.failure = messageOf(error);
+      const lacksTags =
+        candidate?.copy.place === "top" && candidate.copy.tags !== JSON.stringify(candidate.tags);
+      this.failure =
+        (lacksTags && !isOurs ? "Its bytes were sent, but not its tags. " : "") + messageOf(error);
       await errand.abandonUpload();
-      const steps = candidate ? [recordFailure(errand.row, candidate.seq, this.failure)] : [];
+      // Another Varve has a newer object. This one must not go there later, when that has been deleted.
+      const hasLost = refusalOf(error)?.status === 412 && candidate?.copy.place === undefined;
+      const steps = candidate
+        ? [
+            ...(hasLost ? [recordCopy(errand.row, candidate.seq, { place: "passed" })] : []),
+            recordFailure(errand.row, candidate.seq, this.failure),
+          ]
+        : [];
       await errand.save(steps, { error: `${this.#bucket.name}/${errand.row.key}: ${this.failure}` });
       return "done";
     }
@@ -112,18 +131,22 @@ export class KeySync {
 
   /** Whether the latest version is the target's current object. Where that is in doubt, the target is asked. */
   async #isOnTop(candidate: Candidate): Promise<boolean> {
-    const { turn, remote, row } = this.#errand;
+    const { ledger, remote, row } = this.#errand;
     const { key, seq, copy } = candidate;
     // An object that is older than its rule may have been put there by other means.
     const mayBeThere = this.#history.floor === 0 && !row.upload && !wasWrittenUnder(this.#rules, candidate);
     const isInDoubt = mayBeThere || copy.place === "unsure" || (copy.place === "top" && this.#rechecks);
     if (!isInDoubt) return copy.place === "top";
-    const version = await turn.runtime.db.read(versionQuery(this.#bucket.name, { key }));
+    const version = await ledger.read(versionQuery(this.#bucket.name, { key }));
     if (version?.seq !== seq) return false;
     const { etag = version.etag } = copy;
-    if ((await inspect(remote, version, etag)) !== null) {
+    const difference = await inspect(remote, version, etag).catch(ifRefused);
+    // What cannot be looked at is sent once more, when no late call can follow it.
+    if (difference === "refused" && copy.place === "top" && row.unsureUntil > Date.now()) return true;
+    if (difference !== null) {
       if (copy.place === "unsure") await this.#spareLostWrite(key, etag);
-      await this.#errand.save([buryCopies(row)]);
+      if (copy.place !== undefined) await this.#errand.save([buryCopies(row)]);
+      candidate.copy = { ...copy, ...(copy.place && { place: "buried" }) };
       return false;
     }
     const confirmed: Copy = { ...copy, place: "top", etag, tags: JSON.stringify(version.tags) };
@@ -134,11 +157,11 @@ export class KeySync {
   /** After a recovery, other bytes at the target may be all that is left of a later write. */
   async #spareLostWrite(key: string, etag: string): Promise<void> {
     const { remote, row } = this.#errand;
-    const found = (await headObject(remote, key))?.get("etag");
-    if (!found || bareEtag(found) === etag || (row.state === "waiting" && row.error !== null)) return;
-    const message =
-      "The target has other bytes, perhaps of a write that a recovery lost. A retry overwrites them.";
-    throw new VarveError("PreconditionFailed", message);
+    const isRetriedByHand = row.state === "waiting" && row.error === LOST_WRITE;
+    const found = isRetriedByHand ? null : await headObject(remote, key).catch(ifRefused);
+    if (found === "refused" || (found && bareEtag(found.get("etag") ?? etag) !== etag)) {
+      throw new VarveError("PreconditionFailed", LOST_WRITE);
+    }
   }
 
   async #send(candidate: Candidate): Promise<"sent" | "gone" | "paused"> {
@@ -164,13 +187,17 @@ export class KeySync {
     // A target without versioning has only its current object to tag.
     if (copy.place === "top" || copy.versionId !== undefined) {
       const asked = getTags(errand.remote, candidate.key, copy.versionId);
-      const found = await (isFresh ? asked : asked.catch(ifAbsent));
+      const found = await (isFresh ? asked : asked.catch(ifAbsent)).catch((error: unknown) => {
+        // A key may be allowed to set tags, and not to read them.
+        if (refusalOf(error)?.status === 403) return "hidden" as const;
+        throw error;
+      });
       if (!found && isLatest) {
         // The object itself is gone there, and the next turn sends it again.
         await errand.save([buryCopies(errand.row)]);
         return "paused";
       }
-      if (found && !isSameTags(found, candidate.tags)) {
+      if (found === "hidden" || (found && !isSameTags(found, candidate.tags))) {
         await errand.change([], () => putTags(errand.remote, candidate, copy.versionId));
       }
     }
@@ -197,7 +224,7 @@ export class KeySync {
     if (!sendsDeletions(this.#rules, row.key)) return "done";
     await errand.abandonUpload();
     // Asking first keeps a repeat from piling up delete markers there. A HEAD cannot tell that the bucket is missing.
-    if (!(await headObject(remote, row.key))) return probe(remote).then(() => "done");
+    if (!(await headObject(remote, row.key).catch(ifRefused))) return probe(remote).then(() => "done");
     await errand
       .change([buryCopies(row)], () => deleteObject(remote, { key: row.key, seq }))
       .catch((error: unknown) => {

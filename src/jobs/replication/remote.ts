@@ -53,6 +53,8 @@ export interface RemoteAnswer {
   root: XmlElement | undefined;
 }
 
+export type Sender = Pick<Remote, "send">;
+
 /** The target's own status and code, if it answered with an error. */
 export function refusalOf(error: unknown): { status: number; code: string } | null {
   if (!(error instanceof VarveError) || error.details.TargetStatus === undefined) return null;
@@ -63,6 +65,24 @@ export function refusalOf(error: unknown): { status: number; code: string } | nu
 export function ifAbsent(error: unknown): null {
   const refusal = refusalOf(error);
   if (refusal?.status === 404 && refusal.code !== "NoSuchBucket") return null;
+  throw error;
+}
+
+const PASSING_STATUSES = [408, 409, 429];
+/** These come with a 400, although the next attempt may well succeed. */
+const PASSING_CODES = ["RequestTimeout", "IncompleteBody", "BadDigest", "XAmzContentSHA256Mismatch"];
+
+/** Whether the target refused, and would refuse the same again. */
+export function isLasting(error: unknown): boolean {
+  const { status, code } = refusalOf(error) ?? { status: 500, code: "" };
+  return (
+    (status < 500 || status === 501) && !PASSING_STATUSES.includes(status) && !PASSING_CODES.includes(code)
+  );
+}
+
+/** For `catch`, where one can do without the call: a key may lack the right, or a server the feature. */
+export function ifRefused(error: unknown): "refused" {
+  if (isLasting(error)) return "refused";
   throw error;
 }
 

@@ -2,7 +2,7 @@ import type { S3Settings } from "../../contract/targets.ts";
 import { messageOf, VarveError } from "../../core/errors.ts";
 import { seqFromClock } from "../../store/versions.ts";
 import { abortUpload, createUpload, probe } from "./calls.ts";
-import { Remote } from "./remote.ts";
+import { ifRefused, Remote } from "./remote.ts";
 
 async function trying<T>(what: string, call: Promise<T>): Promise<T> {
   return call.catch((cause: unknown) => {
@@ -21,5 +21,6 @@ export async function testTarget(settings: S3Settings, secret: string): Promise<
     attributes: { headers: {}, metadata: {} },
   };
   const { id } = await trying("Beginning an upload", createUpload(remote, object, undefined));
-  await trying("Aborting an upload", abortUpload(remote, object.key, id));
+  // Replication does without, if it has to.
+  await trying("Aborting an upload", abortUpload(remote, object.key, id).catch(ifRefused));
 }

@@ -1,8 +1,8 @@
-// A target's turn: takes its keys one at a time, and when none is due, searches buckets for more.
+// A target's turn: takes its keys in rounds, several abreast, and when none is due, searches buckets for more.
 
 import type { S3Settings } from "../../contract/targets.ts";
 import { combine } from "../../core/database.ts";
-import { hasCode, messageOf, VarveError } from "../../core/errors.ts";
+import { hasCode, messageOf } from "../../core/errors.ts";
 import { DAY, MINUTE, SECOND } from "../../core/time.ts";
 import { bucketsByIdQuery } from "../../store/buckets.ts";
 import type { Bucket } from "../../store/model.ts";
@@ -20,8 +20,10 @@ import { activeRules, type ReplicationRule, reaches } from "../../store/replicat
 import { searchPageQuery } from "../../store/replication/unsent.ts";
 import type { Turn } from "../targets/kind.ts";
 import { probe } from "./calls.ts";
-import { Errand } from "./errand.ts";
+import { Errand, type Round, TURN_IS_OVER } from "./errand.ts";
 import { KeySync } from "./key.ts";
+import { Lanes } from "./lanes.ts";
+import { Ledger } from "./ledger.ts";
 import { Remote } from "./remote.ts";
 
 /** The first pause of a key in each state, which doubles up to the longest. */
@@ -30,18 +32,23 @@ const PAUSES: Record<QueuedKey["state"], [first: number, longest: number]> = {
   watched: [2 * SECOND, 5 * MINUTE],
   failed: [10 * MINUTE, 7 * DAY],
 };
-/** After this many keys in a row, the target counts as down although it answers a listing. */
-const MAX_SETBACKS = 5;
+/** Far more than can be sent at once, since they share their calls to D1. */
+const KEYS_PER_ROUND = 32;
+/** If a round sets back this many new keys and gets none through, the target is down although it answers a listing. */
+const MAX_NEW_SETBACKS = 5;
 
 type S3Turn = Turn<S3Settings>;
 
-async function bucketWithRules(
-  { runtime, target }: S3Turn,
-  bucketId: number,
-): Promise<{ bucket: Bucket; rules: ReplicationRule[] } | null> {
-  const [bucket] = await runtime.db.read(bucketsByIdQuery([bucketId]));
-  const rules = bucket ? activeRules(bucket.config, target.name) : [];
-  return bucket && rules.length > 0 ? { bucket, rules } : null;
+interface Source {
+  bucket: Bucket;
+  rules: ReplicationRule[];
+}
+
+/** By bucket id. Leaves out a bucket that is gone, or has no rule for the target any more. */
+async function sourcesOf({ runtime, target }: S3Turn, ids: readonly number[]): Promise<Map<number, Source>> {
+  const buckets = await runtime.db.read(bucketsByIdQuery([...new Set(ids)]));
+  const sources = buckets.map((bucket) => ({ bucket, rules: activeRules(bucket.config, target.name) }));
+  return new Map(sources.filter(({ rules }) => rules.length > 0).map((one) => [one.bucket.id, one]));
 }
 
 function putOff(row: QueuedKey, state: QueuedKey["state"], error: string | null): void {
@@ -51,42 +58,65 @@ function putOff(row: QueuedKey, state: QueuedKey["state"], error: string | null)
   Object.assign(row, { state, error, dueAt, attempts: attempts + 1 });
 }
 
-async function runErrand(errand: Errand): Promise<void> {
-  const { turn, row } = errand;
-  const source = await bucketWithRules(turn, row.bucketId);
+async function runErrand(errand: Errand, source: Source | undefined): Promise<void> {
+  const { ledger, row } = errand;
   const sync = source && new KeySync(errand, source.bucket, source.rules);
   // Only a look at the target that began after the last late call could land is final.
   const isSettled = row.state !== "waiting" && row.unsureUntil <= Date.now();
   if ((await sync?.run()) === "paused") {
     // To the back of the queue, so that a large object shares the target with small ones.
-    Object.assign(row, { state: "waiting", dueAt: Date.now() });
+    Object.assign(row, { state: "waiting", dueAt: Date.now(), error: null });
     return errand.save();
   }
   await errand.abandonUpload();
   if (isSettled && row.unsureUntil <= Date.now()) row.unsureUntil = 0;
   if (sync?.failure) putOff(row, "failed", sync.failure);
   else if (sync && row.unsureUntil > 0) putOff(row, "watched", null);
-  else return turn.save([removeKey(row)]);
+  else return ledger.save([removeKey(row)]);
   await errand.save();
 }
 
-/** Gives the error that set the key back, if one did. */
-async function tryKey(errand: Errand): Promise<unknown> {
+/** `unfinished`: the turn ended first, and the key keeps its place. */
+type Result = "done" | "unfinished" | { setback: unknown; isNew: boolean };
+
+async function tryKey(errand: Errand, source: Source | undefined): Promise<Result> {
+  const { row } = errand;
   try {
-    return await runErrand(errand);
+    await runErrand(errand, source);
+    return "done";
   } catch (error) {
     if (hasCode(error, "OperationAborted")) throw error;
-    const { row } = errand;
-    putOff(row, row.state === "watched" ? "watched" : "waiting", null);
-    await errand.save([], { error: `${row.key}: ${messageOf(error)}` });
-    return error;
+    if (error === TURN_IS_OVER) return errand.save().then(() => "unfinished");
+    const isNew = row.attempts === 0;
+    putOff(row, row.state === "watched" ? "watched" : "waiting", messageOf(error));
+    await errand.save([], { error: `${source?.bucket.name}/${row.key}: ${messageOf(error)}` });
+    return { setback: error, isNew };
   }
+}
+
+/** Throws if the target is down. */
+async function runRound(turn: S3Turn, remote: Remote, keys: readonly QueuedKey[]): Promise<void> {
+  const sources = await sourcesOf(
+    turn,
+    keys.map(({ bucketId }) => bucketId),
+  );
+  const round: Round = { turn, remote, lanes: new Lanes(), ledger: new Ledger(turn) };
+  const errands = keys.map((row, place) =>
+    tryKey(new Errand(round, row, place === 0), sources.get(row.bucketId)),
+  );
+  // Even if one throws, none may still be calling when the lease is given up.
+  await Promise.allSettled(errands);
+  const results = await Promise.all(errands);
+  const setbacks = results.filter((result) => typeof result === "object");
+  if (setbacks.length === 0 || results.includes("done")) return;
+  await probe(remote);
+  if (setbacks.filter(({ isNew }) => isNew).length >= MAX_NEW_SETBACKS) throw setbacks[0]?.setback;
 }
 
 async function search(turn: S3Turn, place: Search): Promise<void> {
   const { id } = turn.target;
   const { bucketId } = place;
-  const source = await bucketWithRules(turn, bucketId);
+  const source = (await sourcesOf(turn, [bucketId])).get(bucketId);
   if (!source) return turn.save([endSearch(id, bucketId)]);
   const { keys, next } = await turn.runtime.db.read(searchPageQuery(id, place, source.rules));
   const wanted = keys.filter((key) => reaches(source.rules, key));
@@ -105,18 +135,16 @@ export async function replicate(turn: S3Turn): Promise<number | null> {
   const { runtime, target } = turn;
   if (turn.isHalted) return null;
   const remote = new Remote(target.settings, turn.secret, () => turn.leaveQueue());
-  for (let setbacks = 0; !turn.isSpent(); ) {
+  for (let isInDoubt = turn.isFailing; !turn.isSpent(); ) {
     const { keys, place } = await runtime.db.read(
-      combine({ keys: nextKeysQuery(target.id), place: searchQuery(target.id) }),
+      combine({ keys: nextKeysQuery(target.id, KEYS_PER_ROUND), place: searchQuery(target.id) }),
     );
-    const due = keys.find(({ dueAt }) => dueAt <= Date.now());
-    if (due) {
-      // A small call finds out sooner than a part would that the target is still down.
-      if (turn.isFailing && setbacks === 0) await probe(remote);
-      const setback = await tryKey(new Errand(turn, remote, due));
-      setbacks = setback ? setbacks + 1 : 0;
-      if (setbacks === MAX_SETBACKS) throw setback;
-      if (setback instanceof VarveError) await probe(remote);
+    const due = keys.filter(({ dueAt }) => dueAt <= Date.now()).slice(0, KEYS_PER_ROUND);
+    if (due.length > 0) {
+      // One small call finds out sooner than a round would that the target is still down.
+      if (isInDoubt) await probe(remote);
+      isInDoubt = false;
+      await runRound(turn, remote, due);
     } else if (place) {
       await search(turn, place);
     } else {

@@ -26,9 +26,14 @@ export interface QueuedKey extends Route {
   unsureUntil: number;
   /** 1 from before a call that changes the target until its outcome is saved. */
   inFlight: number;
-  /** Why it failed. A key that waits has one only if it was retried by hand. */
+  /** Why it failed or was set back. A retry by hand leaves this as it is. */
   error: string | null;
 }
+
+type StoredKey = Omit<QueuedKey, "upload"> & { upload: string | null };
+
+/** It has failed, or been set back, and has not been retried by hand since. */
+const IS_TROUBLED = sql`(state = 'failed' OR (error IS NOT NULL AND attempts > 0))`;
 
 function isRoute({ targetId, bucketId, key }: Route): Sql {
   return sql`target_id = ${targetId} AND bucket_id = ${bucketId} AND key = ${key}`;
@@ -55,15 +60,23 @@ export function removeKey(route: Route): Sql {
   return sql`DELETE FROM replication_keys WHERE ${isRoute(route)}`;
 }
 
-/** The key in each state that is due first, be it not yet. Those that wait come before the others. */
-export function nextKeysQuery(targetId: string): Query<QueuedKey[]> {
-  const found = rows<Omit<QueuedKey, "upload"> & { upload: string | null }>(sql`
-    SELECT target_id AS targetId, bucket_id AS bucketId, replication_keys.key, state, due_at AS dueAt, attempts,
-      nullif(deletion, 0) AS deletion, upload, unsure_until AS unsureUntil, in_flight AS inFlight, error
-    FROM json_each('["waiting","watched","failed"]') AS states CROSS JOIN replication_keys
-      ON (target_id, bucket_id, replication_keys.key) = (SELECT target_id, bucket_id, key FROM replication_keys
-        WHERE target_id = ${targetId} AND state = states.value ORDER BY due_at LIMIT 1)`);
-  return mapQuery(found, (list) => list.map((row) => ({ ...row, upload: JSON.parse(row.upload ?? "null") })));
+/** The keys in each state that are due first, be it not yet. Those that wait come before the others. */
+export function nextKeysQuery(targetId: string, limit: number): Query<QueuedKey[]> {
+  const inState = (state: QueuedKey["state"]): Query<StoredKey[]> =>
+    rows(sql`SELECT target_id AS targetId, bucket_id AS bucketId, key, state, due_at AS dueAt, attempts,
+        nullif(deletion, 0) AS deletion, upload, unsure_until AS unsureUntil, in_flight AS inFlight, error
+      FROM replication_keys INDEXED BY replication_keys_by_turn
+      WHERE target_id = ${targetId} AND state = ${state} ORDER BY due_at LIMIT ${limit}`);
+  const found = combine({
+    waiting: inState("waiting"),
+    watched: inState("watched"),
+    failed: inState("failed"),
+  });
+  return mapQuery(found, (lists) =>
+    Object.values(lists)
+      .flat()
+      .map((row) => ({ ...row, upload: JSON.parse(row.upload ?? "null") })),
+  );
 }
 
 /** A search counts as one, so that a backlog of none means that all is sent. */
@@ -77,7 +90,7 @@ export function retryFailed(bucketId: number, targetIds: readonly string[]): Sql
   const isNamed = sql`target_id IN (SELECT value FROM json_each(${json(targetIds)}))`;
   return [
     sql`UPDATE replication_keys SET state = 'waiting', due_at = ${Date.now()}, attempts = 0
-      WHERE ${isNamed} AND state = 'failed' AND bucket_id = ${bucketId}`,
+      WHERE ${isNamed} AND bucket_id = ${bucketId} AND ${IS_TROUBLED}`,
     sql`UPDATE feeds SET due_at = 0, retry_at = 0 WHERE ${isNamed}`,
   ];
 }
@@ -122,7 +135,8 @@ export function reportQuery(bucketId: number, targets: readonly string[]): Query
       FROM targets WHERE ${isNamed} ORDER BY name`),
     failures: rows<QueueReport["failures"][number]>(sql`
       SELECT name AS target, key, error, due_at AS dueAt FROM targets CROSS JOIN replication_keys
-        ON ${ofBucket} AND key IN (SELECT key ${inState("failed")} ORDER BY key LIMIT ${LISTED_FAILURES})
+        ON ${ofBucket} AND key IN (SELECT key FROM replication_keys
+          WHERE ${ofBucket} AND ${IS_TROUBLED} ORDER BY key LIMIT ${LISTED_FAILURES})
       WHERE ${isNamed} ORDER BY key`),
   });
 }

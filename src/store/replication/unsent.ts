@@ -6,7 +6,8 @@ import { type Copy, copyAt, type Route } from "./copies.ts";
 import type { Search } from "./queue.ts";
 import { earliestCovered, type ReplicationRule } from "./rules.ts";
 
-export const VERSIONS_PER_PAGE = 500;
+/** Every key of a round holds a page. */
+export const VERSIONS_PER_PAGE = 50;
 const SEARCHED_PER_PAGE = 2000;
 
 const IS_OWN_OBJECT = sql`(content_id IS NOT NULL AND attributes -> 'replica' IS NULL)`;

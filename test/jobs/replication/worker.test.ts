@@ -2,15 +2,24 @@
 
 import type { ServerResponse } from "node:http";
 import { gzipSync } from "node:zlib";
+import { AwsClient } from "aws4fetch";
 import { describe, expect, test } from "vitest";
 import { createClient, download, upload } from "../../../src/client/index.ts";
-import { allow, deny } from "../../access/support.ts";
+import { allow } from "../../access/support.ts";
 import { cliFor, keysIn, objectsIn } from "../../cli/support.ts";
 import { type Answer, s3Error, startProxy, withFlippedByte } from "../../client/proxy.ts";
 import { edited, KiB, MiB, noise, sha256 } from "../../support/data.ts";
 import { ROOT, useServer } from "../../support/server.ts";
 import { usageOf } from "../../support/strict/control.ts";
-import { blobsOf, DurableServer, flipping, recover, tamper } from "../../support/upkeep.ts";
+import {
+  blobsOf,
+  DurableServer,
+  expectObjects,
+  flipping,
+  putReleases,
+  recover,
+  tamper,
+} from "../../support/upkeep.ts";
 import { addTarget, DELETIONS, EXISTING, ruleTo, Side, s3At } from "./support.ts";
 
 const [home, away] = [useServer(), useServer()];
@@ -102,6 +111,23 @@ describe("what is sent", () => {
     const compared = await varve("admin", "replication", "compare", here.Bucket, "--bytes");
     expect(compared.out).toContain("11 objects the same, 0 differences. It keeps 1 key");
     expect(compared.code).toBe(0);
+  });
+
+  test("keys go abreast, deltas among them, within the platform's connections", async () => {
+    const [here, there] = await sides();
+    const objects = await putReleases(home, here.Bucket, 5);
+    for (let number = 0; number < 35; number++) objects.set(`small-${number}`, noise(100, `${number}`));
+    await Promise.all([...objects].slice(5).map(([key, bytes]) => here.put(key, bytes)));
+    const abreast = Promise.withResolvers<void>();
+    let arrived = 0;
+    const url = await startProxy(away.url, async (request, forward) => {
+      if (request.method !== "PUT" || !request.url?.includes("/small-")) return forward();
+      if (++arrived === 4) abreast.resolve();
+      return abreast.promise.then(() => forward());
+    });
+    await here.drained(await here.replicateTo(there, EXISTING, url));
+    await expectObjects(away, there.Bucket, objects);
+    expect(arrived).toBe(35);
   });
 
   test("versions and markers arrive in order, and deleting a version deletes no copy", async () => {
@@ -225,17 +251,53 @@ describe("two servers that replicate to each other", () => {
     expect([await right.status("mine"), await right.status("copied")]).toEqual(["REPLICA", "COMPLETED"]);
   });
 
-  test("a writer who is denied s3:ReplicateObject cannot pass an upload off as a replica", async () => {
-    const here = await Side.on(home);
-    const writer = await home.createUser("writer", [allow("write", "*"), deny("s3:ReplicateObject", "*")]);
+  test("an ordinary writer cannot keep a change from being replicated, and a peer needs the right to", async () => {
+    const [here, there] = await sides();
+    const target = await here.replicateTo(there, DELETIONS);
+    const ordinary = [allow("write", "*"), allow("delete", "*")];
+    const [writer, peer] = [
+      await home.createUser("writer", ordinary),
+      await home.createUser("peer", [...ordinary, allow("s3:ReplicateObject", "*")]),
+    ];
     const init = { method: "PUT", body: "x", headers: { "x-varve-replica": "0000000000000001" } };
-    expect((await home.fetch(`/${here.Bucket}/key`, init, writer)).status).toBe(403);
+    const path = (key: string) => `/${here.Bucket}/${key}`;
+    const refused = await home.fetch(path("key"), init, writer);
+    expect([refused.status, await refused.text()]).toEqual([
+      403,
+      expect.stringContaining("s3:ReplicateObject"),
+    ]);
+    expect((await home.fetch(path("key"), { ...init, method: "DELETE" }, writer)).status).toBe(403);
     await home.fetch(
-      `/${here.Bucket}/key`,
+      path("claimed"),
       { ...init, headers: { "x-amz-replication-status": "REPLICA" } },
       writer,
     );
-    expect(await here.status("key")).toBeUndefined();
+    const signer = new AwsClient({ ...ROOT, service: "s3" });
+    const { url } = await signer.sign(home.url + path("presigned"), {
+      method: "PUT",
+      aws: { signQuery: true },
+    });
+    expect((await fetch(url, init)).status).toBe(403);
+    await home.fetch(path("replica"), init, peer);
+    await here.drained(target);
+    expect([await keysIn(away, there.Bucket), await here.status("replica")]).toEqual([
+      ["claimed"],
+      "REPLICA",
+    ]);
+  });
+
+  test("a write that lost to a newer one does not come back when that one is deleted", async () => {
+    const [left, right] = await sides({ versioned: true });
+    await left.put("clash", "older");
+    await right.put("clash", "newer");
+    const toLeft = await right.replicateTo(left, { ...DELETIONS, ...EXISTING });
+    const toRight = await left.replicateTo(right, { ...DELETIONS, ...EXISTING });
+    await Promise.all([left.drained(toRight), right.drained(toLeft)]);
+    await right.remove("clash");
+    await right.drained(toLeft);
+    await home.api("POST", `/buckets/${left.Bucket}/replication/retry`);
+    await left.drained(toRight);
+    expect([await contents(left), await contents(right)]).toEqual([{}, {}]);
   });
 });
 
@@ -301,8 +363,75 @@ describe("a target that misbehaves", () => {
     await here.tag("key", { a: "b" });
     await here.drained(target);
     expect((await here.progress()).failures).toMatchObject([
-      { key: "key", error: "The target does not keep tags." },
+      { key: "key", error: "Its bytes were sent, but not its tags. The target does not keep tags." },
     ]);
+  });
+
+  test("one that refuses uploads with tags, as R2 does, gets the bytes", async () => {
+    const [here, there] = await sides();
+    const url = await startProxy(away.url, (request, forward) =>
+      request.headers["x-amz-tagging"] || request.url?.includes("?tagging")
+        ? s3Error(501, "NotImplemented")
+        : forward(),
+    );
+    const target = await here.replicateTo(there, {}, url);
+    await here.put("key", "bytes", { Tagging: "a=b" });
+    await here.drained(target);
+    expect([await contents(there), await here.status("key")]).toEqual([{ key: "bytes" }, "FAILED"]);
+  });
+
+  test("a key that may only write and delete is enough, after an outage too", async () => {
+    const [here, there] = await sides();
+    const key = await away.createUser("courier", [allow("write", "*"), allow("delete", "*")]);
+    let isDown = false;
+    const url = await startProxy(away.url, (_, forward) => (isDown ? s3Error(503, "SlowDown") : forward()));
+    const target = await addTarget(home, url, there.Bucket, key);
+    expect(await home.api("POST", `/admin/targets/${target}/test`)).toEqual({ ok: true, error: null });
+    for (const name of ["existing", "deleted"]) await here.put(name, name);
+    await here.configure(ruleTo(target, { ...EXISTING, ...DELETIONS }));
+    await here.drained(target);
+    isDown = true;
+    await here.remove("deleted");
+    await here.put("tagged", "tagged", { Tagging: "a=b" });
+    await home.maintain();
+    await expect
+      .poll(async () => (await home.api("GET", `/admin/targets/${target}`)).failing_since)
+      .not.toBeNull();
+    isDown = false;
+    await here.drained(target);
+    expect(await contents(there)).toEqual({ existing: "existing", tagged: "tagged" });
+    expect([await here.status("tagged"), await there.status("tagged"), await there.tags("tagged")]).toEqual([
+      "COMPLETED",
+      "REPLICA",
+      { a: "b" },
+    ]);
+  });
+
+  test("keys that always get a 500 say why, hold up no others, and fail in the end", async () => {
+    const [here, there] = await sides();
+    const url = await startProxy(away.url, (request, forward) =>
+      request.url?.includes("/bad") ? s3Error(500, "InternalError") : forward(),
+    );
+    const target = await here.replicateTo(there, {}, url);
+    await here.drained(target);
+    for (const key of ["bad1", "bad2", "bad3", "bad4", "bad5", "bad6", "good"]) await here.put(key, key);
+    await home.maintain();
+    await expect.poll(async () => (await here.progress()).failures.length).toBe(6);
+    await expect.poll(() => here.status("good")).toBe("COMPLETED");
+    expect((await here.progress()).failures[0].error).toContain("500 InternalError");
+    expect(await here.status("bad1")).toBe("PENDING");
+    expect((await home.api("GET", `/admin/targets/${target}`)).failing_since).toBeNull();
+
+    await expect
+      .poll(async () => {
+        await home.sql(
+          "UPDATE replication_keys SET attempts = 8, due_at = 0 WHERE key LIKE 'bad_' AND state = 'waiting'",
+        );
+        return (await here.progress()).failed;
+      })
+      .toBe(6);
+    expect(await here.status("bad1")).toBe("FAILED");
+    await here.s3.deleteBucketReplication({ Bucket: here.Bucket });
   });
 
   test("a call that was given up on lands after a newer one, and is undone", async () => {
