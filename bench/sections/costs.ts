@@ -21,7 +21,7 @@ interface Workload {
 const ROUNDS_PER_MONTH = (30 * 24 * 60) / 5;
 /** A message is written, read and deleted. */
 const OPERATIONS_PER_MESSAGE = 3;
-/** Rounded up from the measurement in docs/durability.md. */
+/** Rounded up from the measurement in docs/limits.md. */
 const INDEX_BYTES_PER_OBJECT = 2000;
 /** An allowance for Varve's line of about 300 bytes, and the fields that Cloudflare adds to it. */
 const LOG_BYTES_PER_INVOCATION = 1000;

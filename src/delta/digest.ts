@@ -1,5 +1,5 @@
 // The digest that identifies a content: its SHA-256, up to what one invocation can read. A hash cannot be
-// suspended, so beyond that each further stretch is hashed after the digest so far. See docs/packing.md.
+// suspended, so beyond that each further stretch is hashed after the digest so far. See docs/storage-format.md.
 
 import { createHash } from "node:crypto";
 import { free } from "../core/buffers.ts";

@@ -61,6 +61,6 @@ export const DEPLOYMENT_EXAMINATIONS: Examination[] = [
     severity: "warning",
     mayBeUnknown: true,
     run: async ({ client }) => (await getUpkeepStatus(client)).index.warning,
-    remedy: "docs/durability.md says how many objects one database holds, and how to go past it.",
+    remedy: "docs/limits.md says how many objects one database holds, and how to go past it.",
   },
 ];
