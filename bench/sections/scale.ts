@@ -47,8 +47,12 @@ async function fill(varve: Deployment, from: number, to: number): Promise<void> 
      SELECT bucket_id, printf('folder-%02d/file-%07d', n % 100, n), seq, 1, 1, ${id}, 0, etag, modified_at,
        ownership, tags, attributes FROM ${seed}`,
   ];
+  // As in a recovery, nothing is logged: a real bucket's changes were shipped while it grew.
+  const begin = db.prepare(`INSERT INTO state (name, value) VALUES ('cause', '"recovery"')`);
+  const end = db.prepare("DELETE FROM state WHERE name = 'cause'");
   for (let start = from; start < to; start += ROWS_PER_INSERT) {
-    await db.batch(statements.map((text) => db.prepare(text).bind(start, start + ROWS_PER_INSERT)));
+    const inserts = statements.map((text) => db.prepare(text).bind(start, start + ROWS_PER_INSERT));
+    await db.batch([begin, ...inserts, end]);
   }
 }
 
