@@ -218,6 +218,16 @@ test("a bucket's owner may use only the targets that list the bucket, and may ke
   );
 });
 
+test("a bucket policy that allows everything makes nobody an admin", async () => {
+  const [, Bucket] = [await newHook("guarded"), await server.newBucket()];
+  const guest = await server.createUser("guest", []);
+  const Statement = [{ Effect: "Allow", Principal: "*", Action: "*", Resource: `arn:aws:s3:::${Bucket}` }];
+  await s3As().putBucketPolicy({ Bucket, Policy: JSON.stringify({ Version: "2012-10-17", Statement }) });
+  await configure(Bucket, [], s3As(guest));
+  await expect(configure(Bucket, [rule("guarded")], s3As(guest))).rejects.toThrow("Only an admin");
+  expect((await server.call("GET", "/admin/targets", undefined, guest)).status).toBe(403);
+});
+
 test("a target that buckets name cannot be deleted", async () => {
   const [, Bucket] = [await newHook("named"), await server.newBucket()];
   await configure(Bucket, [rule("named")]);
