@@ -14,7 +14,8 @@ const TABLE_LEAD_WINDOWS = 32;
 /** The reference, for a decoder that says beforehand which pages each window will need. */
 export interface PageSupply {
   expect(windows: readonly (readonly PageName[])[]): Promise<void>;
-  next(): Promise<Uint8Array[]>;
+  /** `use` must be synchronous, and copy out what it wants to keep. */
+  withNext<T>(use: (pages: Uint8Array[]) => T): Promise<T>;
 }
 
 function* readsFor(segments: readonly StoredSegment[], range: ByteRange): Generator<SegmentRead, undefined> {
@@ -53,7 +54,7 @@ export async function* decodeRange(
         // Pages in a token view are paced where they are made, since a cache often has them.
         const pagesRead = entry.view === "raw" ? Math.max(1, entry.sources.length) : 1;
         await pacer.before(isPlain ? "pass" : "tokens", PAGE_BYTES * pagesRead);
-        const raw = decodeWindow(entry, body, await pages.next());
+        const raw = await pages.withNext((sources) => decodeWindow(entry, body, sources));
         yield narrow(raw, Math.max(0, range.offset - entry.start), range.offset + range.length - entry.start);
         if (--windowsLeft === lead && coming) await announce(coming);
       }

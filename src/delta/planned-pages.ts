@@ -74,15 +74,15 @@ export class PlannedPages {
     this.#startComing();
   }
 
-  /** The pages of the next window, in the order announced. They last until the caller next waits. */
-  async next(): Promise<Uint8Array[]> {
+  /** Lends the next window's pages, in the order announced. They would not outlast even the wait for a return. */
+  async withNext<T>(use: (pages: Uint8Array[]) => T): Promise<T> {
     for (;;) {
       const [window] = this.#windows;
       if (!window) throw damagedPack("has more windows than its table");
       const pages = (await this.#load(window)) ? window.names.map((name) => this.#heldPage(name)) : [null];
       if (pages.every((page) => page !== null)) {
         this.#windows.shift();
-        return pages;
+        return use(pages);
       }
       await this.#planWithoutCache();
     }

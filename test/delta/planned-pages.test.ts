@@ -42,7 +42,7 @@ function cacheOf(capacity: number) {
 
 async function expectPages(pages: PlannedPages, windows: PageName[][]) {
   for (const names of windows) {
-    const got = (await pages.next()).map((page) => [page.length, page[0], page.at(-1)]);
+    const got = await pages.withNext((lent) => lent.map((page) => [page.length, page[0], page.at(-1)]));
     expect(got).toEqual(names.map(({ number }) => [PAGE_BYTES, number, number]));
   }
 }
@@ -77,6 +77,20 @@ test("a page that is needed again is read once if the cache can keep it", async 
   const windows = [raw(0), raw(10), raw(0), raw(10), raw(0)];
   expect(await readsFor(windows, cacheOf(2).cache)).toHaveLength(2);
   expect(await readsFor(windows)).toHaveLength(5);
+});
+
+test("a cached page is used before anything else can overwrite it", async () => {
+  const { cache, pages: cached } = cacheOf(8);
+  for (const name of raw(1, 2)) cache.put(name, Buffer.alloc(PAGE_BYTES, name.number), true);
+  function peek(name: PageName) {
+    const page = cache.peek(name);
+    queueMicrotask(() => cached.delete(pageKey(name)) && page?.fill(255));
+    return page;
+  }
+  const pages = new PlannedPages(watchedReference(), { ...cache, peek });
+  const windows = [raw(1, 2), raw(2, 3)];
+  await pages.expect(windows);
+  await expectPages(pages, windows);
 });
 
 test("a right guess is the only read, and a wrong one does no harm", async () => {

@@ -45,8 +45,8 @@ export class ReferencePages implements PageSupply {
     await this.#pages.expect(windows);
   }
 
-  next(): Promise<Uint8Array[]> {
-    return this.#pages.next();
+  withNext<T>(use: (pages: Uint8Array[]) => T): Promise<T> {
+    return this.#pages.withNext(use);
   }
 
   /** For a read that has ended well. Nothing waits for it. */
