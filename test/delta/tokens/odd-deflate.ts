@@ -41,8 +41,12 @@ export function expand(items: Item[]): Buffer {
   return Buffer.from(out);
 }
 
-/** With `strict`, only what zlib also reads: complete codes, and no lengths for symbols that do not exist. */
-export function oddDeflate(items: Item[], roll: Dice, strict: boolean): Buffer {
+/**
+ * With `strict`, only what zlib also reads: complete codes, and no lengths for symbols that do not exist.
+ * Without it, `leastBits` can make the symbols' codes longer.
+ */
+export function oddDeflate(items: Item[], roll: Dice, strict: boolean, leastBits = 0): Buffer {
+  const lengthened = (lengths: number[]) => lengths.map((length) => length && Math.max(length, leastBits));
   const bits: number[] = [];
   const put = (value: number, count: number) => {
     for (let bit = 0; bit < count; bit++) bits.push((value >> bit) & 1);
@@ -75,8 +79,8 @@ export function oddDeflate(items: Item[], roll: Dice, strict: boolean): Buffer {
       putAll(symbols, [FIXED_LITERALS, FIXED_DISTANCES]);
       continue;
     }
-    const literals = randomLengths(symbols, 0, strict ? 286 : 288, 15, roll, strict);
-    const distances = randomLengths(symbols, 1, strict ? 30 : 32, 15, roll, strict);
+    const literals = lengthened(randomLengths(symbols, 0, strict ? 286 : 288, 15, roll, strict));
+    const distances = lengthened(randomLengths(symbols, 1, strict ? 30 : 32, 15, roll, strict));
     const [literalCount, distanceCount] = [stated(literals, 257, roll), stated(distances, 1, roll)];
     const runs = toRuns([...literals.slice(0, literalCount), ...distances.slice(0, distanceCount)], roll);
     const runLengths = randomLengths(runs, 0, 19, 7, roll, strict);

@@ -5,7 +5,7 @@ import { hasCode } from "../../../src/core/errors.ts";
 import { detokenize, INITIAL_STATE, tokenize } from "../../../src/delta/tokens/index.ts";
 import { KiB, MiB, noise } from "../../support/data.ts";
 import { damaged, forAnyDice, gzipMember, oddArchive, zip } from "./archives.ts";
-import { expand, oddDeflate, randomItems } from "./odd-deflate.ts";
+import { expand, type Item, oddDeflate, randomItems } from "./odd-deflate.ts";
 import { dice, inflated, refusedOrSized, roundTrip, rows, same, tokensOf } from "./support.ts";
 
 const text = Buffer.from(rows(3000, 1).join(""));
@@ -24,6 +24,22 @@ describe("valid streams", () => {
       return same(inflated(roundTrip(bytes, pageBytes)), content);
     });
   });
+
+  test.each([13, 14, 15])(
+    "the widest matches come back after any run, in codes of %i bits or more",
+    (bits) => {
+      const roll = dice(bits);
+      const window: Item[] = [0, ...new Array(128).fill({ length: 258, distance: 1 })];
+      // These lengths have 5 extra bits, and these distances 13.
+      const sequences = Array.from({ length: 1500 }, () => [
+        ...Array.from({ length: roll(10) }, () => roll(256)),
+        { length: 131 + roll(127), distance: 16_385 + roll(16_384) },
+      ]);
+      const items = [...window, ...sequences.flat()];
+      const pages = roundTrip(gzipMember(oddDeflate(items, roll, false, bits), 0, 0));
+      expect(same(inflated(pages), expand(items))).toBe(true);
+    },
+  );
 
   test("pages of one byte cut every header and symbol at every place", () => {
     for (let seed = 0; seed < 6; seed++) {
