@@ -6,7 +6,8 @@ import { describeUnknown } from "./unknown-settings.ts";
 
 /** A wake-up call. The work itself is recorded in D1, so a message may be lost or repeated. */
 export type JobMessage =
-  | { job: "pack"; contentId: string }
+  /** With `lane`, the message is not lost to the lane's other jobs when the content is deleted. */
+  | { job: "pack"; contentId: string; lane?: { bucketId: number; lane: string } }
   | { job: "maintain" }
   | { job: "ship" }
   | { job: "feed"; targetId: string }

@@ -12,5 +12,5 @@ export function runJob(runtime: Runtime, message: JobMessage): Promise<unknown> 
   if (message.job === "alert") return tendTargets(runtime);
   queueShippingAfterWrites(runtime);
   if (message.job === "feed") return runFeedJob(runtime, message.targetId);
-  return runPackJob(runtime, message.contentId);
+  return runPackJob(runtime, message.contentId, message.lane);
 }

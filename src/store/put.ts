@@ -7,7 +7,7 @@ import { bucketExists } from "./buckets.ts";
 import { insertContent, RELEASE_UNUSED } from "./contents.ts";
 import { lockEnabled } from "./locks.ts";
 import type { Attributes, Bucket, Content, Ownership, PackingChoice, StagedBlobs, Tag } from "./model.ts";
-import { jobToWake } from "./packing/lanes.ts";
+import { type Caller, jobToWake, packMessage } from "./packing/lanes.ts";
 import { changedRetention, defaultRetention, type LockChange } from "./retention.ts";
 import { commitStaged } from "./staging.ts";
 import { withinQuota } from "./usage.ts";
@@ -53,8 +53,8 @@ export interface VersionCommit {
   seq: number;
   isNull: number;
   modifiedAt: number;
-  /** The content, if the packer is to be woken for it. */
-  pending: string | null;
+  /** The content's job, if the packer is to be woken for it. */
+  pending: Caller | null;
 }
 
 function conditionGuards(bucket: Bucket, key: string, { ifMatch, ifNoneMatch }: WriteConditions): Guard[] {
@@ -152,7 +152,7 @@ export function versionResult(bucket: Bucket, { key, announced }: NewVersion): S
 /** Wakes the packer without making the client wait. Maintenance makes up for a lost message. */
 export function afterVersionCommit(runtime: Runtime, commit: VersionCommit): WrittenVersion {
   const { seq, isNull, modifiedAt, pending } = commit;
-  if (pending) runtime.defer("wake the packer", runtime.queue.send({ job: "pack", contentId: pending }));
+  if (pending) runtime.defer("wake the packer", runtime.queue.send(packMessage(pending)));
   return { versionId: versionIdOf(seq, isNull), modifiedAt };
 }
 

@@ -4,7 +4,7 @@ import { hasCode, messageOf, VarveError } from "../../core/errors.ts";
 import { logFailure } from "../../core/log.ts";
 import type { Runtime } from "../../core/runtime.ts";
 import type { JobState, Lane } from "../../store/packing/jobs.ts";
-import { claimJob, wakingQuery } from "../../store/packing/lanes.ts";
+import { type Caller, claimJob, packMessage, standInQuery, wakingQuery } from "../../store/packing/lanes.ts";
 import { releaseSteps } from "../../store/packing/leases.ts";
 import { settle } from "../../store/packing/outcomes.ts";
 import { repackingDependentQuery } from "../../store/packing/repacks.ts";
@@ -16,8 +16,8 @@ import { pause, Turn } from "./turn.ts";
 const RETRY_DELAYS_SECONDS = [1, 3, 9, 27, 81, 243, 729];
 const KEY_WAIT_SECONDS = 300;
 
-export async function wake(runtime: Runtime, contentId: string, delaySeconds = 0): Promise<void> {
-  await runtime.queue.send({ job: "pack", contentId }, delaySeconds > 0 ? { delaySeconds } : {});
+async function wake(runtime: Runtime, caller: Caller | null, delaySeconds = 0): Promise<void> {
+  if (caller) await runtime.queue.send(packMessage(caller), delaySeconds > 0 ? { delaySeconds } : {});
 }
 
 async function step(turn: Turn, shift: Shift): Promise<void> {
@@ -52,7 +52,7 @@ async function fail(turn: Turn, error: unknown): Promise<void> {
     releaseSteps(job, { delaySeconds, counts, reason: `The last attempt failed: ${reason}` }),
   );
   // Maintenance retries a job that waits for a key, so that such messages do not circle for days.
-  if (counts) await wake(runtime, job.contentId, delaySeconds);
+  if (counts) await wake(runtime, job, delaySeconds);
 }
 
 /** Takes a job as far as this invocation can. `addWorkers` is told how many others have become free to start. */
@@ -78,10 +78,11 @@ async function runJob(turn: Turn, shift: Shift, addWorkers: (count: number) => v
 }
 
 /** Answers a queue message. A message that is lost, repeated or late does no harm. */
-export async function runPackJob(runtime: Runtime, contentId: string): Promise<void> {
+export async function runPackJob(runtime: Runtime, contentId: string, sentFor?: Lane): Promise<void> {
   const shift = new Shift(runtime);
   const first = await claimJob(runtime, { contentId });
-  if (!first) return;
+  // A stand-in waits its turn in the queue: a merged duplicate is gone too, and its lane has just had a turn.
+  if (!first) return sentFor && wake(runtime, await runtime.db.read(standInQuery(contentId, sentFor)));
   const lane: Lane = { bucketId: first.job.bucketId, lane: first.job.lane };
   const workers = new Set<Promise<void>>();
   const failures: unknown[] = [];
@@ -108,13 +109,12 @@ export async function runPackJob(runtime: Runtime, contentId: string): Promise<v
   startWorker(Promise.resolve(first));
   // A set's loop also meets what is added to it meanwhile.
   for (const worker of workers) await worker;
+  // The queue repeats a message that fails, but by then it may have lapsed.
+  if (shift.leavesWork || failures.length > 0) await wake(runtime, await runtime.db.read(wakingQuery(lane)));
   if (failures.length > 0) throw failures[0];
-  const caller = shift.leavesWork ? await runtime.db.read(wakingQuery(lane)) : null;
-  if (caller) await wake(runtime, caller);
 }
 
 /** Starts the repack jobs that a reference's dependents may have been given. */
 export async function wakeDependents(runtime: Runtime, referenceId: string | null): Promise<void> {
-  const [contentId] = referenceId ? await runtime.db.read(repackingDependentQuery(referenceId)) : [];
-  if (contentId) await wake(runtime, contentId);
+  if (referenceId) await wake(runtime, await runtime.db.read(repackingDependentQuery(referenceId)));
 }

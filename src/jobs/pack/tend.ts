@@ -60,6 +60,7 @@ export async function tendPacking(runtime: Runtime): Promise<PackingRound> {
   );
   const due = lanes.flatMap(({ contentId }) => contentId ?? []);
   if (due.length > 0) {
+    // Without their lanes, whose long names could pass a batch's size limit. The next pass makes up for a deletion.
     await runtime.queue.sendBatch(due.map((contentId) => ({ body: { job: "pack", contentId } })));
   }
   const last = lanes[PER_ROUND.lanes - 1];

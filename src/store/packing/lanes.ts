@@ -1,10 +1,13 @@
 // Whose turn it is. Keys that differ only in digits share a lane, whose jobs run one at a time and oldest
 // first, so that the first of a series becomes its reference. That order is worth nothing among unrelated
 // files. So each job that finds itself among those sets the next two free, and free jobs run abreast.
+//
+// A message names a job that is next, and lapses once that job has been done, because whoever did it goes on with
+// the lane. So a long backlog keeps one message in the queue, however many it was sent.
 
 import { firstRow, mapQuery, type Query, rows, type Sql, sql } from "../../core/database.ts";
 import { newId } from "../../core/ids.ts";
-import type { Runtime } from "../../core/runtime.ts";
+import type { JobMessage, Runtime } from "../../core/runtime.ts";
 import { type JobState, jobStateQuery, type Lane } from "./jobs.ts";
 import { LEASE_MS } from "./leases.ts";
 
@@ -60,19 +63,30 @@ export function freeNextJobs(lane: Lane): Sql {
     WHERE NOT is_free ORDER BY place LIMIT ${FREED_BY_EACH})`;
 }
 
-/** The lane's newest job, which is the least likely to be gone when a message for it arrives. */
-function tailOf(lane: Sql): Sql {
-  return sql`(SELECT content_id FROM jobs WHERE ${lane} ORDER BY rowid DESC LIMIT 1)`;
+/** A job that a message names. */
+export interface Caller extends Lane {
+  contentId: string;
+}
+
+export function packMessage({ contentId, bucketId, lane }: Caller): JobMessage {
+  return { job: "pack", contentId, lane: { bucketId, lane } };
 }
 
 /** A job whose message would wake the lane, if any of its jobs could start now. */
 function callerFor(lane: Sql): Sql {
-  return sql`iif(EXISTS (${startable(lane, Date.now())}), ${tailOf(lane)}, NULL)`;
+  return sql`(${startable(lane, Date.now())} LIMIT 1)`;
 }
 
-export function wakingQuery(lane: Lane): Query<string | null> {
-  const caller = firstRow<{ id: string | null }>(sql`SELECT ${callerFor(inLane(lane))} AS id`);
-  return mapQuery(caller, (row) => row?.id ?? null);
+export function wakingQuery(lane: Lane, condition: Sql = sql`true`): Query<Caller | null> {
+  const found = firstRow<{ id: string | null }>(
+    sql`SELECT ${callerFor(inLane(lane))} AS id WHERE ${condition}`,
+  );
+  return mapQuery(found, (row) => (row?.id ? { ...lane, contentId: row.id } : null));
+}
+
+/** Takes the place of a job that went with its content, since nobody may have gone on with the lane from there. */
+export function standInQuery(contentId: string, lane: Lane): Query<Caller | null> {
+  return wakingQuery(lane, sql`NOT EXISTS (SELECT 1 FROM contents WHERE id = ${contentId})`);
 }
 
 export function startableCountQuery(lane: Lane): Query<number> {
@@ -80,13 +94,13 @@ export function startableCountQuery(lane: Lane): Query<number> {
 }
 
 /**
- * The id of a content's job, if it needs a message of its own. Far back in a lane it does not: whoever works
- * on the lane gets to it, and a message for each would queue up ahead of other lanes.
+ * A content's job as the JSON of a `Caller`, if it needs a message of its own. Far back in a lane it does not:
+ * whoever works on the lane gets to it, and a message for each would queue up ahead of other lanes.
  */
 export function jobToWake(contentId: Sql): Sql {
   const lane = sql`bucket_id = own.bucket_id AND lane = own.lane`;
-  return sql`(SELECT content_id FROM jobs AS own
-    WHERE content_id = ${contentId} AND rowid IN (SELECT place FROM ${frontOf(lane, Date.now())}))`;
+  return sql`json((SELECT json_object('contentId', content_id, 'bucketId', bucket_id, 'lane', lane) FROM jobs AS own
+    WHERE content_id = ${contentId} AND rowid IN (SELECT place FROM ${frontOf(lane, Date.now())})))`;
 }
 
 /** Before every lane. */

@@ -1,8 +1,9 @@
 // Jobs that maintenance starts: replacing references that lost their object, and relearning likeness.
 
-import { json, mapQuery, type Query, rows, type Sql, sql } from "../../core/database.ts";
+import { firstRow, json, mapQuery, type Query, rows, type Sql, sql } from "../../core/database.ts";
 import { contentsQuery } from "../contents.ts";
 import type { Content } from "../model.ts";
+import type { Caller } from "./lanes.ts";
 import type { JobKind } from "./stages.ts";
 
 /** A content that is a delta already is better off with nearly any delta than whole. */
@@ -67,8 +68,9 @@ export function retirementsQuery(limit: number): Query<string[]> {
 }
 
 /** A dependent whose message would wake the reference's repack jobs, if it has any. */
-export function repackingDependentQuery(referenceId: string): Query<string[]> {
-  return idsQuery(sql`SELECT id FROM (${soundDependents(referenceId, DEPENDENTS_PER_ROUND)})
+export function repackingDependentQuery(referenceId: string): Query<Caller | null> {
+  return firstRow(sql`SELECT id AS contentId, bucket_id AS bucketId, lane
+    FROM (${soundDependents(referenceId, DEPENDENTS_PER_ROUND)})
     CROSS JOIN jobs ON content_id = id WHERE kind = 'repack' LIMIT 1`);
 }
 

@@ -1,6 +1,7 @@
 // Who runs when, on a deployment in memory whose queue the test delivers itself.
 
-import { expect, test, vi } from "vitest";
+import { describe, expect, onTestFinished, test, vi } from "vitest";
+import type { JobMessage } from "../../../src/core/runtime.ts";
 import { runPackJob, tendPacking } from "../../../src/jobs/pack/index.ts";
 import { CONNECTIONS } from "../../../src/jobs/pack/shift.ts";
 import { claimJob, MAX_ABREAST } from "../../../src/store/packing/lanes.ts";
@@ -62,6 +63,87 @@ test("a backlog does not fill a queue with one consumer ahead of other lanes", a
   expect(count("jobs")).toBe(0);
 });
 
+describe("on a queue that delivers one message at a time", () => {
+  /** Every call to D1 takes a second, so that a lane's turn ends after a few jobs. */
+  async function backlog(files: number) {
+    const made = await deployment();
+    const { runtime, wire, upload } = made;
+    const queue: JobMessage[] = [];
+    vi.spyOn(runtime.queue, "send").mockImplementation(async (message) => void queue.push(message));
+    vi.spyOn(runtime.queue, "sendBatch").mockImplementation(async (batch) => {
+      queue.push(...[...batch].map(({ body }) => body));
+    });
+    for (let file = 0; file < files; file++) await upload(`IMG_${file}.jpg`, noise(64 * KiB, file));
+    vi.useFakeTimers({ toFake: ["Date"] });
+    onTestFinished(() => void vi.useRealTimers());
+    wire.call = async (_, effect) => {
+      vi.setSystemTime(Date.now() + 1000);
+      return effect();
+    };
+
+    /** Delivers the messages that are waiting now, and tells how many of them got a job done. */
+    async function deliver() {
+      let turns = 0;
+      for (const message of queue.splice(0)) {
+        const before = made.count("jobs");
+        if (message.job === "pack") await runPackJob(runtime, message.contentId, message.lane);
+        if (made.count("jobs") < before) turns++;
+      }
+      return turns;
+    }
+    async function jobsLeftOver() {
+      while (queue.length > 0) await deliver();
+      return made.count("jobs");
+    }
+    return { ...made, deliver, jobsLeftOver };
+  }
+
+  test("a lane drains although the files that its messages name are overwritten", async () => {
+    const { upload, jobsLeftOver } = await backlog(2 * MAX_ABREAST + 2);
+    for (let file = 0; file < MAX_ABREAST; file++)
+      await upload(`IMG_${file}.jpg`, noise(64 * KiB, 100 + file));
+    expect(await jobsLeftOver()).toBe(0);
+  });
+
+  test("or its next file, between two turns", async () => {
+    const { d1, upload, count, deliver, jobsLeftOver } = await backlog(80);
+    await deliver();
+    await deliver();
+    expect(count("jobs")).toBeGreaterThan(MAX_ABREAST);
+    const [{ key }] = d1.all<{ key: string }>("SELECT key FROM jobs ORDER BY rowid");
+    await upload(key, noise(64 * KiB, "again"));
+    expect(await jobsLeftOver()).toBe(0);
+  });
+
+  test("or a claim fails", async () => {
+    const { wire, count, deliver, jobsLeftOver } = await backlog(3);
+    wire.call = async (_, effect) => {
+      if (count("jobs") === 3) return effect();
+      wire.call = async (_, later) => later();
+      throw new Error("D1_ERROR: D1 DB is overloaded.");
+    };
+    await expect(deliver()).rejects.toThrow(/unavailable/);
+    expect(await jobsLeftOver()).toBe(0);
+  });
+
+  test.each(["unrelated files", "duplicates"])(
+    "a backlog of %s keeps one turn, however often woken",
+    async (kind) => {
+      const { runtime, upload, deliver, jobsLeftOver } = await backlog(80);
+      if (kind === "duplicates") {
+        await jobsLeftOver();
+        for (let file = 0; file < 80; file++) await upload(`copy-${file}.jpg`, noise(64 * KiB, file));
+      }
+      await deliver();
+      await deliver();
+      for (let round = 0; round < 3; round++) await tendPacking(runtime);
+      await deliver();
+      expect([await deliver(), await deliver()]).toEqual([1, 1]);
+      expect(await jobsLeftOver()).toBe(0);
+    },
+  );
+});
+
 test("a series runs one at a time, and its first becomes the reference", async () => {
   const { upload, drain, d1 } = await deployment();
   for (let build = 0; build < 8; build++) await upload(`app-${build}`, edited(noise(80 * KiB), build));
@@ -104,7 +186,7 @@ test("the first round wakes a series that lies behind 20,000 jobs of another lan
   addJobs(20_000, "'IMG_' || i || '.jpg'");
   addJobs(2, "'app-' || i");
   expect(await tendPacking(runtime)).toMatchObject({ jobsWoken: 2, backlog: false });
-  expect(messages).toEqual(["IMG_20000.jpg", "app-2"]);
+  expect(messages).toEqual(["IMG_1.jpg", "app-1"]);
 });
 
 test("many lanes are a backlog until each has been woken once", async () => {
