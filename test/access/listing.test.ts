@@ -12,7 +12,7 @@ import { allow, bucket, deny, ORIGIN, user } from "./support.ts";
 const SCHEMA =
   Object.values(MIGRATIONS)
     .join("\n")
-    .match(/^(CREATE|ALTER) [A-Z ]+ versions[^;]+;/gm) ?? [];
+    .match(/^(CREATE|ALTER) [A-Z ]+ (versions|targets)[^;]+;/gm) ?? [];
 
 /** An index that holds these keys, with a version for each time that one is given. */
 function indexOf(keys: string[]) {
