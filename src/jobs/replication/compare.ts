@@ -90,9 +90,16 @@ function missing(here: Version, target: string, rules: readonly ReplicationRule[
 }
 
 /** ETags tell only so much: that of an object that came in parts, or that the target encrypts, is no MD5. */
-function compareListed(here: Version, there: RemoteObject, target: string): Finding | null {
+function compareListed(
+  here: Version,
+  there: RemoteObject,
+  target: string,
+  rules: readonly ReplicationRule[],
+): Finding | null {
   if (here.size !== there.size) return different(`It has ${here.size} bytes here, and ${there.size} there.`);
   const copy = here.copies?.get(target);
+  const isUnsent = !copy?.etag && !here.attributes.replica && covers(rules, here);
+  if (isUnsent && there.etag !== here.etag) return different("What is there is not this version, which has not been sent yet.");
   const expected = copy?.etag ?? (MD5.test(here.etag) && MD5.test(there.etag) ? here.etag : undefined);
   const isSame = expected === undefined || there.etag === expected || there.etag === here.etag;
   return isSame ? null : different("It has another ETag there.");
@@ -153,7 +160,7 @@ export async function comparePage(
     const rule = ruleFor(rules, here ?? { key, tags: [] });
     if (rule && here) {
       let finding: Finding | number | null = there
-        ? compareListed(here, there, target)
+        ? compareListed(here, there, target, rules)
         : missing(here, target, rules);
       if (bytes && there?.size === here.size) finding = await compareBytes(here);
       if (typeof finding === "number") return { ...page, next: { after, offset: finding, seq: here.seq } };

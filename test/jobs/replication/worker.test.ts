@@ -546,6 +546,10 @@ test("the comparison pages through both sides, and names each kind of difference
     ["resized", "retagged", "rewritten"].map((key) => `different ${key}`),
   );
   expect(await differences(`s3://${here.Bucket}/same`, "--bytes")).toEqual([]);
+
+  // As after an overwrite in parts that has yet to be sent: the size is the same, and the ETag is no MD5.
+  await home.sql("UPDATE versions SET copies = NULL, etag = etag || '-1' WHERE key = 'same'");
+  expect(await differences(`s3://${here.Bucket}/same`)).toEqual(["different same"]);
 });
 
 describe("the configuration", () => {
