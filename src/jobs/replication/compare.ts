@@ -99,7 +99,8 @@ function compareListed(
   if (here.size !== there.size) return different(`It has ${here.size} bytes here, and ${there.size} there.`);
   const copy = here.copies?.get(target);
   const isUnsent = !copy?.etag && !here.attributes.replica && covers(rules, here);
-  if (isUnsent && there.etag !== here.etag) return different("What is there is not this version, which has not been sent yet.");
+  if (isUnsent && there.etag !== here.etag)
+    return different("What is there is not this version, which has not been sent yet.");
   const expected = copy?.etag ?? (MD5.test(here.etag) && MD5.test(there.etag) ? here.etag : undefined);
   const isSame = expected === undefined || there.etag === expected || there.etag === here.etag;
   return isSame ? null : different("It has another ETag there.");
