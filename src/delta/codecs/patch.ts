@@ -59,19 +59,26 @@ export function decodePatch(body: Uint8Array, pages: readonly Uint8Array[], maxB
     }
   }
   target.set(literals.bytes(length - written), written);
-  correct(target, gaps, differences);
+  correct(viewOf(target), viewOf(gaps), viewOf(differences));
   return target;
 }
 
-/** Reads its varints by hand, since this runs for every corrected byte of a download. */
-function correct(target: Uint8Array, gaps: Uint8Array, differences: Uint8Array): void {
-  let [at, gap, next] = [0, 0, 0];
-  for (let read = 0; read < gaps.length; read++) {
-    const byte = gaps[read] ?? 0;
+function viewOf({ buffer, byteOffset, length }: Uint8Array): DataView {
+  return new DataView(buffer, byteOffset, length);
+}
+
+/** Runs for every corrected byte of a download, so it reads its varints by hand. A view throws past its end. */
+function correct(target: DataView, gaps: DataView, differences: DataView): void {
+  const gapBytes = gaps.byteLength;
+  let at = 0;
+  let gap = 0;
+  let next = 0;
+  for (let read = 0; read < gapBytes; read++) {
+    const byte = gaps.getUint8(read);
     gap = (gap << 7) | (byte & 127);
     if (byte >= 128) continue;
     at += gap;
-    target[at] = (target[at] ?? 0) + (differences[next++] ?? 0);
+    target.setUint8(at, target.getUint8(at) + differences.getUint8(next++));
     at++;
     gap = 0;
   }
