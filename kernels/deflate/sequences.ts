@@ -32,3 +32,15 @@ export function lengthAt(tag: u32, match: usize): u32 {
 export function afterLength(tag: u32, match: usize): usize {
   return match + isLongMatch(tag);
 }
+
+// For the loops of a download, in which each tag waits for the one before: one addition and one shift lead from
+// a short run's tag to the byte before its distance, or to the next tag if it has no match.
+
+/** Added to a tag, this carries into the run just when the match has one more byte, or when there is none. */
+export const CARRY: u32 = MATCH_MASK + 1 - LONG_MATCH;
+
+/** The length index plus `CARRY`. A long match's low bits have become 0, and its byte at `before` adds to them. */
+export function carriedLength(carried: u32, before: usize): u32 {
+  const low = carried & MATCH_MASK;
+  return low + ((u32(load<u8>(before)) + LONG_MATCH + CARRY) & <u32>((<i32>low - 1) >> 31));
+}

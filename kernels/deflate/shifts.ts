@@ -5,9 +5,9 @@
 
 import { refuse } from "../heap";
 import { readVarint, skipVarint } from "../varint";
-import { WINDOW_BYTES } from "./alphabets";
-import { loadDistance, MAX_SHIFTS_BYTES, storeDistance } from "./format";
-import { afterLength, afterRun, hasMatch, lengthAt, runOf } from "./sequences";
+import { matchLength, WINDOW_BYTES } from "./alphabets";
+import { LONG_RUN, loadDistance, MAX_SHIFTS_BYTES, RUN_SHIFT, storeDistance } from "./format";
+import { CARRY, carriedLength, hasMatch } from "./sequences";
 
 /** Marks a distance that is stated as it is. */
 const UNSHIFTED = 0x8000;
@@ -65,24 +65,33 @@ function restate(start: usize, end: usize, quietFrom: i32, isShifting: bool): vo
   let affectedUntil = 0;
   let nextStart = 0;
   for (let at = start; at < end; ) {
-    const tag = u32(load<u8>(at++));
-    const run = inline.always(runOf(tag, at));
-    at = inline.always(afterRun(run, at));
-    position += run;
-    if (at >= end || !hasMatch(tag)) continue;
-    const length = inline.always(lengthAt(tag, at));
-    at = afterLength(tag, at);
+    const tag = u32(load<u8>(at));
+    if (tag >= LONG_RUN << RUN_SHIFT) {
+      // Goes on as if the tag came just before the last seven literals.
+      const more = inline.always(readVarint(at + 1));
+      at = inline.always(skipVarint(at + 1)) - 1 + more;
+      position += more;
+      if (at >= end) return;
+    }
+    position += tag >> RUN_SHIFT;
+    const carried = tag + CARRY;
+    const before = at + (carried >> RUN_SHIFT);
+    if (!hasMatch(tag)) {
+      at = before;
+      continue;
+    }
+    at = before + 3;
+    const length = matchLength(inline.always(carriedLength(carried, before)) - CARRY);
     if (position >= nextStart) {
       if (position >= quietFrom) return;
       while (starts[span + 1] <= position) affectedUntil = starts[++span] + WINDOW_BYTES;
       nextStart = min(starts[span + 1], quietFrom);
     }
     if (position < affectedUntil) {
-      const distance = <i32>loadDistance(at);
-      if (isShifting) storeDistance(at, shift(span, position, distance));
-      else storeDistance(at, inline.always(restore(span, position, distance)));
+      const distance = <i32>loadDistance(before + 1);
+      if (isShifting) storeDistance(before + 1, shift(span, position, distance));
+      else storeDistance(before + 1, inline.always(restore(span, position, distance)));
     }
-    at += 2;
     position += length;
   }
 }

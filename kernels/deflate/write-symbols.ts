@@ -15,11 +15,10 @@ import {
   lengthExtraBits,
 } from "./alphabets";
 import { distanceCodeCount, distanceCodes, literalCodeCount, literalCodes } from "./block-header";
-import { LONG_MATCH, LONG_RUN, MATCH_MASK, NO_MATCH, RUN_SHIFT } from "./format";
+import { LONG_RUN, MATCH_MASK, NO_MATCH, RUN_SHIFT } from "./format";
 import { bitsOf, lengthOf, symbolOf } from "./huffman";
+import { CARRY, carriedLength } from "./sequences";
 
-/** Added to a tag, this carries into the run just when the match has one more byte, or when there is none. */
-const CARRY: u32 = MATCH_MASK + 1 - LONG_MATCH;
 /** The most literals that a sequence writes without a branch. */
 const SHORT_RUN: u32 = 2;
 
@@ -136,11 +135,9 @@ export function writeSymbols(start: usize, end: usize, firstBit: usize, endBit: 
     held |= literalBits(second) << count;
     count += literalWidth(second);
 
-    // `at` moves to the byte before the distance. That of a long match, whose low bits are now 0, adds to its length.
     const carried = tag + CARRY;
     at += carried >> RUN_SHIFT;
-    const low = carried & MATCH_MASK;
-    const length = low + ((u32(load<u8>(at)) + LONG_MATCH + CARRY) & <u32>((<i32>low - 1) >> 31));
+    const length = inline.always(carriedLength(carried, at));
     held |= (<u64>load<u32>(4 * length, LENGTH_BITS)) << count;
     count += load<u8>(length, LENGTH_WIDTHS);
     const distance = (u32(load<u8>(at, 1)) << 8) | load<u8>(at, 2);
