@@ -5,6 +5,7 @@ import { releasesOf } from "../support/corpus.ts";
 import { withDeployment } from "../support/deployment.ts";
 import { diskImage } from "../support/generated.ts";
 import { peakMemory } from "../support/memory.ts";
+import { nightlyZstds } from "../support/repacked.ts";
 import { megabytes, printTable, target } from "../support/report.ts";
 
 const IMAGE_BLOCKS = 64;
@@ -31,11 +32,15 @@ export function load(): Promise<void> {
       ] satisfies typeof packed;
       if (index > 0) packed.push(...digests);
     }
+    for (const [index, release] of nightlyZstds().slice(0, 2).entries()) {
+      const digest = await varve.upload(`nightlies/${index}.tar.zst`, [release.bytes()]);
+      if (index > 0) packed.push([`nightlies/${index}.tar.zst`, digest]);
+    }
     await varve.waitForPacker();
     for (const [key] of packed) await varve.insistOnDelta(key);
 
     let outcomes: string[] = [];
-    const peak = await peakMemory(varve, async () => {
+    async function transferAll(): Promise<void> {
       // Gives the packer work from the first moment.
       await varve.upload("jars/2.jar", [releasesOf("vnu-jar")[2]?.bytes() ?? Buffer.alloc(0)]);
       const transfers = Array.from({ length: EACH_WAY }, (_, index) => [
@@ -44,7 +49,8 @@ export function load(): Promise<void> {
       ]);
       outcomes = await Promise.all(transfers.flat().map(outcomeOf));
       await varve.waitForPacker(500);
-    });
+    }
+    const peak = await peakMemory(varve, transferAll, "withZstd");
 
     const count = (outcome: string): number => outcomes.filter((each) => each === outcome).length;
     printTable(

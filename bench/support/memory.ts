@@ -6,7 +6,7 @@ import type { Deployment } from "./deployment.ts";
 
 const SAMPLE_INTERVAL_MS = 10;
 /** The inspector leaves WASM memory out. xdelta's and the kernels' are fixed, and counted as if always in use. */
-const WASM_BYTES = (16 + 1.5) * MiB;
+const WASM_BYTES = { plain: (16 + 1.6) * MiB, withZstd: (16 + 8) * MiB };
 
 interface HeapUsage {
   totalSize: number;
@@ -43,7 +43,11 @@ async function connectInspector({ worker }: Deployment): Promise<Inspector> {
 }
 
 /** The most that heap, buffers and WASM took together. Garbage that is not yet collected counts. */
-export async function peakMemory(deployment: Deployment, work: () => Promise<unknown>): Promise<number> {
+export async function peakMemory(
+  deployment: Deployment,
+  work: () => Promise<unknown>,
+  kernels: keyof typeof WASM_BYTES = "plain",
+): Promise<number> {
   const inspector = await connectInspector(deployment);
   let running = true;
   let peak = 0;
@@ -52,7 +56,7 @@ export async function peakMemory(deployment: Deployment, work: () => Promise<unk
       const usage = await inspector.send<HeapUsage>("Runtime.getHeapUsage");
       peak = Math.max(
         peak,
-        usage.totalSize + usage.embedderHeapUsedSize + usage.backingStorageSize + WASM_BYTES,
+        usage.totalSize + usage.embedderHeapUsedSize + usage.backingStorageSize + WASM_BYTES[kernels],
       );
       await sleep(SAMPLE_INTERVAL_MS);
     }
