@@ -44,7 +44,7 @@ it("repacks a bucket, and shows what a compressed file saves", async () => {
     body: hexText(200_000),
     headers: { "x-varve-packing": "off" },
   });
-  await server.sql("UPDATE contents SET status = 'failed' WHERE status = 'turned-off'");
+  await server.sql("UPDATE contents SET status = 'failed', pack_ratio = NULL WHERE status = 'turned-off'");
   const page = await open(`/_/buckets/${bucket}/settings`, null);
   await button(page, "Repack").click();
   await confirm(page, "Repack");
