@@ -26,6 +26,8 @@ const DECISIVE_COVERAGE = 0.1;
 const MIN_ALIGNED_BYTES = KiB / 2;
 /** Thorough compression runs at about 1 MB/s. A segment starts with a share of its content's size for it. */
 const THOROUGH_BYTES = { share: 1 / 8, min: 128 * KiB, max: MiB, perWindow: KiB };
+/** Its result is slower to read. Past a segment's first bytes it must save a share, as it does on new text. */
+const THOROUGH_SAVING = { fromBytes: 128 * KiB, share: 0.08 };
 
 export interface EncoderTools {
   xdelta: Xdelta;
@@ -59,6 +61,7 @@ export class WindowEncoder {
   /** Where in the reference the last window of zstd was predicted from. */
   #lastSpan: Span | null = null;
   #thoroughBytes: number;
+  #polishedBytes = 0;
   /** Gives the token state that the next window is entered in. */
   entry: () => TokenState | Promise<TokenState>;
 
@@ -211,6 +214,8 @@ export class WindowEncoder {
     if (body === plain || plain.length > this.#thoroughBytes) return body;
     this.#thoroughBytes -= plain.length;
     const polished = await compressThoroughly(plain, this.#pacer);
-    return polished.length < body.length ? polished : body;
+    const share = this.#polishedBytes < THOROUGH_SAVING.fromBytes ? 0 : THOROUGH_SAVING.share;
+    this.#polishedBytes += plain.length;
+    return polished.length < (1 - share) * body.length ? polished : body;
   }
 }
