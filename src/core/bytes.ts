@@ -63,3 +63,7 @@ export function equalBytes(a: Uint8Array, b: Uint8Array): boolean {
 export function compareUtf8(a: string, b: string): number {
   return Buffer.compare(utf8(a), utf8(b));
 }
+
+export function dataViewOf({ buffer, byteOffset, length }: Uint8Array): DataView {
+  return new DataView(buffer, byteOffset, length);
+}

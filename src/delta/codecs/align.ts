@@ -1,5 +1,6 @@
 // Grows exact matches into long, rough ones, by bsdiff's rule: follow an alignment while most bytes agree.
 
+import { dataViewOf } from "../../core/bytes.ts";
 import type { Match } from "./vcdiff.ts";
 
 /** What a match must gain over the alignment in use to pay for a stretch of its own. */
@@ -17,8 +18,8 @@ export class Aligner {
   constructor(target: Uint8Array, source: Uint8Array) {
     this.#target = target;
     this.#source = source;
-    this.#targetWords = new DataView(target.buffer, target.byteOffset, target.length);
-    this.#sourceWords = new DataView(source.buffer, source.byteOffset, source.length);
+    this.#targetWords = dataViewOf(target);
+    this.#sourceWords = dataViewOf(source);
   }
 
   /** The first place from `from` on where the two differ, or `end`, which must lie within both. */

@@ -3,6 +3,7 @@
 // differences, which repeat and so compress far better than the new bytes would.
 
 import { sole } from "../../core/buffers.ts";
+import { dataViewOf } from "../../core/bytes.ts";
 import { ByteReader, ByteWriter, damagedPack } from "../binary.ts";
 import { Aligner } from "./align.ts";
 import { piecesOf } from "./copy.ts";
@@ -59,12 +60,8 @@ export function decodePatch(body: Uint8Array, pages: readonly Uint8Array[], maxB
     }
   }
   target.set(literals.bytes(length - written), written);
-  correct(viewOf(target), viewOf(gaps), viewOf(differences));
+  correct(dataViewOf(target), dataViewOf(gaps), dataViewOf(differences));
   return target;
-}
-
-function viewOf({ buffer, byteOffset, length }: Uint8Array): DataView {
-  return new DataView(buffer, byteOffset, length);
 }
 
 /** Runs for every corrected byte of a download, so it reads its varints by hand. A view throws past its end. */

@@ -2,6 +2,7 @@
 // freely: any alignment is exact.
 
 import { discard } from "../../core/buffers.ts";
+import { dataViewOf } from "../../core/bytes.ts";
 import { MAX_SHIFTS, type Shift } from "./format.ts";
 import type { Outline } from "./outline.ts";
 
@@ -18,10 +19,6 @@ function hashAt(words: DataView, at: number): number {
   const first = Math.imul(words.getInt32(at, true), 0x9e3779b1) ^ words.getInt32(at + 4, true);
   const second = Math.imul(first ^ (first >>> 15), 0x85ebca6b) ^ words.getInt32(at + 8, true);
   return Math.imul(second ^ (second >>> 15), 0xc2b2ae35) >>> (32 - HASH_BITS);
-}
-
-function wordsOf({ bytes }: Outline): DataView {
-  return new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
 }
 
 function commonRun(ours: Uint8Array, at: number, theirs: Uint8Array, from: number, limit: number): number {
@@ -47,7 +44,7 @@ function agreement(window: Outline, source: Outline, start: number, shift: numbe
 /** Empty if the two have nothing in common. */
 export function align(window: Outline, source: Outline): Shift[] {
   const [ours, theirs] = [window.bytes, source.bytes];
-  const [ourWords, theirWords] = [wordsOf(window), wordsOf(source)];
+  const [ourWords, theirWords] = [dataViewOf(window.bytes), dataViewOf(source.bytes)];
   const index = new Int32Array(1 << HASH_BITS);
   for (let at = 0; at + HASHED_BYTES <= theirs.length; at += INDEX_STRIDE) index[hashAt(theirWords, at)] = at;
 
