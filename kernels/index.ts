@@ -1,4 +1,4 @@
-// The hot loops, in AssemblyScript. src/core/kernels.ts calls them, and declares these exports for TypeScript.
+// The hot loops, in AssemblyScript. src/worker/core/kernels.ts calls them, and declares these exports for TypeScript.
 // The language has no `import type`, so the linter does not ask for it here.
 //
 // A kernel allocates nothing. Its tables are static, and its caller hands it buffers, each followed by

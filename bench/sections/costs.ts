@@ -1,7 +1,7 @@
 // Counts what uploads, downloads and maintenance use, and prices a month of three workloads.
 
 import { setTimeout as sleep } from "node:timers/promises";
-import { KiB } from "../../src/core/bytes.ts";
+import { KiB } from "../../src/worker/core/bytes.ts";
 import { type Release, releasesOf } from "../support/corpus.ts";
 import { BUCKET, type Deployment, withDeployment } from "../support/deployment.ts";
 import { nightlyDumps, noise } from "../support/generated.ts";

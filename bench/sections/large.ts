@@ -1,6 +1,6 @@
 // Objects far larger than the isolate's memory.
 
-import { KiB } from "../../src/core/bytes.ts";
+import { KiB } from "../../src/worker/core/bytes.ts";
 import { type Deployment, withDeployment } from "../support/deployment.ts";
 import { dice, diskImage, IMAGE_BLOCK_BYTES } from "../support/generated.ts";
 import { timedGet } from "../support/http.ts";

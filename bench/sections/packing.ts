@@ -1,7 +1,7 @@
 // How long the packer takes, and how much it holds others up.
 
 import { setTimeout as sleep } from "node:timers/promises";
-import { KiB } from "../../src/core/bytes.ts";
+import { KiB } from "../../src/worker/core/bytes.ts";
 import { RELEASE_COMMIT } from "../support/builds.ts";
 import type { SeriesName } from "../support/corpus.ts";
 import { BUCKET, type Deployment, withDeployment } from "../support/deployment.ts";

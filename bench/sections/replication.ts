@@ -2,7 +2,7 @@
 
 import { setTimeout as sleep } from "node:timers/promises";
 import { createClient, createTarget, getTarget, setReplicationRules } from "../../src/client/index.ts";
-import { KiB } from "../../src/core/bytes.ts";
+import { KiB } from "../../src/worker/core/bytes.ts";
 import { CREDENTIALS, type Deployment, withDeployment } from "../support/deployment.ts";
 import { diskImage, noise } from "../support/generated.ts";
 import { peakMemory } from "../support/memory.ts";

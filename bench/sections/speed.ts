@@ -5,7 +5,7 @@ import { once } from "node:events";
 import { createServer } from "node:http";
 import type { AddressInfo } from "node:net";
 import { crc32 } from "node:zlib";
-import { KiB, MiB } from "../../src/core/bytes.ts";
+import { KiB, MiB } from "../../src/worker/core/bytes.ts";
 import type { Release } from "../support/corpus.ts";
 import { download, downloadInRanges, upload } from "../support/curl.ts";
 import { type Deployment, withDeployment } from "../support/deployment.ts";

@@ -36,7 +36,7 @@ function releaseDirectory(): string {
 }
 
 const ENTRIES = {
-  varve: "src/index.ts",
+  varve: "src/worker/index.ts",
   release: "src/index.ts",
   /** Varve behind bindings that enforce and count against Cloudflare's limits. */
   metered: "test/support/worker.ts",

@@ -8,7 +8,7 @@ import { mkdtemp, open, readFile, rm, writeFile } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import path from "node:path";
 import { text } from "node:stream/consumers";
-import { MiB } from "../../src/core/bytes.ts";
+import { MiB } from "../../src/worker/core/bytes.ts";
 import { signer } from "./deployment.ts";
 
 /** In memory where that is possible, so that no disk is measured. */

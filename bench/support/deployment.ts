@@ -9,8 +9,8 @@ import { CreateBucketCommand, GetObjectCommand, S3Client } from "@aws-sdk/client
 import { Upload } from "@aws-sdk/lib-storage";
 import { AwsClient } from "aws4fetch";
 import type { ObjectInfo, Stats } from "../../src/contract/storage.ts";
-import { MiB } from "../../src/core/bytes.ts";
 import { type RunningWorker, runWorker } from "../../src/local/run.ts";
+import { MiB } from "../../src/worker/core/bytes.ts";
 import { buildOf, programOf, type WorkerKind } from "./builds.ts";
 import { BENCH_DIRECTORY } from "./corpus.ts";
 

@@ -2,7 +2,7 @@
 
 import { createCipheriv, createHash } from "node:crypto";
 import { gzipSync } from "node:zlib";
-import { KiB, MiB } from "../../src/core/bytes.ts";
+import { KiB, MiB } from "../../src/worker/core/bytes.ts";
 import type { Release } from "./corpus.ts";
 
 /** Incompressible bytes, the same for the same seed. */

@@ -1,7 +1,7 @@
 // Reads the isolate's memory through the inspector while some work runs.
 
 import { setTimeout as sleep } from "node:timers/promises";
-import { MiB } from "../../src/core/bytes.ts";
+import { MiB } from "../../src/worker/core/bytes.ts";
 import type { Deployment } from "./deployment.ts";
 
 const SAMPLE_INTERVAL_MS = 10;

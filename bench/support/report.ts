@@ -1,6 +1,6 @@
 // Prints results as Markdown, and remembers the targets that were missed.
 
-import { MiB } from "../../src/core/bytes.ts";
+import { MiB } from "../../src/worker/core/bytes.ts";
 
 export const missedTargets: string[] = [];
 

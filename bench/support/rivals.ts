@@ -1,6 +1,6 @@
 // Varve beside its last release and the bare Worker.
 
-import { MiB } from "../../src/core/bytes.ts";
+import { MiB } from "../../src/worker/core/bytes.ts";
 import { RELEASE_COMMIT } from "./builds.ts";
 import { median, target } from "./report.ts";
 import { speedRatio } from "./turns.ts";

@@ -1,6 +1,6 @@
 // The objects that downloads are timed on.
 
-import { MiB } from "../../src/core/bytes.ts";
+import { MiB } from "../../src/worker/core/bytes.ts";
 import type { Program } from "./builds.ts";
 import { type Release, releasesOf, type SeriesName } from "./corpus.ts";
 import type { Deployment } from "./deployment.ts";

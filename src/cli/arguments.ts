@@ -1,7 +1,7 @@
 // Reading what the user typed.
 
 import { InvalidArgumentError } from "commander";
-import { VarveError } from "../core/errors.ts";
+import { VarveError } from "../shared/errors.ts";
 
 /** A mistake in the command or its settings, for which the exit code is 2. */
 export function usageError(message: string): VarveError {

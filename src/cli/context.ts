@@ -3,9 +3,9 @@
 import { createInterface } from "node:readline";
 import type { Readable, Writable } from "node:stream";
 import type { Client } from "../client/index.ts";
-import { messageOf, VarveError } from "../core/errors.ts";
 import type { Environment } from "../local/data-folder.ts";
 import { failedWith } from "../local/files.ts";
+import { messageOf, VarveError } from "../shared/errors.ts";
 import { type ConnectionFlags, connect } from "./connection/connect.ts";
 import { printable, printableJson } from "./output/format.ts";
 import { ProgressBar, type Screen } from "./output/progress.ts";

@@ -9,7 +9,7 @@ import {
   RETENTION_MODES,
   type RetentionMode,
 } from "../contract/object-lock.ts";
-import { DAY } from "../core/time.ts";
+import { DAY } from "../shared/time.ts";
 import { usageError } from "./arguments.ts";
 
 export interface LockFlags {

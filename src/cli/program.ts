@@ -1,8 +1,8 @@
 import { inspect } from "node:util";
 import { Command, CommanderError } from "commander";
 import { isClientError } from "../client/index.ts";
-import { messageOf, VarveError } from "../core/errors.ts";
 import { readManifest } from "../local/layout.ts";
+import { messageOf, VarveError } from "../shared/errors.ts";
 import { notEmpty, wholeNumber } from "./arguments.ts";
 import { Context, type Terminal } from "./context.ts";
 

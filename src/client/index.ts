@@ -4,6 +4,7 @@ export type * from "../contract/access.ts";
 export type { AlertType } from "../contract/alerts.ts";
 export type * from "../contract/expiry.ts";
 export type { FileEntry, FileOrder, FileSearch, FileSlice, SizeSlice } from "../contract/files.ts";
+export type * from "../contract/maintenance.ts";
 export type { NotificationRule } from "../contract/notifications.ts";
 export type { DefaultRetention, LockConfiguration, Period, RetentionMode } from "../contract/object-lock.ts";
 export type { Exposure, Opening, PublicAccess, PublicAccessBlock } from "../contract/public.ts";
@@ -19,7 +20,6 @@ export type {
   TargetStatus,
   TargetTest,
 } from "../contract/targets.ts";
-export type * from "../contract/upkeep.ts";
 export * from "./admin.ts";
 export { type ApiOptions, callApi } from "./api.ts";
 export type { Attributes, ObjectHead, WriteOptions } from "./attributes.ts";
@@ -36,6 +36,7 @@ export * from "./list.ts";
 export * from "./lock.ts";
 export type { BypassOptions, ObjectLock, Retention } from "./lock-headers.ts";
 export * from "./lockouts.ts";
+export * from "./maintenance.ts";
 export type { Written } from "./multipart.ts";
 export * from "./notifications.ts";
 export * from "./objects.ts";
@@ -49,5 +50,4 @@ export { type PresignOptions, presign } from "./sign.ts";
 export * from "./storage.ts";
 export * from "./sts.ts";
 export * from "./targets.ts";
-export * from "./upkeep.ts";
 export { type Progress, type UploadOptions, upload } from "./upload.ts";

@@ -1,6 +1,6 @@
 // Has the packer try a bucket's whole objects again. For admins.
 
-import type { RepackRequest, RepackStatus } from "../contract/upkeep.ts";
+import type { RepackRequest, RepackStatus } from "../contract/maintenance.ts";
 import { callApi } from "./api.ts";
 import type { Client } from "./client.ts";
 import { pollUntil, type WaitOptions } from "./poll.ts";

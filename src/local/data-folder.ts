@@ -4,7 +4,7 @@ import { existsSync } from "node:fs";
 import { mkdir, rename, rm, writeFile } from "node:fs/promises";
 import { connect } from "node:net";
 import path from "node:path";
-import { looksLikeSetting } from "../core/unknown-settings.ts";
+import { looksLikeSetting } from "../shared/unknown-settings.ts";
 import { failedWith, readTextFile } from "./files.ts";
 import { secretsToMake } from "./secrets.ts";
 import { readSettingsFile } from "./settings-file.ts";

@@ -1,6 +1,6 @@
 import { readFile } from "node:fs/promises";
 import { parseEnv } from "node:util";
-import { decodeText } from "../core/text.ts";
+import { decodeText } from "../shared/text.ts";
 
 /** Whether a call into the operating system failed with one of these codes, such as ENOENT. */
 export function failedWith(error: unknown, ...codes: string[]): boolean {

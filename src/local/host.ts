@@ -2,7 +2,7 @@
 // when the parent is killed outright.
 
 import { once } from "node:events";
-import { messageOf } from "../core/errors.ts";
+import { messageOf } from "../shared/errors.ts";
 import { currentWorker } from "./prebuilt.ts";
 import { type RunOptions, runWorker } from "./run.ts";
 

@@ -2,8 +2,8 @@
 
 import { spawn } from "node:child_process";
 import { once } from "node:events";
-import { VarveError } from "../core/errors.ts";
-import { readSettings } from "../core/settings.ts";
+import { VarveError } from "../shared/errors.ts";
+import { readSettings } from "../shared/settings.ts";
 import type { HostOrder, HostReport } from "./host.ts";
 import { HOST_PROGRAM } from "./layout.ts";
 import { modernNode } from "./node.ts";

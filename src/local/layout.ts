@@ -9,7 +9,7 @@ const thisFile = fileURLToPath(import.meta.url);
 export const FROM_SOURCE = path.extname(thisFile) === ".ts";
 export const PACKAGE_ROOT = path.resolve(thisFile, "../../..");
 export const WRANGLER_CONFIG = path.join(PACKAGE_ROOT, "wrangler.toml");
-export const PREBUILT_WORKER = path.join(PACKAGE_ROOT, "dist", "worker");
+export const PREBUILT_WORKER = path.join(PACKAGE_ROOT, "dist", "bundle");
 export const HOST_PROGRAM = path.resolve(thisFile, `../host${path.extname(thisFile)}`);
 
 interface Manifest {

@@ -5,7 +5,7 @@ import { exec } from "node:child_process";
 import { existsSync } from "node:fs";
 import path from "node:path";
 import { promisify } from "node:util";
-import { messageOf, VarveError } from "../core/errors.ts";
+import { messageOf, VarveError } from "../shared/errors.ts";
 import { PACKAGE_ROOT, readManifest } from "./layout.ts";
 
 const NEEDED = { major: 22, minor: 19 };

@@ -2,7 +2,7 @@
 
 import { Cron } from "croner";
 import { convertV4MiniflareOptions, Miniflare, type V4WorkerdStructuredLog } from "miniflare";
-import { AT_START } from "../core/cron.ts";
+import { AT_START } from "../shared/cron.ts";
 import type { WorkerBuild } from "./build.ts";
 import { type Relay, startRelay } from "./relay.ts";
 

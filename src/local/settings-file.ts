@@ -1,7 +1,7 @@
 // Reads the local server's settings. Node's parser will not do: it ends `Summer#2026` at the #, and passes
 // over a line that it cannot read, after which a new key would be made in that one's place.
 
-import { VarveError } from "../core/errors.ts";
+import { VarveError } from "../shared/errors.ts";
 import { readTextFile } from "./files.ts";
 
 const BLANK = String.raw`[^\S\n]`;

@@ -1,16 +1,16 @@
 // Gives a source the shapes that the Worker's readers take.
 
 import { buffer } from "node:stream/consumers";
-import { hasCode, VarveError } from "../core/errors.ts";
-import { groupBy } from "../core/groups.ts";
-import { type ByteStream, rechunk } from "../core/streams.ts";
-import type { Archive } from "../store/archive/archive.ts";
-import { JOURNAL_PREFIX, MARK_BYTES } from "../store/archive/pieces.ts";
-import { SNAPSHOT_PREFIX } from "../store/archive/snapshots.ts";
-import { BLOB_PREFIX, decodeHeader, FRAME_BYTES } from "../store/blobs/format.ts";
-import { type EncryptionKeys, sealFor } from "../store/blobs/seal.ts";
-import type { BlobSource } from "../store/blobs/source.ts";
-import { type ListedBlob, listedBlob } from "../store/upkeep/holdings.ts";
+import { hasCode, VarveError } from "../shared/errors.ts";
+import { groupBy } from "../worker/core/groups.ts";
+import { type ByteStream, rechunk } from "../worker/core/streams.ts";
+import type { Archive } from "../worker/store/archive/archive.ts";
+import { JOURNAL_PREFIX, MARK_BYTES } from "../worker/store/archive/pieces.ts";
+import { SNAPSHOT_PREFIX } from "../worker/store/archive/snapshots.ts";
+import { BLOB_PREFIX, decodeHeader, FRAME_BYTES } from "../worker/store/blobs/format.ts";
+import { type EncryptionKeys, sealFor } from "../worker/store/blobs/seal.ts";
+import type { BlobSource } from "../worker/store/blobs/source.ts";
+import { type ListedBlob, listedBlob } from "../worker/store/maintenance/holdings.ts";
 import type { Source, SourceRange } from "./types.ts";
 
 export interface ListedBucket {

@@ -1,7 +1,7 @@
 // Finds and reads the bytes of a content: as the record has them, or as the blobs in its folder say.
 
-import { hasCode, VarveError } from "../core/errors.ts";
-import { CONTENTS } from "../core/tables.ts";
+import { hasCode, VarveError } from "../shared/errors.ts";
+import { CONTENTS } from "../worker/core/tables.ts";
 import {
   contentOf,
   type Described,
@@ -9,12 +9,12 @@ import {
   type Form,
   packedForms,
   wholeForms,
-} from "../jobs/recovery/forms.ts";
-import { damagedObject } from "../store/blobs/buffered.ts";
-import { contentFolder } from "../store/blobs/format.ts";
-import { sealFor } from "../store/blobs/seal.ts";
-import type { Content, StoredContent } from "../store/model.ts";
-import { readContent } from "../store/read.ts";
+} from "../worker/jobs/recovery/forms.ts";
+import { damagedObject } from "../worker/store/blobs/buffered.ts";
+import { contentFolder } from "../worker/store/blobs/format.ts";
+import { sealFor } from "../worker/store/blobs/seal.ts";
+import type { Content, StoredContent } from "../worker/store/model.ts";
+import { readContent } from "../worker/store/read.ts";
 import { inBatches } from "./batches.ts";
 import type { ListedBucket } from "./bucket.ts";
 import { matching } from "./digest.ts";

@@ -1,9 +1,9 @@
 // The digest of delta/digest.ts, for bytes that pass in one run.
 
 import { createHash } from "node:crypto";
-import { VarveError } from "../core/errors.ts";
-import type { Chunks } from "../core/streams.ts";
-import { DIGEST_STRETCH_BYTES } from "../delta/digest.ts";
+import { VarveError } from "../shared/errors.ts";
+import type { Chunks } from "../worker/core/streams.ts";
+import { DIGEST_STRETCH_BYTES } from "../worker/delta/digest.ts";
 
 export class RunningDigest {
   readonly #stretchBytes: number;

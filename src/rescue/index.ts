@@ -1,7 +1,7 @@
 // Opens a store from its R2 objects alone, with the Worker's own readers but no binding. It runs in Node, from
 // version 20 on, for `varve rescue`. The index is held in memory, and objects are streamed.
 
-import { BUCKETS } from "../core/tables.ts";
+import { BUCKETS } from "../worker/core/tables.ts";
 import { listBucket } from "./bucket.ts";
 import { Contents } from "./contents.ts";
 import { digestOf } from "./digest.ts";

@@ -1,10 +1,16 @@
 // Rebuilds the index from a snapshot and the journal, as docs/storage-format.md describes. What cannot be read is
 // reported. It sends the replay to its next base, and on the last one it is passed over.
 
-import { hasCode } from "../core/errors.ts";
-import type { Archive } from "../store/archive/archive.ts";
-import { editsOfChange, editsOfPage } from "../store/archive/edits.ts";
-import { findJournalEnd, JOURNAL_PREFIX, listPieces, pieceKey, readPiece } from "../store/archive/pieces.ts";
+import { hasCode } from "../shared/errors.ts";
+import type { Archive } from "../worker/store/archive/archive.ts";
+import { editsOfChange, editsOfPage } from "../worker/store/archive/edits.ts";
+import {
+  findJournalEnd,
+  JOURNAL_PREFIX,
+  listPieces,
+  pieceKey,
+  readPiece,
+} from "../worker/store/archive/pieces.ts";
 import {
   type FoundSnapshot,
   findSnapshots,
@@ -13,7 +19,7 @@ import {
   readSnapshotPart,
   SNAPSHOT_PREFIX,
   snapshotFolder,
-} from "../store/archive/snapshots.ts";
+} from "../worker/store/archive/snapshots.ts";
 import { inBatches } from "./batches.ts";
 import { Tables } from "./tables.ts";
 import type { Problem } from "./types.ts";

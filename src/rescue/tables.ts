@@ -1,7 +1,7 @@
 // The part of the index that leads to objects, in memory.
 
-import { BUCKETS, CONTENTS, GARBAGE, type Row, VERSIONS } from "../core/tables.ts";
-import { type Edit, identityOf, pick } from "../store/archive/edits.ts";
+import { BUCKETS, CONTENTS, GARBAGE, type Row, VERSIONS } from "../worker/core/tables.ts";
+import { type Edit, identityOf, pick } from "../worker/store/archive/edits.ts";
 
 /** The columns that are kept, by table. */
 const KEPT: Record<string, string[]> = {

@@ -1,11 +1,11 @@
 // Blobs that the record does not account for. Where there was no journal to record them they are the only trace
 // of a write, and the newest gets its key. Anywhere else they are reported, and never take a real key.
 
-import { timeOfId } from "../core/ids.ts";
-import { CONTENTS, GARBAGE } from "../core/tables.ts";
-import { sideKey } from "../jobs/recovery/findings.ts";
-import type { Form } from "../jobs/recovery/forms.ts";
-import { contentFolder } from "../store/blobs/format.ts";
+import { timeOfId } from "../worker/core/ids.ts";
+import { CONTENTS, GARBAGE } from "../worker/core/tables.ts";
+import { sideKey } from "../worker/jobs/recovery/findings.ts";
+import type { Form } from "../worker/jobs/recovery/forms.ts";
+import { contentFolder } from "../worker/store/blobs/format.ts";
 import { inBatches } from "./batches.ts";
 import type { ListedBucket } from "./bucket.ts";
 import type { Contents, Folder } from "./contents.ts";

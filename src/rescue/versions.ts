@@ -1,10 +1,10 @@
 // The versions that the record has.
 
-import { utf8 } from "../core/bytes.ts";
-import { groupBy } from "../core/groups.ts";
-import { BUCKETS, CONTENTS, type Row, VERSIONS } from "../core/tables.ts";
-import { type Newer, settleVersion } from "../store/archive/edits.ts";
-import { versionIdOf } from "../store/versions.ts";
+import { utf8 } from "../worker/core/bytes.ts";
+import { groupBy } from "../worker/core/groups.ts";
+import { BUCKETS, CONTENTS, type Row, VERSIONS } from "../worker/core/tables.ts";
+import { type Newer, settleVersion } from "../worker/store/archive/edits.ts";
+import { versionIdOf } from "../worker/store/versions.ts";
 import type { Contents } from "./contents.ts";
 import type { Tables } from "./tables.ts";
 import type { RescuedObject } from "./types.ts";

@@ -1,5 +1,5 @@
 import { afterEach, expect, test, vi } from "vitest";
-import { audit } from "../../src/access/index.ts";
+import { audit } from "../../src/worker/access/index.ts";
 
 afterEach(() => vi.useRealTimers());
 

@@ -1,7 +1,14 @@
 import * as fc from "fast-check";
 import { describe, expect, test } from "vitest";
-import { ANONYMOUS, decide, isAdmin, maySeeStats, mayUseBucket, ROOT } from "../../src/access/index.ts";
 import { ACTION_NAMES, ACTIONS, VERBS } from "../../src/contract/actions.ts";
+import {
+  ANONYMOUS,
+  decide,
+  isAdmin,
+  maySeeStats,
+  mayUseBucket,
+  ROOT,
+} from "../../src/worker/access/index.ts";
 import { allow, bucket, deny, may, ORIGIN, ownedBy, policy, user } from "./support.ts";
 
 const EVERYTHING = { Action: "s3:*", Resource: ["arn:aws:s3:::b", "arn:aws:s3:::b/*"] };

@@ -1,6 +1,6 @@
 import * as fc from "fast-check";
 import { expect, test } from "vitest";
-import { Glob } from "../../src/access/glob.ts";
+import { Glob } from "../../src/worker/access/glob.ts";
 
 function textOf(...characters: string[]) {
   return fc.string({ unit: fc.constantFrom(...characters), maxLength: 7 });

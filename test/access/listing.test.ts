@@ -1,10 +1,10 @@
 import * as fc from "fast-check";
 import { expect, test } from "vitest";
-import { listVisibleObjects, listVisibleVersions } from "../../src/access/index.ts";
-import { Visibility } from "../../src/access/visibility.ts";
-import { Database } from "../../src/core/database.ts";
-import { MIGRATIONS } from "../../src/core/migrations.ts";
-import { type ListRequest, objectPageQuery, versionPageQuery } from "../../src/store/listing.ts";
+import { listVisibleObjects, listVisibleVersions } from "../../src/worker/access/index.ts";
+import { Visibility } from "../../src/worker/access/visibility.ts";
+import { Database } from "../../src/worker/core/database.ts";
+import { MIGRATIONS } from "../../src/worker/core/migrations.ts";
+import { type ListRequest, objectPageQuery, versionPageQuery } from "../../src/worker/store/listing.ts";
 import { MemoryD1 } from "../support/memory/d1.ts";
 import { INSERT_VERSIONS } from "../support/version-rows.ts";
 import { allow, bucket, deny, ORIGIN, user } from "./support.ts";

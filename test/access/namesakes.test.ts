@@ -1,8 +1,8 @@
 // A name that is taken again brings none of its last holder's rights.
 
 import { describe, expect, test } from "vitest";
-import { parsePolicy } from "../../src/access/index.ts";
-import { policyWithout } from "../../src/access/policy/forget.ts";
+import { parsePolicy } from "../../src/worker/access/index.ts";
+import { policyWithout } from "../../src/worker/access/policy/forget.ts";
 import { statusOf } from "../api/admin/support.ts";
 import { ROOT, useServer } from "../support/server.ts";
 import { policy } from "./support.ts";

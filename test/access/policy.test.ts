@@ -1,5 +1,5 @@
 import { describe, expect, test } from "vitest";
-import { ANONYMOUS, decide, parsePolicy, policyIsPublic, ROOT } from "../../src/access/index.ts";
+import { ANONYMOUS, decide, parsePolicy, policyIsPublic, ROOT } from "../../src/worker/access/index.ts";
 import { bucket, may, ORIGIN, ownedBy, policy, user } from "./support.ts";
 
 const ann = user("ann", [], { team: [] });

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { openSecret, sealSecret } from "../../src/access/index.ts";
+import { openSecret, sealSecret } from "../../src/worker/access/index.ts";
 
 const [FIRST, SECOND] = ["11".repeat(32), "22".repeat(32)];
 const keys = { masterKey: FIRST, oldMasterKeys: [] };

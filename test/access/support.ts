@@ -1,6 +1,12 @@
-import { type AccessRequest, type Action, type Caller, decide, type Origin } from "../../src/access/index.ts";
 import type { Rule } from "../../src/contract/access.ts";
-import type { Bucket, BucketConfig, Ownership } from "../../src/store/model.ts";
+import {
+  type AccessRequest,
+  type Action,
+  type Caller,
+  decide,
+  type Origin,
+} from "../../src/worker/access/index.ts";
+import type { Bucket, BucketConfig, Ownership } from "../../src/worker/store/model.ts";
 
 export const ORIGIN: Origin = { clientIp: "192.0.2.7", secure: true, request: { headers: new Headers() } };
 

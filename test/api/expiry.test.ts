@@ -1,4 +1,4 @@
-// The setting, the preview and their commands, on the real Worker. test/jobs/keep.test.ts has the selection's edges.
+// The setting, the preview and their commands, on the real Worker. test/jobs/maintenance/keep.test.ts has the selection's edges.
 
 import { CreateBucketCommand, ListObjectVersionsCommand } from "@aws-sdk/client-s3";
 import { expect, test } from "vitest";

@@ -1,5 +1,5 @@
 import { expect, onTestFinished, test, vi } from "vitest";
-import { health } from "../../src/api/health.ts";
+import { health } from "../../src/worker/api/health.ts";
 import { environmentFor, run } from "../cli/support.ts";
 import { startProxy } from "../client/proxy.ts";
 import { memoryDeployment } from "../support/memory/deployment.ts";

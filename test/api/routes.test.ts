@@ -1,11 +1,11 @@
 // Every route against those who must not use it. A new route is closed unless it is listed here.
 
 import { beforeAll, expect, test } from "vitest";
-import { adminRoutes } from "../../src/api/admin/index.ts";
-import { diagnosisRoutes } from "../../src/api/diagnosis.ts";
-import { signInRoutes } from "../../src/api/sign-in/index.ts";
-import { storageRoutes } from "../../src/api/storage/index.ts";
-import { upkeepRoutes } from "../../src/api/upkeep/index.ts";
+import { adminRoutes } from "../../src/worker/api/admin/index.ts";
+import { diagnosisRoutes } from "../../src/worker/api/diagnosis.ts";
+import { upkeepRoutes } from "../../src/worker/api/maintenance/index.ts";
+import { signInRoutes } from "../../src/worker/api/sign-in/index.ts";
+import { storageRoutes } from "../../src/worker/api/storage/index.ts";
 import { allow } from "../access/support.ts";
 import { type Credentials, useServer } from "../support/server.ts";
 import { usageOf } from "../support/strict/control.ts";

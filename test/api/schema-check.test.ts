@@ -1,7 +1,7 @@
 import { DatabaseSync } from "node:sqlite";
 import { expect, test } from "vitest";
-import { expectedObjects } from "../../src/api/schema-check.ts";
-import { MIGRATIONS } from "../../src/core/migrations.ts";
+import { expectedObjects } from "../../src/worker/api/schema-check.ts";
+import { MIGRATIONS } from "../../src/worker/core/migrations.ts";
 
 test.each([
   "",

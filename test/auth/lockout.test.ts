@@ -1,7 +1,7 @@
 import { describe, expect, it } from "vitest";
-import { countedAddress, delayAfter, isGuessable } from "../../src/auth/lockout.ts";
-import { readSettings } from "../../src/core/settings.ts";
 import { newSecrets } from "../../src/local/secrets.ts";
+import { readSettings } from "../../src/shared/settings.ts";
+import { countedAddress, delayAfter, isGuessable } from "../../src/worker/auth/lockout.ts";
 import { run } from "../cli/support.ts";
 import { CookieClient } from "../support/oidc.ts";
 import { BOOTSTRAP_PASSWORD, ROOT, useServer } from "../support/server.ts";

@@ -1,5 +1,5 @@
 import { afterEach, beforeEach, expect, it, vi } from "vitest";
-import { hashAhead } from "../../src/auth/read-ahead.ts";
+import { hashAhead } from "../../src/worker/auth/read-ahead.ts";
 
 beforeEach(() => void vi.useFakeTimers());
 afterEach(() => void vi.useRealTimers());

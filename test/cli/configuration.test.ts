@@ -10,7 +10,7 @@ import { folderWith, run } from "./support.ts";
 const FIRST_RELEASE = readFileSync("test/deploy/first-release.toml", "utf8");
 const TODAY = readFileSync("wrangler.toml", "utf8")
   .replace(/^\[build\]\n(.+\n)+/m, "")
-  .replace("src/index.ts", "worker/index.js");
+  .replace("src/worker/index.ts", "worker/index.js");
 
 it("an upgrade gives the first release's file all of today's settings, and then has nothing to add", () => {
   const { text, added, left } = upgradeConfiguration(FIRST_RELEASE, TODAY);

@@ -1,7 +1,7 @@
 import path from "node:path";
 import { expect, test } from "vitest";
 import { createClient, getLockConfiguration, headObject } from "../../src/client/index.ts";
-import { DAY } from "../../src/core/time.ts";
+import { DAY } from "../../src/shared/time.ts";
 import { ROOT, useServer } from "../support/server.ts";
 import { bucketOn, cliFor, folderWith } from "./support.ts";
 

@@ -1,7 +1,7 @@
 import * as fc from "fast-check";
 import { expect, test } from "vitest";
-import { free, narrow, sole } from "../../src/core/buffers.ts";
-import { chunksOf, collect, rechunk } from "../../src/core/streams.ts";
+import { free, narrow, sole } from "../../src/worker/core/buffers.ts";
+import { chunksOf, collect, rechunk } from "../../src/worker/core/streams.ts";
 
 test("only a sole view frees its buffer, and narrowing hands that on", () => {
   const chunk = sole(Uint8Array.of(1, 2, 3));

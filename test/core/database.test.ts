@@ -1,6 +1,6 @@
 import { expect, onTestFinished, test, vi } from "vitest";
-import { guard, sql } from "../../src/core/database.ts";
-import { VarveError } from "../../src/core/errors.ts";
+import { VarveError } from "../../src/shared/errors.ts";
+import { guard, sql } from "../../src/worker/core/database.ts";
 import { memoryDeployment } from "../support/memory/deployment.ts";
 
 const INSERT = sql`INSERT INTO state (name, value) VALUES ('test', '1')`;

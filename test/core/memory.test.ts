@@ -2,18 +2,18 @@ import { afterEach, beforeEach, expect, test, vi } from "vitest";
 import { MiB } from "../support/data.ts";
 
 const EVERYTHING = 1024 * MiB;
-let memory: typeof import("../../src/core/memory.ts");
+let memory: typeof import("../../src/worker/core/memory.ts");
 
 beforeEach(async () => {
   vi.resetModules();
-  memory = await import("../../src/core/memory.ts");
+  memory = await import("../../src/worker/core/memory.ts");
   vi.useFakeTimers();
 });
 afterEach(() => vi.useRealTimers());
 
 function ask(bytes: number) {
   const outcome = { state: "waiting", release: () => undefined };
-  memory.leaseMemory(bytes).then(
+  memory.reserveMemory(bytes).then(
     ({ release }) => Object.assign(outcome, { state: "granted", release }),
     ({ code }) => Object.assign(outcome, { state: code }),
   );
@@ -32,7 +32,7 @@ test("claims wait their turn, and small ones do not pass a large one", async () 
   expect(small.state).toBe("granted");
 });
 
-test("a long wait ends in SlowDown, and an abandoned lease expires", async () => {
+test("a long wait ends in SlowDown, and an abandoned reservation expires", async () => {
   const [, early] = [ask(EVERYTHING), ask(MiB)];
   await vi.advanceTimersByTimeAsync(26_000);
   expect(early.state).toBe("SlowDown");
@@ -42,7 +42,7 @@ test("a long wait ends in SlowDown, and an abandoned lease expires", async () =>
 });
 
 test("the kernels' grown heap comes out of the budget, and a claim for all of it can still be granted", async () => {
-  const { growHeap } = await import("../../src/core/kernels.ts");
+  const { growHeap } = await import("../../src/worker/core/kernels.ts");
   const [holder, large] = [ask(40 * MiB), ask(EVERYTHING)];
   growHeap();
   growHeap();

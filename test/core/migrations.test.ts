@@ -4,8 +4,8 @@ import { tmpdir } from "node:os";
 import path from "node:path";
 import { promisify } from "node:util";
 import { expect, onTestFinished, test } from "vitest";
-import { MIGRATIONS, migrate } from "../../src/core/migrations.ts";
 import { OFFLINE_ENVIRONMENT, wranglerProgram } from "../../src/local/build.ts";
+import { MIGRATIONS, migrate } from "../../src/worker/core/migrations.ts";
 import { memoryDeployment } from "../support/memory/deployment.ts";
 import { startServer, useServer } from "../support/server.ts";
 

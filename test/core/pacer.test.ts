@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { Pacer } from "../../src/core/pacer.ts";
+import { Pacer } from "../../src/worker/core/pacer.ts";
 import { KiB } from "../support/data.ts";
 
 /** How many pages were worked on before a timer that was due at the start got its turn. */

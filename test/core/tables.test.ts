@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
-import { migrate } from "../../src/core/migrations.ts";
-import { columnsOf, DERIVED_TABLES, LOCAL_TABLES, SAVED_TABLES } from "../../src/core/tables.ts";
+import { migrate } from "../../src/worker/core/migrations.ts";
+import { columnsOf, DERIVED_TABLES, LOCAL_TABLES, SAVED_TABLES } from "../../src/worker/core/tables.ts";
 import { memoryDeployment } from "../support/memory/deployment.ts";
 
 const { d1, runtime } = await memoryDeployment();
@@ -12,13 +12,13 @@ function names(query: string, ...values: string[]) {
 test("every table is saved, derived or local", () => {
   const declared = [...SAVED_TABLES.map(({ name }) => name), ...DERIVED_TABLES, ...LOCAL_TABLES];
   const tables = names("SELECT name FROM sqlite_master WHERE type = 'table' AND name NOT GLOB 'sqlite_*'");
-  expect(tables.sort(), "Name the table in src/core/tables.ts").toEqual(declared.sort());
+  expect(tables.sort(), "Name the table in src/worker/core/tables.ts").toEqual(declared.sort());
 });
 
 test.each(SAVED_TABLES)("every column of $name is saved or derived, and its parents come first", (table) => {
   const declared = [...columnsOf(table), ...(table.derived ?? [])];
   const columns = names("SELECT name FROM pragma_table_xinfo(?)", table.name);
-  expect(columns.sort(), "Name the column in src/core/tables.ts").toEqual(declared.sort());
+  expect(columns.sort(), "Name the column in src/worker/core/tables.ts").toEqual(declared.sort());
   expect(table.key.length).toBeLessThanOrEqual(3);
   const earlier = SAVED_TABLES.slice(0, SAVED_TABLES.indexOf(table)).map(({ name }) => name);
   expect(earlier).toEqual(expect.arrayContaining(Object.values(table.parents ?? {})));

@@ -2,7 +2,7 @@
 // mend the reader, and never write the fixtures again.
 
 import { expect, test } from "vitest";
-import { decodeTable } from "../../src/delta/format.ts";
+import { decodeTable } from "../../src/worker/delta/format.ts";
 import { sha256 } from "../support/data.ts";
 import { fixture, GOLDEN } from "./golden.ts";
 import { unpack } from "./support.ts";

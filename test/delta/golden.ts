@@ -1,7 +1,7 @@
 // The contents behind the golden packs. Only what a compressor made is kept as a file.
 
 import { readFileSync } from "node:fs";
-import { PAGE_BYTES } from "../../src/delta/pages.ts";
+import { PAGE_BYTES } from "../../src/worker/delta/pages.ts";
 import { edited, noise } from "../support/data.ts";
 import { dump, program } from "./samples.ts";
 

@@ -3,15 +3,15 @@
 
 import { constants, deflateRawSync, gzipSync } from "node:zlib";
 import { afterAll, beforeAll, expect, test, vi } from "vitest";
-import { hasCode } from "../../src/core/errors.ts";
-import { Heap, withKernels } from "../../src/core/kernels.ts";
-import { decodeVcdiff, matchesOf } from "../../src/delta/codecs/vcdiff.ts";
-import { anchorsOf } from "../../src/delta/fingerprints.ts";
-import { joinSections, malformed, splitSections, varint } from "../../src/delta/tokens/format.ts";
-import { alignTokens, detokenize, INITIAL_STATE, tokenize } from "../../src/delta/tokens/index.ts";
-import { readBody, writeBody } from "../../src/delta/zstd/body.ts";
-import { decodeZstd } from "../../src/delta/zstd/decode.ts";
-import { crc64 } from "../../src/s3/digests/crc64.ts";
+import { hasCode } from "../../src/shared/errors.ts";
+import { Heap, withKernels } from "../../src/worker/core/kernels.ts";
+import { decodeVcdiff, matchesOf } from "../../src/worker/delta/codecs/vcdiff.ts";
+import { anchorsOf } from "../../src/worker/delta/fingerprints.ts";
+import { joinSections, malformed, splitSections, varint } from "../../src/worker/delta/tokens/format.ts";
+import { alignTokens, detokenize, INITIAL_STATE, tokenize } from "../../src/worker/delta/tokens/index.ts";
+import { readBody, writeBody } from "../../src/worker/delta/zstd/body.ts";
+import { decodeZstd } from "../../src/worker/delta/zstd/decode.ts";
+import { crc64 } from "../../src/worker/s3/digests/crc64.ts";
 import { KiB, noise, sha256 } from "../support/data.ts";
 import { damaged, forAnyDice, gzipMember, oddArchive, zip } from "./tokens/archives.ts";
 import { type Dice, roundTrip, rows, same, tokensOf } from "./tokens/support.ts";

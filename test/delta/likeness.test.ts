@@ -1,10 +1,10 @@
 import { createHash } from "node:crypto";
 import { expect, test } from "vitest";
-import { chunksOf } from "../../src/core/streams.ts";
-import { extendDigest } from "../../src/delta/digest.ts";
-import { deltaLimit, maskVersions, rankCandidates } from "../../src/delta/likeness.ts";
-import { PAGE_BYTES } from "../../src/delta/pages.ts";
-import { landmarksOf, Sketcher } from "../../src/delta/sketch.ts";
+import { chunksOf } from "../../src/worker/core/streams.ts";
+import { extendDigest } from "../../src/worker/delta/digest.ts";
+import { deltaLimit, maskVersions, rankCandidates } from "../../src/worker/delta/likeness.ts";
+import { PAGE_BYTES } from "../../src/worker/delta/pages.ts";
+import { landmarksOf, Sketcher } from "../../src/worker/delta/sketch.ts";
 import { edited, KiB, MiB, noise, sha256 } from "../support/data.ts";
 import { gzippedDump, overwritten } from "./samples.ts";
 

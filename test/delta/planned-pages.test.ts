@@ -1,9 +1,9 @@
 import * as fc from "fast-check";
 import { expect, test } from "vitest";
-import type { ByteRange } from "../../src/core/streams.ts";
-import { PAGE_BYTES, type PageCache, type PageName, pageKey } from "../../src/delta/pages.ts";
-import { PlannedPages } from "../../src/delta/planned-pages.ts";
-import { INITIAL_STATE } from "../../src/delta/tokens/index.ts";
+import type { ByteRange } from "../../src/worker/core/streams.ts";
+import { PAGE_BYTES, type PageCache, type PageName, pageKey } from "../../src/worker/delta/pages.ts";
+import { PlannedPages } from "../../src/worker/delta/planned-pages.ts";
+import { INITIAL_STATE } from "../../src/worker/delta/tokens/index.ts";
 
 const PAGES = 24;
 /** Each page is filled with its own number. Without deflate in it, it is the same in both views. */

@@ -1,15 +1,15 @@
 // Packs and unpacks in memory, with the Worker's own encoder and decoder.
 
 import xdeltaModule from "xdelta3-wasm/src/native/xdelta3.wasm";
-import type { ByteRange } from "../../src/core/streams.ts";
-import { Xdelta } from "../../src/delta/codecs/xdelta.ts";
-import { decodeRange } from "../../src/delta/decode.ts";
-import { encodeSegment, START } from "../../src/delta/encode.ts";
-import { decodeTable } from "../../src/delta/format.ts";
-import { PageReader } from "../../src/delta/page-reader.ts";
-import { pageCount } from "../../src/delta/pages.ts";
-import { PlannedPages } from "../../src/delta/planned-pages.ts";
-import { ReferenceIndex } from "../../src/delta/reference-index.ts";
+import type { ByteRange } from "../../src/worker/core/streams.ts";
+import { Xdelta } from "../../src/worker/delta/codecs/xdelta.ts";
+import { decodeRange } from "../../src/worker/delta/decode.ts";
+import { encodeSegment, START } from "../../src/worker/delta/encode.ts";
+import { decodeTable } from "../../src/worker/delta/format.ts";
+import { PageReader } from "../../src/worker/delta/page-reader.ts";
+import { pageCount } from "../../src/worker/delta/pages.ts";
+import { PlannedPages } from "../../src/worker/delta/planned-pages.ts";
+import { ReferenceIndex } from "../../src/worker/delta/reference-index.ts";
 
 export const xdelta = new Xdelta(xdeltaModule);
 

@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
-import { decodeVcdiff } from "../../src/delta/codecs/vcdiff.ts";
-import { MAX_SOURCE_BYTES } from "../../src/delta/format.ts";
+import { decodeVcdiff } from "../../src/worker/delta/codecs/vcdiff.ts";
+import { MAX_SOURCE_BYTES } from "../../src/worker/delta/format.ts";
 import { noise } from "../support/data.ts";
 import { forAnyDice } from "./tokens/archives.ts";
 import { dice, same } from "./tokens/support.ts";

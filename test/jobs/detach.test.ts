@@ -1,5 +1,5 @@
 import { expect, onTestFinished, test, vi } from "vitest";
-import { runDetached } from "../../src/jobs/detach.ts";
+import { runDetached } from "../../src/worker/jobs/detach.ts";
 
 const answering = (fetch: () => Promise<Response>) => ({ exports: { default: () => ({ fetch }) } });
 

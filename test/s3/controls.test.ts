@@ -2,7 +2,7 @@
 
 import type { ObjectOwnership, PublicAccessBlockConfiguration } from "@aws-sdk/client-s3";
 import { beforeAll, describe, expect, it } from "vitest";
-import { parsePolicy } from "../../src/access/index.ts";
+import { parsePolicy } from "../../src/worker/access/index.ts";
 import { allow, policy } from "../access/support.ts";
 import type { Credentials } from "../support/server.ts";
 import { outcome, rawOutcome, useS3 } from "./support.ts";

@@ -1,6 +1,6 @@
 import * as fc from "fast-check";
 import { expect, test } from "vitest";
-import { crc64 } from "../../src/s3/digests/crc64.ts";
+import { crc64 } from "../../src/worker/s3/digests/crc64.ts";
 import { KiB, noise } from "../support/data.ts";
 
 const ONES = 2n ** 64n - 1n;

@@ -1,8 +1,8 @@
 import { createPresignedPost, type PresignedPostOptions } from "@aws-sdk/s3-presigned-post";
 import * as fc from "fast-check";
 import { describe, expect, it } from "vitest";
-import { chunksOf, collect, rechunk } from "../../src/core/streams.ts";
-import { readForm } from "../../src/s3/form/multipart.ts";
+import { chunksOf, collect, rechunk } from "../../src/worker/core/streams.ts";
+import { readForm } from "../../src/worker/s3/form/multipart.ts";
 import { KiB, MiB, md5, noise, sha256 } from "../support/data.ts";
 import { ROOT } from "../support/server.ts";
 import { send, signFormV2, signFormV4 } from "../support/signer.ts";

@@ -1,6 +1,6 @@
 import { afterEach, beforeEach, describe, expect, it, vi } from "vitest";
-import { HEARTBEAT_MS, keepingAlive, type XmlAnswer } from "../../src/s3/keep-alive.ts";
-import { XML_DECLARATION } from "../../src/s3/xml/write.ts";
+import { HEARTBEAT_MS, keepingAlive, type XmlAnswer } from "../../src/worker/s3/keep-alive.ts";
+import { XML_DECLARATION } from "../../src/worker/s3/xml/write.ts";
 
 beforeEach(() => void vi.useFakeTimers({ toFake: ["setTimeout", "clearTimeout"] }));
 afterEach(() => void vi.useRealTimers());

@@ -3,7 +3,7 @@
 import type { ObjectLockRetention, PutObjectCommandInput, S3 } from "@aws-sdk/client-s3";
 import { createPresignedPost } from "@aws-sdk/s3-presigned-post";
 import { beforeEach, describe, expect, it } from "vitest";
-import { DAY } from "../../src/core/time.ts";
+import { DAY } from "../../src/shared/time.ts";
 import { allow, deny } from "../access/support.ts";
 import { edited, KiB, noise } from "../support/data.ts";
 import { usageOf } from "../support/strict/control.ts";

@@ -1,10 +1,10 @@
 // A copy that outlasts the heartbeat, through the S3 layer on a deployment in memory whose R2 can be held up.
 
 import { afterEach, expect, test, vi } from "vitest";
-import { addressOf } from "../../src/core/address.ts";
-import { handleS3 } from "../../src/s3/index.ts";
-import { HEARTBEAT_MS } from "../../src/s3/keep-alive.ts";
-import { createBucketSteps } from "../../src/store/buckets.ts";
+import { addressOf } from "../../src/worker/core/address.ts";
+import { handleS3 } from "../../src/worker/s3/index.ts";
+import { HEARTBEAT_MS } from "../../src/worker/s3/keep-alive.ts";
+import { createBucketSteps } from "../../src/worker/store/buckets.ts";
 import * as client from "../simulation/client.ts";
 import { BUCKET, memoryDeployment } from "../support/memory/deployment.ts";
 import { at, useQuietClock } from "../support/memory/history.ts";

@@ -12,7 +12,7 @@ export interface Bug {
   edits: Edit[];
 }
 
-const RECOVERY = "src/jobs/recovery";
+const RECOVERY = "src/worker/jobs/recovery";
 
 const NO_GRACE = { VARVE_GC_GRACE_SECONDS: "0" };
 /** The journal then has most of what happened. */
@@ -32,11 +32,11 @@ export const BUGS: Bug[] = [
     "a commit whose answer was lost runs again",
     "commits",
     { fault: "after", faultRate: 0.1 },
-    ["src/core/database.ts", "[once, ...steps]", "steps"],
-    ["src/core/database.ts", "INSERT INTO commits", "INSERT OR REPLACE INTO commits"],
+    ["src/worker/core/database.ts", "[once, ...steps]", "steps"],
+    ["src/worker/core/database.ts", "INSERT INTO commits", "INSERT OR REPLACE INTO commits"],
   ),
   bug("a delete leaves the null version", "model", { favourites: ["put", "delete"], usesLocks: false }, [
-    "src/store/delete.ts",
+    "src/worker/store/delete.ts",
     "IS NOT 'Enabled')",
     "IS 'Suspended')",
   ]),
@@ -45,7 +45,7 @@ export const BUGS: Bug[] = [
     "pointers",
     { favourites: ["multipart"], variables: NO_GRACE },
     [
-      "src/store/upkeep/holdings.ts",
+      "src/worker/store/maintenance/holdings.ts",
       "FROM parts WHERE upload_id IN",
       "FROM parts WHERE false AND upload_id IN",
     ],
@@ -54,10 +54,10 @@ export const BUGS: Bug[] = [
     "the collector does not wait for a snapshot",
     "pointers",
     { favourites: ["put", "delete"], usesLocks: false, faultRate: 0, variables: NO_GRACE },
-    ["src/jobs/collect.ts", "'$.previous.beganAt', 0)", "'$.nothing', 1e15)"],
+    ["src/worker/jobs/maintenance/collect.ts", "'$.previous.beganAt', 0)", "'$.nothing', 1e15)"],
   ),
   bug("blobs that were never committed are never swept", "leftovers", {}, [
-    "src/jobs/sweep.ts",
+    "src/worker/jobs/maintenance/sweep.ts",
     "orphans.length > 0",
     "false",
   ]),
@@ -67,7 +67,7 @@ export const BUGS: Bug[] = [
     "stored_size",
   ]),
   bug("the scrub takes a sound delta for damaged", "damage", { favourites: ["put"], damagesBlob: false }, [
-    "src/jobs/verify.ts",
+    "src/worker/jobs/maintenance/verify.ts",
     "ref.length === blob.length",
     "ref.length === content.size",
   ]),
@@ -75,20 +75,24 @@ export const BUGS: Bug[] = [
     "a frame's checksum is not compared",
     "reads",
     { damagesBlob: true, variables: { VARVE_ENCRYPTION_KEY: "" } },
-    ["src/store/blobs/seal.ts", "check === checksum(frame, index)", "true"],
+    ["src/worker/store/blobs/seal.ts", "check === checksum(frame, index)", "true"],
   ),
   bug(
     "expiry ignores the prefix of its rule",
     "lifecycle",
     { favourites: ["put", "configure"] },
-    ["src/store/lifecycle.ts", 'rule.prefix ?? ""', '""'],
-    ["src/jobs/expire.ts", 'rule.prefix ?? ""', '""'],
+    ["src/worker/store/lifecycle.ts", 'rule.prefix ?? ""', '""'],
+    ["src/worker/jobs/maintenance/expire.ts", 'rule.prefix ?? ""', '""'],
   ),
   bug(
     "a delete does not ask about locks",
     "locks",
     { favourites: ["put", "lock", "deleteLocked"], usesLocks: true },
-    ["src/store/retention.ts", "IS_LOCKED = isLocked(RETENTION, sql`legal_hold`)", "IS_LOCKED = sql`false`"],
+    [
+      "src/worker/store/retention.ts",
+      "IS_LOCKED = isLocked(RETENTION, sql`legal_hold`)",
+      "IS_LOCKED = sql`false`",
+    ],
     [
       "migrations/0009_object_lock.sql",
       "ON versions WHEN (OLD.legal_hold",
@@ -98,33 +102,33 @@ export const BUGS: Bug[] = [
 
   // The journal.
   bug("a revocation is not logged", "recovery", { ...LOSS, favourites: ["addUser", "revoke"] }, [
-    "src/core/tables.ts",
+    "src/worker/core/tables.ts",
     'name: "access_keys",',
     '$& unlogged: "deletes",',
   ]),
   bug("a piece leaves out its first change", "recovery", LOSS, [
-    "src/store/journal/ship.ts",
+    "src/worker/store/journal/ship.ts",
     "changesQuery(before.shipped,",
     "changesQuery(before.shipped + 1,",
   ]),
   bug("a request does not ship its write", "recovery", LOSS, [
-    "src/store/journal/schedule.ts",
+    "src/worker/store/journal/schedule.ts",
     "planned > now",
     "true",
   ]),
   bug("maintenance trusts an index that is behind the journal", "halt", ROLLBACK, [
-    "src/jobs/trust.ts",
+    "src/worker/jobs/maintenance/trust.ts",
     "if (halted !== null)",
     "if (false)",
   ]),
   // Its shipments find their number taken, hear that all is well, and try again for ever.
   bug("an index behind the journal passes for sound", "progress", { loss: "rollback", unsuspecting: false }, [
-    "src/store/journal/diagnosis.ts",
+    "src/worker/store/journal/diagnosis.ts",
     "newest <= piece || isOnItsWay",
     "true",
   ]),
   bug("a 404 is given without a look at R2", "halt", { loss: "rollback", unsuspecting: false }, [
-    "src/store/journal/watch.ts",
+    "src/worker/store/journal/watch.ts",
     "standing.halted === null && (await",
     "standing.halted === null || (await",
   ]),
@@ -146,12 +150,12 @@ export const BUGS: Bug[] = [
     "async () => NOTHING_TO_DO",
   ]),
   bug("the replay ignores updates of versions", "recovery", { ...LOSS, favourites: ["put", "tag"] }, [
-    "src/store/archive/edits.ts",
+    "src/worker/store/archive/edits.ts",
     'if (op === "insert")',
     'if (op === "update" && table === "versions") return []; $&',
   ]),
   bug("the replay ignores deletes", "recovery", { ...LOSS, favourites: ["put", "delete"] }, [
-    "src/store/archive/edits.ts",
+    "src/worker/store/archive/edits.ts",
     'edit("remove", table, row), ',
     "",
   ]),

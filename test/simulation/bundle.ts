@@ -7,7 +7,7 @@ import { createRequire } from "node:module";
 import path from "node:path";
 import { compileFunction } from "node:vm";
 import { build, type Plugin } from "esbuild";
-import { DAY } from "../../src/core/time.ts";
+import { DAY } from "../../src/shared/time.ts";
 import type { simulate } from "./simulate.ts";
 
 /** `file` is relative to the project. */
@@ -16,10 +16,10 @@ export type Edit = [file: string, sound: string | RegExp, faulty: string];
 const ROOT = path.join(import.meta.dirname, "../..");
 
 /** So that an object of two windows is already written in slices. */
-const SMALL_SLICES: Edit = ["src/delta/slice-sizes.ts", /_WINDOWS = \d+/g, "_WINDOWS = 1"];
+const SMALL_SLICES: Edit = ["src/worker/delta/slice-sizes.ts", /_WINDOWS = \d+/g, "_WINDOWS = 1"];
 /** So that the longer half of the texts is compressed. */
 const SMALL_SAVINGS: Edit = [
-  "src/store/compressed/write.ts",
+  "src/worker/store/compressed/write.ts",
   /MIN_SAVING_BYTES = .*;/,
   "MIN_SAVING_BYTES = 4096;",
 ];
@@ -65,7 +65,7 @@ export async function bundleSimulation(edits: Edit[] = []) {
     write: false,
     platform: "node",
     format: "cjs",
-    alias: { "#kernels": path.join(ROOT, "src/core/wasm/workerd.ts") },
+    alias: { "#kernels": path.join(ROOT, "src/worker/core/wasm/workerd.ts") },
     plugins: [sources([SMALL_SLICES, SMALL_SAVINGS, ...edits])],
   });
   const load = compileFunction(outputFiles[0]?.text ?? "", ["module", "require"], {

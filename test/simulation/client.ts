@@ -1,17 +1,17 @@
 // The store's operations, called as the S3 layer calls them. Each is one invocation.
 
-import { combine } from "../../src/core/database.ts";
-import { newId } from "../../src/core/ids.ts";
-import { leased } from "../../src/core/memory.ts";
-import { sleep } from "../../src/core/retry.ts";
-import type { Runtime } from "../../src/core/runtime.ts";
-import { chunksOf, collect } from "../../src/core/streams.ts";
-import { bucketQuery, noSuchBucket } from "../../src/store/buckets.ts";
-import { deleteObjects } from "../../src/store/delete.ts";
-import type { Ownership, StoredContent, Upload } from "../../src/store/model.ts";
-import { linkObject, putObject, type WriteConditions } from "../../src/store/put.ts";
-import { readContent, readMemory } from "../../src/store/read.ts";
-import { stage } from "../../src/store/staging.ts";
+import { sleep } from "../../src/shared/retry.ts";
+import { combine } from "../../src/worker/core/database.ts";
+import { newId } from "../../src/worker/core/ids.ts";
+import { withReservation } from "../../src/worker/core/memory.ts";
+import type { Runtime } from "../../src/worker/core/runtime.ts";
+import { chunksOf, collect } from "../../src/worker/core/streams.ts";
+import { bucketQuery, noSuchBucket } from "../../src/worker/store/buckets.ts";
+import { deleteObjects } from "../../src/worker/store/delete.ts";
+import type { Ownership, StoredContent, Upload } from "../../src/worker/store/model.ts";
+import { linkObject, putObject, type WriteConditions } from "../../src/worker/store/put.ts";
+import { readContent, readMemory } from "../../src/worker/store/read.ts";
+import { stage } from "../../src/worker/store/staging.ts";
 import {
   completeUpload,
   createUpload,
@@ -19,8 +19,8 @@ import {
   partsQuery,
   putPart,
   uploadQuery,
-} from "../../src/store/uploads.ts";
-import { objectQuery, type VersionName } from "../../src/store/versions.ts";
+} from "../../src/worker/store/uploads.ts";
+import { objectQuery, type VersionName } from "../../src/worker/store/versions.ts";
 import { md5, sha256 } from "../support/data.ts";
 
 export const OWNERSHIP: Ownership = {
@@ -51,7 +51,7 @@ export async function find(runtime: Runtime, { bucket, key, versionId }: Place) 
 
 export function download(runtime: Runtime, stored: StoredContent, offset = 0, length = stored.content.size) {
   return collect(
-    leased(readContent(runtime, stored, { offset, length }), readMemory(stored, length)),
+    withReservation(readContent(runtime, stored, { offset, length }), readMemory(stored, length)),
     length,
   );
 }

@@ -1,7 +1,7 @@
 // Harm that a run does to R2. It notes each key in `world.damaged`, and nothing else may be called damaged.
 
-import { pieceKey } from "../../src/store/archive/pieces.ts";
-import type { Snapshots } from "../../src/store/upkeep/snapshots.ts";
+import { pieceKey } from "../../src/worker/store/archive/pieces.ts";
+import type { Snapshots } from "../../src/worker/store/maintenance/snapshots.ts";
 import { heldKeys } from "./invariants.ts";
 import type { World } from "./world.ts";
 

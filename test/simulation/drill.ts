@@ -1,8 +1,8 @@
 // D1 is lost or goes back, clients carry on, and an admin recovers it under the same faults as ever.
 
-import { SECOND } from "../../src/core/time.ts";
-import { runMaintenance } from "../../src/jobs/maintenance.ts";
-import { recover } from "../../src/jobs/recovery/index.ts";
+import { SECOND } from "../../src/shared/time.ts";
+import { runMaintenance } from "../../src/worker/jobs/maintenance/round.ts";
+import { recover } from "../../src/worker/jobs/recovery/index.ts";
 import { demand, demandNone } from "./checks.ts";
 import { damageSpareRecord } from "./damage.ts";
 import type { Run } from "./run.ts";

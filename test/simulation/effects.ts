@@ -1,6 +1,6 @@
 // What each write does, by the rules of S3. The store chooses ids and times, so those are taken from what it shows.
 
-import type { BucketChange } from "../../src/store/buckets.ts";
+import type { BucketChange } from "../../src/worker/store/buckets.ts";
 import { md5 } from "../support/data.ts";
 import { demand } from "./checks.ts";
 import { type Description, OWNERSHIP, type Place } from "./client.ts";

@@ -2,10 +2,10 @@
 // tell that it has. A run counts the forms that come back from its recoveries.
 
 import { deflateSync, gzipSync } from "node:zlib";
-import { decodeTable } from "../../src/delta/format.ts";
-import type { Change } from "../../src/store/archive/pieces.ts";
-import { isCompressed } from "../../src/store/compressed/frames.ts";
-import type { StoredContent } from "../../src/store/model.ts";
+import { decodeTable } from "../../src/worker/delta/format.ts";
+import type { Change } from "../../src/worker/store/archive/pieces.ts";
+import { isCompressed } from "../../src/worker/store/compressed/frames.ts";
+import type { StoredContent } from "../../src/worker/store/model.ts";
 import { openBlob, openPiece } from "../support/open-blob.ts";
 import type { World } from "./world.ts";
 

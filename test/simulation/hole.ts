@@ -1,7 +1,7 @@
 // D1 is lost, and so is a piece of the journal that has no reserve. Recovery has to report that, get everything
 // else exactly right, and salvage the bytes of what the piece held without taking a real key.
 
-import { type Change, pieceKey } from "../../src/store/archive/pieces.ts";
+import { type Change, pieceKey } from "../../src/worker/store/archive/pieces.ts";
 import { demand, demandNone } from "./checks.ts";
 import { harm, snapshotsOf } from "./damage.ts";
 import { runRecovery, writeLast } from "./drill.ts";

@@ -1,7 +1,7 @@
 // The rules of Object Lock, as the model knows them: docs/object-lock.md, without event holds.
 
 import type { DefaultRetention } from "../../src/contract/object-lock.ts";
-import { DAY, SECOND } from "../../src/core/time.ts";
+import { DAY, SECOND } from "../../src/shared/time.ts";
 import type { Fact } from "./facts.ts";
 
 export type Retention = Pick<Fact<"version">, "mode" | "until">;

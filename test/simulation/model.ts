@@ -1,7 +1,7 @@
 // What clients must see. The model hears of each commit at the moment that D1 runs it, so it knows the outcome of
 // a write whose client does not, and has one right answer at any time.
 
-import type { Moment } from "../../src/store/archive/pieces.ts";
+import type { Moment } from "../../src/worker/store/archive/pieces.ts";
 import type { MemoryD1 } from "../support/memory/d1.ts";
 import { demandNone } from "./checks.ts";
 import type { Effect } from "./effects.ts";

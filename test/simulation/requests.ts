@@ -1,13 +1,13 @@
 // Sends a client's request as the S3 layer would, and holds its answer against the model.
 
-import { combine, constant, type Query } from "../../src/core/database.ts";
-import { hasCode, VarveError } from "../../src/core/errors.ts";
-import type { Runtime } from "../../src/core/runtime.ts";
-import { SECOND } from "../../src/core/time.ts";
-import { shipAfterWrites } from "../../src/store/journal/schedule.ts";
-import { IndexWatch } from "../../src/store/journal/watch.ts";
-import type { StoredContent } from "../../src/store/model.ts";
-import { noSuchKey, objectQuery } from "../../src/store/versions.ts";
+import { hasCode, VarveError } from "../../src/shared/errors.ts";
+import { SECOND } from "../../src/shared/time.ts";
+import { combine, constant, type Query } from "../../src/worker/core/database.ts";
+import type { Runtime } from "../../src/worker/core/runtime.ts";
+import { shipAfterWrites } from "../../src/worker/store/journal/schedule.ts";
+import { IndexWatch } from "../../src/worker/store/journal/watch.ts";
+import type { StoredContent } from "../../src/worker/store/model.ts";
+import { noSuchKey, objectQuery } from "../../src/worker/store/versions.ts";
 import { md5 } from "../support/data.ts";
 import { demand, Violation } from "./checks.ts";
 import { download, type Place } from "./client.ts";

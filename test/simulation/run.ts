@@ -1,6 +1,6 @@
 // The parts of one run, wired together with the checks that go on all the time.
 
-import { runMaintenance } from "../../src/jobs/maintenance.ts";
+import { runMaintenance } from "../../src/worker/jobs/maintenance/round.ts";
 import { demand } from "./checks.ts";
 import { changesIn, formsOf, noForms } from "./forms.ts";
 import { checkIndex, checkPointers, checkSnapshot } from "./invariants.ts";

@@ -1,11 +1,11 @@
 // One run. Clients, the packer and maintenance work at once while calls fail, and then D1 is lost and recovered,
 // once or twice. At last the faults stop, maintenance catches up, and nothing may be left over.
 
-import { HOUR, SECOND } from "../../src/core/time.ts";
-import { runMaintenance } from "../../src/jobs/maintenance.ts";
-import { discardUnexplained } from "../../src/jobs/recovery/unexplained.ts";
-import { forgetAll } from "../../src/store/packed/memory-cache.ts";
-import { PAGE } from "../../src/store/upkeep/table-pages.ts";
+import { HOUR, SECOND } from "../../src/shared/time.ts";
+import { runMaintenance } from "../../src/worker/jobs/maintenance/round.ts";
+import { discardUnexplained } from "../../src/worker/jobs/recovery/unexplained.ts";
+import { PAGE } from "../../src/worker/store/maintenance/table-pages.ts";
+import { forgetAll } from "../../src/worker/store/unpack/memory-cache.ts";
 import { sha256 } from "../support/data.ts";
 import { MemoryR2 } from "../support/memory/r2.ts";
 import { installWorkerdStreams } from "../support/memory/streams.ts";

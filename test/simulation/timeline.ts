@@ -1,8 +1,8 @@
 // What can happen to D1 as a whole. Preparing the product's statements costs more than a run, so all runs of a
 // process share one database, and each starts by emptying it.
 
-import { Database } from "../../src/core/database.ts";
-import { migrate } from "../../src/core/migrations.ts";
+import { Database } from "../../src/worker/core/database.ts";
+import { migrate } from "../../src/worker/core/migrations.ts";
 import { MemoryD1 } from "../support/memory/d1.ts";
 import type { Dice } from "./dice.ts";
 

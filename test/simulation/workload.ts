@@ -1,23 +1,23 @@
 // What clients and admins do: random operations on a few names, so that they collide.
 
-import { issueKey } from "../../src/access/keys.ts";
-import { createUserSteps, userExists } from "../../src/access/users.ts";
 import { RETENTION_MODES } from "../../src/contract/object-lock.ts";
-import { sql } from "../../src/core/database.ts";
-import { newId } from "../../src/core/ids.ts";
-import { HOUR, MINUTE, SECOND } from "../../src/core/time.ts";
-import { repackDependents } from "../../src/jobs/pack/index.ts";
+import { HOUR, MINUTE, SECOND } from "../../src/shared/time.ts";
+import { issueKey } from "../../src/worker/access/keys.ts";
+import { createUserSteps, userExists } from "../../src/worker/access/users.ts";
+import { sql } from "../../src/worker/core/database.ts";
+import { newId } from "../../src/worker/core/ids.ts";
+import { repackDependents } from "../../src/worker/jobs/packer/index.ts";
 import {
   type BucketChange,
   changeBucketSteps,
   createBucketSteps,
   deleteBucket,
-} from "../../src/store/buckets.ts";
-import { legalHoldSteps, retentionSteps } from "../../src/store/locks.ts";
-import type { LifecycleRule, Tag, Upload } from "../../src/store/model.ts";
-import { beginRepack } from "../../src/store/packing/retries.ts";
-import { abortUpload } from "../../src/store/uploads.ts";
-import { changeVersion, versionQuery } from "../../src/store/versions.ts";
+} from "../../src/worker/store/buckets.ts";
+import { legalHoldSteps, retentionSteps } from "../../src/worker/store/locks.ts";
+import type { LifecycleRule, Tag, Upload } from "../../src/worker/store/model.ts";
+import { beginRepack } from "../../src/worker/store/pack-queue/retries.ts";
+import { abortUpload } from "../../src/worker/store/uploads.ts";
+import { changeVersion, versionQuery } from "../../src/worker/store/versions.ts";
 import { md5, noise } from "../support/data.ts";
 import { Bodies } from "./bodies.ts";
 import { demand } from "./checks.ts";

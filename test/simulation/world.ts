@@ -1,10 +1,10 @@
 // A deployment in memory: its services, the network between them, and all that can go wrong there.
 
-import { Database, HALTED_MARK } from "../../src/core/database.ts";
-import { VarveError } from "../../src/core/errors.ts";
-import type { Env, JobMessage, Runtime } from "../../src/core/runtime.ts";
-import { readSettings } from "../../src/core/settings.ts";
-import { runJob } from "../../src/jobs/index.ts";
+import { VarveError } from "../../src/shared/errors.ts";
+import { readSettings } from "../../src/shared/settings.ts";
+import { Database, HALTED_MARK } from "../../src/worker/core/database.ts";
+import type { Env, JobMessage, Runtime } from "../../src/worker/core/runtime.ts";
+import { runJob } from "../../src/worker/jobs/index.ts";
 import { memoryCache, memoryKv } from "../support/memory/caches.ts";
 import type { MemoryD1, Transaction } from "../support/memory/d1.ts";
 import type { MemoryR2 } from "../support/memory/r2.ts";

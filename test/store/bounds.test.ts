@@ -1,14 +1,14 @@
 // Contents and uploads of very many blobs, which exist here only as rows.
 
 import { expect, test } from "vitest";
-import { sql } from "../../src/core/database.ts";
-import { idFloor } from "../../src/core/ids.ts";
-import { DAY } from "../../src/core/time.ts";
-import { stampGarbage } from "../../src/jobs/collect.ts";
-import { expire } from "../../src/jobs/expire.ts";
-import { deleteObjects } from "../../src/store/delete.ts";
-import type { BlobRef } from "../../src/store/model.ts";
-import { completeUpload } from "../../src/store/uploads.ts";
+import { DAY } from "../../src/shared/time.ts";
+import { sql } from "../../src/worker/core/database.ts";
+import { idFloor } from "../../src/worker/core/ids.ts";
+import { stampGarbage } from "../../src/worker/jobs/maintenance/collect.ts";
+import { expire } from "../../src/worker/jobs/maintenance/expire.ts";
+import { deleteObjects } from "../../src/worker/store/delete.ts";
+import type { BlobRef } from "../../src/worker/store/model.ts";
+import { completeUpload } from "../../src/worker/store/uploads.ts";
 import { beginUpload, put } from "../simulation/client.ts";
 import { MiB } from "../support/data.ts";
 import { BUCKET, counting, memoryDeployment } from "../support/memory/deployment.ts";

@@ -3,19 +3,23 @@
 import zlib from "node:zlib";
 import * as fc from "fast-check";
 import { expect, onTestFinished, test, vi } from "vitest";
-import { chunksOf } from "../../src/core/streams.ts";
-import { runPackJob } from "../../src/jobs/pack/index.ts";
-import { describeBlob } from "../../src/store/blobs/read.ts";
-import { decodeFrameLengths, encodeFrameLengths, isCompressed } from "../../src/store/compressed/frames.ts";
-import { compressFrom } from "../../src/store/compressed/write.ts";
-import { compressPage, decompressPage } from "../../src/store/compressed/zstd.ts";
-import { excerptQuery } from "../../src/store/excerpts.ts";
-import { forgetAll } from "../../src/store/packed/memory-cache.ts";
+import { chunksOf } from "../../src/worker/core/streams.ts";
+import { runPackJob } from "../../src/worker/jobs/packer/index.ts";
+import { describeBlob } from "../../src/worker/store/blobs/read.ts";
+import {
+  decodeFrameLengths,
+  encodeFrameLengths,
+  isCompressed,
+} from "../../src/worker/store/compressed/frames.ts";
+import { compressFrom } from "../../src/worker/store/compressed/write.ts";
+import { compressPage, decompressPage } from "../../src/worker/store/compressed/zstd.ts";
+import { excerptQuery } from "../../src/worker/store/excerpts.ts";
+import { forgetAll } from "../../src/worker/store/unpack/memory-cache.ts";
 import { download, find, OWNERSHIP, put } from "../simulation/client.ts";
 import { edited, hexText, KiB, MiB, noise, sha256 } from "../support/data.ts";
 import { BUCKET, memoryDeployment } from "../support/memory/deployment.ts";
 
-vi.mock("../../src/delta/slice-sizes.ts", () => ({ MAX_SEGMENT_WINDOWS: 4, WHOLE_SLICE_WINDOWS: 4 }));
+vi.mock("../../src/worker/delta/slice-sizes.ts", () => ({ MAX_SEGMENT_WINDOWS: 4, WHOLE_SLICE_WINDOWS: 4 }));
 
 /** Pages that shrink to nothing, to half and not at all, and a last one of a few bytes. */
 const MIXED = Buffer.concat([

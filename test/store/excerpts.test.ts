@@ -2,8 +2,8 @@
 
 import * as fc from "fast-check";
 import { expect, test } from "vitest";
-import { type Excerpt, excerptQuery } from "../../src/store/excerpts.ts";
-import type { BlobRef } from "../../src/store/model.ts";
+import { type Excerpt, excerptQuery } from "../../src/worker/store/excerpts.ts";
+import type { BlobRef } from "../../src/worker/store/model.ts";
 import { MiB } from "../support/data.ts";
 import { BUCKET, memoryDeployment } from "../support/memory/deployment.ts";
 

@@ -1,9 +1,9 @@
 // The commit judges a lock, by D1's clock and by the row as it is at that moment.
 
 import { expect, test, vi } from "vitest";
-import { DAY, HOUR } from "../../src/core/time.ts";
-import { expire } from "../../src/jobs/expire.ts";
-import type { LifecycleRule } from "../../src/store/model.ts";
+import { DAY, HOUR } from "../../src/shared/time.ts";
+import { expire } from "../../src/worker/jobs/maintenance/expire.ts";
+import type { LifecycleRule } from "../../src/worker/store/model.ts";
 import { type Deployment, memoryDeployment } from "../support/memory/deployment.ts";
 import { useQuietClock } from "../support/memory/history.ts";
 import { compliance, governance, locksOn } from "../support/memory/locks.ts";

@@ -1,14 +1,14 @@
 // In which order the read path calls R2, on a deployment in memory.
 
 import { expect, test, vi } from "vitest";
-import { runPackJob } from "../../src/jobs/pack/index.ts";
-import { contentFolder } from "../../src/store/blobs/format.ts";
-import { BlobRead } from "../../src/store/blobs/read.ts";
-import { writeBytes } from "../../src/store/blobs/write.ts";
-import { forgetAll } from "../../src/store/packed/memory-cache.ts";
-import { PayloadRead } from "../../src/store/payload.ts";
-import { readContent } from "../../src/store/read.ts";
-import { objectQuery } from "../../src/store/versions.ts";
+import { runPackJob } from "../../src/worker/jobs/packer/index.ts";
+import { contentFolder } from "../../src/worker/store/blobs/format.ts";
+import { BlobRead } from "../../src/worker/store/blobs/read.ts";
+import { writeBytes } from "../../src/worker/store/blobs/write.ts";
+import { PayloadRead } from "../../src/worker/store/payload.ts";
+import { readContent } from "../../src/worker/store/read.ts";
+import { forgetAll } from "../../src/worker/store/unpack/memory-cache.ts";
+import { objectQuery } from "../../src/worker/store/versions.ts";
 import { put } from "../simulation/client.ts";
 import { edited, KiB, MiB, noise, sha256 } from "../support/data.ts";
 import { BUCKET, memoryDeployment } from "../support/memory/deployment.ts";

@@ -1,5 +1,5 @@
 import { afterEach, expect, test, vi } from "vitest";
-import { type Outcome, RequestCounter } from "../../src/store/request-counts.ts";
+import { type Outcome, RequestCounter } from "../../src/worker/store/request-counts.ts";
 import { memoryDeployment } from "../support/memory/deployment.ts";
 
 const PUT: Outcome = { operation: "PutObject", status: 200, code: null, receivedBytes: 10, sentBytes: 0 };

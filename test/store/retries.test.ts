@@ -1,13 +1,13 @@
 // How a bucket's repack hands out jobs, on a deployment in memory.
 
 import { expect, test } from "vitest";
-import { tendPacking } from "../../src/jobs/pack/index.ts";
+import { tendPacking } from "../../src/worker/jobs/packer/index.ts";
 import {
   beginRepack,
   queuePageSteps,
   REPACK_PAGE,
   repackProgressQuery,
-} from "../../src/store/packing/retries.ts";
+} from "../../src/worker/store/pack-queue/retries.ts";
 import { counting, memoryDeployment } from "../support/memory/deployment.ts";
 
 const TERMS = { maxRatio: 0.5, minSize: 100, includesTurnedOff: false };

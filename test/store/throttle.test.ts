@@ -3,7 +3,7 @@
 import { GetObjectCommand } from "@aws-sdk/client-s3";
 import { Upload } from "@aws-sdk/lib-storage";
 import { beforeAll, expect, onTestFinished, test, vi } from "vitest";
-import { newShelf, type Shelf } from "../jobs/pack/support.ts";
+import { newShelf, type Shelf } from "../jobs/packer/support.ts";
 import { edited, MiB, noise, sha256 } from "../support/data.ts";
 import { ROOT, useServer } from "../support/server.ts";
 import { advanceClock, throttleReads } from "../support/strict/control.ts";

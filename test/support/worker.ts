@@ -1,7 +1,7 @@
 // The Worker that every test runs: the real one, held to production's limits.
 
-import type { Env, JobMessage } from "../../src/core/runtime.ts";
-import product from "../../src/index.ts";
+import type { Env, JobMessage } from "../../src/worker/core/runtime.ts";
+import product from "../../src/worker/index.ts";
 import { strictEnv } from "./strict/bindings.ts";
 import { advanceClock, clock, installStrictGlobals } from "./strict/globals.ts";
 import { Invocation, invoke, type Usage } from "./strict/invocation.ts";

@@ -9,7 +9,7 @@ import {
 } from "../../client/index.ts";
 import { isHarmless } from "../../contract/expiry.ts";
 import { describeFieldChange } from "../../contract/field-changes.ts";
-import { messageOf } from "../../core/errors.ts";
+import { messageOf } from "../../shared/errors.ts";
 import type { Context } from "../context.ts";
 import { counted } from "../output/format.ts";
 import { saveFile } from "../transfer/save.ts";

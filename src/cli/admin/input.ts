@@ -6,9 +6,9 @@ import { type Command, InvalidArgumentError } from "commander";
 import * as v from "valibot";
 import { Rule } from "../../contract/access.ts";
 import { describeIssue } from "../../contract/issues.ts";
-import { messageOf } from "../../core/errors.ts";
-import { decodeText } from "../../core/text.ts";
 import { unlessMissing } from "../../local/files.ts";
+import { messageOf } from "../../shared/errors.ts";
+import { decodeText } from "../../shared/text.ts";
 import { usageError } from "../arguments.ts";
 import type { Context } from "../context.ts";
 

@@ -10,7 +10,7 @@ import {
   setReplicationRules,
 } from "../../client/index.ts";
 import { prefixWarnings } from "../../contract/mistakes.ts";
-import { VarveError } from "../../core/errors.ts";
+import { VarveError } from "../../shared/errors.ts";
 import type { Context } from "../context.ts";
 import { counted, table } from "../output/format.ts";
 import { parseBucket, parseRemote } from "../transfer/location.ts";

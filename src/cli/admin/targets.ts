@@ -18,7 +18,7 @@ import {
   type TargetKind,
   WEBHOOK_FORMATS,
 } from "../../contract/targets.ts";
-import { VarveError } from "../../core/errors.ts";
+import { VarveError } from "../../shared/errors.ts";
 import { usageError } from "../arguments.ts";
 import type { Context } from "../context.ts";
 import { table } from "../output/format.ts";

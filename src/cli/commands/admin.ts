@@ -6,13 +6,13 @@ import { addGroups } from "../admin/groups.ts";
 import { addInspection } from "../admin/inspection.ts";
 import { addKeys } from "../admin/keys.ts";
 import { addLockouts } from "../admin/lockouts.ts";
+import { addUpkeep } from "../admin/maintenance.ts";
 import { addPublic } from "../admin/public.ts";
 import { addRecovery } from "../admin/recovery.ts";
 import { addRepack } from "../admin/repack.ts";
 import { addReplication } from "../admin/replication.ts";
 import { addRoles } from "../admin/roles.ts";
 import { addTargets } from "../admin/targets.ts";
-import { addUpkeep } from "../admin/upkeep.ts";
 import { addUsers } from "../admin/users.ts";
 import type { Context } from "../context.ts";
 

@@ -1,8 +1,8 @@
 // `wrangler deploy`, with what makes it safe to repeat before it and the missing secrets after it.
 
 import type { Command } from "commander";
-import { VarveError } from "../../core/errors.ts";
 import { wranglerProgram } from "../../local/build.ts";
+import { VarveError } from "../../shared/errors.ts";
 import type { Context } from "../context.ts";
 import { type Account, openAccount } from "../deploy/account.ts";
 import { inherited, readTarget, type Target, withConfigurationFile } from "../deploy/configuration.ts";

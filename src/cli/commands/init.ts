@@ -1,10 +1,10 @@
 import { appendFile, cp, readdir, readFile, rename, rm, stat, writeFile } from "node:fs/promises";
 import path from "node:path";
 import { type Command, InvalidArgumentError, Option } from "commander";
-import { VarveError } from "../../core/errors.ts";
 import { readTextFile, unlessMissing } from "../../local/files.ts";
 import { PACKAGE_ROOT, readManifest, WRANGLER_CONFIG } from "../../local/layout.ts";
 import { copyModules, currentWorker } from "../../local/prebuilt.ts";
+import { VarveError } from "../../shared/errors.ts";
 import type { Context } from "../context.ts";
 import {
   CONFIGURATION_NAMES,

@@ -14,7 +14,7 @@ import {
   setVersioning,
 } from "../../client/index.ts";
 import { type DefaultRetention, describePeriod, type LockConfiguration } from "../../contract/object-lock.ts";
-import { VarveError } from "../../core/errors.ts";
+import { VarveError } from "../../shared/errors.ts";
 import { notEmpty, usageError } from "../arguments.ts";
 import type { Context } from "../context.ts";
 import { addLockOptions, BYPASS_OPTION, type LockFlags, retentionOf } from "../lock-options.ts";

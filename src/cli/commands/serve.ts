@@ -1,12 +1,12 @@
 import { once } from "node:events";
 import type { Command } from "commander";
 import { pause } from "../../client/request.ts";
-import { VarveError } from "../../core/errors.ts";
-import { readSettings } from "../../core/settings.ts";
-import { describeUnknown } from "../../core/unknown-settings.ts";
 import { DataFolder } from "../../local/data-folder.ts";
 import { launch } from "../../local/launch.ts";
 import { FROM_SOURCE } from "../../local/layout.ts";
+import { VarveError } from "../../shared/errors.ts";
+import { readSettings } from "../../shared/settings.ts";
+import { describeUnknown } from "../../shared/unknown-settings.ts";
 import { wholeNumber } from "../arguments.ts";
 import type { Context } from "../context.ts";
 import { shellWord } from "../output/format.ts";

@@ -10,7 +10,7 @@ import {
   type Verification,
   verifyObject,
 } from "../../client/index.ts";
-import { messageOf, VarveError } from "../../core/errors.ts";
+import { messageOf, VarveError } from "../../shared/errors.ts";
 import { wholeNumber } from "../arguments.ts";
 import type { Context } from "../context.ts";
 import { DELTA_SUFFIX } from "../migrate/deltaglider.ts";

@@ -3,8 +3,8 @@
 
 import { createInterface } from "node:readline";
 import { type Credentials, isClientError, VarveClientError } from "../../client/index.ts";
-import { hasCode, messageOf } from "../../core/errors.ts";
 import type { Environment } from "../../local/data-folder.ts";
+import { hasCode, messageOf } from "../../shared/errors.ts";
 import { usageError } from "../arguments.ts";
 import type { Terminal } from "../context.ts";
 import { printable } from "../output/format.ts";

@@ -3,9 +3,9 @@
 import { readFile } from "node:fs/promises";
 import { homedir } from "node:os";
 import { fromByteString } from "../../client/encoding.ts";
-import { hasCode } from "../../core/errors.ts";
 import type { Environment } from "../../local/data-folder.ts";
 import { readTextFile } from "../../local/files.ts";
+import { hasCode } from "../../shared/errors.ts";
 import { usageError } from "../arguments.ts";
 
 /** By lower-case name. A setting nested under `s3 =` is named `s3.endpoint_url`. */

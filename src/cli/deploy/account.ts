@@ -3,9 +3,9 @@
 import path from "node:path";
 import { createInterface } from "node:readline";
 import * as v from "valibot";
-import { messageOf, VarveError } from "../../core/errors.ts";
 import type { Environment } from "../../local/data-folder.ts";
 import { readTextFile } from "../../local/files.ts";
+import { messageOf, VarveError } from "../../shared/errors.ts";
 import type { Context } from "../context.ts";
 import { type Api, listAll } from "./api.ts";
 import { findUpwards, inherited, type Target } from "./configuration.ts";

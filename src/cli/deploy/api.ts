@@ -1,10 +1,10 @@
 // Cloudflare's API, for the questions that wrangler cannot be asked.
 
 import * as v from "valibot";
-import { VarveError } from "../../core/errors.ts";
-import { describeError } from "../../core/log.ts";
-import { sleep } from "../../core/retry.ts";
-import { SECOND } from "../../core/time.ts";
+import { VarveError } from "../../shared/errors.ts";
+import { describeError } from "../../shared/log.ts";
+import { sleep } from "../../shared/retry.ts";
+import { SECOND } from "../../shared/time.ts";
 
 export interface Api {
   /** Paths are appended to it. */

@@ -6,8 +6,8 @@ import { rm, writeFile } from "node:fs/promises";
 import path from "node:path";
 import { type ParseError, parse as parseJsonc, printParseErrorCode } from "jsonc-parser";
 import { parse as parseToml, stringify } from "smol-toml";
-import { messageOf, VarveError } from "../../core/errors.ts";
 import { readTextFile } from "../../local/files.ts";
+import { messageOf, VarveError } from "../../shared/errors.ts";
 
 /** One binding, or a queue's consumer. */
 export type Entry = Record<string, string | undefined>;

@@ -2,7 +2,7 @@
 
 import { randomBytes } from "node:crypto";
 import * as v from "valibot";
-import { messageOf, VarveError } from "../../core/errors.ts";
+import { messageOf, VarveError } from "../../shared/errors.ts";
 import type { Account } from "./account.ts";
 import { callApi, isRefusal, REFUSALS } from "./api.ts";
 import { inherited, type Target } from "./configuration.ts";

@@ -3,7 +3,7 @@
 // default name. Wrangler creates what is then still missing. Nothing here changes the account.
 
 import * as v from "valibot";
-import { VarveError } from "../../core/errors.ts";
+import { VarveError } from "../../shared/errors.ts";
 import { type Account, unlessUnanswered } from "./account.ts";
 import { callApi, listAll, unlessAbsent } from "./api.ts";
 import {

@@ -1,9 +1,9 @@
 // Which secrets a deploy sets, and which vars it would delete. It never replaces a secret.
 
-import { VarveError } from "../../core/errors.ts";
-import { readSettings } from "../../core/settings.ts";
 import type { Environment } from "../../local/data-folder.ts";
 import { newKey, secretsToMake } from "../../local/secrets.ts";
+import { VarveError } from "../../shared/errors.ts";
+import { readSettings } from "../../shared/settings.ts";
 import type { Target } from "./configuration.ts";
 import type { Binding } from "./workers.ts";
 

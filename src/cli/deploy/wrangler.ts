@@ -7,10 +7,10 @@ import { tmpdir } from "node:os";
 import path from "node:path";
 import { text } from "node:stream/consumers";
 import * as v from "valibot";
-import { VarveError } from "../../core/errors.ts";
 import type { Environment } from "../../local/data-folder.ts";
 import { readEnvFile, readTextFile } from "../../local/files.ts";
 import { modernNode } from "../../local/node.ts";
+import { VarveError } from "../../shared/errors.ts";
 import type { Context } from "../context.ts";
 
 export interface Wrangler {

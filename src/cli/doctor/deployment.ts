@@ -1,8 +1,8 @@
 // Whether the deployment is set up as this release needs it. These ask the Worker itself, so they need an admin.
 
 import { getUpkeepStatus } from "../../client/index.ts";
-import { VarveError } from "../../core/errors.ts";
-import { describeUnknown } from "../../core/unknown-settings.ts";
+import { VarveError } from "../../shared/errors.ts";
+import { describeUnknown } from "../../shared/unknown-settings.ts";
 import { type Examination, type Patient, readAnswer } from "./probe.ts";
 
 const LOOPBACK_HOSTS = ["localhost", "127.0.0.1", "[::1]"];

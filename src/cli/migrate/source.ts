@@ -5,7 +5,7 @@ import { mkdtemp, rm } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import path from "node:path";
 import { type Client, getObjectTags, type ObjectHead, type WriteOptions } from "../../client/index.ts";
-import { VarveError } from "../../core/errors.ts";
+import { VarveError } from "../../shared/errors.ts";
 import type { Terminal } from "../context.ts";
 import { readFileChunks } from "../transfer/copy.ts";
 import { type Chunks, checked, digestCheck, withDownload } from "../transfer/integrity.ts";

@@ -4,8 +4,8 @@ import { execFile, spawn } from "node:child_process";
 import { once } from "node:events";
 import { text } from "node:stream/consumers";
 import { promisify } from "node:util";
-import { VarveError } from "../../core/errors.ts";
 import { failedWith } from "../../local/files.ts";
+import { VarveError } from "../../shared/errors.ts";
 import type { Terminal } from "../context.ts";
 import type { Chunks } from "../transfer/integrity.ts";
 

@@ -3,9 +3,9 @@
 
 import { createReadStream, lstatSync, renameSync } from "node:fs";
 import { lstat } from "node:fs/promises";
-import { hasCode, VarveError } from "../../core/errors.ts";
 import { failedWith } from "../../local/files.ts";
 import type { RescuedObject, RescuedStore } from "../../rescue/types.ts";
+import { hasCode, VarveError } from "../../shared/errors.ts";
 import type { Chunks } from "../transfer/integrity.ts";
 import type { Local } from "../transfer/location.ts";
 import { makeFoldersWithin, saveFile } from "../transfer/save.ts";

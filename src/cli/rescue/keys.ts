@@ -1,8 +1,8 @@
 // Encryption keys. There is no option that takes one, since other users of a machine can see options.
 
-import { readSettings } from "../../core/settings.ts";
 import type { Environment } from "../../local/data-folder.ts";
 import { readTextFile } from "../../local/files.ts";
+import { readSettings } from "../../shared/settings.ts";
 import { usageError } from "../arguments.ts";
 
 const KEY = /(?<![0-9a-z])[0-9a-f]{64}(?![0-9a-z])/g;

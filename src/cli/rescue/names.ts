@@ -1,8 +1,8 @@
 // Where each object goes below the target. No bucket's name starts with `_`, so those folders are free.
 
 import { createHash } from "node:crypto";
-import { hasCode } from "../../core/errors.ts";
 import type { RescuedObject } from "../../rescue/types.ts";
+import { hasCode } from "../../shared/errors.ts";
 import { childOf, type Local } from "../transfer/location.ts";
 
 const MAX_SEGMENT_BYTES = 255;

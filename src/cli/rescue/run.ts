@@ -1,8 +1,8 @@
 // Works through the objects of an opened store. One object's failure is reported and stops no other.
 
 import { forEachConcurrently } from "../../client/concurrency.ts";
-import { hasCode, messageOf } from "../../core/errors.ts";
 import type { Problem, RescuedObject, RescuedStore } from "../../rescue/types.ts";
+import { hasCode, messageOf } from "../../shared/errors.ts";
 import type { Context } from "../context.ts";
 import { sumOf } from "../output/format.ts";
 import type { Meter } from "../output/progress.ts";

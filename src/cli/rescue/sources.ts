@@ -4,9 +4,9 @@ import { open, readdir, stat } from "node:fs/promises";
 import path from "node:path";
 import { chunksOfStream } from "../../client/body.ts";
 import { type Client, download, headObject, isClientError, listObjects } from "../../client/index.ts";
-import { messageOf, VarveError } from "../../core/errors.ts";
 import { unlessMissing } from "../../local/files.ts";
 import type { Problem, Source, SourceObject } from "../../rescue/types.ts";
+import { messageOf, VarveError } from "../../shared/errors.ts";
 import { folderPrefix, type Remote } from "../transfer/location.ts";
 
 const READ_BYTES = 256 * 1024;

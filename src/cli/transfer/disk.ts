@@ -4,8 +4,8 @@
 import { realpathSync } from "node:fs";
 import { lstat, readdir, realpath, rename, rmdir } from "node:fs/promises";
 import path from "node:path";
-import { VarveError } from "../../core/errors.ts";
 import { unlessMissing } from "../../local/files.ts";
+import { VarveError } from "../../shared/errors.ts";
 
 /** Resolves the links in as much of an absolute path as exists. */
 export function withoutLinks(file: string): string {

@@ -11,7 +11,7 @@ import {
   type ObjectRef,
   type Progress,
 } from "../../client/index.ts";
-import { VarveError } from "../../core/errors.ts";
+import { VarveError } from "../../shared/errors.ts";
 import { sumOf } from "../output/format.ts";
 
 export type Chunks = AsyncIterable<Uint8Array>;

@@ -1,7 +1,7 @@
 // Where something is: in a bucket, on disk, or on standard input or output.
 
 import path from "node:path";
-import { VarveError } from "../../core/errors.ts";
+import { VarveError } from "../../shared/errors.ts";
 import { usageError } from "../arguments.ts";
 
 export interface Remote {

@@ -3,8 +3,8 @@
 import { type Command, Option } from "commander";
 import type { UploadOptions } from "../../client/index.ts";
 import { partSizeFor } from "../../client/upload.ts";
-import { messageOf } from "../../core/errors.ts";
 import type { Environment } from "../../local/data-folder.ts";
+import { messageOf } from "../../shared/errors.ts";
 import { byteCount, namedValues, ratio, usageError, wholeNumber } from "../arguments.ts";
 import { addLockOptions, type LockFlags, retentionOf } from "../lock-options.ts";
 

@@ -3,8 +3,8 @@
 import { stat } from "node:fs/promises";
 import path from "node:path";
 import { headObject, isClientError } from "../../client/index.ts";
-import { VarveError } from "../../core/errors.ts";
 import { unlessMissing } from "../../local/files.ts";
+import { VarveError } from "../../shared/errors.ts";
 import { usageError } from "../arguments.ts";
 import { withoutBareMarkers } from "./clashes.ts";
 import type { Transfer } from "./copy.ts";

@@ -5,8 +5,8 @@ import { createWriteStream } from "node:fs";
 import { chmod, lstat, mkdir, realpath, rename, rm, stat, utimes } from "node:fs/promises";
 import path from "node:path";
 import { pipeline } from "node:stream/promises";
-import { VarveError } from "../../core/errors.ts";
 import { failedWith, unlessMissing } from "../../local/files.ts";
+import { VarveError } from "../../shared/errors.ts";
 import type { Chunks } from "./integrity.ts";
 import type { Local } from "./location.ts";
 

@@ -1,5 +1,5 @@
 import type { VNode } from "preact";
-import type { DamagedContent, DamageReport } from "../../contract/upkeep.ts";
+import type { DamagedContent, DamageReport } from "../../contract/maintenance.ts";
 import { objectLink } from "../buckets/links.ts";
 import { get } from "../lib/api.ts";
 import { bytes } from "../lib/format.ts";

@@ -1,6 +1,6 @@
 import type { VNode } from "preact";
 import { startSnapshot } from "../../client/index.ts";
-import type { EncryptionStatus, SnapshotStatus } from "../../contract/upkeep.ts";
+import type { EncryptionStatus, SnapshotStatus } from "../../contract/maintenance.ts";
 import { client } from "../lib/api.ts";
 import { bytes, count, number } from "../lib/format.ts";
 import { readyValue, refresh } from "../lib/resource.ts";

@@ -1,6 +1,6 @@
 import type { VNode } from "preact";
 import { runMaintenance } from "../../client/index.ts";
-import type { StepReport } from "../../contract/upkeep.ts";
+import type { StepReport } from "../../contract/maintenance.ts";
 import { client } from "../lib/api.ts";
 import { number } from "../lib/format.ts";
 import { refresh } from "../lib/resource.ts";

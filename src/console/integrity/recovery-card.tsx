@@ -1,6 +1,6 @@
 import type { VNode } from "preact";
 import { recover } from "../../client/index.ts";
-import type { RecoveryStatus } from "../../contract/upkeep.ts";
+import type { RecoveryStatus } from "../../contract/maintenance.ts";
 import { client, get } from "../lib/api.ts";
 import { number } from "../lib/format.ts";
 import { readyValue, refresh, useResource } from "../lib/resource.ts";

@@ -1,6 +1,6 @@
 import type { VNode } from "preact";
 import { startScrub } from "../../client/index.ts";
-import type { ScrubStatus } from "../../contract/upkeep.ts";
+import type { ScrubStatus } from "../../contract/maintenance.ts";
 import { client, get } from "../lib/api.ts";
 import { bytes, count, number } from "../lib/format.ts";
 import { readyValue, refresh, useResource } from "../lib/resource.ts";

@@ -1,5 +1,5 @@
 import { getUpkeepStatus } from "../../client/index.ts";
-import type { UpkeepStatus } from "../../contract/upkeep.ts";
+import type { UpkeepStatus } from "../../contract/maintenance.ts";
 import { client } from "../lib/api.ts";
 import { type Resource, useResource } from "../lib/resource.ts";
 

@@ -1,7 +1,7 @@
 import type { VNode } from "preact";
 import { useState } from "preact/hooks";
 import { type ObjectRef, verifyObject } from "../../client/index.ts";
-import type { Verification } from "../../contract/upkeep.ts";
+import type { Verification } from "../../contract/maintenance.ts";
 import { client } from "../lib/api.ts";
 import { refresh } from "../lib/resource.ts";
 import { Button } from "../ui/button.tsx";

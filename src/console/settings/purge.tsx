@@ -1,6 +1,6 @@
 import type { VNode } from "preact";
 import { purge } from "../../client/index.ts";
-import type { PurgeStatus } from "../../contract/upkeep.ts";
+import type { PurgeStatus } from "../../contract/maintenance.ts";
 import { client, get } from "../lib/api.ts";
 import { bytes, count } from "../lib/format.ts";
 import { useResource } from "../lib/resource.ts";

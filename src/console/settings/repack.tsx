@@ -1,6 +1,6 @@
 import type { VNode } from "preact";
 import { getRepackStatus, startRepack } from "../../client/index.ts";
-import type { RepackStatus } from "../../contract/upkeep.ts";
+import type { RepackStatus } from "../../contract/maintenance.ts";
 import { client } from "../lib/api.ts";
 import { bytes, count } from "../lib/format.ts";
 import { useResource } from "../lib/resource.ts";

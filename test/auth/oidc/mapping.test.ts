@@ -1,9 +1,9 @@
 import * as v from "valibot";
 import { expect, it } from "vitest";
-import { namesFor } from "../../../src/auth/oidc/identities.ts";
-import { mapClaims } from "../../../src/auth/oidc/mapping.ts";
 import { Name } from "../../../src/contract/access.ts";
 import { MappingRule } from "../../../src/contract/sign-in.ts";
+import { namesFor } from "../../../src/worker/auth/oidc/identities.ts";
+import { mapClaims } from "../../../src/worker/auth/oidc/mapping.ts";
 
 const OKTA = { id: "okta", kind: "okta", issuer: "https://corp.okta.example", allowed_domains: [] };
 const verified = (email) => ({ email, email_verified: true });

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { changedSettings } from "../../../src/auth/roles/settings.ts";
+import { changedSettings } from "../../../src/worker/auth/roles/settings.ts";
 
 const [GITHUB, GITLAB] = ["https://token.actions.githubusercontent.com", "https://GitLab.com/"];
 const check = (issuer: string, claims: Record<string, string>) =>

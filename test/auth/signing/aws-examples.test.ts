@@ -1,7 +1,7 @@
 // The worked examples of the Amazon S3 API reference. Every signature here is AWS's own.
 
 import { describe, expect, it } from "vitest";
-import { verifyRequest } from "../../../src/auth/verifier.ts";
+import { verifyRequest } from "../../../src/worker/auth/verifier.ts";
 import { sha256Hex } from "../../support/signer.ts";
 
 const KEY = "AKIAIOSFODNN7EXAMPLE";

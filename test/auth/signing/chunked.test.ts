@@ -1,7 +1,7 @@
 import { createHash } from "node:crypto";
 import * as fc from "fast-check";
 import { describe, expect, it } from "vitest";
-import { verifyRequest } from "../../../src/auth/verifier.ts";
+import { verifyRequest } from "../../../src/worker/auth/verifier.ts";
 import { signChunked } from "../../support/signer.ts";
 import { ALICE, OBJECT, outcome, receive, secretFor } from "./harness.ts";
 

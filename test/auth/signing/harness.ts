@@ -1,5 +1,5 @@
 import { createHash } from "node:crypto";
-import { type VerifyOptions, verifyRequest } from "../../../src/auth/verifier.ts";
+import { type VerifyOptions, verifyRequest } from "../../../src/worker/auth/verifier.ts";
 import type { RawRequest } from "../../support/signer.ts";
 
 export const ALICE = { accessKeyId: "ALICE", secretAccessKey: "a secret/with+symbols" };

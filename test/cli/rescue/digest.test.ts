@@ -1,7 +1,7 @@
 import { expect, it } from "vitest";
-import { chunksOf, rechunk } from "../../../src/core/streams.ts";
-import { extendDigest } from "../../../src/delta/digest.ts";
 import { RunningDigest } from "../../../src/rescue/digest.ts";
+import { chunksOf, rechunk } from "../../../src/worker/core/streams.ts";
+import { extendDigest } from "../../../src/worker/delta/digest.ts";
 import { noise } from "../../support/data.ts";
 
 const STRETCH = 10;

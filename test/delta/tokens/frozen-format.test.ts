@@ -3,7 +3,7 @@
 
 import { readFileSync } from "node:fs";
 import { expect, test } from "vitest";
-import { detokenize } from "../../../src/delta/tokens/index.ts";
+import { detokenize } from "../../../src/worker/delta/tokens/index.ts";
 import { sha256 } from "../../support/data.ts";
 import { damaged, gzipMember, oddArchive } from "./archives.ts";
 import { dice, inflated, roundTrip, same, tokensOf } from "./support.ts";

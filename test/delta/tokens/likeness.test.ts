@@ -2,8 +2,8 @@
 
 import { constants, deflateRawSync, gzipSync } from "node:zlib";
 import { describe, expect, test } from "vitest";
-import { joinSections, splitSections } from "../../../src/delta/tokens/format.ts";
-import { alignTokens, detokenize, maxTokenBytes } from "../../../src/delta/tokens/index.ts";
+import { joinSections, splitSections } from "../../../src/worker/delta/tokens/format.ts";
+import { alignTokens, detokenize, maxTokenBytes } from "../../../src/worker/delta/tokens/index.ts";
 import { noise } from "../../support/data.ts";
 import { damaged, forAnyDice, gzipMember, zip } from "./archives.ts";
 import { type Item, oddDeflate, randomItems } from "./odd-deflate.ts";

@@ -1,8 +1,8 @@
 import { constants, deflateRawSync, gzipSync, inflateRawSync } from "node:zlib";
 import * as fc from "fast-check";
 import { describe, expect, test } from "vitest";
-import { hasCode } from "../../../src/core/errors.ts";
-import { detokenize, INITIAL_STATE, tokenize } from "../../../src/delta/tokens/index.ts";
+import { hasCode } from "../../../src/shared/errors.ts";
+import { detokenize, INITIAL_STATE, tokenize } from "../../../src/worker/delta/tokens/index.ts";
 import { KiB, MiB, noise } from "../../support/data.ts";
 import { damaged, forAnyDice, gzipMember, oddArchive, zip } from "./archives.ts";
 import { expand, type Item, oddDeflate, randomItems } from "./odd-deflate.ts";

@@ -1,13 +1,13 @@
 import { expect } from "vitest";
-import { hasCode } from "../../../src/core/errors.ts";
-import { splitSections } from "../../../src/delta/tokens/format.ts";
+import { hasCode } from "../../../src/shared/errors.ts";
+import { splitSections } from "../../../src/worker/delta/tokens/format.ts";
 import {
   detokenize,
   INITIAL_STATE,
   MAX_STATE_BYTES,
   maxTokenBytes,
   tokenize,
-} from "../../../src/delta/tokens/index.ts";
+} from "../../../src/worker/delta/tokens/index.ts";
 
 export interface Page {
   raw: Uint8Array;

@@ -2,8 +2,8 @@
 
 import { deflateSync } from "node:zlib";
 import { expect } from "vitest";
-import { INITIAL_STATE, MAX_STATE_BYTES, maxTokenBytes } from "../../../src/delta/tokens/index.ts";
-import { detokenizeZlib, tokenizeZlib } from "../../../src/delta/zlib/index.ts";
+import { INITIAL_STATE, MAX_STATE_BYTES, maxTokenBytes } from "../../../src/worker/delta/tokens/index.ts";
+import { detokenizeZlib, tokenizeZlib } from "../../../src/worker/delta/zlib/index.ts";
 import { noise } from "../../support/data.ts";
 import { type Archive, oddArchive } from "../tokens/archives.ts";
 import { expand, oddDeflate, randomItems } from "../tokens/odd-deflate.ts";

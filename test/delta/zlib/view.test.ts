@@ -1,8 +1,8 @@
 import { readFileSync } from "node:fs";
 import { constants, deflateSync, gzipSync } from "node:zlib";
 import { describe, expect, test } from "vitest";
-import { hasCode } from "../../../src/core/errors.ts";
-import { detokenizeZlib, tokenizeZlib } from "../../../src/delta/zlib/index.ts";
+import { hasCode } from "../../../src/shared/errors.ts";
+import { detokenizeZlib, tokenizeZlib } from "../../../src/worker/delta/zlib/index.ts";
 import { KiB, MiB, noise, sha256 } from "../../support/data.ts";
 import { pack, unpack } from "../support.ts";
 import { damaged, forAnyDice } from "../tokens/archives.ts";

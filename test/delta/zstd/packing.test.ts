@@ -2,12 +2,12 @@
 
 import { constants } from "node:zlib";
 import { describe, expect, test } from "vitest";
-import { rankCandidates } from "../../../src/delta/likeness.ts";
-import { PAGE_BYTES } from "../../../src/delta/pages.ts";
-import { MAX_ZSTD_BYTES } from "../../../src/delta/reference-index.ts";
-import { Sketcher } from "../../../src/delta/sketch.ts";
-import { OUTSIDE_FRAMES } from "../../../src/delta/zstd/blocks.ts";
-import { isQuickEnough } from "../../../src/delta/zstd-sources.ts";
+import { rankCandidates } from "../../../src/worker/delta/likeness.ts";
+import { PAGE_BYTES } from "../../../src/worker/delta/pages.ts";
+import { MAX_ZSTD_BYTES } from "../../../src/worker/delta/reference-index.ts";
+import { Sketcher } from "../../../src/worker/delta/sketch.ts";
+import { OUTSIDE_FRAMES } from "../../../src/worker/delta/zstd/blocks.ts";
+import { isQuickEnough } from "../../../src/worker/delta/zstd-sources.ts";
 import { KiB, MiB, noise } from "../../support/data.ts";
 import { pack, unpack } from "../support.ts";
 import { zip } from "../tokens/archives.ts";

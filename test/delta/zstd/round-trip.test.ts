@@ -2,8 +2,8 @@
 
 import { readFileSync } from "node:fs";
 import { expect, test } from "vitest";
-import { readBody } from "../../../src/delta/zstd/body.ts";
-import { decodeZstd } from "../../../src/delta/zstd/decode.ts";
+import { readBody } from "../../../src/worker/delta/zstd/body.ts";
+import { decodeZstd } from "../../../src/worker/delta/zstd/decode.ts";
 import { noise } from "../../support/data.ts";
 import { damaged, forAnyDice } from "../tokens/archives.ts";
 import { same } from "../tokens/support.ts";

@@ -1,11 +1,11 @@
 // Texts, and the many ways in which libzstd can be told to compress them.
 
 import { constants, zstdCompressSync } from "node:zlib";
-import { growHeap, withKernels } from "../../../src/core/kernels.ts";
-import { findBlocks, OUTSIDE_FRAMES } from "../../../src/delta/zstd/blocks.ts";
-import { encodeZstd } from "../../../src/delta/zstd/encode.ts";
-import { MAX_PIECE_BYTES, WINDOW_LIMITS } from "../../../src/delta/zstd/format.ts";
-import { FIELD, REPEAT_CODES, TokenList } from "../../../src/delta/zstd/tokens.ts";
+import { growHeap, withKernels } from "../../../src/worker/core/kernels.ts";
+import { findBlocks, OUTSIDE_FRAMES } from "../../../src/worker/delta/zstd/blocks.ts";
+import { encodeZstd } from "../../../src/worker/delta/zstd/encode.ts";
+import { MAX_PIECE_BYTES, WINDOW_LIMITS } from "../../../src/worker/delta/zstd/format.ts";
+import { FIELD, REPEAT_CODES, TokenList } from "../../../src/worker/delta/zstd/tokens.ts";
 import { noise } from "../../support/data.ts";
 import { type Dice, dice } from "../tokens/support.ts";
 

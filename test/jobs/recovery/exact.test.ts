@@ -1,13 +1,13 @@
 // A snapshot and the journal give the index back row for row, whatever moment it was rolled back to.
 
 import { describe, expect, onTestFinished, test } from "vitest";
-import { SCRUB_STATUS } from "../../../src/api/upkeep/status.ts";
-import { recover } from "../../../src/jobs/recovery/index.ts";
-import { beginScrub } from "../../../src/jobs/scrub.ts";
-import { changeBucketSteps, createBucketSteps, deleteBucket } from "../../../src/store/buckets.ts";
-import { PAGE } from "../../../src/store/upkeep/table-pages.ts";
-import { abortUpload } from "../../../src/store/uploads.ts";
-import { changeVersion, versionQuery } from "../../../src/store/versions.ts";
+import { SCRUB_STATUS } from "../../../src/worker/api/maintenance/status.ts";
+import { beginScrub } from "../../../src/worker/jobs/maintenance/scrub.ts";
+import { recover } from "../../../src/worker/jobs/recovery/index.ts";
+import { changeBucketSteps, createBucketSteps, deleteBucket } from "../../../src/worker/store/buckets.ts";
+import { PAGE } from "../../../src/worker/store/maintenance/table-pages.ts";
+import { abortUpload } from "../../../src/worker/store/uploads.ts";
+import { changeVersion, versionQuery } from "../../../src/worker/store/versions.ts";
 import * as client from "../../simulation/client.ts";
 import { edited, KiB, noise } from "../../support/data.ts";
 import { BUCKET, counting, type Deployment, memoryDeployment } from "../../support/memory/deployment.ts";

@@ -3,12 +3,12 @@
 import { readdirSync, readFileSync } from "node:fs";
 import path from "node:path";
 import { describe, expect, test } from "vitest";
-import { encryptionStatusQuery } from "../../../src/api/upkeep/status.ts";
-import { DAY, MINUTE } from "../../../src/core/time.ts";
-import { recover } from "../../../src/jobs/recovery/index.ts";
-import { writeBytes } from "../../../src/store/blobs/write.ts";
-import { changeBucketSteps } from "../../../src/store/buckets.ts";
-import { checkStanding } from "../../../src/store/journal/diagnosis.ts";
+import { DAY, MINUTE } from "../../../src/shared/time.ts";
+import { encryptionStatusQuery } from "../../../src/worker/api/maintenance/status.ts";
+import { recover } from "../../../src/worker/jobs/recovery/index.ts";
+import { writeBytes } from "../../../src/worker/store/blobs/write.ts";
+import { changeBucketSteps } from "../../../src/worker/store/buckets.ts";
+import { checkStanding } from "../../../src/worker/store/journal/diagnosis.ts";
 import * as client from "../../simulation/client.ts";
 import { edited, KiB, noise, sha256 } from "../../support/data.ts";
 import { MemoryD1 } from "../../support/memory/d1.ts";

@@ -3,7 +3,7 @@
 import * as v from "valibot";
 import { expect, test } from "vitest";
 import { PublicAccessBlock } from "../../../src/contract/public.ts";
-import { type BucketChange, createBucketSteps, deleteBucket } from "../../../src/store/buckets.ts";
+import { type BucketChange, createBucketSteps, deleteBucket } from "../../../src/worker/store/buckets.ts";
 import * as client from "../../simulation/client.ts";
 import { BUCKET, type Deployment, memoryDeployment } from "../../support/memory/deployment.ts";
 import {

@@ -1,7 +1,7 @@
 // Jobs are not saved, so what they were told has to come back in another way.
 
 import { expect, test } from "vitest";
-import { createUpload } from "../../../src/store/uploads.ts";
+import { createUpload } from "../../../src/worker/store/uploads.ts";
 import * as client from "../../simulation/client.ts";
 import { edited, KiB, noise } from "../../support/data.ts";
 import { memoryDeployment } from "../../support/memory/deployment.ts";

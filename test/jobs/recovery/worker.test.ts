@@ -3,8 +3,8 @@
 import { get } from "node:http";
 import * as s3 from "@aws-sdk/client-s3";
 import { expect, test } from "vitest";
-import { MINUTE } from "../../../src/core/time.ts";
-import { encryptionToXml } from "../../../src/s3/operations/encryption.ts";
+import { MINUTE } from "../../../src/shared/time.ts";
+import { encryptionToXml } from "../../../src/worker/s3/operations/encryption.ts";
 import { edited, noise, sha256 } from "../../support/data.ts";
 import type { TestServer } from "../../support/server.ts";
 import { advanceClock, usageOf } from "../../support/strict/control.ts";

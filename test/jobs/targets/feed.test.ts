@@ -1,19 +1,19 @@
 // The feed through outages, crashes, pruning and recoveries, on a deployment in memory whose clock the test moves.
 
 import { describe, expect, test, vi } from "vitest";
-import { withSettings } from "../../../src/api/admin/target-secrets.ts";
-import { encryptionStatusQuery } from "../../../src/api/upkeep/status.ts";
 import { ALERTS } from "../../../src/contract/alerts.ts";
 import type { WebhookSettings } from "../../../src/contract/targets.ts";
-import { DAY, HOUR, MINUTE, SECOND } from "../../../src/core/time.ts";
-import { signatureOf } from "../../../src/jobs/targets/post.ts";
-import { runFeedJob } from "../../../src/jobs/targets/run.ts";
-import { statusesQuery } from "../../../src/jobs/targets/status.ts";
-import { pieceKey } from "../../../src/store/archive/pieces.ts";
-import { type BucketChange, changeBucketSteps } from "../../../src/store/buckets.ts";
-import { POSITION } from "../../../src/store/journal/position.ts";
-import { dueFeedsQuery } from "../../../src/store/targets/feeds.ts";
-import { blankTarget, createTargetSteps, targetsQuery } from "../../../src/store/targets/records.ts";
+import { DAY, HOUR, MINUTE, SECOND } from "../../../src/shared/time.ts";
+import { withSettings } from "../../../src/worker/api/admin/target-secrets.ts";
+import { encryptionStatusQuery } from "../../../src/worker/api/maintenance/status.ts";
+import { signatureOf } from "../../../src/worker/jobs/targets/post.ts";
+import { runFeedJob } from "../../../src/worker/jobs/targets/run.ts";
+import { statusesQuery } from "../../../src/worker/jobs/targets/status.ts";
+import { pieceKey } from "../../../src/worker/store/archive/pieces.ts";
+import { type BucketChange, changeBucketSteps } from "../../../src/worker/store/buckets.ts";
+import { POSITION } from "../../../src/worker/store/journal/position.ts";
+import { dueFeedsQuery } from "../../../src/worker/store/targets/feeds.ts";
+import { blankTarget, createTargetSteps, targetsQuery } from "../../../src/worker/store/targets/records.ts";
 import * as client from "../../simulation/client.ts";
 import {
   BUCKET,

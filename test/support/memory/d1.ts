@@ -1,7 +1,7 @@
 // D1 on node:sqlite. It offers what `Database` uses: bound statements, sent as a batch.
 
 import { DatabaseSync, type StatementSync } from "node:sqlite";
-import type { SqlValue } from "../../../src/core/database.ts";
+import type { SqlValue } from "../../../src/worker/core/database.ts";
 import type { Wire } from "./wire.ts";
 
 interface Statement {

@@ -1,10 +1,10 @@
 // A deployment in memory on which nothing fails, and nothing runs unless the test calls it.
 
-import { Database } from "../../../src/core/database.ts";
-import { migrate } from "../../../src/core/migrations.ts";
-import type { Runtime } from "../../../src/core/runtime.ts";
-import { readSettings } from "../../../src/core/settings.ts";
-import { createBucketSteps } from "../../../src/store/buckets.ts";
+import { readSettings } from "../../../src/shared/settings.ts";
+import { Database } from "../../../src/worker/core/database.ts";
+import { migrate } from "../../../src/worker/core/migrations.ts";
+import type { Runtime } from "../../../src/worker/core/runtime.ts";
+import { createBucketSteps } from "../../../src/worker/store/buckets.ts";
 import { bucketOf, OWNERSHIP } from "../../simulation/client.ts";
 import { memoryCache, memoryKv } from "./caches.ts";
 import { MemoryD1, type Transaction } from "./d1.ts";

@@ -1,16 +1,16 @@
 // Taking a deployment in memory through a loss of its index, and telling whether it came back exactly.
 
 import { beforeEach, expect, onTestFinished, vi } from "vitest";
-import type { RecoveryRequest } from "../../../src/contract/upkeep.ts";
-import { Database } from "../../../src/core/database.ts";
-import { columnsOf, GARBAGE, SAVED_TABLES } from "../../../src/core/tables.ts";
-import { runMaintenance } from "../../../src/jobs/maintenance.ts";
-import { runPackJob } from "../../../src/jobs/pack/index.ts";
-import { recover } from "../../../src/jobs/recovery/index.ts";
-import { RECOVERY } from "../../../src/jobs/recovery/state.ts";
-import { beginSnapshot, tendSnapshots } from "../../../src/jobs/snapshot.ts";
-import { checkIndex } from "../../../src/jobs/trust.ts";
-import { shipJournal } from "../../../src/store/journal/ship.ts";
+import type { RecoveryRequest } from "../../../src/contract/maintenance.ts";
+import { Database } from "../../../src/worker/core/database.ts";
+import { columnsOf, GARBAGE, SAVED_TABLES } from "../../../src/worker/core/tables.ts";
+import { runMaintenance } from "../../../src/worker/jobs/maintenance/round.ts";
+import { beginSnapshot, tendSnapshots } from "../../../src/worker/jobs/maintenance/snapshot.ts";
+import { checkIndex } from "../../../src/worker/jobs/maintenance/trust.ts";
+import { runPackJob } from "../../../src/worker/jobs/packer/index.ts";
+import { recover } from "../../../src/worker/jobs/recovery/index.ts";
+import { RECOVERY } from "../../../src/worker/jobs/recovery/state.ts";
+import { shipJournal } from "../../../src/worker/store/journal/ship.ts";
 import { get } from "../../simulation/client.ts";
 import { MemoryD1, type Transaction } from "./d1.ts";
 import { BUCKET, connect, type Deployment } from "./deployment.ts";

@@ -2,12 +2,12 @@
 
 import { expect } from "vitest";
 import type { DefaultRetention } from "../../../src/contract/object-lock.ts";
-import { DAY } from "../../../src/core/time.ts";
-import { type BucketChange, changeBucketSteps } from "../../../src/store/buckets.ts";
-import { deleteObjects } from "../../../src/store/delete.ts";
-import { legalHoldSteps, retentionSteps } from "../../../src/store/locks.ts";
-import type { RetentionChange } from "../../../src/store/retention.ts";
-import { versionQuery } from "../../../src/store/versions.ts";
+import { DAY } from "../../../src/shared/time.ts";
+import { type BucketChange, changeBucketSteps } from "../../../src/worker/store/buckets.ts";
+import { deleteObjects } from "../../../src/worker/store/delete.ts";
+import { legalHoldSteps, retentionSteps } from "../../../src/worker/store/locks.ts";
+import type { RetentionChange } from "../../../src/worker/store/retention.ts";
+import { versionQuery } from "../../../src/worker/store/versions.ts";
 import * as client from "../../simulation/client.ts";
 import { BUCKET, type Deployment } from "./deployment.ts";
 

@@ -1,7 +1,7 @@
 // Wraps bindings, real or in memory, so that they refuse what production would. docs/limits.md has the sources.
 
 import { Buffer } from "node:buffer";
-import type { Env } from "../../../src/core/runtime.ts";
+import type { Env } from "../../../src/worker/core/runtime.ts";
 import { currentInvocation, insist, type Service } from "./invocation.ts";
 import { throttled } from "./throttle.ts";
 

@@ -1,7 +1,7 @@
 // The wrappers are only worth their cost if they refuse.
 
 import { expect, onTestFinished, test, vi } from "vitest";
-import type { Env } from "../../../src/core/runtime.ts";
+import type { Env } from "../../../src/worker/core/runtime.ts";
 import { memoryKv } from "../memory/caches.ts";
 import { MemoryD1 } from "../memory/d1.ts";
 import { MemoryR2 } from "../memory/r2.ts";

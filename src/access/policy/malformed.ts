@@ -1,5 +1,0 @@
-import { VarveError } from "../../core/errors.ts";
-
-export function malformed(place: string, problem: string): VarveError {
-  return new VarveError("MalformedPolicy", `${place} ${problem}.`);
-}

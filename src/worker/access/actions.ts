@@ -1,0 +1,54 @@
+import { ACTION_NAMES, ACTIONS, type Action, type Level, type Verb } from "../../contract/actions.ts";
+import { Glob } from "./glob.ts";
+
+export function verbOf(action: Action): Verb | null {
+  return ACTIONS[action][0];
+}
+
+export function levelOf(action: Action): Level {
+  return ACTIONS[action][1];
+}
+
+/** Whether being allowed the action gives one something to do in a bucket that exists. */
+export function isUseOfBucket(action: Action): boolean {
+  return action !== "s3:CreateBucket" && levelOf(action) !== "deployment";
+}
+
+export function actionsOf(...verbs: Verb[]): Action[] {
+  return ACTION_NAMES.filter((action) => verbs.some((verb) => verb === verbOf(action)));
+}
+
+/** Other ways to the same end. `?versionId=null` names an object even where there is no versioning. */
+const OTHER_WAYS: Partial<Record<Action, Action[]>> = {
+  "s3:GetObject": ["s3:GetObjectVersion", "s3:GetObjectAttributes", "s3:GetObjectVersionAttributes"],
+  "s3:GetObjectAcl": ["s3:GetObjectVersionAcl"],
+  "s3:GetObjectAttributes": ["s3:GetObjectVersionAttributes"],
+  "s3:GetObjectTagging": ["s3:GetObjectVersionTagging"],
+  "s3:PutObjectAcl": ["s3:PutObjectVersionAcl"],
+  "s3:PutObjectTagging": ["s3:PutObjectVersionTagging"],
+  "s3:DeleteObject": ["s3:DeleteObjectVersion"],
+  "s3:DeleteObjectTagging": ["s3:DeleteObjectVersionTagging"],
+  "s3:GetBucketTagging": ["s3:ListTagsForResource"],
+  "s3:PutBucketTagging": ["s3:TagResource", "s3:UntagResource"],
+};
+
+/** The actions that a statement is about when it names these. A Deny closes the other ways too. */
+export function affectedBy(effect: "Allow" | "Deny", named: Action[]): Action[] {
+  return effect === "Allow" ? named : named.flatMap((action) => [action, ...(OTHER_WAYS[action] ?? [])]);
+}
+
+const MAX_REMEMBERED = 1000;
+const remembered = new Map<string, Action[]>();
+
+/** The actions that a word (`read`), a name or a pattern (`s3:Get*`) stands for, in any letter case. */
+export function expandAction(pattern: string): readonly Action[] {
+  let actions = remembered.get(pattern);
+  if (!actions) {
+    const word = pattern.toLowerCase();
+    const glob = Glob.parse(word);
+    actions = ACTION_NAMES.filter((action) => verbOf(action) === word || glob.matches(action.toLowerCase()));
+    if (remembered.size >= MAX_REMEMBERED) remembered.clear();
+    remembered.set(pattern, actions);
+  }
+  return actions;
+}

@@ -1,0 +1,56 @@
+// What callers may do. The model is described in docs/access.md.
+
+export type { Action } from "../../contract/actions.ts";
+export { audit, auditStep, maintenanceAuditStep, tidyAudit } from "./audit.ts";
+export {
+  authorize,
+  authorizeListing,
+  authorizeModeChange,
+  checkObjectAcl,
+  newBucketOwnership,
+  ownershipFor,
+  refusal,
+  refuseHopeless,
+  requireAdmin,
+} from "./authorize.ts";
+export {
+  ANONYMOUS,
+  type Caller,
+  type Credential,
+  callerQuery,
+  credentialQuery,
+  keyIsUsable,
+  type LapsedCredential,
+  noteKeyUse,
+  ROOT,
+  resourceNameOf,
+  type TemporarySession,
+} from "./caller.ts";
+export {
+  aclsAreOff,
+  checkAclFitsControls,
+  isPublicAcl,
+  ownerIsEnforced,
+  ownershipInForce,
+  refuseBlockedGrants,
+  withEnforcedOwner,
+} from "./controls.ts";
+export { type Decision, decide, isAdmin, mayCreateBuckets, mayUseBucket } from "./evaluate.ts";
+export { Glob } from "./glob.ts";
+export { listVisibleKeys, listVisibleObjects, listVisibleUploads, listVisibleVersions } from "./listing.ts";
+export {
+  bucketOpenings,
+  denialsOfStrangers,
+  prefixId,
+  publicReasons,
+  settingAgainst,
+  statementId,
+} from "./openings.ts";
+export { changedOwnership, effectiveOwnership } from "./ownership.ts";
+export { parsePolicy } from "./policy/parse.ts";
+export { rewritePolicy } from "./policy/rewrite.ts";
+export { policyIsPublic } from "./policy/statements.ts";
+export type { AccessRequest, Origin } from "./request.ts";
+export { openSecret, sealSecret } from "./sealing.ts";
+export { createUserSteps, setMappedGroupsSteps } from "./users.ts";
+export { maySeeKey, maySeeStats, type Visibility } from "./visibility.ts";

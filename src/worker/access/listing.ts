@@ -1,0 +1,206 @@
+// Listings as a caller may see them. A page is what it would be if the hidden keys did not exist: its entries,
+// its common prefixes and whether it is truncated. Hidden ranges are jumped over, not read.
+
+import { VarveError } from "../../shared/errors.ts";
+import { compareUtf8 } from "../core/bytes.ts";
+import { combine, type Database, type Query } from "../core/database.ts";
+import {
+  type ListEntry,
+  type ListPage,
+  type ListRequest,
+  objectPageQuery,
+  uploadPageQuery,
+  versionPageQuery,
+} from "../store/listing.ts";
+import type { Upload, Version } from "../store/model.ts";
+import type { Visibility } from "./visibility.ts";
+
+/** Only rules with a wildcard in the middle make a listing read keys that it then drops. */
+const MAX_ROUND_TRIPS = 50;
+const MIN_READ = 50;
+const MAX_READ = 1000;
+const PROBES_PER_BATCH = 100;
+const LAST_CHARACTER = "\u{10FFFF}";
+
+interface Source<Item> {
+  query(request: ListRequest, afterId?: string): Query<ListPage<Item>>;
+  /** Tells apart the items of one key. */
+  idOf(item: Item): string | undefined;
+}
+
+function nameOf(entry: ListEntry<{ key: string }>): string {
+  return "item" in entry ? entry.item.key : entry.prefix;
+}
+
+function later(a: string, b: string): string {
+  return compareUtf8(a, b) < 0 ? b : a;
+}
+
+/** A place shortly before `text` in the order of keys. */
+function justBefore(text: string): string {
+  const characters = [...text];
+  const last = characters.pop()?.codePointAt(0) ?? 0;
+  const previous = last === 0xe000 ? 0xd7ff : last - 1;
+  return characters.join("") + (last === 0 ? "" : String.fromCodePoint(previous) + LAST_CHARACTER);
+}
+
+class FilteredListing<Item extends { key: string }> {
+  readonly #db: Database;
+  readonly #visibility: Visibility;
+  readonly #source: Source<Item>;
+  readonly #roots: string[];
+  #roundTrips = 0;
+
+  constructor(db: Database, visibility: Visibility, source: Source<Item>) {
+    this.#db = db;
+    this.#visibility = visibility;
+    this.#source = source;
+    this.#roots = visibility.roots().sort(compareUtf8);
+  }
+
+  async page(request: ListRequest, afterId?: string): Promise<ListPage<Item>> {
+    const { prefix, limit } = request;
+    if (limit === 0 || this.#visibility.under(prefix) === "all") {
+      return this.#db.read(this.#source.query(request, afterId));
+    }
+    const entries: ListEntry<Item>[] = [];
+    for await (const entry of this.#entries(request, afterId)) {
+      if (entry === "gave up" && entries.length === 0) {
+        throw new VarveError(
+          "InvalidRequest",
+          "Too many keys that you may not see lie before the next one that you may. List a longer prefix.",
+        );
+      }
+      if (entry === "gave up" || entries.length === limit) return { entries, truncated: true };
+      entries.push(entry);
+    }
+    return { entries, truncated: false };
+  }
+
+  async *#entries(request: ListRequest, afterId?: string): AsyncGenerator<ListEntry<Item> | "gave up"> {
+    let { after } = request;
+    let id = afterId;
+    for (let limit = Math.max(request.limit + 1, MIN_READ); ; limit = Math.max(limit, MAX_READ)) {
+      const start = this.#skipHidden({ ...request, after });
+      if (start === null) return;
+      if (this.#roundTrips >= MAX_ROUND_TRIPS) return yield "gave up";
+      const page = await this.#read(
+        this.#source.query({ ...request, after: start, limit }, start === after ? id : undefined),
+      );
+      yield* this.#shown(page.entries);
+      const last = page.entries.at(-1);
+      if (!last || !page.truncated) return;
+      after = nameOf(last);
+      id = "item" in last && this.#visibility.shows(after) ? this.#source.idOf(last.item) : undefined;
+    }
+  }
+
+  /** A common prefix is shown only if a key under it is. */
+  async *#shown(entries: ListEntry<Item>[]): AsyncGenerator<ListEntry<Item> | "gave up"> {
+    const doubtful = entries.flatMap((entry) =>
+      "prefix" in entry && this.#visibility.under(entry.prefix) === "some" ? [entry.prefix] : [],
+    );
+    let glimpses = new Map<string, ListPage<Item>>();
+    for (const entry of entries) {
+      if ("item" in entry) {
+        if (this.#visibility.shows(entry.item.key)) yield entry;
+      } else if (entry.prefix !== doubtful[0]) {
+        if (this.#visibility.under(entry.prefix) === "all") yield entry;
+      } else {
+        if (!glimpses.has(entry.prefix)) glimpses = await this.#glimpse(doubtful.slice(0, PROBES_PER_BATCH));
+        doubtful.shift();
+        const found = await this.#anyShown(entry.prefix, glimpses.get(entry.prefix));
+        if (found) yield found === true ? entry : found;
+      }
+    }
+  }
+
+  /** The first keys that might be shown under each prefix, in one round trip. They settle nearly every doubt. */
+  async #glimpse(prefixes: string[]): Promise<Map<string, ListPage<Item>>> {
+    const queries = prefixes.map((prefix) => {
+      const request = { prefix, delimiter: "", after: "", limit: 10 };
+      return this.#source.query({ ...request, after: this.#skipHidden(request) ?? "" });
+    });
+    const pages = Object.values(await this.#read(combine<Record<number, ListPage<Item>>>(queries)));
+    return new Map(pages.map((page, index) => [prefixes[index] ?? "", page]));
+  }
+
+  async #anyShown(prefix: string, glimpse?: ListPage<Item>): Promise<boolean | "gave up"> {
+    const keys = glimpse?.entries.map(nameOf) ?? [];
+    if (keys.some((key) => this.#visibility.shows(key))) return true;
+    if (!glimpse?.truncated) return false;
+    const first = await this.#entries({ prefix, delimiter: "", after: keys.at(-1) ?? "", limit: 1 }).next();
+    return first.value === "gave up" ? first.value : !first.done;
+  }
+
+  /** A place, at or past `after`, with nothing to show between the two. Null when nothing is left to show. */
+  #skipHidden({ prefix, delimiter, after }: ListRequest): string | null {
+    const start = later(after, this.#endOfHiddenRange(prefix, after));
+    const root = this.#roots
+      .filter((root) => root.startsWith(prefix) || prefix.startsWith(root))
+      .map((root) => later(root, prefix))
+      .find((root) => start.startsWith(root) || compareUtf8(start, root) < 0);
+    if (root === undefined) return null;
+    // A place inside a common prefix would stand for the whole of it.
+    const cut = delimiter ? root.indexOf(delimiter, prefix.length) : -1;
+    const entry = cut < 0 ? root : root.slice(0, cut + delimiter.length);
+    return entry === prefix ? start : later(start, justBefore(entry));
+  }
+
+  #endOfHiddenRange(prefix: string, after: string): string {
+    if (!after.startsWith(prefix) || this.#visibility.under(after) !== "none") return after;
+    let range = prefix;
+    for (const character of after.slice(prefix.length)) {
+      if (this.#visibility.under(range) === "none") break;
+      range += character;
+    }
+    return range + LAST_CHARACTER;
+  }
+
+  #read<T>(query: Query<T>): Promise<T> {
+    this.#roundTrips++;
+    return this.#db.read(query);
+  }
+}
+
+export function listVisibleObjects(
+  db: Database,
+  visibility: Visibility,
+  request: ListRequest,
+): Promise<ListPage<Version>> {
+  return listVisibleKeys(db, visibility, request, (page) => objectPageQuery(visibility.bucket, page));
+}
+
+/** For any query that gives one item for each key. */
+export function listVisibleKeys<Item extends { key: string }>(
+  db: Database,
+  visibility: Visibility,
+  request: ListRequest,
+  query: Source<Item>["query"],
+): Promise<ListPage<Item>> {
+  return new FilteredListing(db, visibility, { query, idOf: () => undefined }).page(request);
+}
+
+export function listVisibleVersions(
+  db: Database,
+  visibility: Visibility,
+  request: ListRequest,
+  afterVersionId?: string,
+): Promise<ListPage<Version>> {
+  return new FilteredListing<Version>(db, visibility, {
+    query: (page, afterId) => versionPageQuery(visibility.bucket, page, afterId),
+    idOf: ({ versionId }) => versionId,
+  }).page(request, afterVersionId);
+}
+
+export function listVisibleUploads(
+  db: Database,
+  visibility: Visibility,
+  request: ListRequest,
+  afterUploadId?: string,
+): Promise<ListPage<Upload>> {
+  return new FilteredListing<Upload>(db, visibility, {
+    query: (page, afterId) => uploadPageQuery(visibility.bucket, page, afterId),
+    idOf: ({ id }) => id,
+  }).page(request, afterUploadId);
+}

@@ -1,0 +1,160 @@
+// What strangers may do, and why. It is read from the statements that the evaluator itself decides by.
+
+import { createHash } from "node:crypto";
+import type { StatementSource } from "../../contract/access.ts";
+import { type Action, VERBS, type Verb } from "../../contract/actions.ts";
+import { type Opening, SWITCH_NAMES, whoCan } from "../../contract/public.ts";
+import type { Bucket } from "../store/model.ts";
+import { verbOf } from "./actions.ts";
+import { ANONYMOUS, type Caller } from "./caller.ts";
+import { ownerIsEnforced } from "./controls.ts";
+import { decide } from "./evaluate.ts";
+import type { Condition } from "./policy/conditions.ts";
+import { writtenStatements } from "./policy/rewrite.ts";
+import { policyOf } from "./policy/statements.ts";
+import { type AccessRequest, type Origin, pathOf, type Statement } from "./request.ts";
+import { matches, reaches, statementsFor } from "./statements.ts";
+
+/** A user with no rules and no groups, under a name that no user can have. */
+const ANY_USER: Caller = { ...ANONYMOUS, kind: "user", id: "(any user)", name: "(any user)" };
+
+const STRANGERS = [
+  ["anyone", ANONYMOUS],
+  ["signed-in", ANY_USER],
+] as const;
+
+/** A statement is named by its text, since its place changes when another is removed. */
+export function statementId(written: unknown): string {
+  return `policy:${createHash("sha256").update(JSON.stringify(written)).digest("hex").slice(0, 8)}`;
+}
+
+export function prefixId(prefix: string): string {
+  return `prefix:${prefix || "/"}`;
+}
+
+/** What sets a public ACL or a mode's third digit aside, on the bucket or on an object. */
+export function settingAgainst({ config }: Bucket, grant: "acl" | "mode"): string | null {
+  if (config.publicAccessBlock?.ignore_public_acls) return SWITCH_NAMES.ignore_public_acls;
+  return grant === "acl" && ownerIsEnforced({ config }) ? "BucketOwnerEnforced" : null;
+}
+
+function statementsIn(bucket: Bucket, caller: Caller, effect: Statement["effect"]): Statement[] {
+  return statementsFor(caller, { action: "s3:GetObject", bucket }).filter(
+    (statement) =>
+      statement.effect === effect &&
+      statement.source.kind !== "built-in" &&
+      reaches(statement, `${bucket.name}/`),
+  );
+}
+
+type Place = Pick<Opening, "id" | "where" | "conditional" | "blocked_by">;
+
+/** Null for a statement whose conditions name its users, who are no strangers. */
+function placeOf(
+  bucket: Bucket,
+  { kind, name = "", index = 0 }: Statement["source"],
+  policyIds: string[],
+): Place | null {
+  const restriction = bucket.config.publicAccessBlock?.restrict_public_buckets
+    ? SWITCH_NAMES.restrict_public_buckets
+    : null;
+  if (kind === "acl" || kind === "mode") {
+    return {
+      id: kind,
+      where: [`${bucket.name}/*`],
+      conditional: false,
+      blocked_by: settingAgainst(bucket, kind),
+    };
+  }
+  if (kind === "public-prefix") {
+    return {
+      id: prefixId(name),
+      where: [`${bucket.name}/${name}*`],
+      conditional: false,
+      blocked_by: restriction,
+    };
+  }
+  const statement = policyOf(bucket)[index];
+  if (!statement || statement.conditions.some(({ names }) => names === "users")) return null;
+  const { resources, notResource, conditions, isPublic } = statement;
+  return {
+    id: policyIds[index] ?? "",
+    where: notResource ? [`all but ${resources.join(", ")}`] : resources,
+    conditional: conditions.length > 0,
+    blocked_by: isPublic ? restriction : null,
+  };
+}
+
+/** Those of the bucket itself, with the ones that its settings set aside. Single objects may add more. */
+export function bucketOpenings(bucket: Bucket): Opening[] {
+  const { publicAccessBlock, objectOwnership, ...config } = bucket.config;
+  const unblocked = { ...bucket, config };
+  const policyIds = config.policy ? writtenStatements(config.policy).map(statementId) : [];
+  const openings: Opening[] = [];
+  for (const [who, caller] of STRANGERS) {
+    const bySource = Map.groupBy(statementsIn(unblocked, caller, "Allow"), ({ source }) => source);
+    for (const [source, statements] of bySource) {
+      const verbs = new Set(statements.flatMap(({ actions }) => actions.map(verbOf)));
+      const can = VERBS.filter((verb) => verbs.has(verb));
+      const place = placeOf(bucket, source, policyIds);
+      const isKnown = openings.some((known) => known.id === place?.id && known.can.length === can.length);
+      if (place && can.length > 0 && !isKnown)
+        openings.push({ ...place, who, can, why: source.description, next: null });
+    }
+  }
+  return openings;
+}
+
+export function denialsOfStrangers(bucket: Bucket): string[] {
+  return [...new Set(statementsIn(bucket, ANONYMOUS, "Deny").map(({ source }) => source.description))];
+}
+
+type BucketRequest = AccessRequest & { bucket: Bucket };
+
+/** For a refused request: the statement whose conditions a stranger might meet with another Referer or address. */
+function hingeOf(caller: Caller, request: BucketRequest): StatementSource | undefined {
+  const conditionsOf = ({ source: { kind, index = 0 } }: Statement): Condition[] =>
+    kind === "bucket-policy" ? (policyOf(request.bucket)[index]?.conditions ?? []) : [];
+  const isConditional = (statement: Statement): boolean => conditionsOf(statement).length > 0;
+  const applying = statementsFor(caller, request).filter(
+    (statement) => statement.actions.includes(request.action) && matches(statement, pathOf(request)),
+  );
+  const denials = applying.filter(({ effect }) => effect === "Deny");
+  const allows = applying.filter(
+    (statement) =>
+      statement.effect === "Allow" && !conditionsOf(statement).some(({ names }) => names === "users"),
+  );
+  if (allows.length === 0 || !denials.every(isConditional)) return undefined;
+  return (allows.every(isConditional) ? allows[0] : denials[0])?.source;
+}
+
+/** The widest grant for one action, as who has it and the end of a sentence. */
+function widestGrant(origin: Origin, request: BucketRequest): { who: Opening["who"]; why: string }[] {
+  for (const [who, caller] of STRANGERS) {
+    const { allowed, decidedBy } = decide(origin, caller, request);
+    if (allowed) return [{ who, why: `by ${decidedBy?.description}` }];
+    const hinge = hingeOf(caller, request);
+    if (hinge) return [{ who, why: `depending on the conditions of ${hinge.description}` }];
+  }
+  return [];
+}
+
+/** Sentences on what strangers may do to the object that `read` asks for. */
+export function publicReasons(origin: Origin, read: BucketRequest): string[] {
+  const changes: [Verb, Action][] =
+    read.versionId === undefined
+      ? [
+          ["write", "s3:PutObject"],
+          ["delete", "s3:DeleteObject"],
+        ]
+      : [["delete", "s3:DeleteObjectVersion"]];
+  const asked: [Verb, Action][] = [["read", read.action], ...changes];
+  const grants = asked.flatMap(([verb, action]) =>
+    widestGrant(origin, { ...read, action }).map((grant) => ({ verb, ...grant })),
+  );
+  return [...Map.groupBy(grants, ({ who, why }) => `${who} ${why}`).values()].flatMap((alike) =>
+    alike
+      .slice(0, 1)
+      .map(({ who, why }) => `${whoCan({ who, can: alike.map(({ verb }) => verb) })} it, ${why}.`),
+  );
+}

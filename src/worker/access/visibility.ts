@@ -1,0 +1,65 @@
+// Which keys a listing may show.
+
+import type { Action } from "../../contract/actions.ts";
+import type { Bucket } from "../store/model.ts";
+import type { Caller } from "./caller.ts";
+import { isAdmin, mayUseBucket } from "./evaluate.ts";
+import type { AccessRequest, Origin, Statement } from "./request.ts";
+import { covers, matches, reaches, speaksTo, statementsFor } from "./statements.ts";
+
+export interface ListingRequest extends AccessRequest {
+  action: Extract<Action, `s3:ListBucket${string}`>;
+  bucket: Bucket;
+}
+
+export class Visibility {
+  readonly bucket: Bucket;
+  readonly #base: string;
+  readonly #allows: Statement[];
+  readonly #denials: Statement[];
+
+  constructor(origin: Origin, caller: Caller, request: ListingRequest) {
+    const { bucket, action } = request;
+    const statements = statementsFor(caller, { action, bucket }).filter((statement) =>
+      speaksTo(statement, { origin, caller, request }, action),
+    );
+    this.bucket = bucket;
+    this.#base = `${bucket.name}/`;
+    this.#allows = statements.filter(({ effect }) => effect === "Allow");
+    this.#denials = statements.filter(({ effect }) => effect === "Deny");
+  }
+
+  shows(key: string): boolean {
+    const applies = (statement: Statement): boolean => matches(statement, this.#base + key);
+    return this.#allows.some(applies) && !this.#denials.some(applies);
+  }
+
+  /** How many of the keys that could start with `prefix` are shown. "some" is also the answer in doubt. */
+  under(prefix: string): "all" | "some" | "none" {
+    const path = this.#base + prefix;
+    const covering = (statement: Statement): boolean => covers(statement, path);
+    const reaching = (statement: Statement): boolean => reaches(statement, path);
+    if (this.#denials.some(covering) || !this.#allows.some(reaching)) return "none";
+    return this.#allows.some(covering) && !this.#denials.some(reaching) ? "all" : "some";
+  }
+
+  /** Every key that is shown starts with one of these. */
+  roots(): string[] {
+    return this.#allows
+      .flatMap(({ resources }) => resources)
+      .filter((glob) => glob.reaches(this.#base))
+      .map(({ head }) => head.slice(this.#base.length));
+  }
+}
+
+/** Whether the caller could learn from a listing that `key` exists. */
+export function maySeeKey(origin: Origin, caller: Caller, bucket: Bucket, key: string): boolean {
+  return new Visibility(origin, caller, { action: "s3:ListBucket", bucket, key }).shows(key);
+}
+
+/** Figures tell of every key, so they are for admins and for those whose own bucket it is and who see it all. */
+export function maySeeStats(origin: Origin, caller: Caller, bucket: Bucket): boolean {
+  if (isAdmin(origin, caller)) return true;
+  const visibility = new Visibility(origin, caller, { action: "s3:ListBucket", bucket });
+  return visibility.under("") === "all" && mayUseBucket(origin, caller, bucket);
+}

@@ -1,0 +1,22 @@
+// Importing roles. One that exists keeps its id, and so its sessions and what it owns.
+
+import type { Configuration } from "../../../../contract/configuration.ts";
+import { newRole, type RoleRecord, saveRolesSteps } from "../../../access/roles.ts";
+import { changedSettings } from "../../../auth/roles/settings.ts";
+import { Directory, type Plan } from "./plan.ts";
+
+/** The users and groups that the roles name must be in the plan by now. */
+export function planRoles(plan: Plan, entries: Configuration["roles"], existing: RoleRecord[]): void {
+  const directory = new Directory(existing);
+  const changed = entries.flatMap((entry, index) => {
+    const place = `roles.${index}.`;
+    const before = directory.find(entry.name);
+    const settings = changedSettings(entry, before?.settings, place);
+    for (const user of settings.users) plan.ownerNamed(`${place}users`, user);
+    for (const group of settings.groups) plan.groupNamed(`${place}groups`, group);
+    const role = before ? { ...before, settings } : newRole(entry.name, settings);
+    directory.add(role);
+    return plan.note("role", role.name, before?.settings, settings) ? role : [];
+  });
+  plan.steps.push(...saveRolesSteps(changed));
+}

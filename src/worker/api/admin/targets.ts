@@ -1,0 +1,148 @@
+import { targetArn } from "../../../contract/target-arn.ts";
+import {
+  type CreatedTarget,
+  NewTarget,
+  TARGET_CHANGES,
+  type TargetInfo,
+  type TargetList,
+  type TargetTest,
+} from "../../../contract/targets.ts";
+import { toVarveError } from "../../../shared/errors.ts";
+import { isoTime } from "../../../shared/time.ts";
+import { auditStep, type Caller } from "../../access/index.ts";
+import { openTargetSecret } from "../../access/targets.ts";
+import { toBase64 } from "../../core/bytes.ts";
+import { combine, type Step } from "../../core/database.ts";
+import type { Exchange } from "../../core/exchange.ts";
+import { randomBytes } from "../../core/ids.ts";
+import type { Runtime } from "../../core/runtime.ts";
+import { kindOf } from "../../jobs/targets/kinds.ts";
+import { SECRET_PREFIX } from "../../jobs/targets/post.ts";
+import { statusesQuery } from "../../jobs/targets/status.ts";
+import { noteError, noteSuccess, retryNow, wakeTargets } from "../../store/targets/feeds.ts";
+import {
+  blankTarget,
+  changeTargetSteps,
+  createTargetSteps,
+  deleteTargetSteps,
+  isSlack,
+  noSuchTarget,
+  TARGET_USES,
+  type Target,
+  targetQuery,
+  targetsQuery,
+} from "../../store/targets/records.ts";
+import { type PathParameters, parseBody, route } from "../http.ts";
+import { asAdmin } from "./admin.ts";
+import { withSettings } from "./target-secrets.ts";
+
+/** An admin's request about one target. */
+interface Opened {
+  caller: Caller;
+  target: Target;
+}
+
+async function describeAll({ db }: Runtime, targets: Target[]): Promise<TargetInfo[]> {
+  const { statuses, uses } = await db.read(combine({ statuses: statusesQuery(targets), uses: TARGET_USES }));
+  return statuses.map(({ target: { name, settings, createdAt }, status }) => ({
+    name,
+    arn: targetArn(settings.kind, name),
+    ...settings,
+    created_at: isoTime(createdAt),
+    used_by: uses.filter(({ target }) => target === name).map(({ bucket }) => bucket),
+    ...status,
+  }));
+}
+
+async function describe(runtime: Runtime, target: Target): Promise<TargetInfo> {
+  const [described] = await describeAll(runtime, [target]);
+  if (!described) throw noSuchTarget(target.name);
+  return described;
+}
+
+async function openTarget(
+  exchange: Exchange,
+  { name = "" }: PathParameters,
+): Promise<Opened & { body: Uint8Array }> {
+  const { caller, body, found: target } = await asAdmin(exchange, targetQuery(name));
+  if (!target) throw noSuchTarget(name);
+  return { caller, body, target };
+}
+
+/** A URL's path or query may hold a token. */
+async function commit(
+  exchange: Exchange,
+  { caller, target }: Opened,
+  action: string,
+  steps: Step[],
+  more: object = {},
+): Promise<void> {
+  const detail = { ...target.settings, url: new URL(target.settings.url).origin, ...more };
+  const event = { kind: "admin", action, target: target.name, detail } as const;
+  await exchange.runtime.db.commit([...steps, auditStep(exchange, caller, event)]);
+}
+
+async function listTargets(exchange: Exchange): Promise<TargetList> {
+  return { targets: await describeAll(exchange.runtime, (await asAdmin(exchange, targetsQuery())).found) };
+}
+
+async function getTarget(exchange: Exchange, path: PathParameters): Promise<TargetInfo> {
+  return describe(exchange.runtime, (await openTarget(exchange, path)).target);
+}
+
+async function createTarget(exchange: Exchange): Promise<CreatedTarget> {
+  const { runtime } = exchange;
+  const { caller, body } = await asAdmin(exchange);
+  const { name, ...given } = parseBody(NewTarget, body);
+  const lacksSecret = given.kind === "webhook" && given.secret === undefined && !isSlack(given);
+  const made = lacksSecret ? { secret: SECRET_PREFIX + toBase64(randomBytes(32)) } : {};
+  const target = withSettings(runtime.settings, blankTarget(name), { ...given, ...made });
+  await commit(exchange, { caller, target }, "target.create", createTargetSteps(target));
+  return { ...(await describe(runtime, target)), ...made };
+}
+
+/** What waits is kept, and is tried at once with the new address or secret. */
+async function changeTarget(exchange: Exchange, path: PathParameters): Promise<TargetInfo> {
+  const { runtime } = exchange;
+  const { caller, target: before, body } = await openTarget(exchange, path);
+  const change = parseBody(TARGET_CHANGES[before.settings.kind], body);
+  const target = withSettings(runtime.settings, before, { ...before.settings, ...change });
+  const detail = { secret_changed: target.sealedSecret !== before.sealedSecret };
+  await commit(exchange, { caller, target }, "target.update", changeTargetSteps(before, target), detail);
+  runtime.defer("wake a target", wakeTargets(runtime, [target.id]));
+  return describe(runtime, target);
+}
+
+async function deleteTarget(exchange: Exchange, path: PathParameters): Promise<void> {
+  const opened = await openTarget(exchange, path);
+  const { used_by, backlog } = await describe(exchange.runtime, opened.target);
+  await commit(exchange, opened, "target.delete", deleteTargetSteps(opened.target, used_by), { backlog });
+}
+
+/** A target that passes gets its backlog at once. */
+async function testTarget(exchange: Exchange, path: PathParameters): Promise<TargetTest> {
+  const { runtime } = exchange;
+  const opened = await openTarget(exchange, path);
+  const { target } = opened;
+  let error: string | null = null;
+  try {
+    await kindOf(target.settings.kind).test(runtime, target, openTargetSecret(runtime.settings, target));
+  } catch (failure) {
+    error = toVarveError(failure).message;
+  }
+  const ok = error === null;
+  const steps =
+    error === null ? [noteSuccess(target.id), retryNow(target.id)] : [noteError(target.id, error)];
+  await commit(exchange, opened, "target.test", steps, { ok });
+  if (ok) runtime.defer("wake a target", wakeTargets(runtime, [target.id]));
+  return { ok, error };
+}
+
+export const targetRoutes = [
+  route("GET", "/admin/targets", listTargets),
+  route("POST", "/admin/targets", createTarget),
+  route("GET", "/admin/targets/:name", getTarget),
+  route("PATCH", "/admin/targets/:name", changeTarget),
+  route("DELETE", "/admin/targets/:name", deleteTarget),
+  route("POST", "/admin/targets/:name/test", testTarget),
+];

@@ -1,0 +1,80 @@
+import * as v from "valibot";
+import type {
+  Deltaspace,
+  DeltaspaceDetail,
+  DeltaspaceMember,
+  DeltaspacePage,
+} from "../../../contract/storage.ts";
+import { VarveError } from "../../../shared/errors.ts";
+import { isoTime } from "../../../shared/time.ts";
+import { combine } from "../../core/database.ts";
+import type { Exchange } from "../../core/exchange.ts";
+import { timeOfId } from "../../core/ids.ts";
+import { bucketQuery } from "../../store/buckets.ts";
+import {
+  dependentPageQuery,
+  type NamedContent,
+  referencePageQuery,
+  referenceQuery,
+} from "../../store/report.ts";
+import { signedIn } from "../caller.ts";
+import { countParameter, type PathParameters, parseQuery } from "../http.ts";
+import { existing, requireStats } from "./visible.ts";
+
+const Paging = v.object({ after: v.optional(v.string(), ""), limit: countParameter(100, 1000) });
+
+async function countedBucketId(exchange: Exchange, name: string): Promise<number> {
+  const { caller, found } = await signedIn(exchange, bucketQuery(name));
+  const bucket = existing(found, name);
+  requireStats(exchange, caller, bucket);
+  return bucket.id;
+}
+
+function toMember({ id, key, versionId, size, storedSize }: NamedContent): DeltaspaceMember {
+  return { id, key, version_id: versionId, size, stored_size: storedSize, created_at: isoTime(timeOfId(id)) };
+}
+
+function toDeltaspace(reference: NamedContent): Deltaspace {
+  const totalSize = reference.dependentSize + (reference.key === null ? 0 : reference.size);
+  const storedSize = reference.dependentStoredSize + reference.storedSize;
+  return {
+    reference: toMember(reference),
+    dependents: reference.dependentCount,
+    total_size: totalSize,
+    compressed_size: storedSize,
+    space_saved: totalSize - storedSize,
+  };
+}
+
+/** `found` was read with one row to spare, which tells whether there is more. */
+function nextAfter(found: NamedContent[], limit: number): string | null {
+  return found.length > limit ? (found[limit - 1]?.id ?? null) : null;
+}
+
+export async function listDeltaspaces(
+  exchange: Exchange,
+  { bucket = "" }: PathParameters,
+): Promise<DeltaspacePage> {
+  const { after, limit } = parseQuery(Paging, exchange);
+  const bucketId = await countedBucketId(exchange, bucket);
+  const found = await exchange.runtime.db.read(referencePageQuery(bucketId, after, limit + 1));
+  return { deltaspaces: found.slice(0, limit).map(toDeltaspace), next: nextAfter(found, limit) };
+}
+
+export async function getDeltaspace(
+  exchange: Exchange,
+  { bucket = "", id = "" }: PathParameters,
+): Promise<DeltaspaceDetail> {
+  const { after, limit } = parseQuery(Paging, exchange);
+  const bucketId = await countedBucketId(exchange, bucket);
+  const { references, members } = await exchange.runtime.db.read(
+    combine({ references: referenceQuery(bucketId, id), members: dependentPageQuery(id, after, limit + 1) }),
+  );
+  const [reference] = references;
+  if (!reference) throw new VarveError("NoSuchEntity", `${bucket} has no deltaspace ${id}.`);
+  return {
+    ...toDeltaspace(reference),
+    members: members.slice(0, limit).map(toMember),
+    next: nextAfter(members, limit),
+  };
+}

@@ -1,0 +1,155 @@
+// Search, sort and folder sizes, a slice at a time. Every entry comes through the same filter as an S3 listing
+// before it is matched, counted or made a cursor, so an answer is what it would be without the hidden keys.
+
+import * as v from "valibot";
+import {
+  comparePositions,
+  FILE_ORDERS,
+  type FileEntry,
+  type FileSlice,
+  firstInOrder,
+  positionIn,
+  type SizeSlice,
+} from "../../../contract/files.ts";
+import { isoTime } from "../../../shared/time.ts";
+import { ANONYMOUS, authorizeListing, decide, listVisibleKeys, maySeeStats } from "../../access/index.ts";
+import { compareUtf8 } from "../../core/bytes.ts";
+import type { Exchange } from "../../core/exchange.ts";
+import { MAX_KEY_BYTES } from "../../s3/limits.ts";
+import { bucketQuery } from "../../store/buckets.ts";
+import { filePageQuery, type ListedFile } from "../../store/files.ts";
+import type { ListEntry, ListPage, ListRequest } from "../../store/listing.ts";
+import type { Bucket } from "../../store/model.ts";
+import { signedIn } from "../caller.ts";
+import { countParameter, type PathParameters, parseQuery } from "../http.ts";
+import { existing } from "./visible.ts";
+
+/** D1 runs one query at a time, so a longer slice would hold up everyone else's requests. */
+const SLICE_ENTRIES = 2000;
+
+const KeyText = v.optional(v.pipe(v.string(), v.maxBytes(MAX_KEY_BYTES)), "");
+
+const Flag = v.pipe(
+  v.optional(v.picklist(["true", "false"]), "false"),
+  v.transform((text) => text === "true"),
+);
+
+const Beyond = v.pipe(
+  v.string(),
+  v.regex(/^-?\d{1,16}:/, "Expected a rank, a colon and a key"),
+  v.transform((text) => ({ rank: Number.parseInt(text, 10), key: text.slice(text.indexOf(":") + 1) })),
+);
+
+const FolderQuery = v.object({ prefix: KeyText, after: KeyText });
+
+const FileQuery = v.object({
+  ...FolderQuery.entries,
+  search: KeyText,
+  recursive: Flag,
+  deleted: Flag,
+  order: v.optional(v.picklist(FILE_ORDERS), "name"),
+  beyond: v.optional(Beyond),
+  limit: countParameter(100, 1000),
+});
+
+interface Slice extends ListPage<ListedFile> {
+  bucket: Bucket;
+  withStorage: boolean;
+}
+
+async function readSlice(
+  exchange: Exchange,
+  name: string,
+  request: ListRequest & { withDeleted?: boolean; maxKeys?: number },
+): Promise<Slice> {
+  const { prefix, delimiter, maxKeys, withDeleted = false } = request;
+  const { caller, found } = await signedIn(exchange, bucketQuery(name));
+  const bucket = existing(found, name);
+  const action = withDeleted ? "s3:ListBucketVersions" : "s3:ListBucket";
+  const visibility = authorizeListing(exchange, caller, { action, bucket, key: prefix, delimiter, maxKeys });
+  const withStorage = maySeeStats(exchange, caller, bucket);
+  const page = await listVisibleKeys(exchange.runtime.db, visibility, request, (part) =>
+    filePageQuery(bucket, part, { withDeleted, withStorage }),
+  );
+  return { ...page, bucket, withStorage };
+}
+
+function toEntry(entry: ListEntry<ListedFile>, withStorage: boolean): FileEntry {
+  if ("prefix" in entry)
+    return { kind: "folder", key: entry.prefix, size: 0, stored_size: null, last_modified: null };
+  const { key, size, storedSize, modifiedAt, deleted } = entry.item;
+  return {
+    kind: deleted ? "deleted" : "file",
+    key,
+    size,
+    stored_size: withStorage && !deleted ? storedSize : null,
+    last_modified: isoTime(modifiedAt),
+  };
+}
+
+/** Marks what an anonymous caller can download. Tags are not read, so a policy's conditions see none. */
+function withPublicMarks(exchange: Exchange, { bucket, entries }: Slice, shown: FileEntry[]): FileEntry[] {
+  const acls = new Map(
+    entries.flatMap((entry) => ("item" in entry ? [[entry.item.key, entry.item.acl]] : [])),
+  );
+  return shown.map((entry) => {
+    const object = { ownership: { ...bucket.ownership, acl: acls.get(entry.key) ?? "private" }, tags: [] };
+    const { allowed } = decide(exchange, ANONYMOUS, {
+      action: "s3:GetObject",
+      bucket,
+      key: entry.key,
+      object,
+    });
+    return allowed && entry.kind !== "deleted" ? { ...entry, public: true } : entry;
+  });
+}
+
+/** macOS writes `é` in names as two code points, and a keyboard as one. Upper case also unites `ß` and `ss`. */
+function folded(text: string): string {
+  return text.toUpperCase().normalize("NFC");
+}
+
+export async function listFiles(exchange: Exchange, { bucket = "" }: PathParameters): Promise<FileSlice> {
+  const { prefix, search, recursive, deleted, order, beyond, limit, ...query } = parseQuery(
+    FileQuery,
+    exchange,
+  );
+  // By name the index is in the right order already, so reading starts at the page and may end with it.
+  const byName = order === "name";
+  const startsAtPage = byName && beyond && compareUtf8(query.after, beyond.key) < 0;
+  const slice = await readSlice(exchange, bucket, {
+    prefix,
+    delimiter: recursive ? "" : "/",
+    after: startsAtPage ? beyond.key : query.after,
+    limit: byName && !search ? limit : SLICE_ENTRIES,
+    withDeleted: deleted,
+    maxKeys: limit,
+  });
+  const examined = slice.entries.map((entry) => toEntry(entry, slice.withStorage));
+  const sought = folded(search);
+  const matches = examined.filter(
+    (entry) =>
+      folded(entry.key.slice(prefix.length)).includes(sought) &&
+      (!beyond || comparePositions(order, beyond, positionIn(order, entry)) < 0),
+  );
+  const entries = withPublicMarks(exchange, slice, firstInOrder(order, matches, limit));
+  // Following `next` by name gives every match, even where a slice has more than fit.
+  const resumeAt = byName && matches.length > limit ? entries : slice.truncated ? examined : [];
+  return { entries, examined: examined.length, next: resumeAt.at(-1)?.key ?? null };
+}
+
+export async function measureFolder(exchange: Exchange, { bucket = "" }: PathParameters): Promise<SizeSlice> {
+  const request = { ...parseQuery(FolderQuery, exchange), delimiter: "", limit: SLICE_ENTRIES };
+  const { entries, truncated, withStorage } = await readSlice(exchange, bucket, request);
+  const listed = entries.flatMap((entry) => ("item" in entry ? [entry.item] : []));
+  // An empty object whose key ends in a slash only keeps a folder in being.
+  const files = listed.filter(({ key, size }) => size > 0 || !key.endsWith("/"));
+  const sum = (part: (file: ListedFile) => number): number =>
+    Math.round(files.reduce((total, file) => total + part(file), 0));
+  return {
+    files: files.length,
+    size: sum(({ size }) => size),
+    stored_size: withStorage ? sum(({ storedSize, copies }) => storedSize / copies) : null,
+    next: truncated ? (listed.at(-1)?.key ?? null) : null,
+  };
+}

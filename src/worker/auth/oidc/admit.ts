@@ -1,0 +1,98 @@
+// Turns a provider's verified claims into a user, its groups and a session, in one commit.
+
+import { hasCode, VarveError } from "../../../shared/errors.ts";
+import { auditStep, createUserSteps, setMappedGroupsSteps } from "../../access/index.ts";
+import { combine, firstRow, guard, type Step, sql } from "../../core/database.ts";
+import type { Exchange } from "../../core/exchange.ts";
+import { newId } from "../../core/ids.ts";
+import { newSession } from "../sessions.ts";
+import { isSubject, linkSteps, namesFor, type Subject } from "./identities.ts";
+import { type Claims, isGoogle, mapClaims } from "./mapping.ts";
+import type { StoredProvider } from "./providers.ts";
+import { rulesQuery } from "./rules.ts";
+
+interface Account {
+  identityId: string;
+  userId: string;
+  name: string;
+}
+
+function createAccount(exchange: Exchange, account: Account, subject: Subject): Step[] {
+  const { identityId, userId, name } = account;
+  return [
+    ...createUserSteps({ id: userId, name }),
+    ...linkSteps(identityId, subject, name),
+    auditStep(exchange, account, {
+      kind: "change",
+      action: "user.create",
+      target: name,
+      detail: { ...subject },
+    }),
+  ];
+}
+
+/** An admin may have acted while the person was at the provider. */
+function stillWelcome({ identityId, name }: Account, provider: StoredProvider): Step {
+  return guard(
+    sql`EXISTS (SELECT 1 FROM identities JOIN users ON users.id = user_id JOIN providers ON providers.id = provider_id
+                WHERE identities.id = ${identityId} AND NOT disabled AND enabled AND issuer = ${provider.issuer})`,
+    () => new VarveError("AccessDenied", `The user ${name} is disabled.`),
+  );
+}
+
+async function tryAdmitting(
+  exchange: Exchange,
+  provider: StoredProvider,
+  claims: Claims & { sub: string },
+): Promise<string> {
+  const { db } = exchange.runtime;
+  const subject = { provider: provider.id, subject: claims.sub };
+  const { admitted, verified_email: email } = mapClaims(claims, provider, []);
+  if (!admitted) {
+    const domains = provider.allowed_domains.join(", ");
+    const credential = isGoogle(provider) ? "a Google Workspace account" : "a verified address";
+    throw new VarveError("AccessDenied", `Only people with ${credential} at ${domains} may sign in.`);
+  }
+  const [preferred, fallback] = namesFor(subject, claims, email);
+  const { known, nameTaken, rules } = await db.read(
+    combine({
+      known: firstRow<Account>(sql`
+        SELECT identities.id AS identityId, user_id AS userId, name
+        FROM identities JOIN users ON users.id = user_id WHERE ${isSubject(subject)}`),
+      nameTaken: firstRow(sql`SELECT 1 FROM users WHERE name = ${preferred}`),
+      rules: rulesQuery(),
+    }),
+  );
+  const account = known ?? { identityId: newId(), userId: newId(), name: nameTaken ? fallback : preferred };
+  const { groups } = mapClaims(claims, provider, rules);
+  const session = newSession(exchange, account.userId, { accessKeyId: null, identityId: account.identityId });
+  await db.commit([
+    ...(known ? [] : createAccount(exchange, account, subject)),
+    stillWelcome(account, provider),
+    sql`UPDATE identities SET email = ${email}, last_sign_in_at = ${Date.now()} WHERE id = ${account.identityId}`,
+    ...setMappedGroupsSteps(account.userId, groups),
+    ...session.steps,
+    auditStep(exchange, account, {
+      kind: "login",
+      action: "sign-in",
+      detail: { method: "oidc", provider: provider.id, groups },
+    }),
+  ]);
+  exchange.logged.caller = account.name;
+  return session.cookie;
+}
+
+/** Gives the session's cookie. */
+export async function admit(
+  exchange: Exchange,
+  provider: StoredProvider,
+  claims: Claims & { sub: string },
+): Promise<string> {
+  try {
+    return await tryAdmitting(exchange, provider, claims);
+  } catch (error) {
+    // Two first sign-ins at once: the second try finds what the other one made.
+    if (!hasCode(error, "EntityAlreadyExists")) throw error;
+    return tryAdmitting(exchange, provider, claims);
+  }
+}

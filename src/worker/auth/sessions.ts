@@ -1,0 +1,151 @@
+// A session is a random token in a cookie. D1 holds only its hash, and every request looks it up anew.
+
+import { createHash, createHmac } from "node:crypto";
+import type { Session } from "../../contract/sign-in.ts";
+import { VarveError } from "../../shared/errors.ts";
+import type { Settings } from "../../shared/settings.ts";
+import { HOUR, isoTime, SECOND } from "../../shared/time.ts";
+import { type Caller, callerQuery, keyIsUsable, ROOT } from "../access/index.ts";
+import { toBase64Url } from "../core/bytes.ts";
+import {
+  combine,
+  firstRow,
+  guard,
+  mapQuery,
+  type Query,
+  rows,
+  type Sql,
+  type Step,
+  sql,
+} from "../core/database.ts";
+import type { Exchange } from "../core/exchange.ts";
+import { newId, randomBytes } from "../core/ids.ts";
+import { readCookie, SESSION_COOKIE, setCookie } from "./cookies.ts";
+
+/** Signing in once more ends the oldest. */
+const MAX_SESSIONS_PER_USER = 50;
+const MAX_LISTED = 1000;
+const MAX_USER_AGENT = 256;
+
+/** What a caller's proof rests on. With none of these it is the bootstrap password, or no proof at all. */
+export interface Grounds {
+  accessKeyId: string | null;
+  /** Where that key is a temporary one. */
+  sessionToken?: string | undefined;
+  identityId: string | null;
+  sessionId: string | null;
+}
+
+function hashOf(token: string): string {
+  return createHash("sha256").update(token).digest("hex");
+}
+
+/** Changes with root's credentials. It is keyed by root's secret, so D1 alone is no help in guessing the password. */
+function rootStamp({ root, bootstrapPassword }: Settings, credential: "key" | "password"): string | null {
+  const text = credential === "key" ? root?.accessKeyId : bootstrapPassword;
+  if (!root || !text) return null;
+  return createHmac("sha256", root.secretAccessKey)
+    .update(`${credential} ${text}`)
+    .digest("hex")
+    .slice(0, 16);
+}
+
+/** A condition on `sessions`. What an admin ends is deleted by triggers; this covers what lapses by itself. */
+export function sessionIsLive(settings: Settings): Sql {
+  return sql`(sessions.expires_at > ${Date.now()} AND (
+    sessions.identity_id IS NOT NULL
+    OR coalesce(root_stamp IN (${rootStamp(settings, "key")}, ${rootStamp(settings, "password")}), 0)
+    OR EXISTS (SELECT 1 FROM access_keys WHERE access_keys.id = sessions.access_key_id AND ${keyIsUsable()})))`;
+}
+
+/** Reading it throws `Unauthenticated` unless the session is live. */
+export function sessionQuery(settings: Settings, token: string): Query<{ caller: Caller; grounds: Grounds }> {
+  const source = sql`FROM sessions WHERE token_hash = ${hashOf(token)} AND ${sessionIsLive(settings)}`;
+  const found = combine({
+    caller: callerQuery(sql`(SELECT user_id ${source})`),
+    grounds: firstRow<Grounds>(
+      sql`SELECT id AS sessionId, access_key_id AS accessKeyId, identity_id AS identityId ${source}`,
+    ),
+  });
+  return mapQuery(found, ({ caller, grounds }) => {
+    if (caller && grounds) return { caller, grounds };
+    throw new VarveError("Unauthenticated", "The session has ended. Sign in again.");
+  });
+}
+
+export interface NewSession {
+  id: string;
+  /** The value of Set-Cookie. */
+  cookie: string;
+  steps: Step[];
+}
+
+/** Ends the session whose cookie came with the request, if one did. */
+export function endPresentedSession({ request }: Exchange): Sql {
+  return sql`DELETE FROM sessions WHERE token_hash = ${hashOf(readCookie(request, SESSION_COOKIE) ?? "")}`;
+}
+
+export function newSession(
+  exchange: Exchange,
+  userId: string,
+  grounds: Omit<Grounds, "sessionId">,
+): NewSession {
+  const { settings } = exchange.runtime;
+  const [id, token, now] = [newId(), toBase64Url(randomBytes(32)), Date.now()];
+  const lifetime = Math.round(settings.sessionHours * HOUR);
+  const stamp = userId === ROOT.id ? rootStamp(settings, grounds.accessKeyId ? "key" : "password") : null;
+  const userAgent = (exchange.request.headers.get("user-agent") ?? "").slice(0, MAX_USER_AGENT);
+  const steps = [
+    endPresentedSession(exchange),
+    sql`DELETE FROM sessions WHERE id IN (
+          SELECT id FROM sessions WHERE user_id = ${userId} ORDER BY id DESC LIMIT -1 OFFSET ${MAX_SESSIONS_PER_USER - 1})`,
+    sql`INSERT INTO sessions
+          (id, token_hash, user_id, access_key_id, identity_id, root_stamp, ip, user_agent, created_at, expires_at)
+        VALUES (${id}, ${hashOf(token)}, ${userId}, ${grounds.accessKeyId}, ${grounds.identityId}, ${stamp},
+          ${exchange.clientIp}, ${userAgent}, ${now}, ${now + lifetime})`,
+  ];
+  return { id, cookie: setCookie(SESSION_COOKIE, token, lifetime / SECOND), steps };
+}
+
+export type SessionFilter = { id?: string | undefined; user?: string | undefined };
+
+type SessionRow = Omit<Session, "method" | "current" | "created_at" | "expires_at"> &
+  Record<"created_at" | "expires_at", number>;
+
+function matching({ id, user }: SessionFilter): Sql {
+  const userId = sql`iif(lower(${user ?? null}) = ${ROOT.name}, ${ROOT.id}, (SELECT id FROM users WHERE name = ${user ?? null}))`;
+  return sql`${id === undefined ? true : sql`sessions.id = ${id}`}
+    AND ${user === undefined ? true : sql`sessions.user_id = ${userId}`}`;
+}
+
+/** Live sessions, newest first. */
+export function sessionsQuery(
+  settings: Settings,
+  filter: SessionFilter,
+  currentId: string | null,
+): Query<Session[]> {
+  const found = rows<SessionRow>(sql`
+    SELECT sessions.id, coalesce(users.name, ${ROOT.name}) AS user, access_key_id, provider_id AS provider, ip,
+      user_agent, sessions.created_at, sessions.expires_at
+    FROM sessions LEFT JOIN users ON users.id = sessions.user_id LEFT JOIN identities ON identities.id = identity_id
+    WHERE ${matching(filter)} AND ${sessionIsLive(settings)} ORDER BY sessions.id DESC LIMIT ${MAX_LISTED}`);
+  return mapQuery(found, (sessions) =>
+    sessions.map((row) => ({
+      ...row,
+      method: row.provider ? "oidc" : row.access_key_id ? "access_key" : "password",
+      created_at: isoTime(row.created_at),
+      expires_at: isoTime(row.expires_at),
+      current: row.id === currentId,
+    })),
+  );
+}
+
+export function endSessionSteps(filter: SessionFilter & { id: string }): Step[] {
+  return [
+    guard(
+      sql`EXISTS (SELECT 1 FROM sessions WHERE ${matching(filter)})`,
+      () => new VarveError("NoSuchEntity", "There is no such session."),
+    ),
+    sql`DELETE FROM sessions WHERE ${matching(filter)}`,
+  ];
+}

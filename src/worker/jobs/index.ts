@@ -1,0 +1,16 @@
+import type { JobMessage, Runtime } from "../core/runtime.ts";
+import { queueShippingAfterWrites, runShipJob } from "../store/journal/schedule.ts";
+import { runMaintenance } from "./maintenance/round.ts";
+import { runPackJob } from "./packer/index.ts";
+import { tendTargets } from "./targets/alerts.ts";
+import { runFeedJob } from "./targets/run.ts";
+
+/** Maintenance ships its own changes. */
+export function runJob(runtime: Runtime, message: JobMessage): Promise<unknown> {
+  if (message.job === "ship") return runShipJob(runtime);
+  if (message.job === "maintain") return runMaintenance(runtime);
+  if (message.job === "alert") return tendTargets(runtime);
+  queueShippingAfterWrites(runtime);
+  if (message.job === "feed") return runFeedJob(runtime, message.targetId);
+  return runPackJob(runtime, message.contentId, message.lane);
+}

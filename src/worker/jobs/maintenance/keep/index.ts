@@ -1,0 +1,167 @@
+// Runs the rules that keep the newest releases. The due rules take turns, a page each, until the round's share of
+// work is used up. Whatever was read may be stale by the time of the commit, which therefore checks it all again.
+
+import { hasCode } from "../../../../shared/errors.ts";
+import { MINUTE } from "../../../../shared/time.ts";
+import { maintenanceAuditStep } from "../../../access/index.ts";
+import type { Guard, Step } from "../../../core/database.ts";
+import type { Runtime } from "../../../core/runtime.ts";
+import { bucketExists, sectionUnchanged } from "../../../store/buckets.ts";
+import { deleteObjects } from "../../../store/delete.ts";
+import { holdExactly, noneUploading, releasePageQuery, stillThere } from "../../../store/releases.ts";
+import type { Progress } from "../step.ts";
+import { type Advance, advance, beginPass, folderOf, nextPage } from "./pass.ts";
+import {
+  dueAgainQuery,
+  dueRulesQuery,
+  type RuleProgress,
+  sameTurn,
+  saveProgress,
+  stillWatched,
+} from "./progress.ts";
+import { forgetEmptyRemnants, remnantSteps } from "./remnants.ts";
+
+const ROUND_RULES = 24;
+/** Each is up to two calls to D1, and a small rule takes three. */
+const ROUND_TURNS = 4 * ROUND_RULES;
+const ROUND_READS = 60_000;
+const ROUND_DELETIONS = 3000;
+/** An entry of the audit log has room for 1 KiB. */
+const AUDITED_CHARACTERS = 700;
+
+interface Work {
+  turns: number;
+  read: number;
+  deleted: number;
+}
+
+function isSpent({ turns, read, deleted }: Work): boolean {
+  return turns >= ROUND_TURNS || read >= ROUND_READS || deleted >= ROUND_DELETIONS;
+}
+
+function auditOf({ bucket, rule }: RuleProgress, { objects, releases }: Advance): Step {
+  const { prefix, ...terms } = rule;
+  let room = AUDITED_CHARACTERS;
+  const names = releases
+    .map((name) => name.slice(prefix.length))
+    .filter((name) => {
+      room -= JSON.stringify(name).length + 1;
+      return room >= 0;
+    });
+  const size = objects.reduce((total, object) => total + object.size, 0);
+  return maintenanceAuditStep({
+    kind: "change",
+    action: "keep_newest.delete",
+    target: `${bucket.name}/${prefix}`,
+    detail: { ...terms, releases: releases.length, objects: objects.length, size, names },
+  });
+}
+
+/** That N newer releases are still there, and that those which go have not been written to. */
+function guardsOf(progress: RuleProgress, { pass, objects, releases, partial }: Advance): Guard[] {
+  const { bucket, rule } = progress;
+  return [
+    stillThere(bucket, pass.kept),
+    noneUploading(bucket, rule, releases),
+    ...(partial
+      ? releases.map((folder) => stillWatched(progress, folder))
+      : [holdExactly(bucket, rule, releases, objects.length)]),
+  ];
+}
+
+async function nextAdvance({ db }: Runtime, progress: RuleProgress, work: Work): Promise<Advance> {
+  const { bucket, rule, pass } = progress;
+  // The start is saved before anything is read, so that a write from then on stirs the rule again.
+  if (!pass) return { pass: beginPass(rule), objects: [], releases: [] };
+  const found = await db.read(releasePageQuery(bucket, rule, nextPage(pass, rule)));
+  work.read += found.length;
+  return advance(pass, progress, found);
+}
+
+/** Gives the rule's progress, or "overtaken" if a client or another round has made it stale. */
+async function takeTurn(
+  runtime: Runtime,
+  trusted: Guard,
+  progress: RuleProgress,
+  work: Work,
+): Promise<RuleProgress | "overtaken"> {
+  const { bucket, remnants } = progress;
+  const next = await nextAdvance(runtime, progress, work);
+  // A rule that is removed and made again counts its turns from the start, so the turn alone proves too little.
+  const standing = [
+    trusted,
+    bucketExists(bucket),
+    sectionUnchanged(bucket, "keepNewest"),
+    sameTurn(progress),
+  ];
+  const save = saveProgress(progress, next.pass);
+  const deletions = next.objects.map(({ key, seq }) => ({ key, expectedSeq: seq }));
+  const unfinished = next.partial ? folderOf(next.pass) : null;
+  try {
+    if (deletions.length === 0) {
+      await runtime.db.write([
+        ...standing,
+        save,
+        ...(remnants.length > 0 ? forgetEmptyRemnants(bucket) : []),
+      ]);
+    } else {
+      await deleteObjects(runtime, bucket, deletions, "expiry", [
+        ...standing,
+        ...guardsOf(progress, next),
+        save,
+        ...remnantSteps(bucket, next.releases, unfinished),
+        auditOf(progress, next),
+      ]);
+    }
+  } catch (error) {
+    if (hasCode(error, "OperationAborted")) return "overtaken";
+    if (!hasCode(error, "ConditionalRequestConflict")) throw error;
+    await runtime.db.write([...standing, saveProgress(progress, null)]);
+    return "overtaken";
+  }
+  work.deleted += deletions.length;
+  return { ...progress, turn: progress.turn + 1, pass: next.pass };
+}
+
+/** A rule's place in this round's queue. */
+interface Waiting {
+  progress: RuleProgress;
+  /** Its pass began before this round, and may have missed writes that this round should answer. */
+  isInherited: boolean;
+  /** A rule gets one more pass in a round, and no third, since a stream of writes may spoil each. */
+  isRetry: boolean;
+}
+
+/** Gives the rule back if it has more to do in this round. */
+async function serve(runtime: Runtime, trusted: Guard, waiting: Waiting, work: Work): Promise<Waiting[]> {
+  const after = await takeTurn(runtime, trusted, waiting.progress, work);
+  if (after !== "overtaken" && after.pass?.phase.name !== "done") return [{ ...waiting, progress: after }];
+  if (waiting.isRetry || (after !== "overtaken" && !waiting.isInherited)) return [];
+  const again = await runtime.db.read(dueAgainQuery(waiting.progress));
+  return again.map((progress) => ({ ...waiting, progress, isRetry: true }));
+}
+
+export async function keepNewest(runtime: Runtime, trusted: Guard): Promise<Progress> {
+  const due = await runtime.db.read(dueRulesQuery(ROUND_RULES + 1));
+  const queue = due
+    .slice(0, ROUND_RULES)
+    .map((progress): Waiting => ({ progress, isInherited: progress.pass !== null, isRetry: false }));
+  const work = { turns: 0, read: 0, deleted: 0 };
+  const failures: unknown[] = [];
+  for (; !isSpent(work); work.turns++) {
+    const waiting = queue.shift();
+    if (!waiting) break;
+    try {
+      queue.push(...(await serve(runtime, trusted, waiting, work)));
+    } catch (error) {
+      if (!hasCode(error, "OperationAborted", "NoSuchBucket")) failures.push(error);
+    }
+  }
+  if (failures.length > 0) throw failures[0];
+  // Rules that fall due again at once, under a stream of uploads, must not keep rounds going.
+  const isOverdue = (due[ROUND_RULES]?.dueAt ?? Date.now()) < Date.now() - MINUTE;
+  return {
+    counts: { examined_objects: work.read, deleted_objects: work.deleted },
+    backlog: queue.length > 0 || isOverdue,
+  };
+}

@@ -1,0 +1,25 @@
+// Finds blobs that were written and never committed. It only enters them as garbage; the collector deletes.
+
+import { SECOND } from "../../../shared/time.ts";
+import type { Guard } from "../../core/database.ts";
+import type { Runtime } from "../../core/runtime.ts";
+import { listBlobs, retireUnknown, unknownBlobsQuery } from "../../store/maintenance/holdings.ts";
+import { StateEntry } from "../../store/maintenance/state.ts";
+import type { Progress } from "./step.ts";
+
+const CURSOR = new StateEntry("sweep-cursor", "");
+
+/** Even without a grace period, a blob gets this long to see its commit. */
+const MIN_AGE_MS = 5 * SECOND;
+
+/** Judges one page of R2. Orphans are rare and harmless, so a pass takes as many rounds as it needs. */
+export async function sweepOrphans(runtime: Runtime, trusted: Guard): Promise<Progress> {
+  const { db, settings } = runtime;
+  const cursor = await db.read(CURSOR.query);
+  const { blobs, next } = await listBlobs(runtime, cursor);
+  const cutoff = Date.now() - Math.max(MIN_AGE_MS, settings.gcGraceSeconds * SECOND);
+  const orphans = await db.read(unknownBlobsQuery(blobs.filter(({ writtenAt }) => writtenAt < cutoff)));
+  if (orphans.length > 0) await db.write([trusted, ...retireUnknown(orphans)]);
+  if ((next ?? "") !== cursor) await CURSOR.advance(db, cursor, next ?? "");
+  return { counts: { listed_blobs: blobs.length, orphans: orphans.length } };
+}

@@ -1,0 +1,23 @@
+// An index that was lost or rolled back takes live blobs for garbage. So before a round may delete anything,
+// or replace a snapshot, the index has to be at the end of its journal.
+
+import { VarveError } from "../../../shared/errors.ts";
+import { type Guard, guard, sql } from "../../core/database.ts";
+import type { Runtime } from "../../core/runtime.ts";
+import { checkStanding } from "../../store/journal/diagnosis.ts";
+import { HALT, POSITION } from "../../store/journal/position.ts";
+
+/** The guard fails in any write made after the index has gone back or been halted. */
+export type Verdict = { trusted: Guard } | { halted: string };
+
+export async function checkIndex(runtime: Runtime): Promise<Verdict> {
+  const { position, halted } = await checkStanding(runtime);
+  if (halted !== null) return { halted };
+  const trusted = guard(
+    sql`${HALT.text} = 'null' AND ${POSITION.text} ->> 'piece' >= ${position.piece}
+      AND ${POSITION.text} ->> 'since' = ${position.since}`,
+    () =>
+      new VarveError("OperationAborted", "The index was rolled back, halted or recovered during this round."),
+  );
+  return { trusted };
+}

@@ -1,0 +1,75 @@
+// One invocation's spell of work on a lane, which several jobs may share. A queue can deliver one message at a
+// time, so jobs that are free to run abreast do so here. Together they keep within the invocation's limits.
+
+import { MiB } from "../../core/bytes.ts";
+import type { Runtime } from "../../core/runtime.ts";
+import type { JobState } from "../../store/pack-queue/jobs.ts";
+
+/** No step starts past these. They leave room for the longest one within 300 s of CPU and 1,000 calls. */
+const BUDGET = { bytesRead: 512 * MiB, indexCalls: 400, milliseconds: 5 * 60_000 };
+/** No further job starts after this. The lane goes to the back of the queue, behind whoever is waiting. */
+const STAY_MS = 10_000;
+/** What Cloudflare allows an invocation. */
+export const CONNECTIONS = 6;
+
+/** The most connections that a job's next step can have open. Any step that reads ahead may take them all. */
+export function connectionsFor({ job, stored, pinned, mayHaveTwin }: JobState): number {
+  const readsOneBlob = !pinned && !stored.reference && !mayHaveTwin && stored.content.blobs.length <= 1;
+  if (!readsOneBlob) return CONNECTIONS;
+  return job.stage.name === "compressing" ? 2 : 1;
+}
+
+export class Shift {
+  /** Stands in for CPU time: the clock does not move while a Worker computes. */
+  bytesRead = 0;
+  /** Some job was left for a later invocation. */
+  leavesWork = false;
+  readonly #runtime: Runtime;
+  readonly #startedAt = Date.now();
+  readonly #callsBefore: number;
+  readonly #waiting: { connections: number; start: () => void }[] = [];
+  #freeConnections = CONNECTIONS;
+
+  constructor(runtime: Runtime) {
+    this.#runtime = runtime;
+    this.#callsBefore = runtime.db.calls;
+  }
+
+  get isSpent(): boolean {
+    return (
+      this.bytesRead >= BUDGET.bytesRead ||
+      this.#runtime.db.calls - this.#callsBefore >= BUDGET.indexCalls ||
+      Date.now() - this.#startedAt >= BUDGET.milliseconds
+    );
+  }
+
+  get takesJobs(): boolean {
+    return !this.leavesWork && !this.isSpent && Date.now() - this.#startedAt < STAY_MS;
+  }
+
+  /** Runs `work` once that many connections are free. First come, first served. */
+  async withConnections<T>(connections: number, work: () => Promise<T>): Promise<T> {
+    await new Promise<void>((start) => {
+      this.#waiting.push({ connections, start });
+      this.#startWaiting();
+    });
+    try {
+      return await work();
+    } finally {
+      this.#freeConnections += connections;
+      this.#startWaiting();
+    }
+  }
+
+  #startWaiting(): void {
+    for (
+      let next = this.#waiting[0];
+      next && next.connections <= this.#freeConnections;
+      next = this.#waiting[0]
+    ) {
+      this.#waiting.shift();
+      this.#freeConnections -= next.connections;
+      next.start();
+    }
+  }
+}

@@ -1,0 +1,90 @@
+// The packer's share of maintenance. It only writes jobs and sends messages, a bounded number of each.
+
+import { combine, type Sql } from "../../core/database.ts";
+import type { Runtime } from "../../core/runtime.ts";
+import { StateEntry } from "../../store/maintenance/state.ts";
+import { lanePageQuery, NO_LANE } from "../../store/pack-queue/lanes.ts";
+import {
+  assessSteps,
+  contentPageQuery,
+  orphansQuery,
+  relearnSteps,
+  repackSteps,
+  retire,
+  retirementsQuery,
+} from "../../store/pack-queue/repacks.ts";
+import { queuePageSteps, REPACK_PAGE } from "../../store/pack-queue/retries.ts";
+import { wakeDependents } from "./run.ts";
+
+/** The last content whose likeness was relearnt; null when there is nothing to relearn. */
+const RELEARN_CURSOR = new StateEntry<string | null>("relearn-likeness", null);
+/** The last lane that was woken in this pass over all of them. */
+const LANE_CURSOR = new StateEntry("wake-lanes", NO_LANE);
+/** `lanes` is what one batch of queue messages holds. */
+const PER_ROUND = { orphans: 100, retirements: 5, relearnt: 1000, lanes: 100 };
+
+export interface PackingRound {
+  jobsWoken: number;
+  repacksStarted: number;
+  /** Whether another round would find more to start. */
+  backlog: boolean;
+}
+
+async function relearnPage(runtime: Runtime, after: string): Promise<Sql[]> {
+  const ids = await runtime.db.read(contentPageQuery(after, PER_ROUND.relearnt));
+  return [...relearnSteps(ids), RELEARN_CURSOR.set(ids[PER_ROUND.relearnt - 1] ?? null)];
+}
+
+/** One bounded step of maintenance: starts repacks, and wakes jobs whose message was lost. */
+export async function tendPacking(runtime: Runtime): Promise<PackingRound> {
+  const { orphans, retirements, relearnt, retried, lastLane } = await runtime.db.read(
+    combine({
+      orphans: orphansQuery(PER_ROUND.orphans),
+      retirements: retirementsQuery(PER_ROUND.retirements),
+      relearnt: RELEARN_CURSOR.query,
+      retried: REPACK_PAGE,
+      lastLane: LANE_CURSOR.query,
+    }),
+  );
+  const steps = [
+    ...orphans.flatMap(assessSteps),
+    ...retirements.flatMap(repackSteps),
+    ...(relearnt === null ? [] : await relearnPage(runtime, relearnt)),
+    ...(retried ? queuePageSteps(retried) : []),
+  ];
+  // Once a bucket's repack has all its jobs, a new pass over the lanes begins, so that it misses none.
+  const after = retried?.last === null ? NO_LANE : lastLane;
+  const { lanes, stillToRelearn } = await runtime.db.write(
+    steps,
+    combine({ lanes: lanePageQuery(after, PER_ROUND.lanes), stillToRelearn: RELEARN_CURSOR.query }),
+  );
+  const due = lanes.flatMap(({ contentId }) => contentId ?? []);
+  if (due.length > 0) {
+    // Without their lanes, whose long names could pass a batch's size limit. The next pass makes up for a deletion.
+    await runtime.queue.sendBatch(due.map((contentId) => ({ body: { job: "pack", contentId } })));
+  }
+  const last = lanes[PER_ROUND.lanes - 1];
+  if (last || lastLane.bucketId !== NO_LANE.bucketId) {
+    await runtime.db.write([LANE_CURSOR.set(last ? { bucketId: last.bucketId, lane: last.lane } : NO_LANE)]);
+  }
+  return {
+    jobsWoken: due.length,
+    repacksStarted: orphans.length,
+    backlog:
+      last !== undefined ||
+      orphans.length === PER_ROUND.orphans ||
+      stillToRelearn !== null ||
+      retried !== null,
+  };
+}
+
+/** Moves every dependent off a reference whose own object is gone. Bounded, and safe to repeat. */
+export async function repackDependents(runtime: Runtime, referenceId: string): Promise<void> {
+  await runtime.db.write([retire(referenceId), ...repackSteps(referenceId)]);
+  runtime.defer("wake the packer", wakeDependents(runtime, referenceId));
+}
+
+/** After a recovery: has maintenance read the whole contents again, so that they can be references. */
+export async function relearnLikeness(runtime: Runtime): Promise<void> {
+  await runtime.db.write([RELEARN_CURSOR.set("")]);
+}

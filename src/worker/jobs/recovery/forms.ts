@@ -1,0 +1,138 @@
+// Works out from their descriptors which blobs of a folder make up a content.
+
+import * as v from "valibot";
+import { hasCode } from "../../../shared/errors.ts";
+import { groupBy } from "../../core/groups.ts";
+import { storedSizeOf } from "../../store/blobs/format.ts";
+import { describeBlob } from "../../store/blobs/read.ts";
+import type { BlobSource } from "../../store/blobs/source.ts";
+import { blobKey, type ListedBlob } from "../../store/maintenance/holdings.ts";
+import type { Attributes, BlobRef, Content, Ownership, Tag } from "../../store/model.ts";
+
+/** A descriptor has passed its frame's check, so what the Worker wrote into it is taken as it is. */
+function written<T>(): v.GenericSchema<T | undefined> {
+  return v.optional(v.custom<T>(() => true));
+}
+
+const Descriptor = v.object({
+  kind: v.picklist(["whole", "part", "compressed", "pack"]),
+  bucket: v.string(),
+  key: v.string(),
+  ownership: written<Ownership>(),
+  tags: written<Tag[]>(),
+  attributes: written<Attributes>(),
+  number: v.optional(v.number(), 1),
+  offset: v.optional(v.number(), 0),
+  last: v.optional(v.boolean(), true),
+  referenceId: v.optional(v.string()),
+  size: v.optional(v.number()),
+  covers: v.optional(v.number()),
+  frames: v.optional(v.string()),
+  sha256: v.nullish(v.string()),
+});
+
+export type Described = v.InferOutput<typeof Descriptor> & { ref: BlobRef; writtenAt: number };
+
+export interface Form {
+  /** In order. The first one says whose they are. */
+  pieces: [Described, ...Described[]];
+  size: number;
+  /** False when more may have followed: no part says that it is the last, or that its upload was completed. */
+  complete: boolean;
+  /** What it must hash to, if any blob of its folder says. */
+  sha256: string | null;
+}
+
+/** A sentence saying why, when a blob cannot tell what it is. */
+export async function describe(source: BlobSource, blob: ListedBlob): Promise<Described | string> {
+  try {
+    const front = await describeBlob(source, blobKey(blob));
+    const parsed = v.safeParse(Descriptor, front?.descriptor);
+    if (!front || !parsed.success) return "Its descriptor names no object.";
+    const { covers, frames } = parsed.output;
+    const ref = { ...front.ref, ...(covers && { covers }), ...(frames && { frames }) };
+    return { ...parsed.output, ref, writtenAt: blob.writtenAt };
+  } catch (error) {
+    if (hasCode(error, "DataDamaged", "EncryptionKeyUnavailable")) return error.message;
+    throw error;
+  }
+}
+
+function spanOf({ ref }: Described): number {
+  return ref.covers ?? ref.length;
+}
+
+/** Pieces that follow each other from offset 0, the newest wherever there is a choice. */
+function chain(candidates: Described[]): Described[] {
+  const oldestFirst = candidates.toSorted((a, b) => a.writtenAt - b.writtenAt);
+  const byOffset = new Map(oldestFirst.filter(spanOf).map((piece) => [piece.offset, piece]));
+  const pieces: Described[] = [];
+  for (let piece = byOffset.get(0); piece; piece = byOffset.get(piece.offset + spanOf(piece)))
+    pieces.push(piece);
+  return pieces;
+}
+
+function formOf([first, ...rest]: Described[], isComplete: (size: number) => boolean): Form[] {
+  if (!first) return [];
+  const size = rest.reduce((total, piece) => total + spanOf(piece), spanOf(first));
+  return [{ pieces: [first, ...rest], size, complete: isComplete(size), sha256: first.sha256 ?? null }];
+}
+
+/** Blobs as the read path wants them. The content is in no index, so nothing counts on it. */
+export function contentOf(
+  id: string,
+  { size, blobs, referenceId }: Pick<Content, "size" | "blobs" | "referenceId">,
+): Content {
+  return {
+    id,
+    bucketId: 0,
+    size,
+    sha256: null,
+    status: referenceId ? "packed" : "pending",
+    statusDetail: null,
+    referenceId,
+    damage: null,
+    storedSize: storedSizeOf(blobs),
+    versionCount: 0,
+    dependentCount: 0,
+    dependentSize: 0,
+    dependentStoredSize: 0,
+    blobs,
+  };
+}
+
+/** The packer's blobs state the size that they must add up to. */
+function rewrittenForm(blobs: Described[]): Form[] {
+  return formOf(chain(blobs), (size) => size === blobs[0]?.size).filter(({ complete }) => complete);
+}
+
+export function wholeForms(blobs: Described[]): Form[] {
+  // Only a finished object is packed, so a blob of the packer's that gives the same size settles the doubt.
+  const wasPacked = (size: number): boolean =>
+    blobs.some((blob) => (blob.kind === "pack" || blob.kind === "compressed") && blob.size === size);
+  const compressed = rewrittenForm(blobs.filter(({ kind }) => kind === "compressed"));
+  const whole = chain(blobs.filter(({ kind }) => kind === "whole"));
+  // A delta that was made whole again states its size, and an upload marks its last piece.
+  const isWhole = (size: number): boolean =>
+    whole[0]?.size === undefined ? whole.at(-1)?.last || wasPacked(size) : whole[0].size === size;
+  const byNumber = groupBy(
+    blobs.filter(({ kind }) => kind === "part"),
+    ({ number }) => number,
+  );
+  const parts = [...byNumber].sort(([a], [b]) => a - b).flatMap(([, pieces]) => chain(pieces));
+  // Parts that add up to another size than their pack are not the object, and must not take its place.
+  const hasPack = compressed.length + packedForms(blobs).length > 0;
+  // Nor are parts of the same size, if one of them came too late and was refused.
+  const sha256 = blobs.find((blob) => blob.sha256)?.sha256 ?? null;
+  return [...compressed, ...formOf(whole, isWhole), ...formOf(parts, wasPacked)]
+    .filter(({ complete }) => complete || !hasPack)
+    .map((form) => ({ ...form, sha256 }));
+}
+
+export function packedForms(blobs: Described[]): Form[] {
+  const byReference = groupBy(
+    blobs.filter(({ kind }) => kind === "pack"),
+    ({ referenceId }) => referenceId,
+  );
+  return [...byReference.values()].flatMap(rewrittenForm);
+}

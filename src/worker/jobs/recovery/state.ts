@@ -1,0 +1,78 @@
+import type { RecoveryPhase } from "../../../contract/maintenance.ts";
+import type { Sql } from "../../core/database.ts";
+import type { Runtime } from "../../core/runtime.ts";
+import type { Mark, PieceFacts } from "../../store/archive/pieces.ts";
+import type { FoundSnapshot } from "../../store/archive/snapshots.ts";
+import { StateEntry } from "../../store/maintenance/state.ts";
+
+/** What the journal is replayed on top of. */
+export interface Base {
+  snapshot: FoundSnapshot | null;
+  /** Rows of the present index that were made from this time on are taken over. Null for none. */
+  carrySince: number | null;
+  /** The replay starts after this piece. */
+  piece: number;
+  /** The journal has every change since, so nothing needs to be salvaged. */
+  exact: boolean;
+}
+
+/** An empty piece, which makes the bucket this index's and stops any other from adding to the journal. */
+export type Fence = Mark & PieceFacts & { number: number };
+
+export interface Plan {
+  fence: Fence;
+  /** The one in use, then those to fall back on. None for an index that lacks nothing, and stays as it is. */
+  bases: Base[];
+  /** The pieces that R2 has. */
+  firstPiece: number;
+  lastPiece: number;
+  /** The index's own changes after this one never reached the journal. */
+  mergeAfter: number;
+  /** Blobs older than the journal may be salvaged under their own key. */
+  journalBeganAt: number;
+  /** The admin wants objects of all unexplained blobs. */
+  salvagesAll: boolean;
+}
+
+export interface Recovery extends Plan {
+  phase: RecoveryPhase;
+  beganAt: number;
+  /** Where the phase has got to. Each phase starts at the empty one. */
+  cursor: string;
+  /** How many have been committed. The cursor may stand still, and a batch that is sent twice must land once. */
+  moves: number;
+  snapshot: FoundSnapshot | null;
+  snapshotVersions: number;
+  /** Something could not be read, so a content without a version may be one whose version was lost. */
+  hasHoles: boolean;
+  /** The tables have been wiped and are not yet whole again. */
+  isPartial: boolean;
+  /** After the index has refused a move: how many more are made one row at a time, to find the one at fault. */
+  singleMoves: number;
+  /** Uploads that were completed both in the journal and after the rollback, with other parts. */
+  clashes: string[];
+}
+
+/** One that the first release began has only the fields that its status shows. */
+export const RECOVERY = new StateEntry<Recovery | null>("recovery", null);
+
+/** One bounded piece of a phase. Its steps are committed together with the cursor. */
+export interface Move {
+  steps: Sql[];
+  /** Null when the phase is over. */
+  cursor: string | null;
+  /** What to commit instead, should the steps break a constraint. */
+  ifRefused?: (reason: string) => Move;
+  change?: Partial<Recovery>;
+  /** Stored bytes that were read. */
+  bytes?: number;
+}
+
+export type Phase = (runtime: Runtime, recovery: Recovery) => Promise<Move>;
+
+export const NOTHING_TO_DO: Move = { steps: [], cursor: null };
+
+/** Whether the index now knows of every write up to the end of the journal. */
+export function isExact({ bases: [base], hasHoles, journalBeganAt }: Recovery): boolean {
+  return !hasHoles && (base?.exact ?? journalBeganAt === 0);
+}

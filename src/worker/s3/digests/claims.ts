@@ -1,0 +1,83 @@
+// What a request claims about its body. Claims are read before the body, so bad ones are refused early.
+
+import { CHECKSUM_ALGORITHMS } from "../../../contract/checksums.ts";
+import { VarveError } from "../../../shared/errors.ts";
+import type { ChecksumAlgorithm } from "../../store/model.ts";
+import { notImplemented } from "../errors.ts";
+import { type Fields, listItems, type S3Request } from "../request.ts";
+import { checksumHeader } from "./algorithms.ts";
+import { digestOf } from "./hasher.ts";
+
+export interface ChecksumClaim {
+  algorithm: ChecksumAlgorithm;
+  /** Base64. Absent when it follows in a trailer, or when the client only named the algorithm. */
+  value?: string;
+  inTrailer?: boolean;
+}
+
+export interface Claims {
+  /** Base64. */
+  md5?: string | undefined;
+  checksum?: ChecksumClaim | undefined;
+}
+
+const CHECKSUM_SETTINGS = ["x-amz-checksum-algorithm", "x-amz-checksum-mode", "x-amz-checksum-type"];
+
+export function md5Claim(headers: Fields): string | undefined {
+  const md5 = headers.get("content-md5")?.trim();
+  if (md5 === undefined || /^[A-Za-z0-9+/]{22}==$/.test(md5)) return md5;
+  throw new VarveError("InvalidDigest", "Content-MD5 must be the base64 of a 16-byte MD5 digest.");
+}
+
+function unknownAlgorithm(name: string): VarveError {
+  return notImplemented(`the checksum ${name}`, `Use one of ${CHECKSUM_ALGORITHMS.join(", ")}.`);
+}
+
+/** The algorithm that a request asks for without giving a value. */
+export function namedAlgorithm(headers: Fields): ChecksumAlgorithm | undefined {
+  const name = headers.get("x-amz-checksum-algorithm") ?? headers.get("x-amz-sdk-checksum-algorithm");
+  if (!name) return undefined;
+  const algorithm = CHECKSUM_ALGORITHMS.find((known) => known === name.trim().toUpperCase());
+  if (!algorithm) throw unknownAlgorithm(name);
+  return algorithm;
+}
+
+function algorithmOfHeader(name: string): ChecksumAlgorithm {
+  const algorithm = CHECKSUM_ALGORITHMS.find((known) => checksumHeader(known) === name.toLowerCase());
+  if (!algorithm) throw unknownAlgorithm(name);
+  return algorithm;
+}
+
+export function checksumClaim(headers: Fields): ChecksumClaim | undefined {
+  const claims: ChecksumClaim[] = [
+    ...[...headers]
+      .filter(([name]) => name.startsWith("x-amz-checksum-") && !CHECKSUM_SETTINGS.includes(name))
+      .map(([name, value]) => ({ algorithm: algorithmOfHeader(name), value: value.trim() })),
+    ...listItems(headers.get("x-amz-trailer")).map((name) => ({
+      algorithm: algorithmOfHeader(name),
+      inTrailer: true,
+    })),
+  ];
+  if (claims.length > 1) throw new VarveError("InvalidRequest", "Expecting a single x-amz-checksum- header.");
+  const algorithm = namedAlgorithm(headers);
+  return claims[0] ?? (algorithm && { algorithm });
+}
+
+/**
+ * The JS SDK presigns a URL before it has the body, and puts the checksum of no bytes in it. That is no
+ * claim about what is sent later, so a checksum in a real header takes its place.
+ */
+async function withoutPlaceholder({ query, headers, exchange }: S3Request): Promise<Fields> {
+  const algorithm = CHECKSUM_ALGORITHMS.find((known) => query.has(checksumHeader(known)));
+  if (!algorithm) return headers;
+  const name = checksumHeader(algorithm);
+  if (query.get(name) !== (await digestOf(algorithm, new Uint8Array()))) return headers;
+  const sent = exchange.request.headers.get(name);
+  const rest = [...headers].filter(([other]) => other !== name);
+  return new Map(sent === null ? rest : [...rest, [name, sent]]);
+}
+
+export async function claimsOf(request: S3Request): Promise<Claims> {
+  const headers = await withoutPlaceholder(request);
+  return { md5: md5Claim(headers), checksum: checksumClaim(headers) };
+}

@@ -1,0 +1,39 @@
+// R2 refuses reads of an object that too many read at once (error 10058), and all the downloads of a
+// deltaspace read the same reference. That passes when others finish, so it is waited out for seconds.
+
+import { hasCode, messageOf, VarveError } from "../../../shared/errors.ts";
+import { sleep } from "../../../shared/retry.ts";
+import { callR2 } from "./r2.ts";
+
+/** With the longest wait for memory, this stays under the 60 s after which most clients give up. */
+const PATIENCE_MS = 25_000;
+const PAUSE_MS = { first: 100, longest: 2000 };
+
+/** Names R2's throttling as `SlowDown`, and leaves any other failure as it is. */
+export function nameThrottling(error: unknown): unknown {
+  if (!messageOf(error).includes("(10058)")) return error;
+  const message = "Too many requests are reading the same stored data. Please try again.";
+  return new VarveError("SlowDown", message, { cause: error });
+}
+
+/** Like `callR2`, but throttling gives `SlowDown` at once: quick repeats would only add to it. */
+export function readR2<T>(call: () => Promise<T>): Promise<T> {
+  return callR2(() => call().catch((error: unknown) => Promise.reject(nameThrottling(error))));
+}
+
+/**
+ * Repeats `read` while it fails with `SlowDown`, until patience runs out. The pauses are random, so that
+ * readers do not return together. `letGo` runs before each.
+ */
+export async function outlastThrottling<T>(read: () => Promise<T>, letGo?: () => Promise<void>): Promise<T> {
+  const deadline = Date.now() + PATIENCE_MS;
+  for (let pause = PAUSE_MS.first; ; pause = Math.min(2 * pause, PAUSE_MS.longest)) {
+    try {
+      return await read();
+    } catch (error) {
+      if (!hasCode(error, "SlowDown") || Date.now() >= deadline) throw error;
+    }
+    await letGo?.();
+    await sleep(pause * (0.25 + 0.75 * Math.random()));
+  }
+}

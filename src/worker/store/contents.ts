@@ -1,0 +1,84 @@
+import type { Settings } from "../../shared/settings.ts";
+import { MiB } from "../core/bytes.ts";
+import { json, mapQuery, type Query, rows, type Sql, sql } from "../core/database.ts";
+import { storedSizeOf } from "./blobs/format.ts";
+import type { BlobRef, Bucket, Content, PackingChoice, StoredContent } from "./model.ts";
+
+type ContentRow = Omit<Content, "blobs"> & { blobs: string };
+
+/** The columns of `contents` but for its blobs. */
+export const CONTENT_FACTS = sql`id, bucket_id AS bucketId, size, sha256, status, status_detail AS statusDetail,
+  reference_id AS referenceId, damage, stored_size AS storedSize, version_count AS versionCount,
+  dependent_count AS dependentCount, dependent_size AS dependentSize, dependent_stored_size AS dependentStoredSize`;
+
+/** `rest` follows `FROM contents`: a WHERE clause, with order and limit if wanted. */
+export function contentsQuery(rest: Sql): Query<Content[]> {
+  const found = rows<ContentRow>(sql`SELECT ${CONTENT_FACTS}, blobs FROM contents ${rest}`);
+  return mapQuery(found, (list) => list.map((row) => ({ ...row, blobs: JSON.parse(row.blobs) })));
+}
+
+/** Tells a content from its reference, given the two in any order. */
+export function pairUp(found: Content[]): StoredContent | null {
+  const content = found.find(({ referenceId }) => referenceId !== null) ?? found[0];
+  return content ? { content, reference: found.find((other) => other !== content) ?? null } : null;
+}
+
+/** A content with its reference. `id` is an id or an expression that gives one. */
+export function storedContentQuery(id: string | Sql): Query<StoredContent | null> {
+  const both = contentsQuery(sql`WHERE id IN (${id}, (SELECT reference_id FROM contents WHERE id = ${id}))`);
+  return mapQuery(both, pairUp);
+}
+
+export interface NewContent {
+  id: string;
+  size: number;
+  /** Hex, when the whole content passed through one request. */
+  sha256: string | null;
+  blobs: BlobRef[];
+  packing: PackingChoice;
+}
+
+/** The largest share of its size that a content's delta may take; 0 when packing is turned off. */
+export function maxRatioFor(settings: Settings, bucket: Bucket, upload: PackingChoice = {}): number {
+  const choice = { ...bucket.config.packing, ...upload };
+  return choice.enabled === false ? 0 : (choice.maxRatio ?? settings.maxRatio);
+}
+
+/** Jobs are not saved, so a content keeps its job's limit as `pack_ratio`. `maxRatio` is for one without. */
+export function queueIfPending(contentId: string, key: string, maxRatio: number): Sql {
+  return sql`INSERT INTO jobs (content_id, bucket_id, key, max_ratio, created_at)
+    SELECT id, bucket_id, ${key}, coalesce(pack_ratio, ${maxRatio}), ${Date.now()} FROM contents
+    WHERE id = ${contentId} AND status = 'pending'`;
+}
+
+/**
+ * Adds a whole content, with a job if it may pack, lacks a digest, or has a duplicate. Even duplicates
+ * wait for the job, which reads the older copy before it lets go of the fresh one.
+ */
+export function insertContent(settings: Settings, bucket: Bucket, key: string, content: NewContent): Sql[] {
+  const { id, size, sha256, blobs } = content;
+  const maxRatio = maxRatioFor(settings, bucket, content.packing);
+  const needsJob = sha256 === null || (maxRatio > 0 && size >= settings.minDeltaBytes);
+  const hasTwin = sql`EXISTS (SELECT 1 FROM contents WHERE bucket_id = ${bucket.id} AND sha256 = ${sha256})`;
+  const settled = maxRatio > 0 ? "too-small" : "turned-off";
+  return [
+    sql`INSERT INTO contents (id, bucket_id, size, sha256, status, pack_ratio, stored_size, blobs)
+        VALUES (${id}, ${bucket.id}, ${size}, ${sha256},
+          iif(${size > 0} AND (${needsJob} OR ${hasTwin}), 'pending', ${settled}),
+          ${maxRatio}, ${storedSizeOf(blobs)}, ${json(blobs)})`,
+    queueIfPending(id, key, maxRatio),
+  ];
+}
+
+/** Each blob becomes a row of garbage, so one statement stops after lists of about 15,000 blobs. */
+const DELETE_UNUSED = sql`DELETE FROM contents WHERE id IN (
+  SELECT id FROM (
+    SELECT id, sum(octet_length(blobs)) OVER (ORDER BY id) - octet_length(blobs) AS earlier
+    FROM contents WHERE version_count + pin_count + dependent_count = 0)
+  WHERE earlier < ${MiB})`;
+
+/**
+ * Ends every write that lets go of a content. Twice, since a delta that goes may free its reference.
+ * What is left over goes with later writes, or with maintenance.
+ */
+export const RELEASE_UNUSED: readonly Sql[] = [DELETE_UNUSED, DELETE_UNUSED];

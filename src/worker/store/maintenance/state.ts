@@ -1,0 +1,56 @@
+// Cursors and marks of background work. Rounds may overlap, so progress is recorded by compare-and-swap.
+
+import { VarveError } from "../../../shared/errors.ts";
+import {
+  type Database,
+  firstRow,
+  guard,
+  json,
+  mapQuery,
+  type Query,
+  type Sql,
+  type Step,
+  sql,
+} from "../../core/database.ts";
+
+/** One JSON value in the `state` table. */
+export class StateEntry<T> {
+  readonly #name: string;
+  readonly #initial: T;
+
+  /** `initial` is the value for as long as there is no row. */
+  constructor(name: string, initial: T) {
+    this.#name = name;
+    this.#initial = initial;
+  }
+
+  /** An expression that gives the value as JSON text. */
+  get text(): Sql {
+    return sql`coalesce((SELECT value FROM state WHERE name = ${this.#name}), ${JSON.stringify(this.#initial)})`;
+  }
+
+  get query(): Query<T> {
+    const found = firstRow<{ value: string }>(sql`SELECT ${this.text} AS value`);
+    return mapQuery(found, (row) => (row ? JSON.parse(row.value) : this.#initial));
+  }
+
+  set(value: T): Sql {
+    return sql`INSERT OR REPLACE INTO state (name, value) VALUES (${this.#name}, ${json(value) ?? "null"})`;
+  }
+
+  /**
+   * Moves from `previous`, as `query` gave it, to `next`, together with `steps`. False when another round
+   * got there first, or this one did and its answer was lost: either way, read the entry again.
+   */
+  async advance(db: Database, previous: T, next: T, steps: readonly Step[] = []): Promise<boolean> {
+    const overtaken = new VarveError("OperationAborted", `Another round has moved ${this.#name} on.`);
+    const unchanged = guard(sql`${this.text} = ${JSON.stringify(previous)}`, () => overtaken);
+    try {
+      await db.write([unchanged, ...steps, this.set(next)]);
+      return true;
+    } catch (error) {
+      if (error === overtaken) return false;
+      throw error;
+    }
+  }
+}
