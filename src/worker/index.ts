@@ -1,3 +1,5 @@
+// The Worker's entry: `fetch` for HTTP requests, `queue` for background jobs, `scheduled` for maintenance.
+
 import { AT_START } from "../shared/cron.ts";
 import { type Env, type JobMessage, openRuntime } from "./core/runtime.ts";
 import { JOB_ACCEPTED, type Props, runDetached } from "./jobs/detach.ts";
@@ -8,6 +10,7 @@ import { resumeFeeds } from "./store/targets/feeds.ts";
 
 export default {
   async fetch(request: Request, env: Env, context: ExecutionContext): Promise<Response> {
+    // `job` is set only when `queue` below hands a job over as a request of the Worker to itself.
     const { job }: Props = context.props ?? {};
     if (!job) return handleRequest(request, env, context);
     await runJob(await openRuntime(env, context), job);
@@ -17,6 +20,7 @@ export default {
   async queue(batch: MessageBatch<JobMessage>, env: Env, context: ExecutionContext): Promise<void> {
     const runtime = await openRuntime(env, context);
     for (const { body } of batch.messages) {
+      // A feed calls other servers, and a slow one must not hold up the queue. See jobs/detach.ts.
       const isDetached = body.job === "feed" && (await runDetached(context, body));
       if (!isDetached) await runJob(runtime, body);
     }
@@ -24,6 +28,8 @@ export default {
 
   async scheduled({ cron }: ScheduledController, env: Env, context: ExecutionContext): Promise<void> {
     const runtime = await openRuntime(env, context);
+    // A local server sends AT_START once, because its queue was lost when it stopped. The cron gets little CPU time,
+    // so its round is brief and leaves the heavy steps to the queue.
     await (cron === AT_START ? resumeFeeds(runtime) : runMaintenance(runtime, { brief: true }));
   },
 } satisfies ExportedHandler<Env, JobMessage>;

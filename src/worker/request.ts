@@ -1,4 +1,5 @@
-// Sends a request to S3, to STS or to the routes below /_/, and logs and counts it.
+// The first stop of every HTTP request. Routes it to S3, to STS or to the routes below /_/ (health, the JSON API and
+// the console), then writes its log line and counts it for the metrics.
 
 import { toVarveError } from "../shared/errors.ts";
 import { describeError, type LogFields, log } from "../shared/log.ts";
@@ -11,13 +12,15 @@ import { bucketInHost, handleS3, s3ErrorResponse } from "./s3/index.ts";
 import { shipAfterWrites } from "./store/journal/schedule.ts";
 import { type Outcome, requestCounter } from "./store/request-counts.ts";
 
-/** No bucket can have this name. */
+/** `_` is not a valid bucket name, so these paths cannot clash with S3's. */
 const OWN_ROUTES = "/_";
-/** S3 once more, where the console's session cookie reaches. */
+/** The S3 API again, for the console. The session cookie is sent only below /_/, so it works only here. */
 const SESSION_S3 = "/_/api/s3";
 
 const UPLOADS = new Set<unknown>(["PutObject", "PostObject", "UploadPart"]);
-/** Monitors ask for these without pause, and counting them would keep an idle deployment writing to D1. */
+/**
+ * Successful requests for these are not counted. Monitors poll them, so an idle deployment would keep writing to D1.
+ */
 const MONITORED = new Set(["/_/health", "/_/api/metrics"]);
 
 function isBelow(path: string, folder: string): boolean {
@@ -25,7 +28,7 @@ function isBelow(path: string, folder: string): boolean {
 }
 
 /** Someone who opens the bare URL in a browser is looking for the console. */
-function isVisit({ rawPath, rawQuery, request: { method, headers } }: Exchange): boolean {
+function isBrowserVisit({ rawPath, rawQuery, request: { method, headers } }: Exchange): boolean {
   const isBare = method === "GET" && rawPath === "/" && rawQuery === "" && !headers.has("authorization");
   return isBare && (headers.get("accept") ?? "").includes("text/html");
 }
@@ -36,7 +39,8 @@ async function dispatch(exchange: Exchange): Promise<Response> {
   if (isBelow(exchange.rawPath, SESSION_S3)) return handleS3(exchange, { mount: SESSION_S3 });
   if (isBelow(exchange.rawPath, OWN_ROUTES)) return handleApi(exchange);
   if (isForSts(exchange)) return handleSts(exchange);
-  if (isVisit(exchange)) return new Response(null, { status: 302, headers: { location: `${OWN_ROUTES}/` } });
+  if (isBrowserVisit(exchange))
+    return new Response(null, { status: 302, headers: { location: `${OWN_ROUTES}/` } });
   return handleS3(exchange);
 }
 
@@ -52,7 +56,7 @@ function outcomeOf(request: Request, response: Response, { operation, code }: Lo
     operation: String(operation ?? "Other"),
     status,
     code: status >= 400 && code ? String(code) : null,
-    // A refused request may claim any length, and so may one whose body nobody reads.
+    // Lengths come from headers, so they are believed only where the body was really transferred.
     receivedBytes: response.ok && UPLOADS.has(operation) ? lengthOf(request) : 0,
     sentBytes: response.ok && operation === "GetObject" ? lengthOf(response) : 0,
   };

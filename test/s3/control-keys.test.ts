@@ -1,5 +1,6 @@
 import { expect, it } from "vitest";
 import { createClient, listObjectsPage, upload } from "../../src/client/index.ts";
+import { parseDocument } from "../../src/worker/s3/xml/read.ts";
 import { md5 } from "../support/data.ts";
 import { ROOT, useServer } from "../support/server.ts";
 
@@ -31,4 +32,12 @@ it.each([
   expect((await server.fetch(`/${bucket}?delete`, { method: "POST", body, headers })).status).toBe(200);
   const left = (await listObjectsPage(client, bucket)).objects.map(({ key }) => key);
   expect(KEYS.filter((key) => !left.includes(key))).toEqual([meant]);
+});
+
+it("DeleteObjects reports a failed key with a control character in XML that any parser reads", async () => {
+  const bucket = await server.newBucket();
+  const body = '<Delete><Object><Key>a&#x10;</Key><ETag>"other"</ETag></Object></Delete>';
+  const text = await (await server.fetch(`/${bucket}?delete`, { method: "POST", body })).text();
+  const error = parseDocument(text, "DeleteResult").required("Error");
+  expect([error.required("Key").text, error.required("Code").text]).toEqual(["a%10", "NoSuchKey"]);
 });

@@ -2,7 +2,7 @@ import { createPresignedPost, type PresignedPostOptions } from "@aws-sdk/s3-pres
 import * as fc from "fast-check";
 import { describe, expect, it } from "vitest";
 import { chunksOf, collect, rechunk } from "../../src/worker/core/streams.ts";
-import { readForm } from "../../src/worker/s3/form/multipart.ts";
+import { readForm } from "../../src/worker/s3/form/form-data.ts";
 import { KiB, MiB, md5, noise, sha256 } from "../support/data.ts";
 import { ROOT } from "../support/server.ts";
 import { send, signFormV2, signFormV4 } from "../support/signer.ts";
@@ -50,6 +50,11 @@ describe("POST forms", () => {
     expect((await t.s3.getObjectTagging({ Bucket: t.Bucket, Key: "in/é $&.bin" })).TagSet).toEqual([
       { Key: "a&b", Value: "c=d" },
     ]);
+  });
+
+  it("repeats a key with a control character in XML that any parser reads", async () => {
+    const { text } = await post(await presign({ Key: "a\x10", Fields: { success_action_status: "201" } }));
+    expect(text).toContain("<Key>a%10</Key>");
   });
 
   it("answers with the status or the redirect that the form asks for", async () => {

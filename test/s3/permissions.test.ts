@@ -1,7 +1,7 @@
 // Every operation against every kind of caller. An operation that has no row here fails the first test.
 
 import { beforeAll, describe, expect, it } from "vitest";
-import { OPERATIONS } from "../../src/worker/s3/table.ts";
+import { OPERATIONS } from "../../src/worker/s3/operation-table.ts";
 import { type Credentials, ROOT, useServer } from "../support/server.ts";
 import { send, signFormV4, signV4 } from "../support/signer.ts";
 

@@ -2,7 +2,7 @@ import { readFileSync } from "node:fs";
 import * as sdk from "@aws-sdk/client-s3";
 import { describe, expect, it } from "vitest";
 import { CSRF_HEADER } from "../../src/contract/sign-in.ts";
-import { OPERATIONS } from "../../src/worker/s3/table.ts";
+import { OPERATIONS } from "../../src/worker/s3/operation-table.ts";
 import { BOOTSTRAP_PASSWORD } from "../support/server.ts";
 import { send } from "../support/signer.ts";
 import { rawOutcome, useS3 } from "./support.ts";

@@ -1,4 +1,6 @@
-// Who is calling. The caller and whatever the request needs from the index are read in one batch.
+// Identifies the caller from a signature, HTTP Basic credentials or a session cookie. Each function takes a `lookup`
+// query and sends it in the same D1 batch as the credential's, which saves the request a round trip. The look-up
+// therefore runs before the caller is verified, but its result is returned only afterwards.
 
 import { VarveError } from "../../shared/errors.ts";
 import { ANONYMOUS, type Caller, ROOT } from "../access/index.ts";
@@ -19,7 +21,7 @@ import { signedRequestOf } from "./signing/request.ts";
 import { ALGORITHM } from "./signing/v4.ts";
 
 export interface AuthenticateOptions {
-  /** Accepts the session cookie, with its defence against forgery. Never for plain S3 paths. */
+  /** Accepts the session cookie, with the checks against cross-site requests. Never set it for plain S3 paths. */
   session?: boolean;
   /** Accepts an access key and its secret as HTTP Basic credentials, for clients that cannot sign. */
   basic?: boolean;
@@ -42,6 +44,7 @@ type Outcome<T> = Identified<T> & Pick<PayloadOptions, "seed">;
 
 const NO_GROUNDS: Grounds = { accessKeyId: null, identityId: null, sessionId: null };
 
+/** No credential is checked. The caller is anonymous, or root if authentication is turned off. */
 async function withoutProof<T>({ runtime }: Exchange, lookup: Query<T>): Promise<Outcome<T>> {
   const found = await runtime.db.read(lookup);
   return runtime.settings.authentication
@@ -53,7 +56,7 @@ function byKey<T>({ credential: { caller, accessKeyId, sessionToken }, found, se
   return { caller, grounds: { ...NO_GROUNDS, accessKeyId, sessionToken }, found, seed };
 }
 
-/** A token cannot be guessed, so a session outlasts a lock-out, and an admin can lift their own. */
+/** A session token cannot be guessed, so a lock-out does not apply. An admin who is signed in can lift their own. */
 async function bySession<T>(exchange: Exchange, token: string, lookup: Query<T>): Promise<Outcome<T>> {
   refuseForgery(exchange);
   const { db, settings } = exchange.runtime;
@@ -113,7 +116,7 @@ export async function authenticateForm<T>(
   return { caller, grounds, found };
 }
 
-/** The body says what is asked for, so only a signature that covers it will do: version 4, by header. */
+/** STS takes its parameters in the body, so the signature must cover the body: only version 4 in a header does. */
 export async function authenticateSts<T>(
   exchange: Exchange,
   body: Uint8Array,

@@ -20,7 +20,7 @@ export function clearCookie(kind: CookieKind): string {
   return setCookie(kind, "", 0);
 }
 
-/** A cookie that comes twice was planted by a sibling domain, and there is no telling which is ours. */
+/** Null if the cookie is sent twice: a sibling domain planted one of them, and there is no telling which. */
 export function readCookie(request: Request, { name }: CookieKind): string | null {
   const [cookie, twin] = (request.headers.get("cookie") ?? "")
     .split(/[;,]/)
@@ -45,7 +45,10 @@ export function refuseOtherOrigins(exchange: Exchange): void {
   );
 }
 
-/** A form cannot send a header of its own, which protects browsers that do not say where a request is from. */
+/**
+ * Protects against cross-site request forgery. A write must also carry a custom header, which an HTML form cannot
+ * send. That covers browsers that send neither Origin nor Sec-Fetch-Site.
+ */
 export function refuseForgery(exchange: Exchange): void {
   refuseOtherOrigins(exchange);
   const { method, headers } = exchange.request;

@@ -1,5 +1,8 @@
-// The table `share_links`: one row for each link that may still be used. Revoking a link deletes its row.
-// Past a user's limit, further links share a row that names no bucket or key, and are revoked together.
+// The table `share_links`: one row for each link that may still be used. Revoking a link deletes its row. Once a user
+// has MAX_OWN_ROWS_PER_USER rows, further links with the same signer and method share one row, which has an empty
+// bucket and key. Those links can only be revoked together.
+//
+// Only the change log's `journal_*` triggers act on this table.
 
 import type { LinkRequest, ListedLink } from "../../contract/sign-in.ts";
 import { isoTime } from "../../shared/time.ts";
@@ -22,7 +25,7 @@ const MAX_OWN_ROWS_PER_USER = 1000;
 interface LinkRecord extends LinkRequest {
   id: string;
   userId: string;
-  /** The access key id, or its stand-in, whose secret signs the link. */
+  /** The id of the key that signs the link: an access key, or one derived from an identity (see share-links.ts). */
   signer: string;
   expiresAt: number;
 }
@@ -40,7 +43,7 @@ function insertIf(condition: Sql, link: LinkRecord): Sql {
     WHERE ${condition}`;
 }
 
-/** Gives the id that the link is to name: its own, or that of the row which it shares. */
+/** Returns the id to put in the link: its own, or that of the shared row. */
 export async function recordLink(db: Database, link: LinkRecord): Promise<string> {
   const { id, userId, signer, method, expiresAt } = link;
   const live = sql`SELECT count(*) FROM share_links WHERE user_id = ${userId} AND expires_at > ${Date.now()}`;

@@ -1,7 +1,13 @@
-// Failed attempts are counted in D1 by client address. Only a guess counts: not a denial, an anonymous request,
-// a stale cookie, a deleted key, or a right signature from a key that has lapsed. Many people may share an address,
-// so a lock-out holds back only what could be guessed. A success does not clear the count, or a valid key could be
-// used to go on guessing at a password.
+// Limits guessing. Failed attempts are counted by client address in `failed_attempts`. Repeated failures are answered
+// ever more slowly, and then the address is locked out for a while.
+//
+// - Only guesses count. A denial, an anonymous request, a stale cookie, a deleted key and a correct signature from an
+//   expired or disabled key do not.
+// - Many people may share an address, so a lock-out blocks only credentials that can be guessed: the bootstrap
+//   password and a weak root secret. Other correct credentials keep working.
+// - A success does not reset the count, or the holder of a valid key could go on guessing the password.
+//
+// The trigger `failed_attempt_recorded` keeps the table to its newest 50,000 rows.
 
 import ipaddr from "ipaddr.js";
 import type { Lockout } from "../../contract/sign-in.ts";
@@ -13,21 +19,21 @@ import { audit } from "../access/index.ts";
 import { combine, firstRow, guard, mapQuery, type Query, rows, type Step, sql } from "../core/database.ts";
 import type { Exchange } from "../core/exchange.ts";
 
-interface Tally {
+interface FailureCount {
   failures: number;
   locked: number;
   expiresAt: number;
 }
 
-const TALLY = sql`failures, locked, expires_at AS expiresAt`;
+const COUNT_COLUMNS = sql`failures, locked, expires_at AS expiresAt`;
 const MAX_LISTED = 1000;
-const MAX_SUSPECTS = 10_000;
+const MAX_KNOWN_LOCKOUTS = 10_000;
 /** 128 bits, if they are random hex digits. */
 const LONG_SECRET = 32;
 const MIN_DISTINCT_CHARACTERS = 8;
 
-/** Addresses that this isolate has seen locked out. It is only a reason to ask D1 sooner. */
-const suspects = new Set<string>();
+/** Addresses that this isolate has seen locked out. Only a hint to check early: D1 decides. */
+const knownLockouts = new Set<string>();
 
 /** One subscriber has a whole /64 of IPv6 to choose from, so that is what is counted. */
 export function countedAddress(ip: string): string {
@@ -37,7 +43,9 @@ export function countedAddress(ip: string): string {
   return `${ipaddr.fromByteArray(address.toByteArray().fill(0, 8)).toString()}/64`;
 }
 
-/** Varve makes every other secret itself. A person chose root's, and only its looks can be judged. */
+/**
+ * Only root's secret is chosen by a person, so only it can be weak. Its length and variety are all there is to judge.
+ */
 export function isGuessable({ root }: Settings, accessKeyId: string): boolean {
   if (accessKeyId !== root?.accessKeyId) return false;
   const secret = root.secretAccessKey;
@@ -49,19 +57,19 @@ export function delayAfter(failures: number, limits: Settings["rateLimit"]): num
   return doublings < 0 ? 0 : Math.min(limits.baseDelayMs * 2 ** doublings, limits.maxDelayMs);
 }
 
-function suspect(address: string): void {
-  if (suspects.size >= MAX_SUSPECTS) suspects.clear();
-  suspects.add(address);
+function rememberLockout(address: string): void {
+  if (knownLockouts.size >= MAX_KNOWN_LOCKOUTS) knownLockouts.clear();
+  knownLockouts.add(address);
 }
 
-function lockQuery(address: string): Query<Tally | null> {
-  return firstRow<Tally>(
-    sql`SELECT ${TALLY} FROM failed_attempts WHERE address = ${address} AND locked AND expires_at > ${Date.now()}`,
+function lockQuery(address: string): Query<FailureCount | null> {
+  return firstRow<FailureCount>(
+    sql`SELECT ${COUNT_COLUMNS} FROM failed_attempts WHERE address = ${address} AND locked AND expires_at > ${Date.now()}`,
   );
 }
 
-function lockedOut(address: string, { expiresAt }: Tally): VarveError {
-  suspect(address);
+function lockedOut(address: string, { expiresAt }: FailureCount): VarveError {
+  rememberLockout(address);
   const seconds = Math.max(1, Math.ceil((expiresAt - Date.now()) / SECOND));
   return new VarveError(
     "TooManyFailedAttempts",
@@ -76,23 +84,26 @@ export function notLockedOut({ clientIp }: Exchange): Query<void> {
   const address = countedAddress(clientIp);
   return mapQuery(lockQuery(address), (lock) => {
     if (lock) throw lockedOut(address, lock);
-    suspects.delete(address);
+    knownLockouts.delete(address);
   });
 }
 
-/** Call before looking at a guessable secret, so that not even the time taken tells a locked-out client anything. */
-export async function refuseSuspect(exchange: Exchange): Promise<void> {
-  if (suspects.has(countedAddress(exchange.clientIp))) await exchange.runtime.db.read(notLockedOut(exchange));
+/**
+ * Call before comparing a guessable secret, so that a locked-out client cannot learn from the response time either.
+ */
+export async function refuseKnownLockout(exchange: Exchange): Promise<void> {
+  if (knownLockouts.has(countedAddress(exchange.clientIp)))
+    await exchange.runtime.db.read(notLockedOut(exchange));
 }
 
-/** Gives no row, and writes none, for an address that is locked out already. */
-function countFailure(address: string, limits: Settings["rateLimit"]): Query<Tally | null> {
+/** Adds one failure, or starts a new count if the old one has expired. Null if the address is locked out already. */
+function countFailure(address: string, limits: Settings["rateLimit"]): Query<FailureCount | null> {
   const now = Date.now();
   const [windowEnd, lockEnd] = [now + limits.windowSeconds * SECOND, now + limits.lockoutSeconds * SECOND];
   const locksAtOnce = limits.maxAttempts === 1;
   const isOver = sql`expires_at <= ${now}`;
   const locksNow = sql`failures + 1 >= ${limits.maxAttempts}`;
-  return firstRow<Tally>(sql`
+  return firstRow<FailureCount>(sql`
     INSERT INTO failed_attempts (address, failures, locked, expires_at)
     VALUES (${address}, 1, ${locksAtOnce}, ${locksAtOnce ? lockEnd : windowEnd})
     ON CONFLICT (address) DO UPDATE SET
@@ -100,51 +111,54 @@ function countFailure(address: string, limits: Settings["rateLimit"]): Query<Tal
       locked = iif(${isOver}, excluded.locked, ${locksNow}),
       expires_at = iif(${isOver}, excluded.expires_at, iif(${locksNow}, ${lockEnd}, expires_at))
     WHERE ${isOver} OR NOT locked
-    RETURNING ${TALLY}`);
+    RETURNING ${COUNT_COLUMNS}`);
 }
 
 export interface Failure {
   error: VarveError;
   /** How the client tried: "signature", "password" and so on. */
   method: string;
-  /** What it tried to be. Never an unknown key, which may be a secret in the wrong field. */
+  /** The user or key that it tried, for the audit log. Never an unknown key id, which may be a misplaced secret. */
   target?: string | undefined;
 }
 
 /**
- * Counts a failure, waits out its delay and throws it. The count is one statement and is awaited, so however
- * many guesses run at once, only the allowed number are told that they were wrong.
+ * Counts a failure, waits for its delay and throws its error. The count is one atomic statement, and is awaited. So
+ * however many guesses run at once, only the allowed number learn that they were wrong.
  */
-export async function fail(exchange: Exchange, { error, method, target }: Failure): Promise<never> {
+export async function refuseFailedAttempt(
+  exchange: Exchange,
+  { error, method, target }: Failure,
+): Promise<never> {
   const { db, settings } = exchange.runtime;
   const address = countedAddress(exchange.clientIp);
-  const { tally, lock } = await db.write(
+  const { counted, lock } = await db.write(
     [],
-    combine({ tally: countFailure(address, settings.rateLimit), lock: lockQuery(address) }),
+    combine({ counted: countFailure(address, settings.rateLimit), lock: lockQuery(address) }),
   );
-  if (!tally && lock) throw lockedOut(address, lock);
+  if (!counted && lock) throw lockedOut(address, lock);
   audit(exchange, null, {
     kind: "failure",
     action: "authenticate",
     target,
     detail: { method, code: error.code },
   });
-  if (tally?.locked) {
-    suspect(address);
-    const detail = { failures: tally.failures, until: isoTime(tally.expiresAt) };
+  if (counted?.locked) {
+    rememberLockout(address);
+    const detail = { failures: counted.failures, until: isoTime(counted.expiresAt) };
     audit(exchange, null, { kind: "failure", action: "lockout", target: address, detail });
   }
-  const delay = delayAfter(tally?.failures ?? 0, settings.rateLimit);
+  const delay = delayAfter(counted?.failures ?? 0, settings.rateLimit);
   if (delay > 0) await sleep(delay);
   throw error;
 }
 
 export function lockoutsQuery(): Query<Lockout[]> {
-  const current = rows<Tally & { address: string }>(sql`
-    SELECT address, ${TALLY} FROM failed_attempts WHERE expires_at > ${Date.now()}
+  const current = rows<FailureCount & { address: string }>(sql`
+    SELECT address, ${COUNT_COLUMNS} FROM failed_attempts WHERE expires_at > ${Date.now()}
     ORDER BY locked DESC, failures DESC, address LIMIT ${MAX_LISTED}`);
-  return mapQuery(current, (tallies) =>
-    tallies.map(({ address, failures, locked, expiresAt }) => ({
+  return mapQuery(current, (counts) =>
+    counts.map(({ address, failures, locked, expiresAt }) => ({
       address,
       failures,
       locked_until: locked ? isoTime(expiresAt) : null,

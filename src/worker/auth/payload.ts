@@ -1,4 +1,5 @@
-// Joins the signing code, which is portable, to workerd's fast streams and hashes.
+// Opens request bodies in the Worker. The code in signing/ is portable, and this gives it workerd's faster streams
+// and hashes.
 
 import { createHash } from "node:crypto";
 import { VarveError } from "../../shared/errors.ts";

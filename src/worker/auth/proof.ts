@@ -1,4 +1,5 @@
-// Checks a credential against the lock-out and the index, in the one batch that also serves the request.
+// Verifies an access key, by its signature or by its secret. One D1 batch reads the credential, the lock-out if it
+// applies, and the request's own look-up. Wrong guesses are counted in lockout.ts.
 
 import { createHash } from "node:crypto";
 import { hasCode, VarveError } from "../../shared/errors.ts";
@@ -6,10 +7,10 @@ import { audit, type Credential, type LapsedCredential, noteKeyUse } from "../ac
 import { looksIssued } from "../access/keys.ts";
 import { combine, constant, type Query } from "../core/database.ts";
 import type { Exchange } from "../core/exchange.ts";
-import { fail, isGuessable, notLockedOut, refuseSuspect } from "./lockout.ts";
+import { isGuessable, notLockedOut, refuseFailedAttempt, refuseKnownLockout } from "./lockout.ts";
 import { isTemporary, temporaryQuery } from "./roles/temporary.ts";
 import { signerQuery } from "./share-links.ts";
-import { type Claim, type Seed, unknownAccessKey } from "./signing/claim.ts";
+import { type Seed, type SignatureClaim, unknownAccessKey } from "./signing/claim.ts";
 import { equalInConstantTime } from "./signing/crypto.ts";
 
 export interface Proved<T> {
@@ -22,9 +23,9 @@ interface Attempt {
   method: "signature" | "secret";
   accessKeyId: string;
   sessionToken?: string | undefined;
-  verify: Claim["verify"];
+  verify: SignatureClaim["verify"];
   unknownKey(): VarveError;
-  /** What this way of signing in answers to a right secret that has lapsed. */
+  /** The error for a correct secret whose key no longer works, for instance because it has expired. */
   lapsedKey(lapse: VarveError): VarveError;
 }
 
@@ -33,7 +34,10 @@ export function isSameSecret(expected: string, given: string): boolean {
   return equalInConstantTime(hash(expected), hash(given));
 }
 
-/** Its holder is not guessing, so nothing is counted. The log says whose key it is, for an admin to mend the job. */
+/**
+ * The secret was correct, so this is not counted as a guess. The audit log names the key's holder, so that an admin
+ * can find the job that still uses it.
+ */
 function refuseLapsed(
   exchange: Exchange,
   attempt: Attempt,
@@ -46,15 +50,16 @@ function refuseLapsed(
 }
 
 /**
- * An id in the form of Varve's own is too long to guess, so it is a deleted key that some job still has. Any
- * other may be a guess at root's id, or a secret in the wrong field.
+ * An unknown id in the format that Varve issues is too long to be a guess. It is a deleted key that some job still
+ * uses, so it is logged and not counted. Any other id is counted, and not logged: it may be a guess at root's id, or
+ * a misplaced secret.
  */
 async function refuseUnknown(
   exchange: Exchange,
   { method, accessKeyId, unknownKey }: Attempt,
 ): Promise<never> {
   const error = unknownKey();
-  if (!looksIssued(accessKeyId)) return fail(exchange, { error, method });
+  if (!looksIssued(accessKeyId)) return refuseFailedAttempt(exchange, { error, method });
   const detail = { method, code: error.code, reason: "No such key exists. It may have been deleted." };
   audit(exchange, null, { kind: "failure", action: "authenticate", target: accessKeyId, detail });
   throw error;
@@ -67,20 +72,21 @@ async function prove<T>(exchange: Exchange, attempt: Attempt, lookup: Query<T>):
   const verify = (secret: string): Promise<Seed | null> =>
     attempt.verify(secret).catch((error: unknown) => {
       if (!hasCode(error, "SignatureDoesNotMatch", "Unauthenticated")) throw error;
-      return fail(exchange, { error, method, target: accessKeyId });
+      return refuseFailedAttempt(exchange, { error, method, target: accessKeyId });
     });
 
-  const isLimited = isGuessable(runtime.settings, accessKeyId);
-  if (isLimited) await refuseSuspect(exchange);
-  // Checking root's secret before the batch makes every guess at it one call to D1, which takes them in turn:
-  // a right one behind too many wrong ones finds the lock in place.
+  const lockoutApplies = isGuessable(runtime.settings, accessKeyId);
+  if (lockoutApplies) await refuseKnownLockout(exchange);
+  // Root's secret is in the settings, so it is checked before the batch. Each guess then makes exactly one D1 call: a
+  // wrong one is counted, and a correct one reads the lock-out. D1 runs calls in order, so a correct guess that
+  // follows too many wrong ones is refused, even if all were sent at once.
   const early = accessKeyId === root?.accessKeyId ? { seed: await verify(root.secretAccessKey) } : null;
   const signer = isTemporary(runtime.settings, accessKeyId)
     ? temporaryQuery(exchange, accessKeyId, attempt.sessionToken)
     : signerQuery(runtime.settings, accessKeyId);
   const { credential, found } = await runtime.db.read(
     combine({
-      lock: isLimited ? notLockedOut(exchange) : constant(undefined),
+      lock: lockoutApplies ? notLockedOut(exchange) : constant(undefined),
       credential: signer,
       found: lookup,
     }),
@@ -93,10 +99,10 @@ async function prove<T>(exchange: Exchange, attempt: Attempt, lookup: Query<T>):
   return { credential, found, seed };
 }
 
-/** `sessionToken` counts only for a temporary key. */
+/** For a signed request. `sessionToken` is used only if the key is temporary. */
 export function proveClaim<T>(
   exchange: Exchange,
-  claim: Claim,
+  claim: SignatureClaim,
   sessionToken: string | undefined,
   lookup: Query<T>,
 ): Promise<Proved<T>> {

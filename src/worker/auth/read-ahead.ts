@@ -1,38 +1,38 @@
-// A signer that does not declare its body's hash makes us hold the body before its signature can be checked.
-// Key ids are no secret, so anyone can ask for that. Such bodies have a few places of their own, apart from
-// the memory budget, where slow ones would hold up every proven transfer.
+// If a request is signed without x-amz-content-sha256, its body must be read and hashed before the signature can be
+// checked. Anyone who knows a key id can cause that, so such bodies get a few slots of their own. They stay out of
+// the memory budget, where slow senders would hold up authenticated transfers.
 
 import { VarveError } from "../../shared/errors.ts";
 import { SECOND } from "../../shared/time.ts";
 import { KiB } from "../core/bytes.ts";
 import { incompleteBody, type WireBody } from "./signing/body.ts";
 
-/** No more than a request's headers may take. */
+/** Bodies up to this size need no slot. A request's headers may take as much memory. */
 const SMALL_BYTES = 64 * KiB;
-const MAX_HELD = 4;
-const PATIENCE_MS = 30 * SECOND;
+const MAX_SLOTS = 4;
+const TIMEOUT_MS = 30 * SECOND;
 
-/** Places lapse, because a cancelled request never runs its clean-up. */
-const held = new Set<{ until: number }>();
+/** Slots expire, because a cancelled request never runs its `finally`. */
+const slots = new Set<{ until: number }>();
 
 export async function hashAhead(body: Pick<WireBody, "length" | "hash">): Promise<string> {
   if (body.length !== null && body.length <= SMALL_BYTES) return body.hash();
-  for (const place of held) if (place.until < Date.now()) held.delete(place);
-  if (held.size >= MAX_HELD) {
+  for (const slot of slots) if (slot.until < Date.now()) slots.delete(slot);
+  if (slots.size >= MAX_SLOTS) {
     throw new VarveError("SlowDown", "Too many bodies lack x-amz-content-sha256. Send it, or try again.");
   }
-  const place = { until: Date.now() + PATIENCE_MS };
+  const slot = { until: Date.now() + TIMEOUT_MS };
   const { promise: late, reject } = Promise.withResolvers<never>();
   const timer = setTimeout(
     () =>
-      reject(incompleteBody(`A body without x-amz-content-sha256 has ${PATIENCE_MS / SECOND} s to arrive.`)),
-    PATIENCE_MS,
+      reject(incompleteBody(`A body without x-amz-content-sha256 has ${TIMEOUT_MS / SECOND} s to arrive.`)),
+    TIMEOUT_MS,
   );
-  held.add(place);
+  slots.add(slot);
   try {
     return await Promise.race([body.hash(), late]);
   } finally {
     clearTimeout(timer);
-    held.delete(place);
+    slots.delete(slot);
   }
 }

@@ -1,4 +1,9 @@
-// A session is a random token in a cookie. D1 holds only its hash, and every request looks it up anew.
+// Console sessions, in the table `sessions`. A session is a random token in a cookie. D1 holds only its hash, and
+// every request looks it up again.
+//
+// Triggers delete a session when what it was opened with is disabled or deleted: `user_disabled_ends_sessions`,
+// `user_deleted_ends_sessions`, `key_disabled_ends_sessions`, `key_deleted_ends_sessions`,
+// `identity_deleted_ends_sessions` and `provider_disabled_ends_sessions`.
 
 import { createHash, createHmac } from "node:crypto";
 import type { Session } from "../../contract/sign-in.ts";
@@ -22,15 +27,17 @@ import type { Exchange } from "../core/exchange.ts";
 import { newId, randomBytes } from "../core/ids.ts";
 import { readCookie, SESSION_COOKIE, setCookie } from "./cookies.ts";
 
-/** Signing in once more ends the oldest. */
+/** A sign-in beyond this ends the user's oldest session. */
 const MAX_SESSIONS_PER_USER = 50;
 const MAX_LISTED = 1000;
 const MAX_USER_AGENT = 256;
 
-/** What a caller's proof rests on. With none of these it is the bootstrap password, or no proof at all. */
+/**
+ * Which credential the caller came with. If neither key nor identity is set, it was the bootstrap password, or none.
+ */
 export interface Grounds {
   accessKeyId: string | null;
-  /** Where that key is a temporary one. */
+  /** Set if the access key is a temporary one. */
   sessionToken?: string | undefined;
   identityId: string | null;
   sessionId: string | null;
@@ -40,7 +47,10 @@ function hashOf(token: string): string {
   return createHash("sha256").update(token).digest("hex");
 }
 
-/** Changes with root's credentials. It is keyed by root's secret, so D1 alone is no help in guessing the password. */
+/**
+ * A fingerprint of root's key or password, stored with root's sessions so that they end when it changes. It is keyed
+ * with root's secret, so a copy of D1 does not help in guessing the password.
+ */
 function rootStamp({ root, bootstrapPassword }: Settings, credential: "key" | "password"): string | null {
   const text = credential === "key" ? root?.accessKeyId : bootstrapPassword;
   if (!root || !text) return null;
@@ -50,7 +60,10 @@ function rootStamp({ root, bootstrapPassword }: Settings, credential: "key" | "p
     .slice(0, 16);
 }
 
-/** A condition on `sessions`. What an admin ends is deleted by triggers; this covers what lapses by itself. */
+/**
+ * A condition on `sessions`, for what no trigger can see: the session or its key expires, or root's credentials
+ * change.
+ */
 export function sessionIsLive(settings: Settings): Sql {
   return sql`(sessions.expires_at > ${Date.now()} AND (
     sessions.identity_id IS NOT NULL

@@ -1,9 +1,10 @@
-// A share link is an ordinary presigned URL, signed by the server. It is signed with the credential that its
-// maker came with, so it has their rights at the time of use and dies with that credential. People who came
-// through a provider may have no access key, so their identity stands in for one.
+// A share link is an ordinary presigned URL, which the server signs with the credential that its maker came with. So
+// it has the maker's current permissions, and stops working with that credential. Its key id has two special forms:
 //
-// The link's id is put before the access key id that it names. The signature covers both, so the id cannot be
-// taken out, and the link works only while its record exists.
+// - `share-LINK-KEY` wraps the signing key's id with the link's id. The signature covers both, so the link's id
+//   cannot be removed, and the link works only while its row in `share_links` exists.
+// - `link-MASTERKEY-IDENTITY` is the signing key of someone who signed in through a provider, and may have no access
+//   key. Its secret is derived from the master key and the identity's id.
 
 import { createHmac } from "node:crypto";
 import { AwsV4Signer } from "aws4fetch";
@@ -23,28 +24,29 @@ import { isTemporary, temporaryQuery } from "./roles/temporary.ts";
 import type { Grounds } from "./sessions.ts";
 import { canonicalPath, canonicalQuery, type Pair, timestampOf, uriEncode } from "./signing/v4.ts";
 
-const STAND_IN = /^link-([0-9a-f]{8})-([0-9a-f]{28})$/;
-const RECORDED = /^share-([0-9a-f]{28})-(.+)$/;
+const IDENTITY_KEY_ID = /^link-([0-9a-f]{8})-([0-9a-f]{28})$/;
+const RECORDED_KEY_ID = /^share-([0-9a-f]{28})-(.+)$/;
 
-type Signer = Credential | LapsedCredential | null;
+type SigningKey = Credential | LapsedCredential | null;
 
-/** As `credentialQuery`, but it knows the keys that links name too. Reading it throws for a revoked link. */
-export function signerQuery(settings: Settings, accessKeyId: string): Query<Signer> {
-  const [, linkId, signer] = RECORDED.exec(accessKeyId) ?? [];
-  if (!linkId || !signer) return keyOrStandInQuery(settings, accessKeyId);
+/** As `credentialQuery`, but also for the two forms of key id in links. Reading it throws for a revoked link. */
+export function signerQuery(settings: Settings, accessKeyId: string): Query<SigningKey> {
+  const [, linkId, signer] = RECORDED_KEY_ID.exec(accessKeyId) ?? [];
+  if (!linkId || !signer) return keyOrIdentityQuery(settings, accessKeyId);
   const both = combine({
     recorded: isRecordedQuery(linkId, signer),
-    credential: keyOrStandInQuery(settings, signer),
+    credential: keyOrIdentityQuery(settings, signer),
   });
   return mapQuery(both, ({ recorded, credential }) => {
-    // Not an unknown key: opening an old link is no guess, and must not lock an address out.
+    // Throw instead of returning null, which would count opening an old link as a guess and could lock the address
+    // out.
     if (!recorded || !credential) throw new VarveError("AccessDenied", "This link has been revoked.");
     return credential;
   });
 }
 
-function keyOrStandInQuery(settings: Settings, accessKeyId: string): Query<Signer> {
-  const [, keyId, identityId] = STAND_IN.exec(accessKeyId) ?? [];
+function keyOrIdentityQuery(settings: Settings, accessKeyId: string): Query<SigningKey> {
+  const [, keyId, identityId] = IDENTITY_KEY_ID.exec(accessKeyId) ?? [];
   if (!identityId) return credentialQuery(settings, accessKeyId);
   const masterKey = [settings.masterKey, ...settings.oldMasterKeys].find(
     (key) => key && masterKeyId(key) === keyId,
@@ -54,7 +56,7 @@ function keyOrStandInQuery(settings: Settings, accessKeyId: string): Query<Signe
   const owner = callerQuery(sql`(SELECT user_id FROM identities JOIN providers ON providers.id = provider_id
     WHERE identities.id = ${identityId} AND enabled)`);
   return mapQuery(owner, (caller) => {
-    // It has no row in which to note its use.
+    // A current `lastUsedAt` keeps `noteKeyUse` from updating a row that does not exist.
     if (caller) return { caller, accessKeyId, secret, lastUsedAt: Date.now(), expiresAt: null };
     const lapse = new VarveError("InvalidAccessKeyId", "The maker of this link can no longer sign in.");
     return { accessKeyId, secret, holder: null, lapse };
@@ -92,7 +94,7 @@ async function signingCredential(exchange: Exchange, grounds: Grounds): Promise<
   const credential = await db.read(
     isTemporary(settings, accessKeyId)
       ? temporaryQuery(exchange, accessKeyId, grounds.sessionToken)
-      : keyOrStandInQuery(settings, accessKeyId),
+      : keyOrIdentityQuery(settings, accessKeyId),
   );
   if (credential && "caller" in credential) return credential;
   throw new VarveError("Unauthenticated", "The credential has just been revoked.");

@@ -5,7 +5,7 @@ import { VarveError } from "../../shared/errors.ts";
 import { auditStep, type Caller, ROOT } from "../access/index.ts";
 import { constant } from "../core/database.ts";
 import type { Exchange } from "../core/exchange.ts";
-import { fail, isGuessable, notLockedOut, refuseSuspect } from "./lockout.ts";
+import { isGuessable, notLockedOut, refuseFailedAttempt, refuseKnownLockout } from "./lockout.ts";
 import { isSameSecret, proveSecret } from "./proof.ts";
 import { newSession, sessionsQuery } from "./sessions.ts";
 
@@ -14,10 +14,10 @@ async function provePassword(exchange: Exchange, password: string): Promise<Call
   if (settings.bootstrapPassword === null) {
     throw new VarveError("Unauthenticated", "There is no password: VARVE_BOOTSTRAP_PASSWORD is not set.");
   }
-  await refuseSuspect(exchange);
+  await refuseKnownLockout(exchange);
   if (!isSameSecret(settings.bootstrapPassword, password)) {
     const error = new VarveError("Unauthenticated", "The password is wrong.");
-    return fail(exchange, { error, method: "password", target: ROOT.name });
+    return refuseFailedAttempt(exchange, { error, method: "password", target: ROOT.name });
   }
   return ROOT;
 }
@@ -41,7 +41,8 @@ export async function signIn(
     throw new VarveError("InvalidRequest", "Nobody needs to sign in: VARVE_AUTHENTICATION is none.");
   }
   const { caller, accessKeyId } = await prove(exchange, request);
-  // A wrong guess would be counted at this very point, so a right one behind too many finds the lock in place.
+  // The lock-out is read after the comparison, where a wrong guess is counted. So a correct guess that follows too
+  // many wrong ones is refused, even if all were sent at once.
   if (accessKeyId === null || isGuessable(settings, accessKeyId)) await db.read(notLockedOut(exchange));
   const { id, cookie, steps } = newSession(exchange, caller.id, { accessKeyId, identityId: null });
   const detail = accessKeyId ? { method: "access_key", access_key_id: accessKeyId } : { method: "password" };

@@ -4,7 +4,7 @@
 import { VarveError } from "../../shared/errors.ts";
 import { joinBytes, readLength, WireBody } from "./signing/body.ts";
 import type { Hasher } from "./signing/chunked.ts";
-import { type Claim, type Seed, unknownAccessKey } from "./signing/claim.ts";
+import { type Seed, type SignatureClaim, unknownAccessKey } from "./signing/claim.ts";
 import { sha256Hex } from "./signing/crypto.ts";
 import { checkSha256, openPayload, type Payload } from "./signing/payload.ts";
 import { readClaim, readFormClaim } from "./signing/read-claim.ts";
@@ -69,7 +69,7 @@ function heldSha256(): Hasher {
   };
 }
 
-/** Safari cannot iterate over a stream. */
+/** Uses a reader, because Safari cannot iterate over a stream. */
 async function* iterate(body: NonNullable<VerifiableRequest["body"]>): AsyncGenerator<Uint8Array> {
   if (!("getReader" in body)) return yield* body;
   const reader = body.getReader();
@@ -85,7 +85,7 @@ async function* checked({ chunks, sha256 }: Payload, newHasher: () => Hasher): A
   if (hasher) checkSha256(sha256, await hasher.digest("hex"));
 }
 
-/** Node and browsers give a header's bytes one to a character, where Workers decode them as UTF-8. */
+/** Node and browsers decode a header as Latin-1. Workers decode it as UTF-8, which the signing code expects. */
 function asUtf8(value: string): string {
   const bytes = Array.from(value, (character) => character.charCodeAt(0));
   if (bytes.some((byte) => byte > 0xff)) return value;
@@ -93,7 +93,10 @@ function asUtf8(value: string): string {
   return decoded.includes("\ufffd") ? value : decoded;
 }
 
-async function prove(claim: Claim | null, secretFor: SecretLookup): Promise<Signer & { seed: Seed | null }> {
+async function prove(
+  claim: SignatureClaim | null,
+  secretFor: SecretLookup,
+): Promise<Signer & { seed: Seed | null }> {
   if (!claim) throw new VarveError("AccessDenied", "The request is not signed.");
   const { accessKeyId, version, carrier } = claim;
   const secret = await secretFor(accessKeyId);

@@ -1,44 +1,51 @@
-// Bodies that are read whole: XML documents and policies.
+// Reads request bodies that are small enough to hold in memory: XML documents and policies. Their digests are
+// checked, and their memory is reserved from the isolate's budget.
 
 import { VarveError } from "../../shared/errors.ts";
 import { decodeText } from "../../shared/text.ts";
 import { fromUtf8 } from "../core/bytes.ts";
 import { withReservation } from "../core/memory.ts";
 import { collect } from "../core/streams.ts";
-import { type Claims, claimsOf } from "./digests/claims.ts";
+import { type ExpectedDigests, expectedDigestsOf } from "./digests/expected.ts";
 import { VerifiedBody } from "./digests/verify.ts";
 import { MAX_BODY_BYTES } from "./limits.ts";
 import type { Call } from "./operation.ts";
 import { parseDocument, type XmlNode } from "./xml/read.ts";
 
-/** Null unless the bytes are XML that declares an encoding, and are valid in it. */
-function inDeclaredEncoding(bytes: Uint8Array): string | null {
+/** Decodes XML in the encoding that it declares. Null if it declares none, or is not valid in that one. */
+function decodeAsDeclared(bytes: Uint8Array): string | null {
   const label = /^<\?xml [^>]*encoding=["']([\w-]+)/.exec(fromUtf8(bytes.subarray(0, 100)))?.[1];
   try {
     return label ? new TextDecoder(label, { fatal: true, ignoreBOM: false }).decode(bytes) : null;
   } catch {
-    // An unknown label or invalid bytes: the advice to save the file as UTF-8 fits both.
+    // The encoding is unknown or the bytes are invalid. The caller's error, which advises UTF-8, fits both.
     return null;
   }
 }
 
-/** Unicode comes first, since an editor that converts a file leaves its declaration as it was. */
+/**
+ * Tries Unicode before the declared encoding, since an editor that converts a file does not update the declaration.
+ */
 function decodeBody(bytes: Uint8Array): string {
   try {
     return decodeText(bytes, "The body");
   } catch (error) {
-    const declared = inDeclaredEncoding(bytes);
+    const declared = decodeAsDeclared(bytes);
     if (declared === null) throw error;
     return declared;
   }
 }
 
-export async function readText(call: Call, maxBytes = MAX_BODY_BYTES, claims?: Claims): Promise<string> {
+export async function readText(
+  call: Call,
+  maxBytes = MAX_BODY_BYTES,
+  expected?: ExpectedDigests,
+): Promise<string> {
   const length = call.payload.length ?? maxBytes;
   if (length > maxBytes) {
     throw new VarveError("MaxMessageLengthExceeded", `The body is larger than ${maxBytes} bytes.`);
   }
-  const body = new VerifiedBody(call.payload, claims ?? (await claimsOf(call)));
+  const body = new VerifiedBody(call.payload, expected ?? (await expectedDigestsOf(call)));
   return decodeBody(await collect(withReservation(body, 2 * length), maxBytes));
 }
 

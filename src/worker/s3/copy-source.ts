@@ -1,4 +1,4 @@
-// Finding and opening the object that x-amz-copy-source names.
+// Looks up the object that x-amz-copy-source names, and checks that the caller may read it.
 
 import { decide } from "../access/index.ts";
 import { percentDecode, queryPairs } from "../core/address.ts";
@@ -7,7 +7,12 @@ import { bucketQuery, noSuchBucket } from "../store/buckets.ts";
 import type { Bucket } from "../store/model.ts";
 import { objectQuery, preconditionFailed, type VersionName } from "../store/versions.ts";
 import { invalidArgument } from "./errors.ts";
-import { openObject, type Readable, readableLookup, type Sought } from "./existing-object.ts";
+import {
+  type ObjectOrMarker,
+  type ReadableObject,
+  readableLookup,
+  requireObject,
+} from "./existing-object.ts";
 import { checkReadConditions } from "./headers/conditions.ts";
 import type { Call } from "./operation.ts";
 import { accessTo, checkExpectedOwner, mayAlso } from "./permissions.ts";
@@ -17,12 +22,13 @@ export const SOURCE_HEADER = "x-amz-copy-source";
 
 export interface FoundSource {
   bucket: Bucket | null;
-  object: Sought<Readable>;
-  /** The object whose key has a space for each bare plus. Null if the header has none. */
-  spaced: Sought<Readable> | null;
+  object: ObjectOrMarker<ReadableObject>;
+  /** The look-up again, with each unescaped `+` of the key read as a space. Null if the key has none. */
+  spaced: ObjectOrMarker<ReadableObject> | null;
 }
 
-export type Original = Readable & { bucket: Bucket; showsTags: boolean };
+/** `showsTags` says whether the caller may also read the source's tags. */
+export type CopySource = ReadableObject & { bucket: Bucket; showsTags: boolean };
 
 export function sourceNameOf({ headers }: S3Request): VersionName & { bucketName: string } {
   const header = headers.get(SOURCE_HEADER) ?? "";
@@ -57,35 +63,41 @@ export function sourceQuery(request: S3Request, find: typeof objectQuery = objec
 }
 
 /**
- * Some clients send a space as a plus, and others do not escape a real one. The key as it is spelt comes first.
- * The other reading counts only if the caller may read that object, or a refusal would reveal that it exists.
- * Everything else goes by the header of the call that this gives, a policy's conditions too.
+ * Decides what a `+` in x-amz-copy-source means: some clients send a space that way, and others do not escape a real
+ * plus. The literal key is used if it exists. Otherwise the key with spaces is used, but only if the caller may read
+ * that object, since a denial would reveal that it exists.
+ *
+ * The returned call has the chosen key in its header, so that policy conditions test the key that is really read.
  */
 export function chooseSource<Kind extends Call>(call: Kind, found: FoundSource): [Kind, FoundSource] {
   const { bucket, object, spaced } = found;
   if (!bucket || "object" in object || !spaced || !("object" in spaced)) return [call, found];
-  const respelt = withSpaces(call);
-  const { key, versionId } = sourceNameOf(respelt);
-  const access = accessTo(respelt, "s3:GetObject", bucket, { key, versionId, object: spaced.object.version });
+  const withSpacedKey = withSpaces(call);
+  const { key, versionId } = sourceNameOf(withSpacedKey);
+  const access = accessTo(withSpacedKey, "s3:GetObject", bucket, {
+    key,
+    versionId,
+    object: spaced.object.version,
+  });
   return decide(call.exchange, call.caller, access).allowed
-    ? [respelt, { ...found, object: spaced }]
+    ? [withSpacedKey, { ...found, object: spaced }]
     : [call, found];
 }
 
 /** The source, if the caller may read it and it meets the request's conditions. */
-export function openSource(asSent: Call, found: FoundSource): Original {
+export function openSource(asSent: Call, found: FoundSource): CopySource {
   const [call, { bucket, object }] = chooseSource(asSent, found);
   const { bucketName, ...name } = sourceNameOf(call);
   if (!bucket) throw noSuchBucket(bucketName);
   checkExpectedOwner(bucket, call.headers.get("x-amz-source-expected-bucket-owner"));
   const access = accessTo(call, "s3:GetObject", bucket, name);
-  const original = openObject(call, access, object);
-  const unchanged = checkReadConditions(call.headers, original.version, `${SOURCE_HEADER}-`);
+  const source = requireObject(call, access, object);
+  const unchanged = checkReadConditions(call.headers, source.version, `${SOURCE_HEADER}-`);
   if (unchanged !== null) throw preconditionFailed(unchanged);
   // Tags have a permission of their own, and a copy must not be a way to read them.
   return {
-    ...original,
+    ...source,
     bucket,
-    showsTags: mayAlso(call, { ...access, object: original.version }, "s3:GetObjectTagging"),
+    showsTags: mayAlso(call, { ...access, object: source.version }, "s3:GetObjectTagging"),
   };
 }

@@ -1,8 +1,8 @@
-// Applies a bucket's CORS rules: to preflights, which carry no credentials, and to every other answer.
+// Applies a bucket's CORS rules to preflight requests, which carry no credentials, and to all other responses.
 
 import { VarveError } from "../../shared/errors.ts";
 import type { Bucket, CorsRule } from "../store/model.ts";
-import { type Fields, listItems } from "./request.ts";
+import { type Fields, listItems } from "./fields.ts";
 
 /** A pattern has at most one `*`. */
 function matches(pattern: string, text: string): boolean {
@@ -59,7 +59,7 @@ export function preflight(bucket: Bucket, headers: Fields): Response {
   });
 }
 
-/** `Vary` goes on every answer of a bucket with rules, or a cache would reuse one made without an origin. */
+/** In a bucket with rules every response gets `Vary`, or a cache could reuse one that was made for no origin. */
 export function corsHeaders(bucket: Bucket, method: string, headers: Fields): Record<string, string> {
   if (!bucket.config.cors) return {};
   const origin = headers.get("origin");

@@ -1,9 +1,11 @@
+// S3's error document, and the errors that many operations throw.
+
 import { echoInXml } from "../../contract/xml-characters.ts";
 import { hasCode, toVarveError, VarveError } from "../../shared/errors.ts";
 import { describeError } from "../../shared/log.ts";
 import type { Exchange } from "../core/exchange.ts";
 import { UNDISCLOSED_DAMAGE } from "../store/report.ts";
-import { isControlCall } from "./control.ts";
+import { isControlCall } from "./s3-control.ts";
 import { element, xmlResponse } from "./xml/write.ts";
 
 export function invalidArgument(name: string, value: string, message: string): VarveError {
@@ -16,14 +18,17 @@ export function notImplemented(what: string, advice = ""): VarveError {
   return new VarveError("NotImplemented", `Varve does not implement ${what}. ${advice}`.trim());
 }
 
-/** S3 never shows the stored form. The log has the cause, and so has a verification. */
+/**
+ * Replaces the message of a `DataDamaged` error, which names blobs and references, because S3 never shows the stored
+ * form. The log and a verification still give the details.
+ */
 export function withoutStoredForm(error: unknown): unknown {
   return hasCode(error, "DataDamaged")
     ? new VarveError(error.code, UNDISCLOSED_DAMAGE, { cause: error })
     : error;
 }
 
-/** Puts a failure into the request's log line, with its causes if the fault is ours. */
+/** Adds the error's code to the request's log line, and its causes if it is a server error. */
 export function noteFailure({ logged }: Exchange, error: unknown): void {
   const { code, status } = toVarveError(error);
   logged.code = code;

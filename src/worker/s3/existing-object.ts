@@ -17,16 +17,17 @@ import {
   addressedBucket,
   type BucketCall,
   type Call,
+  customOperation,
   type Operation,
-  operation,
 } from "./operation.ts";
 import { accessTo, type BucketAccess } from "./permissions.ts";
 import type { S3Request } from "./request.ts";
 
-/** An object, or else the delete marker that stands in its place, if there is one. */
-export type Sought<Found> = { object: Found } | { marker: Version | null };
+/** The result of looking up a version: an object, or else the delete marker found in its place (null for nothing). */
+export type ObjectOrMarker<Found> = { object: Found } | { marker: Version | null };
 
-export interface Readable {
+/** A version together with the stored content that its bytes are read from. */
+export interface ReadableObject {
   version: Version;
   stored: StoredContent;
 }
@@ -38,7 +39,7 @@ export function versionNameOf({ key, query }: S3Request): VersionName {
 export function versionLookup(
   request: S3Request,
   detail?: VersionDetail,
-): Query<Sought<{ version: Version }>> {
+): Query<ObjectOrMarker<{ version: Version }>> {
   return mapQuery(versionQuery(request.bucketName, versionNameOf(request), detail), (version) =>
     version?.contentId ? { object: { version } } : { marker: version },
   );
@@ -46,7 +47,7 @@ export function versionLookup(
 
 export function readableLookup<Found extends StoredObject>(
   query: Query<Found | null>,
-): Query<Sought<Found & Readable>> {
+): Query<ObjectOrMarker<Found & ReadableObject>> {
   return mapQuery(query, (found) =>
     found?.stored ? { object: { ...found, stored: found.stored } } : { marker: found?.version ?? null },
   );
@@ -65,30 +66,37 @@ function absent({ key = "", versionId }: BucketAccess, marker: Version | null): 
   });
 }
 
-/** Asks for the permission first, so that only those who could know learn that an object is missing. */
-export function openObject<Found extends { version: Version }>(
+/**
+ * Checks the permission, then throws if there is no object. In that order, a caller who may not know whether the key
+ * exists gets 403 and not 404.
+ */
+export function requireObject<Found extends { version: Version }>(
   { exchange, caller }: Call,
   access: BucketAccess,
-  sought: Sought<Found>,
+  lookedUp: ObjectOrMarker<Found>,
 ): Found {
-  authorize(exchange, caller, { ...access, object: "object" in sought ? sought.object.version : null });
-  if ("object" in sought) return sought.object;
-  throw absent(access, sought.marker);
+  authorize(exchange, caller, { ...access, object: "object" in lookedUp ? lookedUp.object.version : null });
+  if ("object" in lookedUp) return lookedUp.object;
+  throw absent(access, lookedUp.marker);
 }
 
 export function objectOperation<Found extends { version: Version }>(definition: {
   action: Action;
-  lookup(request: S3Request): Query<Sought<Found>>;
-  /** Reads what the request sets, since a policy may have conditions on it. */
-  sets?(call: Call): Promise<Pick<AccessRequest, "tags" | "lock">>;
+  lookup(request: S3Request): Query<ObjectOrMarker<Found>>;
+  /** Reads the tags or the lock from the request's body, since a policy may have conditions on them. */
+  readAccessContext?(call: Call): Promise<Pick<AccessRequest, "tags" | "lock">>;
   run(call: BucketCall, found: Found): Answer;
 }): Operation {
-  const { action, lookup, sets, run } = definition;
-  return operation(action, lookup, async (call, named, sought) => {
-    const bucket = addressedBucket(call, named);
-    if (sets) refuseHopeless(call.exchange, call.caller, { action, bucket, key: call.key });
-    const access = accessTo(call, action, bucket, { ...versionNameOf(call), ...(await sets?.(call)) });
-    const found = openObject(call, access, sought);
+  const { action, lookup, readAccessContext, run } = definition;
+  return customOperation(action, lookup, async (call, foundBucket, lookedUp) => {
+    const bucket = addressedBucket(call, foundBucket);
+    // The body is read before the permission is checked, so anonymous callers with no chance are refused first.
+    if (readAccessContext) refuseHopeless(call.exchange, call.caller, { action, bucket, key: call.key });
+    const access = accessTo(call, action, bucket, {
+      ...versionNameOf(call),
+      ...(await readAccessContext?.(call)),
+    });
+    const found = requireObject(call, access, lookedUp);
     return run({ ...call, bucket, access: { ...access, object: found.version } }, found);
   });
 }

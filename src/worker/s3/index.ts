@@ -1,4 +1,10 @@
-// The S3 endpoint, as one straight line: address, operation, caller, permission, answer.
+// The S3 endpoint. request.ts parses the bucket, key, query and headers. Then `answer` takes three steps:
+//
+// 1. routing.ts finds the request's row in operation-table.ts.
+// 2. auth/ identifies the caller. Its one D1 batch also carries the look-ups that the operation declared.
+// 3. The operation, from operations/, checks the permission and answers. operation.ts explains how one is defined.
+//
+// The rest of this file turns failures into S3's error document and adds the headers that every response gets.
 
 import { authenticate, authenticateForm } from "../auth/index.ts";
 import { combine } from "../core/database.ts";
@@ -13,7 +19,7 @@ import { noteFailure, s3ErrorResponse, withoutStoredForm } from "./errors.ts";
 import { openForm } from "./form/open.ts";
 import { httpDate } from "./headers/conditions.ts";
 import { overrideCacheControl } from "./headers/edge.ts";
-import { screenHeaders } from "./headers/screen.ts";
+import { refuseUnsupportedHeaders } from "./headers/unsupported.ts";
 import { parseRequest, type S3Request } from "./request.ts";
 import { findRoute } from "./routing.ts";
 
@@ -25,45 +31,48 @@ export interface S3Options {
   mount: string;
 }
 
-/** What a request got to know before it failed, which its refusal needs. */
+/** What `answer` has found out so far. If it throws, the error response is built with this. */
 interface Progress {
+  /** Undefined until the look-up has run, and null if there is no such bucket. */
   bucket?: Bucket | null;
+  /** The part of a POST form's body that has not been read. */
   restOfForm?: Chunks | undefined;
 }
 
 async function answer(
   addressed: S3Request,
-  session: boolean,
+  acceptsSession: boolean,
   progress: Progress,
   watch: IndexWatch,
 ): Promise<Response> {
   const { exchange, bucketName } = addressed;
   const { runtime, logged } = exchange;
 
-  // 1. Which operation. A form's fields then stand in for the key and the headers.
+  // 1. Find the operation. A POST form carries its key and headers as fields, so those are read first.
   const { name, operation } = findRoute(addressed);
   logged.operation = name;
   const form = name === "PostObject" ? await openForm(addressed) : null;
   progress.restOfForm = form?.rest;
   const request = form?.request ?? addressed;
-  screenHeaders(request.headers);
+  refuseUnsupportedHeaders(request.headers);
 
-  // 2. Who is calling, in the same round trip as the bucket and all that the operation looks up.
+  // 2. Identify the caller. The same D1 round trip reads the bucket and the operation's own look-ups.
   const lookup = combine({
-    usable: watch.query,
+    checkIndex: watch.query,
     bucket: bucketQuery(bucketName),
     serve: operation.prepare(request),
   });
   const { caller, found, payload } = form
     ? { ...(await authenticateForm(exchange, form.fields, lookup)), payload: form.openFile() }
     : await authenticate(exchange, lookup, {
-        session,
+        session: acceptsSession,
         virtualBucket: request.virtualHost ? bucketName : null,
       });
   progress.bucket = found.bucket;
-  await found.usable();
+  // Throws if the index is halted, which it is while it does not match the journal in R2.
+  await found.checkIndex();
 
-  // 3. Whether they may, and the answer.
+  // 3. The operation checks the caller's permission, and answers.
   try {
     return await found.serve({ ...request, runtime, caller, payload }, found.bucket);
   } catch (error) {
@@ -71,7 +80,7 @@ async function answer(
   }
 }
 
-/** What a cookie opened is for no other origin, whatever the bucket's CORS rules, and for no shared cache. */
+/** A response to a cookie session is private: it must stay out of shared caches, and it gets no CORS headers. */
 const SESSION_CACHING = "private, no-cache, no-transform";
 
 async function answerPreflight({ exchange, bucketName, headers }: S3Request): Promise<Response> {
@@ -81,7 +90,10 @@ async function answerPreflight({ exchange, bucketName, headers }: S3Request): Pr
   return preflight(bucket, headers);
 }
 
-/** A request that failed before its look-up costs one more, so that a page can read why it failed. */
+/**
+ * Errors need CORS headers too, or a page cannot read them. If the request failed before its bucket was looked up,
+ * this reads the bucket.
+ */
 async function corsFor(request: S3Request, { bucket }: Progress): Promise<Record<string, string>> {
   const { exchange, bucketName, headers } = request;
   const known =
@@ -100,16 +112,18 @@ async function refuse(exchange: Exchange, error: unknown, { restOfForm }: Progre
 
 async function respond(exchange: Exchange, options: S3Options | undefined): Promise<Response> {
   const request = parseRequest(exchange, options?.mount ?? "");
-  const session = options !== undefined;
-  if (!session && exchange.request.method === "OPTIONS") return answerPreflight(request);
+  const acceptsSession = options !== undefined;
+  if (!acceptsSession && exchange.request.method === "OPTIONS") return answerPreflight(request);
 
   const progress: Progress = {};
   const watch = new IndexWatch(exchange.runtime);
+  // `vouchFor` replaces the outcome with an error if the index turns out to be behind its journal. Otherwise a stored
+  // object could be reported as missing.
   const response = await watch
-    .vouchFor(answer(request, session, progress, watch))
+    .vouchFor(answer(request, acceptsSession, progress, watch))
     .catch((error) => refuse(exchange, error, progress));
-  if (session) overrideCacheControl(response.headers, SESSION_CACHING);
-  const added = session ? {} : await corsFor(request, progress);
+  if (acceptsSession) overrideCacheControl(response.headers, SESSION_CACHING);
+  const added = acceptsSession ? {} : await corsFor(request, progress);
   for (const [name, value] of Object.entries(added)) response.headers.set(name, value);
   return response;
 }
@@ -118,7 +132,7 @@ async function respond(exchange: Exchange, options: S3Options | undefined): Prom
 export async function handleS3(exchange: Exchange, options?: S3Options): Promise<Response> {
   const response = await respond(exchange, options).catch((error) => refuse(exchange, error));
   response.headers.set("x-amz-request-id", exchange.requestId);
-  // SDKs correct a skewed clock by this. Cloudflare adds it, but a local workerd does not.
+  // SDKs use Date to correct a skewed clock. Cloudflare adds the header, but a local workerd does not.
   response.headers.set("date", httpDate(Date.now()));
   return response;
 }

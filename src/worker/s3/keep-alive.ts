@@ -1,5 +1,5 @@
-// A long copy would outlast a client's read timeout. As AWS does, the answer then starts with status 200
-// and trickles spaces until the result, or an error document, is known.
+// A long copy would outlast a client's read timeout. So, as on AWS, a slow response starts with status 200 and sends
+// a space now and then until the result or an error document is known.
 
 import { SECOND } from "../../shared/time.ts";
 import { utf8 } from "../core/bytes.ts";
@@ -8,6 +8,7 @@ import { XML_DECLARATION, xmlResponse } from "./xml/write.ts";
 /** Well below the shortest default read timeout among clients, the Java SDK's 30 s. */
 export const HEARTBEAT_MS = 10 * SECOND;
 
+/** The root element of a response, already written, and the response's headers. */
 export interface XmlAnswer {
   root: string;
   headers: Record<string, string>;
@@ -15,12 +16,12 @@ export interface XmlAnswer {
 
 export interface SlowWork {
   answer: Promise<XmlAnswer>;
-  /** Stands in for the answer's headers if it has to start without them. Null says that it is about to come. */
+  /** The headers to send if the response must start before `answer` is known. Null means wait: it is nearly done. */
   earlyHeaders(): Record<string, string> | null;
 }
 
-/** Null if the work is not done by then. It goes on all the same. */
-export async function within<T>(milliseconds: number, work: Promise<T>): Promise<T | null> {
+/** The work's result, or null if it takes longer than `milliseconds`. The work is not cancelled. */
+export async function resultWithin<T>(milliseconds: number, work: Promise<T>): Promise<T | null> {
   const { promise: timeout, resolve } = Promise.withResolvers<null>();
   const timer = setTimeout(() => resolve(null), milliseconds);
   try {
@@ -30,23 +31,23 @@ export async function within<T>(milliseconds: number, work: Promise<T>): Promise
   }
 }
 
-/** `describeFailure` gives the root element for a failure that comes too late for a status. */
+/** `errorRoot` writes the error element for a failure that comes after status 200 has been sent. */
 export async function keepingAlive(
   { answer, earlyHeaders }: SlowWork,
   knownHeaders: Record<string, string>,
-  describeFailure: (error: unknown) => string,
+  errorRoot: (error: unknown) => string,
 ): Promise<Response> {
-  const early = (await within(HEARTBEAT_MS, answer)) ? null : earlyHeaders();
+  const early = (await resultWithin(HEARTBEAT_MS, answer)) ? null : earlyHeaders();
   if (!early) {
     const { root, headers } = await answer;
     return xmlResponse(root, { ...knownHeaders, ...headers });
   }
 
-  const outcome = answer.then(({ root }) => root, describeFailure);
+  const outcome = answer.then(({ root }) => root, errorRoot);
   const body = new ReadableStream<Uint8Array>({
     start: (controller) => controller.enqueue(utf8(XML_DECLARATION)),
     async pull(controller): Promise<void> {
-      const root = await within(HEARTBEAT_MS, outcome);
+      const root = await resultWithin(HEARTBEAT_MS, outcome);
       controller.enqueue(utf8(root ?? " "));
       if (root !== null) controller.close();
     },

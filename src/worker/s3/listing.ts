@@ -1,18 +1,25 @@
-// What the four listings of a bucket share: a prefix, a delimiter, a place to go on from, and a page that
-// shows only what the caller may see.
+// What the four listings in operations/list.ts share: prefix, delimiter, paging, and hiding the keys that the caller
+// may not see.
 
 import { authorizeListing, type Visibility } from "../access/index.ts";
 import type { Database, Query, Sql } from "../core/database.ts";
 import { bucketIdOf } from "../store/buckets.ts";
 import type { ListPage, ListRequest } from "../store/listing.ts";
 import type { Bucket } from "../store/model.ts";
+import { choice, type Fields, wholeNumber } from "./fields.ts";
 import { MAX_PAGE_ENTRIES } from "./limits.ts";
-import { addressedBucket, type Call, ifSigned, type Operation, operation } from "./operation.ts";
-import { choice, encodeKey, type Fields, wholeNumber } from "./request.ts";
+import {
+  addressedBucket,
+  type Call,
+  customOperation,
+  type Operation,
+  prefetchIfSigned,
+} from "./operation.ts";
+import { encodeKey } from "./request.ts";
 import { type XmlFields, xmlResponse } from "./xml/write.ts";
 
 export interface Listing extends ListRequest {
-  /** The version or upload of the `after` key to go on from; empty for none. */
+  /** The version id or upload id, within the key `after`, to continue after. Empty for none. */
   afterId: string;
   encoding: "url" | undefined;
 }
@@ -39,7 +46,7 @@ export class Page<Item extends { key: string }> {
   readonly count: number;
   /** Where the next page starts; empty after the last page. */
   readonly next: { key?: string; item?: Item };
-  /** What every listing says about itself. */
+  /** The elements that all four listings have. */
   readonly heading: XmlFields;
   readonly commonPrefixes: XmlFields;
 
@@ -67,28 +74,31 @@ export class Page<Item extends { key: string }> {
   }
 }
 
-/** The page is read with the caller, and read again through a filter only if some keys are hidden from them. */
+/**
+ * The unfiltered page is read in the batch that identifies the caller. If the caller may see only some of the keys,
+ * or the page was not prefetched, it is read with `filtered` instead.
+ */
 export function listingOperation<Item extends { key: string }>(definition: {
   action: "s3:ListBucket" | "s3:ListBucketVersions" | "s3:ListBucketMultipartUploads";
   parse(query: Fields): Listing;
   unfiltered(bucket: { id: Sql }, listing: Listing, afterId: string): Query<ListPage<Item>>;
   filtered(db: Database, visibility: Visibility, listing: Listing, afterId: string): Promise<ListPage<Item>>;
-  /** Gives the root element. */
+  /** Writes the response's root element. */
   write(call: Call & { bucket: Bucket }, page: Page<Item>): string;
 }): Operation {
   const { action, parse, unfiltered, filtered, write } = definition;
-  return operation(
+  return customOperation(
     action,
     (request) => {
       const listing = parse(request.query);
-      return ifSigned(request, () =>
+      return prefetchIfSigned(request, () =>
         unfiltered({ id: bucketIdOf(request.bucketName) }, listing, listing.afterId),
       );
     },
-    async (call, named, readAhead) => {
+    async (call, foundBucket, prefetched) => {
       const { exchange, caller, runtime, query } = call;
       const listing = parse(query);
-      const bucket = addressedBucket(call, named);
+      const bucket = addressedBucket(call, foundBucket);
       const visibility = authorizeListing(exchange, caller, {
         action,
         bucket,
@@ -97,8 +107,8 @@ export function listingOperation<Item extends { key: string }>(definition: {
         maxKeys: wholeNumber(query, "max-keys"),
       });
       const page =
-        readAhead && visibility.under(listing.prefix) === "all"
-          ? readAhead
+        prefetched && visibility.under(listing.prefix) === "all"
+          ? prefetched
           : await filtered(runtime.db, visibility, listing, listing.afterId);
       return xmlResponse(write({ ...call, bucket }, new Page(listing, page)));
     },

@@ -1,4 +1,9 @@
-// What PUT, POST, copy and multipart share: describing a new object, storing it, and reporting on it.
+// What PUT, POST, copy and multipart uploads share. A write goes through these in order:
+//
+// 1. `destinationQuery` looks up the key's current version and the bucket's usage.
+// 2. `draftOf` reads the new object's metadata, and `checkQuota` refuses early what cannot fit.
+// 3. `storeObject` streams the bytes to R2, and commits the version with store/put.ts. A multipart upload instead
+//    keeps its draft in the upload, and commits when it is completed.
 
 import type { AccessRequest } from "../access/index.ts";
 import { MiB } from "../core/bytes.ts";
@@ -9,17 +14,17 @@ import type { Attributes, Bucket, Upload, Version } from "../store/model.ts";
 import { putObject, type WriteConditions } from "../store/put.ts";
 import { quotaExceeded, type Usage, usageQuery } from "../store/usage.ts";
 import { versionQuery } from "../store/versions.ts";
-import type { Announcement } from "./announcement.ts";
 import { attributesFrom, encryptionHeaders } from "./headers/attributes.ts";
 import { lockFrom } from "./headers/lock.ts";
 import { packingFrom } from "./headers/packing.ts";
 import { tagsFromHeader } from "./headers/tags.ts";
 import { expirationHeaders, versionHeaders } from "./headers/version.ts";
-import { newObjectLock } from "./locking.ts";
+import { type IncomingBytes, stageIncoming } from "./incoming.ts";
+import { newObjectLock } from "./lock-permissions.ts";
 import type { BucketCall } from "./operation.ts";
 import { newObjectOwnership } from "./ownership.ts";
 import type { S3Request } from "./request.ts";
-import { receive, type Source } from "./transfer.ts";
+import type { VersionAnnouncement } from "./version-announcement.ts";
 
 /** All that is known about an object before its bytes arrive. */
 export type Draft = Pick<Upload, "key" | "ownership" | "tags" | "attributes" | "packing" | "lock">;
@@ -30,6 +35,7 @@ export type WrittenObject = Pick<
 >;
 
 export function draftOf(call: BucketCall, via?: Attributes["via"]): Draft {
+  // The writer's name is stored only where the bucket sends notifications, which report it.
   const writer = call.bucket.config.notifications && call.caller.name;
   return {
     key: call.key,
@@ -41,13 +47,14 @@ export function draftOf(call: BucketCall, via?: Attributes["via"]): Draft {
   };
 }
 
-/** What decides, before the body is read, whether a write may succeed. The commit has the last word. */
+/** What is needed to refuse a write before its body is read. The commit checks conditions and quota again. */
 export interface Destination {
   current: Version | null;
+  /** The bucket's usage. Empty if it was not read, because the body is small. */
   usage: Usage[];
 }
 
-/** Below this, storing a body in vain costs less than one more statement in every request. */
+/** Smaller bodies skip the early quota check: storing one in vain costs less than another statement in every PUT. */
 const EARLY_REFUSAL_BYTES = MiB;
 
 export function destinationQuery({ bucketName, key, headers }: S3Request): Query<Destination> {
@@ -60,7 +67,7 @@ export function destinationQuery({ bucketName, key, headers }: S3Request): Query
 }
 
 /** The permission to write depends on the object that is replaced, and on the tags and the lock that are set. */
-export function aboutWrite(
+export function writeAccessContext(
   { headers }: S3Request,
   { current }: Destination,
 ): Pick<AccessRequest, "object" | "tags" | "lock"> {
@@ -77,7 +84,7 @@ export function checkQuota(
   size: number | null,
 ): void {
   const quota = bucket.config.quotaBytes;
-  // A suspended bucket may replace a version other than the current one, which only the commit looks for.
+  // With versioning suspended, the write replaces the null version, which may not be `current`. The commit checks.
   if (quota === undefined || !usage || size === null || bucket.versioning === "Suspended") return;
   const replaced = bucket.versioning === null ? (current?.size ?? 0) : 0;
   if (size - replaced > Math.max(0, quota - usage.totalSize)) throw quotaExceeded(bucket);
@@ -86,13 +93,15 @@ export function checkQuota(
 export async function storeObject(
   { runtime, bucket }: BucketCall,
   { packing, lock, ...draft }: Draft,
-  source: Source,
+  incoming: IncomingBytes,
   conditions: WriteConditions,
-  announcement?: Announcement,
+  announcement?: VersionAnnouncement,
 ): Promise<WrittenObject> {
   const descriptor = { kind: "whole", bucket: bucket.name, ...draft } as const;
-  const { staged, body } = await receive(runtime, { contentId: newId(), descriptor }, source, ["SHA256"]);
-  const algorithm = source.claims.checksum?.algorithm;
+  const { staged, body } = await stageIncoming(runtime, { contentId: newId(), descriptor }, incoming, [
+    "SHA256",
+  ]);
+  const algorithm = incoming.expected.checksum?.algorithm;
   const checksum = algorithm && ({ algorithm, type: "FULL_OBJECT", value: body.base64(algorithm) } as const);
   const version = {
     ...draft,

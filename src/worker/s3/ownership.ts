@@ -1,4 +1,4 @@
-// Owner, group, mode and canned ACL, as requests set them and as answers show them.
+// Reads an owner's group, mode and canned ACL from request headers, and writes them into responses.
 
 import * as v from "valibot";
 import { Mode, Name } from "../../contract/access.ts";
@@ -13,9 +13,9 @@ import {
 } from "../access/index.ts";
 import type { CannedAcl, Owner, Ownership, Version } from "../store/model.ts";
 import { invalidArgument } from "./errors.ts";
+import { exactChoice, type Fields } from "./fields.ts";
 import type { BucketCall, Call } from "./operation.ts";
 import { mayAlso } from "./permissions.ts";
-import { exactChoice, type Fields } from "./request.ts";
 import type { XmlFields } from "./xml/write.ts";
 
 export const CANNED_ACLS: readonly CannedAcl[] = [
@@ -44,7 +44,10 @@ function modeFrom(headers: Fields): ModeChange {
   throw invalidArgument(MODE_HEADER, text, `${MODE_HEADER} must be three octal digits, such as 750.`);
 }
 
-/** As with chgrp, one may name a group of one's own. An empty header removes the group. */
+/**
+ * As with chgrp, callers may name a group that they are in. Any other needs `varve:ChangeOwner`. An empty header
+ * removes the group.
+ */
 function groupFrom({ exchange, caller, headers }: Call, access: AccessRequest): ModeChange {
   const name = headers.get(GROUP_HEADER)?.trim();
   if (name === undefined) return {};
@@ -68,7 +71,7 @@ export function newObjectOwnership(call: BucketCall): Ownership {
   const ownership = ownershipFor(exchange, caller, access, cannedAclFrom(headers));
   const change = modeChangeFrom(call, access);
   if (!change) return ownership;
-  // A mode shares an object just as an ACL does.
+  // A mode or group can share the object just as an ACL can, so it needs the same permission.
   authorizeModeChange(exchange, caller, {
     ...access,
     action: "s3:PutObjectAcl",
@@ -77,7 +80,7 @@ export function newObjectOwnership(call: BucketCall): Ownership {
   return changedOwnership(call.bucket, ownership, change);
 }
 
-/** Of the object, or else of the bucket. Empty for those who may not read its ACL. */
+/** The owner, group and mode of `version`, or else of the bucket. Empty if the caller may not read its ACL. */
 export function ownershipHeaders(call: BucketCall, version?: Version): Record<string, string> {
   const { bucket, access } = call;
   if (!mayAlso(call, access, version ? "s3:GetObjectAcl" : "s3:GetBucketAcl")) return {};

@@ -1,14 +1,16 @@
-// Puts an S3 request in the evaluator's terms.
+// Translates an S3 request into an `AccessRequest`, which the evaluator in access/ allows or denies.
 
 import { VarveError } from "../../shared/errors.ts";
-import type { Caller } from "../access/index.ts";
-import { type AccessRequest, type Action, decide } from "../access/index.ts";
+import { type AccessRequest, type Action, type Caller, decide } from "../access/index.ts";
 import type { Bucket } from "../store/model.ts";
 import type { S3Request } from "./request.ts";
 
 export type BucketAccess = AccessRequest & { bucket: Bucket };
 
-/** To name a version takes a permission of its own. */
+/** What a permission depends on besides its action and its bucket: the key, the object, its tags and so on. */
+export type AccessContext = Partial<Omit<AccessRequest, "action" | "bucket">>;
+
+/** A request that names a version id needs a different permission. */
 const ON_A_VERSION: Partial<Record<Action, Action>> = {
   "s3:DeleteObject": "s3:DeleteObjectVersion",
   "s3:DeleteObjectTagging": "s3:DeleteObjectVersionTagging",
@@ -28,12 +30,12 @@ export function accessTo(
   request: S3Request,
   action: Action,
   bucket: Bucket,
-  about: Partial<Omit<AccessRequest, "action" | "bucket">>,
+  context: AccessContext,
 ): BucketAccess {
-  return { headers: request.headers, ...about, action: actionOn(action, about.versionId), bucket };
+  return { headers: request.headers, ...context, action: actionOn(action, context.versionId), bucket };
 }
 
-/** Whether the caller may also do `action` to what `access` is about. A no is not audited. */
+/** Whether the caller may also do `action` to the same resource. Unlike `authorize`, it does not audit a denial. */
 export function mayAlso(
   { exchange, caller }: S3Request & { caller: Caller },
   access: AccessRequest,

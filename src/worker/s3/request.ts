@@ -1,27 +1,27 @@
-// What a request addresses and what it says, before anything is known about who sent it.
+// Parses an HTTP request into its bucket, key, query and headers. The caller is not known yet.
 
 import { VarveError } from "../../shared/errors.ts";
+import { canonicalPath } from "../auth/signing/v4.ts";
 import { percentDecode, queryPairs } from "../core/address.ts";
 import { utf8 } from "../core/bytes.ts";
 import type { Exchange } from "../core/exchange.ts";
-import { bucketInControlPath, isControlCall } from "./control.ts";
-import { invalidArgument, notImplemented } from "./errors.ts";
+import { notImplemented } from "./errors.ts";
+import type { Fields } from "./fields.ts";
 import { MAX_KEY_BYTES } from "./limits.ts";
-
-/** Values by name. Header and form field names are in lower case. */
-export type Fields = ReadonlyMap<string, string>;
+import { bucketInControlPath, isControlCall } from "./s3-control.ts";
 
 export interface S3Request {
   readonly exchange: Exchange;
-  /** Empty for the service itself. */
+  /** Empty for a request to `/`, such as ListBuckets. */
   readonly bucketName: string;
-  /** Empty for a bucket. */
+  /** Empty for a request to the bucket itself. */
   readonly key: string;
+  /** Whether the bucket is named by the host and not by the path. */
   readonly virtualHost: boolean;
   /** The URL that the bucket's keys are appended to, ending in a slash. */
   readonly bucketUrl: string;
   readonly query: Fields;
-  /** With those that a presigned URL carries in its query. */
+  /** Includes the `x-amz-*` headers that a presigned URL carries in its query. */
   readonly headers: Fields;
 }
 
@@ -41,9 +41,7 @@ export function splitPath(path: string): [bucketName: string, key: string] {
 
 /** Percent-encodes all but slashes and RFC 3986's unreserved characters. */
 export function encodeKey(key: string): string {
-  return encodeURIComponent(key)
-    .replace(/[!'()*]/g, (char) => `%${char.charCodeAt(0).toString(16).toUpperCase()}`)
-    .replaceAll("%2F", "/");
+  return canonicalPath(key);
 }
 
 /** The bucket that a virtual host names. On such a host every path is a key, `/_/` included. */
@@ -63,7 +61,7 @@ function headersOf(request: Request, query: Fields): Fields {
   return headers;
 }
 
-/** S3 Control's clients put the account's number before the host, where it must not pass for a bucket. */
+/** The bucket of an S3 Control call. It is never taken from the host, which starts with the account id. */
 function controlPath({ rawPath }: Exchange): string {
   const bucketName = bucketInControlPath(rawPath);
   if (bucketName !== null) return bucketName;
@@ -88,43 +86,4 @@ export function parseRequest(exchange: Exchange, mount: string): S3Request {
     query,
     headers: headersOf(exchange.request, query),
   };
-}
-
-/** A count or position from the query or a header. Undefined when it is absent or empty. */
-export function wholeNumber(fields: Fields, name: string): number | undefined {
-  const text = fields.get(name)?.trim();
-  if (!text) return undefined;
-  if (/^\d{1,15}$/.test(text)) return Number(text);
-  throw invalidArgument(name, text, `${name} must be a whole number that is not negative.`);
-}
-
-/** One of a few words, in any letter case. Undefined when it is absent or empty. */
-export function choice<Word extends string>(
-  fields: Fields,
-  name: string,
-  words: readonly Word[],
-): Word | undefined {
-  const text = fields.get(name)?.trim().toLowerCase();
-  return words.find((word) => word.toLowerCase() === text) ?? exactChoice(fields, name, words);
-}
-
-/** For values that a bucket policy can test: another spelling would get around a Deny. */
-export function exactChoice<Word extends string>(
-  fields: Fields,
-  name: string,
-  words: readonly Word[],
-): Word | undefined {
-  const text = fields.get(name);
-  if (!text) return undefined;
-  const found = words.find((word) => word === text);
-  if (found === undefined) throw invalidArgument(name, text, `${name} must be one of ${words.join(", ")}.`);
-  return found;
-}
-
-/** The items of a header that is a comma-separated list. */
-export function listItems(header: string | undefined): string[] {
-  return (header ?? "")
-    .split(",")
-    .map((item) => item.trim())
-    .filter((item) => item !== "");
 }

@@ -1,12 +1,12 @@
-// Finds a request's row in the table. S3 tells operations apart by method, by what the path names, and by
+// Finds a request's row in operation-table.ts. S3 tells operations apart by method, by what the path names, and by
 // sub-resources in the query. A sub-resource is never ignored: `PUT /b/k?retention` must not overwrite k.
 
 import { VarveError } from "../../shared/errors.ts";
-import { CONTROL_PATH, isControlCall } from "./control.ts";
 import { notImplemented } from "./errors.ts";
 import type { Operation } from "./operation.ts";
+import { OPERATIONS } from "./operation-table.ts";
 import type { S3Request } from "./request.ts";
-import { OPERATIONS } from "./table.ts";
+import { CONTROL_PATH, isControlCall } from "./s3-control.ts";
 
 interface Route {
   name: string;
@@ -29,11 +29,14 @@ const ROUTES: Route[] = Object.entries(OPERATIONS)
 
 const SUB_RESOURCES = new Set(ROUTES.flatMap(({ parameters }) => parameters.slice(0, 1)));
 
-/** Clients send these without a value when they mean "none". */
+/** Ordinary parameters, which clients may send with an empty value. They are never sub-resources. */
 const PLAIN_PARAMETERS =
   /^(x-|response-)|^(prefix|delimiter|continuation-token|start-after|fetch-owner|encoding-type|bucket-region|versionId|partNumber|max-[a-z]+|([a-z-]+-)?marker)$/i;
 
-/** A bare name that is not known is taken for a newer sub-resource, except on a download: a cache buster. */
+/**
+ * An unknown parameter without a value counts as a sub-resource that AWS has added since, so the request gets 501. On
+ * a GET or HEAD of an object it is ignored, because there it is likely a cache buster.
+ */
 function subResourcesOf({ query, key, exchange }: S3Request): string[] {
   const download = key !== "" && ["GET", "HEAD"].includes(exchange.request.method);
   return [...query]

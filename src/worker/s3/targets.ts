@@ -1,4 +1,4 @@
-// What notifications and replication share: rules that name a target.
+// Checks the targets that a bucket's notification and replication rules name.
 
 import { targetArn } from "../../contract/target-arn.ts";
 import type { TargetKind } from "../../contract/targets.ts";
@@ -15,7 +15,7 @@ import {
 } from "../store/targets/records.ts";
 import type { BucketCall } from "./operation.ts";
 
-/** Clients that build an ARN from its parts put in a region and an account, which mean nothing here. */
+/** The target's name. The ARN's region and account are ignored: some clients always fill them in. */
 export function targetNameIn(arn: string, kind: TargetKind): string {
   const [, named, name] = /^arn:varve:(\w+):[\w-]*:\w*:([\w.-]{1,64})$/.exec(arn.trim().toLowerCase()) ?? [];
   if (named === kind && name) return name;
@@ -39,16 +39,16 @@ export function usableTarget(targets: readonly Target[], kind: TargetKind, name:
   return target;
 }
 
-/** For saving a bucket's rules, some of which name this target. */
+/** Guards for the commit that saves `rules`: the target has not changed since it was read, and has room for them. */
 export function targetGuards(target: Target, bucketName: string, rules: readonly object[]): Guard[] {
   return [targetIsAsRead(target), hasRoomForRules(target, bucketName, utf8(JSON.stringify(rules)).length)];
 }
 
 /**
- * Checks the targets that rules name, and gives the guards for saving them. A rule that stays as it was needs no
- * permission, so that what an admin has set up does not lock the bucket's owner out of the other rules.
+ * Checks that the caller may use each target, and returns the guards for the commit that saves the rules. An
+ * unchanged rule needs no permission, so a bucket's owner can edit the list even if an admin added a rule to it.
  */
-export async function admitRules<Rule extends { target: string }>(
+export async function checkRuleTargets<Rule extends { target: string }>(
   { exchange, caller, runtime, bucket }: BucketCall,
   kind: TargetKind,
   rules: readonly Rule[],

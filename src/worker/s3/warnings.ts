@@ -1,3 +1,5 @@
+// Warnings about bucket settings that are valid but probably a mistake.
+
 import { headerWarnings, keepWarnings, originWarnings, prefixWarnings } from "../../contract/mistakes.ts";
 import type { BucketChange } from "../store/buckets.ts";
 
@@ -24,7 +26,7 @@ export function warningsAbout({
   return [...new Set(warnings)].slice(0, MAX_WARNINGS);
 }
 
-/** S3's answers have no other place for a warning. */
+/** S3's responses have no element for a warning, so it goes in a header. */
 export function warningHeaders(config: BucketChange["config"]): Record<string, string> {
   const text = warningsAbout(config)
     .join(" ")

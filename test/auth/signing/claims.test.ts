@@ -1,7 +1,7 @@
 import * as fc from "fast-check";
 import { describe, expect, it } from "vitest";
 import { verifyForm } from "../../../src/worker/auth/verifier.ts";
-import { OPERATIONS } from "../../../src/worker/s3/table.ts";
+import { OPERATIONS } from "../../../src/worker/s3/operation-table.ts";
 import { presignV2, presignV4, signFormV2, signFormV4, signV2, signV4 } from "../../support/signer.ts";
 import { ALICE, OBJECT, outcome, receive, secretFor, withHeaders } from "./harness.ts";
 

@@ -1,4 +1,8 @@
-// Turns a provider's verified claims into a user, its groups and a session, in one commit.
+// The last step of an OIDC sign-in. It takes claims that client.ts has verified, and in one commit creates the user
+// if needed, sets the groups that the mapping rules give, and opens a session.
+//
+// The order matters: a new user and identity are inserted before the `maySignIn` guard, which looks for them. The
+// triggers `journal_*` log the user, identity and groups, and `audit_recorded` trims the audit log.
 
 import { hasCode, VarveError } from "../../../shared/errors.ts";
 import { auditStep, createUserSteps, setMappedGroupsSteps } from "../../access/index.ts";
@@ -31,8 +35,10 @@ function createAccount(exchange: Exchange, account: Account, subject: Subject): 
   ];
 }
 
-/** An admin may have acted while the person was at the provider. */
-function stillWelcome({ identityId, name }: Account, provider: StoredProvider): Step {
+/**
+ * Fails the commit if the user is disabled, or if an admin has unlinked it or changed the provider in the meantime.
+ */
+function maySignIn({ identityId, name }: Account, provider: StoredProvider): Step {
   return guard(
     sql`EXISTS (SELECT 1 FROM identities JOIN users ON users.id = user_id JOIN providers ON providers.id = provider_id
                 WHERE identities.id = ${identityId} AND NOT disabled AND enabled AND issuer = ${provider.issuer})`,
@@ -68,7 +74,7 @@ async function tryAdmitting(
   const session = newSession(exchange, account.userId, { accessKeyId: null, identityId: account.identityId });
   await db.commit([
     ...(known ? [] : createAccount(exchange, account, subject)),
-    stillWelcome(account, provider),
+    maySignIn(account, provider),
     sql`UPDATE identities SET email = ${email}, last_sign_in_at = ${Date.now()} WHERE id = ${account.identityId}`,
     ...setMappedGroupsSteps(account.userId, groups),
     ...session.steps,
@@ -82,7 +88,7 @@ async function tryAdmitting(
   return session.cookie;
 }
 
-/** Gives the session's cookie. */
+/** Returns the Set-Cookie value of the new session. */
 export async function admit(
   exchange: Exchange,
   provider: StoredProvider,
@@ -91,7 +97,7 @@ export async function admit(
   try {
     return await tryAdmitting(exchange, provider, claims);
   } catch (error) {
-    // Two first sign-ins at once: the second try finds what the other one made.
+    // A concurrent first sign-in has just created the user. The second try finds it.
     if (!hasCode(error, "EntityAlreadyExists")) throw error;
     return tryAdmitting(exchange, provider, claims);
   }

@@ -1,4 +1,4 @@
-// Tries a provider as far as is possible without a person to sign in.
+// Tests a provider's settings, as far as that is possible without a person signing in.
 
 import * as v from "valibot";
 import type { ProviderCheck, ProviderTest } from "../../../contract/sign-in.ts";
@@ -31,13 +31,14 @@ async function checkKeys(client: ProviderClient): Promise<Finding> {
 }
 
 async function checkClient(client: ProviderClient, secret: string | null): Promise<Finding> {
-  const complaint = await client.probe(secret);
-  if (/^(invalid_client|unauthorized_client)/.test(complaint)) {
-    return { status: "failed", detail: `The client ID or secret was refused: ${complaint}.` };
+  const { code, reason } = await client.probe(secret);
+  // Some providers extend the standard codes, as in `invalid_client_id`.
+  if (code?.startsWith("invalid_client") || code?.startsWith("unauthorized_client")) {
+    return { status: "failed", detail: `The client ID or secret was refused: ${reason}.` };
   }
-  return complaint.startsWith("invalid_grant")
+  return code?.startsWith("invalid_grant")
     ? { status: "ok", detail: "The provider did not object to the client ID or secret." }
-    : { status: "warning", detail: `The client could not be confirmed: ${complaint}.` };
+    : { status: "warning", detail: `The client could not be confirmed: ${reason}.` };
 }
 
 function checkAudience({ kind, allowed_domains }: StoredProvider): Finding {

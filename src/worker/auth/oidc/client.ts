@@ -1,4 +1,4 @@
-// Talking to a provider: the authorization code flow, by oauth4webapi.
+// The HTTP calls to an OIDC provider: discovery and the authorization code flow, using oauth4webapi.
 
 import * as oauth from "oauth4webapi";
 import { messageOf, VarveError } from "../../../shared/errors.ts";
@@ -7,7 +7,7 @@ import { isLoopback } from "../../core/outbound.ts";
 import type { Claims } from "./mapping.ts";
 import type { StoredProvider } from "./providers.ts";
 
-/** A person is waiting. */
+/** Short, because a person is waiting in the browser. */
 const TIMEOUT_MS = 10 * SECOND;
 
 /** The secrets of one attempt to sign in. */
@@ -27,10 +27,16 @@ export function newChallenge(): Challenge {
 
 /** What went wrong, in the provider's own words where it gave any, and without a full stop. */
 export function reasonOf(error: unknown): string {
-  return wordsOf(error).replace(/\.$/, "");
+  return describeProviderError(error).replace(/\.$/, "");
 }
 
-function wordsOf(error: unknown): string {
+/** The OAuth error code that the provider answered with, such as `invalid_grant`. Null for any other failure. */
+function oauthCodeOf(error: unknown): string | null {
+  if (error instanceof oauth.WWWAuthenticateChallengeError) return "invalid_client";
+  return error instanceof oauth.ResponseBodyError ? error.error : null;
+}
+
+function describeProviderError(error: unknown): string {
   const explained =
     error instanceof oauth.ResponseBodyError || error instanceof oauth.AuthorizationResponseError;
   if (explained) return [error.error, error.error_description].filter(Boolean).join(": ").slice(0, 300);
@@ -67,7 +73,7 @@ export class ProviderClient {
     }
   }
 
-  /** An endpoint that the provider publishes, if it is safe to use. */
+  /** An endpoint from the discovery document. Throws unless it uses https or is on loopback. */
   endpoint(name: "authorization_endpoint" | "token_endpoint" | "jwks_uri"): URL {
     const url = URL.parse(this.metadata[name] ?? "");
     if (url?.protocol === "https:" || (url?.protocol === "http:" && isLoopback(url))) return url;
@@ -109,16 +115,23 @@ export class ProviderClient {
     return { ...(await this.#furtherClaims(claims, tokens.access_token)), ...claims };
   }
 
-  /** Offers a made-up code, and gives the provider's complaint. It is about the code only if the client is right. */
-  async probe(secret: string | null): Promise<string> {
+  /**
+   * Tests the client ID and secret by redeeming a made-up code, and returns the provider's error. `invalid_grant`
+   * means that it accepted the client and refused only the code.
+   */
+  async probe(secret: string | null): Promise<{ code: string | null; reason: string }> {
     const { nonce, verifier } = newChallenge();
     const response = await this.#requestTokens(nonce, verifier, secret);
-    return oauth
-      .processGenericTokenEndpointResponse(this.metadata, this.#client, response)
-      .then(() => "it accepted a made-up code", reasonOf);
+    return oauth.processGenericTokenEndpointResponse(this.metadata, this.#client, response).then(
+      () => ({ code: null, reason: "it accepted a made-up code" }),
+      (error: unknown) => ({ code: oauthCodeOf(error), reason: reasonOf(error) }),
+    );
   }
 
-  /** A client is registered for one way of sending its secret, and discovery does not say which. */
+  /**
+   * A provider accepts the secret either in the body or as HTTP Basic, and discovery does not say which way this
+   * client is registered for. So the body is tried first, where it is supported, and then Basic.
+   */
   async #requestTokens(code: string, verifier: string, secret: string | null): Promise<Response> {
     const grant = { code, code_verifier: verifier, redirect_uri: this.#redirectUri };
     const send = (authentication: oauth.ClientAuth): Promise<Response> =>
@@ -141,13 +154,17 @@ export class ProviderClient {
     return send(oauth.ClientSecretBasic(secret));
   }
 
-  /** Okta and others keep addresses and groups out of the ID token. Google's and Entra's have all there is. */
+  /**
+   * Claims from the userinfo endpoint. Okta and others leave email and groups out of the ID token. Google and Entra
+   * do not.
+   */
   async #furtherClaims(claims: oauth.IDToken, accessToken: string): Promise<Claims> {
     const { metadata, provider } = this;
     if (!metadata.userinfo_endpoint || provider.kind === "google" || provider.kind === "entra") return {};
     const response = await oauth.userInfoRequest(metadata, this.#client, accessToken, httpOptions(provider));
     const further = await oauth.processUserInfoResponse(metadata, this.#client, claims.sub, response);
-    // "Verified" must be said of the address that is used.
+    // The ID token's email is the one that is used. Userinfo's `email_verified` must not vouch for a different
+    // address.
     const speaksOfAnother = claims.email !== undefined && claims.email !== further.email;
     return speaksOfAnother ? { ...further, email_verified: false } : further;
   }

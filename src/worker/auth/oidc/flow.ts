@@ -1,5 +1,6 @@
-// The two legs of a sign-in through a provider. Between them, the attempt lives in a cookie: that binds it to
-// the browser that began it, and lets nobody write to D1 without signing in.
+// The two requests of an OIDC sign-in: the redirect to the provider, and the callback from it. Between them the
+// attempt is kept in a cookie. That ties it to the browser that began it, and nobody can write to D1 without signing
+// in.
 
 import * as v from "valibot";
 import { CALLBACK_PATH } from "../../../contract/sign-in.ts";
@@ -13,7 +14,7 @@ import { clientSecretOf, providerQuery } from "./providers.ts";
 
 /** Time to find a password and a second factor. */
 const ATTEMPT_SECONDS = 600;
-/** Leaves the cookie under the 4 KB that browsers keep. */
+/** The longest URL to return to after signing in. It keeps the cookie under the 4 KB that browsers accept. */
 const MAX_NEXT = 2000;
 const CONSOLE = "/_/";
 
@@ -38,7 +39,10 @@ export function redirectUriOf(exchange: Exchange): string {
   return originOf(exchange) + CALLBACK_PATH;
 }
 
-/** One for each attempt, so that two tabs do not spoil each other's. Lax, since the provider's page leads here. */
+/**
+ * Each attempt has its own cookie, so that two tabs do not clash. It is Lax because the callback comes from another
+ * site.
+ */
 function attemptCookie(state: string): CookieKind {
   return { name: `varve_attempt_${state.slice(0, 12)}`, path: CALLBACK_PATH, sameSite: "Lax" };
 }

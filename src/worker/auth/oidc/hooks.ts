@@ -1,9 +1,10 @@
-// The share that providers have in export, import and the rotation of the master key.
+// What the admin API needs of providers, mapping rules and identities: exporting and importing them, and resealing
+// client secrets when the master key is rotated.
 
 import type { SignInConfiguration } from "../../../contract/sign-in.ts";
 import { type MasterKeys, resealed, type SealedSecret } from "../../access/sealing.ts";
 import { combine, mapQuery, type Query, type Sql, type Step, sql } from "../../core/database.ts";
-import { importLinksSteps, linksQuery } from "./identities.ts";
+import { exportedIdentitiesQuery, importIdentitiesSteps } from "./identities.ts";
 import { providersQuery, saveProviderSteps, secretBinding, settingsOf } from "./providers.ts";
 import { replaceRulesSteps, rulesQuery } from "./rules.ts";
 
@@ -11,7 +12,7 @@ export function signInConfigurationQuery(): Query<SignInConfiguration> {
   return combine({
     providers: mapQuery(providersQuery(), (providers) => providers.map(settingsOf)),
     mapping_rules: rulesQuery(),
-    identities: linksQuery(),
+    identities: exportedIdentitiesQuery(),
   });
 }
 
@@ -23,7 +24,7 @@ export function importSignInSteps({ providers, mapping_rules, identities }: Sign
   return [
     ...providers.flatMap(saveProviderSteps),
     ...(mapping_rules ? replaceRulesSteps(mapping_rules) : []),
-    ...importLinksSteps(identities),
+    ...importIdentitiesSteps(identities),
   ];
 }
 

@@ -1,4 +1,8 @@
-// An identity ties a provider's subject to a user. Nothing else does: not a name, and not an address.
+// The table `identities`. An identity links a provider's subject (the claim `sub`) to a user. A sign-in finds its
+// user only that way, never by name or email address.
+//
+// Deleting an identity ends its sessions (trigger `identity_deleted_ends_sessions`). Identities are deleted with
+// their user (`user_deleted_ends_sessions`) or their provider (`provider_deleted`).
 
 import type { Identity, NewIdentity } from "../../../contract/sign-in.ts";
 import { VarveError } from "../../../shared/errors.ts";
@@ -29,8 +33,8 @@ type IdentityRow = Omit<Identity, "created_at" | "last_sign_in_at"> & {
 const PLAIN_ADDRESS = /^\w[\w+,.@-]{0,118}$/;
 
 /**
- * The name for a new user, and the one to take if that is in use. Policies may name users, so only a verified
- * address stands alone. A name that people choose for themselves comes after the provider's.
+ * Returns the name for a new user, and a fallback in case it is taken. Policies may name users, so only a verified
+ * email address is used as it is. Any other name could be chosen freely, and gets the prefix `PROVIDER=`.
  */
 export function namesFor(
   { provider, subject }: Subject,
@@ -85,14 +89,14 @@ export function unlinkStep(id: string): Sql {
   return sql`DELETE FROM identities WHERE id = ${id}`;
 }
 
-export function linksQuery(): Query<NewIdentity[]> {
+export function exportedIdentitiesQuery(): Query<NewIdentity[]> {
   return rows<NewIdentity>(sql`
     SELECT provider_id AS provider, subject, name AS user FROM identities JOIN users ON users.id = user_id
     ORDER BY provider_id, subject`);
 }
 
 /** A subject that is linked already stays with its user. */
-export function importLinksSteps(links: readonly NewIdentity[]): Step[] {
+export function importIdentitiesSteps(links: readonly NewIdentity[]): Step[] {
   const joined = sql`json_each(${json(links.map((link) => ({ ...link, id: newId() })))})
     JOIN users ON users.name = value ->> 'user' JOIN providers ON providers.id = value ->> 'provider'`;
   return [

@@ -1,4 +1,5 @@
-// What a person's claims earn them: admission, and groups. Pure, so that Preview and a real sign-in agree.
+// Decides from a person's claims whether they may sign in, and which groups they get. It does no I/O, so the admin
+// API's preview and a real sign-in always agree.
 
 import type { MappingRule, Preview, ProviderKind } from "../../../contract/sign-in.ts";
 import { Glob } from "../../access/index.ts";
@@ -6,7 +7,7 @@ import { Glob } from "../../access/index.ts";
 export type Claims = Record<string, unknown>;
 
 /** What mapping needs to know of the provider that vouches for the claims. */
-export interface Voucher {
+export interface ClaimsProvider {
   id: string;
   kind: ProviderKind;
   issuer: string;
@@ -19,7 +20,7 @@ const GOOGLE_OWN_DOMAINS = ["gmail.com", "googlemail.com"];
 type Verdict = Preview["rules"][number];
 
 /** Entra never sends email_verified. Its optional claim xms_edov says the same. */
-function verifiedEmail(claims: Claims, provider: Voucher | null): string | null {
+function verifiedEmail(claims: Claims, provider: ClaimsProvider | null): string | null {
   const flag = claims.email_verified ?? (provider?.kind === "entra" ? claims.xms_edov : false);
   const { email } = claims;
   const verified = (flag === true || flag === "true") && typeof email === "string";
@@ -35,7 +36,7 @@ function domainOf(email: string): string {
   return email.slice(email.indexOf("@") + 1);
 }
 
-export function isGoogle({ kind, issuer }: Voucher): boolean {
+export function isGoogle({ kind, issuer }: ClaimsProvider): boolean {
   return kind === "google" || issuer.replace(/\/$/, "") === GOOGLE_ISSUER;
 }
 
@@ -43,7 +44,7 @@ export function isGoogle({ kind, issuer }: Voucher): boolean {
  * The domain whose owner controls the account. Anyone can open a personal Google account on a company's
  * address and keep it after leaving. Google verifies that address, but sends `hd` only for a managed account.
  */
-function managingDomain(claims: Claims, provider: Voucher | null, email: string): string | null {
+function managingDomain(claims: Claims, provider: ClaimsProvider | null, email: string): string | null {
   const domain = domainOf(email);
   if (!provider || !isGoogle(provider) || GOOGLE_OWN_DOMAINS.includes(domain)) return domain;
   return typeof claims.hd === "string" && claims.hd !== "" ? lowerAscii(claims.hd) : null;
@@ -55,7 +56,10 @@ function member(parent: unknown, name: string): unknown {
     : undefined;
 }
 
-/** A whole name comes before a path, since namespaced claims are URLs, with dots of their own. */
+/**
+ * The values of a claim. `claim` is tried as a name first and then as a dotted path, since names may be URLs with
+ * dots.
+ */
 export function claimValues(claims: Claims, claim: string): string[] {
   const found = member(claims, claim) ?? claim.split(".").reduce<unknown>(member, claims);
   return [found]
@@ -90,7 +94,11 @@ function judge(rule: MappingRule, claims: Claims, email: string | null, isManage
 }
 
 /** Without a provider, as Preview allows, every rule is tried. */
-export function mapClaims(claims: Claims, provider: Voucher | null, rules: readonly MappingRule[]): Preview {
+export function mapClaims(
+  claims: Claims,
+  provider: ClaimsProvider | null,
+  rules: readonly MappingRule[],
+): Preview {
   const email = verifiedEmail(claims, provider);
   const manager = email === null ? null : managingDomain(claims, provider, email);
   const domains = provider?.allowed_domains ?? [];

@@ -1,4 +1,8 @@
-// Identity providers as they are stored.
+// The table `providers`: the OIDC providers that people can sign in with. Client secrets are sealed with the master
+// key.
+//
+// Disabling a provider ends its sessions (trigger `provider_disabled_ends_sessions`). Deleting one deletes its
+// identities and mapping rules (`provider_deleted`), and so its sessions (`identity_deleted_ends_sessions`).
 
 import type { Provider, ProviderKind, ProviderSettings } from "../../../contract/sign-in.ts";
 import { VarveError } from "../../../shared/errors.ts";
@@ -79,6 +83,7 @@ export function providerIsNew(id: string): Step {
   );
 }
 
+/** What a sealed client secret is bound to, so that it cannot be opened as another provider's. */
 export function secretBinding(id: string): string {
   return `provider ${id}`;
 }
@@ -92,7 +97,7 @@ export function setSecretStep(settings: Settings, id: string, secret: string | n
   return sql`UPDATE providers SET sealed_secret = ${sealed} WHERE id = ${id}`;
 }
 
-/** Gives the issuer, also where the URL of its discovery document was pasted. */
+/** Returns the issuer's URL. The URL of its discovery document is accepted too, since people paste that. */
 export function checkIssuerUrl(written: string, refuse: (problem: string) => VarveError): string {
   const text = written.replace(/\/\.well-known\/openid-configuration$/, "");
   const url = URL.parse(text);
@@ -114,7 +119,10 @@ function checkedIssuer({ id, kind, issuer }: ProviderSettings): string {
   return text;
 }
 
-/** Creates or changes a provider. Its secret stays, unless the issuer changes: it must not go to another. */
+/**
+ * Creates or changes a provider. The client secret is kept, unless the issuer changes: it must not be sent to
+ * another.
+ */
 export function saveProviderSteps(provider: ProviderSettings): Step[] {
   const { id, kind, client_id, allowed_domains, enabled } = provider;
   const issuer = checkedIssuer(provider);
@@ -124,7 +132,7 @@ export function saveProviderSteps(provider: ProviderSettings): Step[] {
       sql`(SELECT count(*) FROM providers WHERE id <> ${id}) < ${MAX_PROVIDERS}`,
       () => new VarveError("InvalidRequest", `A deployment holds at most ${MAX_PROVIDERS} providers.`),
     ),
-    // Subjects are unique only within an issuer, so another issuer's could be taken for these people.
+    // Subjects are unique only within an issuer, so people at a new issuer could be mistaken for the linked users.
     guard(
       sql`NOT EXISTS (SELECT 1 FROM providers JOIN identities ON provider_id = providers.id
                       WHERE providers.id = ${id} AND issuer <> ${issuer})`,

@@ -1,4 +1,5 @@
-// The ordered list of mapping rules, which is always read and replaced whole.
+// The table `mapping_rules`: an ordered list, which is always read and replaced whole. Triggers also edit it:
+// `provider_deleted` removes a provider's rules, and `group_deleted_leaves_rules` removes a group from all rules.
 
 import type { MappingRule } from "../../../contract/sign-in.ts";
 import { VarveError } from "../../../shared/errors.ts";

@@ -1,9 +1,14 @@
-// An issuer's signing keys. Anyone can send a token that names an unknown key, which is also what a rotation
-// looks like. So the keys are kept in D1, where all isolates share one allowance of fetches for each issuer.
+// Fetches a token issuer's signing keys, and caches them in the table `issuer_keys`, on which no trigger acts.
+//
+// A token with an unknown key causes a fetch, since the issuer may have rotated its keys. But anyone can send such a
+// token, so fetches are rate-limited for each issuer, in D1, where all isolates see the same limit:
+//
+// - `busy_until` is a lease. One request fetches, and the others wait for its result.
+// - `spent_until` moves INTERVAL_MS ahead with each fetch, and may run at most BURST intervals ahead of the clock.
 
 import type { JSONWebKeySet } from "jose";
 import * as v from "valibot";
-import { messageOf } from "../../../shared/errors.ts";
+import { messageOf, VarveError } from "../../../shared/errors.ts";
 import { logFailure } from "../../../shared/log.ts";
 import { sleep } from "../../../shared/retry.ts";
 import { HOUR, MINUTE, SECOND } from "../../../shared/time.ts";
@@ -12,12 +17,12 @@ import { type Database, firstRow, json, mapQuery, type Query, type Sql, sql } fr
 import { isLoopback } from "../../core/outbound.ts";
 import { collect, readStream } from "../../core/streams.ts";
 
-/** How long a key that the issuer has withdrawn still works. */
+/** Cached keys are used this long without a fetch, so a key that the issuer withdraws works this much longer. */
 export const FRESH_MS = 5 * MINUTE;
-/** The same while the issuer cannot be reached. */
+/** How long cached keys are used if they cannot be refreshed. */
 export const USABLE_MS = HOUR;
 
-/** The allowance: this many fetches at once, and after those one in each interval. */
+/** The rate limit: BURST fetches in quick succession, and after those one in each interval. */
 const BURST = 5;
 const INTERVAL_MS = 10 * SECOND;
 
@@ -38,7 +43,7 @@ export interface IssuerKeys {
   fetchedAt: number;
   /** Why the last fetch failed, if it did. */
   failure: string | null;
-  /** Until then, a request is fetching. */
+  /** When the lease of the request that is fetching ends. In the past if none is. */
   busyUntil: number;
 }
 
@@ -62,6 +67,10 @@ export function issuerKeysQuery(issuer: string | Sql): Query<IssuerKeys> {
   }));
 }
 
+function fetchFailed(reason: string): VarveError {
+  return new VarveError("IDPCommunicationError", reason);
+}
+
 async function fetchJson<T>(
   url: string,
   schema: v.GenericSchema<unknown, T>,
@@ -70,27 +79,27 @@ async function fetchJson<T>(
   const { ok, status, body } = await fetch(url, { signal, redirect: "manual" });
   if (!ok || !body) {
     await body?.cancel();
-    throw new Error(`${url} answered ${status}`);
+    throw fetchFailed(`${url} answered ${status}`);
   }
   const text = fromUtf8(await collect(readStream(body), MAX_DOCUMENT_BYTES));
   const document = v.safeParse(v.pipe(v.string(), v.trim(), v.parseJson(), schema), text);
   if (document.success) return document.output;
-  throw new Error(`${url} does not hold what OpenID Connect puts there`);
+  throw fetchFailed(`${url} does not hold what OpenID Connect puts there`);
 }
 
 async function fetchKeys(issuer: string): Promise<Published> {
   const signal = AbortSignal.timeout(TIMEOUT_MS);
   const discoveryUrl = `${issuer.replace(/\/$/, "")}/.well-known/openid-configuration`;
   const discovery = await fetchJson(discoveryUrl, Discovery, signal);
-  if (!isSameIssuer(discovery.issuer, issuer)) throw new Error(`${discoveryUrl} names another issuer`);
+  if (!isSameIssuer(discovery.issuer, issuer)) throw fetchFailed(`${discoveryUrl} names another issuer`);
   const url = URL.parse(discovery.jwks_uri);
   const isLocal = url?.protocol === "http:" && isLoopback(url) && isLoopback(new URL(issuer));
-  if (url?.protocol !== "https:" && !isLocal) throw new Error(`${discoveryUrl} has no jwks_uri with https`);
+  if (url?.protocol !== "https:" && !isLocal) throw fetchFailed(`${discoveryUrl} has no jwks_uri with https`);
   return { issuer: discovery.issuer, ...(await fetchJson(discovery.jwks_uri, KeySet, signal)) };
 }
 
-/** Gives no row if another request is fetching or has done so since `known`, or the allowance is spent. */
-function claimFetch(issuer: string, known: IssuerKeys): Query<unknown> {
+/** Null if another request holds the lease or has fetched since `known` was read, or if the rate limit is reached. */
+function takeFetchLease(issuer: string, known: IssuerKeys): Query<unknown> {
   const now = Date.now();
   return firstRow(sql`
     INSERT INTO issuer_keys (issuer, fetched_at, busy_until, spent_until)
@@ -102,7 +111,9 @@ function claimFetch(issuer: string, known: IssuerKeys): Query<unknown> {
     RETURNING 1`);
 }
 
-/** Many jobs may start at once, and all need what the first is fetching. */
+/**
+ * Polls until the request that holds the lease has finished. Many CI jobs may start at once and need the same keys.
+ */
 async function awaitFetch(db: Database, issuer: string): Promise<IssuerKeys> {
   let keys = await db.read(issuerKeysQuery(issuer));
   const { busyUntil } = keys;
@@ -113,9 +124,9 @@ async function awaitFetch(db: Database, issuer: string): Promise<IssuerKeys> {
   return keys;
 }
 
-/** The newest keys that the allowance gives, which may be the `known` ones. */
+/** Fetches the keys, or waits for a fetch under way. If the rate limit is reached, returns the cached ones. */
 export async function refreshKeys(db: Database, issuer: string, known: IssuerKeys): Promise<IssuerKeys> {
-  if (!(await db.write([], claimFetch(issuer, known)))) return awaitFetch(db, issuer);
+  if (!(await db.write([], takeFetchLease(issuer, known)))) return awaitFetch(db, issuer);
   const outcome = await fetchKeys(issuer).then(
     (published) => sql`published = ${json(published)}, fetched_at = ${Date.now()}, failure = NULL`,
     (error: unknown) => {

@@ -1,4 +1,4 @@
-// A role's settings as an admin writes them, checked and brought into one spelling.
+// Validates and normalises a role's settings. Above all it refuses a role that a stranger's token could assume.
 
 import type * as v from "valibot";
 import { type RoleChange, type RoleSettings, SESSION_SECONDS } from "../../../contract/roles.ts";
@@ -17,14 +17,19 @@ const DEFAULTS: RoleSettings = {
   rules: [],
 };
 
-/** A stranger's token has these too, or gets them for the asking. */
+/** Claims that prove nothing about who is calling: every token of the issuer has them, or can ask for any value. */
 const COMMON_CLAIMS = ["iss", "aud", "exp", "nbf", "iat", "jti"];
-/** Wildcards alone, or in the place of the owner in GitHub's or GitLab's subject, up to the repository's end. */
+/**
+ * Patterns that match anyone: only wildcards, or a GitHub or GitLab subject with wildcards for the whole repository.
+ */
 const ANYONE = /^[*?]+$|^(repo|project_path):[*?/]+(:|$)/;
 
 /** Anyone can open an account with these, and name its repositories, branches and environments as they like. */
 const OPEN_ISSUERS = ["token.actions.githubusercontent.com", "gitlab.com"];
-/** Their claims that start with an owner, or are an id. Not `job_workflow_ref`: strangers can call a workflow. */
+/**
+ * These issuers' claims that start with the owner's name, or are an id. `job_workflow_ref` is not one of them,
+ * because strangers can call a reusable workflow.
+ */
 const OWNER_CLAIM =
   /^(sub|workflow_ref|(repository(_owner)?|enterprise)(_id)?|(job_)?(project|namespace)_(path|id))$/;
 
@@ -35,6 +40,7 @@ function namesOwner([claim, pattern]: [string, string]): boolean {
 
 type Refuse = (field: string, problem: string) => VarveError;
 
+/** Checks which tokens the role trusts. Returns its issuer's URL, or null if it trusts none. */
 function checkTrust({ issuer, audience, claims }: RoleSettings, refuse: Refuse): string | null {
   const patterns = Object.entries(claims);
   if (issuer === null) {
@@ -61,17 +67,17 @@ function checkTrust({ issuer, audience, claims }: RoleSettings, refuse: Refuse):
   return url;
 }
 
-/** Throws `InvalidArgument`, naming a field after `place`. */
+/** Applies `change` to `before`. Throws `InvalidArgument` with the field's name, preceded by `fieldPrefix`. */
 export function changedSettings(
   change: v.InferOutput<typeof RoleChange>,
   before: RoleSettings = DEFAULTS,
-  place = "",
+  fieldPrefix = "",
 ): RoleSettings {
   const refuse: Refuse = (field, problem) =>
-    new VarveError("InvalidArgument", `${place}${field}: ${problem}.`);
+    new VarveError("InvalidArgument", `${fieldPrefix}${field}: ${problem}.`);
   const given = Object.entries(change).filter(([field, value]) => field in DEFAULTS && value !== undefined);
   const after = { ...before, ...(change.issuer === null && NO_TOKENS), ...Object.fromEntries(given) };
-  const rules = checkRules(after.rules, `${place}rules`);
+  const rules = checkRules(after.rules, `${fieldPrefix}rules`);
   if (rules.some(({ resources }) => resources.some((resource) => /\$\{aws:username\}/i.test(resource)))) {
     throw refuse("rules", "A role has no aws:username, so that rule would never apply");
   }

@@ -1,4 +1,4 @@
-// Checks a token that an OpenID Connect issuer signed, such as a CI job's, and holds it against a role.
+// Verifies a token from an OpenID Connect issuer, such as a CI job's, and checks that a role trusts it.
 
 import * as jose from "jose";
 import * as v from "valibot";
@@ -10,7 +10,7 @@ import type { Database } from "../../core/database.ts";
 import { claimValues } from "../oidc/mapping.ts";
 import { FRESH_MS, type IssuerKeys, isSameIssuer, refreshKeys, USABLE_MS } from "./issuer-keys.ts";
 
-/** Only public keys can verify these. With HS256, the published key would do to sign. */
+/** Asymmetric algorithms only. With HS256, anyone could sign a token with the published key. */
 const ALGORITHMS = [
   ...["RS", "PS", "ES"].flatMap((family) => ["256", "384", "512"].map((bits) => family + bits)),
   ...["EdDSA", "Ed25519"],
@@ -29,7 +29,7 @@ const Claims = v.looseObject({
 });
 type Claims = v.InferOutput<typeof Claims>;
 
-/** What a token showed, as far as the role asked. A session keeps it, to be held against the role again. */
+/** The parts of a token that the role tested. The session keeps them, so that each request can test them again. */
 export interface WebIdentity {
   issuer: string;
   audience: string;
@@ -50,7 +50,7 @@ function decode(token: string): { header: jose.ProtectedHeaderParameters; payloa
   }
 }
 
-/** All that can be refused without the issuer's keys, so that it causes no fetch. */
+/** Runs every check that needs no keys, so that a token which fails one causes no fetch. */
 function readClaims(token: string, issuer: string): Claims {
   const { header, payload } = decode(token);
   if (!ALGORITHMS.includes(header.alg ?? "")) throw invalid(`must be signed with ${ALGORITHMS.join(", ")}`);
@@ -73,7 +73,7 @@ async function isSignedWith(
 ): Promise<boolean> {
   const { published, fetchedAt } = keys;
   if (published?.issuer !== iss || Date.now() - fetchedAt >= maxAge) return false;
-  // One at a time, since a token need not name its key. jose passes over those of another id, type or use.
+  // Keys are tried one by one, since a token need not name its key. jose refuses those of another id, type or use.
   for (const key of published.keys) {
     const check = jose.compactVerify(token, jose.createLocalJWKSet({ keys: [key] }), {
       algorithms: ALGORITHMS,
@@ -83,7 +83,7 @@ async function isSignedWith(
   return false;
 }
 
-/** The claims of a token that `issuer` signed and that holds now. `known` is what D1 has of its keys. */
+/** Returns the claims of a token that `issuer` signed and that is valid now. `known` are its keys as cached in D1. */
 export async function verifyToken(
   db: Database,
   token: string,
@@ -99,7 +99,7 @@ export async function verifyToken(
   throw new VarveError("IDPCommunicationError", `The issuer's keys could not be fetched: ${cause}.`);
 }
 
-/** Refuses a verified token that the role does not take. It is told its own values, never the role's. */
+/** Throws unless the role trusts this verified token. Errors show the token's values, never the role's patterns. */
 export function webIdentityOf(token: Claims, { audience, claims }: RoleSettings): WebIdentity {
   const audiences = [token.aud].flat();
   if (audience === null || !audiences.includes(audience)) {
@@ -116,8 +116,11 @@ export function webIdentityOf(token: Claims, { audience, claims }: RoleSettings)
   return { issuer: token.iss, audience, subject: token.sub, claims: Object.fromEntries(matched) };
 }
 
-/** Whether the role as it is now would have taken the token. A claim that it did not ask for then is not known. */
-export function isStillTaken(identity: WebIdentity, { issuer, audience, claims }: RoleSettings): boolean {
+/**
+ * Whether the role's current settings still trust the identity. False if they test a claim that the session did not
+ * keep.
+ */
+export function isStillTrusted(identity: WebIdentity, { issuer, audience, claims }: RoleSettings): boolean {
   const shown = new Map(Object.entries({ sub: identity.subject, ...identity.claims }));
   const holds = ([claim, pattern]: [string, string]): boolean => {
     const value = shown.get(claim);

@@ -1,16 +1,16 @@
-// A request's body as it comes off the wire.
+// A request's body as it arrives, with any aws-chunked framing still in it. payload.ts decodes it.
 
 import { VarveError } from "../../../shared/errors.ts";
 import { sha256Hex } from "./crypto.ts";
 
-/** The most that is held in memory for a caller who has not proved anything yet. */
+/** The largest body that `hash` holds in memory. The caller has not been verified at that point. */
 const MAX_UNDECLARED_BYTES = 1024 * 1024;
 
 export function incompleteBody(reason: string, cause?: unknown): VarveError {
   return new VarveError("IncompleteBody", reason, { cause });
 }
 
-/** As `concatBytes`, whose module would bring node:buffer into a browser. */
+/** As `concatBytes` in core/bytes.ts, which cannot be imported here because it needs node:buffer. */
 export function joinBytes(pieces: readonly Uint8Array[]): Uint8Array {
   const joined = new Uint8Array(pieces.reduce((total, piece) => total + piece.length, 0));
   let offset = 0;

@@ -3,14 +3,14 @@
 import { VarveError } from "../../../shared/errors.ts";
 import { percentDecode } from "../../core/address.ts";
 import {
-  type Claim,
   parameter,
   refuseUnsignedHeaders,
+  type SignatureClaim,
   type SignedRequest,
   signatureMismatch,
 } from "./claim.ts";
 import { equalInConstantTime } from "./crypto.ts";
-import { distinct, explainMismatch, headerReadings, MAX_READINGS, sentValues } from "./edge.ts";
+import { distinct, explainMismatch, headerCandidates, MAX_CANDIDATES, sentValues } from "./edge.ts";
 import { checkNotExpired, freshRequestTime } from "./time.ts";
 import { canonicalResource, signV2, stringToSignV2, withoutNewerSubresources } from "./v2.ts";
 import { canonicalPath, type Pair } from "./v4.ts";
@@ -18,12 +18,15 @@ import { canonicalPath, type Pair } from "./v4.ts";
 export const V2_PARAMETERS = ["AWSAccessKeyId", "Expires", "Signature"];
 
 /**
- * This version signs the path as it was sent, which the edge may have normalised since. A URL is handed to others,
- * so it must sign its sub-resource: one for an upload could otherwise lift a legal hold.
+ * The canonical resources that the client may have signed. Version 2 signs the path as sent, and the edge may have
+ * normalised it since.
+ *
+ * Some clients leave newer sub-resources unsigned, which is accepted only in a header. A URL is handed to others, and
+ * one made for an upload could otherwise be used to lift a legal hold.
  */
-function resourceReadings(
+function resourceCandidates(
   { rawPath, rawQuery, query, virtualBucket }: SignedRequest,
-  carrier: Claim["carrier"],
+  carrier: SignatureClaim["carrier"],
 ): string[] {
   const bucket = virtualBucket === null ? "" : `/${virtualBucket}`;
   const path = bucket + rawPath;
@@ -35,14 +38,14 @@ function resourceReadings(
     canonicalResource(path, pairs),
     canonicalResource(path, pairs, "="),
   ];
-  const readings = [path, ...paths].flatMap((path) => queries.flatMap((pairs) => spellings(path, pairs)));
+  const candidates = [path, ...paths].flatMap((path) => queries.flatMap((pairs) => spellings(path, pairs)));
   // botocore leaves the parameter that names the operation on the path, and so signs `/bucket?acl?acl`.
   const [operation] = rawQuery.split("&", 1);
   if (operation) {
     const pairs = [...withoutNewerSubresources(query.slice(0, 1)), ...query.slice(1)];
-    readings.push(...spellings(`${bucketAlone ?? path}?${operation}`, pairs));
+    candidates.push(...spellings(`${bucketAlone ?? path}?${operation}`, pairs));
   }
-  return distinct(...readings);
+  return distinct(...candidates);
 }
 
 /** Presigners move x-amz- headers into the query. They count as headers there, so they must be signed too. */
@@ -59,16 +62,16 @@ function amzChoices(request: SignedRequest): [string, string[]][] {
 
 function* stringsToSign(
   request: SignedRequest,
-  carrier: Claim["carrier"],
+  carrier: SignatureClaim["carrier"],
   dates: string[],
 ): Generator<string> {
-  const resources = resourceReadings(request, carrier);
+  const resources = resourceCandidates(request, carrier);
   const fixed = {
     method: request.method,
     contentMd5: request.headers.get("content-md5") ?? "",
     contentType: request.headers.get("content-type") ?? "",
   };
-  for (const amzHeaders of headerReadings(amzChoices(request))) {
+  for (const amzHeaders of headerCandidates(amzChoices(request))) {
     for (const resource of resources) {
       for (const date of dates) yield stringToSignV2({ ...fixed, date, amzHeaders, resource });
     }
@@ -76,19 +79,19 @@ function* stringsToSign(
 }
 
 function claimV2(
-  carrier: Claim["carrier"],
+  carrier: SignatureClaim["carrier"],
   accessKeyId: string,
   signature: string,
   texts: () => Iterable<string>,
   explain: () => string,
-): Claim {
+): SignatureClaim {
   const verify = async (secret: string): Promise<null> => {
     let likeliest: string | undefined;
-    let readings = 0;
+    let tried = 0;
     for (const text of texts()) {
       if (equalInConstantTime(await signV2(secret, text), signature)) return null;
       likeliest ??= text;
-      if (++readings === MAX_READINGS) break;
+      if (++tried === MAX_CANDIDATES) break;
     }
     throw signatureMismatch({ AWSAccessKeyId: accessKeyId, StringToSign: likeliest ?? "" }, explain());
   };
@@ -99,7 +102,7 @@ function explainHeaders(request: SignedRequest): string {
   return explainMismatch(request, [...request.headers.keys()]);
 }
 
-export function headerClaimV2(request: SignedRequest, authorization: string, now: number): Claim {
+export function headerClaimV2(request: SignedRequest, authorization: string, now: number): SignatureClaim {
   const [, accessKeyId, signature] = /^AWS ([^\s:]{1,128}):(\S+)$/.exec(authorization) ?? [];
   if (!accessKeyId || !signature) {
     throw new VarveError(
@@ -119,7 +122,7 @@ export function headerClaimV2(request: SignedRequest, authorization: string, now
   );
 }
 
-export function queryClaimV2(request: SignedRequest, now: number): Claim {
+export function queryClaimV2(request: SignedRequest, now: number): SignatureClaim {
   const [accessKeyId, expires, signature] = V2_PARAMETERS.map((name) => parameter(request, name));
   if (!accessKeyId || !expires || !signature) {
     throw new VarveError("AccessDenied", `Query-string authentication requires ${V2_PARAMETERS.join(", ")}.`);
@@ -140,7 +143,7 @@ export function queryClaimV2(request: SignedRequest, now: number): Claim {
   );
 }
 
-export function formClaimV2(field: (name: string) => string): Claim {
+export function formClaimV2(field: (name: string) => string): SignatureClaim {
   const policy = field("policy");
   return claimV2(
     "form",

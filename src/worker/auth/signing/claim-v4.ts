@@ -1,17 +1,17 @@
-// Reads and checks Signature Version 4 in a header, a URL or a form. Any region will do.
+// Reads and checks Signature Version 4 in a header, a URL or a form. Any region is accepted.
 
 import { VarveError } from "../../../shared/errors.ts";
 import { percentDecode } from "../../core/address.ts";
 import {
-  type Claim,
   parameter,
   refuseUnsignedHeaders,
   type Seed,
+  type SignatureClaim,
   type SignedRequest,
   signatureMismatch,
 } from "./claim.ts";
 import { equalInConstantTime } from "./crypto.ts";
-import { distinct, explainMismatch, headerReadings, MAX_READINGS, sentValues } from "./edge.ts";
+import { distinct, explainMismatch, headerCandidates, MAX_CANDIDATES, sentValues } from "./edge.ts";
 import { declaredPayloadHash } from "./payload.ts";
 import {
   checkNotExpired,
@@ -39,8 +39,11 @@ export const V4_PARAMETERS = ["Algorithm", "Credential", "Date", "Expires", "Sig
 /** An access key id has at most 128 characters, and a share link puts its own id before it. */
 const CREDENTIAL = /^([^/]{1,192})\/(\d{8})\/([^/]{0,128})\/([^/]+)\/aws4_request$/;
 
-/** Added by the browser or the edge. A script could read one from an error by claiming to have signed it. */
-const NOT_FOR_SCRIPTS = /^(cookie$|cf-)/;
+/**
+ * Headers added by the browser or the edge. A mismatch error normally repeats the signed headers, so a script could
+ * read one of these by listing it as signed. Such an error leaves the details out.
+ */
+const HIDDEN_FROM_SCRIPTS = /^(cookie$|cf-)/;
 
 type Refuse = (reason: string) => VarveError;
 
@@ -76,8 +79,8 @@ function readSignedNames(request: SignedRequest, list: string): string[] {
   return [...signed];
 }
 
-/** Some signers, curl among them, sign the path and query as they send them. */
-function targetReadings(request: SignedRequest): { path: string; query: string }[] {
+/** The paths and queries that the client may have signed: the canonical ones or, like curl, those that it sent. */
+function urlCandidates(request: SignedRequest): { path: string; query: string }[] {
   const path = canonicalPath(percentDecode(request.rawPath));
   const query = canonicalQuery(request.query.filter(([name]) => name !== "X-Amz-Signature"));
   const presigned = !request.headers.get("authorization");
@@ -86,20 +89,20 @@ function targetReadings(request: SignedRequest): { path: string; query: string }
   );
 }
 
-function* canonicalReadings(
+function* canonicalCandidates(
   request: SignedRequest,
   names: string[],
   payloadHashes: string[],
 ): Generator<string> {
-  const targets = targetReadings(request);
+  const urls = urlCandidates(request);
   const choices = names.map((name): [string, string[]] => [
     name,
     sentValues(request, name).map((value) => value.replace(/[ \t]+/g, " ")),
   ]);
-  for (const headers of headerReadings(choices)) {
-    for (const target of targets) {
+  for (const headers of headerCandidates(choices)) {
+    for (const url of urls) {
       for (const payloadHash of payloadHashes) {
-        yield canonicalRequest({ method: request.method, ...target, headers, payloadHash });
+        yield canonicalRequest({ method: request.method, ...url, headers, payloadHash });
       }
     }
   }
@@ -113,15 +116,15 @@ async function verify(
 ): Promise<Seed> {
   const { scope, signature, signedNames } = claimed;
   let details: Record<string, string> | undefined;
-  let readings = 0;
-  for (const canonical of canonicalReadings(request, signedNames, hashes)) {
+  let tried = 0;
+  for (const canonical of canonicalCandidates(request, signedNames, hashes)) {
     const text = await stringToSign(scope, canonical);
     if (equalInConstantTime(await signV4(secret, scope, text), signature))
       return { secret, scope, signature };
-    details ??= signedNames.some((name) => NOT_FOR_SCRIPTS.test(name))
+    details ??= signedNames.some((name) => HIDDEN_FROM_SCRIPTS.test(name))
       ? {}
       : { StringToSign: text, CanonicalRequest: canonical };
-    if (++readings === MAX_READINGS) break;
+    if (++tried === MAX_CANDIDATES) break;
   }
   throw signatureMismatch(
     { AWSAccessKeyId: claimed.accessKeyId, ...details },
@@ -134,7 +137,7 @@ export function headerClaimV4(
   authorization: string,
   now: number,
   service?: string,
-): Claim {
+): SignatureClaim {
   const refuse: Refuse = (reason) =>
     new VarveError("AuthorizationHeaderMalformed", `The authorization header is malformed. ${reason}`);
   const parts = authorization.slice(ALGORITHM.length).split(/[\s,]+/);
@@ -164,7 +167,7 @@ export function headerClaimV4(
   };
 }
 
-export function queryClaimV4(request: SignedRequest, now: number): Claim {
+export function queryClaimV4(request: SignedRequest, now: number): SignatureClaim {
   const refuse: Refuse = (reason) => new VarveError("AuthorizationQueryParametersError", reason);
   const part = (name: string): string => {
     const value = parameter(request, `X-Amz-${name}`);
@@ -195,7 +198,7 @@ export function queryClaimV4(request: SignedRequest, now: number): Claim {
 }
 
 /** A form's signature covers its policy, whose own expiry and conditions are left to the caller. */
-export function formClaimV4(field: (name: string) => string): Claim {
+export function formClaimV4(field: (name: string) => string): SignatureClaim {
   const refuse: Refuse = (reason) => new VarveError("InvalidArgument", reason);
   if (field("x-amz-algorithm") !== ALGORITHM) throw refuse(`x-amz-algorithm only supports "${ALGORITHM}".`);
   const timestamp = field("x-amz-date");

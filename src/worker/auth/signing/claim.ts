@@ -1,5 +1,6 @@
-// A claim is what a request says about its signer. Reading one needs no secret, so the key can be looked up
-// in between; nothing in it is to be believed until `verify` returns.
+// A signature is checked in two steps. First the request is parsed into a claim: the key that it says it was signed
+// with. That needs no secret. Then the key is looked up, and its secret is passed to the claim's `verify`. Nothing in
+// a claim can be trusted until that returns.
 
 import { VarveError } from "../../../shared/errors.ts";
 import type { Address } from "../../core/address.ts";
@@ -12,7 +13,7 @@ export interface SignedRequest extends Address {
   headers: ReadonlyMap<string, string>;
   /** Decoded. */
   query: readonly Pair[];
-  /** What Cloudflare remembers of the Accept-Encoding header that it replaced. */
+  /** The client's own Accept-Encoding, which Cloudflare replaces in the headers and keeps in `cf`. */
   clientAcceptEncoding: string | null;
   /** The bucket that the host names, if it names one. */
   virtualBucket: string | null;
@@ -20,14 +21,16 @@ export interface SignedRequest extends Address {
   hashBody(): Promise<string>;
 }
 
-/** Where the chain of an aws-chunked body's signatures starts. */
+/**
+ * AWS's seed signature: each chunk of an aws-chunked body signs the signature before it, starting with the request's.
+ */
 export interface Seed {
   secret: string;
   scope: Scope;
   signature: string;
 }
 
-export interface Claim {
+export interface SignatureClaim {
   accessKeyId: string;
   version: 2 | 4;
   carrier: "header" | "query" | "form";

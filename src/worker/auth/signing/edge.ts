@@ -1,11 +1,11 @@
-// Cloudflare's edge and workerd change some headers before the Worker sees them, so a signature is tried
-// against each value that the client may have sent. The likeliest comes first, and is nearly always right.
+// Cloudflare's edge and workerd change some headers before the Worker sees them. So a signature is tried against
+// several candidates for what the client sent. The likeliest comes first, and is nearly always right.
 
 import type { SignedRequest } from "./claim.ts";
 import type { Pair } from "./v4.ts";
 
 /** Bounds the work that a wrong signature can cause. */
-export const MAX_READINGS = 96;
+export const MAX_CANDIDATES = 96;
 
 export function distinct<T>(...values: (T | null | undefined)[]): T[] {
   return [...new Set(values)].filter((value) => value !== null && value !== undefined);
@@ -14,7 +14,7 @@ export function distinct<T>(...values: (T | null | undefined)[]): T[] {
 function acceptEncodings(request: SignedRequest): string[] {
   const remembered = request.clientAcceptEncoding || null;
   const received = request.headers.get("accept-encoding");
-  // The edge's memory of the original has been seen to lack zstd.
+  // The original that the edge keeps in `cf` has been seen to lack zstd.
   return distinct(remembered, received, "identity", "gzip", remembered && `${remembered}, zstd`);
 }
 
@@ -44,16 +44,16 @@ export function sentValues(request: SignedRequest, name: string): string[] {
   }
 }
 
-/** Every way to pick one value for each header, those that depart least from the first values first. */
-export function* headerReadings(choices: readonly (readonly [string, string[]])[]): Generator<Pair[]> {
+/** Yields every combination of one value for each header, starting with those closest to the first values. */
+export function* headerCandidates(choices: readonly (readonly [string, string[]])[]): Generator<Pair[]> {
   const likeliest = choices.map(([name, values]): Pair => [name, values[0] ?? ""]);
   yield likeliest;
-  const pending = [{ reading: likeliest, from: 0 }];
-  for (const { reading, from } of pending) {
+  const pending = [{ candidate: likeliest, from: 0 }];
+  for (const { candidate, from } of pending) {
     for (const [index, [name, values]] of choices.entries()) {
       for (const value of index < from ? [] : values.slice(1)) {
-        const varied = reading.with(index, [name, value]);
-        pending.push({ reading: varied, from: index + 1 });
+        const varied = candidate.with(index, [name, value]);
+        pending.push({ candidate: varied, from: index + 1 });
         yield varied;
       }
     }

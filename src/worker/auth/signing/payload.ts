@@ -1,4 +1,5 @@
-// The body as the client meant it. x-amz-content-sha256 alone decides the framing, never Content-Encoding.
+// Turns the body on the wire into the payload: the client's bytes without aws-chunked framing. Only
+// x-amz-content-sha256 decides whether there is framing, never Content-Encoding.
 
 import { VarveError } from "../../../shared/errors.ts";
 import { ofLength, readLength, type WireBody } from "./body.ts";
@@ -7,11 +8,11 @@ import type { Seed, SignedRequest } from "./claim.ts";
 import { UNSIGNED_PAYLOAD } from "./v4.ts";
 
 export interface Payload {
-  /** Decoded, and read only on demand. A wrong length or chunk signature is thrown in place of the end. */
+  /** Read on demand. Iteration throws if the length or a chunk's signature is wrong, at the latest at the end. */
   chunks: AsyncIterable<Uint8Array>;
   /** Of the decoded body. Null when the client did not say. */
   length: number | null;
-  /** What the request promises, in lower-case hex. The reader checks it, so each byte is hashed once. */
+  /** The signed SHA-256, in lower-case hex. `chunks` does not check it. The reader must, and can reuse that hash. */
   sha256: string | null;
   /** By lower-case name. Filled once `chunks` has ended, with every name that x-amz-trailer announced. */
   trailers: ReadonlyMap<string, string>;
@@ -38,7 +39,7 @@ export function checkSha256(promised: string | null, computed: string): void {
   );
 }
 
-/** The URL's word comes first, since it is always signed. */
+/** A hash in the URL wins over one in a header, since the URL is always signed. */
 export function declaredPayloadHash(request: SignedRequest): string | undefined {
   const inQuery = request.query.find(([name]) => name.toLowerCase() === "x-amz-content-sha256")?.[1];
   const inHeader = request.headers.get("x-amz-content-sha256");

@@ -1,7 +1,7 @@
-// Finds which of the six ways of signing a request uses, if any.
+// Finds how a request is signed, if at all: with version 2 or 4, in a header, a URL or a form.
 
 import { VarveError } from "../../../shared/errors.ts";
-import { type Claim, parameter, type SignedRequest } from "./claim.ts";
+import { parameter, type SignatureClaim, type SignedRequest } from "./claim.ts";
 import { formClaimV2, headerClaimV2, queryClaimV2, V2_PARAMETERS } from "./claim-v2.ts";
 import { formClaimV4, headerClaimV4, queryClaimV4, V4_PARAMETERS } from "./claim-v4.ts";
 import { ALGORITHM } from "./v4.ts";
@@ -15,13 +15,13 @@ export function isSignatureParameter(name: string): boolean {
   return SIGNATURE_PARAMETERS.has(name);
 }
 
-/** Every way of signing covers it, in a header as in the query, where version 2 has it in lower case. */
+/** The session token, from a header or the query. Version 2 writes the parameter's name in lower case. */
 export function sessionTokenOf({ headers, query }: SignedRequest): string | undefined {
   return headers.get(SESSION_TOKEN) ?? query.find(([name]) => name.toLowerCase() === SESSION_TOKEN)?.[1];
 }
 
 /** Null for an unsigned request. Refuses what is malformed, out of date, or signed in two ways. */
-export function readClaim(request: SignedRequest, now: number): Claim | null {
+export function readClaim(request: SignedRequest, now: number): SignatureClaim | null {
   const has = (...names: string[]): boolean => names.some((name) => parameter(request, name) !== undefined);
   const authorization = request.headers.get("authorization");
   const presignedV4 = has("X-Amz-Algorithm", "X-Amz-Credential", "X-Amz-Signature");
@@ -42,7 +42,7 @@ export function readClaim(request: SignedRequest, now: number): Claim | null {
 }
 
 /** `fields` has lower-case names. Null for an unsigned form. */
-export function readFormClaim(fields: ReadonlyMap<string, string>): Claim | null {
+export function readFormClaim(fields: ReadonlyMap<string, string>): SignatureClaim | null {
   const field = (name: string): string => {
     const value = fields.get(name);
     if (value) return value;

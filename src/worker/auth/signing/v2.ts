@@ -3,7 +3,7 @@
 import { hmacWith } from "./crypto.ts";
 import { compareText, type Pair } from "./v4.ts";
 
-/** Younger than this version, so not every client signs them. */
+/** Sub-resources that AWS added after version 2, so not every client signs them. */
 const NEWER_SUBRESOURCES = [
   "encryption",
   "legal-hold",
@@ -12,7 +12,7 @@ const NEWER_SUBRESOURCES = [
   "retention",
 ];
 
-/** With those, the only query parameters that this version signs. */
+/** The only query parameters that version 2 signs. */
 const SUBRESOURCES = new Set(
   `accelerate acl analytics cors delete inventory lifecycle location logging metrics notification
    object-lock partNumber policy replication requestPayment response-cache-control

@@ -12,7 +12,7 @@ export interface Scope {
   /** Such as 20130524T000000Z. */
   timestamp: string;
   region: string;
-  /** Left out for `s3`. */
+  /** `s3` if it is left out. */
   service?: string;
 }
 

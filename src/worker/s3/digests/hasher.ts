@@ -1,5 +1,5 @@
-// Digests of a body that arrives in chunks. A DigestStream leaves garbage for every chunk that only a major
-// collection removes, so it serves just the algorithms that nothing else has.
+// Computes digests of a body that arrives in chunks. workerd's DigestStream is used only for CRC32C, which has no
+// other implementation here: it allocates memory for every chunk that only a major garbage collection frees.
 
 import { Buffer } from "node:buffer";
 import { createHash } from "node:crypto";

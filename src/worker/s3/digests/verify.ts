@@ -1,12 +1,12 @@
-// One pass over a body feeds every digest that is needed, each once: the same SHA-256 serves the
-// signature, the client's checksum and the content's identity.
+// Checks a body against its expected digests while it streams. Each algorithm runs once, so one SHA-256 serves the
+// signature, the client's checksum and the stored content's hash.
 
 import { VarveError } from "../../../shared/errors.ts";
 import type { Payload } from "../../auth/index.ts";
 import { fromBase64, toHex } from "../../core/bytes.ts";
 import type { ChecksumAlgorithm } from "../../store/model.ts";
 import { checksumHeader } from "./algorithms.ts";
-import type { Claims } from "./claims.ts";
+import type { ExpectedDigests } from "./expected.ts";
 import { HASHERS } from "./hasher.ts";
 
 export function badDigest(name: string, expected: string, calculated: string): VarveError {
@@ -15,20 +15,23 @@ export function badDigest(name: string, expected: string, calculated: string): V
   });
 }
 
-/** A body whose chunks throw, in place of ending, unless every claim about them holds. */
+/**
+ * Passes a payload's chunks on, and throws after the last one if a digest is wrong. `wanted` names further digests
+ * that the caller will read afterwards.
+ */
 export class VerifiedBody implements AsyncIterable<Uint8Array> {
   readonly #payload: Payload;
-  readonly #claims: Claims;
+  readonly #expected: ExpectedDigests;
   readonly #algorithms: Set<ChecksumAlgorithm>;
   readonly #digests = new Map<ChecksumAlgorithm, string>();
 
-  constructor(payload: Payload, claims: Claims, wanted: readonly ChecksumAlgorithm[] = []) {
+  constructor(payload: Payload, expected: ExpectedDigests, wanted: readonly ChecksumAlgorithm[] = []) {
     this.#payload = payload;
-    this.#claims = claims;
+    this.#expected = expected;
     this.#algorithms = new Set(wanted);
     if (payload.sha256 !== null) this.#algorithms.add("SHA256");
-    if (claims.md5 !== undefined) this.#algorithms.add("MD5");
-    if (claims.checksum) this.#algorithms.add(claims.checksum.algorithm);
+    if (expected.md5 !== undefined) this.#algorithms.add("MD5");
+    if (expected.checksum) this.#algorithms.add(expected.checksum.algorithm);
   }
 
   async *[Symbol.asyncIterator](): AsyncGenerator<Uint8Array> {
@@ -54,7 +57,7 @@ export class VerifiedBody implements AsyncIterable<Uint8Array> {
 
   #verify(): void {
     const { sha256, trailers } = this.#payload;
-    const { md5, checksum } = this.#claims;
+    const { md5, checksum } = this.#expected;
     if (sha256 !== null && sha256 !== this.hex("SHA256")) {
       throw new VarveError("XAmzContentSHA256Mismatch", "x-amz-content-sha256 does not match the body.", {
         details: { ClientComputedContentSHA256: sha256, S3ComputedContentSHA256: this.hex("SHA256") },
@@ -64,9 +67,9 @@ export class VerifiedBody implements AsyncIterable<Uint8Array> {
       throw badDigest("Content-MD5", md5, this.base64("MD5"));
     if (!checksum) return;
     const { algorithm, inTrailer, value } = checksum;
-    const expected = inTrailer ? (trailers.get(checksumHeader(algorithm)) ?? "") : value;
-    if (expected !== undefined && expected !== this.base64(algorithm)) {
-      throw badDigest(algorithm, expected, this.base64(algorithm));
+    const wanted = inTrailer ? (trailers.get(checksumHeader(algorithm)) ?? "") : value;
+    if (wanted !== undefined && wanted !== this.base64(algorithm)) {
+      throw badDigest(algorithm, wanted, this.base64(algorithm));
     }
   }
 }

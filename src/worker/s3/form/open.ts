@@ -1,29 +1,30 @@
-// Turns a browser's form into the request that it stands for, so that it takes the same path as a PUT.
+// Turns a browser's POST form into an `S3Request` with a key and headers, so that it takes the same path as a PUT.
 
 import { type Payload, plainPayload } from "../../auth/index.ts";
 import type { Chunks } from "../../core/streams.ts";
 import { invalidArgument } from "../errors.ts";
+import type { Fields } from "../fields.ts";
 import { tagsFromXml } from "../headers/tags.ts";
+import { limitSize } from "../incoming.ts";
 import { MAX_OBJECT_TAGS } from "../limits.ts";
-import { checkKey, type Fields, type S3Request } from "../request.ts";
-import { sized } from "../transfer.ts";
+import { checkKey, type S3Request } from "../request.ts";
 import { parseDocument } from "../xml/read.ts";
-import { readForm } from "./multipart.ts";
+import { readForm } from "./form-data.ts";
 import { checkPolicy } from "./policy.ts";
 
 export interface OpenForm {
   /** As they were sent, for the signature. */
   fields: Fields;
   request: S3Request;
-  /** The rest of the body, for a refusal to skip. */
+  /** The unread rest of the body, to discard if the request is refused. */
   rest: Chunks;
-  /** Holds the form against its policy, which is worth reading only once its signature is good. */
+  /** Checks the form against its policy, and returns the file. Call it only after the signature has been verified. */
   openFile(): Payload;
 }
 
 const FILE_NAME_VARIABLE = /\$\{filename\}/g;
 
-/** Most fields are named after headers. These two are not. */
+/** Most fields have the names of headers already. `acl` and `tagging` are translated. */
 function asHeaders(fields: Fields): Fields {
   const headers = new Map(fields);
   const acl = fields.get("acl");
@@ -36,7 +37,7 @@ function asHeaders(fields: Fields): Fields {
   return headers;
 }
 
-/** Reads up to the file. */
+/** Reads the fields, and stops where the file begins. */
 export async function openForm(posted: S3Request): Promise<OpenForm> {
   const body = plainPayload(posted.exchange.request);
   const { fields, fileName, file } = await readForm(posted.headers.get("content-type") ?? "", body.chunks);
@@ -52,6 +53,6 @@ export async function openForm(posted: S3Request): Promise<OpenForm> {
     fields,
     rest: file,
     request: { ...posted, key, query: new Map(), headers: asHeaders(fields) },
-    openFile: () => (policy === undefined ? payload : sized(payload, checkPolicy(policy, facts))),
+    openFile: () => (policy === undefined ? payload : limitSize(payload, checkPolicy(policy, facts))),
   };
 }

@@ -1,10 +1,11 @@
-// A form's policy says what its signer allowed. Every condition must hold, and every field needs one.
+// Checks a POST form against its policy, which says what the form's signer allows. Every condition must hold, and
+// every field must be covered by a condition.
 
 import * as v from "valibot";
 import { VarveError } from "../../../shared/errors.ts";
 import { decodeText } from "../../../shared/text.ts";
 import { fromBase64 } from "../../core/bytes.ts";
-import { type Fields, listItems } from "../request.ts";
+import { type Fields, listItems } from "../fields.ts";
 
 export interface SizeRange {
   min: number;
@@ -70,7 +71,7 @@ function parsePolicy(encoded: string): v.InferOutput<typeof Policy> {
 
 function holds(kind: "eq" | "starts-with", name: string, wanted: string, value: string): boolean {
   if (kind === "eq") return value === wanted;
-  // Browsers go by the last of several types, so each must pass.
+  // If Content-Type lists several types, browsers use the last, so each one must match.
   const values = name === "content-type" ? [value, ...listItems(value)] : [value];
   return values.every((each) => each.startsWith(wanted));
 }

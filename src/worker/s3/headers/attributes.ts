@@ -1,12 +1,12 @@
-// The headers that are kept with an object. They may come from a form or a URL as well, so their text is
-// checked here to be fit for a response.
+// Reads the headers and user metadata that are stored with an object. They may come from a form or a URL, which allow
+// any text, so each value is checked to be valid in a response header.
 
 import { VarveError } from "../../../shared/errors.ts";
 import { utf8 } from "../../core/bytes.ts";
 import type { Attributes, Bucket } from "../../store/model.ts";
 import { invalidArgument } from "../errors.ts";
+import { exactChoice, type Fields, listItems } from "../fields.ts";
 import { MAX_METADATA_BYTES, MAX_STORED_HEADER_BYTES } from "../limits.ts";
-import { exactChoice, type Fields, listItems } from "../request.ts";
 
 export const METADATA_PREFIX = "x-amz-meta-";
 export const ENCRYPTION_HEADER = "x-amz-server-side-encryption";
@@ -23,7 +23,7 @@ export const CONTENT_HEADERS = [
 ];
 
 /** These say how an object is kept, so a copy takes them from its request and never from its source. */
-export const PLACEMENT_HEADERS = [ENCRYPTION_HEADER, STORAGE_CLASS_HEADER, "x-amz-website-redirect-location"];
+export const STORAGE_HEADERS = [ENCRYPTION_HEADER, STORAGE_CLASS_HEADER, "x-amz-website-redirect-location"];
 
 /** Kept as a label only. Archive classes are refused: their clients expect to restore before reading. */
 const STORAGE_CLASSES = [
@@ -58,7 +58,7 @@ function byteLength(entries: readonly [string, string][]): number {
 
 function storedHeaders(fields: Fields): Record<string, string> {
   const headers = new Map<string, string>();
-  for (const name of [...CONTENT_HEADERS, ...PLACEMENT_HEADERS]) {
+  for (const name of [...CONTENT_HEADERS, ...STORAGE_HEADERS]) {
     const sent = checkHeaderValue(name, fields.get(name) ?? "");
     const value = name === "content-encoding" ? withoutFraming(sent) : sent;
     if (value !== "") headers.set(name, value);

@@ -1,9 +1,9 @@
-// Conditional requests, in the order of RFC 9110: an ETag condition silences the date beside it.
+// ETags, dates and conditional requests. As in RFC 9110, a date condition is ignored if its ETag condition is sent.
 
 import type { Version } from "../../store/model.ts";
 import type { WriteConditions } from "../../store/put.ts";
 import { noSuchKey, preconditionFailed } from "../../store/versions.ts";
-import { type Fields, listItems } from "../request.ts";
+import { type Fields, listItems } from "../fields.ts";
 
 /** Also drops `W/`, which the edge adds to the ETag of whatever it compresses. */
 export function unquoteEtag(etag: string): string {
@@ -33,8 +33,10 @@ export function matchesEtag(etags: readonly string[], { etag }: Version): boolea
 }
 
 /**
- * Throws if a condition fails. Returns the name of a condition that finds the object unchanged, or null.
- * A date that cannot be read is NaN, which makes both comparisons false: HTTP says to ignore it.
+ * Throws `PreconditionFailed` if If-Match or If-Unmodified-Since fails. If If-None-Match or If-Modified-Since finds
+ * the object unchanged, returns that header's name: a GET then answers 304, and a copy 412. Otherwise returns null.
+ *
+ * An invalid date is NaN, which makes both comparisons false. HTTP says to ignore it.
  */
 export function checkReadConditions(headers: Fields, version: Version, prefix = ""): string | null {
   const header = (name: string): string | undefined => headers.get(prefix + name.toLowerCase());
@@ -52,8 +54,8 @@ export function checkReadConditions(headers: Fields, version: Version, prefix = 
 }
 
 /**
- * Refuses before any byte is stored if the key's current version already fails the conditions. The
- * commit checks them again, and has the last word.
+ * Reads If-Match and If-None-Match, and refuses at once if `current` fails them, before any byte is stored. The
+ * result goes to the commit, which checks them again.
  */
 export function writeConditions(headers: Fields, key: string, current: Version | null): WriteConditions {
   const ifMatch = etagList(headers.get("if-match"));

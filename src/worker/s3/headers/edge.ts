@@ -2,7 +2,7 @@
 // Content-Length and weakens the ETag. `no-transform` stops it, but Cache-Control is the client's own
 // metadata, so it is added only where the edge would otherwise step in.
 
-import { listItems } from "../request.ts";
+import { listItems } from "../fields.ts";
 
 /** A superset of the types that the edge compresses. */
 const COMPRESSIBLE =
@@ -16,8 +16,8 @@ function acceptsCompression({ cf, headers }: Request): boolean {
 }
 
 /**
- * Replaces Cache-Control, and says what it was, so that a copy made from these headers stores no more than its
- * source did. The quotes keep a proxy from dropping the header when it was nothing.
+ * Replaces Cache-Control, and reports the stored value in another header, so that a client that copies the object can
+ * restore it. The value is quoted because a proxy may drop an empty header.
  */
 export function overrideCacheControl(headers: Headers, directives: string): void {
   if (!headers.has(STORED_CACHE_CONTROL))
@@ -35,7 +35,9 @@ export function forbidTransforms(headers: Headers, request: Request): void {
     overrideCacheControl(headers, directives ? `${directives}, no-transform` : "no-transform");
 }
 
-/** An uploaded page shares the console's origin, so it runs as an origin of its own, without scripts. */
+/**
+ * Objects are served from the console's origin. These headers give an uploaded page its own origin, and no scripts.
+ */
 export const SANDBOX_HEADERS = {
   "content-security-policy": "sandbox allow-downloads",
   "x-content-type-options": "nosniff",

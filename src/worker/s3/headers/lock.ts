@@ -1,4 +1,4 @@
-// Object Lock in the headers of uploads and downloads, and the checks that its documents share with them.
+// Object Lock in the headers of uploads and downloads. The XML documents in operations/lock.ts use the same checks.
 
 import { daysOf, MAX_RETENTION_DAYS, type Period, RETENTION_MODES } from "../../../contract/object-lock.ts";
 import { VarveError } from "../../../shared/errors.ts";
@@ -10,7 +10,7 @@ import {
   retainedUntil,
 } from "../../store/retention.ts";
 import { invalidArgument } from "../errors.ts";
-import { choice, exactChoice, type Fields, wholeNumber } from "../request.ts";
+import { exactChoice, type Fields, wholeNumber } from "../fields.ts";
 
 const MODE = "x-amz-object-lock-mode";
 const UNTIL = "x-amz-object-lock-retain-until-date";
@@ -49,7 +49,10 @@ export function checkPeriod(period: Period): Period {
   );
 }
 
-/** `periods` are those that came with it, in days or in years. */
+/**
+ * Returns the hold's duration for ON, false for OFF, and undefined if no status was sent. `periods` are the durations
+ * that the request gave: ON needs exactly one.
+ */
 export function eventHoldOf(
   status: Switch | undefined,
   periods: readonly Period[],
@@ -94,10 +97,6 @@ export function lockFrom(headers: Fields): LockChange | undefined {
   const retention = retentionFrom(headers);
   const hold = exactChoice(headers, LEGAL_HOLD, ["ON", "OFF"]);
   return retention || hold ? { retention, legalHold: hold && hold === "ON" } : undefined;
-}
-
-export function saysTrue(headers: Fields, name: string): boolean {
-  return choice(headers, name, ["true", "false"]) === "true";
 }
 
 export function eventHoldStatus({ eventHold, released }: Retention): Switch | undefined {

@@ -1,8 +1,9 @@
-// An upload's own say in how it is packed. Clients that can send nothing but metadata use `x-amz-meta-varve-*`.
+// The headers with which an upload chooses how it is packed: `x-varve-packing` and `x-varve-max-ratio`. Clients that
+// can send only metadata use `x-amz-meta-varve-*`.
 
 import type { PackingChoice } from "../../store/model.ts";
 import { invalidArgument } from "../errors.ts";
-import { choice, type Fields } from "../request.ts";
+import { choice, type Fields } from "../fields.ts";
 import { METADATA_PREFIX } from "./attributes.ts";
 
 function nameUsed(fields: Fields, setting: string): string {

@@ -5,8 +5,9 @@ import type { ByteRange } from "../../core/streams.ts";
 import type { PartFacts, Span } from "../../store/excerpts.ts";
 import type { Version } from "../../store/model.ts";
 import { invalidArgument } from "../errors.ts";
+import type { Fields } from "../fields.ts";
 import { MAX_PARTS } from "../limits.ts";
-import type { Fields, S3Request } from "../request.ts";
+import type { S3Request } from "../request.ts";
 import { httpDate, quoteEtag } from "./conditions.ts";
 
 const COPY_RANGE_HEADER = "x-amz-copy-source-range";
@@ -33,7 +34,10 @@ function validPartNumber(query: Fields): number | null {
   return number >= 1 && number <= MAX_PARTS ? number : null;
 }
 
-/** The most that a GET may come to read. It refuses nothing, since the caller is not known yet. */
+/**
+ * The bytes that a GET may need, so that the look-up fetches only their blobs. Null for all. It never throws, because
+ * the caller has not been identified yet.
+ */
 export function spanToLookUp({ headers, query }: S3Request): Span | null {
   const partNumber = validPartNumber(query);
   if (partNumber !== null) return { partNumber };

@@ -1,10 +1,10 @@
-// Tags, as a header or as a document. They are kept sorted by key.
+// Reads and writes tags, in a header or in XML. A `tagSet` is sorted by key.
 
 import { VarveError } from "../../../shared/errors.ts";
 import { compareUtf8 } from "../../core/bytes.ts";
 import type { Tag } from "../../store/model.ts";
+import type { Fields } from "../fields.ts";
 import { MAX_OBJECT_TAGS, MAX_TAG_KEY_LENGTH, MAX_TAG_VALUE_LENGTH } from "../limits.ts";
-import type { Fields } from "../request.ts";
 import type { XmlNode } from "../xml/read.ts";
 import type { XmlFields } from "../xml/write.ts";
 

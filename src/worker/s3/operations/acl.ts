@@ -1,4 +1,4 @@
-// Canned ACLs on buckets and objects. A document of grants is accepted when it spells out a canned ACL.
+// Canned ACLs on buckets and objects. An XML list of grants is accepted only if it equals a canned ACL.
 
 import { VarveError } from "../../../shared/errors.ts";
 import {
@@ -17,9 +17,9 @@ import type { CannedAcl, Owner, Ownership, Version } from "../../store/model.ts"
 import { changeVersion } from "../../store/versions.ts";
 import { readOptionalXml } from "../body.ts";
 import { notImplemented } from "../errors.ts";
-import { objectOperation, openObject, versionLookup, versionNameOf } from "../existing-object.ts";
+import { objectOperation, requireObject, versionLookup, versionNameOf } from "../existing-object.ts";
 import { versionHeaders } from "../headers/version.ts";
-import { addressedBucket, type BucketCall, bucketOperation, operation } from "../operation.ts";
+import { addressedBucket, type BucketCall, bucketOperation, customOperation } from "../operation.ts";
 import { CANNED_ACLS, cannedAclFrom, modeChangeFrom, ownerFields, ownershipHeaders } from "../ownership.ts";
 import { accessTo, mayAlso } from "../permissions.ts";
 import type { XmlNode } from "../xml/read.ts";
@@ -57,7 +57,7 @@ function grantFields([Permission, grantee]: Grant): XmlFields {
   return { Grantee: { "@xmlns:xsi": "http://www.w3.org/2001/XMLSchema-instance", ...who }, Permission };
 }
 
-/** As on AWS, grants that the bucket's settings set aside are not shown. */
+/** As on AWS, grants that a public access block or the ownership controls override are not shown. */
 function aclElement({ bucket }: BucketCall, ownership: Ownership): string {
   const { acl, owner } = ownershipInForce(bucket, ownership);
   return rootElement("AccessControlPolicy", {
@@ -66,8 +66,8 @@ function aclElement({ bucket }: BucketCall, ownership: Ownership): string {
   });
 }
 
-/** Equal for equal sets of grants. */
-function spell(grants: readonly Grant[]): string {
+/** A string that is the same for equal sets of grants, in any order. */
+function canonicalGrants(grants: readonly Grant[]): string {
   const lines = grants.map(([permission, who]) => `${permission} ${typeof who === "string" ? who : who.id}`);
   return [...new Set(lines)].sort().join("\n");
 }
@@ -80,7 +80,9 @@ function cannedAclIn(root: XmlNode, owner: Owner, bucketOwner: Owner): CannedAcl
       (grantee.optional("URI") ?? grantee.optional("ID"))?.word() ?? "",
     ];
   });
-  const acl = CANNED_ACLS.find((canned) => spell(grantsOf(canned, owner, bucketOwner)) === spell(grants));
+  const acl = CANNED_ACLS.find(
+    (canned) => canonicalGrants(grantsOf(canned, owner, bucketOwner)) === canonicalGrants(grants),
+  );
   if (acl) return acl;
   throw notImplemented(
     "grants beyond those of a canned ACL",
@@ -132,8 +134,8 @@ export const getObjectAcl = objectOperation({
 });
 
 /**
- * `s3cmd cp` follows each copy with its source's ACL. A document that leaves a private object private changes
- * nothing, so whoever may write the object may send it.
+ * Whether the request only sets a private object to private, and no policy statement decides it. `s3cmd cp` sends
+ * that after every copy. It changes nothing, so the permission to write the object is enough.
  */
 async function onlyConfirmsPrivacy(call: BucketCall, { ownership }: Version): Promise<boolean> {
   const { exchange, caller, access, headers } = call;
@@ -154,16 +156,16 @@ async function changeObjectAcl(call: BucketCall, version: Version): Promise<void
   audit(exchange, caller, { kind: "change", action: access.action, target, detail: { ...change, acl } });
 }
 
-export const putObjectAcl = operation(
+export const putObjectAcl = customOperation(
   "s3:PutObjectAcl",
   (request) => versionLookup(request),
-  async (addressed, named, sought) => {
-    const bucket = addressedBucket(addressed, named);
-    const object = "object" in sought ? sought.object.version : null;
+  async (addressed, foundBucket, lookedUp) => {
+    const bucket = addressedBucket(addressed, foundBucket);
+    const object = "object" in lookedUp ? lookedUp.object.version : null;
     const access = accessTo(addressed, "s3:PutObjectAcl", bucket, { ...versionNameOf(addressed), object });
     const call = { ...addressed, bucket, access };
     const confirmed = object && (await onlyConfirmsPrivacy(call, object)) ? object : null;
-    const version = confirmed ?? openObject(call, access, sought).version;
+    const version = confirmed ?? requireObject(call, access, lookedUp).version;
     if (!confirmed) await changeObjectAcl(call, version);
     return new Response(null, { headers: versionHeaders(bucket, version) });
   },

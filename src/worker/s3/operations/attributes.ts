@@ -4,11 +4,11 @@ import type { Attributes } from "../../store/model.ts";
 import { checksumFields } from "../digests/algorithms.ts";
 import { invalidArgument } from "../errors.ts";
 import { objectOperation, versionLookup } from "../existing-object.ts";
+import { type Fields, listItems, wholeNumber } from "../fields.ts";
 import { storageClassOf } from "../headers/attributes.ts";
 import { checkReadConditions, httpDate } from "../headers/conditions.ts";
 import { versionHeaders } from "../headers/version.ts";
 import { pageLimit } from "../listing.ts";
-import { type Fields, listItems, wholeNumber } from "../request.ts";
 import { rootElement, type XmlFields, xmlResponse } from "../xml/write.ts";
 
 const ATTRIBUTES_HEADER = "x-amz-object-attributes";
@@ -50,10 +50,13 @@ export const getObjectAttributes = objectOperation({
       const message = `${ATTRIBUTES_HEADER} must list some of ${Object.keys(all).join(", ")}.`;
       throw invalidArgument(ATTRIBUTES_HEADER, wanted.join(), message);
     }
-    const about = { "last-modified": httpDate(version.modifiedAt), ...versionHeaders(bucket, version) };
+    const responseHeaders = {
+      "last-modified": httpDate(version.modifiedAt),
+      ...versionHeaders(bucket, version),
+    };
     if (checkReadConditions(headers, version) !== null)
-      return new Response(null, { status: 304, headers: about });
+      return new Response(null, { status: 304, headers: responseHeaders });
     const chosen = Object.fromEntries(Object.entries(all).filter(([name]) => wanted.includes(name)));
-    return xmlResponse(rootElement("GetObjectAttributesResponse", chosen), about);
+    return xmlResponse(rootElement("GetObjectAttributesResponse", chosen), responseHeaders);
   },
 });

@@ -1,4 +1,5 @@
-// Creating, finding, listing and deleting buckets.
+// Creating, finding, listing and deleting buckets. When one is created, the trigger `bucket_created` adds its row of
+// usage counters. The steps for Object Lock update the new bucket, so they must follow its insert.
 
 import { OBJECT_OWNERSHIPS } from "../../../contract/public.ts";
 import { VarveError } from "../../../shared/errors.ts";
@@ -14,12 +15,11 @@ import type { Step } from "../../core/database.ts";
 import * as store from "../../store/buckets.ts";
 import type { Bucket, BucketConfig } from "../../store/model.ts";
 import { readOptionalXml } from "../body.ts";
-import { saysTrue } from "../headers/lock.ts";
+import { choice, saysTrue, wholeNumber } from "../fields.ts";
 import { checkTags, readTag } from "../headers/tags.ts";
 import { MAX_BUCKET_TAGS, MAX_PAGE_BUCKETS } from "../limits.ts";
-import { bucketOperation, type Call, ifSigned, noLookup, operation } from "../operation.ts";
+import { bucketOperation, type Call, customOperation, noLookup, prefetchIfSigned } from "../operation.ts";
 import { cannedAclFrom, modeChangeFrom, ownerFields, ownershipHeaders } from "../ownership.ts";
-import { choice, wholeNumber } from "../request.ts";
 import { rootElement, textRootElement, xmlResponse } from "../xml/write.ts";
 
 const DEFAULT_REGION = "us-east-1";
@@ -61,8 +61,9 @@ function regionOf({ config }: Bucket): string {
 }
 
 /**
- * Clients with a narrow key create their bucket before each run, so one that the caller can already use
- * needs no permission. As in us-east-1 that succeeds, unless it asks for something that would not happen.
+ * CreateBucket for a bucket that exists and that the caller can use. It needs no permission, because some clients
+ * create their bucket before every run, even with a restricted key. As in us-east-1 it succeeds, unless it asks for a
+ * region or a setting that would not be applied.
  */
 async function createExisting(call: Call, bucket: Bucket): Promise<Response> {
   const { region, objectOwnership } = await initialConfig(call);
@@ -81,7 +82,7 @@ function created(name: string): Response {
   return new Response(null, { headers: { location: `/${name}` } });
 }
 
-/** The caller will own the bucket, so only a Deny stands in the way. */
+/** The steps that turn Object Lock on, if asked. The caller will own the bucket, so only a Deny can forbid them. */
 function lockSteps(
   { exchange, caller, headers }: Call,
   made: Pick<Bucket, "name" | "ownership" | "config">,
@@ -93,7 +94,7 @@ function lockSteps(
   return store.versioningSteps(bucket.name, { versioning: "Enabled", objectLock: {} });
 }
 
-export const createBucket = operation("s3:CreateBucket", noLookup, async (call, existing) => {
+export const createBucket = customOperation("s3:CreateBucket", noLookup, async (call, existing) => {
   const { exchange, caller, runtime, bucketName, headers } = call;
   if (existing && mayUseBucket(exchange, caller, existing)) return createExisting(call, existing);
   const access = { action: "s3:CreateBucket", bucket: bucketName, headers } as const;
@@ -142,16 +143,16 @@ export const deleteBucket = bucketOperation({
   },
 });
 
-export const listBuckets = operation(
+export const listBuckets = customOperation(
   "s3:ListAllMyBuckets",
-  (request) => ifSigned(request, store.bucketsQuery),
-  async ({ exchange, caller, runtime, query }, _, readAhead) => {
+  (request) => prefetchIfSigned(request, store.bucketsQuery),
+  async ({ exchange, caller, runtime, query }, _, prefetched) => {
     authorize(exchange, caller, { action: "s3:ListAllMyBuckets" });
     const prefix = query.get("prefix");
     const region = query.get("bucket-region");
     const after = query.get("continuation-token") ?? "";
     const limit = wholeNumber(query, "max-buckets") || MAX_PAGE_BUCKETS;
-    const usable = (readAhead ?? (await runtime.db.read(store.bucketsQuery()))).filter(
+    const usable = (prefetched ?? (await runtime.db.read(store.bucketsQuery()))).filter(
       (bucket) =>
         bucket.name > after &&
         bucket.name.startsWith(prefix ?? "") &&

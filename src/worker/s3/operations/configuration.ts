@@ -1,4 +1,5 @@
-// What the operations on a bucket's configuration share.
+// Saves a change to a bucket's settings, for the operations that make one. The permission has been checked already.
+// Behind the update, the trigger `lock_kept` refuses to turn Object Lock off, and `journal_*` log the change.
 
 import { type ErrorCode, VarveError } from "../../../shared/errors.ts";
 import { auditStep } from "../../access/index.ts";

@@ -1,4 +1,5 @@
-// CopyObject and UploadPartCopy. Within a bucket a copy shares its source's content and moves no byte.
+// CopyObject and UploadPartCopy. Within a bucket, CopyObject normally shares its source's content and moves no byte.
+// Every other copy reads the source and stores it like an upload, which can be slow: see keep-alive.ts.
 
 import { VarveError } from "../../../shared/errors.ts";
 import { logFailure } from "../../../shared/log.ts";
@@ -6,43 +7,44 @@ import { combine } from "../../core/database.ts";
 import { excerptQuery } from "../../store/excerpts.ts";
 import type { Attributes } from "../../store/model.ts";
 import { linkObject, type WriteConditions } from "../../store/put.ts";
-import { Announcement } from "../announcement.ts";
 import {
+  type CopySource,
   chooseSource,
-  type Original,
   openSource,
   SOURCE_HEADER,
   sourceNameOf,
   sourceQuery,
 } from "../copy-source.ts";
 import { checksumFields } from "../digests/algorithms.ts";
-import { namedAlgorithm } from "../digests/claims.ts";
+import { namedAlgorithm } from "../digests/expected.ts";
 import { errorElement, withoutStoredForm } from "../errors.ts";
-import { CONTENT_HEADERS, encryptionHeaders, PLACEMENT_HEADERS } from "../headers/attributes.ts";
+import { exactChoice } from "../fields.ts";
+import { CONTENT_HEADERS, encryptionHeaders, STORAGE_HEADERS } from "../headers/attributes.ts";
 import { lastModified, quoteEtag, writeConditions } from "../headers/conditions.ts";
 import { LOCK_HEADERS } from "../headers/lock.ts";
 import { copySourceRange, copySpanToLookUp } from "../headers/range.ts";
 import { versionHeaders } from "../headers/version.ts";
+import { bytesToCopy } from "../incoming.ts";
 import { keepingAlive, type SlowWork } from "../keep-alive.ts";
 import {
-  aboutWrite,
   checkQuota,
   type Draft,
   destinationQuery,
   draftOf,
   storeObject,
   type WrittenObject,
+  writeAccessContext,
   writtenHeaders,
 } from "../new-object.ts";
 import { type BucketCall, keyOperation } from "../operation.ts";
-import { exactChoice, type S3Request } from "../request.ts";
-import { copySource } from "../transfer.ts";
+import type { S3Request } from "../request.ts";
+import { VersionAnnouncement } from "../version-announcement.ts";
 import { rootElement } from "../xml/write.ts";
-import { aboutUpload, existingUpload, storePart, uploadLookup } from "./multipart.ts";
+import { existingUpload, storePart, uploadAccessContext, uploadLookup } from "./multipart.ts";
 
-function answerCopy({ exchange }: BucketCall, original: Original, work: SlowWork): Promise<Response> {
-  const about = versionHeaders(original.bucket, original.version, `${SOURCE_HEADER}-version-id`);
-  return keepingAlive(work, about, (error) => {
+function answerCopy({ exchange }: BucketCall, source: CopySource, work: SlowWork): Promise<Response> {
+  const sourceVersion = versionHeaders(source.bucket, source.version, `${SOURCE_HEADER}-version-id`);
+  return keepingAlive(work, sourceVersion, (error) => {
     logFailure("copy", error, { request_id: exchange.requestId });
     return errorElement(withoutStoredForm(error), exchange.requestId);
   });
@@ -56,12 +58,12 @@ function pick({ headers }: Attributes, names: readonly string[]): Record<string,
   return Object.fromEntries(Object.entries(headers).filter(([name]) => names.includes(name)));
 }
 
-function copyDraft(call: BucketCall, { version, showsTags }: Original): Draft {
+function copyDraft(call: BucketCall, { version, showsTags }: CopySource): Draft {
   const draft = draftOf(call, "Copy");
-  const placement = pick(draft.attributes, PLACEMENT_HEADERS);
+  const storage = pick(draft.attributes, STORAGE_HEADERS);
   const inherited = {
     ...draft.attributes,
-    headers: { ...pick(version.attributes, CONTENT_HEADERS), ...placement },
+    headers: { ...pick(version.attributes, CONTENT_HEADERS), ...storage },
     metadata: version.attributes.metadata,
   };
   const inheritedTags = showsTags ? version.tags : [];
@@ -72,11 +74,11 @@ function copyDraft(call: BucketCall, { version, showsTags }: Original): Draft {
   };
 }
 
-function refuseIdleCopy(call: BucketCall, { bucket, version }: Original): void {
+function refuseUnchangedSelfCopy(call: BucketCall, { bucket, version }: CopySource): void {
   const { versionId } = sourceNameOf(call);
   const ontoItself = bucket.id === call.bucket.id && version.key === call.key && versionId === undefined;
   const changes = [
-    ...PLACEMENT_HEADERS,
+    ...STORAGE_HEADERS,
     ...LOCK_HEADERS,
     "x-amz-checksum-algorithm",
     "x-varve-packing",
@@ -91,43 +93,45 @@ function refuseIdleCopy(call: BucketCall, { bucket, version }: Original): void {
 
 async function copy(
   call: BucketCall,
-  { bucket, version, stored }: Original,
+  { bucket, version, stored }: CopySource,
   draft: Draft,
   conditions: WriteConditions,
-  announcement: Announcement,
+  announcement: VersionAnnouncement,
 ): Promise<WrittenObject> {
   const { checksum, parts } = version.attributes;
   const algorithm = namedAlgorithm(call.headers) ?? checksum?.algorithm;
   const asStored = algorithm === checksum?.algorithm && Object.keys(draft.packing).length === 0;
+  // The content can be shared unless the copy asks for another checksum or packing, or the content is damaged.
   if (bucket.id === call.bucket.id && asStored && stored.content.damage === null) {
     announcement.close();
     const attributes = { ...draft.attributes, checksum, parts };
     const linked = { ...draft, attributes, etag: version.etag, size: version.size, conditions };
     return { ...linked, ...(await linkObject(call.runtime, bucket, linked, stored.content)) };
   }
-  const claims = { checksum: algorithm && { algorithm } };
-  const source = copySource(call.runtime, stored, { offset: 0, length: version.size }, claims);
-  return storeObject(call, draft, source, conditions, announcement);
+  const expected = { checksum: algorithm && { algorithm } };
+  const incoming = bytesToCopy(call.runtime, stored, { offset: 0, length: version.size }, expected);
+  return storeObject(call, draft, incoming, conditions, announcement);
 }
 
 export const copyObject = keyOperation({
   action: "s3:PutObject",
   lookup: (request: S3Request) =>
     combine({ source: sourceQuery(request), destination: destinationQuery(request) }),
-  // A policy must not be satisfied by a header of tags that the copy then ignores.
-  about: (call, { source, destination }) => ({
+  // Unless the copy replaces the tags, x-amz-tagging is ignored, so it must not satisfy a policy's condition either.
+  accessContext: (call, { source, destination }) => ({
     headers: chooseSource(call, source)[0].headers,
-    ...aboutWrite(call, destination),
+    ...writeAccessContext(call, destination),
     ...(!replaces(call, "tagging") && { tags: [] }),
   }),
-  run(call, { source, destination }): Promise<Response> {
-    const original = openSource(call, source);
-    refuseIdleCopy(call, original);
-    const draft = copyDraft(call, original);
+  run(call, found): Promise<Response> {
+    const { destination } = found;
+    const source = openSource(call, found.source);
+    refuseUnchangedSelfCopy(call, source);
+    const draft = copyDraft(call, source);
     const conditions = writeConditions(call.headers, call.key, destination.current);
-    checkQuota(call.bucket, destination, original.version.size);
-    const announcement = new Announcement(call.bucket, destination.current);
-    const answer = copy(call, original, draft, conditions, announcement).then((object) => ({
+    checkQuota(call.bucket, destination, source.version.size);
+    const announcement = new VersionAnnouncement(call.bucket, destination.current);
+    const answer = copy(call, source, draft, conditions, announcement).then((object) => ({
       root: rootElement("CopyObjectResult", {
         LastModified: lastModified(object),
         ETag: quoteEtag(object.etag),
@@ -137,11 +141,9 @@ export const copyObject = keyOperation({
     }));
     function earlyHeaders(): Record<string, string> | null {
       const announced = announcement.announce();
-      return (
-        announced && writtenHeaders(call.bucket, { ...draft, ...announced, size: original.version.size })
-      );
+      return announced && writtenHeaders(call.bucket, { ...draft, ...announced, size: source.version.size });
     }
-    return answerCopy(call, original, { answer, earlyHeaders });
+    return answerCopy(call, source, { answer, earlyHeaders });
   },
 });
 
@@ -155,18 +157,18 @@ export const uploadPartCopy = keyOperation({
       ),
       destination: destinationQuery(request),
     }),
-  about: (call, found) => {
-    const [respelt] = chooseSource(call, found.source);
-    return { headers: respelt.headers, ...aboutUpload(respelt, found) };
+  accessContext: (call, found) => {
+    const [withSpacedKey] = chooseSource(call, found.source);
+    return { headers: withSpacedKey.headers, ...uploadAccessContext(withSpacedKey, found) };
   },
   run(call, found): Promise<Response> {
     const upload = existingUpload(call, found.upload);
-    const original = openSource(call, found.source);
-    const range = copySourceRange(call.headers, original.version.size);
+    const source = openSource(call, found.source);
+    const range = copySourceRange(call.headers, source.version.size);
     checkQuota(call.bucket, found.destination, range.length);
-    const source = copySource(call.runtime, original.stored, range, {});
+    const incoming = bytesToCopy(call.runtime, source.stored, range, {});
     const headers = encryptionHeaders(upload.attributes);
-    const answer = storePart(call, upload, source).then(({ part, checksum }) => ({
+    const answer = storePart(call, upload, incoming).then(({ part, checksum }) => ({
       root: rootElement("CopyPartResult", {
         LastModified: new Date(part.modifiedAt),
         ETag: quoteEtag(part.etag),
@@ -174,6 +176,6 @@ export const uploadPartCopy = keyOperation({
       }),
       headers,
     }));
-    return answerCopy(call, original, { answer, earlyHeaders: () => headers });
+    return answerCopy(call, source, { answer, earlyHeaders: () => headers });
   },
 });

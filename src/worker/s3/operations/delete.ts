@@ -1,4 +1,6 @@
-// DeleteObject and DeleteObjects. Deleting what is not there succeeds, unless an ETag was expected.
+// DeleteObject and DeleteObjects. Each key is authorised and checked against its conditions (`planDeletion`), and
+// then all go to the store together (`commitDeletions`). Deleting a missing key succeeds, unless an ETag was
+// expected.
 
 import { echoInXml, maskDocument, unmaskText } from "../../../contract/xml-characters.ts";
 import { toVarveError, VarveError } from "../../../shared/errors.ts";
@@ -18,34 +20,39 @@ import {
 } from "../../store/versions.ts";
 import { readText } from "../body.ts";
 import { versionNameOf } from "../existing-object.ts";
+import { wholeNumber } from "../fields.ts";
 import { etagList, lastModified, matchesEtag } from "../headers/conditions.ts";
 import { markerHeaders } from "../headers/version.ts";
 import { MAX_DELETE_KEYS, MAX_LIST_BODY_BYTES } from "../limits.ts";
-import { bypasses, lockRefusal } from "../locking.ts";
-import { addressedBucket, type Call, keyOperation, noLookup, operation } from "../operation.ts";
+import { bypassesGovernance, lockRefusal } from "../lock-permissions.ts";
+import { addressedBucket, type Call, customOperation, keyOperation, noLookup } from "../operation.ts";
 import { accessTo, type BucketAccess } from "../permissions.ts";
 import { admitReplica } from "../replica.ts";
-import { checkKey, type S3Request, wholeNumber } from "../request.ts";
+import { checkKey, type S3Request } from "../request.ts";
 import { malformedXml, parseDocument, type XmlNode } from "../xml/read.ts";
 import { rootElement, type XmlFields, xmlResponse } from "../xml/write.ts";
 
 /** Each entry in the audit log is a call to D1, and one request may be denied 1,000 times. */
 const MAX_AUDITED_DENIALS = 10;
 
-interface Wish extends VersionName {
+/** One key or version to delete, with the conditions that it must meet. */
+interface DeleteRequest extends VersionName {
   etags: string[] | undefined;
   size: number | undefined;
   modified: string | undefined;
 }
 
-function isConditional({ etags, size, modified }: Wish): boolean {
+function isConditional({ etags, size, modified }: DeleteRequest): boolean {
   return etags !== undefined || size !== undefined || modified !== undefined;
 }
 
-/** Empty when there is nothing to do: an object that appears meanwhile was never held against the conditions. */
-function deletionsFor(wish: Wish, version: Version | null): store.Deletion[] {
-  const { key, versionId, etags, size, modified } = wish;
-  if (!isConditional(wish)) return [{ key, versionId }];
+/**
+ * Checks the request's conditions against `version`, and ties the deletion to that version. Empty if there are
+ * conditions but no version: an object written in the meantime was not checked, so it must not be deleted.
+ */
+function deletionsFor(request: DeleteRequest, version: Version | null): store.Deletion[] {
+  const { key, versionId, etags, size, modified } = request;
+  if (!isConditional(request)) return [{ key, versionId }];
   if (etags && !version?.contentId) throw noSuchKey(key);
   if (!version) return [];
   if (etags && !matchesEtag(etags, version)) throw preconditionFailed("If-Match");
@@ -56,34 +63,45 @@ function deletionsFor(wish: Wish, version: Version | null): store.Deletion[] {
   return [{ key, versionId, expectedSeq: version.seq }];
 }
 
-/** A wish that the caller is allowed. Only the commit can tell whether a lock stands against it. */
-interface Granted {
-  wish: Wish;
+/** A delete that the caller has permission for. Whether Object Lock blocks it is decided in the commit. */
+interface AllowedDelete {
+  request: DeleteRequest;
   version: Version | null;
   access: BucketAccess;
   deletions: store.Deletion[];
 }
 
-function grant(call: Call, access: BucketAccess, wish: Wish, version: Version | null): Granted {
-  const bypass = wish.versionId !== undefined && bypasses(call, access);
-  return { wish, version, access, deletions: deletionsFor(wish, version).map((one) => ({ ...one, bypass })) };
+function planDeletion(
+  call: Call,
+  access: BucketAccess,
+  request: DeleteRequest,
+  version: Version | null,
+): AllowedDelete {
+  const bypass = request.versionId !== undefined && bypassesGovernance(call, access);
+  return {
+    request,
+    version,
+    access,
+    deletions: deletionsFor(request, version).map((one) => ({ ...one, bypass })),
+  };
 }
 
-function isLockedOut({ deletions }: Granted, { locked }: store.Deleted): boolean {
+function isBlockedByLock({ deletions }: AllowedDelete, { locked }: store.Deleted): boolean {
   return deletions.some((deletion) => locked.has(deletion));
 }
 
-async function carryOut(
+/** Also writes an audit entry if governance retention was bypassed. */
+async function commitDeletions(
   call: Call,
   bucket: Bucket,
-  granted: readonly Granted[],
+  allowed: readonly AllowedDelete[],
   cause: "delete" | "replica" = "delete",
 ): Promise<store.Deleted> {
-  const deletions = granted.flatMap((one) => one.deletions);
+  const deletions = allowed.flatMap((one) => one.deletions);
   if (deletions.length === 0) return { markers: new Map(), locked: new Set() };
   const deleted = await store.deleteObjects(call.runtime, bucket, deletions, cause);
-  const bypassed = granted
-    .filter((one) => one.version && seemsLocked(one.version) && !isLockedOut(one, deleted))
+  const bypassed = allowed
+    .filter((one) => one.version && seemsLocked(one.version) && !isBlockedByLock(one, deleted))
     .flatMap((one) => one.deletions.filter(({ bypass }) => bypass));
   if (bypassed.length > 0) {
     const detail = {
@@ -97,12 +115,12 @@ async function carryOut(
 }
 
 /** The id of the delete marker that a deletion made or removed. */
-function markerOf({ wish, version }: Granted, { markers }: store.Deleted): string | undefined {
-  if (wish.versionId === undefined) return markers.get(wish.key);
-  return version?.contentId === null ? wish.versionId : undefined;
+function markerOf({ request, version }: AllowedDelete, { markers }: store.Deleted): string | undefined {
+  if (request.versionId === undefined) return markers.get(request.key);
+  return version?.contentId === null ? request.versionId : undefined;
 }
 
-function wishOf(request: S3Request): Wish {
+function deleteRequestOf(request: S3Request): DeleteRequest {
   const { headers } = request;
   return {
     ...versionNameOf(request),
@@ -112,7 +130,7 @@ function wishOf(request: S3Request): Wish {
   };
 }
 
-function aboutDeletion(
+function deleteAccessContext(
   { key, versionId }: VersionName,
   version: Version | null,
 ): VersionName & { object: Version | null } {
@@ -122,21 +140,21 @@ function aboutDeletion(
 export const deleteObject = keyOperation({
   action: "s3:DeleteObject",
   lookup: (request) => versionQuery(request.bucketName, versionNameOf(request)),
-  about: (call, version) => aboutDeletion(versionNameOf(call), version),
+  accessContext: (call, version) => deleteAccessContext(versionNameOf(call), version),
   async run(call, version): Promise<Response> {
     const isReplica = admitReplica(call, version, "s3:ReplicateDelete");
-    // Any condition ties the deletion to the version that was just judged.
-    const wish = { ...wishOf(call), ...(isReplica && { size: version?.size ?? 0 }) };
-    const granted = grant(call, call.access, wish, version);
-    const deleted = await carryOut(call, call.bucket, [granted], isReplica ? "replica" : "delete");
-    if (isLockedOut(granted, deleted)) throw lockRefusal(call, call.access);
-    const marker = markerOf(granted, deleted);
-    const named = wish.versionId === undefined ? undefined : { "x-amz-version-id": wish.versionId };
+    // Any condition limits the deletion to the version that was looked up, which is the one `admitReplica` checked.
+    const request = { ...deleteRequestOf(call), ...(isReplica && { size: version?.size ?? 0 }) };
+    const allowed = planDeletion(call, call.access, request, version);
+    const deleted = await commitDeletions(call, call.bucket, [allowed], isReplica ? "replica" : "delete");
+    if (isBlockedByLock(allowed, deleted)) throw lockRefusal(call, call.access);
+    const marker = markerOf(allowed, deleted);
+    const named = request.versionId === undefined ? undefined : { "x-amz-version-id": request.versionId };
     return new Response(null, { status: 204, headers: marker ? markerHeaders(marker) : named });
   },
 });
 
-function readWish(node: XmlNode): Wish {
+function readDeleteRequest(node: XmlNode): DeleteRequest {
   node.only("Key", "VersionId", "ETag", "Size", "LastModifiedTime");
   return {
     key: unmaskText(node.required("Key").text),
@@ -147,24 +165,29 @@ function readWish(node: XmlNode): Wish {
   };
 }
 
-function wellNamed(wish: Wish): Wish {
-  const { key, versionId } = wish;
+function checkKeyAndVersionId(request: DeleteRequest): DeleteRequest {
+  const { key, versionId } = request;
   if (checkKey(key) === "") throw new VarveError("InvalidArgument", "A key cannot be empty.");
   if (versionId !== undefined && versionId !== NULL_VERSION) seqOf(versionId);
-  return wish;
+  return request;
 }
 
-/** One key's refusal is reported, and does not stop the others. */
-class Refusals {
+/** Collects the `<Error>` entries of DeleteObjects. One key's failure does not stop the others. */
+class KeyErrors {
   readonly entries: XmlFields[] = [];
 
-  /** Gives what `step` gives, or nothing if it refuses. */
-  attempt<T>({ key, versionId }: Wish, step: () => T): T[] {
+  /** Returns `[step()]`. If `step` throws, records the error for this key and returns `[]`. */
+  attempt<T>({ key, versionId }: DeleteRequest, step: () => T): T[] {
     try {
       return [step()];
     } catch (error) {
       const { code, message } = toVarveError(error);
-      this.entries.push({ Key: key, VersionId: versionId, Code: code, Message: message });
+      this.entries.push({
+        Key: echoInXml(key),
+        VersionId: versionId && echoInXml(versionId),
+        Code: code,
+        Message: echoInXml(message),
+      });
       return [];
     }
   }
@@ -173,45 +196,46 @@ class Refusals {
 async function deleteEach(
   call: Call,
   bucket: Bucket,
-  wishes: readonly Wish[],
-  refusals: Refusals,
+  requests: readonly DeleteRequest[],
+  errors: KeyErrors,
 ): Promise<XmlFields[]> {
   const { exchange, caller, runtime } = call;
   let audited = 0;
-  function permit(wish: Wish, version: Version | null): BucketAccess {
-    const access = accessTo(call, "s3:DeleteObject", bucket, aboutDeletion(wish, version));
+  function permit(request: DeleteRequest, version: Version | null): BucketAccess {
+    const access = accessTo(call, "s3:DeleteObject", bucket, deleteAccessContext(request, version));
     const decision = decide(exchange, caller, access);
     if (decision.allowed) return access;
     if (++audited > MAX_AUDITED_DENIALS) throw new VarveError("AccessDenied", "Access Denied");
     throw refusal(exchange, caller, access, decision);
   }
 
-  const named = wishes.flatMap((wish) => refusals.attempt(wish, () => wellNamed(wish)));
+  const named = requests.flatMap((request) => errors.attempt(request, () => checkKeyAndVersionId(request)));
   const versions = await runtime.db.read(namedVersionsQuery(bucket, named));
-  const granted = named.flatMap((wish, index) =>
-    refusals.attempt(wish, () => {
+  const allowed = named.flatMap((request, index) =>
+    errors.attempt(request, () => {
       const version = versions[index] ?? null;
-      return grant(call, permit(wish, version), wish, version);
+      return planDeletion(call, permit(request, version), request, version);
     }),
   );
-  const deleted = await carryOut(call, bucket, granted);
-  return granted.flatMap((one) =>
-    refusals.attempt(one.wish, () => {
-      if (isLockedOut(one, deleted))
+  const deleted = await commitDeletions(call, bucket, allowed);
+  return allowed.flatMap((one) =>
+    errors.attempt(one.request, () => {
+      if (isBlockedByLock(one, deleted))
         throw ++audited > MAX_AUDITED_DENIALS ? protectedByLock() : lockRefusal(call, one.access);
       const marker = markerOf(one, deleted);
       return {
-        Key: echoInXml(one.wish.key),
-        VersionId: one.wish.versionId,
+        Key: echoInXml(one.request.key),
+        VersionId: one.request.versionId,
         ...(marker && { DeleteMarker: true, DeleteMarkerVersionId: marker }),
       };
     }),
   );
 }
 
-export const deleteObjects = operation("s3:DeleteObject", noLookup, async (call, found) => {
+export const deleteObjects = customOperation("s3:DeleteObject", noLookup, async (call, found) => {
   const bucket = addressedBucket(call, found);
   refuseHopeless(call.exchange, call.caller, { action: "s3:DeleteObject", bucket });
+  // Keys may hold control characters, which the XML parser refuses. They are masked here and unmasked in each key.
   const text = maskDocument(await readText(call, MAX_LIST_BODY_BYTES));
   const root = parseDocument(text, "Delete").only("Object", "Quiet");
   const quiet = root.optional("Quiet")?.boolean() ?? false;
@@ -219,7 +243,7 @@ export const deleteObjects = operation("s3:DeleteObject", noLookup, async (call,
   if (objects.length === 0 || objects.length > MAX_DELETE_KEYS) {
     throw malformedXml(`<Delete> holds 1 to ${MAX_DELETE_KEYS} objects.`);
   }
-  const refusals = new Refusals();
-  const deleted = await deleteEach(call, bucket, objects.map(readWish), refusals);
-  return xmlResponse(rootElement("DeleteResult", { Deleted: quiet ? [] : deleted, Error: refusals.entries }));
+  const errors = new KeyErrors();
+  const deleted = await deleteEach(call, bucket, objects.map(readDeleteRequest), errors);
+  return xmlResponse(rootElement("DeleteResult", { Deleted: quiet ? [] : deleted, Error: errors.entries }));
 });

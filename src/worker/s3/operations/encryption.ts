@@ -1,10 +1,10 @@
-// Default encryption. AES256 means keys that the provider manages, and R2 always encrypts with such keys.
-// Whether Varve encrypts as well depends on VARVE_ENCRYPTION_KEY alone, so each answer says which it is.
+// A bucket's default encryption. AES256 means keys that the provider manages, and R2 always encrypts with such keys.
+// Whether Varve encrypts as well depends only on VARVE_ENCRYPTION_KEY, and x-varve-encrypted-by tells the client.
 
 import type { EncryptionRule } from "../../store/model.ts";
 import { readText } from "../body.ts";
 import { invalidArgument, notImplemented } from "../errors.ts";
-import { ENCRYPTION_ADVICE } from "../headers/screen.ts";
+import { ENCRYPTION_ADVICE } from "../headers/unsupported.ts";
 import { bucketOperation, type Call } from "../operation.ts";
 import { malformedXml, parseDocument, type XmlNode } from "../xml/read.ts";
 import { rootElement, xmlResponse } from "../xml/write.ts";

@@ -1,4 +1,5 @@
-// GetObject and HeadObject.
+// GetObject and HeadObject. The look-up fetches the version and, for a GET, the list of blobs that the requested
+// range needs. `serveObject` checks the conditions, chooses the range and streams it with download.ts.
 
 import { VarveError } from "../../../shared/errors.ts";
 import { maySeeStats } from "../../access/index.ts";
@@ -9,11 +10,12 @@ import type { StoredContent } from "../../store/model.ts";
 import { replicationStatus } from "../../store/replication/copies.ts";
 import { describeStorage, undisclosedStorage } from "../../store/report.ts";
 import { checksumHeaders } from "../digests/algorithms.ts";
+import { downloadBody } from "../download.ts";
 import {
+  type ObjectOrMarker,
   objectOperation,
-  type Readable,
+  type ReadableObject,
   readableLookup,
-  type Sought,
   versionNameOf,
 } from "../existing-object.ts";
 import { CONTENT_HEADERS, checkHeaderValue, METADATA_PREFIX } from "../headers/attributes.ts";
@@ -21,12 +23,11 @@ import { checkReadConditions, httpDate, quoteEtag } from "../headers/conditions.
 import { forbidTransforms, SANDBOX_HEADERS } from "../headers/edge.ts";
 import { partNumberOf, partRange, requestedRange, spanToLookUp } from "../headers/range.ts";
 import { expirationHeaders, versionHeaders } from "../headers/version.ts";
-import { lockHeaders } from "../locking.ts";
+import { lockHeaders } from "../lock-permissions.ts";
 import type { BucketCall } from "../operation.ts";
 import { ownershipHeaders } from "../ownership.ts";
 import { mayAlso } from "../permissions.ts";
 import type { S3Request } from "../request.ts";
-import { send } from "../transfer.ts";
 
 /** What a 304 repeats, so that a cache can refresh its copy. */
 const CACHING_HEADERS = /^(etag|last-modified|cache-control|expires|x-amz-version-id)$/;
@@ -37,7 +38,7 @@ interface Selection {
   headers: Record<string, string>;
 }
 
-/** A checksum goes only with the very bytes that it covers, since SDKs verify whatever they get. */
+/** Chooses the bytes to send. A checksum is sent only with exactly the bytes that it covers, since SDKs verify it. */
 function select({ query, headers }: BucketCall, { version, part }: ObjectExcerpt): Selection {
   const { checksum } = version.attributes;
   const wanted = headers.get("x-amz-checksum-mode")?.toUpperCase() === "ENABLED" ? checksum : undefined;
@@ -72,7 +73,7 @@ function debugHeaders(
   };
 }
 
-/** As on AWS, only a signed request may override headers: anyone could else serve a public file as a page. */
+/** The `response-*` parameters. As on AWS they need a signed request, or anyone could serve a public file as HTML. */
 function overrides(call: BucketCall): Record<string, string> {
   const entries = CONTENT_HEADERS.flatMap((name) => {
     const value = call.query.get(`response-${name}`);
@@ -84,7 +85,7 @@ function overrides(call: BucketCall): Record<string, string> {
   return Object.fromEntries(entries);
 }
 
-function objectHeaders(call: BucketCall, { version, stored }: Readable): Headers {
+function objectHeaders(call: BucketCall, { version, stored }: ReadableObject): Headers {
   const { bucket, runtime, exchange } = call;
   const { attributes, tags } = version;
   const showsTags = tags.length > 0 && mayAlso(call, call.access, "s3:GetObjectTagging");
@@ -110,7 +111,7 @@ function objectHeaders(call: BucketCall, { version, stored }: Readable): Headers
   return headers;
 }
 
-async function serveObject(call: BucketCall, object: ObjectExcerpt & Readable): Promise<Response> {
+async function serveObject(call: BucketCall, object: ObjectExcerpt & ReadableObject): Promise<Response> {
   const { version, stored } = object;
   const headers = objectHeaders(call, object);
   if (checkReadConditions(call.headers, version) !== null) {
@@ -126,14 +127,15 @@ async function serveObject(call: BucketCall, object: ObjectExcerpt & Readable): 
   if (selection.range) {
     headers.set("content-range", `bytes ${range.offset}-${range.offset + range.length - 1}/${version.size}`);
   }
-  const body = call.exchange.request.method === "HEAD" ? null : await send(call.runtime, stored, range);
+  const body =
+    call.exchange.request.method === "HEAD" ? null : await downloadBody(call.runtime, stored, range);
   // Without "manual", workerd would compress a stored gzip object a second time.
   return new Response(body, { status: selection.range ? 206 : 200, headers, encodeBody: "manual" });
 }
 
 export const getObject = objectOperation({
   action: "s3:GetObject",
-  lookup(request: S3Request): Query<Sought<ObjectExcerpt & Readable>> {
+  lookup(request: S3Request): Query<ObjectOrMarker<ObjectExcerpt & ReadableObject>> {
     const excerpt = { span: spanToLookUp(request), readsBytes: request.exchange.request.method !== "HEAD" };
     return readableLookup(excerptQuery(request.bucketName, versionNameOf(request), excerpt));
   },

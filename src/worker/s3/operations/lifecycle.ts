@@ -6,6 +6,7 @@ import { newId } from "../../core/ids.ts";
 import type { LifecycleRule } from "../../store/model.ts";
 import { readText } from "../body.ts";
 import { invalidArgument, notImplemented } from "../errors.ts";
+import { choice } from "../fields.ts";
 import { checkTags, readTag, tagFields } from "../headers/tags.ts";
 import {
   MAX_LIFECYCLE_BODY_BYTES,
@@ -14,12 +15,11 @@ import {
   MAX_RULE_ID_LENGTH,
 } from "../limits.ts";
 import { bucketOperation } from "../operation.ts";
-import { choice } from "../request.ts";
 import { malformedXml, parseDocument, type XmlNode } from "../xml/read.ts";
 import { rootElement, type XmlFields, xmlResponse } from "../xml/write.ts";
 import { notConfigured, saveConfig } from "./configuration.ts";
 
-/** Nothing transitions, but Terraform waits until it reads this header back. */
+/** This setting has no effect, as Varve has no transitions. It is stored because Terraform waits to read it back. */
 const MINIMUM_SIZE_HEADER = "x-amz-transition-default-minimum-object-size";
 export const DEFAULT_MINIMUM_SIZE = "all_storage_classes_128K";
 const MINIMUM_SIZES = [DEFAULT_MINIMUM_SIZE, "varies_by_storage_class"];
@@ -27,7 +27,7 @@ const MINIMUM_SIZES = [DEFAULT_MINIMUM_SIZE, "varies_by_storage_class"];
 const PREDICATES = ["Prefix", "Tag", "ObjectSizeGreaterThan", "ObjectSizeLessThan"];
 const ACTIONS = ["Expiration", "NoncurrentVersionExpiration", "AbortIncompleteMultipartUpload"];
 const TRANSITIONS = ["Transition", "NoncurrentVersionTransition"];
-/** Keeps every expiry a date that can be written. */
+/** Keeps every expiry within the range of a `Date`. */
 const MAX_DAYS = 1_000_000;
 
 type Filter = Pick<LifecycleRule, "filterForm" | "prefix" | "tags" | "sizeGreaterThan" | "sizeLessThan">;
@@ -125,8 +125,8 @@ export function lifecycleFromXml(text: string): LifecycleRule[] {
     throw malformedXml(`<${root.name}> holds 1 to ${MAX_LIFECYCLE_RULES} rules.`);
   }
   const rules = nodes.map(readRule);
-  for (const [id, namesakes] of Map.groupBy(rules, (rule) => rule.id)) {
-    if (namesakes.length > 1) throw invalidArgument("ID", id, "Each rule needs an ID of its own.");
+  for (const [id, sameId] of Map.groupBy(rules, (rule) => rule.id)) {
+    if (sameId.length > 1) throw invalidArgument("ID", id, "Each rule needs an ID of its own.");
   }
   return rules;
 }

@@ -11,11 +11,11 @@ import { fromBase64, fromUtf8, toBase64Url, utf8 } from "../../core/bytes.ts";
 import { objectPageQuery, uploadPageQuery, versionPageQuery } from "../../store/listing.ts";
 import type { Bucket, Version } from "../../store/model.ts";
 import { invalidArgument } from "../errors.ts";
+import { choice } from "../fields.ts";
 import { storageClassOf } from "../headers/attributes.ts";
 import { lastModified, quoteEtag } from "../headers/conditions.ts";
 import { type Listing, listingFrom, listingOperation, type Page } from "../listing.ts";
 import { ownerFields } from "../ownership.ts";
-import { choice } from "../request.ts";
 import { rootElement, type XmlFields } from "../xml/write.ts";
 import { uploadFields } from "./multipart.ts";
 
@@ -46,7 +46,10 @@ function objectFields(bucket: Bucket, page: Page<Version>, version: Version, wit
   };
 }
 
-/** boto3 does not decode version 1's Prefix and other clients do, so it stays plain where both get it right. */
+/**
+ * With encoding-type=url, boto3 does not decode the Prefix of ListObjects, and other clients do. So it is sent
+ * unencoded if decoding would not change it and XML can hold it.
+ */
 function plainPrefix({ prefix }: Listing): XmlFields {
   return /[%+]|[^\P{Cc}\t\n\r]/u.test(prefix) ? {} : { Prefix: prefix };
 }

@@ -1,4 +1,5 @@
-// Object Lock: a bucket's configuration, and a version's retention and legal hold.
+// Object Lock: a bucket's configuration, and a version's retention and legal hold. Whether a retention may change is
+// decided in the commit, by the guards from store/locks.ts. The trigger `compliance_kept` is a second defence.
 
 import {
   type DefaultRetention,
@@ -16,7 +17,7 @@ import { readXml } from "../body.ts";
 import { objectOperation, versionLookup } from "../existing-object.ts";
 import { checkPeriod, eventHoldOf, eventHoldStatus, retainUntilDate, switchOf } from "../headers/lock.ts";
 import { versionHeaders } from "../headers/version.ts";
-import { bypasses, lockRefusal } from "../locking.ts";
+import { bypassesGovernance, lockRefusal } from "../lock-permissions.ts";
 import { type BucketCall, bucketOperation } from "../operation.ts";
 import { malformedXml, parseDocument, type XmlNode } from "../xml/read.ts";
 import { rootElement, type XmlFields, xmlResponse } from "../xml/write.ts";
@@ -142,14 +143,16 @@ export const getObjectRetention = objectOperation({
 export const putObjectRetention = objectOperation({
   action: "s3:PutObjectRetention",
   lookup: versionLookup,
-  sets: async (call) => ({ lock: { retention: readRetention(await readXml(call, "Retention")) } }),
+  readAccessContext: async (call) => ({
+    lock: { retention: readRetention(await readXml(call, "Retention")) },
+  }),
   run(call, { version }): Promise<Response> {
     const { bucket, access } = call;
     const retention = access.lock?.retention ?? null;
     if (retention?.eventHold === false && retention.until === undefined && !version.retention) {
       throw new VarveError("InvalidRequest", "The version has no event hold to release.");
     }
-    const bypass = bypasses(call, access);
+    const bypass = bypassesGovernance(call, access);
     return saveLock(call, version, retentionSteps(bucket, version, retention, bypass), { retention, bypass });
   },
 });
@@ -166,7 +169,7 @@ export const getObjectLegalHold = objectOperation({
 export const putObjectLegalHold = objectOperation({
   action: "s3:PutObjectLegalHold",
   lookup: versionLookup,
-  async sets(call): Promise<{ lock: { legalHold: boolean } }> {
+  async readAccessContext(call): Promise<{ lock: { legalHold: boolean } }> {
     const status = (await readXml(call, "LegalHold")).only("Status").required("Status").oneOf("ON", "OFF");
     return { lock: { legalHold: status === "ON" } };
   },

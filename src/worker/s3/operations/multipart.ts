@@ -1,4 +1,6 @@
-// Starting, feeding, listing and aborting a multipart upload.
+// Multipart uploads. CreateMultipartUpload records the future object's metadata, and UploadPart stores each part as
+// blobs of its own, like a PUT. ListParts and AbortMultipartUpload are here too, and completing an upload is in
+// complete-multipart.ts.
 
 import { echoInXml } from "../../../contract/xml-characters.ts";
 import { VarveError } from "../../../shared/errors.ts";
@@ -15,17 +17,18 @@ import {
   uploadQuery,
 } from "../../store/uploads.ts";
 import { type ChecksumValue, checksumFields, checksumHeaders } from "../digests/algorithms.ts";
-import { claimsOf, namedAlgorithm } from "../digests/claims.ts";
+import { expectedDigestsOf, namedAlgorithm } from "../digests/expected.ts";
+import { choice, type Fields, wholeNumber } from "../fields.ts";
 import { encryptionHeaders, storageClassOf } from "../headers/attributes.ts";
 import { httpDate, quoteEtag } from "../headers/conditions.ts";
 import { partNumberOf } from "../headers/range.ts";
+import { type IncomingBytes, stageIncoming } from "../incoming.ts";
 import { pageLimit } from "../listing.ts";
-import { aboutWrite, checkQuota, destinationQuery, draftOf } from "../new-object.ts";
+import { checkQuota, destinationQuery, draftOf, writeAccessContext } from "../new-object.ts";
 import { type BucketCall, keyOperation } from "../operation.ts";
 import { ownerFields } from "../ownership.ts";
 import { admitReplica, asReplica } from "../replica.ts";
-import { choice, type Fields, type S3Request, wholeNumber } from "../request.ts";
-import { receive, type Source } from "../transfer.ts";
+import type { S3Request } from "../request.ts";
 import { rootElement, type XmlFields, xmlResponse } from "../xml/write.ts";
 
 export function uploadIdOf({ query }: S3Request): string {
@@ -36,8 +39,11 @@ export function uploadLookup(request: S3Request): Query<Upload | null> {
   return uploadQuery(request.bucketName, request.key, uploadIdOf(request));
 }
 
-/** A policy's conditions see the ACL, encryption, tags and lock that the upload began with: parts repeat none. */
-export function aboutUpload(
+/**
+ * Later requests do not repeat the ACL, encryption, tags and lock that the upload was created with. They are added
+ * here, so that a policy's conditions on them still hold.
+ */
+export function uploadAccessContext(
   { headers }: S3Request,
   { upload }: { upload: Upload | null },
 ): Pick<AccessRequest, "object" | "tags" | "lock" | "headers"> {
@@ -73,7 +79,7 @@ function abortHeaders(bucket: Bucket, upload: Upload): Record<string, string> {
 }
 
 /** Only CRCs can be joined into a full-object checksum, and AWS allows CRC64NVME no other kind. */
-function checksumPlan(headers: Fields): Upload["checksum"] {
+function uploadChecksumFrom(headers: Fields): Upload["checksum"] {
   const algorithm = namedAlgorithm(headers);
   const asked = choice(headers, "x-amz-checksum-type", ["COMPOSITE", "FULL_OBJECT"]);
   if (!algorithm) {
@@ -90,11 +96,11 @@ function checksumPlan(headers: Fields): Upload["checksum"] {
 export const createMultipartUpload = keyOperation({
   action: "s3:PutObject",
   lookup: destinationQuery,
-  about: aboutWrite,
+  accessContext: writeAccessContext,
   async run(call, { current }): Promise<Response> {
     const { runtime, bucket, key } = call;
     const draft = admitReplica(call, current) ? asReplica(draftOf(call)) : draftOf(call);
-    const checksum = checksumPlan(call.headers);
+    const checksum = uploadChecksumFrom(call.headers);
     const upload = await createUpload(runtime, bucket, { ...draft, checksum });
     const result = { Bucket: bucket.name, Key: echoInXml(key), UploadId: upload.id };
     return xmlResponse(rootElement("InitiateMultipartUploadResult", result), {
@@ -108,24 +114,27 @@ export const createMultipartUpload = keyOperation({
   },
 });
 
-/** Keeps the checksum that the upload was started with, and gives back the one that the source claimed. */
+/**
+ * Stores a part, with a checksum in the upload's algorithm if it has one. The returned checksum is for the response:
+ * it is that one, or else the one that the client sent.
+ */
 export async function storePart(
   { runtime, bucket, query }: BucketCall,
   upload: Upload,
-  source: Source,
+  incoming: IncomingBytes,
 ): Promise<{ part: Part; checksum: ChecksumValue | undefined }> {
   const number = partNumberOf(query);
   const { key, ownership, tags, attributes } = upload;
   const descriptor = { kind: "part", bucket: bucket.name, key, number, ownership, tags, attributes } as const;
   const kept = upload.checksum?.algorithm;
-  const { staged, body } = await receive(
+  const { staged, body } = await stageIncoming(
     runtime,
     { contentId: upload.id, descriptor },
-    source,
+    incoming,
     kept ? [kept] : [],
   );
   const facts = { number, etag: body.hex("MD5"), checksum: kept ? body.base64(kept) : null };
-  const shown = kept ?? source.claims.checksum?.algorithm;
+  const shown = kept ?? incoming.expected.checksum?.algorithm;
   return {
     part: await putPart(runtime, bucket, upload, facts, staged),
     checksum: shown && { algorithm: shown, value: body.base64(shown) },
@@ -136,12 +145,15 @@ export const uploadPart = keyOperation({
   action: "s3:PutObject",
   lookup: (request: S3Request) =>
     combine({ upload: uploadLookup(request), destination: destinationQuery(request) }),
-  about: aboutUpload,
+  accessContext: uploadAccessContext,
   async run(call, found): Promise<Response> {
     const { bucket, payload } = call;
     const upload = existingUpload(call, found.upload);
     checkQuota(bucket, found.destination, payload.length);
-    const { part, checksum } = await storePart(call, upload, { payload, claims: await claimsOf(call) });
+    const { part, checksum } = await storePart(call, upload, {
+      payload,
+      expected: await expectedDigestsOf(call),
+    });
     return new Response(null, {
       headers: {
         etag: quoteEtag(part.etag),
@@ -168,7 +180,7 @@ export const listParts = keyOperation({
       parts: partsQuery(uploadIdOf(request), after, limit + 1),
     });
   },
-  about: aboutUpload,
+  accessContext: uploadAccessContext,
   run(call, found): Response {
     const upload = existingUpload(call, found.upload);
     const algorithm = upload.checksum?.algorithm;
@@ -197,7 +209,7 @@ export const listParts = keyOperation({
 export const abortMultipartUpload = keyOperation({
   action: "s3:AbortMultipartUpload",
   lookup: (request: S3Request) => combine({ upload: uploadLookup(request) }),
-  about: aboutUpload,
+  accessContext: uploadAccessContext,
   async run(call, found): Promise<Response> {
     await abortUpload(call.runtime, existingUpload(call, found.upload));
     return new Response(null, { status: 204 });

@@ -11,7 +11,7 @@ import { VarveError } from "../../../shared/errors.ts";
 import { utf8 } from "../../core/bytes.ts";
 import { readText } from "../body.ts";
 import { bucketOperation } from "../operation.ts";
-import { admitRules, targetNameIn } from "../targets.ts";
+import { checkRuleTargets, targetNameIn } from "../targets.ts";
 import { malformedXml, parseDocument, type XmlNode } from "../xml/read.ts";
 import { rootElement, xmlResponse } from "../xml/write.ts";
 import { saveBucket } from "./configuration.ts";
@@ -59,7 +59,7 @@ function readRule(node: XmlNode): NotificationRule {
 }
 
 /** Gives a rule without an id one that no other has. */
-function named(rules: NotificationRule[]): NotificationRule[] {
+function withIds(rules: NotificationRule[]): NotificationRule[] {
   const free = rules
     .map((_, index) => `notification-${index + 1}`)
     .filter((id) => !rules.some((rule) => rule.id === id));
@@ -79,7 +79,7 @@ export function notificationsFromXml(text: string): NotificationRule[] {
   }
   const nodes = root.all("QueueConfiguration");
   if (nodes.length > MAX_RULES) throw invalid(`A bucket has at most ${MAX_RULES} notification rules.`);
-  const rules = named(nodes.map(readRule));
+  const rules = withIds(nodes.map(readRule));
   const repeated = rules.find(({ id }, index) => rules.findIndex((rule) => rule.id === id) < index);
   if (repeated) throw invalid(`Two rules have the Id "${repeated.id}".`);
   return rules;
@@ -93,7 +93,7 @@ export const putBucketNotification = bucketOperation({
   action: "s3:PutBucketNotification",
   async run(call): Promise<Response> {
     const rules = notificationsFromXml(await readText(call));
-    const guards = await admitRules(call, "webhook", rules, call.bucket.config.notifications);
+    const guards = await checkRuleTargets(call, "webhook", rules, call.bucket.config.notifications);
     await saveBucket(call, { config: { notifications: rules.length > 0 ? rules : null } }, guards);
     return new Response(null);
   },

@@ -1,25 +1,26 @@
 // PutObject, and PostObject: the same upload from a browser's form.
 
+import { echoInXml } from "../../../contract/xml-characters.ts";
 import { checksumHeaders } from "../digests/algorithms.ts";
-import { claimsOf } from "../digests/claims.ts";
+import { expectedDigestsOf } from "../digests/expected.ts";
 import { invalidArgument } from "../errors.ts";
 import { quoteEtag, writeConditions } from "../headers/conditions.ts";
 import {
-  aboutWrite,
   checkQuota,
   type Destination,
   destinationQuery,
   draftOf,
   storeObject,
   type WrittenObject,
+  writeAccessContext,
   writtenHeaders,
 } from "../new-object.ts";
 import { type BucketCall, keyOperation } from "../operation.ts";
-import { admitReplica, asReplica, stillCurrent } from "../replica.ts";
+import { admitReplica, asReplica, unchangedConditions } from "../replica.ts";
 import { encodeKey } from "../request.ts";
 import { element, xmlResponse } from "../xml/write.ts";
 
-function uploadedHeaders({ bucket }: BucketCall, object: WrittenObject): Record<string, string> {
+function putResponseHeaders({ bucket }: BucketCall, object: WrittenObject): Record<string, string> {
   return {
     etag: quoteEtag(object.etag),
     ...checksumHeaders(object.attributes.checksum),
@@ -29,26 +30,26 @@ function uploadedHeaders({ bucket }: BucketCall, object: WrittenObject): Record<
 
 async function upload(call: BucketCall, destination: Destination, via?: "Post"): Promise<WrittenObject> {
   const { bucket, key, headers, payload } = call;
-  const described = draftOf(call, via);
+  const unmarked = draftOf(call, via);
   const isReplica = admitReplica(call, destination.current);
-  const draft = isReplica ? asReplica(described) : described;
-  const claims = await claimsOf(call);
+  const draft = isReplica ? asReplica(unmarked) : unmarked;
+  const expected = await expectedDigestsOf(call);
   const conditions = {
     ...writeConditions(headers, key, destination.current),
-    ...(isReplica && stillCurrent(call, destination.current)),
+    ...(isReplica && unchangedConditions(call, destination.current)),
   };
   checkQuota(bucket, destination, payload.length);
-  return storeObject(call, draft, { payload, claims }, conditions);
+  return storeObject(call, draft, { payload, expected }, conditions);
 }
 
 export const putObject = keyOperation({
   action: "s3:PutObject",
   lookup: destinationQuery,
-  about: aboutWrite,
+  accessContext: writeAccessContext,
   async run(call, destination): Promise<Response> {
     const stray = ["partNumber", "versionId"].find((name) => call.query.has(name));
     if (stray) throw invalidArgument(stray, call.query.get(stray) ?? "", `PutObject does not take ${stray}.`);
-    return new Response(null, { headers: uploadedHeaders(call, await upload(call, destination)) });
+    return new Response(null, { headers: putResponseHeaders(call, await upload(call, destination)) });
   },
 });
 
@@ -65,17 +66,17 @@ function formResponse(call: BucketCall, object: WrittenObject): Response {
   const etag = quoteEtag(object.etag);
   const location = call.bucketUrl + encodeKey(call.key);
   const redirect = redirectFor(call, etag);
-  const headers = { ...uploadedHeaders(call, object), location: redirect ?? location };
+  const headers = { ...putResponseHeaders(call, object), location: redirect ?? location };
   const status = call.headers.get("success_action_status");
   if (redirect) return new Response(null, { status: 303, headers });
   if (status !== "201") return new Response(null, { status: status === "200" ? 200 : 204, headers });
-  const result = { Location: location, Bucket: call.bucket.name, Key: call.key, ETag: etag };
+  const result = { Location: location, Bucket: call.bucket.name, Key: echoInXml(call.key), ETag: etag };
   return xmlResponse(element("PostResponse", result), headers, 201);
 }
 
 export const postObject = keyOperation({
   action: "s3:PutObject",
   lookup: destinationQuery,
-  about: aboutWrite,
+  accessContext: writeAccessContext,
   run: async (call, destination) => formResponse(call, await upload(call, destination, "Post")),
 });

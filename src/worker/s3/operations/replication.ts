@@ -8,7 +8,7 @@ import { invalidArgument, notImplemented } from "../errors.ts";
 import { checkTags, readTag, tagFields } from "../headers/tags.ts";
 import { MAX_BODY_BYTES, MAX_OBJECT_TAGS, MAX_REPLICATION_RULES, MAX_RULE_ID_LENGTH } from "../limits.ts";
 import { bucketOperation } from "../operation.ts";
-import { admitRules, targetNameIn } from "../targets.ts";
+import { checkRuleTargets, targetNameIn } from "../targets.ts";
 import { warningHeaders } from "../warnings.ts";
 import { malformedXml, parseDocument, type XmlNode } from "../xml/read.ts";
 import { rootElement, type XmlFields, xmlResponse } from "../xml/write.ts";
@@ -64,7 +64,7 @@ function readDestination(node: XmlNode): Pick<ReplicationRule, "target" | "arn" 
   if (storageClass && !/^[A-Z][A-Z\d_]{0,63}$/.test(storageClass)) {
     throw new VarveError("InvalidStorageClass", "<StorageClass> is a name such as STANDARD_IA.");
   }
-  // Terraform takes no ARN of another partition than AWS's.
+  // Terraform accepts only ARNs that start with `arn:aws:`.
   return { target: targetNameIn(arn.replace(/^arn:aws:/, "arn:varve:"), "s3"), arn, storageClass };
 }
 
@@ -92,7 +92,10 @@ function readRule(node: XmlNode): ReplicationRule {
   return rule;
 }
 
-/** `previous` hands on since when its rules have applied. */
+/**
+ * Each rule records since when it has applied. `previous` is the configuration that those times are carried over
+ * from.
+ */
 export function replicationFromXml(text: string, previous: Replication | undefined): Replication {
   const root = parseDocument(text, "ReplicationConfiguration").only("Role", "Rule");
   const nodes = root.all("Rule");
@@ -142,7 +145,7 @@ export const putBucketReplication = bucketOperation({
   async run(call): Promise<Response> {
     const previous = call.bucket.config.replication;
     const replication = replicationFromXml(await readText(call, MAX_BODY_BYTES), previous);
-    const guards = await admitRules(call, "s3", replication.rules, previous?.rules ?? []);
+    const guards = await checkRuleTargets(call, "s3", replication.rules, previous?.rules ?? []);
     await saveBucket(call, { config: { replication } }, guards);
     return new Response(null, { headers: warningHeaders({ replication }) });
   },

@@ -38,7 +38,7 @@ export const deleteBucketTagging = bucketOperation({
 });
 
 async function saveTags(call: BucketCall, version: Version, tags: Tag[], status: number): Promise<Response> {
-  // A replica's tags must not land on a newer object that has taken its place.
+  // Throws if these tags are replicated, and the object they were meant for has been replaced by a newer one here.
   admitReplica(call, version);
   await changeVersion(call.runtime, call.bucket, version, { tags });
   return new Response(null, { status, headers: versionHeaders(call.bucket, version) });
@@ -54,7 +54,7 @@ export const getObjectTagging = objectOperation({
 export const putObjectTagging = objectOperation({
   action: "s3:PutObjectTagging",
   lookup: versionLookup,
-  sets: async (call) => ({ tags: tagsFromXml(await readXml(call, "Tagging"), MAX_OBJECT_TAGS) }),
+  readAccessContext: async (call) => ({ tags: tagsFromXml(await readXml(call, "Tagging"), MAX_OBJECT_TAGS) }),
   run: (call, { version }) => saveTags(call, version, call.access.tags ?? [], 200),
 });
 

@@ -28,7 +28,7 @@ export class XmlNode {
     return this.#source.text;
   }
 
-  /** Refuses anything else: a misspelt filter that was skipped would widen what a rule deletes. */
+  /** Refuses children with other names. If a misspelt filter were skipped, a lifecycle rule would delete too much. */
   only(...names: string[]): this {
     const stray = this.#children.find(({ name }) => !names.includes(name));
     if (stray) throw malformedXml(`<${this.name}> cannot hold <${stray.name}>.`);
@@ -98,7 +98,7 @@ function parseRoot(text: string): XmlElement | null {
     return document.root;
   } catch (error) {
     if (error instanceof XmlError) throw malformedXml(`${error.message.split("\n", 1)[0]?.slice(0, 200)}.`);
-    // The parser recurses, and runs out of stack long after the stated depth.
+    // The parser recurses, so nesting far beyond MAX_XML_DEPTH overflows the stack before the depth can be checked.
     throw error instanceof RangeError ? tooDeep() : error;
   }
 }

@@ -1,11 +1,11 @@
-// A long copy sends its headers before its version exists, and SDKs read the version id from nowhere else. So the
-// id is announced then, and the commit keeps to it.
+// A slow CopyObject sends its response headers before its version is committed (see keep-alive.ts). SDKs read the
+// version id only from those headers. So the id is chosen when the headers are sent, and the commit then uses it.
 
 import type { Bucket, Version } from "../store/model.ts";
 import type { Announced } from "../store/put.ts";
 import { NULL_VERSION, seqFromClock, versionIdOf } from "../store/versions.ts";
 
-export class Announcement {
+export class VersionAnnouncement {
   readonly #bucket: Bucket;
   readonly #current: Version | null;
   #announced: Announced | undefined;
@@ -16,7 +16,7 @@ export class Announcement {
     this.#current = current;
   }
 
-  /** Null once the commit has begun, which chooses for itself. */
+  /** Chooses the id and date for the early headers. Null if the commit has begun, and so is choosing its own. */
   announce(): Pick<Version, "versionId" | "modifiedAt"> | null {
     if (this.#isClosed) return null;
     const modifiedAt = Date.now();
@@ -26,7 +26,7 @@ export class Announcement {
     return { versionId: versionIdOf(seq, 0), modifiedAt };
   }
 
-  /** To be called as the commit begins. */
+  /** Call just before the commit. Returns what was announced, if anything, and prevents later announcements. */
   close(): Announced | undefined {
     this.#isClosed = true;
     return this.#announced;

@@ -1,4 +1,5 @@
-// CompleteMultipartUpload. No byte moves, so it is quick at any size.
+// CompleteMultipartUpload. It checks the client's list against the uploaded parts, and commits a version whose
+// content is those parts' blobs. No byte moves, so it is quick at any size.
 
 import { echoInXml } from "../../../contract/xml-characters.ts";
 import { hasCode, VarveError } from "../../../shared/errors.ts";
@@ -8,18 +9,19 @@ import { completeUpload, noSuchUpload, partsQuery } from "../../store/uploads.ts
 import { versionQuery } from "../../store/versions.ts";
 import { readText } from "../body.ts";
 import { checksumFields } from "../digests/algorithms.ts";
-import { checksumClaim, md5Claim } from "../digests/claims.ts";
-import { multipartChecksum, multipartEtag } from "../digests/combine.ts";
+import { expectedChecksum, expectedMd5 } from "../digests/expected.ts";
+import { multipartChecksum, multipartEtag } from "../digests/multipart.ts";
 import { badDigest } from "../digests/verify.ts";
+import { choice, type Fields, wholeNumber } from "../fields.ts";
 import { quoteEtag, unquoteEtag, writeConditions } from "../headers/conditions.ts";
 import { MAX_LIST_BODY_BYTES, MAX_PARTS, MIN_PART_BYTES } from "../limits.ts";
 import { type WrittenObject, writtenHeaders } from "../new-object.ts";
 import { type BucketCall, keyOperation } from "../operation.ts";
-import { admitReplica, stillCurrent } from "../replica.ts";
-import { choice, encodeKey, type Fields, type S3Request, wholeNumber } from "../request.ts";
+import { admitReplica, unchangedConditions } from "../replica.ts";
+import { encodeKey, type S3Request } from "../request.ts";
 import { malformedXml, parseDocument, type XmlNode } from "../xml/read.ts";
 import { rootElement, xmlResponse } from "../xml/write.ts";
-import { aboutUpload, uploadIdOf, uploadLookup } from "./multipart.ts";
+import { uploadAccessContext, uploadIdOf, uploadLookup } from "./multipart.ts";
 
 interface ListedPart {
   number: number;
@@ -29,7 +31,7 @@ interface ListedPart {
 
 async function readListedParts(call: BucketCall): Promise<ListedPart[]> {
   // The checksum headers of this request are about the object, not about this body.
-  const text = await readText(call, MAX_LIST_BODY_BYTES, { md5: md5Claim(call.headers) });
+  const text = await readText(call, MAX_LIST_BODY_BYTES, { md5: expectedMd5(call.headers) });
   const nodes = parseDocument(text, "CompleteMultipartUpload", "MultipartUpload").all("Part");
   if (nodes.length === 0 || nodes.length > MAX_PARTS) throw malformedXml(`list 1 to ${MAX_PARTS} parts.`);
   const listed = nodes.map((node) => ({
@@ -60,7 +62,7 @@ function chooseParts(upload: Upload, uploaded: readonly Part[], listed: readonly
   });
 }
 
-function checkClaims(headers: Fields, size: number, checksum: Checksum | undefined): void {
+function checkSizeAndChecksum(headers: Fields, size: number, checksum: Checksum | undefined): void {
   const claimedSize = wholeNumber(headers, "x-amz-mp-object-size") ?? size;
   if (claimedSize !== size) {
     throw new VarveError(
@@ -69,7 +71,7 @@ function checkClaims(headers: Fields, size: number, checksum: Checksum | undefin
     );
   }
   const type = choice(headers, "x-amz-checksum-type", ["COMPOSITE", "FULL_OBJECT"]);
-  const { algorithm, value } = checksumClaim(headers) ?? {};
+  const { algorithm, value } = expectedChecksum(headers) ?? {};
   if (type && checksum && type !== checksum.type) throw badDigest("checksum type", type, checksum.type);
   if (value === undefined) return;
   if (!checksum || checksum.algorithm !== algorithm) {
@@ -84,7 +86,7 @@ function checkClaims(headers: Fields, size: number, checksum: Checksum | undefin
   }
 }
 
-async function complete(
+async function joinParts(
   call: BucketCall,
   upload: Upload,
   parts: readonly Part[],
@@ -93,7 +95,7 @@ async function complete(
   const { key, ownership, tags, lock } = upload;
   const size = parts.reduce((total, part) => total + part.size, 0);
   const checksum = upload.checksum && (await multipartChecksum(upload.checksum, parts));
-  checkClaims(call.headers, size, checksum);
+  checkSizeAndChecksum(call.headers, size, checksum);
   const attributes: Attributes = {
     ...upload.attributes,
     checksum,
@@ -102,14 +104,17 @@ async function complete(
   };
   const conditions = {
     ...writeConditions(call.headers, key, current),
-    ...(admitReplica(call, current) && stillCurrent(call, current)),
+    ...(admitReplica(call, current) && unchangedConditions(call, current)),
   };
   const version = { key, etag: await multipartEtag(parts), ownership, tags, attributes, conditions, lock };
   return { ...version, size, ...(await completeUpload(call.runtime, call.bucket, upload, parts, version)) };
 }
 
-/** A client that lost the first answer sends the same request again, and gets the same answer. */
-async function completedBefore(call: BucketCall, listed: readonly ListedPart[]): Promise<WrittenObject> {
+/**
+ * The upload is gone. If this same request completed it earlier, the client is retrying after a lost response, and
+ * gets the same result again.
+ */
+async function findCompletedVersion(call: BucketCall, listed: readonly ListedPart[]): Promise<WrittenObject> {
   const uploadId = uploadIdOf(call);
   const current = await call.runtime.db.read(versionQuery(call.bucketName, { key: call.key }));
   if (current?.attributes.uploadId === uploadId && current.etag === (await multipartEtag(listed)))
@@ -125,9 +130,10 @@ export const completeMultipartUpload = keyOperation({
       parts: partsQuery(uploadIdOf(request)),
       current: versionQuery(request.bucketName, { key: request.key }),
     }),
-  // The upload's own mode is a copy from when it began, and the right to write may have gone since.
-  about: (call, found) => ({
-    ...aboutUpload(call, found),
+  // The permission is checked against the current object, not the upload. The upload's mode was copied when it began,
+  // and the caller may have lost the right to write since.
+  accessContext: (call, found) => ({
+    ...uploadAccessContext(call, found),
     object: found.current?.contentId ? found.current : null,
   }),
   async run(call, { upload, parts, current }): Promise<Response> {
@@ -135,11 +141,12 @@ export const completeMultipartUpload = keyOperation({
     if (!upload && current?.attributes.uploadId !== uploadIdOf(call)) throw noSuchUpload(uploadIdOf(call));
     const listed = await readListedParts(call);
     const object = upload
-      ? await complete(call, upload, chooseParts(upload, parts, listed), current).catch((error) => {
+      ? await joinParts(call, upload, chooseParts(upload, parts, listed), current).catch((error) => {
+          // The upload ended after the look-up, perhaps through a concurrent retry of this request.
           if (!hasCode(error, "NoSuchUpload")) throw error;
-          return completedBefore(call, listed);
+          return findCompletedVersion(call, listed);
         })
-      : await completedBefore(call, listed);
+      : await findCompletedVersion(call, listed);
     const result = {
       Location: call.bucketUrl + encodeKey(key),
       Bucket: bucket.name,

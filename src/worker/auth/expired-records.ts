@@ -1,18 +1,21 @@
+// The maintenance step for the tables of auth/. Readers ignore expired rows anyway, so this only frees space. The
+// only triggers that act behind it are the change log's, on `share_links`.
+
 import { combine, mapQuery, type Query, rows, type Sql, sql } from "../core/database.ts";
 import type { Runtime } from "../core/runtime.ts";
 import { USABLE_MS } from "./roles/issuer-keys.ts";
 import { sessionIsLive } from "./sessions.ts";
 
-const MAX_TIDIED = 2000;
+const MAX_REMOVED = 2000;
 
 function removeSome(table: Sql, key: Sql, condition: Sql): Query<number> {
   const removed = rows(sql`
-    DELETE FROM ${table} WHERE ${key} IN (SELECT ${key} FROM ${table} WHERE ${condition} LIMIT ${MAX_TIDIED})
+    DELETE FROM ${table} WHERE ${key} IN (SELECT ${key} FROM ${table} WHERE ${condition} LIMIT ${MAX_REMOVED})
     RETURNING 1`);
   return mapQuery(removed, ({ length }) => length);
 }
 
-/** Removes lapsed sessions, share links, counts of failures and issuers' keys, some at a time. Answers how many. */
+/** Deletes some expired sessions, share links, failure counts and issuer keys. Returns how many. */
 export async function tidySignIn({ db, settings }: Runtime): Promise<number> {
   const { sessions, links, attempts, keys } = await db.write(
     [],

@@ -1,7 +1,7 @@
-// Headers that ask for something Varve does not do. To ignore one would promise what is not kept.
+// Refuses headers that ask for a feature that Varve lacks. If they were ignored, the client would believe it had it.
 
 import { notImplemented } from "../errors.ts";
-import type { Fields } from "../request.ts";
+import type { Fields } from "../fields.ts";
 import { ENCRYPTION_HEADER } from "./attributes.ts";
 import { LOCK_HEADERS } from "./lock.ts";
 
@@ -16,7 +16,7 @@ const REFUSED: [names: RegExp, feature: string, advice?: string][] = [
   [/^x-amz-mfa$/, "MFA Delete"],
 ];
 
-export function screenHeaders(headers: Fields): void {
+export function refuseUnsupportedHeaders(headers: Fields): void {
   for (const name of headers.keys()) {
     const refused = !LOCK_HEADERS.includes(name) && REFUSED.find(([names]) => names.test(name));
     if (refused) throw notImplemented(`${refused[1]} (${name})`, refused[2]);

@@ -1,14 +1,15 @@
 // Every S3 operation: the request that names it and, if it is built, the code that answers it.
 
 import type { Operation } from "./operation.ts";
+import * as controls from "./operations/access-controls.ts";
 import * as acl from "./operations/acl.ts";
 import { getObjectAttributes } from "./operations/attributes.ts";
 import * as buckets from "./operations/buckets.ts";
-import { completeMultipartUpload } from "./operations/complete.ts";
-import * as controls from "./operations/controls.ts";
+import { completeMultipartUpload } from "./operations/complete-multipart.ts";
 import { copyObject, uploadPartCopy } from "./operations/copy.ts";
 import * as cors from "./operations/cors-rules.ts";
 import { deleteObject, deleteObjects } from "./operations/delete.ts";
+import * as disabled from "./operations/disabled-features.ts";
 import * as encryption from "./operations/encryption.ts";
 import { getObject } from "./operations/get.ts";
 import * as lifecycle from "./operations/lifecycle.ts";
@@ -21,10 +22,9 @@ import { postObject, putObject } from "./operations/put.ts";
 import * as replication from "./operations/replication.ts";
 import * as resourceTags from "./operations/resource-tags.ts";
 import * as tagging from "./operations/tagging.ts";
-import * as unset from "./operations/unset.ts";
 import * as versioning from "./operations/versioning.ts";
 
-/** A pattern is a method, a path with the query names that it needs, and a header that it needs. */
+/** A pattern is `METHOD /path?required&parameters required-header`. The last two parts are optional. */
 export const OPERATIONS: Record<string, [pattern: string, built?: Operation]> = {
   ListBuckets: ["GET /", buckets.listBuckets],
   CreateBucket: ["PUT /bucket", buckets.createBucket],
@@ -62,10 +62,10 @@ export const OPERATIONS: Record<string, [pattern: string, built?: Operation]> = 
   DeleteBucketEncryption: ["DELETE /bucket?encryption", encryption.deleteBucketEncryption],
   GetBucketNotificationConfiguration: ["GET /bucket?notification", notifications.getBucketNotification],
   PutBucketNotificationConfiguration: ["PUT /bucket?notification", notifications.putBucketNotification],
-  GetBucketAccelerateConfiguration: ["GET /bucket?accelerate", unset.accelerate],
-  GetBucketLogging: ["GET /bucket?logging", unset.logging],
-  GetBucketRequestPayment: ["GET /bucket?requestPayment", unset.requestPayment],
-  GetBucketWebsite: ["GET /bucket?website", unset.website],
+  GetBucketAccelerateConfiguration: ["GET /bucket?accelerate", disabled.accelerate],
+  GetBucketLogging: ["GET /bucket?logging", disabled.logging],
+  GetBucketRequestPayment: ["GET /bucket?requestPayment", disabled.requestPayment],
+  GetBucketWebsite: ["GET /bucket?website", disabled.website],
 
   // S3 Control.
   ListTagsForResource: ["GET /v20180820/tags/arn", resourceTags.listTagsForResource],

@@ -26,13 +26,16 @@ function multiply({ bits, polynomial }: Crc, a: bigint, b: bigint): bigint {
   return product;
 }
 
-/** Appending n bytes multiplies a CRC by x^(8n), and then adds the CRC of those bytes. */
+/**
+ * The CRC of all parts in a row. Appending n bytes multiplies a CRC by x^(8n), and then adds the CRC of those bytes.
+ */
 function joinCrcs(crc: Crc, parts: readonly Pick<Part, "size" | "checksum">[]): string {
   const one = 1n << BigInt(crc.bits - 1);
   const shifts = new Map([
     [0, one],
     [1, one >> 8n],
   ]);
+  // x^(8 * bytes), computed by halving and remembered, since most parts have the same size.
   const shiftFor = (bytes: number): bigint => {
     const half = Math.floor(bytes / 2);
     const shift = shifts.get(bytes) ?? multiply(crc, shiftFor(half), shiftFor(bytes - half));

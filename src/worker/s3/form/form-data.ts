@@ -1,4 +1,5 @@
-// Reads multipart/form-data as it arrives: the fields, and then the file as a stream of any length.
+// Parses multipart/form-data as it arrives: the fields, and then the file as a stream. `Request.formData()` would
+// hold the whole file in memory.
 
 import { Buffer } from "node:buffer";
 import { VarveError } from "../../../shared/errors.ts";
@@ -19,7 +20,9 @@ function malformed(reason: string): VarveError {
 
 class Scanner {
   readonly #source: AsyncIterator<Uint8Array>;
-  /** The line break lets the first boundary be found like the others. */
+  /**
+   * Bytes read but not yet consumed. It starts with a line break, so that the first boundary looks like the others.
+   */
   #held: Buffer = Buffer.from("\r\n");
   #fieldBytes = 0;
 

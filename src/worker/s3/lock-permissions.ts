@@ -1,15 +1,16 @@
-// The permissions that Object Lock adds to operations which are about something else.
+// The extra permissions that Object Lock requires of uploads, deletes and reads.
 
 import type { VarveError } from "../../shared/errors.ts";
 import { type AccessRequest, audit, authorize } from "../access/index.ts";
 import { lockNotEnabled, protectedByLock } from "../store/locks.ts";
 import type { Version } from "../store/model.ts";
 import type { LockChange } from "../store/retention.ts";
-import { legalHoldHeaders, retentionHeaders, saysTrue } from "./headers/lock.ts";
+import { saysTrue } from "./fields.ts";
+import { legalHoldHeaders, retentionHeaders } from "./headers/lock.ts";
 import type { BucketCall, Call } from "./operation.ts";
 import { type BucketAccess, mayAlso } from "./permissions.ts";
 
-/** The lock that an upload asks for, if the caller may set it. */
+/** The lock that an upload asks for. Throws if the bucket has no Object Lock or the caller may not set it. */
 export function newObjectLock({ exchange, caller, bucket, access }: BucketCall): LockChange | undefined {
   const { lock } = access;
   if (!lock) return undefined;
@@ -19,13 +20,13 @@ export function newObjectLock({ exchange, caller, bucket, access }: BucketCall):
   return lock;
 }
 
-/** It takes both the header and the permission. The header alone does no harm: some clients always send it. */
-export function bypasses(call: Call, access: BucketAccess): boolean {
+/** A bypass needs both the header and the permission. The header alone is no error: some clients always send it. */
+export function bypassesGovernance(call: Call, access: BucketAccess): boolean {
   const isAsked = access.bucket.objectLock && saysTrue(call.headers, "x-amz-bypass-governance-retention");
   return isAsked === true && mayAlso(call, access, "s3:BypassGovernanceRetention");
 }
 
-/** Records the denial, as `refusal` does for one by the evaluator. */
+/** The error for a change that Object Lock forbids. Like any other denial, it is written to the audit log. */
 export function lockRefusal(
   { exchange, caller, bucketName }: Call,
   { action, key, versionId }: AccessRequest,
@@ -35,7 +36,7 @@ export function lockRefusal(
   return protectedByLock();
 }
 
-/** Each part of a lock is shown only to those who may ask for it. */
+/** The retention and the legal hold, each only if the caller has the permission to read it. */
 export function lockHeaders(call: BucketCall, { retention, legalHold }: Version): Record<string, string> {
   const { access } = call;
   return {
