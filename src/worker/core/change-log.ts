@@ -1,14 +1,19 @@
-// Triggers append each change of a saved table to `changes`, in the change's own transaction, so no write can
-// forget to. They are made from `SAVED_TABLES` after the migrations have run, and never edited by hand. A
-// migration that drops or renames a saved column must drop that table's `journal_*` triggers first.
+// Generates the `journal_*` triggers. They append each change of a saved table to the table `changes`, in the same
+// transaction, so no write can forget to log itself. store/journal/ship.ts copies that log to R2.
+//
+// The triggers are built from `SAVED_TABLES` and installed after the migrations have run, so they are not in
+// migrations/. A migration that drops or renames a saved column must drop that table's `journal_*` triggers first.
 
 import { HALTED_MARK, type Query, rows, type Sql, type Step, sql } from "./database.ts";
 import { columnsOf, SAVED_TABLES, type SavedTable } from "./tables.ts";
 
-/** Why versions go or lose their retention, for those who follow the log. What a recovery writes is not logged at all. */
+/** Why versions were deleted or lost their retention. Changes with the cause `recovery` are not logged at all. */
 export type Cause = "delete" | "expiry" | "replica" | "bypass" | "recovery";
 
-/** Gives every change that `steps` make a cause. Both ends belong in the same batch. */
+/**
+ * Labels the changes that `steps` make with a cause. The cause is a row of `state` that triggers read, and that
+ * exists only between the first and the last step, so send all the returned steps in one batch.
+ */
 export function because(cause: Cause, steps: readonly Step[]): Step[] {
   return [
     sql`INSERT INTO state (name, value) VALUES ('cause', ${JSON.stringify(cause)})`,
@@ -22,12 +27,15 @@ export const INDEX_TIME = sql`CAST(round(unixepoch('subsec') * 1000) AS INTEGER)
 
 const CAUSE = "(SELECT value ->> '$' FROM state WHERE name = 'cause')";
 const IS_HALTED = "EXISTS (SELECT 1 FROM state WHERE name = 'halt' AND value <> 'null')";
-/** A function takes at most 32 arguments. */
+/** A SQL function in D1 takes at most 32 arguments, and each column needs two. */
 const COLUMNS_PER_CALL = 15;
 
 type Side = "NEW" | "OLD";
 
-/** The row as JSON, without its large value. Text that a JSON function made would be nested, unless copied. */
+/**
+ * An expression for the row as JSON, without its `large` column. `|| ''` makes text plain text: SQLite would nest a
+ * value that came from a JSON function instead of quoting it.
+ */
 function image(table: SavedTable, side: Side): string {
   const fields = columnsOf(table)
     .filter((column) => column !== table.large)
@@ -104,7 +112,7 @@ export const INSTALLED_TRIGGERS: Query<Trigger[]> = rows(
   sql`SELECT name, sql FROM sqlite_master WHERE type = 'trigger' AND name GLOB 'journal_*'`,
 );
 
-/** Nothing when the installed triggers are the wanted ones. The steps may run twice. */
+/** Drops and recreates the triggers, or does nothing if they are up to date. The steps are safe to repeat. */
 export function installSteps(installed: readonly Trigger[]): Sql[] {
   const wanted = allTriggers();
   const texts = new Set(installed.map((one) => one.sql));

@@ -9,6 +9,6 @@ export function crc32(bytes: Uint8Array | string, previous = 0): number {
     deflateRawSync("");
     isAccelerated = true;
   }
-  // Given no bytes, zlib may start afresh and forget `previous`.
+  // For empty input zlib may return its initial value instead of `previous`.
   return bytes.length === 0 ? previous : zlibCrc32(bytes, previous);
 }

@@ -1,5 +1,8 @@
-// D1 has no interactive transactions and a round trip can cost 245 ms, so all work is expressed as
-// queries that compose into one batch. A batch is atomic; guards inside it roll it back.
+// All access to D1, which holds the index. D1 has no interactive transactions, and a round trip can take 245 ms. So
+// reads are values (`Query`) and writes are lists of `Step`s, and both are combined into one batch. A batch is
+// atomic. A `Guard` among its steps checks a condition, and rolls the batch back if that is false.
+//
+// Use `read` for look-ups, `write` for steps that are safe to repeat, and `commit` for steps that must run only once.
 
 import { hasCode, messageOf, VarveError } from "../../shared/errors.ts";
 import { logFailure } from "../../shared/log.ts";
@@ -16,8 +19,9 @@ export interface Sql {
 }
 
 /**
- * The plus changes no value. It keeps SQLite's planner from looking at the value, after which the statement
- * would be compiled anew at every run, with all its triggers. So a partial index's condition must be a literal.
+ * The unary plus leaves the value as it is, but hides it from SQLite's planner. A plan that depends on a bound value
+ * is compiled again at every run, with all its triggers. The price: a query uses a partial index only if it spells
+ * the index's condition with literals.
  */
 const PLACEHOLDER = "+?";
 
@@ -50,7 +54,7 @@ export function identifier(name: string): Sql {
   return { text: `"${name.replaceAll('"', '""')}"`, values: [] };
 }
 
-/** Binds a value as JSON text, or NULL. Lists travel this way, since a statement takes 100 parameters. */
+/** A value as JSON text, or NULL. Lists are bound this way, since a statement takes at most 100 parameters. */
 export function json(value: unknown): string | null {
   return value === null || value === undefined ? null : JSON.stringify(value);
 }
@@ -114,7 +118,7 @@ function toStatement(step: Step, index: number): Sql {
   return sql`SELECT json_extract('{}', iif(${step.condition}, '$', ${`refused by guard ${index}`}))`;
 }
 
-/** D1's passing errors. Overload, timeouts and resource resets call for less load, not for more attempts. */
+/** D1 errors that are worth a retry. Overload, timeouts and resource resets are not: a retry would add load. */
 const TRANSIENT = new RegExp(
   [
     "network connection lost",
@@ -133,7 +137,7 @@ const CONSTRAINT = /SQLITE_CONSTRAINT/;
 
 const FULL = /exceeded maximum DB size|SQLITE_FULL/i;
 
-/** What the change log's triggers raise while the index is halted. */
+/** The code that the change log's triggers raise while the index is halted. D1 reports it only in an error's text. */
 export const HALTED_MARK = "the index is halted";
 
 const INDEX = "The index";
@@ -149,7 +153,7 @@ function indexHalted(): VarveError {
   return new VarveError("ServiceUnavailable", message);
 }
 
-/** A fault of Varve's or damage to the index. Logged here, since a caller may turn it into a 503. */
+/** Means a bug or a damaged index. It is logged here, since a caller may replace the error with a 503. */
 function constraintFailed(cause: unknown): VarveError {
   logFailure("constraint failed", cause);
   const message = "The index refused a change that would make it inconsistent. The log has the cause.";
@@ -161,11 +165,11 @@ const knownSizes = new WeakMap<D1Database, { bytes: number; seenAt: number }>();
 
 export class Database {
   readonly #binding: D1Database;
-  /** Calls made by this invocation, which may make 1,000. Long jobs stop well before that. */
+  /** Calls to D1 so far. Cloudflare allows an invocation 1,000, so long jobs watch this and stop early. */
   calls = 0;
-  /** Awaited before a batch with steps is sent. If it rejects, so does the write. */
+  /** Awaited before each batch that has steps. If it rejects, the write fails. Set by store/journal/watch.ts. */
   beforeWrite: Promise<unknown> | null = null;
-  /** Called once such a batch has ended, even in failure, since it may have landed. */
+  /** Called after each such batch, even a failed one, which may have landed. Set by store/journal/schedule.ts. */
   afterWrite: (() => void) | null = null;
 
   constructor(binding: D1Database) {
@@ -200,9 +204,9 @@ export class Database {
   }
 
   /**
-   * Runs steps atomically and at most once, however often the batch is sent. `result` is an expression
-   * that gives JSON text after the steps; it is kept with the commit, so a repeat gets the same answer.
-   * A 503 from here is ambiguous: the commit may still land, so delete nothing.
+   * Runs steps atomically and at most once, however often the batch is sent: the batch records its id in `commits`.
+   * `result` is a SQL expression for JSON text, evaluated after the steps and stored with the id, so a repeat returns
+   * the same result. After `ServiceUnavailable` the commit may still land, so the caller must delete nothing.
    */
   async commit(steps: readonly Step[]): Promise<null>;
   async commit<T>(steps: readonly Step[], result: Sql): Promise<T>;
@@ -224,7 +228,8 @@ export class Database {
       return record.parse(await withRetries(INDEX, TRANSIENT, attempt));
     } catch (error) {
       if (isRepeat) return this.read(resultQuery(sql`SELECT result FROM commits WHERE id = ${id}`));
-      // A refusal promises that nothing happens, but an earlier attempt may still be on its way.
+      // Callers take any other error to mean that nothing was written. After a retry that is not certain, because the
+      // earlier attempt may still land.
       throw attempts > 1 && !hasCode(error, "ServiceUnavailable") ? unavailable(INDEX, error) : error;
     }
   }
@@ -251,7 +256,7 @@ export class Database {
   }
 }
 
-/** The result kept with a commit; null when there is none, or once maintenance has forgotten it. */
+/** Reads a commit's stored result. Null if it has none, or if maintenance has already deleted the row. */
 function resultQuery(statement: Sql): Query<unknown> {
   return mapQuery(firstRow<{ result: string | null }>(statement), (row) => JSON.parse(row?.result ?? "null"));
 }

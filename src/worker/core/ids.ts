@@ -9,7 +9,7 @@ export function idFloor(time: number): string {
   return Math.max(0, Math.floor(time)).toString(16).padStart(12, "0");
 }
 
-/** 28 hex digits that are never reused and sort by the time of their making. */
+/** A unique id of 28 hex digits. It starts with the time, so ids sort by age. */
 export function newId(): string {
   return idFloor(Date.now()) + toHex(randomBytes(8));
 }

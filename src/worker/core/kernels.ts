@@ -1,5 +1,5 @@
-// Runs the WASM kernels of the folder kernels/. All requests of an isolate share their one fixed heap, so it is lent
-// for one synchronous piece of work at a time, and nothing that lies in it outlasts that.
+// Runs the WASM functions that are built from kernels/. All requests of an isolate share one heap. `withKernels`
+// lends it to one synchronous piece of work and clears it afterwards, so results must be copied out.
 
 import module from "#kernels";
 import { VarveError } from "../../shared/errors.ts";
@@ -92,10 +92,10 @@ const MAX_RESULTS = 8;
 const WASM_PAGE_BYTES = 64 * KiB;
 const GROWN_HEAP_BYTES = 8 * MiB;
 
-/** Hands out buffers one after another, each with the slack that kernels count on. */
+/** A bump allocator. Each buffer is followed by `SLACK_BYTES` spare bytes, which kernels may run into. */
 export class Heap {
   readonly bytes: Uint8Array;
-  /** What the last kernel left, if it has several results. */
+  /** The results of the last kernel, if it returns more than one. */
   readonly results: Int32Array;
   readonly #start: Address;
   readonly #slack: number;
@@ -114,7 +114,7 @@ export class Heap {
     return this.bytes.length - this.#next - this.#slack - ALIGNMENT;
   }
 
-  /** A buffer that holds whatever earlier work left there. */
+  /** Allocates a buffer. It is not zeroed. */
   reserve(length: number): Address {
     const address = Math.ceil(this.#next / ALIGNMENT) * ALIGNMENT;
     this.#next = address + length + this.#slack;
@@ -124,14 +124,14 @@ export class Heap {
     return address;
   }
 
-  /** A buffer that holds the joined pieces, with zeros for slack. */
+  /** Allocates a buffer and fills it with the pieces. Its slack is zeroed. */
   put(...pieces: Uint8Array[]): Address {
     const address = this.reserve(pieces.reduce((total, piece) => total + piece.length, 0));
     this.write(address, pieces);
     return address;
   }
 
-  /** The same for a buffer that is reserved already, and large enough. */
+  /** Fills an existing buffer, which must be large enough, and zeroes the slack after the pieces. */
   write(address: Address, pieces: readonly Uint8Array[]): void {
     let end = address;
     for (const piece of pieces) {
@@ -141,7 +141,7 @@ export class Heap {
     this.bytes.fill(0, end, end + this.#slack);
   }
 
-  /** Like `words`, it is good only for as long as the heap is lent. */
+  /** Does not copy. Like the result of `words`, it is valid only until `withKernels` returns. */
   view(address: Address, length: number): Uint8Array {
     return this.bytes.subarray(address, address + length);
   }
@@ -166,7 +166,7 @@ function instantiate(): { kernels: Kernels; heap: Heap } {
   return { kernels, heap: new Heap(kernels) };
 }
 
-/** The heap starts at 1.6 MiB. This makes it 8 MiB, for good, so that only isolates that meet zstd pay for it. */
+/** Grows the heap from 1.6 MiB to the 8 MiB that zstd needs. It never shrinks, so this is done only on demand. */
 export function growHeap(): void {
   instance ??= instantiate();
   const { kernels, heap } = instance;
@@ -178,8 +178,8 @@ export function growHeap(): void {
 }
 
 /**
- * `work` must be synchronous, and copy out what it wants to keep. A kernel's refusal throws `refusal()`. Any
- * other trap is a bug and says nothing about the input, so it is an `InternalError`.
+ * `work` must be synchronous, and copy out what it wants to keep. If a kernel rejects its input, this throws
+ * `refusal()`. Any other trap is a bug in the kernel and not a sign of bad input, so it is an `InternalError`.
  */
 export function withKernels<T>(work: (kernels: Kernels, heap: Heap) => T, refusal?: () => VarveError): T {
   instance ??= instantiate();

@@ -1,4 +1,5 @@
-// The Worker applies migrations/ itself and keeps wrangler's ledger, so either may run first.
+// Brings the schema up to date when an isolate starts. Applied migrations are recorded in `d1_migrations`, as
+// wrangler does, so it does not matter whether the Worker or `wrangler d1 migrations apply` runs first.
 
 import store from "../../../migrations/0001_store.sql";
 import packing from "../../../migrations/0002_packing.sql";
@@ -51,7 +52,7 @@ const LEDGER = sql`CREATE TABLE IF NOT EXISTS d1_migrations (
 /** Ends the name of a migration that earlier releases can safely ignore, such as a new index. */
 const COMPATIBLE = ".compatible.sql";
 
-/** Enough of a statement to find it in its file. */
+/** How much of a failed statement the error quotes. */
 const QUOTED_CHARACTERS = 120;
 
 /**
@@ -67,7 +68,7 @@ export function splitStatements(script: string): Sql[] {
     .filter(({ text }) => text !== "");
 }
 
-/** What SQLite said of a statement. Null for a failure of D1 itself, such as a timeout. */
+/** SQLite's error message for a failed statement. Null if D1 itself failed, as with a timeout. */
 function sqliteComplaint(error: unknown): string | null {
   const said = messageOf(error instanceof VarveError ? error.cause : error);
   return said.includes("SQLITE_") ? said : null;
@@ -123,7 +124,7 @@ async function apply(db: Database, name: string, script: string): Promise<void> 
   }
 }
 
-/** An older release would take blobs that it does not know for garbage, and a newer format for damage. */
+/** Refuses an index from a newer release: this one could delete its blobs as garbage, or report them as damaged. */
 function refuseNewerIndex(applied: readonly string[]): void {
   const unknown = applied.find((name) => !(name in MIGRATIONS || name.endsWith(COMPATIBLE)));
   if (unknown === undefined) return;

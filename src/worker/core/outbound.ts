@@ -9,7 +9,7 @@ export interface OutboundLimits {
   /** For the whole call, with the reading of its answer. */
   timeoutMs?: number;
   maxBytes?: number;
-  /** The body of a success is not waited for. */
+  /** Do not read the body of a successful answer. */
   statusSuffices?: boolean;
 }
 
@@ -51,15 +51,15 @@ async function readStart(body: ReadableStream<Uint8Array> | null, maxBytes: numb
       room -= value.length;
     }
   } finally {
-    // A stream that has failed has no connection to free.
+    // Cancelling fails only if the stream has already failed, and then its connection is closed anyway.
     await reader?.cancel().catch(() => undefined);
   }
   return new TextDecoder().decode(concatBytes(chunks));
 }
 
 /**
- * Gives the answer to `read`, whatever its status but a redirect. The signal is the time limit. Errors name the
- * host alone, since a path may be secret.
+ * Makes the call and passes the response to `read`, whatever its status. A redirect is an error. `init.signal`
+ * enforces the time limit, and `inTime` words it for the error. Errors name only the host: a path may be secret.
  */
 export async function withAnswer<T>(
   url: string | URL,
@@ -83,7 +83,7 @@ export async function withAnswer<T>(
   }
 }
 
-/** A short call, of whose answer only the start is read. */
+/** Makes a call with a time limit, and reads only the start of its answer. */
 export async function callOut(
   url: string | URL,
   init: Pick<RequestInit, "method" | "headers" | "body">,

@@ -1,6 +1,6 @@
-// All requests of an isolate share one thread, and awaiting bytes that are already there does not give it up.
-// So long work stops now and then for a timer. It counts what it has done, because in production the clock
-// stands still until then.
+// Keeps long CPU work from stalling other requests. An isolate has one thread, and awaiting data that is already
+// there does not yield it, so the work must wait for a timer now and then. The time spent is estimated from the bytes
+// processed, because in production the clock does not move while code runs.
 
 import { sleep } from "../../shared/retry.ts";
 import { MiB } from "./bytes.ts";
@@ -21,14 +21,14 @@ const COST = {
 
 export type Work = keyof typeof COST;
 
-/** About 20 ms. A request waits this long for each of its own steps, and has several. */
+/** About 20 ms of work between pauses. Another request can be delayed this long at each of its awaits. */
 const COST_PER_TURN = 20 * MiB;
 
 /** Paces one job or one download. */
 export class Pacer {
   #spent = 0;
 
-  /** Call before working on `bytes`, with nothing in a WASM heap. Lets others run first if it is their turn. */
+  /** Call before working on `bytes`, and never inside `withKernels`. Pauses first if enough work has added up. */
   async before(work: Work, bytes: number): Promise<void> {
     const cost = COST[work] * bytes;
     if (this.#spent > 0 && this.#spent + cost > COST_PER_TURN) {

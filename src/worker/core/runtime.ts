@@ -6,7 +6,7 @@ import { migrate } from "./migrations.ts";
 
 /** A wake-up call. The work itself is recorded in D1, so a message may be lost or repeated. */
 export type JobMessage =
-  /** With `lane`, the message is not lost to the lane's other jobs when the content is deleted. */
+  /** If the content has been deleted meanwhile, `lane` lets the message still wake the lane's other jobs. */
   | { job: "pack"; contentId: string; lane?: { bucketId: number; lane: string } }
   | { job: "maintain" }
   | { job: "ship" }
@@ -19,7 +19,7 @@ export interface Env {
   DB: D1Database;
   KV: KVNamespace;
   JOBS: Queue<JobMessage>;
-  /** A configuration from the first release lacks it. */
+  /** Missing if wrangler.toml dates from the first release. */
   VERSION?: WorkerVersionMetadata;
 }
 

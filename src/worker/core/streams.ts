@@ -1,6 +1,7 @@
-// Bytes travel as async iterables: they pull, so nothing runs ahead of its reader or is left unawaited.
-// A consumer may keep a chunk but must not change it; a producer never reuses one, nor looks at it again
-// once it is yielded, since its last user may free it.
+// Bytes travel as async iterables of chunks. The reader pulls, so no producer runs ahead of it.
+//
+// A consumer may keep a chunk but must not change it. A producer must not touch a chunk after yielding it, because
+// the consumer may free it. buffers.ts explains `sole`, `narrow` and `free`.
 
 import { VarveError } from "../../shared/errors.ts";
 import { free, narrow, sole } from "./buffers.ts";
@@ -13,9 +14,9 @@ export interface ByteRange {
   length: number;
 }
 
-/** A read whose wait can pass while earlier ones are used. Its owner closes it, whether it was read or not. */
+/** A read that can be opened ahead of use, to hide its latency. Its owner must close it, even if it is unread. */
 export interface EarlyRead {
-  /** Begins the wait now, if a connection is spare. May be called again and again, or never. */
+  /** Opens the read now if a connection is spare. Optional, and safe to call repeatedly. */
   start(): void;
   /** To be called once. */
   chunks(): AsyncGenerator<Uint8Array>;
@@ -104,7 +105,7 @@ export async function collect(chunks: Chunks, maxBytes: number): Promise<Uint8Ar
     }
     gathered.push(chunk);
   }
-  // Never a sole view: the caller keeps the result, whatever it passes it to.
+  // `subarray` makes a view that `free` ignores, so the result stays valid whatever the caller passes it to.
   if (gathered.length === 1 && gathered[0]) return gathered[0].subarray();
   const joined = concatBytes(gathered);
   gathered.forEach(free);

@@ -1,5 +1,5 @@
-// What recovery does with each table of the index. Naming a table in `SAVED_TABLES` puts it into the change
-// log, the snapshot and the replay. A test fails on any table or column that this file does not name.
+// Says for each table of the index how it survives the loss of D1. A table in `SAVED_TABLES` is written to the
+// journal and to snapshots, and a recovery restores it. A test fails on any table or column that is not named here.
 
 import type { SqlValue } from "./database.ts";
 
@@ -10,9 +10,9 @@ export interface SavedTable {
   /** Up to three columns, which have a unique index. */
   key: string[];
   values: string[];
-  /** Columns that triggers or the loader work out again. */
+  /** Columns that are not saved, because triggers or the recovery compute them again. */
   derived?: string[];
-  /** The one value that may take most of a row's 2 MB, so that it cannot be wrapped in JSON inside D1. */
+  /** A column that may take most of a row's 2 MB. The change log stores it apart, since as JSON it might not fit. */
   large?: string;
   /** Key columns that ignore letter case. */
   caseless?: string[];
@@ -31,7 +31,7 @@ export const BUCKETS: SavedTable = {
   large: "config",
 };
 
-/** A content goes when nothing uses it, which a replay can tell for itself. */
+/** Deletes are not logged: a content is deleted once nothing uses it, and a recovery can work that out. */
 export const CONTENTS: SavedTable = {
   name: "contents",
   key: ["id"],
@@ -71,7 +71,10 @@ export const GARBAGE: SavedTable = {
   unlogged: "everything",
 };
 
-/** Parents come first. Garbage comes last, so that it explains what was deleted while a snapshot ran. */
+/**
+ * In the order in which a snapshot reads them. Parents come before their children. `garbage` comes last, so that it
+ * lists the blobs of whatever was deleted while the snapshot ran.
+ */
 export const SAVED_TABLES: SavedTable[] = [
   { name: "users", key: ["id"], values: ["name", "disabled", "rules", "created_at"], large: "rules" },
   {
@@ -156,7 +159,7 @@ export const SAVED_TABLES: SavedTable[] = [
   GARBAGE,
 ];
 
-/** Triggers, the loader or maintenance fill these again, and triggers empty them with the saved tables. */
+/** Not saved. After a recovery, triggers, the recovery itself or maintenance rebuild them from the saved tables. */
 export const DERIVED_TABLES = [
   ...["usage", "key_usage", "upload_sizes", "deleted_buckets"],
   ...[
@@ -172,7 +175,7 @@ export const DERIVED_TABLES = [
   ...["feeds", "deliveries"],
 ];
 
-/** These describe one database's own past. A recovery neither brings them back nor rebuilds them. */
+/** Not saved and not rebuilt. Their rows matter only to the database that wrote them. */
 export const LOCAL_TABLES = [
   ...["d1_migrations", "commits", "state", "changes", "restored", "findings", "unexplained", "witnesses"],
   ...["usage_history", "audit", "sessions", "failed_attempts", "issuer_keys", "request_counts"],

@@ -1,3 +1,11 @@
+// Looks up, creates, changes and deletes buckets. The caller has authorised the request and validated its input.
+//
+// Triggers on `buckets`:
+// - `bucket_created` and `bucket_deleted` add and remove the bucket's row in `usage`.
+// - `keep_rules_added` and `keep_rules_changed` mirror `config.keepNewest` into the table `keep_rules`.
+// - `keep_rules_removed`, `keep_remnants_removed` and `bucket_repack_forgotten` clean up after a delete.
+// - `lock_kept` refuses to turn Object Lock off.
+
 import type { LockConfiguration } from "../../contract/object-lock.ts";
 import { VarveError } from "../../shared/errors.ts";
 import {
@@ -69,14 +77,17 @@ export function bucketIdOf(name: string): Sql {
   return sql`(SELECT id FROM buckets WHERE name = ${name})`;
 }
 
-/** A write never lands in another bucket than it was authorised for: a later namesake, or one with its id after a recovery. */
+/**
+ * Checks that the bucket is still the one that the request was authorised for. Both id and name must match: a deleted
+ * bucket's name can be taken again, and after a recovery so can its id.
+ */
 export function bucketExists(bucket: Bucket): Guard {
   return guard(sql`EXISTS (SELECT 1 FROM buckets WHERE id = ${bucket.id} AND name = ${bucket.name})`, () =>
     noSuchBucket(bucket.name),
   );
 }
 
-/** For a change that was worked out from a section as it was read. */
+/** Checks that a section of the configuration is still as it was read. For a change that is based on it. */
 export function sectionUnchanged({ id, name, config }: Bucket, section: keyof BucketConfig): Guard {
   return guard(
     sql`(SELECT config -> ${section} FROM buckets WHERE id = ${id}) IS json(${json(config[section])})`,
@@ -100,7 +111,10 @@ export function createBucketSteps(name: string, ownership: Ownership, config: Bu
   ];
 }
 
-/** Its unfinished uploads are out of reach at once. There may be any number, so maintenance aborts them. */
+/**
+ * The bucket may have too many open uploads to abort in one batch. They become unreachable at once, and its id goes
+ * into `deleted_buckets`, so that maintenance aborts them later.
+ */
 export async function deleteBucket(runtime: Runtime, bucket: Bucket): Promise<void> {
   await runtime.db.commit([
     bucketExists(bucket),
@@ -136,7 +150,7 @@ export function versioningSteps(name: string, { versioning, objectLock }: Bucket
   if (!versioning && !objectLock) return [];
   const nextVersioning = sql`coalesce(${versioning ?? null}, versioning)`;
   const nextLock = sql`coalesce(${json(objectLock)}, object_lock)`;
-  // The second is AWS's own wording. Terraform goes on with a destroy only if it reads that.
+  // The second message is AWS's, word for word. `terraform destroy` continues only if it gets that text.
   const message = objectLock
     ? `Object Lock needs versioning to be enabled on ${name}.`
     : "An Object Lock configuration is present on this bucket, so the versioning state cannot be changed.";

@@ -1,3 +1,14 @@
+// Looks up, adds and deletes contents. A content lives while a version points at it (`version_count`), a pack job has
+// pinned it (`pin_count`) or a delta depends on it (`dependent_count`). Triggers keep those three counts.
+//
+// Triggers on `contents`:
+// - On insert, `content_created` and `content_keys_added` add its blobs to `usage` and `key_usage`.
+// - On delete, `content_deleted` and `content_keys_removed` subtract them. `content_deleted` also lists the blobs in
+//   `garbage` and lowers the reference's `dependent_count`. `content_forgotten` deletes the content's rows in `jobs`,
+//   `profiles`, `orphans` and `retirements`.
+//
+// A new content counts as unused, so its version must be inserted in the same batch, before `RELEASE_UNUSED`.
+
 import type { Settings } from "../../shared/settings.ts";
 import { MiB } from "../core/bytes.ts";
 import { json, mapQuery, type Query, rows, type Sql, sql } from "../core/database.ts";
@@ -6,7 +17,7 @@ import type { BlobRef, Bucket, Content, PackingChoice, StoredContent } from "./m
 
 type ContentRow = Omit<Content, "blobs"> & { blobs: string };
 
-/** The columns of `contents` but for its blobs. */
+/** Every field of a `Content` except `blobs`. */
 export const CONTENT_FACTS = sql`id, bucket_id AS bucketId, size, sha256, status, status_detail AS statusDetail,
   reference_id AS referenceId, damage, stored_size AS storedSize, version_count AS versionCount,
   dependent_count AS dependentCount, dependent_size AS dependentSize, dependent_stored_size AS dependentStoredSize`;
@@ -17,7 +28,7 @@ export function contentsQuery(rest: Sql): Query<Content[]> {
   return mapQuery(found, (list) => list.map((row) => ({ ...row, blobs: JSON.parse(row.blobs) })));
 }
 
-/** Tells a content from its reference, given the two in any order. */
+/** Takes a content and its reference, if it has one, in either order. */
 export function pairUp(found: Content[]): StoredContent | null {
   const content = found.find(({ referenceId }) => referenceId !== null) ?? found[0];
   return content ? { content, reference: found.find((other) => other !== content) ?? null } : null;
@@ -44,7 +55,10 @@ export function maxRatioFor(settings: Settings, bucket: Bucket, upload: PackingC
   return choice.enabled === false ? 0 : (choice.maxRatio ?? settings.maxRatio);
 }
 
-/** Jobs are not saved, so a content keeps its job's limit as `pack_ratio`. `maxRatio` is for one without. */
+/**
+ * Adds a pack job if the content is pending. A recovery does not restore jobs, so the content keeps its job's limit
+ * in `pack_ratio`. `maxRatio` applies only where that is NULL.
+ */
 export function queueIfPending(contentId: string, key: string, maxRatio: number): Sql {
   return sql`INSERT INTO jobs (content_id, bucket_id, key, max_ratio, created_at)
     SELECT id, bucket_id, ${key}, coalesce(pack_ratio, ${maxRatio}), ${Date.now()} FROM contents
@@ -52,8 +66,8 @@ export function queueIfPending(contentId: string, key: string, maxRatio: number)
 }
 
 /**
- * Adds a whole content, with a job if it may pack, lacks a digest, or has a duplicate. Even duplicates
- * wait for the job, which reads the older copy before it lets go of the fresh one.
+ * Adds a whole content. It is pending and gets a pack job if it may be packed, has no SHA-256 yet, or has the same
+ * SHA-256 as another. A duplicate is not merged here: the job first reads the older copy, to check that it is sound.
  */
 export function insertContent(settings: Settings, bucket: Bucket, key: string, content: NewContent): Sql[] {
   const { id, size, sha256, blobs } = content;
@@ -70,7 +84,7 @@ export function insertContent(settings: Settings, bucket: Bucket, key: string, c
   ];
 }
 
-/** Each blob becomes a row of garbage, so one statement stops after lists of about 15,000 blobs. */
+/** Deletes unused contents. Each blob becomes a row of `garbage`, so it stops after about 15,000 blobs. */
 const DELETE_UNUSED = sql`DELETE FROM contents WHERE id IN (
   SELECT id FROM (
     SELECT id, sum(octet_length(blobs)) OVER (ORDER BY id) - octet_length(blobs) AS earlier
@@ -78,7 +92,7 @@ const DELETE_UNUSED = sql`DELETE FROM contents WHERE id IN (
   WHERE earlier < ${MiB})`;
 
 /**
- * Ends every write that lets go of a content. Twice, since a delta that goes may free its reference.
- * What is left over goes with later writes, or with maintenance.
+ * The last steps of every write that may leave a content unused. The delete runs twice, because deleting a delta may
+ * leave its reference unused. Later writes or maintenance delete whatever is left over.
  */
 export const RELEASE_UNUSED: readonly Sql[] = [DELETE_UNUSED, DELETE_UNUSED];

@@ -1,3 +1,13 @@
+// Deletes objects and versions, for S3 requests, expiry and replication. The caller has authorised each deletion.
+// Only rows are deleted here. The collector removes the blobs from R2 after the grace period.
+//
+// Triggers on `versions`:
+// - `version_deleted` lowers the content's `version_count`. That fires `content_counted`, which updates `usage`, and
+//   `reference_orphaned`, if deltas still depend on the content.
+// - `locked_version_kept` fails the batch if a locked version is deleted, so step 1 skips those.
+// - `keep_rules_see_delete` and `keep_rules_see_write` tell the keep-newest rules that their prefix has changed.
+// contents.ts lists the triggers behind `RELEASE_UNUSED`.
+
 import { VarveError } from "../../shared/errors.ts";
 import { because } from "../core/change-log.ts";
 import { type Guard, guard, json, type Step, sql } from "../core/database.ts";
@@ -18,9 +28,9 @@ import {
 } from "./versions.ts";
 
 export interface Deletion extends VersionName {
-  /** The seq that the name stood for when a condition was checked. If that has changed, nothing is done. */
+  /** For a conditional delete: the seq of the version that met the condition. On a mismatch the whole call fails. */
   expectedSeq?: number | undefined;
-  /** Beside `expectedSeq`: whether that version was the key's latest. */
+  /** With `expectedSeq`: whether that version was the key's latest. */
   expectedLatest?: boolean;
   /** The caller may, and wants to, bypass a retention in governance mode. */
   bypass?: boolean;
@@ -29,7 +39,7 @@ export interface Deletion extends VersionName {
 export interface Deleted {
   /** The version ids of the new delete markers, by key. */
   markers: Map<string, string>;
-  /** The deletions that a lock held back. The others were made. */
+  /** The deletions that Object Lock prevented. All others were made. */
   locked: Set<Deletion>;
 }
 
@@ -44,7 +54,7 @@ function unchanged(bucket: Bucket, deletions: readonly Deletion[]): Guard {
   );
 }
 
-/** No locked version is ever deleted, so a bypass removes the retention first. The journal then shows that too. */
+/** A trigger refuses to delete a locked version, so a bypass first removes the retention, which the journal logs. */
 function bypassSteps(bucket: Bucket, named: readonly Deletion[]): Step[] {
   const bypassing = named.filter(({ bypass }) => bypass);
   if (bypassing.length === 0) return [];
@@ -55,8 +65,8 @@ function bypassSteps(bucket: Bucket, named: readonly Deletion[]): Step[] {
 }
 
 /**
- * Deletes up to 1,000 names in one commit, which begins with the steps in `first`. A name without a version gets a
- * delete marker if the bucket is versioned.
+ * Makes up to 1,000 deletions in one commit, which begins with the steps in `first`. A deletion with a version id
+ * removes that version. One with a bare key adds a delete marker, unless the bucket never had versioning.
  */
 export async function deleteObjects(
   runtime: Runtime,
@@ -77,12 +87,13 @@ export async function deleteObjects(
   const nullVersion = versionRowid(bucket.id, NAMED_KEY, sql`0`);
 
   const steps = [
-    // 1. Named versions go for good unless they are locked, and so does the null version that a bare name replaces.
+    // 1. Delete the named versions that are not locked. Unless versioning is enabled, a bare key deletes its null
+    //    version.
     sql`DELETE FROM versions
         WHERE rowid IN (SELECT ${namedRowid(bucket.id)} FROM ${versioned}) AND NOT ${IS_LOCKED}`,
     sql`DELETE FROM versions
         WHERE rowid IN (SELECT ${nullVersion} FROM ${bare} WHERE ${versioning} IS NOT 'Enabled')`,
-    // 2. In a versioned bucket a bare name gets a marker on top.
+    // 2. If versioning is enabled or suspended, a bare key gets a delete marker as its latest version.
     sql`UPDATE versions SET is_latest = 0, superseded_at = ${now}
         WHERE rowid IN (SELECT ${newest} FROM ${bare}) AND is_latest`,
     sql`INSERT INTO versions
@@ -90,7 +101,7 @@ export async function deleteObjects(
         SELECT ${bucket.id}, ${NAMED_KEY}, ${nextSeq(bucket, NAMED_KEY)}, ${versioning} = 'Suspended', 1, 0, '',
           ${now}, ${json(bucket.ownership)}, '[]', '{"headers":{},"metadata":{}}'
         FROM ${bare} WHERE ${versioning} IS NOT NULL`,
-    // 3. Where the latest version went, the one before it takes over.
+    // 3. If a key's latest version was deleted, the newest remaining one becomes the latest.
     sql`UPDATE versions SET is_latest = 1, superseded_at = NULL
         WHERE rowid IN (SELECT ${newest} FROM ${versioned}) AND NOT is_latest`,
     ...RELEASE_UNUSED,

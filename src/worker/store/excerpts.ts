@@ -1,5 +1,6 @@
-// Looks an object up for one download. At 10,000 parts its lists of blobs and parts come to a megabyte, so
-// D1 cuts them down to what the request needs. The contents that this gives are for reading only.
+// The look-up for a GET or HEAD: a version, its content and that content's reference, in one round trip. An object of
+// 10,000 parts has a megabyte of blob and part lists, so the SQL returns an excerpt: only the blobs that the
+// requested range needs. Never write such a content back, since its list of blobs may be incomplete.
 
 import { KiB, MiB } from "../core/bytes.ts";
 import { combine, constant, firstRow, mapQuery, type Query, rows, type Sql, sql } from "../core/database.ts";
@@ -37,10 +38,13 @@ export interface ObjectExcerpt {
 
 /** A shorter list is not worth cutting. */
 const SHORT_LIST_BYTES = 2 * KiB;
-/** A delta may copy from anywhere in its reference. If it goes further than this, the read asks again. */
+/**
+ * The reference's blobs are listed this far either side of the range. A delta that copies from further away costs a
+ * second look-up.
+ */
 const REFERENCE_MARGIN_BYTES = 2048 * MiB;
 
-/** Parts count by position, as on AWS. These two expressions read a row of `versions`. */
+/** A part number means the part's position in the object, as on AWS. This and `partEntry` read a row of `versions`. */
 function partStart(number: number): Sql {
   return sql`(SELECT total(value ->> 1) FROM
     (SELECT value FROM json_each(attributes, '$.parts') LIMIT CAST(${number - 1} AS INTEGER)))`;
@@ -79,7 +83,7 @@ const IS_EVEN = sql`blobs ->> '$[#-1].covers' IS NULL
   AND octet_length(blobs) - octet_length(replace(blobs, '"length":' || stride || ',', ''))
     >= last_key * length('"length":' || stride || ',')`;
 
-/** Both list the blobs between the offsets `low` and `high`, each with the offset `at` which it begins. */
+/** This and `UNEVEN_BLOBS` select the blobs between the offsets `low` and `high`, each with its own offset as `at`. */
 const EVEN_BLOBS = sql`SELECT key, value, key * stride AS at FROM json_each(blobs)
   WHERE key * stride < high AND (key + 1) * stride > low`;
 

@@ -1,4 +1,5 @@
-// A listing that reads a few numbers for each key and none of its metadata, so that a page can hold thousands.
+// The listing behind the JSON API's file pages. It reads a few numbers for each key and no metadata, so that a page
+// can hold thousands of keys.
 
 import { type Query, sql } from "../core/database.ts";
 import { type ListedBucket, type ListPage, type ListRequest, pageQuery } from "./listing.ts";

@@ -18,7 +18,7 @@ export function today(): number {
   return Math.floor(Date.now() / DAY);
 }
 
-/** Writes only the rows that changed since the last round. */
+/** Copies the current counters into today's rows where they differ, and deletes days that are too old. */
 export async function recordHistory(runtime: Runtime): Promise<void> {
   await runtime.db.write([
     sql`INSERT INTO usage_history (day, bucket_id, object_count, total_size, stored_size)

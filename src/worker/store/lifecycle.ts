@@ -47,7 +47,7 @@ export function objectExpiry(bucket: Bucket, version: Filtered & Pick<Version, "
   );
 }
 
-/** When a version that is no longer current goes, given how many non-current ones are newer. */
+/** When a non-current version expires, given how many non-current versions of its key are newer. */
 export function noncurrentExpiry(bucket: Bucket, version: Version, newerVersions: number): Expiry | null {
   return earliest(bucket, version, ({ noncurrentExpiration: rule }) => {
     if (!rule || newerVersions < (rule.newerVersions ?? 0)) return undefined;
@@ -55,7 +55,7 @@ export function noncurrentExpiry(bucket: Bucket, version: Version, newerVersions
   });
 }
 
-/** When a delete marker goes that has no version left behind it. */
+/** When a delete marker expires that is the only version of its key. */
 export function loneMarkerExpiry(bucket: Bucket, marker: Version): Expiry | null {
   return earliest(bucket, marker, ({ expiration }) =>
     expiration?.expiredObjectDeleteMarker

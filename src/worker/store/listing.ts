@@ -44,7 +44,7 @@ interface Listable {
   };
 }
 
-/** No UTF-8 text holds this byte, so text followed by it sorts after all that starts with that text. */
+/** UTF-8 never contains this byte, so `prefix || PAST_ALL` sorts after every key that starts with `prefix`. */
 export const PAST_ALL = sql`CAST(x'FF' AS TEXT)`;
 
 function commonPrefix(key: string, { prefix, delimiter }: ListRequest): string | null {
@@ -52,6 +52,10 @@ function commonPrefix(key: string, { prefix, delimiter }: ListRequest): string |
   return at < 0 ? null : key.slice(0, at + delimiter.length);
 }
 
+/**
+ * A recursive SELECT of up to `limit + 1` rows. `first` finds the first row, and `next` the row after `previous`. A
+ * common prefix is represented by the first row under it, and `next` skips the rest.
+ */
 function walk({ table, columns, filter, withinKey }: Listable, request: ListRequest): Sql {
   const { prefix, delimiter, after } = request;
   const order = withinKey ? sql`key, ${withinKey.order}` : sql`key`;
@@ -112,7 +116,8 @@ export function objectPageQuery(bucket: ListedBucket, request: ListRequest): Que
 
 function olderThan(bucket: ListedBucket, key: string, versionId: string): Sql {
   if (versionId !== NULL_VERSION) return sql`seq < ${seqOf(versionId)}`;
-  // A deleted null version leaves no place behind. Listing its key again repeats rows but skips none.
+  // If the null version has been deleted, its position is unknown. Listing the whole key again may repeat rows, but
+  // skips none.
   const nullSeq = sql`(SELECT seq FROM versions WHERE rowid = ${versionRowid(bucket.id, key, sql`0`)})`;
   return sql`seq < coalesce(${nullSeq}, ${Number.MAX_SAFE_INTEGER})`;
 }

@@ -1,4 +1,5 @@
-// Changing a version's lock, and the guards that tie Object Lock to versioning.
+// Changes a version's retention or legal hold. The caller has authorised the change, and retention.ts has the rules.
+// The trigger `compliance_kept` fails the batch if a compliance retention would be weakened all the same.
 
 import { VarveError } from "../../shared/errors.ts";
 import { because } from "../core/change-log.ts";
@@ -18,7 +19,7 @@ export function lockNotEnabled({ name }: Bucket): VarveError {
   });
 }
 
-/** Object Lock is never turned off, but a recovery may have put a namesake's settings in the bucket's place. */
+/** Object Lock cannot be turned off, but a recovery may have replaced the bucket's row since it was read. */
 export function lockEnabled(bucket: Bucket): Guard {
   return guard(sql`(SELECT object_lock FROM buckets WHERE id = ${bucket.id}) IS NOT NULL`, () =>
     lockNotEnabled(bucket),

@@ -56,13 +56,13 @@ export interface LifecycleRule {
   abortUploadDays?: number;
 }
 
-/** Left out, a choice falls back from the upload to the bucket to the deployment. */
+/** A field that an upload leaves out comes from its bucket, and failing that from the deployment's settings. */
 export interface PackingChoice {
   enabled?: boolean;
   maxRatio?: number;
 }
 
-/** Only `algorithm` has an effect. The rest is about kinds of key that are refused anyway, and comes back as sent. */
+/** Only `algorithm` has an effect. The other fields concern key types that Varve refuses, and are returned as sent. */
 export interface EncryptionRule {
   algorithm?: "AES256";
   bucketKey: boolean;
@@ -124,7 +124,7 @@ export interface Attributes {
   parts?: [number: number, size: number, checksum?: string][];
   /** The upload that was completed into this version, so that a repeated Complete can be recognised. */
   uploadId?: string;
-  /** Another Varve sent it, so it is not sent on. */
+  /** Another Varve replicated it to this one, so it is not replicated further. */
   replica?: true;
   /** For notifications: how the version was made, unless by a PUT or in parts. */
   via?: "Post" | "Copy";
@@ -150,7 +150,7 @@ export interface Version extends Lock {
   ownership: Ownership;
   tags: Tag[];
   attributes: Attributes;
-  /** What replication's targets have of it, by their names. */
+  /** Its replication state at each target, by the target's name. */
   copies?: Map<string, Copy>;
 }
 
@@ -169,7 +169,7 @@ export interface BlobRef {
   frames?: string;
 }
 
-/** Every status but `packed` means whole, and says why. */
+/** `packed` is a delta. Every other status means that the content is whole, and gives the reason. */
 export type ContentStatus =
   | "packed"
   | "pending"
@@ -216,7 +216,7 @@ export interface StagedBlobs {
   blobs: BlobRef[];
   /** Their payloads together. */
   size: number;
-  /** R2's own time for the oldest of them, which the commit holds against the orphan sweep. */
+  /** When R2 stored the oldest of them, by R2's clock. The commit compares it with `SWEEP_HORIZON`. */
   writtenAt: number;
 }
 

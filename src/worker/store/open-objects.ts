@@ -1,5 +1,6 @@
-// Objects that their own ACL or mode opens to strangers. Two partial indexes hold just these, so a bucket
-// without any costs nothing to check. SQLite uses such an index only for a query that repeats its condition.
+// Finds and closes objects whose own ACL or mode grants access to anyone, or to any signed-in user. Two partial
+// indexes hold only such objects, so checking a bucket that has none is cheap. SQLite uses a partial index only if
+// the query repeats the index's condition, so the conditions here must match migrations 0012 and 0014.
 
 import { combine, joinSql, mapQuery, type Query, rows, type Sql, sql } from "../core/database.ts";
 import type { Bucket } from "./model.ts";
@@ -8,9 +9,9 @@ const ACL_KIND = sql`substr(ownership ->> 'acl', 1, 6)`;
 const OTHERS_DIGIT = sql`substr(ownership ->> 'mode', 3)`;
 
 interface Grant {
-  /** What follows FROM, up to the middle of a WHERE. */
+  /** Selects the versions with this grant: a table and a WHERE clause, to which callers add `AND …`. */
   holders: Sql;
-  /** The ownership without it. */
+  /** A version's `ownership` with this grant removed. */
   closed: Sql;
 }
 
@@ -40,7 +41,7 @@ const GRANTS = {
 export type ObjectGrant = keyof typeof GRANTS;
 export const OBJECT_GRANTS = Object.keys(GRANTS) as ObjectGrant[];
 
-/** Every change of a version is a row in the change log too. */
+/** Kept small, since each updated version also adds a row to the change log. */
 const CLOSED_PER_COMMIT = 1000;
 
 export interface OpenKey {

@@ -1,5 +1,7 @@
-// A content's blobs, laid end to end and read as one run of bytes. Compressed ones are decompressed here, so
-// no reader of a whole content or a reference sees a difference.
+// Reads a range of a content's blobs as one run of bytes. For a whole content those are the client's bytes, and for a
+// packed one its delta. Compressed blobs are decompressed here, so callers need not know of compression.
+//
+// A blob that fails its check marks its content as damaged. The trigger `content_counted` counts that in `usage`.
 
 import { hasCode, VarveError } from "../../shared/errors.ts";
 import { MiB } from "../core/bytes.ts";
@@ -17,10 +19,10 @@ import type { BlobList, BlobRef } from "./model.ts";
 /** A blob is opened once the reader is this close to it: about what streams while R2 answers one call. */
 const LOOK_AHEAD_BYTES = 16 * MiB;
 
-/** The Worker, or blobs alone: then there is no cache to read from and no index to note damage in. */
+/** A bare `BlobSource`, as in `varve rescue`, has no caches to read from and no index to record damage in. */
 export type ReadRuntime = Runtime | BlobSource;
 
-/** Only while the content still has that blob: a slow reader may hold a pointer that has been replaced. */
+/** Marks the content as damaged, unless it no longer has that blob: it may have been rewritten during the read. */
 export function recordDamage(
   runtime: Runtime,
   contentId: string,
@@ -44,7 +46,7 @@ export function recordDamageLater(
 
 const recorded = new WeakSet<object>();
 
-/** Whether this is the failure of a blob's own check, which has been noted on that blob's content. */
+/** Whether a `PayloadRead` has already recorded this error as damage to the content that it was reading. */
 export function isRecorded(error: unknown): boolean {
   return error instanceof VarveError && recorded.has(error);
 }
@@ -56,7 +58,7 @@ interface Readable {
   open(source: BlobSource, key: string, range: ByteRange, pacer: Pacer): EarlyRead;
 }
 
-/** A compressed blob gives the bytes that it stands for. Any other, a delta's included, gives its payload. */
+/** Reading a compressed blob gives its decompressed bytes. Reading any other gives its payload. */
 function readable(blob: BlobRef): Readable {
   if (!isCompressedBlob(blob)) {
     return {
@@ -72,7 +74,7 @@ function readable(blob: BlobRef): Readable {
   };
 }
 
-/** False if the list was cut down for a request, and lacks the blobs of one of these ranges. */
+/** False if the list is an excerpt (see excerpts.ts) that lacks blobs for one of these ranges. */
 export function listsBlobsFor({ blobs, firstOffset }: BlobList, ranges: readonly ByteRange[]): boolean {
   if (firstOffset === undefined) return true;
   const end = blobs.reduce((total, blob) => total + readable(blob).length, firstOffset);
@@ -102,7 +104,7 @@ function* cut({ blobs, firstOffset = 0 }: BlobList, range: ByteRange): Generator
   if (position < end) throw new VarveError("InternalError", "A read goes beyond the blobs that were listed.");
 }
 
-/** Opens each blob while the ones before it stream. Damage that it meets is noted in the index. */
+/** Opens each blob while the ones before it are still streaming, so that the waits for R2 overlap. */
 export class PayloadRead implements EarlyRead {
   readonly #runtime: ReadRuntime;
   readonly #content: BlobList;
@@ -159,7 +161,7 @@ export class PayloadRead implements EarlyRead {
 
   async *#read({ blobId, length, read }: Piece): AsyncGenerator<Uint8Array> {
     let left = length;
-    // Before the later ones, so that they cannot take its connection.
+    // Started before the later pieces, so that they cannot use up the connections first.
     read.start();
     this.#startComing(left);
     try {

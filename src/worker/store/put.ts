@@ -1,4 +1,12 @@
-// Committing a new version, which is how every PUT, POST, copy and multipart upload ends.
+// Commits a new version, which is how every PUT, POST, copy and multipart upload ends. The caller has authorised the
+// write, and its bytes are already in R2 and verified (see staging.ts).
+//
+// Triggers on `versions`:
+// - `version_created` and `version_deleted` move the `version_count` of the new and the replaced content.
+// - That fires `content_counted`, which updates `usage`. For a reference it also fires `reference_orphaned` when its
+//   last version goes, and `reference_adopted` when it gets one again.
+// - `keep_rules_see_write` and `keep_rules_see_delete` tell the keep-newest rules that their prefix has changed.
+// contents.ts lists the triggers behind `insertContent` and `RELEASE_UNUSED`.
 
 import { VarveError } from "../../shared/errors.ts";
 import { type Guard, guard, json, type Sql, type Step, sql } from "../core/database.ts";
@@ -26,7 +34,7 @@ export interface WriteConditions {
   ifNoneMatch?: string[] | undefined;
 }
 
-/** A version's place and date, of which its client was told before the commit. */
+/** The seq and time of a version whose id was sent to the client before the commit, as a long copy does. */
 export interface Announced {
   seq: number;
   modifiedAt: number;
@@ -90,7 +98,11 @@ interface Place {
   guards: Guard[];
 }
 
-/** An announced version counts as written when it was announced, so it goes below any that has come since. */
+/**
+ * Where the new version goes in its key's history. Normally it is the latest. An announced version keeps its
+ * announced seq, so it goes below any version that has been written since. If the write is conditional, that is a
+ * conflict instead.
+ */
 function placeOf(bucket: Bucket, { key, announced, conditions }: NewVersion): Place {
   if (!announced) {
     const [seq, isNull, replaced] = [nextSeq(bucket, key), isUnversioned(bucket), replacedRowid(bucket, key)];
@@ -120,24 +132,24 @@ export function versionSteps(
   const { seq, isNull, isLatest, guards, ...place } = placeOf(bucket, version);
   const replaced = sql`rowid = ${place.replaced}`;
   return [
-    // 1. Everything that may refuse.
+    // 1. Check every condition.
     bucketExists(bucket),
     ...(lock ? [lockEnabled(bucket)] : []),
     ...conditionGuards(bucket, key, version.conditions),
     ...guards,
     ...withinQuota(bucket, sql`${content.size} - coalesce((SELECT size FROM versions WHERE ${replaced}), 0)`),
-    // 2. A key has one null version, and one latest.
+    // 2. Make room, since a key has at most one null version and one latest version.
     sql`DELETE FROM versions WHERE ${replaced}`,
     sql`UPDATE versions SET is_latest = 0, superseded_at = ${now}
         WHERE rowid = ${versionRowid(bucket.id, key, sql`NULL`)} AND is_latest AND ${isLatest}`,
-    // 3. The version itself. Triggers move the counters.
+    // 3. Insert the version.
     sql`INSERT INTO versions
           (bucket_id, key, seq, is_null, is_latest, content_id, size, etag, modified_at, ownership, tags, attributes,
             superseded_at, retention, legal_hold)
         VALUES (${bucket.id}, ${key}, ${seq}, ${isNull}, ${isLatest}, ${content.id}, ${content.size},
           ${version.etag}, ${version.announced?.modifiedAt ?? now}, ${json(version.ownership)}, ${json(version.tags)}, ${json(version.attributes)},
           iif(${isLatest}, NULL, ${now}), ${retention}, ${lock?.legalHold ?? null})`,
-    // 4. What the replaced version alone held goes to the collector.
+    // 4. Delete the replaced content if it is now unused. This comes last, since a copy may share that content.
     ...RELEASE_UNUSED,
   ];
 }
@@ -149,7 +161,7 @@ export function versionResult(bucket: Bucket, { key, announced }: NewVersion): S
     FROM versions WHERE rowid = ${versionRowid(bucket.id, key, sql`${announced?.seq ?? null}`)})`;
 }
 
-/** Wakes the packer without making the client wait. Maintenance makes up for a lost message. */
+/** Wakes the packer without making the client wait. If the message is lost, maintenance sends another. */
 export function afterVersionCommit(runtime: Runtime, commit: VersionCommit): WrittenVersion {
   const { seq, isNull, modifiedAt, pending } = commit;
   if (pending) runtime.defer("wake the packer", runtime.queue.send(packMessage(pending)));

@@ -1,4 +1,5 @@
-// The read path: the client's bytes, whatever form they are stored in.
+// The entry to the read path: gives the client's bytes, whatever form they are stored in. A whole content is read by
+// payload.ts, and a packed one by unpack/. Both end in blobs/read.ts, which checks every frame.
 
 import { MiB } from "../core/bytes.ts";
 import type { ByteRange, Chunks } from "../core/streams.ts";
@@ -8,9 +9,9 @@ import type { StoredContent } from "./model.ts";
 import { PayloadRead, type ReadRuntime } from "./payload.ts";
 import { readPacked } from "./unpack/read.ts";
 
-/** A packed read holds two segments' fronts, a frame of one, a window, and a page on its way in. */
+/** A packed read holds the tables of two segments, one frame, one window, and the page that is being fetched. */
 const PACKED_BUFFER_BYTES = 2 * MiB;
-/** Each of the runs that a compressed reference is read in holds a piece of its blob between pages. */
+/** A compressed reference is read in several runs of pages at once, and each run buffers a part of its blob. */
 const COMPRESSED_RUNS_BYTES = 0.75 * MiB;
 
 /** What a caller must reserve before it reads `length` bytes of this content. */
@@ -28,7 +29,7 @@ export interface ReadOptions {
   uncached?: boolean;
 }
 
-/** Streams checked bytes. The caller holds the reservation. */
+/** Streams checked bytes. The caller must hold a reservation of `readMemory` bytes until it has finished. */
 export function readContent(
   runtime: ReadRuntime,
   { content, reference }: StoredContent,

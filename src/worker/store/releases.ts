@@ -1,5 +1,7 @@
-// What a rule that keeps the newest releases reads, and the guards that hold its deletions to what it has read.
-// Only what a listing shows takes part, so old versions and delete markers are never releases.
+// The queries of a keep-newest rule, which keeps the newest releases under a prefix and deletes the rest. A release
+// is one object or one folder. Only objects that ListObjects shows count, never old versions or delete markers.
+//
+// The rule ranks releases first and deletes later. The guards here fail the delete if the ranking is out of date.
 
 import type { KeepRule } from "../../contract/expiry.ts";
 import { VarveError } from "../../shared/errors.ts";
@@ -8,7 +10,7 @@ import { type Guard, guard, json, type Query, rows, type Sql, sql } from "../cor
 import { PAST_ALL } from "./listing.ts";
 import type { Bucket } from "./model.ts";
 
-/** When an object was written. Of two in one millisecond, the one that was committed later has the higher row. */
+/** Identifies and orders a write. Within one millisecond, the later commit has the higher `row` (its rowid). */
 export type Write = [modifiedAt: number, row: number, seq: number];
 
 export interface ReleaseObject {
@@ -65,7 +67,7 @@ export function releasePageQuery(
   { from, within, limit }: ReleasePageRequest,
 ): Query<ReleaseObject[]> {
   const release = releaseOf(rule);
-  // Asked once, which spares each row a look-up while nothing is being uploaded.
+  // SQLite evaluates this once. While no upload is open, it saves a look-up for each row.
   const anyUpload = isUploading(bucket, { ...rule, by: "folder" }, sql`${within}`);
   return rows(sql`
     SELECT key, ${release} AS release, size, content_id AS contentId, modified_at AS modifiedAt, rowid AS row, seq,
@@ -79,7 +81,7 @@ export function releasesChanged(): VarveError {
   return new VarveError("ConditionalRequestConflict", "The releases changed after they were ranked.");
 }
 
-/** Each of the releases that are kept still has the write that earned it its place. */
+/** Checks that the write by which each kept release was ranked is still its key's current version. */
 export function stillThere(bucket: Bucket, kept: readonly Write[]): Guard {
   return guard(
     sql`${kept.length} = (SELECT count(*) FROM json_each(${json(kept)}) CROSS JOIN versions
@@ -96,7 +98,10 @@ export function noneUploading(bucket: Bucket, rule: KeepRule, releases: readonly
   );
 }
 
-/** Together with a check of each object that goes, this proves that the releases have gained none. */
+/**
+ * Checks that the releases hold exactly `objects` objects. The delete also checks each object that it names, so
+ * together they prove that none has been added.
+ */
 export function holdExactly(
   bucket: Bucket,
   rule: KeepRule,

@@ -1,4 +1,4 @@
-// Says how a content is stored, and why.
+// Reports for people on how a content is stored and why, and the listings of references and their dependents.
 
 import { mapQuery, type Query, rows, type Sql, sql } from "../core/database.ts";
 import { isCompressed } from "./compressed/frames.ts";
@@ -39,8 +39,8 @@ export function describeStorage({ content }: StoredContent): StorageReport {
 }
 
 /**
- * For whoever may not see the bucket's stats. Form, stored size and reason depend on other objects, so they
- * would confirm a guess at a hidden one's content.
+ * The report for a caller who may not see the bucket's stats. Form, stored size and reason depend on other objects,
+ * so the caller could upload a guess at a hidden object and learn from them whether it was right.
  */
 export function undisclosedStorage({ content }: StoredContent): StorageReport {
   return {
@@ -52,7 +52,7 @@ export function undisclosedStorage({ content }: StoredContent): StorageReport {
   };
 }
 
-/** In place of a finding's own text, which names a blob or a delta that another object may have brought. */
+/** Shown instead of the recorded damage, whose text may reveal that the object shares data with another. */
 export const UNDISCLOSED_DAMAGE = "Stored data is damaged. Uploading the same bytes again repairs it.";
 
 /** A content as people know it: by one of the keys that hold it. */

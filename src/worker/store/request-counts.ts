@@ -11,9 +11,9 @@ import type { Runtime } from "../core/runtime.ts";
 
 /** A request may work on for 30 s after its answer, and the write needs some of that. */
 const INTERVAL_MS = 20 * SECOND;
-/** Fewer wait for a scrape, or sparse traffic would make a write for each request. */
+/** Fewer requests than this wait in memory for a scrape. Otherwise sparse traffic would cost a write for each. */
 const REQUESTS_PER_WRITE = 10;
-/** The ids of the last 200 additions or so, by which one that is sent again is known. */
+/** The column `recent` holds the ids of about the last 200 additions, so that a repeated one is not counted twice. */
 const RECENT_CHARACTERS = 2600;
 
 /** `operation` and `code` come from Varve's own tables and never from a client, which bounds the labels. */
@@ -76,7 +76,7 @@ export class RequestCounter {
       tally.sentBytes += outcome.sentBytes;
     } else this.#tallies.set(name, { ...outcome, requests: 1 });
 
-    // Alerts rest on the server's own errors, so those do not wait for company.
+    // Alerts depend on server errors, so one of those is enough to schedule a write.
     const isWorthWriting = ++this.#unsaved >= REQUESTS_PER_WRITE || outcome.status >= 500;
     if (!runtime || !isWorthWriting || this.#plannedAt > Date.now()) return;
     this.#plannedAt = Date.now() + INTERVAL_MS;
@@ -123,5 +123,5 @@ export class RequestCounter {
   }
 }
 
-/** This isolate's. */
+/** The counter that all requests of this isolate share. */
 export const requestCounter = new RequestCounter();

@@ -1,6 +1,8 @@
-// What a retention means, as SQL over its JSON. It is judged inside the commit and by D1's clock: an isolate's own
-// stands still between calls, and may differ from its neighbour's. The triggers of migration 0009 are a second line
-// of defence, which fails any commit that these expressions should have held back.
+// The rules of Object Lock, as SQL over a version's `retention` JSON. They are evaluated inside the commit and by
+// D1's clock, because an isolate's clock stands still between calls and may differ from other isolates' clocks.
+//
+// The triggers `locked_version_kept` and `compliance_kept` are a second line of defence: they fail any commit that
+// these expressions should have prevented.
 
 import { DAYS_PER_YEAR, daysOf, type Period, type RetentionMode } from "../../contract/object-lock.ts";
 import { DAY, SECOND } from "../../shared/time.ts";
@@ -13,7 +15,7 @@ export interface Retention {
   until: number;
   /** The version is kept until the hold is released, and then for this long. */
   eventHold?: Period;
-  /** It had an event hold. */
+  /** It had an event hold, which has been released. */
   released?: true;
 }
 
@@ -36,14 +38,14 @@ export interface LockChange {
   legalHold?: boolean | undefined;
 }
 
-/** For showing. It moves on for as long as an event hold lasts. */
+/** The end date to show to clients. While an event hold is on, it moves forward with the clock. */
 export function retainedUntil({ until, eventHold }: Retention): number {
   return eventHold
     ? Math.max(until, Math.ceil(Date.now() / SECOND) * SECOND + daysOf(eventHold) * DAY)
     : until;
 }
 
-/** By this isolate's clock, so it only saves asking for a deletion that the commit would not make. */
+/** An estimate by this isolate's clock, good only for skipping hopeless deletions. The commit decides. */
 export function seemsLocked({ retention, legalHold }: Lock): boolean {
   return legalHold === true || (retention !== undefined && retainedUntil(retention) > Date.now());
 }
@@ -52,7 +54,9 @@ function literal(number: number): Sql {
   return { text: String(number), values: [] };
 }
 
-/** 0 without a period. Rounded up to whole seconds, since some clients send no more when they write a date back. */
+/**
+ * `now` plus the period, or 0 if that is NULL. Rounded up to a second, as some clients drop milliseconds from dates.
+ */
 function endOf(period: Sql, now: Sql): Sql {
   const days = sql`coalesce(${period} ->> 'days', ${period} ->> 'years' * ${literal(DAYS_PER_YEAR)})`;
   return sql`coalesce((CAST(${now} AS INTEGER) + 999) / 1000 * 1000 + ${days} * ${literal(DAY)}, 0)`;
@@ -82,14 +86,15 @@ export function mayReplace(retention: Sql, next: Sql, bypass: boolean, now: Sql 
 
 const RETENTION = sql`retention`;
 
-/** These two read a row of `versions`. As on AWS, a bypass gets past neither kind of hold. */
+/** This and `IS_BYPASSABLE` read a row of `versions`. As on AWS, no bypass overrides a legal hold or an event hold. */
 export const IS_LOCKED = isLocked(RETENTION, sql`legal_hold`);
 export const YIELDS_TO_BYPASS = sql`(${IS_LOCKED} AND ${isGovernance(RETENTION)}
   AND legal_hold IS NOT 1 AND retention -> 'eventHold' IS NULL)`;
 
 /**
- * What `change` makes of `retention`. What an event hold has earned so far is kept, unless the change names a date
- * before the stored one, or bypasses governance with a date. `mayReplace` then has the last word.
+ * The retention that results from applying `change` to `retention`. It ends no earlier than the old one would end
+ * now, event hold included, unless the change names a date before the stored one, or bypasses governance with a date.
+ * Whether the result is allowed is for `mayReplace` to decide.
  */
 export function changedRetention(retention: Sql, change: RetentionChange, bypass = false): Sql {
   const { mode, until = null, eventHold } = change;

@@ -1,4 +1,8 @@
-// Bytes reach R2 first and become real with a commit in D1. Between the two they are staged.
+// Storing bytes takes two steps. `stage` writes them to R2 as blobs that nothing points at yet. `commitStaged` then
+// runs the commit in D1 that points a content, a part or a pack job at them.
+//
+// If the commit is refused, the blobs are listed in `garbage`. If its outcome is unknown, or the Worker dies before
+// it, they are left alone, and maintenance's sweep later finds any that the index does not know.
 
 import { hasCode, VarveError } from "../../shared/errors.ts";
 import { KiB, MiB } from "../core/bytes.ts";
@@ -15,14 +19,17 @@ import type { BlobRef, StagedBlobs } from "./model.ts";
 const UNSIZED_BLOB_BYTES = 4 * MiB;
 const STREAMING_MEMORY = MiB;
 
-/** The `state` entry below which, by R2's clock, the orphan sweep may have judged blobs. */
+/**
+ * Names the `state` entry that holds a time by R2's clock. The sweep may have made garbage of any older blob that was
+ * not committed, so no such blob may be committed any more.
+ */
 export const SWEEP_HORIZON = "sweep-horizon";
 
 export interface Incoming {
   /** A new id for an object; the upload's id for a part. */
   contentId: string;
   descriptor: BlobDescriptor;
-  /** Must throw, at the latest in place of ending, if a signature or digest is wrong. */
+  /** If a signature or digest is wrong, this must throw before it ends. The blob is then never completed. */
   chunks: Chunks;
   length: number | null;
   /** What producing the chunks takes beyond a request body, such as `readMemory` for a copy. */
@@ -71,7 +78,7 @@ export async function stage(runtime: Runtime, incoming: Incoming): Promise<Stage
   }
 }
 
-/** The sweep raises its horizon before it looks, so a blob that it took for an orphan stays one. */
+/** Refuses blobs that are older than `SWEEP_HORIZON`, since the collector may be about to delete them. */
 function notSwept({ writtenAt }: StagedBlobs): Guard {
   return guard(
     sql`${writtenAt} >= coalesce((SELECT value + 0 FROM state WHERE name = ${SWEEP_HORIZON}), 0)`,
@@ -85,14 +92,17 @@ export function discardBlobs(contentId: string, blobs: readonly BlobRef[]): Sql 
     SELECT ${contentId}, value ->> 'id' FROM json_each(${json(blobs)})`;
 }
 
-/** Garbage is not logged, since it follows from other changes. This does not, and a recovery would wonder. */
+/**
+ * Logs the blobs of a refused write. A recovery can infer all other garbage from the journal, but would take these
+ * blobs for data whose commit was lost.
+ */
 function logRefusal(contentId: string, blobs: readonly BlobRef[]): Sql {
   return sql`INSERT INTO changes (at, name, op, row)
     SELECT ${INDEX_TIME}, 'garbage', 'insert', json_object('content_id', ${contentId}, 'blob_id', value ->> 'id')
     FROM json_each(${json(blobs)})`;
 }
 
-/** Commits steps that take staged blobs over. A refusal is final, so it hands them to the collector. */
+/** Commits steps that point at the staged blobs. If the commit is refused, the blobs become garbage. */
 export async function commitStaged<T>(
   runtime: Runtime,
   staged: StagedBlobs,

@@ -1,4 +1,11 @@
-// Multipart uploads. Each part is blobs of its own, so parts may differ in size and Complete moves no byte.
+// Multipart uploads. Each part has its own blobs, staged under the upload's id. Completing the upload creates a
+// content with that id from the parts' blobs, so parts may differ in size and no byte moves.
+//
+// Triggers:
+// - `upload_deleted` deletes the upload's parts. `keep_rules_see_upload_end` tells the keep-newest rules.
+// - `part_deleted` lists a part's blobs in `garbage`, unless a content with the upload's id exists by then.
+// - `part_counted`, `part_uncounted` and `upload_uncounted` keep `upload_sizes`, which the quota check reads.
+// - `part_keys_added` and `part_keys_removed` keep `key_usage`.
 
 import { VarveError } from "../../shared/errors.ts";
 import { type Guard, guard, json, mapQuery, type Query, rows, type Sql, sql } from "../core/database.ts";
@@ -97,7 +104,7 @@ export interface OldUpload extends Pick<Upload, "id" | "key" | "createdAt"> {
   bucketId: number;
   /** When its last part arrived. */
   activeAt: number;
-  /** No fewer than it has. */
+  /** An upper bound on its number of parts. */
   parts: number;
 }
 
@@ -162,7 +169,8 @@ export async function completeUpload(
         () =>
           new VarveError("InvalidPart", "A part was uploaded again while the upload was being completed."),
       ),
-      // The order matters: parts deleted before the content exists are retired, and those after it are not.
+      // The order matters, because of `part_deleted`. Unused parts are deleted before the content exists, so their
+      // blobs become garbage. The chosen parts go with the upload afterwards, so their blobs stay.
       sql`DELETE FROM parts WHERE upload_id = ${upload.id} AND number NOT IN (SELECT value ->> 0 FROM ${chosen})`,
       ...insertContent(runtime.settings, bucket, version.key, content),
       sql`DELETE FROM uploads WHERE id = ${upload.id}`,

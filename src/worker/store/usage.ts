@@ -2,7 +2,10 @@ import { VarveError } from "../../shared/errors.ts";
 import { type Guard, guard, type Query, rows, type Sql, sql } from "../core/database.ts";
 import type { Bucket } from "./model.ts";
 
-/** Exact counters, moved by triggers in each commit. Every version counts as an object; markers do not. */
+/**
+ * A bucket's exact counters, kept by the triggers `content_created`, `content_counted` and `content_deleted`. Every
+ * version counts as an object, except delete markers.
+ */
 export interface Usage {
   bucketId: number;
   objectCount: number;

@@ -1,4 +1,7 @@
-// Looking versions up, and changing what may change about them.
+// Looks up versions, and changes their tags and ownership. put.ts creates versions and delete.ts deletes them.
+//
+// `seq` orders the versions of a key, and a version id is the seq in hex. The exception is the null version, which is
+// written while versioning is off or suspended: it has a seq too, but its id is "null".
 
 import { VarveError } from "../../shared/errors.ts";
 import {
@@ -47,7 +50,7 @@ export function preconditionFailed(condition: string): VarveError {
   );
 }
 
-/** An id spells its version's place in the key's order, so it still marks that place once deleted. */
+/** Since the id is the seq, a listing can continue after a version that has been deleted meanwhile. */
 export function versionIdOf(seq: number, isNull: number): string {
   return isNull ? NULL_VERSION : seq.toString(16).padStart(16, "0");
 }
@@ -63,7 +66,7 @@ export function seqFromClock(): number {
   return Date.now() * 1024 + Math.floor(Math.random() * 1024);
 }
 
-/** Follows the key's newest version even if this isolate's clock is behind. */
+/** The seq for a new version. It is higher than the key's newest even if this isolate's clock is behind. */
 export function nextSeq(bucket: Bucket, key: string | Sql): Sql {
   return sql`max(${seqFromClock()}, 1 + coalesce(
     (SELECT max(seq) FROM versions WHERE bucket_id = ${bucket.id} AND key = ${key}), 0))`;
@@ -124,7 +127,10 @@ export function versionRowid(bucketId: number | Sql, key: string | Sql, selector
     ELSE (${ofKey} AND seq = ${selector} AND NOT is_null) END)`;
 }
 
-/** Names as a table `named`, for use with `NAMED_KEY` and `namedRowid`. Extras follow from index 2. */
+/**
+ * Turns a list of names into a table called `named`, for use with `NAMED_KEY` and `namedRowid`. In each row, `key` is
+ * the position in the list, and `value` is the JSON array `[key, selector, ...extras]`.
+ */
 export function namedTable<Name extends VersionName>(
   names: readonly Name[],
   extras: (name: Name) => unknown[] = () => [],
@@ -177,7 +183,7 @@ export function namedVersionsQuery(bucket: Bucket, names: readonly VersionName[]
   });
 }
 
-/** For changing a version that was looked up earlier. */
+/** A condition for a version that was looked up earlier, and a guard that it still exists. */
 export function sameVersion(bucket: Bucket, { key, seq }: Version): { where: Sql; stillThere: Guard } {
   const where = sql`bucket_id = ${bucket.id} AND key = ${key} AND seq = ${seq}`;
   const stillThere = guard(

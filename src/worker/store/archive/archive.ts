@@ -20,7 +20,7 @@ export function encodeDocument(document: object): Uint8Array {
   return gzipSync(JSON.stringify(document));
 }
 
-/** The payload has passed its frames' checks, so what the Worker wrote is taken as it is. */
+/** The payload has passed the blob's checks, so it is what the Worker wrote and needs no validation. */
 export function decodeDocument<Document>(payload: Uint8Array): Document {
   return JSON.parse(fromUtf8(gunzipSync(payload)));
 }

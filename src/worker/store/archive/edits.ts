@@ -1,6 +1,7 @@
-// A snapshot and the journal as edits to plain rows. A snapshot's pages are read at different moments, so its
-// rows may disagree with each other. Replaying the journal from the snapshot's start settles every one of them,
-// provided that nothing checks the rows on the way.
+// Turns snapshot pages and journal changes into edits of plain rows, for recovery and for `varve rescue`.
+//
+// A snapshot's pages are read at different moments, so its rows may contradict each other. They agree again once the
+// journal has been replayed from the snapshot's start. So apply the edits where no constraint or trigger checks them.
 
 import type { SqlValue } from "../../core/database.ts";
 import { idFloor } from "../../core/ids.ts";
@@ -20,13 +21,13 @@ import type { Change } from "./pieces.ts";
 import type { FoundSnapshot, PartCopy, SnapshotPage } from "./snapshots.ts";
 
 export interface Edit {
-  /** `fill` is a `put` that leaves a row which is there. `patch` sets some columns of a row, if it is there. */
+  /** `put` inserts or replaces. `fill` inserts only if the row is missing. `patch` updates a row only if it exists. */
   op: "put" | "fill" | "patch" | "remove";
   table: SavedTable;
   row: Row;
 }
 
-/** What a row is known by. Rows in the order of these have a key's newest version first. */
+/** The row's key, normalised for comparing. Sorted by it, the versions of an object come newest first. */
 export function identityOf(table: SavedTable, row: Row): SqlValue[] {
   return table.key.map((column, position) => {
     const value = row[column] ?? null;
@@ -39,7 +40,7 @@ export function pick(row: Row, columns: readonly string[]): Row {
   return Object.fromEntries(Object.entries(row).filter(([column]) => columns.includes(column)));
 }
 
-/** Passing over a table or a column that this release does not know would lose it. */
+/** Throws on a table or column that this release does not know, since skipping it would lose data. */
 function edit(op: Edit["op"], name: string, row: Row): Edit {
   const table = savedTable(name);
   if (!table) throw writtenByNewerRelease(`The table ${name}`);
@@ -76,20 +77,24 @@ export function standInBucket(name: string, createdAt: number): Row {
   };
 }
 
-/** Format 1 has no journal to settle it. Its pages bring their contents along, perhaps in several forms. */
+/**
+ * Format 1 has no journal. Each page of versions includes their contents, so a content that was packed while the
+ * snapshot ran may appear both whole and as a delta.
+ */
 function editsOfFirstFormat(page: SnapshotPage, { beganAt }: FoundSnapshot): Edit[] {
   const { contents = [], versions = [], garbage = [], ...others } = page;
   const buckets = new Map(versions.map(({ bucket_id = null, bucket }) => [bucket_id, String(bucket)]));
   return [
     ...editsOfRows(others),
     ...[...buckets].map(([id, name]) => edit("fill", BUCKETS.name, { id, ...standInBucket(name, beganAt) })),
-    // Every form is in R2, and only the whole one can serve as a reference.
+    // Both forms are still in R2. The whole one wins, since only that can be a reference.
     ...contents.map(({ max_ratio = null, ...row }) =>
       edit(row.reference_id ? "fill" : "put", CONTENTS.name, { ...row, pack_ratio: max_ratio }),
     ),
     ...editsOfRows({
       versions: versions.map(({ bucket: _, ...row }) => row),
-      // A younger content may be a merged duplicate whose version the snapshot missed.
+      // A content that is newer than the snapshot's start may be a merged duplicate whose version the snapshot
+      // missed. Its blobs must not count as garbage.
       garbage: garbage.filter((row) => String(row.content_id) < idFloor(beganAt)),
     }),
   ];
@@ -103,17 +108,17 @@ export function editsOfPage({ format, document }: PartCopy<SnapshotPage>, snapsh
   return format === 1 ? editsOfFirstFormat(document, snapshot) : editsOfRows(document);
 }
 
-/** Whether a version has a retention, be it over, or a legal hold. */
+/** Whether a version has a legal hold or a retention, even an expired one. */
 export function hasLock(version: Row): boolean {
   return Boolean(version.retention || version.legal_hold);
 }
 
-/** Versioning may have been suspended after a rollback, by an index that knew nothing of Object Lock. */
+/** Object Lock needs versioning. A rolled-back index that did not know of the lock may have suspended it. */
 export function settleBucket(row: Row): Row {
   return row.object_lock ? { ...row, versioning: "Enabled" } : row;
 }
 
-/** What `settleVersion` remembers of the version before. */
+/** What `settleVersion` carries from one call to the next: facts about the newer versions of the same key. */
 export interface Newer {
   bucketId: SqlValue;
   key: SqlValue;
@@ -122,9 +127,9 @@ export interface Newer {
 }
 
 /**
- * Takes versions in the order of their identities, and makes sure that a key has one latest version and at most
- * one null version. `settled` is null for a null version that a newer one replaces; one with a lock gets an id
- * instead. The journal alone never calls for this, but format 1 and writes made after a rollback do.
+ * Call for each version in `identityOf` order. It makes sure that a key has one latest version and at most one null
+ * version. An older null version is dropped (`settled` is null), or becomes an ordinary version if it has a lock.
+ * Only format 1 and writes made after a rollback can need these repairs.
  */
 export function settleVersion(row: Row, before: Newer | null): { settled: Row | null; newer: Newer } {
   const { bucket_id: bucketId = null, key = null, modified_at: modifiedAt = null } = row;

@@ -1,4 +1,5 @@
-// The journal: the change log in numbered pieces, each written once.
+// The format of the journal in R2: numbered pieces, each written once. A piece is a plain-text mark, followed by a
+// blob that holds a run of changes. ../journal/ship.ts writes them.
 
 import { concatBytes, fromUtf8, utf8 } from "../../core/bytes.ts";
 import type { Row } from "../../core/tables.ts";
@@ -24,18 +25,18 @@ export interface Moment {
 export interface Change extends Moment {
   table: string;
   op: "insert" | "update" | "delete";
-  /** After an insert or an update, before a delete. The large value is there only if it is new. */
+  /** The new row, or for a delete the old one. The table's `large` column is included only if inserted or changed. */
   row: Row;
   /** The columns that an update changed. */
   changed?: string[];
   cause?: "delete" | "expiry" | "replica" | "bypass";
 }
 
-/** The start of a piece, which can be read without any key. */
+/** The first line of a piece. It is never encrypted. */
 export interface Mark {
   /** The id of the index that wrote it. The newest piece names the owner of the bucket. */
   index: string;
-  /** Tells it from any other piece that was meant to have its number. */
+  /** Random. Tells this piece from any other that was written for the same number, as after a rollback. */
   stamp: string;
 }
 
@@ -45,7 +46,7 @@ export interface PieceFacts {
   /** Set if the piece ends between two commits: up to that moment, all changes have been shipped. */
   settles: Moment | null;
   cutAt: number;
-  /** Stands for the master key, and tells one deployment from another. */
+  /** A hash of the master key, which tells one deployment from another. */
   deployment: string | null;
 }
 
@@ -71,7 +72,7 @@ export function decodeMark(bytes: Uint8Array): Mark | null {
   return index && stamp ? { index, stamp } : null;
 }
 
-/** Rivals for one number get different AES keys, and the mark cannot be changed unnoticed. */
+/** Including the mark gives two pieces with one number different AES keys, and makes an altered mark fail the check. */
 function bindingName(number: number, { index, stamp }: Mark): string {
   return `${pieceKey(number)}/${index}/${stamp}`;
 }
@@ -111,7 +112,7 @@ export interface JournalEnd {
   settled: Piece | null;
 }
 
-/** A damaged piece stays within the replay, which then reports it. */
+/** Searches back from the newest piece. A damaged piece is included in `last`, so that the replay reports it. */
 export async function findJournalEnd(archive: Archive, numbers: readonly number[]): Promise<JournalEnd> {
   let last = 0;
   for (const number of numbers.toReversed()) {

@@ -1,4 +1,5 @@
-// Snapshots of the index, in formats 1 and 2.
+// Finds and reads snapshots of the index in R2, in formats 1 and 2. A snapshot is numbered pages of rows and a
+// manifest. jobs/maintenance/snapshot.ts writes them.
 
 import { hasCode } from "../../../shared/errors.ts";
 import { timeOfId } from "../../core/ids.ts";
@@ -19,7 +20,7 @@ export interface Manifest {
   id: string;
   beganAt: number;
   finishedAt: number;
-  /** It has every change up to the end of this piece of the journal. Format 1 has no journal. */
+  /** The snapshot includes every change up to the end of this piece of the journal. Absent in format 1. */
   piece?: number;
   pages: number;
   versions: number;
@@ -32,7 +33,7 @@ export interface Manifest {
 /** What it takes to read a snapshot. Without a manifest `pages` is null, and they end at the first gap. */
 export type FoundSnapshot = Pick<Manifest, "id" | "beganAt" | "piece"> & { pages: number | null };
 
-/** Overlapping rounds may each leave a blob in one folder. */
+/** Each part has a folder and not a key, since overlapping rounds of maintenance may each write a copy of it. */
 export function snapshotFolder(id: string, part: SnapshotPart): string {
   return `${SNAPSHOT_PREFIX}${id}/${part}/`;
 }
@@ -81,12 +82,12 @@ export async function listSnapshotIds(archive: Archive): Promise<string[]> {
     .filter((id) => /^[0-9a-f]{28}$/.test(id));
 }
 
-/** The two newest complete ones, newest first. Failing any, the oldest, whose manifest may have been lost. */
+/** The two newest complete snapshots, newest first. If there is none, the oldest, whose manifest may have been lost. */
 export async function findSnapshots(archive: Archive): Promise<FoundSnapshot[]> {
   const ids = await listSnapshotIds(archive);
   const found: FoundSnapshot[] = [];
   for (const id of ids.toReversed()) {
-    // The older one is only a reserve, so it may be in a key that has been dropped.
+    // The second snapshot is only a fallback, so it is no error if its encryption key has been removed.
     const copies = await readSnapshotPart<Manifest>(archive, id, "manifest").catch((error: unknown) =>
       found.length > 0 && hasCode(error, "EncryptionKeyUnavailable") ? null : nullIfDamaged(error),
     );

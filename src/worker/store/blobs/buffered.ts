@@ -1,4 +1,4 @@
-// The blob container for a payload that is wholly in memory. It needs no bindings.
+// Encodes and decodes a blob that is wholly in memory, such as a piece of the journal. It makes no call to R2.
 
 import { VarveError } from "../../../shared/errors.ts";
 import { concatBytes, fromUtf8, utf8 } from "../../core/bytes.ts";
@@ -22,7 +22,7 @@ export function damagedObject(name: string, fault: string): VarveError {
   return new VarveError("DataDamaged", `Stored data is damaged: ${name} ${fault}.`);
 }
 
-/** `name` takes the place of the R2 key in the binding. It must never be used for other bytes. */
+/** The frames are bound to `name`, as others are to their R2 key. The AES key derives from it: never reuse a name. */
 export async function sealBlob(
   keys: EncryptionKeys,
   name: string,

@@ -1,5 +1,5 @@
-// Keeps count of the R2 bodies that one invocation has open. Cloudflare allows it six connections. A read
-// can always be opened again where it stopped, so when one too many is needed, an idle one gives way.
+// Limits the R2 bodies that one invocation has open, since Cloudflare allows it six connections. When a read needs
+// one and none is left, a read that is not in use is disconnected. It reopens later where it stopped.
 
 import type { BlobSource } from "./source.ts";
 
@@ -38,7 +38,9 @@ export class Connections {
     this.#open.delete(connection);
   }
 
-  /** Counts a connection that is needed now. It takes the place of the read that is furthest from use. */
+  /**
+   * Adds a connection that is needed now. To make room it closes the newest early read, or else the oldest idle one.
+   */
   async admit(connection: Connection): Promise<void> {
     while (!this.hasRoom) {
       const open = [...this.#open];
@@ -49,7 +51,7 @@ export class Connections {
     this.touch(connection);
   }
 
-  /** For a reader that must wait for R2: what it holds meanwhile may be what another is waiting for. */
+  /** Called before waiting out R2's throttling, which this invocation's own open bodies may be adding to. */
   async disconnectAllButBusy(): Promise<void> {
     await Promise.all([...this.#open].filter(({ use }) => use !== "busy").map((each) => each.disconnect()));
   }

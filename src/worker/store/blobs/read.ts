@@ -1,3 +1,6 @@
+// Reads a range of one blob from R2 and checks each frame. A blob that is missing, has the wrong size or fails a
+// check gives `DataDamaged`. Recording that in the index is left to the caller (see ../payload.ts).
+
 import { hasCode, VarveError } from "../../../shared/errors.ts";
 import { unavailable } from "../../../shared/retry.ts";
 import { narrow } from "../../core/buffers.ts";
@@ -37,8 +40,8 @@ interface Body {
 }
 
 /**
- * A range of a blob's payload, read with one R2 call unless its body breaks off or has to give way. Every
- * frame is checked before any of it leaves.
+ * A range of a blob's payload. It takes one R2 call, unless the body breaks off or `Connections` disconnects it. No
+ * byte of a frame is yielded before the whole frame has passed its check.
  */
 export class BlobRead implements EarlyRead, Connection {
   use: Connection["use"] = "early";
@@ -48,7 +51,7 @@ export class BlobRead implements EarlyRead, Connection {
   readonly #blob: BlobRef;
   readonly #end: number;
   #position: number;
-  /** Null when not connected. It gives null for an early start that failed. */
+  /** Null when not connected. Resolves to null if opening the body failed. */
   #body: Promise<Body | null> | null = null;
   #disconnecting: Promise<void> = Promise.resolve();
   #mayStart = true;
@@ -66,7 +69,7 @@ export class BlobRead implements EarlyRead, Connection {
     if (!this.#mayStart || !this.#connections.hasRoom) return;
     this.#mayStart = false;
     this.#connections.touch(this);
-    // One attempt only. If it fails, the read that needs the bytes finds out why.
+    // One attempt only. If it fails, `chunks` tries again and reports the error.
     this.#body = this.#get().catch(() => {
       this.#connections.remove(this);
       return null;
@@ -128,7 +131,7 @@ export class BlobRead implements EarlyRead, Connection {
   async #connect(): Promise<Body> {
     await this.#disconnecting;
     await this.#connections.admit(this);
-    // R2 refuses a range that starts past the end, which is how a blob that was cut short shows.
+    // R2 refuses a range that starts past the object's end, so this failure may mean that the blob is truncated.
     const opening = readR2(() => this.#get()).catch(async (error: unknown) => {
       const size = await sizeAfterFailure(this.#source, this.#key, error);
       throw size === this.#blob.stored ? error : damagedBlob(this.#key, "has the wrong size");
@@ -144,12 +147,12 @@ export class BlobRead implements EarlyRead, Connection {
     body.frames ??= readStream(body.stream, this.#stride, length);
     const { value } = await body.frames.next();
     if (value?.length !== Math.min(this.#stride, length)) throw new Error("The body ended early.");
-    // A body that is read to its very end leaves its connection fit for the next call.
+    // Reading on to the end of the stream lets the connection be reused.
     if (value.length === length) await body.frames.next();
     return value;
   }
 
-  /** Opens a body again that has broken off. */
+  /** Reads the next frame, and reopens the body if it breaks off. */
   async #resumingRead(): Promise<Uint8Array> {
     for (let resumes = 0; ; resumes++) {
       try {
@@ -194,7 +197,7 @@ export function readBlob(
   return new BlobRead(source, key, blob, range).chunks();
 }
 
-/** Reads what a blob says about itself, needing nothing but its key. Null when there is no such blob. */
+/** Reads a blob's header and descriptor, without the help of the index. Null when there is no such blob. */
 export async function describeBlob(
   source: BlobSource,
   key: string,

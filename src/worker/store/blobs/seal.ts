@@ -10,7 +10,7 @@ import { crc32 } from "../../core/crc.ts";
 
 export type EncryptionKeys = Pick<Settings, "encryptionKey" | "oldEncryptionKeys">;
 
-/** Frame 0 is the descriptor; the payload's frames follow from 1. */
+/** `close` adds a frame's check or encrypts it, and `open` undoes that. Frame 0 is the descriptor. */
 export interface Seal {
   close(frame: Uint8Array, index: number): Promise<Uint8Array>;
   /** Null when the frame fails its check. */

@@ -1,5 +1,5 @@
-// R2 refuses reads of an object that too many read at once (error 10058), and all the downloads of a
-// deltaspace read the same reference. That passes when others finish, so it is waited out for seconds.
+// R2 throttles reads of an object that too many requests read at once (error 10058). That can happen here, since all
+// downloads from a deltaspace read the same reference. It ends when other reads finish, so reads wait and retry.
 
 import { hasCode, messageOf, VarveError } from "../../../shared/errors.ts";
 import { sleep } from "../../../shared/retry.ts";
@@ -9,7 +9,7 @@ import { callR2 } from "./r2.ts";
 const PATIENCE_MS = 25_000;
 const PAUSE_MS = { first: 100, longest: 2000 };
 
-/** Names R2's throttling as `SlowDown`, and leaves any other failure as it is. */
+/** Turns R2's throttling error into `SlowDown`, and returns any other error unchanged. */
 export function nameThrottling(error: unknown): unknown {
   if (!messageOf(error).includes("(10058)")) return error;
   const message = "Too many requests are reading the same stored data. Please try again.";
@@ -22,8 +22,8 @@ export function readR2<T>(call: () => Promise<T>): Promise<T> {
 }
 
 /**
- * Repeats `read` while it fails with `SlowDown`, until patience runs out. The pauses are random, so that
- * readers do not return together. `letGo` runs before each.
+ * Repeats `read` while it fails with `SlowDown`, for up to `MAX_WAIT_MS`. The pauses are random, so that readers do
+ * not all retry at once.
  */
 export async function outlastThrottling<T>(read: () => Promise<T>, letGo?: () => Promise<void>): Promise<T> {
   const deadline = Date.now() + PATIENCE_MS;

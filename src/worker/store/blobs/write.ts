@@ -1,3 +1,5 @@
+// Writes one new blob to R2, under a random id. It does not touch the index: see ../staging.ts for the commit.
+
 import { VarveError } from "../../../shared/errors.ts";
 import { unavailable } from "../../../shared/retry.ts";
 import { discard, free } from "../../core/buffers.ts";
@@ -32,7 +34,10 @@ interface EncodedBlob {
   bytes: Chunks;
 }
 
-/** Yields the last frame only once the source has ended well: R2 keeps a blob that got all its bytes. */
+/**
+ * Cuts the payload into frames. The last is held back until the source has ended without an error, because the source
+ * checks its digests only at its end, and R2 keeps any blob that got all its bytes.
+ */
 async function* framesOf(payload: Chunks, length: number): AsyncGenerator<Uint8Array> {
   let received = 0;
   let last: Uint8Array | undefined;
@@ -100,7 +105,7 @@ export async function writeBytes(
 ): Promise<WrittenBlob> {
   // Each attempt takes a new id: R2 allows a key one write a second.
   const blob = await callR2(async () => {
-    // A view of its own, which no attempt can free.
+    // `subarray` makes a view that `free` ignores, so the payload survives for another attempt.
     const frames = rechunk(chunksOf(payload.subarray()), FRAME_BYTES);
     const { key, ref, bytes } = await encodeBlob(runtime, folder, descriptor, frames, payload.length);
     const body = concatBytes(await Array.fromAsync(bytes));

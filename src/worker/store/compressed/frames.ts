@@ -1,10 +1,11 @@
-// A compressed blob is one frame for each page. The lengths of its frames are kept in the index beside its
-// id, so that any range takes one call to R2, as it does uncompressed. See docs/storage-format.md.
+// A compressed blob's payload is one zstd frame for each page of the content. (These are not the checked frames of
+// the blob container, which wrap that payload.) The index keeps the zstd frames' lengths beside the blob's id, so any
+// range can be read with one call to R2. See docs/storage-format.md.
 
 import { fromBase64, GiB, toBase64 } from "../../core/bytes.ts";
 import type { BlobList, BlobRef } from "../model.ts";
 
-/** The list of a content's blobs has to fit a D1 row, whatever its frames come to. */
+/** Larger contents are not compressed, since their frame lengths might not fit a D1 row. */
 export const MAX_COMPRESSED_CONTENT_BYTES = 32 * GiB;
 
 const LENGTH_BYTES = 3;

@@ -1,4 +1,4 @@
-// A range of the bytes that a compressed blob stands for. Only the frames in the range are read.
+// Reads a range of a compressed blob's original bytes. Only the zstd frames that overlap the range are fetched.
 
 import { free, narrow, sole } from "../../core/buffers.ts";
 import type { Pacer } from "../../core/pacer.ts";
@@ -13,7 +13,7 @@ function sum(numbers: readonly number[]): number {
   return numbers.reduce((total, number) => total + number, 0);
 }
 
-/** Cuts chunks into pieces of these lengths. Each lasts until the next is asked for. */
+/** Cuts chunks into pieces of these lengths. A piece is valid only until the next one is asked for. */
 async function* piecesOf(chunks: Chunks, lengths: readonly number[]): AsyncGenerator<Uint8Array> {
   let next = 0;
   /** The piece that straddles chunks, and how much of it has come. */
@@ -42,7 +42,7 @@ export class CompressedRead implements EarlyRead {
   readonly #covers: number;
   readonly #range: ByteRange;
   readonly #pacer: Pacer;
-  /** Of the frames in the range. None if the index's list does not fit the blob. */
+  /** The lengths of the frames in the range. Empty if the index's list does not match the blob, which is damage. */
   readonly #lengths: number[];
   readonly #stored: BlobRead;
 

@@ -1,4 +1,4 @@
-// Whether a content is worth compressing, and the payload of its next blob.
+// Decides whether a content is worth compressing, and compresses it one blob at a time. The packer stores the blobs.
 
 import { free } from "../../core/buffers.ts";
 import { KiB, MiB } from "../../core/bytes.ts";
@@ -9,20 +9,23 @@ import { MAX_SEGMENT_WINDOWS } from "../../delta/slice-sizes.ts";
 import { encodeFrameLengths, MAX_COMPRESSED_CONTENT_BYTES } from "./frames.ts";
 import { compressPage } from "./zstd.ts";
 
-/** At R2's prices, this much repays a write within a year. */
+/** At R2's prices, saving this much storage for a year pays for the extra write. */
 const MIN_SAVING_BYTES = 32 * KiB;
 /** Less is not worth the CPU time of every download. It leaves jars and zips as they are. */
 const MIN_SAVING_SHARE = 1 / 8;
 const SAMPLED_PAGES = 16;
 /** R2 must be told a length, so a blob is gathered in memory. */
 const FULL_BLOB_BYTES = 4 * MiB;
-/** zstd's tables, and a frame on its way out of it. */
+/** zstd's tables, plus one frame of output. */
 const COMPRESSOR_MEMORY = 4.5 * MiB;
-/** Thorough compression runs at about 5 MB/s while the lane waits, so it is for this much of a content. */
+/** Only this much of a content is compressed thoroughly, since that runs at about 5 MB/s and holds up the lane. */
 const THOROUGH_BYTES = 64 * MiB;
-/** A page that has quickly shrunk to less, or to more, has too little left to gain to repay the CPU time. */
+/** A page is compressed thoroughly only if quick compression left a share in this range. Others gain too little. */
 const THOROUGH_SHARE = { min: 0.1, max: 0.9 };
-/** Among the ids, times and hashes of a log or a table, shorter matches are chance and cost more than they save. */
+/**
+ * In logs and tables, short matches between ids, times and hashes cost more than they save. So a page is also tried
+ * with this minimum match length, which is used if it saves at least `minGain`.
+ */
 const LONG_MATCHES = { minMatch: 5, minGain: 0.01 };
 
 /** Quickly compresses a few evenly spread pages of a content that is being read anyway. */
@@ -67,7 +70,7 @@ export function compressionMemory(size: number): number {
   return Math.min(size, FULL_BLOB_BYTES + PAGE_BYTES) + Math.min(32 * size, COMPRESSOR_MEMORY);
 }
 
-/** Frees the other. */
+/** Returns the shorter of the two, and frees the other. */
 function smaller(a: Uint8Array, b: Uint8Array): Uint8Array {
   const [kept, dropped] = b.length < a.length ? [b, a] : [a, b];
   free(dropped);
@@ -87,7 +90,7 @@ async function frameOf(page: Uint8Array, offset: number, pacer: Pacer): Promise<
   return smaller(smaller(quick, trial), thorough);
 }
 
-/** As many pages from `offset` on as make one blob. `onPage` sees each as it goes in. */
+/** Compresses pages from `offset` on until they fill one blob. `onPage` is called with each original page. */
 export async function compressFrom(
   content: ByteSource,
   offset: number,

@@ -6,11 +6,11 @@ import { decompress } from "fzstd";
 import { sole } from "../../core/buffers.ts";
 
 /**
- * Frames of every level are read equally fast. Level 16 takes ten times as long as 9 and gives 7% less, and
- * higher ones add nothing in a frame this short.
+ * The level does not affect the speed of reading. Level 16 takes ten times as long as 9 for 7% less output, and
+ * higher levels gain nothing on frames this short.
  */
 const LEVEL = { glance: 1, quick: 9, thorough: 16 };
-/** A quarter of what level 16 would take. Its trees of matches need no more. */
+/** A quarter of level 16's default hash table, which is enough for one page. */
 const THOROUGH_HASH_BITS = 17;
 const OUTPUT_CHUNK_BYTES = 32 * 1024;
 
@@ -41,7 +41,7 @@ export function decompressPage(frame: Uint8Array, length: number): Uint8Array | 
   try {
     const page = decode(frame, length);
     if (page.length !== length) return null;
-    // Node gives a short result as a part of a shared pool.
+    // Node returns a short result as a view of a shared pool, which must not be freed.
     return length > OUTPUT_CHUNK_BYTES ? sole(page) : page;
   } catch {
     return null;

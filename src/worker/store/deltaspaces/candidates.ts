@@ -1,4 +1,10 @@
-// Finding references in the index. A look-up reads a fixed number of rows, however large the bucket.
+// Finds contents that a pack job could use as its reference. Each whole content that may become one has a row in
+// `profiles`, with a sketch of its bytes and a list of traits: hashes of its name, its folder and landmarks in its
+// bytes (see delta/likeness.ts). The candidates are the newest contents that share a trait with the job's content, so
+// a look-up reads a fixed number of rows however large the bucket is.
+//
+// The triggers `profile_created`, `profile_extended` and `profile_deleted` keep `likeness`, the index from trait to
+// content. `profile_extended` indexes only the last trait of the list, so each UPDATE may append only one.
 
 import { createHash } from "node:crypto";
 import { type Guard, guard, json, type Query, rows, type Sql, sql } from "../../core/database.ts";
@@ -7,7 +13,7 @@ import type { Sketch } from "../../delta/sketch.ts";
 import type { Job } from "../pack-queue/jobs.ts";
 import { outdated } from "../pack-queue/leases.ts";
 
-/** A reference answers to its dependents' names and folders too, until it has this many traits. */
+/** A reference also collects the name and folder traits of its dependents, until it has this many traits. */
 const MAX_TRAITS = 48;
 
 export type StoredCandidate = Candidate & Deltaspace & { id: string };
@@ -32,14 +38,16 @@ function newestWith(traits: number[]): Sql {
 export const CAN_SERVE = sql`(contents.reference_id IS NULL AND contents.damage IS NULL
   AND NOT EXISTS (SELECT 1 FROM retirements WHERE retirements.reference_id = contents.id))`;
 
-/** Newest first. `formerReference` is the one that a repack leaves, whose heir comes into question. */
+/**
+ * Newest first. For a repack, `formerReference` is the delta's present reference: it and its heir are considered too.
+ */
 export function candidatesQuery(
   job: Job,
   sketch: Sketch,
   formerReference: string | null,
 ): Query<StoredCandidate[]> {
   const { name, folder, landmarks } = traitsFor(job, sketch);
-  // An earlier version that is a delta stands for its reference.
+  // Candidates that are related by name. If an earlier version of the key is a delta, its reference is taken.
   const namesakes = sql`${newestWith([name])}
     UNION ALL SELECT ${formerReference}
     UNION ALL SELECT heir_id FROM retirements WHERE reference_id = ${formerReference}
@@ -59,12 +67,12 @@ export function candidatesQuery(
 }
 
 /**
- * Jobs in different lanes may hold similar contents. Of two that decide at once to stay whole, this lets
- * one commit and sends the other to look again, when it finds the first.
+ * Fails if a candidate has appeared that is not in `seen`. Jobs in different lanes may hold similar contents and both
+ * decide to stay whole. With this guard only the first commits. The second searches again, and finds the first.
  */
 export function noNewCandidate(job: Job, sketch: Sketch, seen: readonly string[]): Guard {
   const { name, landmarks } = traitsFor(job, sketch);
-  // Free jobs share a name with the unrelated ones beside them, and would keep sending each other back.
+  // Free jobs run in parallel on unrelated files with the same name trait, and would keep failing each other's guard.
   const traits = job.isFree ? landmarks : [name, ...landmarks];
   return guard(
     sql`NOT EXISTS (SELECT 1 FROM (${newestWith(traits)}) AS found
@@ -76,8 +84,8 @@ export function noNewCandidate(job: Job, sketch: Sketch, seen: readonly string[]
 }
 
 /**
- * Lets later contents find the job's content, which is whole. A reference that an earlier release sketched may show
- * more now. It gets the new sketch, and keeps the traits that it had.
+ * Makes the job's content, which must be whole, a candidate for later jobs. If it has a profile with another sketch,
+ * as from an earlier release, the sketch is replaced and the old traits are kept beside the new ones.
  */
 export function publishProfile(job: Job, sketch: Sketch): Sql {
   const { name, folder, landmarks } = traitsFor(job, sketch);
@@ -89,7 +97,7 @@ export function publishProfile(job: Job, sketch: Sketch): Sql {
     WHERE NOT EXISTS (SELECT 1 ${own} AND sketch = ${sketch})`;
 }
 
-/** A delta has no profile. Its name and folder lead to its reference, which usually has them already. */
+/** A delta has no profile. Its name and folder traits are added to its reference, so that similar keys find that. */
 export function lendTraits(job: Job, sketch: Sketch, referenceId: string): Sql[] {
   const { name, folder } = traitsFor(job, sketch);
   return [name, folder].map(

@@ -5,7 +5,7 @@ import { firstRow, mapQuery, type Query, rows, type Sql, sql } from "../../core/
 import { savedTable } from "../../core/tables.ts";
 import type { Change } from "../archive/pieces.ts";
 
-/** A stretch ends with the change that reaches this size. */
+/** A stretch is a run of consecutive changes that is read at once. It ends with the change that reaches this size. */
 const STRETCH_BYTES = MiB;
 
 export const LAST_CHANGE = sql`coalesce((SELECT max(seq) FROM changes), 0)`;
@@ -16,7 +16,7 @@ export interface Stretch {
   bytes: number;
 }
 
-/** As many changes as may be held at once, of those after `after` and up to `upTo`. */
+/** Measures the stretch that starts after the change `after`. It has at most `limit` changes, and none past `upTo`. */
 export function stretchQuery(after: number | Sql, upTo: number | Sql, limit: number): Query<Stretch> {
   const found = firstRow<Stretch>(sql`
     SELECT coalesce(max(seq), ${after}) AS through, total(bytes) AS bytes FROM (
@@ -55,7 +55,7 @@ export function changesQuery(after: number, through: number): Query<Change[]> {
   return mapQuery(found, (list) => list.map(toChange));
 }
 
-/** The last one stays, so that the next change gets a higher number without a counter to write. */
+/** Deletes shipped changes but for the last. SQLite numbers a new row from the highest, so that one must stay. */
 export function trimChanges(through: number): Sql {
   return sql`DELETE FROM changes WHERE seq < ${through}`;
 }

@@ -1,5 +1,8 @@
-// Whether this index and this R2 bucket belong together. The newest piece of the journal names the index that
-// owns the bucket, and that index knows the piece's number. An index for which this fails is halted.
+// Checks that the index in D1 and the bucket in R2 belong together, and halts the index if they do not. They do if
+// the newest piece of the journal in R2 was written by this index, and is the last piece that the index knows of.
+// They stop matching when D1 is lost or rolled back, or when the wrong bucket is bound.
+//
+// Once `HALT` is set, the triggers `journal_halts_writes` and `journal_halts_jobs` refuse changes.
 
 import { VarveError } from "../../../shared/errors.ts";
 import { logFailure } from "../../../shared/log.ts";
@@ -18,7 +21,9 @@ import { HALT, POSITION, type Position, STANDING, type Standing } from "./positi
 import { archiveOf, readMark } from "./r2.ts";
 
 export interface Fault {
-  /** The index lacks what R2 has, another index owns R2, or R2 lacks what the index has. */
+  /**
+   * `behind`: the index lacks what R2 has. `foreign`: another index owns R2. `emptied`: R2 lacks what the index has.
+   */
   kind: "behind" | "foreign" | "emptied";
   reason: string;
 }
@@ -26,7 +31,10 @@ export interface Fault {
 /** When the schema was made, by D1's clock. */
 export const BORN = new StateEntry("born", 0);
 
-/** Ids that the first release wrote to D1 and then to R2. They are read until the journal has begun. */
+/**
+ * The first release had no journal. It wrote witnesses instead: ids, stored first in D1 and then in R2. One that only
+ * R2 has proves that D1 went back in time. They are checked only until the journal has its first piece.
+ */
 export const WITNESS_PREFIX = "witnesses/";
 
 /** How far the clocks of D1 and R2 may differ before a new deployment's first blob looks too old. */
@@ -69,7 +77,7 @@ async function findStrangeWitness({ db, r2 }: Runtime): Promise<string | undefin
   return undefined;
 }
 
-/** Before the first piece: a new deployment, or one that the first release wrote. */
+/** The checks for an index with no journal yet: a new deployment, or one that the first release wrote. */
 async function diagnoseWithoutJournal(runtime: Runtime): Promise<Fault | null> {
   const witness = await findStrangeWitness(runtime);
   if (witness) return behind(`R2 holds the witness ${witness} of a write that the index does not know`);
@@ -95,7 +103,10 @@ async function diagnoseWithoutJournal(runtime: Runtime): Promise<Fault | null> {
   return sample.length > 0 ? emptied("it has none of the index's oldest blobs") : null;
 }
 
-/** `before` was read before this call. The index may ship meanwhile, so it is read again after R2. */
+/**
+ * Null if all is well. `before` is the position as read before this call. Another isolate may ship a piece meanwhile,
+ * so the position is read again after R2 has been listed.
+ */
 export async function diagnose(runtime: Runtime, before: Position): Promise<Fault | null> {
   const archive = archiveOf(runtime);
   const newest =
@@ -107,7 +118,7 @@ export async function diagnose(runtime: Runtime, before: Position): Promise<Faul
   }
   const mark = await readMark(runtime, newest);
   const { index, piece, stamp, claim } = await runtime.db.read(POSITION.query);
-  // One damaged field of a mark must not halt a sound index.
+  // Both fields must differ, so that damage to one of them cannot halt a sound index.
   if (mark && mark.index !== index && mark.stamp !== stamp) return foreign(mark.index);
   const evidence = `the journal ends at piece ${newest}, and the index is at piece ${piece}`;
   if (newest < before.piece) return emptied(evidence);
@@ -115,7 +126,7 @@ export async function diagnose(runtime: Runtime, before: Position): Promise<Faul
   return newest <= piece || isOnItsWay ? null : behind(evidence);
 }
 
-/** Halts the index, or lets it go on once the fault has been mended. A recovery's own halt is left alone. */
+/** Diagnoses the index, and sets or clears its halt to match. During a recovery it changes nothing. */
 export async function checkStanding(runtime: Runtime): Promise<Standing> {
   const { db } = runtime;
   const { position, halted, recovering } = await db.read(

@@ -1,4 +1,5 @@
-// What the index knows of its journal, and whether it may be used.
+// Two entries of the `state` table: how far the journal has been shipped, and whether the index is halted. ship.ts
+// explains how the position moves. `Position` and `Claim` are stored as JSON, so their fields are a stored format.
 
 import { VarveError } from "../../../shared/errors.ts";
 import { toHex } from "../../core/bytes.ts";
@@ -7,19 +8,22 @@ import { randomBytes } from "../../core/ids.ts";
 import type { Moment } from "../archive/pieces.ts";
 import { StateEntry } from "../maintenance/state.ts";
 
-/** The next piece, as it was cut. Whoever takes an expired claim over writes the same bytes. */
+/**
+ * An isolate's lease on shipping the next piece. It also fixes what the piece holds, so an isolate that takes over an
+ * expired claim writes the same bytes.
+ */
 export interface Claim {
   stamp: string;
-  /** Its last change. */
+  /** The seq of the piece's last change. */
   through: number;
   cutAt: number;
   leasedUntil: number;
 }
 
 export interface Position {
-  /** The id of this index, from its first claim on. */
+  /** A random id for this index, chosen with its first claim. */
   index: string | null;
-  /** The last piece that is known to be in R2, with its stamp and its last change. */
+  /** The number of the last piece that is known to be in R2. `stamp` is its stamp, and `shipped` its last change. */
   piece: number;
   stamp: string | null;
   shipped: number;
@@ -27,9 +31,12 @@ export interface Position {
   settled: number;
   /** As in `PieceFacts`. Migration 0006 makes it 1 for an index that has rows already. */
   since: number;
-  /** The last piece that each encryption key has sealed. */
+  /** By the id of each encryption key, the last piece that was encrypted with it. */
   keys: Record<string, number>;
-  /** The end of the commits that are being shipped, which may take several pieces. */
+  /**
+   * Where the log ended when the current shipment began. That lies between two commits, and may be several pieces
+   * away.
+   */
   goal: Moment | null;
   claim: Claim | null;
 }
@@ -46,9 +53,10 @@ export const POSITION = new StateEntry<Position>("journal", {
   claim: null,
 });
 
-/** Why the index may not be used. Triggers refuse every change while this is set. */
+/** The reason for the halt, as text for people, or null. While it is set, requests fail and triggers refuse changes. */
 export const HALT = new StateEntry<string | null>("halt", null);
 
+/** The index's position in the journal, and the reason if it is halted. */
 export interface Standing {
   position: Position;
   halted: string | null;

@@ -1,4 +1,4 @@
-// The archive through the R2 binding.
+// Reads the archive, and writes pieces of the journal, through the Worker's R2 binding.
 
 import { createHash } from "node:crypto";
 import { unavailable } from "../../../shared/retry.ts";
@@ -35,7 +35,10 @@ export async function readMark({ r2 }: Runtime, number: number): Promise<Mark | 
   return front ? decodeMark(front) : null;
 }
 
-/** False when another piece has the number. It tries once, since R2 allows a key one write a second. */
+/**
+ * Writes a piece unless its number is taken. True if R2 now has a piece with this stamp, whoever wrote it. A failed
+ * put is not retried here, since R2 allows a key one write a second.
+ */
 export async function createPiece(
   runtime: Runtime,
   number: number,
@@ -48,7 +51,7 @@ export async function createPiece(
   return created !== null || (await readMark(runtime, number))?.stamp === stamp;
 }
 
-/** Names a deployment by its master key, and tells nothing about that key. */
+/** An id for the deployment: a hash of its master key, which reveals nothing about that key. */
 export function deploymentOf(masterKey: string | null): string | null {
   return masterKey && createHash("sha256").update(`varve deployment ${masterKey}`).digest("hex").slice(0, 16);
 }

@@ -1,5 +1,6 @@
-// When the journal is shipped: soon after any write, and never in a request's way. Each piece is a class A
-// operation, so the writes of an isolate share one. Maintenance ships what a dying isolate leaves behind.
+// Decides when the journal is shipped: a few seconds after any write, without delaying the response. Each piece costs
+// a class A operation in R2, so the writes of one isolate share a shipment. If the isolate dies first, the next
+// shipment of any isolate or of maintenance includes its changes.
 
 import { logFailure } from "../../../shared/log.ts";
 import { sleep } from "../../../shared/retry.ts";
@@ -13,7 +14,7 @@ const MIN_DELAY_MS = 2 * SECOND;
 
 type Writer = "request" | "job";
 
-/** When this isolate's requests and its jobs next ship, or last did. */
+/** The time of this isolate's planned or last shipment, for its requests and for its jobs. */
 const shipTimes = new WeakMap<R2Bucket, Record<Writer, number>>();
 
 /** Calls `plan` with a delay after each write, unless a shipment that will include the write is planned. */
@@ -21,7 +22,8 @@ function afterWrites(runtime: Runtime, writer: Writer, plan: (delay: number) => 
   runtime.db.afterWrite = () => {
     const now = Date.now();
     const times = shipTimes.get(runtime.r2) ?? { request: 0, job: 0 };
-    // A job's shipment is a message, which the queue may refuse or hold up. No client's write depends on that.
+    // Jobs ship through the queue, which may refuse or delay the message. So a job may rely on a request's planned
+    // shipment, but a request never relies on a job's.
     const planned = Math.max(times.request, times[writer]);
     if (planned > now) return;
     const next = Math.max(now + MIN_DELAY_MS, planned + INTERVAL_MS);
@@ -34,12 +36,12 @@ function queueShipment({ queue }: Runtime, delay: number): Promise<unknown> {
   return queue.send({ job: "ship" }, { delaySeconds: Math.ceil(delay / SECOND) });
 }
 
-/** What cannot be shipped now goes to the queue, which repeats a job that fails. */
+/** Ships what it can, and sends a queue message for the rest. The queue retries a message that fails. */
 export async function runShipJob(runtime: Runtime): Promise<void> {
   if ((await tryToShip(runtime)) === null) await queueShipment(runtime, 0);
 }
 
-/** For a request, which may work on for 30 s after its answer. */
+/** For requests. The shipment runs in the 30 s for which a request may go on working after its response. */
 export function shipAfterWrites(runtime: Runtime): void {
   afterWrites(runtime, "request", async (delay) => {
     await sleep(delay);
@@ -50,7 +52,7 @@ export function shipAfterWrites(runtime: Runtime): void {
   });
 }
 
-/** For a job, where a wait would hold up the queue. */
+/** For jobs. The shipment is a delayed queue message, since sleeping would hold up the queue. */
 export function queueShippingAfterWrites(runtime: Runtime): void {
   afterWrites(runtime, "job", (delay) => queueShipment(runtime, delay));
 }

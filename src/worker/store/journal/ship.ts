@@ -1,5 +1,9 @@
-// Moves the change log from D1 to R2. Any isolate may: D1 decides who cuts the next piece and where, and R2
-// takes each number once. An index that has gone back finds its next number taken, and is halted.
+// Ships the change log: copies the rows of the table `changes` to R2 as the next numbered piece of the journal, and
+// then deletes them from D1. Triggers fill that table (see core/change-log.ts), and schedule.ts decides when to ship.
+//
+// Any number of isolates may try at once. A compare-and-swap on `POSITION` gives one of them the claim on the next
+// piece, and R2 accepts each number only once. So an index that was rolled back finds its next number taken by a
+// piece that it does not know, and is halted.
 
 import { VarveError } from "../../../shared/errors.ts";
 import { sleep } from "../../../shared/retry.ts";
@@ -29,14 +33,16 @@ import { createPiece, deploymentOf, readMark } from "./r2.ts";
 const CHANGES_PER_PIECE = 4000;
 /** A lease has to cover three calls to D1, so it grows with the time that the last call took. */
 const LEASE_MS = { shortest: 6 * SECOND, longest: 60 * SECOND, perCall: 4 };
-/** A put starts no later than this before its lease ends, so that two never fall within one second. */
+/**
+ * No put starts this close to the lease's end. The next holder writes the same key, and R2 allows one write a second.
+ */
 const LEASE_MARGIN_MS = 1.5 * SECOND;
 /** Each turn ships a piece, or waits for another isolate's. Together the waits outlast the shortest lease. */
 const MAX_TURNS = 20;
 const WAIT_MS = { first: 50, longest: SECOND };
-/** A piece as rows, as objects, as text and compressed. */
+/** A piece is in memory as rows, as objects, as JSON text and compressed. */
 const MEMORY_PER_BYTE = 6;
-/** Below this a piece does not queue for memory behind large transfers. */
+/** A smaller piece takes no reservation, so that it does not wait behind large transfers. */
 const UNRESERVED_BYTES = 64 * KiB;
 
 const OUTLOOK = combine({
@@ -55,7 +61,7 @@ const OUTLOOK = combine({
 
 const NOT_HALTED = guard(sql`${HALT.text} = 'null'`, () => haltedError("The index has just been halted."));
 
-/** A rollback may have taken the end of the log since it was read, and its numbers would be used again. */
+/** Checks that the log still has this change. If D1 was rolled back since it was read, its seq will be used again. */
 function stillLogged({ at, seq }: Moment): Guard {
   return guard(
     sql`${seq} = 0 OR EXISTS (SELECT 1 FROM changes WHERE seq = ${seq} AND at <= ${at})`,
@@ -80,11 +86,12 @@ async function shipPiece(runtime: Runtime, before: Position, { end, through, lea
   const { db, settings } = runtime;
   const number = before.piece + 1;
 
-  // 1. The last piece must be there, or this is the wrong bucket, or the next number was used and pruned.
+  // 1. Check that R2 has the previous piece. If not, this may be the wrong bucket, or the index may be so far behind
+  //    that its next number has been used and pruned, and a put would succeed.
   if (number === 1 || (await readMark(runtime, before.piece))?.stamp !== before.stamp)
     await requireSound(runtime);
 
-  // 2. The cut.
+  // 2. Claim the next piece. An expired claim is taken over unchanged, since its piece may already be in R2.
   const cut = before.claim ?? { stamp: newToken(), through, cutAt: Date.now() };
   const claim = { ...cut, leasedUntil: Date.now() + leaseMs };
   const keyId = currentKeyId(settings);
@@ -97,7 +104,7 @@ async function shipPiece(runtime: Runtime, before: Position, { end, through, lea
   };
   if (!(await POSITION.advance(db, before, claimed, [NOT_HALTED, stillLogged(claimed.goal)]))) return;
 
-  // 3. The piece. The changes are whole only for as long as the claim stands.
+  // 3. Write it. If the claim is gone, another isolate has shipped the piece and may have deleted its changes.
   const { index, since, goal } = claimed;
   const { changes, position } = await db.read(
     combine({ changes: changesQuery(before.shipped, claim.through), position: POSITION.query }),
@@ -108,7 +115,7 @@ async function shipPiece(runtime: Runtime, before: Position, { end, through, lea
   if (position.claim?.stamp !== claim.stamp || Date.now() > claim.leasedUntil - LEASE_MARGIN_MS) return;
   if (!(await createPiece(runtime, number, claim.stamp, bytes))) return requireSound(runtime);
 
-  // 4. The receipt.
+  // 4. Record that it is shipped, and delete its changes from D1.
   const shipped = { ...claimed, piece: number, stamp: claim.stamp, shipped: claim.through, claim: null };
   const next = settles ? { ...shipped, settled: claim.through, goal: null } : shipped;
   if (await POSITION.advance(db, claimed, next, [NOT_HALTED, trimChanges(claim.through)])) {
@@ -118,8 +125,9 @@ async function shipPiece(runtime: Runtime, before: Position, { end, through, lea
 }
 
 /**
- * Ships every change that was committed before the call, and gives the position then. Null when more is left
- * than one call ships. With `always`, a piece is written even if it is empty, so that a rollback past it shows.
+ * Ships every change that was committed before the call, and returns the new position. Null if that takes more than
+ * `MAX_TURNS`. With `always`, a piece is written even if it is empty, so that a later rollback to before this moment
+ * is detected.
  */
 export async function tryToShip(runtime: Runtime, { always = false } = {}): Promise<Position | null> {
   let wanted: { seq: number; piece: number } | undefined;
@@ -151,7 +159,7 @@ export async function tryToShip(runtime: Runtime, { always = false } = {}): Prom
   return null;
 }
 
-/** As `tryToShip`, for a caller that cannot go on otherwise. */
+/** Like `tryToShip`, but throws `ServiceUnavailable` instead of returning null. */
 export async function shipJournal(runtime: Runtime, options: { always?: boolean } = {}): Promise<Position> {
   const position = await tryToShip(runtime, options);
   if (position) return position;

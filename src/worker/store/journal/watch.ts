@@ -1,5 +1,10 @@
-// An index that has gone back would answer 404 for stored objects. Asking R2 in every request would cost a call
-// in sequence, so a request asks only where there is cause, and then beside its own work.
+// Keeps requests from trusting an index that was lost or rolled back, which would answer 404 for stored objects.
+//
+// Comparing the index with R2 in every request would be slow. So each request only reads the index's standing, in its
+// first batch, and R2 is checked only if:
+// - this isolate has never checked, or has seen the index at a later piece than it is at now, or
+// - the last check is not recent, and the index is halted or the answer would be "not found" or "denied".
+// The check runs alongside the request's own work. The request's writes and its response wait for it.
 
 import { hasCode, toVarveError } from "../../../shared/errors.ts";
 import { SECOND } from "../../../shared/time.ts";
@@ -12,17 +17,19 @@ import { haltedError, memories, type Position, STANDING, type Standing } from ".
 import { readMark } from "./r2.ts";
 import { shipJournal } from "./ship.ts";
 
-/** How long this isolate goes by what it last saw of R2. */
+/** How long a check of R2 counts as recent. */
 const RECHECK_MS = 5 * SECOND;
 
 const JUST_RECOVERED = "The index has just been recovered. Please try again.";
 
-/** If so, a request has read the tables before they were whole, however sound they are now. */
+/** Whether a recovery ended after the request's first batch, which may then have read half-restored tables. */
 function wasRecovered({ position, halted }: Standing, now: Position): boolean {
   return now.since !== position.since || (halted !== null && now.piece !== position.piece);
 }
 
-/** Two class B calls at once, where a diagnosis takes a listing. */
+/**
+ * A quick check that R2's journal ends with this piece. It takes two class B calls, where `diagnose` needs a listing.
+ */
 async function isAtEnd(runtime: Runtime, { piece, stamp }: Position): Promise<boolean> {
   if (piece === 0) return false;
   const following = callR2(() => runtime.r2.head(pieceKey(piece + 1)));
@@ -30,10 +37,10 @@ async function isAtEnd(runtime: Runtime, { piece, stamp }: Position): Promise<bo
   return mark?.stamp === stamp && next === null;
 }
 
-/** One request's view of the index's standing. */
+/** Make one for each request. Send `query` in the first batch, and pass the response through `vouchFor`. */
 export class IndexWatch {
   readonly #db: Database;
-  /** Its own writes wait for nothing. */
+  /** Without the database's hooks, or the check's own writes would wait for the check. */
   readonly #runtime: Runtime;
   #standing: Standing | undefined;
   #check: Promise<string | null> | undefined;
@@ -43,7 +50,7 @@ export class IndexWatch {
     this.#runtime = { ...runtime, db: runtime.db.unhooked() };
   }
 
-  /** Gives the reason for a halt, or null. A new index takes the bucket for its own here. */
+  /** Returns why the request must fail, or null. A new index ships its first piece here, and so becomes R2's owner. */
   async #ask(standing: Standing): Promise<string | null> {
     const runtime = this.#runtime;
     const checkedAt = Date.now();
@@ -58,13 +65,13 @@ export class IndexWatch {
     return Date.now() >= (memories.get(this.#runtime.r2)?.checkedAt ?? 0) + RECHECK_MS;
   }
 
-  /** R2 is asked if the isolate is new, or has seen the index further on, or if a halt may have been mended. */
+  /** Takes note of the standing that was just read, and starts a check of R2 if it gives a reason for one. */
   #see(standing: Standing): void {
     const { position, halted } = standing;
     const memory = memories.get(this.#runtime.r2);
     this.#standing = standing;
     if (!memory || position.piece < memory.piece || (halted !== null && this.#isStale())) {
-      // A halt stands, with its cause, for as long as R2 does not answer.
+      // If R2 does not answer, a halted index reports the halt and not R2's failure.
       this.#check = this.#ask(standing).catch((error: unknown) => halted ?? Promise.reject(error));
     } else {
       memory.piece = position.piece;
@@ -76,19 +83,25 @@ export class IndexWatch {
     if (halted !== null) throw haltedError(halted);
   }
 
-  /** For the request's first batch. Its answer is to be awaited before any work, and is prompt unless halted. */
+  /**
+   * Its result is a function that the request must await before doing any work. That returns at once unless the index
+   * is halted, and then throws unless the check has lifted the halt.
+   */
   get query(): Query<() => Promise<void>> {
     return mapQuery(STANDING, (standing) => {
       this.#see(standing);
       const passed = this.#passed();
-      // The request hears of a failure when it writes or answers.
+      // A failure is reported later, when the request writes or responds.
       passed.catch(() => undefined);
       this.#db.beforeWrite = passed;
       return () => (standing.halted === null ? Promise.resolve() : passed);
     });
   }
 
-  /** Puts the cause of a halt in an answer's place. That something is unknown is said only after a recent check. */
+  /**
+   * Passes on the response or the error once the check has passed, and otherwise throws the reason for the halt. An
+   * error that may come from a missing row, such as a 404, is passed on only after a recent check.
+   */
   async vouchFor(answer: Promise<Response>): Promise<Response> {
     const response = await answer.catch(async (error: unknown) => {
       const isUnknown =

@@ -1,4 +1,5 @@
-// Marks on damaged contents, and the keys that they affect.
+// Sets, clears and lists the `damage` mark of contents, and finds the versions that it affects. The trigger
+// `content_counted` keeps the number of damaged contents in `usage`.
 
 import { json, mapQuery, type Query, rows, type Sql, sql } from "../../core/database.ts";
 import type { Content } from "../model.ts";
@@ -30,7 +31,7 @@ export function damageQuery(after: string, limit: number): Query<Damage[]> {
     WHERE damage IS NOT NULL AND id > ${after} ORDER BY id LIMIT ${limit}`);
 }
 
-/** A SELECT of the versions that have a content, then of those that are deltas against it. */
+/** Selects the versions that point at this content, followed by those whose content is a delta against it. */
 export function affectedVersions(contentId: string): Sql {
   return sql`
     SELECT key, seq, is_null, 'content' AS through FROM versions WHERE content_id = ${contentId}

@@ -1,4 +1,6 @@
-// Which blobs the index knows, set against those that R2 has.
+// Compares the blobs in R2 with those that the index knows, for the sweep, the collector and recovery. A blob is held
+// if a content, a part or a pack job points at it. It is unknown if it is not held, and is listed in neither
+// `garbage` nor `unexplained`.
 
 import { json, mapQuery, type Query, rows, type Sql, sql } from "../../core/database.ts";
 import type { Runtime } from "../../core/runtime.ts";
@@ -35,7 +37,7 @@ export interface BlobListing {
   next: string | null;
 }
 
-/** One page of blobs in order of their keys. Whatever else lies in the R2 bucket is not ours to judge. */
+/** One page of blobs in order of their keys. R2 objects whose keys are not those of blobs are skipped. */
 export async function listBlobs(runtime: Runtime, after: string, limit = 1000): Promise<BlobListing> {
   const { objects, more } = await listObjects(runtime.r2, { prefix: BLOB_PREFIX, after, limit });
   const blobs = objects.flatMap(({ key, size, uploaded }) => listedBlob(key, size, uploaded.getTime()) ?? []);
@@ -72,14 +74,14 @@ export function unknownBlobsQuery<Name extends BlobName>(names: readonly Name[])
   return mapQuery(found, (list) => list.flatMap(({ position }) => names[position] ?? []));
 }
 
-/** After this step no commit can take these blobs over, so one that is unknown then stays unknown. */
+/** Moves `SWEEP_HORIZON` past these blobs, so that no commit can point at them any more (see ../staging.ts). */
 export function raiseHorizon(blobs: readonly ListedBlob[]): Sql {
   const horizon = blobs.reduce((latest, { writtenAt }) => Math.max(latest, writtenAt + 1), 0);
   return sql`INSERT INTO state (name, value) VALUES (${SWEEP_HORIZON}, ${json(horizon)})
     ON CONFLICT (name) DO UPDATE SET value = excluded.value WHERE excluded.value + 0 > value + 0`;
 }
 
-/** Hands those of the blobs that are still unknown to the collector. */
+/** Lists as garbage those of the blobs that are still unknown, and bars a late commit from pointing at them. */
 export function retireUnknown(blobs: readonly ListedBlob[]): Sql[] {
   return [
     raiseHorizon(blobs),

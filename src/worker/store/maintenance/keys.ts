@@ -1,4 +1,5 @@
-// Which encryption keys the stored data needs, and which of them are at hand.
+// Which encryption keys the stored data needs, and which of them are configured. The triggers `content_keys_*`,
+// `part_keys_*` and `job_keys_*` count the blobs of each key in `key_usage`.
 
 import { VarveError } from "../../../shared/errors.ts";
 import type { Settings } from "../../../shared/settings.ts";
@@ -28,7 +29,10 @@ export function keyIdsOf(usage: readonly KeyUsage[]): string[] {
   return usage.flatMap(({ keyId }) => keyId ?? []);
 }
 
-/** Every key that a recovery from either snapshot may take, with the journal since, or from a piece that is held. */
+/**
+ * The keys that the archive needs: those of the kept snapshots, and of the journal since the older one. `held` is the
+ * oldest piece that a target has yet to read, which may be older still.
+ */
 export function archiveKeyIds(
   snapshots: Snapshots,
   { keys }: Position,
@@ -41,7 +45,10 @@ export function archiveKeyIds(
   return [...new Set([...ofSnapshots, ...ofJournal])];
 }
 
-/** While a key is missing the current one may be a typing error, so nothing may come to depend on it. */
+/**
+ * Throws if stored data needs a key that is not configured. The current key may then be a typing error, so neither
+ * re-encryption nor a snapshot may use it.
+ */
 export function requireKeys(settings: Settings, usage: readonly KeyUsage[]): void {
   const configured = configuredKeyIds(settings);
   const missing = keyIdsOf(usage).filter((keyId) => !configured.includes(keyId));

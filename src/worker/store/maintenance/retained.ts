@@ -1,4 +1,4 @@
-// References that no object has any more, and that stay because deltas need them.
+// Lists references whose own versions have all been deleted, and that are kept only because deltas depend on them.
 
 import { type Query, rows, type Sql, sql } from "../../core/database.ts";
 

@@ -1,7 +1,7 @@
 import type { IndexStatus } from "../../../contract/maintenance.ts";
 import type { Database } from "../../core/database.ts";
 
-/** Cloudflare does not raise it. */
+/** The size limit of a D1 database, which Cloudflare does not raise on request. */
 const D1_LIMIT_BYTES = 10e9;
 
 export const INDEX_WARNING = {

@@ -1,23 +1,27 @@
-// What the index knows of its snapshots.
+// The `state` entry that tracks the kept snapshots and the one being written. ../archive/snapshots.ts has their
+// format.
 
 import type { SqlValue } from "../../core/database.ts";
 import type { Manifest } from "../archive/snapshots.ts";
 import { StateEntry } from "./state.ts";
 
 export interface RunningSnapshot extends Omit<Manifest, "finishedAt"> {
-  /** Those that are left, from the one being read. The first release had none, and its snapshot begins again. */
+  /**
+   * The tables still to be read, the current one first. Absent in a snapshot of the first release, which is
+   * restarted.
+   */
   tables?: string[];
   after: SqlValue[] | null;
 }
 
 export interface Snapshots {
-  /** Of the last one begun, finished or not. It only grows, whatever the clocks do. */
+  /** When the last snapshot began, finished or not. It never goes down, even if a clock does. */
   lastBeganAt: number;
-  /** The reserve, in case `complete` cannot be read. Blobs and the journal are kept from its start on. */
+  /** The fallback if `complete` cannot be read. Blobs and the journal are kept from its start on. */
   previous?: Manifest | null;
   complete: Manifest | null;
   running: RunningSnapshot | null;
-  /** Those that began up to this time are to be replaced, since the scrub found damage. */
+  /** The scrub found damage, so snapshots that began up to this time must be replaced. */
   distrustedUpTo?: number;
 }
 

@@ -1,4 +1,5 @@
-// Cursors and marks of background work. Rounds may overlap, so progress is recorded by compare-and-swap.
+// Named JSON values in the `state` table, such as the cursors of background work. Two invocations may do the same
+// work at once, so they record progress by compare-and-swap.
 
 import { VarveError } from "../../../shared/errors.ts";
 import {
@@ -39,8 +40,9 @@ export class StateEntry<T> {
   }
 
   /**
-   * Moves from `previous`, as `query` gave it, to `next`, together with `steps`. False when another round
-   * got there first, or this one did and its answer was lost: either way, read the entry again.
+   * Compare-and-swap: if the value is still `previous`, as `query` gave it, runs `steps` and sets `next` in one
+   * batch. False if it is not, because another invocation changed it, or this call did and D1's answer was lost.
+   * Either way, read the entry again.
    */
   async advance(db: Database, previous: T, next: T, steps: readonly Step[] = []): Promise<boolean> {
     const overtaken = new VarveError("OperationAborted", `Another round has moved ${this.#name} on.`);

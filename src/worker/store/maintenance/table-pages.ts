@@ -13,7 +13,7 @@ import {
 import { columnsOf, type Row, type SavedTable } from "../../core/tables.ts";
 import { takeWithin } from "./within.ts";
 
-/** A page ends with the row that reaches either. The simulation makes pages shorter. */
+/** A page ends with the row that reaches either limit. Exported so that the simulation can lower them. */
 export const PAGE = { rows: 1000, bytes: MiB };
 
 export interface TablePage {
@@ -40,7 +40,8 @@ function following(table: SavedTable, columns: Sql, after: SqlValue[] | null, li
     sql`SELECT ${columns} FROM ${identifier(name)} WHERE ${condition} ORDER BY ${order} LIMIT ${limit}`;
   if (after === null) return where(sql`true`);
   if (!descending) return where(sql`(${columnList(key)}) > (${valueList(after)})`);
-  // One comparison cannot span both directions of the index. Nor would SQLite step over a long run of equals.
+  // The last key column descends, so one row-value comparison cannot express "after". Instead there is one index
+  // range for each key column, which also lets SQLite skip a long run of equal values.
   const ranges = key.map((column, position) => {
     const equal = key.slice(0, position).map((one, at) => sql`${identifier(one)} = ${after[at] ?? null}`);
     const beyond = position === key.length - 1 ? sql`<` : sql`>`;
@@ -73,14 +74,14 @@ export async function readTablePage(
 ): Promise<TablePage> {
   const { count, isLast } = await measurePage(db, table, after);
   if (count === 0) return { rows: [], next: null };
-  // Rows may have come since the measuring, so the end shows only in a page that is not full.
+  // Rows may have been added since the page was measured, so only a page that is not full proves the table's end.
   const limit = isLast ? PAGE.rows : count;
   const found = await db.read(rows<Row>(following(table, columnList(columnsOf(table)), after, limit)));
   const last = found[limit - 1];
   return { rows: found, next: last ? table.key.map((column) => last[column] ?? null) : null };
 }
 
-/** Null once the table is empty. */
+/** A statement that deletes the table's first page of rows. Null once the table is empty. */
 export async function deleteFirstPage(db: Database, table: SavedTable): Promise<Sql | null> {
   const { count } = await measurePage(db, table, null);
   const key = columnList(table.key);

@@ -1,4 +1,4 @@
-// Going through all contents in order of their ids.
+// Reads all contents with their references, a page at a time, in order of their ids.
 
 import { MiB } from "../../core/bytes.ts";
 import { type Database, json, rows, sql } from "../../core/database.ts";
@@ -6,7 +6,7 @@ import { contentsQuery } from "../contents.ts";
 import type { StoredContent } from "../model.ts";
 import { takeWithin } from "./within.ts";
 
-/** A content of 10,000 parts has a list of blobs this long. */
+/** Limits the lists of blobs in one page. A single content of 10,000 parts reaches it. */
 const LIST_BYTES_PER_PAGE = MiB;
 
 export interface ContentPage {

@@ -1,4 +1,5 @@
-// What a job is, and what it works on.
+// Reads a pack job, which is a row of `jobs`, together with the contents that it works on. lanes.ts decides which job
+// runs next, leases.ts keeps and releases it, and stages.ts defines its progress.
 
 import { combine, firstRow, mapQuery, type Query, type Sql, sql } from "../../core/database.ts";
 import { storedContentQuery } from "../contents.ts";
@@ -18,9 +19,9 @@ export interface Job extends Lane {
   maxRatio: number;
   lease: string;
   attempts: number;
-  /** It runs abreast of others in its lane. */
+  /** It may run in parallel with other jobs of its lane. See lanes.ts. */
   isFree: boolean;
-  /** May be ahead of `savedProgress`, which is the row's own text. */
+  /** The stage in memory. It may be ahead of `savedProgress`, which is the JSON that the row holds. */
   stage: Stage;
   savedProgress: string;
 }
@@ -32,7 +33,7 @@ export interface JobState {
   /** The pinned reference. */
   pinned: StoredContent | null;
   pinnedIsRetired: boolean;
-  /** Other contents are deltas against this one, or are becoming such. */
+  /** This content is a reference: deltas depend on it, or another job has pinned it. */
   servesOthers: boolean;
   /** Another content of the bucket has the same digest. */
   mayHaveTwin: boolean;

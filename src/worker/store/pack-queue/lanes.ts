@@ -1,9 +1,12 @@
-// Whose turn it is. Keys that differ only in digits share a lane, whose jobs run one at a time and oldest
-// first, so that the first of a series becomes its reference. That order is worth nothing among unrelated
-// files. So each job that finds itself among those sets the next two free, and free jobs run abreast.
+// Decides which pack job runs next. Keys that differ only in digits share a lane (a generated column of `jobs`). A
+// lane's jobs run one at a time, oldest first, so that the first of a series becomes its reference. Unrelated files
+// gain nothing from that order. So a job that finds its content unrelated to the earlier ones marks the next two jobs
+// as free, and free jobs run in parallel.
 //
-// A message names a job that is next, and lapses once that job has been done, because whoever did it goes on with
-// the lane. So a long backlog keeps one message in the queue, however many it was sent.
+// A queue message names one job. The invocation that takes it goes on with the rest of the lane, and a message for a
+// job that is already done is dropped. So a long backlog soon has only one message in the queue.
+//
+// While the index is halted, the trigger `journal_halts_jobs` refuses every update of a job.
 
 import { firstRow, mapQuery, type Query, rows, type Sql, sql } from "../../core/database.ts";
 import { newId } from "../../core/ids.ts";
@@ -11,9 +14,12 @@ import type { JobMessage, Runtime } from "../../core/runtime.ts";
 import { type JobState, jobStateQuery, type Lane } from "./jobs.ts";
 import { LEASE_MS } from "./leases.ts";
 
-/** More at once would keep D1, which runs one query at a time, from answering clients. */
+/**
+ * The most jobs of one lane that run at once. More would keep D1, which runs one query at a time, from serving
+ * clients.
+ */
 export const MAX_ABREAST = 16;
-/** Doubles the number of free jobs for as long as files are unrelated, and lets it die out when they are not. */
+/** With two, the number of free jobs doubles while files are unrelated, and falls to none once they are related. */
 const FREED_BY_EACH = 2;
 
 /** A condition on a row of `jobs`. */
@@ -25,13 +31,13 @@ function inLaneOf(contentId: string): Sql {
   return sql`(bucket_id, lane) = (SELECT bucket_id, lane FROM jobs WHERE content_id = ${contentId})`;
 }
 
-/** The oldest jobs of a lane, but for those that are pausing after a failure: they hold nobody up. */
+/** The oldest jobs of a lane. Jobs that are waiting to retry after a failure are skipped, so they block no others. */
 function frontOf(lane: Sql, now: number): Sql {
   return sql`(SELECT rowid AS place, content_id, is_free, due_at, lease FROM jobs
     WHERE ${lane} AND (lease IS NOT NULL OR due_at <= ${now}) ORDER BY rowid LIMIT ${MAX_ABREAST})`;
 }
 
-/** The ids of the jobs that may start: those that are free and the first that is not, unless they are running. */
+/** Selects the jobs that may start now: the free ones and the oldest that is not free, unless they are running. */
 function startable(lane: Sql, now: number): Sql {
   return sql`SELECT content_id FROM (
       SELECT *, is_free OR place = min(place) FILTER (WHERE NOT is_free) OVER () AS has_turn FROM ${frontOf(lane, now)})
@@ -39,8 +45,8 @@ function startable(lane: Sql, now: number): Sql {
 }
 
 /**
- * Takes a job whose turn it is, in a lane or in the lane of a content's job. Null when there is none that
- * is not running already.
+ * Takes the lease on the next job that may start, in the given lane or in the lane of the given content's job. Null
+ * when there is none.
  */
 export function claimJob(runtime: Runtime, where: Lane | { contentId: string }): Promise<JobState | null> {
   const now = Date.now();
@@ -57,13 +63,13 @@ export function claimJob(runtime: Runtime, where: Lane | { contentId: string }):
   );
 }
 
-/** Follows the end of a job that had nothing in common with those before it. */
+/** For when a job's content has turned out to be unrelated to those before it. */
 export function freeNextJobs(lane: Lane): Sql {
   return sql`UPDATE jobs SET is_free = 1 WHERE rowid IN (SELECT place FROM ${frontOf(inLane(lane), Date.now())}
     WHERE NOT is_free ORDER BY place LIMIT ${FREED_BY_EACH})`;
 }
 
-/** A job that a message names. */
+/** The job that a queue message names, in order to wake its lane. */
 export interface Caller extends Lane {
   contentId: string;
 }
@@ -72,11 +78,12 @@ export function packMessage({ contentId, bucketId, lane }: Caller): JobMessage {
   return { job: "pack", contentId, lane: { bucketId, lane } };
 }
 
-/** A job whose message would wake the lane, if any of its jobs could start now. */
+/** The content id of the first job in the lane that may start now, or NULL. */
 function callerFor(lane: Sql): Sql {
   return sql`(${startable(lane, Date.now())} LIMIT 1)`;
 }
 
+/** The job to name in a message that wakes this lane. Null if none may start now, or if `condition` is false. */
 export function wakingQuery(lane: Lane, condition: Sql = sql`true`): Query<Caller | null> {
   const found = firstRow<{ id: string | null }>(
     sql`SELECT ${callerFor(inLane(lane))} AS id WHERE ${condition}`,
@@ -84,7 +91,10 @@ export function wakingQuery(lane: Lane, condition: Sql = sql`true`): Query<Calle
   return mapQuery(found, (row) => (row?.id ? { ...lane, contentId: row.id } : null));
 }
 
-/** Takes the place of a job that went with its content, since nobody may have gone on with the lane from there. */
+/**
+ * For a message whose content has been deleted, and its job with it. Nobody may be working on the lane, so this finds
+ * another job to wake it with. Null if the content still exists.
+ */
 export function standInQuery(contentId: string, lane: Lane): Query<Caller | null> {
   return wakingQuery(lane, sql`NOT EXISTS (SELECT 1 FROM contents WHERE id = ${contentId})`);
 }
@@ -94,8 +104,8 @@ export function startableCountQuery(lane: Lane): Query<number> {
 }
 
 /**
- * A content's job as the JSON of a `Caller`, if it needs a message of its own. Far back in a lane it does not:
- * whoever works on the lane gets to it, and a message for each would queue up ahead of other lanes.
+ * A content's job as JSON for `packMessage`, or NULL if it needs no message. Only jobs at the front of a lane get
+ * one. The others are reached by whoever works on the lane, and their messages would only delay other lanes.
  */
 export function jobToWake(contentId: Sql): Sql {
   const lane = sql`bucket_id = own.bucket_id AND lane = own.lane`;
@@ -103,10 +113,13 @@ export function jobToWake(contentId: Sql): Sql {
     WHERE content_id = ${contentId} AND rowid IN (SELECT place FROM ${frontOf(lane, Date.now())})))`;
 }
 
-/** Before every lane. */
+/** Sorts before every lane, so it starts `lanePageQuery` from the beginning. */
 export const NO_LANE: Lane = { bucketId: 0, lane: "" };
 
-/** The lanes that follow `after`, each with a job to wake it by if it needs waking. Skips their other jobs. */
+/**
+ * The lanes after `after`, each with a job that may start now, if it has one. The cost does not grow with their
+ * backlogs.
+ */
 export function lanePageQuery(after: Lane, limit: number): Query<(Lane & { contentId: string | null })[]> {
   const firstOf = (which: Sql): Sql =>
     sql`(SELECT rowid FROM jobs WHERE ${which} ORDER BY bucket_id, lane LIMIT 1)`;

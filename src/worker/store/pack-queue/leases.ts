@@ -1,4 +1,6 @@
-// Keeping and giving up a job that has been claimed.
+// Renews and releases the lease on a pack job that `claimJob` has taken. The job's row holds a random token in
+// `lease`, and the lease's end in `due_at`. Every write of the job checks the token, so an invocation whose job has
+// been taken over changes nothing.
 
 import { VarveError } from "../../../shared/errors.ts";
 import { type Guard, guard, json, type Sql, sql } from "../../core/database.ts";
@@ -12,12 +14,15 @@ export function thisJob({ contentId, lease }: Job): Sql {
   return sql`content_id = ${contentId} AND lease = ${lease}`;
 }
 
-/** Makes a job look at its state again, and stop if it is no longer the holder. */
+/** The error of every guard in a pack job. The packer then reads the job again, and stops if it has lost the lease. */
 export function outdated(): VarveError {
   return new VarveError("OperationAborted", "What the job was working from has changed.");
 }
 
-/** Checks the progress too: a write whose answer was lost may land again after later ones, and undo them. */
+/**
+ * Checks the lease, and that the progress is as it was read. Without the second check, a delayed repeat of an earlier
+ * write could undo later ones.
+ */
 export function stillHeld(job: Job): Guard {
   const asRead = sql`${thisJob(job)} AND progress = ${job.savedProgress}`;
   return guard(sql`EXISTS (SELECT 1 FROM jobs WHERE ${asRead})`, outdated);
@@ -38,15 +43,16 @@ export function saveStage(job: Job, stage: Stage): Sql {
     WHERE ${thisJob(job)}`;
 }
 
-/** Failures are counted only since the last time that a long job got further. */
+/** For when a job has made progress, so that a long job is given up only after failures in a row. */
 export function forgiveFailures(job: Job): Sql {
   return sql`UPDATE jobs SET attempts = 1 WHERE ${thisJob(job)}`;
 }
 
 export interface Release {
   delaySeconds: number;
+  /** Whether this run counts towards the job's limit of attempts. */
   counts: boolean;
-  /** Shown for a content that is still pending. */
+  /** Why the job stopped. It becomes the content's status detail, if the content is still pending. */
   reason: string | null;
 }
 

@@ -1,4 +1,11 @@
-// Jobs that maintenance starts: replacing references that lost their object, and relearning likeness.
+// The jobs that maintenance starts. Most serve to get rid of a reference whose own versions have all been deleted:
+// 1. The trigger `reference_orphaned` lists the reference in `orphans`.
+// 2. An `assess` job works out whether storing its newest dependent whole instead would save space.
+// 3. If so, that dependent is stored whole and becomes the heir, and the old reference is listed in `retirements`.
+// 4. `repack` jobs encode the other dependents again. With its last dependent, the old reference is deleted.
+//
+// If the reference gets a version again, the trigger `reference_adopted` removes it from both tables. When it is
+// deleted, `content_forgotten` does. `profile` jobs are separate: they rebuild `profiles` after a recovery.
 
 import { firstRow, json, mapQuery, type Query, rows, type Sql, sql } from "../../core/database.ts";
 import { contentsQuery } from "../contents.ts";
@@ -6,7 +13,7 @@ import type { Content } from "../model.ts";
 import type { Caller } from "./lanes.ts";
 import type { JobKind } from "./stages.ts";
 
-/** A content that is a delta already is better off with nearly any delta than whole. */
+/** Generous, because for a content that is already a delta the only alternative is to be stored whole. */
 const REPACK_MAX_RATIO = 0.9;
 const DEPENDENTS_PER_ROUND = 100;
 
@@ -26,7 +33,7 @@ function soundDependents(referenceId: string | Sql, limit: number): Sql {
     ORDER BY dependent.id DESC LIMIT ${limit}`;
 }
 
-/** Keeps new deltas off a reference. One that has an object of its own stays, so it is not retired. */
+/** Retires a reference, so that no new delta is made against it. Does nothing if it still has a version. */
 export function retire(referenceId: string): Sql {
   return sql`INSERT OR IGNORE INTO retirements (reference_id)
     SELECT id FROM contents WHERE id = ${referenceId} AND version_count = 0`;
@@ -45,7 +52,10 @@ export function repackSteps(referenceId: string): Sql[] {
   ];
 }
 
-/** The newest dependent is assessed as heir: it is the likeliest to be kept, and to resemble what comes. */
+/**
+ * Takes a reference off `orphans`, and adds an `assess` job unless it is already retired. The job goes to the newest
+ * dependent, which is the likeliest to be kept and to resemble future uploads.
+ */
 export function assessSteps(referenceId: string): Sql[] {
   const unretired = sql`(SELECT ${referenceId} WHERE NOT EXISTS
     (SELECT 1 FROM retirements WHERE reference_id = ${referenceId}))`;
@@ -67,7 +77,9 @@ export function retirementsQuery(limit: number): Query<string[]> {
   return idsQuery(sql`SELECT reference_id AS id FROM retirements ORDER BY tended_at LIMIT ${limit}`);
 }
 
-/** A dependent whose message would wake the reference's repack jobs, if it has any. */
+/**
+ * One of the `repack` jobs of this reference's dependents, to name in a message that wakes them. Null if it has none.
+ */
 export function repackingDependentQuery(referenceId: string): Query<Caller | null> {
   return firstRow(sql`SELECT id AS contentId, bucket_id AS bucketId, lane
     FROM (${soundDependents(referenceId, DEPENDENTS_PER_ROUND)})
@@ -86,7 +98,7 @@ export function contentPageQuery(after: string, limit: number): Query<string[]> 
   return idsQuery(sql`SELECT id FROM contents WHERE id > ${after} ORDER BY id LIMIT ${limit}`);
 }
 
-/** Gives restored contents back what a snapshot does not hold about them. */
+/** Rebuilds what a recovery does not restore for these contents: their profiles, by way of jobs, and `orphans`. */
 export function relearnSteps(contentIds: readonly string[]): Sql[] {
   const page = sql`FROM json_each(${json(contentIds)}) AS page CROSS JOIN contents ON contents.id = page.value`;
   return [

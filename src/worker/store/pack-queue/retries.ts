@@ -1,5 +1,9 @@
-// A bucket's repack makes its whole contents pending again, oldest first, and the packer then takes them
-// as it takes new uploads. A recovery needs to know nothing of it: pending contents get their jobs back.
+// The repack of a bucket, which an admin starts to give its whole contents another try at packing. (The `repack` jobs
+// of repacks.ts are something else.) A row of `bucket_repacks` holds a cursor over content ids. Each round of
+// maintenance makes a page of contents pending again, oldest first, and gives them ordinary pack jobs. A recovery
+// restores pending contents with their jobs, but not the cursor.
+//
+// Triggers: `job_deleted` and `profile_deleted` clean up behind the deletes, and `content_counted` updates `usage`.
 
 import { firstRow, mapQuery, type Query, type Sql, sql } from "../../core/database.ts";
 import { idFloor } from "../../core/ids.ts";
@@ -16,11 +20,14 @@ export interface RepackTerms {
   includesTurnedOff: boolean;
 }
 
-/** These read a row of `bucket_repacks`. Its jobs bear its time, which tells them from those of uploads. */
+/**
+ * These two read a row of `bucket_repacks`. The repack's jobs are known by their `created_at`, which is its start
+ * time.
+ */
 const ITS_JOBS = sql`FROM jobs WHERE jobs.bucket_id = bucket_repacks.bucket_id AND created_at = started_at`;
 const IS_RUNNING = sql`(cursor IS NOT NULL OR EXISTS (SELECT 1 ${ITS_JOBS}))`;
 
-/** Does nothing while the bucket's last one is running. */
+/** Does nothing while the bucket's previous repack is still running. */
 export function beginRepack(bucketId: number, terms: RepackTerms): Sql {
   const now = Date.now();
   return sql`INSERT OR REPLACE INTO bucket_repacks
@@ -48,7 +55,10 @@ export function repackProgressQuery(bucketId: number): Query<RepackProgress | nu
   return mapQuery(found, (row) => row && { ...row, isSearching: row.cursor !== null });
 }
 
-/** Of a row of `contents` and one of `bucket_repacks`. A compressed reference has nothing left to gain. */
+/**
+ * Whether the repack in a row of `bucket_repacks` should retry a row of `contents`. A reference cannot become a
+ * delta, so it is retried only if it is not compressed yet.
+ */
 const MAY_GAIN = sql`+contents.bucket_id = bucket_repacks.bucket_id AND ${CAN_SERVE} AND size >= max(1, min_size)
   AND status <> 'pending' AND (includes_turned_off OR NOT ${IS_TURNED_OFF})
   AND (dependent_count = 0 OR stored_size >= size)`;
@@ -62,7 +72,7 @@ export interface RepackPage {
   last: string | null;
 }
 
-/** Of the repack that has come least far, so that buckets take turns. Null when none is searching. */
+/** The next page of the repack with the lowest cursor, so that buckets take turns. Null when none has pages left. */
 export const REPACK_PAGE: Query<RepackPage | null> = firstRow(sql`
   SELECT bucket_id AS bucketId, started_at AS startedAt, cursor AS after,
     coalesce((SELECT id FROM contents WHERE id > cursor AND id <= coalesce(horizon, through) AND ${MAY_GAIN}
@@ -71,7 +81,10 @@ export const REPACK_PAGE: Query<RepackPage | null> = firstRow(sql`
       ORDER BY id LIMIT 1 OFFSET ${PER_ROUND.searched - 1}) AS horizon
     FROM (SELECT * FROM bucket_repacks WHERE cursor IS NOT NULL ORDER BY cursor LIMIT 1)) AS bucket_repacks`);
 
-/** Safe to repeat, and to run in two rounds at once: only the first finds the cursor where it was. */
+/**
+ * Safe to repeat or to run twice at once, since every step checks that the cursor has not moved. The order matters:
+ * `chosen` excludes pending contents, so the status is set after its other uses, and the cursor moves last.
+ */
 export function queuePageSteps({ bucketId, startedAt, after, last }: RepackPage): Sql[] {
   const unmoved = sql`bucket_repacks.bucket_id = ${bucketId} AND started_at = ${startedAt} AND cursor = ${after}`;
   const chosen = sql`FROM bucket_repacks CROSS JOIN contents
@@ -79,9 +92,9 @@ export function queuePageSteps({ bucketId, startedAt, after, last }: RepackPage)
   const keptReason = sql`iif(dependent_count > 0 AND status IN ('nothing-similar', 'poor-ratio'),
     json_object('name', 'surveying', 'verdict', status), '{}')`;
   return [
-    // A recovery may have left a job that only sketches.
+    // A content has only one job, and may still have a `profile` job from a recovery.
     sql`DELETE FROM jobs WHERE content_id IN (SELECT id ${chosen})`,
-    // They are offered as references again in their turn. Else each would choose among the newest.
+    // Each gets its profile back when its job has run, so a job sees only older contents, as it did at upload.
     sql`DELETE FROM profiles WHERE content_id IN (SELECT id ${chosen} AND dependent_count = 0)`,
     // References go first, so that the others are compared with their new sketches.
     sql`INSERT INTO jobs (content_id, bucket_id, key, max_ratio, created_at, progress)

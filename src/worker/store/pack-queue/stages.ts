@@ -14,14 +14,14 @@ export type JobKind = "pack" | "repack" | "assess" | "profile";
 
 export type WholeStatus = Exclude<ContentStatus, "packed" | "pending">;
 
-/** How far a digest has come, of the job's content or its twin, that takes more than one invocation. */
+/** The progress of a SHA-256 that takes several invocations. `contentId` is the job's content or its twin. */
 export interface Reading {
   contentId: string;
   offset: number;
   digest: string;
 }
 
-/** What one read of a content tells. */
+/** What the packer learns from reading a content once. */
 export interface Survey {
   sketch: Sketch;
   compressible: boolean;
@@ -32,7 +32,7 @@ export interface Written {
   offset: number;
   /** The token state at `offset`, as base64. */
   entry: string;
-  /** The same for the search for zstd's blocks. */
+  /** The state of the search for zstd blocks at `offset`. */
   frames?: string | undefined;
   blobCount: number;
   storedSize: number;
@@ -49,11 +49,11 @@ export interface Search {
 }
 
 interface StageFields {
-  /** The read for the digest makes the survey too, which then travels along. */
+  /** The read that computes the digest also makes the survey, which is carried on so that no second read is needed. */
   digesting: { reading?: Reading | undefined; survey?: Survey | undefined };
   merging: { reading?: Reading | undefined; survey?: Survey | undefined };
   assessing: object;
-  /** `verdict` is the reason that a reference had before its bucket's repack. */
+  /** `verdict` is set when a bucket's repack retries a reference. It is the status that the reference had before. */
   surveying: { verdict?: WholeStatus };
   choosing: { survey: Survey; search: Search };
   encoding: { survey: Survey; search: Search; limit: DeltaLimit; written: Written };
@@ -66,7 +66,7 @@ type StageName = keyof StageFields;
 /** Any stage, or with a name that one. */
 export type Stage<Name extends StageName = StageName> = { [N in Name]: { name: N } & StageFields[N] }[Name];
 
-/** The first release saved no stage, only what the job had learnt. A new job's row is the same, with nothing learnt. */
+/** Progress as the first release saved it, with no stage name. A new job's `{}` is read the same way. */
 interface Unstaged extends Partial<Search> {
   reading?: Reading;
   sketch?: Sketch;
@@ -87,7 +87,7 @@ function stageOfUnstaged(kind: JobKind, learnt: Unstaged): Stage {
     unpacks,
     written = NOTHING_WRITTEN,
   } = learnt;
-  // That release took no sample, so what it has sketched stays uncompressed until a repack.
+  // That release did not test for compressibility, so such a content stays uncompressed until its bucket is repacked.
   const survey = sketch === undefined ? undefined : { sketch, compressible: false };
   if (kind === "pack" && !hasNoTwin) return { name: "digesting", reading, survey };
   if (kind === "assess" && !unpacks) return { name: "assessing" };

@@ -1,5 +1,6 @@
-// What each target has of a version. It is kept in the version's own row, as `copies`, by the target's id. So a
-// GET has it for nothing, a write need not set it, and it goes with the version.
+// Records what each replication target has of a version. The record is the column `copies` of the version's own row,
+// a JSON object by target id. So a GET needs no extra query, a PUT need not set it, and it is deleted with the
+// version.
 
 import type { ReplicationStatus } from "../../../contract/replication.ts";
 import { json, type Sql, sql } from "../../core/database.ts";
@@ -7,13 +8,17 @@ import type { Row } from "../../core/tables.ts";
 import type { Bucket, Version } from "../model.ts";
 import { activeRules, covers, targetsOf } from "./rules.ts";
 
-/** The header by which a Varve tells another that a change is a replica. It holds the seq, spelt as a version id. */
+/**
+ * Marks a request from one Varve to another as replication. Its value is the source's seq, written like a version id.
+ */
 export const REPLICA_HEADER = "x-varve-replica";
 
 export interface Copy {
   /**
-   * `top`: it is the target's current object. `buried`: it was, and something else has been sent since. `unsure`: it
-   * was top before a recovery. `passed`: it is never sent, since a newer version went first.
+   * - `top`: this version is the target's current object.
+   * - `buried`: it was, but a newer version or a deletion has been sent since.
+   * - `unsure`: it was `top` before a recovery, and may have been replaced.
+   * - `passed`: it will never be sent, because a newer version was sent first.
    */
   place?: "top" | "buried" | "unsure" | "passed";
   /** What the target answered. */
@@ -63,13 +68,13 @@ export function recordFailure(route: Route, seq: number, failure: string): Sql {
   return setCopy(route, seq, json(failure), "failure");
 }
 
-/** Comes before anything is sent that replaces or deletes the target's current object. */
+/** Marks the key's current copy as `buried`. Must be saved before sending anything that replaces or deletes it. */
 export function buryCopies({ targetId, bucketId, key }: Route): Sql {
   return sql`UPDATE versions SET copies = json_set(copies, ${pathOf(targetId, "place")}, 'buried')
     WHERE bucket_id = ${bucketId} AND key = ${key} AND ${copyAt(targetId, "place")} IN ('top', 'unsure')`;
 }
 
-/** For a row of `versions` that a recovery loads. A write that was lost may have replaced its copy. */
+/** Turns `top` into `unsure` in a version that a recovery loads: a lost write may have replaced the target's object. */
 export function doubtCopies(row: Row): Row {
   if (typeof row.copies !== "string") return row;
   const copies = Object.entries<Copy>(JSON.parse(row.copies)).map(([targetId, copy]) => [

@@ -1,5 +1,7 @@
-// The keys that a target has yet to hear about, and the buckets that are being searched for more. A row names a
-// key and not a change: whoever takes it compares the key's versions with their copies. Both tables are derived.
+// Replication's work lists. `replication_keys` has the keys that may need sending to a target, and
+// `replication_searches` the buckets that are being searched for such keys. A row names a key and not a change: the
+// job finds out what to send by comparing the key's versions with their `copies`. So a recovery need not restore
+// either table. The trigger `replication_ended` deletes a target's rows with the target.
 
 import { combine, firstRow, json, mapQuery, type Query, rows, type Sql, sql } from "../../core/database.ts";
 import type { Route } from "./copies.ts";
@@ -14,7 +16,9 @@ export interface OpenUpload {
 }
 
 export interface QueuedKey extends Route {
-  /** `watched`: all is sent, but a call whose end was not seen may still land. */
+  /**
+   * `watched`: everything is sent, but a call that got no answer may still take effect, so the key is checked again.
+   */
   state: "waiting" | "watched" | "failed";
   dueAt: number;
   /** Turns since anything was last sent. */
@@ -22,24 +26,24 @@ export interface QueuedKey extends Route {
   /** The seq of the delete marker to send, or without versioning, of the object that was deleted. */
   deletion: number | null;
   upload: OpenUpload | null;
-  /** Until then, the target is not taken at its word. 0 if every call had an answer. */
+  /** Until this time a call that got no answer may still change the target. 0 if every call was answered. */
   unsureUntil: number;
   /** 1 from before a call that changes the target until its outcome is saved. */
   inFlight: number;
-  /** Why it failed or was set back. A retry by hand leaves this as it is. */
+  /** Why the last attempt failed. A manual retry does not clear it. */
   error: string | null;
 }
 
 type StoredKey = Omit<QueuedKey, "upload"> & { upload: string | null };
 
-/** It has failed, or been set back, and has not been retried by hand since. */
+/** True for a key that has failed or is waiting after an error, and has not been retried manually since. */
 const IS_TROUBLED = sql`(state = 'failed' OR (error IS NOT NULL AND attempts > 0))`;
 
 function isRoute({ targetId, bucketId, key }: Route): Sql {
   return sql`target_id = ${targetId} AND bucket_id = ${bucketId} AND key = ${key}`;
 }
 
-/** `deletion` is a seq, 0 to cancel one that waits, or null to leave it. */
+/** `deletion` is the seq of a deletion to send, 0 to cancel a waiting deletion, or null to change nothing. */
 export type Wanted = [key: string, deletion: number | null];
 
 export function enqueue(targetId: string, bucketId: number, wanted: readonly Wanted[]): Sql {
@@ -60,7 +64,7 @@ export function removeKey(route: Route): Sql {
   return sql`DELETE FROM replication_keys WHERE ${isRoute(route)}`;
 }
 
-/** The keys in each state that are due first, be it not yet. Those that wait come before the others. */
+/** Up to `limit` keys of each state, by due time and including those not due yet. Waiting keys come first. */
 export function nextKeysQuery(targetId: string, limit: number): Query<QueuedKey[]> {
   const inState = (state: QueuedKey["state"]): Query<StoredKey[]> =>
     rows(sql`SELECT target_id AS targetId, bucket_id AS bucketId, key, state, due_at AS dueAt, attempts,
@@ -79,13 +83,13 @@ export function nextKeysQuery(targetId: string, limit: number): Query<QueuedKey[
   );
 }
 
-/** A search counts as one, so that a backlog of none means that all is sent. */
+/** The number of waiting keys. An unfinished search counts as one, so that 0 means that everything is sent. */
 export function backlogOf(targetId: Sql): Sql {
   return sql`((SELECT count(*) FROM replication_keys WHERE target_id = ${targetId} AND state = 'waiting')
     + (SELECT count(*) FROM replication_searches WHERE target_id = ${targetId}))`;
 }
 
-/** Puts a bucket's failed keys back in line, and has a run that is just ending go on. */
+/** Makes a bucket's failed keys wait again. The feeds become due too, so that a run which is just ending continues. */
 export function retryFailed(bucketId: number, targetIds: readonly string[]): Sql[] {
   const isNamed = sql`target_id IN (SELECT value FROM json_each(${json(targetIds)}))`;
   return [

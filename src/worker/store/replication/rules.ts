@@ -1,5 +1,7 @@
-// What replication rules mean. A rule takes what is written from the time it is saved, so each remembers since
-// when it has applied, and hands that on when the rules are edited: an edit never drops what was waiting.
+// Decides which versions a bucket's replication rules cover. Unless it asks for existing objects, a rule covers only
+// what is written after it was saved, so each rule records in `starts` since when it has applied. An edited rule
+// inherits the starts of the earlier rules for its target, so that an edit does not drop versions that wait to be
+// sent.
 
 import { isDeepStrictEqual } from "node:util";
 import type { BucketConfig, Tag, Version } from "../model.ts";
@@ -9,12 +11,12 @@ interface Scope {
   tags: Tag[];
 }
 
-/** Versions in this scope go if they were written at `since` or later. */
+/** Versions in this scope are covered if they were written at `since` or later. */
 interface Start extends Scope {
   since: number;
 }
 
-/** What is optional was not sent, and does not come back. */
+/** An optional field is absent if the client did not send it, so that the rule is returned as it was sent. */
 export interface ReplicationRule {
   id: string;
   enabled: boolean;
@@ -69,7 +71,9 @@ function withoutRedundant(starts: readonly Start[]): Start[] {
   return kept;
 }
 
-/** Gives new rules their starts. */
+/**
+ * Fills in `starts` for rules that are being saved: what they inherit from `previous`, and their own scope from now.
+ */
 export function takeOver(next: Replication, previous: Replication | undefined): Replication {
   const earlier = previous?.rules ?? [];
   const rules = next.rules.map((rule) => {
@@ -89,7 +93,7 @@ function settingsOf(rule: ReplicationRule): unknown {
   return JSON.parse(JSON.stringify({ ...rule, starts: undefined }));
 }
 
-/** The enabled rules, of one target if it is named. The first that matches decides; in a tie, one that deletes nothing. */
+/** The enabled rules, for one target or all, by priority. In a tie, a rule that sends no deletions comes first. */
 export function activeRules({ replication }: BucketConfig, target?: string): ReplicationRule[] {
   return (replication?.rules ?? [])
     .filter((rule) => rule.enabled && rule.target === (target ?? rule.target))

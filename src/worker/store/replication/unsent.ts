@@ -1,4 +1,4 @@
-// Finds the versions that a target may lack. These queries leave the rules' filters to their callers.
+// Finds the versions that a target may lack. The queries ignore the rules' prefixes and tags, so callers must filter.
 
 import { combine, firstRow, mapQuery, type Query, rows, type Sql, sql } from "../../core/database.ts";
 import type { Version } from "../model.ts";
@@ -6,7 +6,7 @@ import { type Copy, copyAt, type Route } from "./copies.ts";
 import type { Search } from "./queue.ts";
 import { earliestCovered, type ReplicationRule } from "./rules.ts";
 
-/** Every key of a round holds a page. */
+/** Small, because a round holds one page in memory for each of its keys. */
 export const VERSIONS_PER_PAGE = 50;
 const SEARCHED_PER_PAGE = 2000;
 
@@ -58,7 +58,7 @@ export function historyQuery(
   });
 }
 
-/** The next keys of a search that may need sending, and where it goes on: nowhere at the bucket's end. */
+/** The next keys of a search that may need sending. `next` is the key to continue after, or undefined at the end. */
 export function searchPageQuery(
   targetId: string,
   { bucketId, after }: Search,
@@ -71,7 +71,7 @@ export function searchPageQuery(
     GROUP BY key ORDER BY key`);
   return mapQuery(found, (list) => {
     const isFull = list.reduce((sum, { seen }) => sum + seen, 0) === SEARCHED_PER_PAGE;
-    // The page may have ended amid the last key's versions.
+    // The page may end within the last key's versions, so that key is always returned.
     const next = isFull ? list.at(-1)?.key : undefined;
     return { keys: list.filter(({ key, unsent }) => unsent || key === next).map(({ key }) => key), next };
   });

@@ -1,4 +1,5 @@
-// The table `deliveries`: the messages that wait for a webhook, in the order of their places.
+// The table `deliveries`: the messages that wait to be sent to a webhook. `place` is a message's sort key, and is
+// unique for its target, so queueing a message twice adds it once.
 
 import { firstRow, json, mapQuery, type Query, rows, type Sql, sql } from "../../core/database.ts";
 
@@ -13,7 +14,7 @@ export interface Message {
 
 export interface Delivery extends Message {
   attempts: number;
-  /** Set once the target has refused it and taken others. It then has a back-off of its own. */
+  /** Set if the target refused this message but accepted others. It is then retried on its own, from this time on. */
   asideUntil: number;
 }
 

@@ -1,5 +1,8 @@
-// The table `feeds`: how far each target has read the journal, and how it fares. It is not logged, so a feed
-// makes no work for itself and can run while the index is halted. A recovery refills it from `targets.checkpoint`.
+// The table `feeds`: for each target, how far it has read the journal, and its lease, failures and back-off. The
+// triggers `target_created` and `target_deleted` add and remove the row.
+//
+// The table is not in the change log. So a feed's own writes give it nothing new to read, and it can run while the
+// index is halted. After a recovery the cursor starts again from `targets.checkpoint`.
 
 import { DAY, SECOND } from "../../../shared/time.ts";
 import { firstRow, mapQuery, type Query, rows, type Sql, sql } from "../../core/database.ts";
@@ -19,13 +22,18 @@ function idsQuery(condition: Sql): Query<string[]> {
 
 export const FEEDS_BEHIND: Query<string[]> = idsQuery(sql`${UNREAD_PIECES} > 0`);
 
-/** With those whose message was lost, or whose run was killed. */
+/**
+ * The feeds that have work and are not running, including those whose queue message was lost or whose run was killed.
+ */
 export function dueFeedsQuery(): Query<string[]> {
   const now = Date.now();
   return idsQuery(sql`leased_until <= ${now} AND (${UNREAD_PIECES} > 0 OR due_at <= ${now})`);
 }
 
-/** The oldest piece that a feed needs, or null. A failing one would start from its checkpoint after a recovery. */
+/**
+ * The oldest piece that a feed still needs, or null. For a failing feed that counts from its checkpoint, where it
+ * would start again after a recovery.
+ */
 export function heldPieceQuery(): Query<number | null> {
   const found = firstRow<{ piece: number | null }>(sql`
     SELECT 1 + min(iif(failing_since IS NULL, cursor, checkpoint) ->> 'piece') AS piece
@@ -39,7 +47,10 @@ export async function wakeTargets({ queue }: Runtime, ids: readonly string[], de
   await queue.sendBatch(ids.map((targetId) => ({ body: { job: "feed", targetId }, ...delay })));
 }
 
-/** After a restart no run is alive and no message is on its way, and the last writes may not have been shipped. */
+/**
+ * For a restart of the local server, which ends all runs and loses the queue. It frees the leases, wakes every feed,
+ * and ships any changes that were left in the log.
+ */
 export async function resumeFeeds(runtime: Runtime): Promise<void> {
   const ids = await runtime.db.write(
     [sql`UPDATE feeds SET leased_until = 0, retry_at = 0, due_at = 0`],
@@ -49,7 +60,7 @@ export async function resumeFeeds(runtime: Runtime): Promise<void> {
   if (ids.length > 0) await runtime.queue.send({ job: "ship" });
 }
 
-/** Has the next run try the target, whatever its back-off. */
+/** Makes the feed due now, whatever its back-off. */
 export function retryNow(targetId: string): Sql {
   return sql`UPDATE feeds SET retry_at = 0, due_at = 0 WHERE target_id = ${targetId}`;
 }

@@ -1,4 +1,5 @@
-// The table `targets`, and the buckets whose rules name one.
+// The table `targets`, and the buckets whose rules name a target. The trigger `target_created` adds a target's row in
+// `feeds`. `target_deleted` and `replication_ended` delete that row and all work that waits for the target.
 
 import type { TargetKind, TargetSettings } from "../../../contract/targets.ts";
 import { VarveError } from "../../../shared/errors.ts";
@@ -31,7 +32,7 @@ export interface Target<Settings extends TargetSettings = TargetSettings> {
   /** In lower case. */
   name: string;
   settings: Settings;
-  /** Empty after an import without it. */
+  /** Empty if the target was imported from a configuration without its secret. */
   sealedSecret: string;
   createdAt: number;
 }
@@ -73,7 +74,7 @@ export const TARGET_USES: Query<{ target: string; bucket: string }[]> = rows(sql
   FROM buckets, json_each(${json(Object.values(SECTIONS))}) AS section, json_tree(config, section.value) AS node
   WHERE node.key = 'target' ORDER BY buckets.name`);
 
-/** So that a change lands neither on a later target of the same name, nor over another change. */
+/** Checks that the target has been neither changed nor replaced by another of the same name since it was read. */
 export function targetIsAsRead({ id, name, settings, sealedSecret }: Target): Guard {
   return guard(
     sql`EXISTS (SELECT 1 FROM targets WHERE id = ${id} AND settings = ${json(settings)} AND sealed_secret = ${sealedSecret})`,
@@ -81,7 +82,10 @@ export function targetIsAsRead({ id, name, settings, sealedSecret }: Target): Gu
   );
 }
 
-/** Refuses `added` more bytes of rules, where they replace those of one bucket. */
+/**
+ * Checks that the target's rules stay within `MAX_RULE_BYTES` if this bucket's are replaced by `added` bytes of
+ * rules.
+ */
 export function hasRoomForRules(target: Target, bucketName: string, added: number): Guard {
   const bytes = sql`total(octet_length(config -> ${SECTIONS[target.settings.kind]}) + octet_length(name))`;
   return guard(
@@ -123,7 +127,7 @@ export function changeTargetSteps(before: Target, { settings, sealedSecret }: Ta
   ];
 }
 
-/** What waits for it goes too. */
+/** Refused while a bucket's rules name the target. `users` are those buckets' names, for the error message. */
 export function deleteTargetSteps(target: Target, users: readonly string[]): Step[] {
   const some = users.slice(0, 10).join(", ") || "a bucket";
   const message = `The rules of ${some} name the target ${target.name}. Remove those rules first.`;
