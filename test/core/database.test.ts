@@ -69,3 +69,12 @@ test("a broken constraint is logged with its cause, and the client is not told t
   expect(db.calls - before).toBe(1);
   expect(logged.mock.calls).toEqual([[expect.stringContaining("UNIQUE constraint failed: state.name")]]);
 });
+
+test("a conditional write says whether it ran, and passes on the refusal of a guard among its steps", async () => {
+  const { db } = (await memoryDeployment()).runtime;
+  const isAbsent = sql`NOT EXISTS (SELECT 1 FROM state WHERE name = 'test')`;
+  const refusing = guard(sql`false`, () => new VarveError("OperationAborted", "No."));
+  await expect(db.writeIf(isAbsent, [INSERT, refusing])).rejects.toThrow("No.");
+  expect(await db.writeIf(isAbsent, [INSERT])).toBe(true);
+  expect(await db.writeIf(isAbsent, [INSERT])).toBe(false);
+});

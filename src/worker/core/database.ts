@@ -138,7 +138,7 @@ const CONSTRAINT = /SQLITE_CONSTRAINT/;
 const FULL = /exceeded maximum DB size|SQLITE_FULL/i;
 
 /** The code that the change log's triggers raise while the index is halted. D1 reports it only in an error's text. */
-export const HALTED_MARK = "the index is halted";
+export const HALTED_MARK = "VARVE_INDEX_HALTED";
 
 const INDEX = "The index";
 
@@ -201,6 +201,19 @@ export class Database {
   async write(steps: readonly Step[], outcome: Query<unknown> = constant(undefined)): Promise<unknown> {
     const results = await withRetries(INDEX, TRANSIENT, () => this.#send(steps, outcome.statements));
     return outcome.parse(results);
+  }
+
+  /** Like `write`, but only if `condition` holds before the steps. Returns whether it did. */
+  async writeIf(condition: Sql, steps: readonly Step[]): Promise<boolean> {
+    // A guard can stop a batch only by failing it. That error goes no further than here.
+    const unmet = new VarveError("OperationAborted", "The condition of a write does not hold.");
+    try {
+      await this.write([guard(condition, () => unmet), ...steps]);
+      return true;
+    } catch (error) {
+      if (error === unmet) return false;
+      throw error;
+    }
   }
 
   /**

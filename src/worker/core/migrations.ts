@@ -5,7 +5,7 @@ import store from "../../../migrations/0001_store.sql";
 import packing from "../../../migrations/0002_packing.sql";
 import access from "../../../migrations/0003_access.sql";
 import signIn from "../../../migrations/0004_sign_in.sql";
-import upkeep from "../../../migrations/0005_upkeep.sql";
+import maintenance from "../../../migrations/0005_upkeep.sql";
 import journal from "../../../migrations/0006_journal.sql";
 import lanes from "../../../migrations/0007_packing.sql";
 import shareLinks from "../../../migrations/0008_console.sql";
@@ -19,7 +19,7 @@ import keepNewest from "../../../migrations/0015_keep_newest.sql";
 import targets from "../../../migrations/0016_targets.sql";
 import replication from "../../../migrations/0017_replication.sql";
 import keepRemnants from "../../../migrations/0018_keep_remnants.sql";
-import { hasCode, messageOf, VarveError } from "../../shared/errors.ts";
+import { messageOf, VarveError } from "../../shared/errors.ts";
 import { INSTALLED_TRIGGERS, installSteps } from "./change-log.ts";
 import { combine, type Database, guard, rows, type Sql, sql } from "./database.ts";
 
@@ -28,7 +28,7 @@ export const MIGRATIONS: Record<string, string> = {
   "0002_packing.sql": packing,
   "0003_access.sql": access,
   "0004_sign_in.sql": signIn,
-  "0005_upkeep.sql": upkeep,
+  "0005_upkeep.sql": maintenance,
   "0006_journal.sql": journal,
   "0007_packing.sql": lanes,
   "0008_console.sql": shareLinks,
@@ -69,7 +69,7 @@ export function splitStatements(script: string): Sql[] {
 }
 
 /** SQLite's error message for a failed statement. Null if D1 itself failed, as with a timeout. */
-function sqliteComplaint(error: unknown): string | null {
+function sqliteMessage(error: unknown): string | null {
   const said = messageOf(error instanceof VarveError ? error.cause : error);
   return said.includes("SQLITE_") ? said : null;
 }
@@ -86,7 +86,7 @@ async function findFailing(db: Database, statements: readonly Sql[]): Promise<nu
     const count = (passes + fails) >> 1;
     const outcome = await db.write([...statements.slice(0, count), undo]).catch((error: unknown) => error);
     if (outcome === undone) passes = count;
-    else if (sqliteComplaint(outcome) !== null) fails = count;
+    else if (sqliteMessage(outcome) !== null) fails = count;
     else throw outcome;
   }
   return fails - 1;
@@ -98,7 +98,7 @@ async function explainFailure(
   statements: readonly Sql[],
   cause: unknown,
 ): Promise<string> {
-  const complaint = sqliteComplaint(cause);
+  const complaint = sqliteMessage(cause);
   if (complaint === null) return `The migration ${name} did not finish. ${messageOf(cause)}`;
   const index = await findFailing(db, statements).catch(() => null);
   const text = index === null ? undefined : statements[index]?.text.replace(/\s+/g, " ");
@@ -109,17 +109,12 @@ async function explainFailure(
 async function apply(db: Database, name: string, script: string): Promise<void> {
   const statements = splitStatements(script);
   try {
-    await db.write([
-      guard(
-        sql`NOT EXISTS (SELECT 1 FROM d1_migrations WHERE name = ${name})`,
-        () => new VarveError("OperationAborted", `${name} is already applied.`),
-      ),
+    // If another isolate has applied it meanwhile, there is nothing to do.
+    await db.writeIf(sql`NOT EXISTS (SELECT 1 FROM d1_migrations WHERE name = ${name})`, [
       ...statements,
       sql`INSERT INTO d1_migrations (name) VALUES (${name})`,
     ]);
   } catch (cause) {
-    // Another first request got there sooner, which is just as good.
-    if (hasCode(cause, "OperationAborted")) return;
     throw new VarveError("ServiceUnavailable", await explainFailure(db, name, statements, cause), { cause });
   }
 }

@@ -29,7 +29,7 @@ export function contentsQuery(rest: Sql): Query<Content[]> {
 }
 
 /** Takes a content and its reference, if it has one, in either order. */
-export function pairUp(found: Content[]): StoredContent | null {
+export function toStoredContent(found: Content[]): StoredContent | null {
   const content = found.find(({ referenceId }) => referenceId !== null) ?? found[0];
   return content ? { content, reference: found.find((other) => other !== content) ?? null } : null;
 }
@@ -37,7 +37,7 @@ export function pairUp(found: Content[]): StoredContent | null {
 /** A content with its reference. `id` is an id or an expression that gives one. */
 export function storedContentQuery(id: string | Sql): Query<StoredContent | null> {
   const both = contentsQuery(sql`WHERE id IN (${id}, (SELECT reference_id FROM contents WHERE id = ${id}))`);
-  return mapQuery(both, pairUp);
+  return mapQuery(both, toStoredContent);
 }
 
 export interface NewContent {

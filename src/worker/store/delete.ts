@@ -15,7 +15,7 @@ import type { Runtime } from "../core/runtime.ts";
 import { bucketExists } from "./buckets.ts";
 import { RELEASE_UNUSED } from "./contents.ts";
 import type { Bucket } from "./model.ts";
-import { IS_LOCKED, YIELDS_TO_BYPASS } from "./retention.ts";
+import { IS_BYPASSABLE, IS_LOCKED } from "./retention.ts";
 import {
   NAMED_KEY,
   namedRowid,
@@ -60,7 +60,7 @@ function bypassSteps(bucket: Bucket, named: readonly Deletion[]): Step[] {
   if (bypassing.length === 0) return [];
   return because("bypass", [
     sql`UPDATE versions SET retention = NULL
-        WHERE rowid IN (SELECT ${namedRowid(bucket.id)} FROM ${namedTable(bypassing)}) AND ${YIELDS_TO_BYPASS}`,
+        WHERE rowid IN (SELECT ${namedRowid(bucket.id)} FROM ${namedTable(bypassing)}) AND ${IS_BYPASSABLE}`,
   ]);
 }
 

@@ -5,7 +5,7 @@
 import { KiB, MiB } from "../core/bytes.ts";
 import { combine, constant, firstRow, mapQuery, type Query, rows, type Sql, sql } from "../core/database.ts";
 import type { ByteRange } from "../core/streams.ts";
-import { CONTENT_FACTS, pairUp } from "./contents.ts";
+import { CONTENT_FACTS, toStoredContent } from "./contents.ts";
 import type { Content, StoredContent, Version } from "./model.ts";
 import { rowidOf, type VersionName, versionQuery } from "./versions.ts";
 
@@ -115,7 +115,7 @@ function storedQuery(rowid: Sql, wanted: Sql, list: Sql): Query<StoredContent | 
     FROM (SELECT ${wanted} FROM versions WHERE rowid = ${rowid} LIMIT 1) CROSS JOIN contents
     WHERE id IN (content_id, (SELECT reference_id FROM contents WHERE id = content_id))`);
   return mapQuery(found, (both) =>
-    pairUp(both.map(({ list, ...facts }) => ({ ...facts, ...JSON.parse(list) }))),
+    toStoredContent(both.map(({ list, ...facts }) => ({ ...facts, ...JSON.parse(list) }))),
   );
 }
 

@@ -111,11 +111,11 @@ function placeOf(bucket: Bucket, { key, announced, conditions }: NewVersion): Pl
   const seq = sql`${announced.seq}`;
   const ofKey = sql`SELECT 1 FROM versions WHERE bucket_id = ${bucket.id} AND key = ${key}`;
   const isLatest = sql`NOT EXISTS (${ofKey} AND seq >= ${seq})`;
-  const mayStay = guard(
+  const noConflict = guard(
     conditions.ifMatch || conditions.ifNoneMatch ? isLatest : sql`NOT EXISTS (${ofKey} AND seq = ${seq})`,
     () => new VarveError("ConditionalRequestConflict", "The object changed meanwhile. Please try again."),
   );
-  return { seq, isNull: sql`false`, isLatest, replaced: sql`NULL`, guards: [mayStay] };
+  return { seq, isNull: sql`false`, isLatest, replaced: sql`NULL`, guards: [noConflict] };
 }
 
 /** Points a new version at a content that exists by the time these steps run. */

@@ -88,7 +88,7 @@ const RETENTION = sql`retention`;
 
 /** This and `IS_BYPASSABLE` read a row of `versions`. As on AWS, no bypass overrides a legal hold or an event hold. */
 export const IS_LOCKED = isLocked(RETENTION, sql`legal_hold`);
-export const YIELDS_TO_BYPASS = sql`(${IS_LOCKED} AND ${isGovernance(RETENTION)}
+export const IS_BYPASSABLE = sql`(${IS_LOCKED} AND ${isGovernance(RETENTION)}
   AND legal_hold IS NOT 1 AND retention -> 'eventHold' IS NULL)`;
 
 /**

@@ -51,7 +51,7 @@ function edit(op: Edit["op"], name: string, row: Row): Edit {
 }
 
 /** A deleted part's blobs count as garbage, unless a content turns out to hold them. */
-function retiredWith(part: Row): Edit[] {
+function garbageOfPart(part: Row): Edit[] {
   const blobs: BlobRef[] = JSON.parse(String(part.blobs));
   return blobs.map(({ id }) =>
     edit("put", GARBAGE.name, { content_id: part.upload_id ?? null, blob_id: id }),
@@ -60,7 +60,8 @@ function retiredWith(part: Row): Edit[] {
 
 export function editsOfChange({ table, op, row, changed = [] }: Change): Edit[] {
   if (op === "insert") return [edit("put", table, row)];
-  if (op === "delete") return [edit("remove", table, row), ...(table === PARTS.name ? retiredWith(row) : [])];
+  if (op === "delete")
+    return [edit("remove", table, row), ...(table === PARTS.name ? garbageOfPart(row) : [])];
   return [edit("patch", table, pick(row, [...(savedTable(table)?.key ?? []), ...changed]))];
 }
 

@@ -5,7 +5,7 @@ import { callR2 } from "./r2.ts";
 /** What R2 gives in one call, at most. */
 const PAGE_KEYS = 1000;
 
-export interface ListRequest {
+export interface R2ListRequest {
   prefix: string;
   /** Only keys that sort after this one. */
   after?: string;
@@ -13,7 +13,7 @@ export interface ListRequest {
   limit?: number;
 }
 
-export async function* listPages(r2: R2Bucket, request: ListRequest): AsyncGenerator<R2Objects> {
+export async function* listPages(r2: R2Bucket, request: R2ListRequest): AsyncGenerator<R2Objects> {
   const { prefix, after, delimiter, limit = PAGE_KEYS } = request;
   let place: R2ListOptions = after ? { startAfter: after } : {};
   for (;;) {
@@ -27,7 +27,7 @@ export async function* listPages(r2: R2Bucket, request: ListRequest): AsyncGener
 /** The first `limit` objects, and whether more may follow. Only the end of the listing gives fewer. */
 export async function listObjects(
   r2: R2Bucket,
-  request: ListRequest,
+  request: R2ListRequest,
 ): Promise<{ objects: R2Object[]; more: boolean }> {
   const { limit = PAGE_KEYS } = request;
   const objects: R2Object[] = [];

@@ -19,7 +19,7 @@ import {
 import { BLOB_STORE } from "./r2.ts";
 import { sealFor } from "./seal.ts";
 import type { BlobSource } from "./source.ts";
-import { nameThrottling, outlastThrottling, readR2 } from "./throttle.ts";
+import { readR2, retryWhileThrottled, throttlingAsSlowDown } from "./throttle.ts";
 
 /** How often a body that breaks off without progress is opened again. */
 const MAX_RESUMES = 2;
@@ -159,7 +159,7 @@ export class BlobRead implements EarlyRead, Connection {
         return await this.#readStoredFrame();
       } catch (failure) {
         await this.disconnect();
-        const error = nameThrottling(failure);
+        const error = throttlingAsSlowDown(failure);
         if (error instanceof VarveError) throw error;
         if (resumes === MAX_RESUMES) throw unavailable(BLOB_STORE, error);
       }
@@ -168,7 +168,7 @@ export class BlobRead implements EarlyRead, Connection {
 
   #nextStoredFrame(): Promise<Uint8Array> {
     this.use = "busy";
-    return outlastThrottling(
+    return retryWhileThrottled(
       () => this.#resumingRead(),
       () => this.#connections.disconnectAllButBusy(),
     );
@@ -206,7 +206,7 @@ export async function describeBlob(
     const object = await source.r2.get(key, { range: { offset: 0, length: MAX_FRONT_BYTES } });
     return object && { stored: object.size, bytes: await object.bytes() };
   };
-  const front = await outlastThrottling(() => readR2(readFront)).catch(async (error: unknown) => {
+  const front = await retryWhileThrottled(() => readR2(readFront)).catch(async (error: unknown) => {
     // R2 refuses every range of an empty object.
     throw (await sizeAfterFailure(source, key, error)) === 0 ? damagedBlob(key, "is empty") : error;
   });

@@ -11,7 +11,7 @@ import { type Guard, guard, json, type Query, rows, type Sql, sql } from "../../
 import { CANDIDATES_PER_TRAIT, type Candidate, type Deltaspace, traitsOf } from "../../delta/likeness.ts";
 import type { Sketch } from "../../delta/sketch.ts";
 import type { Job } from "../pack-queue/jobs.ts";
-import { outdated } from "../pack-queue/leases.ts";
+import { jobOutdated } from "../pack-queue/leases.ts";
 
 /** A reference also collects the name and folder traits of its dependents, until it has this many traits. */
 const MAX_TRAITS = 48;
@@ -35,7 +35,7 @@ function newestWith(traits: number[]): Sql {
 }
 
 /** Holds for a row of `contents` that new deltas may depend on. */
-export const CAN_SERVE = sql`(contents.reference_id IS NULL AND contents.damage IS NULL
+export const CAN_BE_REFERENCE = sql`(contents.reference_id IS NULL AND contents.damage IS NULL
   AND NOT EXISTS (SELECT 1 FROM retirements WHERE retirements.reference_id = contents.id))`;
 
 /**
@@ -62,7 +62,7 @@ export function candidatesQuery(
       UNION ALL SELECT id, 0 FROM (${newestWith([folder, ...landmarks])})) AS found
     CROSS JOIN contents ON contents.id = found.id
     CROSS JOIN profiles ON profiles.content_id = found.id
-    WHERE +bucket_id = ${job.bucketId} AND contents.id <> ${job.contentId} AND ${CAN_SERVE}
+    WHERE +bucket_id = ${job.bucketId} AND contents.id <> ${job.contentId} AND ${CAN_BE_REFERENCE}
     GROUP BY found.id ORDER BY found.id DESC`);
 }
 
@@ -77,9 +77,9 @@ export function noNewCandidate(job: Job, sketch: Sketch, seen: readonly string[]
   return guard(
     sql`NOT EXISTS (SELECT 1 FROM (${newestWith(traits)}) AS found
       CROSS JOIN contents ON contents.id = found.id
-      WHERE +bucket_id = ${job.bucketId} AND ${CAN_SERVE}
+      WHERE +bucket_id = ${job.bucketId} AND ${CAN_BE_REFERENCE}
         AND found.id NOT IN (SELECT value FROM json_each(${json([job.contentId, ...seen])})))`,
-    outdated,
+    jobOutdated,
   );
 }
 

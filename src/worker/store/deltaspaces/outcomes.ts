@@ -13,12 +13,15 @@ import { type Guard, guard, json, type Sql, type Step, sql } from "../../core/da
 import { RELEASE_UNUSED } from "../contents.ts";
 import type { BlobRef } from "../model.ts";
 import type { Job } from "../pack-queue/jobs.ts";
-import { outdated, samePackingChoice, thisJob } from "../pack-queue/leases.ts";
+import { jobOutdated, samePackingChoice, thisJob } from "../pack-queue/leases.ts";
 import type { WholeStatus } from "../pack-queue/stages.ts";
-import { CAN_SERVE } from "./candidates.ts";
+import { CAN_BE_REFERENCE } from "./candidates.ts";
 
-function canServe(referenceId: string): Guard {
-  return guard(sql`EXISTS (SELECT 1 FROM contents WHERE id = ${referenceId} AND ${CAN_SERVE})`, outdated);
+function canBeReference(referenceId: string): Guard {
+  return guard(
+    sql`EXISTS (SELECT 1 FROM contents WHERE id = ${referenceId} AND ${CAN_BE_REFERENCE})`,
+    jobOutdated,
+  );
 }
 
 export function recordDigest(job: Job, sha256: string): Sql {
@@ -27,7 +30,10 @@ export function recordDigest(job: Job, sha256: string): Sql {
 
 /** A pinned reference is not deleted, even if its last version is. */
 export function pinSteps(job: Job, referenceId: string): Step[] {
-  return [canServe(referenceId), sql`UPDATE jobs SET reference_id = ${referenceId} WHERE ${thisJob(job)}`];
+  return [
+    canBeReference(referenceId),
+    sql`UPDATE jobs SET reference_id = ${referenceId} WHERE ${thisJob(job)}`,
+  ];
 }
 
 /** Drops the pin. The blobs that the job has written so far become garbage. */
@@ -50,8 +56,8 @@ export function swapToDelta(job: Job, referenceId: string, storedSize: number): 
   const mayBeDelta = sql`EXISTS (SELECT 1 FROM contents WHERE id = ${job.contentId} AND dependent_count + pin_count = 0)`;
   return [
     samePackingChoice(job),
-    canServe(referenceId),
-    guard(mayBeDelta, outdated),
+    canBeReference(referenceId),
+    guard(mayBeDelta, jobOutdated),
     swap(job, referenceId, "packed", storedSize),
   ];
 }

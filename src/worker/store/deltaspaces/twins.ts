@@ -8,7 +8,7 @@
 import { guard, type Query, type Sql, type Step, sql } from "../../core/database.ts";
 import { RELEASE_UNUSED, storedContentQuery } from "../contents.ts";
 import type { Content, StoredContent } from "../model.ts";
-import { outdated } from "../pack-queue/leases.ts";
+import { jobOutdated } from "../pack-queue/leases.ts";
 import { retire } from "../pack-queue/repacks.ts";
 
 /**
@@ -38,7 +38,7 @@ export function mergeSteps(kept: Content, dropped: Content): Step[] {
     guard(
       sql`EXISTS (SELECT 1 FROM contents WHERE id = ${kept.id} AND damage IS NULL
         AND reference_id IS ${kept.referenceId} AND blobs ->> '$[0].id' IS ${kept.blobs[0]?.id ?? null})`,
-      outdated,
+      jobOutdated,
     ),
     // If the dropped twin had packing turned off, the kept one inherits that, or its job or a repack would pack it.
     sql`UPDATE jobs SET max_ratio = 0 WHERE content_id = ${kept.id} AND kind = 'pack' AND ${isTurnedOff(dropped)}`,

@@ -4,10 +4,9 @@
 //
 // Once `HALT` is set, the triggers `journal_halts_writes` and `journal_halts_jobs` refuse changes.
 
-import { VarveError } from "../../../shared/errors.ts";
 import { logFailure } from "../../../shared/log.ts";
 import { isoTime, SECOND } from "../../../shared/time.ts";
-import { combine, guard, json, rows, sql } from "../../core/database.ts";
+import { combine, json, rows, sql } from "../../core/database.ts";
 import { timeOfId } from "../../core/ids.ts";
 import type { Runtime } from "../../core/runtime.ts";
 import { listPieces } from "../archive/pieces.ts";
@@ -64,22 +63,22 @@ function emptied(evidence: string): Fault {
   return { kind: "emptied", reason };
 }
 
-async function findStrangeWitness({ db, r2 }: Runtime): Promise<string | undefined> {
+async function findUnknownWitness({ db, r2 }: Runtime): Promise<string | undefined> {
   for await (const { objects } of listPages(r2, { prefix: WITNESS_PREFIX })) {
     const ids = objects.map(({ key }) => key.slice(WITNESS_PREFIX.length));
     if (ids.length === 0) continue;
-    const [stranger] = await db.read(
+    const [unknown] = await db.read(
       rows<{ id: string }>(sql`SELECT value AS id FROM json_each(${json(ids)})
         WHERE NOT EXISTS (SELECT 1 FROM witnesses WHERE witnesses.id = value) LIMIT 1`),
     );
-    if (stranger) return stranger.id;
+    if (unknown) return unknown.id;
   }
   return undefined;
 }
 
 /** The checks for an index with no journal yet: a new deployment, or one that the first release wrote. */
 async function diagnoseWithoutJournal(runtime: Runtime): Promise<Fault | null> {
-  const witness = await findStrangeWitness(runtime);
+  const witness = await findUnknownWitness(runtime);
   if (witness) return behind(`R2 holds the witness ${witness} of a write that the index does not know`);
   const snapshotIds = await listSnapshotIds(archiveOf(runtime));
   const [oldest] = (await listBlobs(runtime, "", 1)).blobs;
@@ -140,14 +139,9 @@ export async function checkStanding(runtime: Runtime): Promise<Standing> {
   const reason = (await diagnose(runtime, position))?.reason ?? null;
   if (reason === halted) return { position, halted };
 
-  const outdated = new VarveError("OperationAborted", "The index has moved on since it was checked.");
+  // The diagnosis is out of date if a piece has been shipped or a recovery has begun meanwhile.
   const unmoved = sql`${POSITION.text} ->> 'piece' = ${position.piece} AND NOT ${IS_RECOVERING}`;
-  try {
-    await db.write([guard(unmoved, () => outdated), HALT.set(reason)]);
-  } catch (error) {
-    if (error === outdated) return db.read(STANDING);
-    throw error;
-  }
+  if (!(await db.writeIf(unmoved, [HALT.set(reason)]))) return db.read(STANDING);
   if (reason) {
     logFailure("index halted", reason);
     runtime.defer("raise an alert", runtime.queue.send({ job: "alert" }));

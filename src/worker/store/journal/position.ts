@@ -71,15 +71,6 @@ export const STANDING: Query<Standing> = {
   },
 };
 
-interface Memory {
-  /** When this isolate last compared the index with R2. */
-  checkedAt: number;
-  /** The furthest that it has seen the index since, or has taken it. */
-  piece: number;
-}
-
-export const memories = new WeakMap<R2Bucket, Memory>();
-
 export function haltedError(reason: string): VarveError {
   return new VarveError("ServiceUnavailable", reason);
 }

@@ -5,11 +5,11 @@ import { unavailable } from "../../../shared/retry.ts";
 import type { Runtime } from "../../core/runtime.ts";
 import type { Archive } from "../archive/archive.ts";
 import { decodeMark, MARK_BYTES, type Mark, pieceKey } from "../archive/pieces.ts";
-import { type ListRequest, listPages } from "../blobs/list.ts";
+import { listPages, type R2ListRequest } from "../blobs/list.ts";
 import { BLOB_STORE, callR2 } from "../blobs/r2.ts";
 
 export function archiveOf({ r2, settings }: Runtime): Archive {
-  async function gather(request: ListRequest, namesIn: (page: R2Objects) => string[]): Promise<string[]> {
+  async function gather(request: R2ListRequest, namesIn: (page: R2Objects) => string[]): Promise<string[]> {
     const names: string[] = [];
     for await (const page of listPages(r2, request)) names.push(...namesIn(page));
     return names;

@@ -18,16 +18,8 @@ import { currentKeyId } from "../blobs/seal.ts";
 import { FEEDS_BEHIND, wakeTargets } from "../targets/feeds.ts";
 import { changesQuery, LAST_CHANGE, stretchQuery, trimChanges } from "./changes.ts";
 import { checkStanding } from "./diagnosis.ts";
-import {
-  type Claim,
-  HALT,
-  haltedError,
-  memories,
-  newToken,
-  POSITION,
-  type Position,
-  STANDING,
-} from "./position.ts";
+import { rememberPiece } from "./last-check.ts";
+import { type Claim, HALT, haltedError, newToken, POSITION, type Position, STANDING } from "./position.ts";
 import { createPiece, deploymentOf, readMark } from "./r2.ts";
 
 const CHANGES_PER_PIECE = 4000;
@@ -45,9 +37,9 @@ const MEMORY_PER_BYTE = 6;
 /** A smaller piece takes no reservation, so that it does not wait behind large transfers. */
 const UNRESERVED_BYTES = 64 * KiB;
 
-const OUTLOOK = combine({
+const SHIPPING_STATE = combine({
   standing: STANDING,
-  behind: FEEDS_BEHIND,
+  feedsBehind: FEEDS_BEHIND,
   end: mapQuery(
     firstRow<Moment>(sql`SELECT ${INDEX_TIME} AS at, ${LAST_CHANGE} AS seq`),
     (moment) => moment ?? { at: 0, seq: 0 },
@@ -69,7 +61,7 @@ function stillLogged({ at, seq }: Moment): Guard {
   );
 }
 
-async function requireSound(runtime: Runtime): Promise<void> {
+async function requireNotHalted(runtime: Runtime): Promise<void> {
   const { halted } = await checkStanding(runtime);
   if (halted !== null) throw haltedError(halted);
 }
@@ -89,7 +81,7 @@ async function shipPiece(runtime: Runtime, before: Position, { end, through, lea
   // 1. Check that R2 has the previous piece. If not, this may be the wrong bucket, or the index may be so far behind
   //    that its next number has been used and pruned, and a put would succeed.
   if (number === 1 || (await readMark(runtime, before.piece))?.stamp !== before.stamp)
-    await requireSound(runtime);
+    await requireNotHalted(runtime);
 
   // 2. Claim the next piece. An expired claim is taken over unchanged, since its piece may already be in R2.
   const cut = before.claim ?? { stamp: newToken(), through, cutAt: Date.now() };
@@ -113,14 +105,13 @@ async function shipPiece(runtime: Runtime, before: Position, { end, through, lea
   const facts = { since, settles, cutAt: claim.cutAt, deployment: deploymentOf(settings.masterKey) };
   const bytes = await encodePiece(settings, { number, index, stamp: claim.stamp, ...facts, changes });
   if (position.claim?.stamp !== claim.stamp || Date.now() > claim.leasedUntil - LEASE_MARGIN_MS) return;
-  if (!(await createPiece(runtime, number, claim.stamp, bytes))) return requireSound(runtime);
+  if (!(await createPiece(runtime, number, claim.stamp, bytes))) return requireNotHalted(runtime);
 
   // 4. Record that it is shipped, and delete its changes from D1.
   const shipped = { ...claimed, piece: number, stamp: claim.stamp, shipped: claim.through, claim: null };
   const next = settles ? { ...shipped, settled: claim.through, goal: null } : shipped;
   if (await POSITION.advance(db, claimed, next, [NOT_HALTED, trimChanges(claim.through)])) {
-    const memory = memories.get(runtime.r2);
-    if (memory) memory.piece = number;
+    rememberPiece(runtime.r2, number);
   }
 }
 
@@ -135,11 +126,12 @@ export async function tryToShip(runtime: Runtime, { always = false } = {}): Prom
   let hasShipped = false;
   for (let turn = 0; turn < MAX_TURNS; turn++) {
     const askedAt = Date.now();
-    const { standing, behind, end, stretch } = await runtime.db.read(OUTLOOK);
+    const { standing, feedsBehind, end, stretch } = await runtime.db.read(SHIPPING_STATE);
     const leaseMs = Math.min(LEASE_MS.shortest + LEASE_MS.perCall * (Date.now() - askedAt), LEASE_MS.longest);
     const { position, halted } = standing;
     if (halted !== null) throw haltedError(halted);
-    if (hasShipped && behind.length > 0) runtime.defer("wake targets", wakeTargets(runtime, behind));
+    if (hasShipped && feedsBehind.length > 0)
+      runtime.defer("wake targets", wakeTargets(runtime, feedsBehind));
     hasShipped = false;
     wanted ??= { seq: end.seq, piece: always ? position.piece + 1 : 1 };
     if (position.settled >= wanted.seq && position.piece >= wanted.piece) return position;

@@ -13,7 +13,8 @@ import type { Runtime } from "../../core/runtime.ts";
 import { pieceKey } from "../archive/pieces.ts";
 import { callR2 } from "../blobs/r2.ts";
 import { checkStanding } from "./diagnosis.ts";
-import { haltedError, memories, type Position, STANDING, type Standing } from "./position.ts";
+import { lastCheck, rememberCheck, rememberPiece } from "./last-check.ts";
+import { haltedError, type Position, STANDING, type Standing } from "./position.ts";
 import { readMark } from "./r2.ts";
 import { shipJournal } from "./ship.ts";
 
@@ -30,7 +31,7 @@ function wasRecovered({ position, halted }: Standing, now: Position): boolean {
 /**
  * A quick check that R2's journal ends with this piece. It takes two class B calls, where `diagnose` needs a listing.
  */
-async function isAtEnd(runtime: Runtime, { piece, stamp }: Position): Promise<boolean> {
+async function matchesJournalEnd(runtime: Runtime, { piece, stamp }: Position): Promise<boolean> {
   if (piece === 0) return false;
   const following = callR2(() => runtime.r2.head(pieceKey(piece + 1)));
   const [mark, next] = await Promise.all([readMark(runtime, piece), following]);
@@ -51,34 +52,34 @@ export class IndexWatch {
   }
 
   /** Returns why the request must fail, or null. A new index ships its first piece here, and so becomes R2's owner. */
-  async #ask(standing: Standing): Promise<string | null> {
+  async #checkR2(standing: Standing): Promise<string | null> {
     const runtime = this.#runtime;
     const checkedAt = Date.now();
-    const sound = standing.halted === null && (await isAtEnd(runtime, standing.position));
+    const sound = standing.halted === null && (await matchesJournalEnd(runtime, standing.position));
     const { position, halted } = sound ? standing : await checkStanding(runtime);
     if (halted === null && position.piece === 0) await shipJournal(runtime);
-    memories.set(runtime.r2, { checkedAt, piece: position.piece });
+    rememberCheck(runtime.r2, { checkedAt, piece: position.piece });
     return halted ?? (wasRecovered(standing, position) ? JUST_RECOVERED : null);
   }
 
   #isStale(): boolean {
-    return Date.now() >= (memories.get(this.#runtime.r2)?.checkedAt ?? 0) + RECHECK_MS;
+    return Date.now() >= (lastCheck(this.#runtime.r2)?.checkedAt ?? 0) + RECHECK_MS;
   }
 
   /** Takes note of the standing that was just read, and starts a check of R2 if it gives a reason for one. */
-  #see(standing: Standing): void {
+  #observe(standing: Standing): void {
     const { position, halted } = standing;
-    const memory = memories.get(this.#runtime.r2);
+    const last = lastCheck(this.#runtime.r2);
     this.#standing = standing;
-    if (!memory || position.piece < memory.piece || (halted !== null && this.#isStale())) {
+    if (!last || position.piece < last.piece || (halted !== null && this.#isStale())) {
       // If R2 does not answer, a halted index reports the halt and not R2's failure.
-      this.#check = this.#ask(standing).catch((error: unknown) => halted ?? Promise.reject(error));
+      this.#check = this.#checkR2(standing).catch((error: unknown) => halted ?? Promise.reject(error));
     } else {
-      memory.piece = position.piece;
+      rememberPiece(this.#runtime.r2, position.piece);
     }
   }
 
-  async #passed(): Promise<void> {
+  async #requirePassed(): Promise<void> {
     const halted = this.#check ? await this.#check : (this.#standing?.halted ?? null);
     if (halted !== null) throw haltedError(halted);
   }
@@ -89,8 +90,8 @@ export class IndexWatch {
    */
   get query(): Query<() => Promise<void>> {
     return mapQuery(STANDING, (standing) => {
-      this.#see(standing);
-      const passed = this.#passed();
+      this.#observe(standing);
+      const passed = this.#requirePassed();
       // A failure is reported later, when the request writes or responds.
       passed.catch(() => undefined);
       this.#db.beforeWrite = passed;
@@ -104,13 +105,13 @@ export class IndexWatch {
    */
   async vouchFor(answer: Promise<Response>): Promise<Response> {
     const response = await answer.catch(async (error: unknown) => {
-      const isUnknown =
+      const mayLackRow =
         toVarveError(error).status === 404 || hasCode(error, "InvalidAccessKeyId", "AccessDenied");
-      if (isUnknown && this.#standing && this.#isStale()) this.#check ??= this.#ask(this.#standing);
-      await this.#passed();
+      if (mayLackRow && this.#standing && this.#isStale()) this.#check ??= this.#checkR2(this.#standing);
+      await this.#requirePassed();
       throw error;
     });
-    await this.#passed().catch(async (error: unknown) => {
+    await this.#requirePassed().catch(async (error: unknown) => {
       await response.body?.cancel();
       throw error;
     });
@@ -120,8 +121,8 @@ export class IndexWatch {
   /** The reason for a halt as of a few seconds ago, or null. */
   async halted(): Promise<string | null> {
     const standing = await this.#runtime.db.read(STANDING);
-    this.#see(standing);
-    if (this.#isStale()) this.#check ??= this.#ask(standing);
+    this.#observe(standing);
+    if (this.#isStale()) this.#check ??= this.#checkR2(standing);
     return this.#check ?? standing.halted;
   }
 }

@@ -1,11 +1,9 @@
 // Named JSON values in the `state` table, such as the cursors of background work. Two invocations may do the same
 // work at once, so they record progress by compare-and-swap.
 
-import { VarveError } from "../../../shared/errors.ts";
 import {
   type Database,
   firstRow,
-  guard,
   json,
   mapQuery,
   type Query,
@@ -45,14 +43,6 @@ export class StateEntry<T> {
    * Either way, read the entry again.
    */
   async advance(db: Database, previous: T, next: T, steps: readonly Step[] = []): Promise<boolean> {
-    const overtaken = new VarveError("OperationAborted", `Another round has moved ${this.#name} on.`);
-    const unchanged = guard(sql`${this.text} = ${JSON.stringify(previous)}`, () => overtaken);
-    try {
-      await db.write([unchanged, ...steps, this.set(next)]);
-      return true;
-    } catch (error) {
-      if (error === overtaken) return false;
-      throw error;
-    }
+    return db.writeIf(sql`${this.text} = ${JSON.stringify(previous)}`, [...steps, this.set(next)]);
   }
 }

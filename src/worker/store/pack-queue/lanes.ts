@@ -79,14 +79,14 @@ export function packMessage({ contentId, bucketId, lane }: Caller): JobMessage {
 }
 
 /** The content id of the first job in the lane that may start now, or NULL. */
-function callerFor(lane: Sql): Sql {
+function firstStartable(lane: Sql): Sql {
   return sql`(${startable(lane, Date.now())} LIMIT 1)`;
 }
 
 /** The job to name in a message that wakes this lane. Null if none may start now, or if `condition` is false. */
 export function wakingQuery(lane: Lane, condition: Sql = sql`true`): Query<Caller | null> {
   const found = firstRow<{ id: string | null }>(
-    sql`SELECT ${callerFor(inLane(lane))} AS id WHERE ${condition}`,
+    sql`SELECT ${firstStartable(inLane(lane))} AS id WHERE ${condition}`,
   );
   return mapQuery(found, (row) => (row?.id ? { ...lane, contentId: row.id } : null));
 }
@@ -131,6 +131,6 @@ export function lanePageQuery(after: Lane, limit: number): Query<(Lane & { conte
       UNION ALL SELECT found.bucket_id, found.lane FROM page
         CROSS JOIN jobs AS found ON found.rowid = ${following(sql`page.bucketId`, sql`page.name`)}
       LIMIT ${limit})
-    SELECT bucketId, name AS lane, ${callerFor(sql`bucket_id = page.bucketId AND lane = page.name`)} AS contentId
+    SELECT bucketId, name AS lane, ${firstStartable(sql`bucket_id = page.bucketId AND lane = page.name`)} AS contentId
     FROM page`);
 }

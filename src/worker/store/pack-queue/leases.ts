@@ -15,7 +15,7 @@ export function thisJob({ contentId, lease }: Job): Sql {
 }
 
 /** The error of every guard in a pack job. The packer then reads the job again, and stops if it has lost the lease. */
-export function outdated(): VarveError {
+export function jobOutdated(): VarveError {
   return new VarveError("OperationAborted", "What the job was working from has changed.");
 }
 
@@ -25,13 +25,13 @@ export function outdated(): VarveError {
  */
 export function stillHeld(job: Job): Guard {
   const asRead = sql`${thisJob(job)} AND progress = ${job.savedProgress}`;
-  return guard(sql`EXISTS (SELECT 1 FROM jobs WHERE ${asRead})`, outdated);
+  return guard(sql`EXISTS (SELECT 1 FROM jobs WHERE ${asRead})`, jobOutdated);
 }
 
 /** Fails if a twin with packing off has been merged into the job's content since the job last looked. */
 export function samePackingChoice(job: Job): Guard {
   const isSame = sql`${thisJob(job)} AND (max_ratio > 0) = ${job.maxRatio > 0}`;
-  return guard(sql`EXISTS (SELECT 1 FROM jobs WHERE ${isSame})`, outdated);
+  return guard(sql`EXISTS (SELECT 1 FROM jobs WHERE ${isSame})`, jobOutdated);
 }
 
 export function renewLease(job: Job): Sql {
@@ -48,7 +48,7 @@ export function forgiveFailures(job: Job): Sql {
   return sql`UPDATE jobs SET attempts = 1 WHERE ${thisJob(job)}`;
 }
 
-export interface Release {
+export interface LeaseRelease {
   delaySeconds: number;
   /** Whether this run counts towards the job's limit of attempts. */
   counts: boolean;
@@ -56,7 +56,7 @@ export interface Release {
   reason: string | null;
 }
 
-export function releaseSteps(job: Job, { delaySeconds, counts, reason }: Release): Sql[] {
+export function releaseSteps(job: Job, { delaySeconds, counts, reason }: LeaseRelease): Sql[] {
   const dueAt = delaySeconds === 0 ? 0 : Date.now() + 1000 * delaySeconds;
   return [
     sql`UPDATE contents SET status_detail = ${reason}

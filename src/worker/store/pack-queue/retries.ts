@@ -7,7 +7,7 @@
 
 import { firstRow, mapQuery, type Query, type Sql, sql } from "../../core/database.ts";
 import { idFloor } from "../../core/ids.ts";
-import { CAN_SERVE } from "../deltaspaces/candidates.ts";
+import { CAN_BE_REFERENCE } from "../deltaspaces/candidates.ts";
 import { IS_TURNED_OFF } from "../deltaspaces/twins.ts";
 
 /** No index leads from a bucket to its contents, so a round looks at those of all buckets. */
@@ -59,7 +59,7 @@ export function repackProgressQuery(bucketId: number): Query<RepackProgress | nu
  * Whether the repack in a row of `bucket_repacks` should retry a row of `contents`. A reference cannot become a
  * delta, so it is retried only if it is not compressed yet.
  */
-const MAY_GAIN = sql`+contents.bucket_id = bucket_repacks.bucket_id AND ${CAN_SERVE} AND size >= max(1, min_size)
+const MAY_GAIN = sql`+contents.bucket_id = bucket_repacks.bucket_id AND ${CAN_BE_REFERENCE} AND size >= max(1, min_size)
   AND status <> 'pending' AND (includes_turned_off OR NOT ${IS_TURNED_OFF})
   AND (dependent_count = 0 OR stored_size >= size)`;
 

@@ -37,7 +37,7 @@ export interface QueuedKey extends Route {
 type StoredKey = Omit<QueuedKey, "upload"> & { upload: string | null };
 
 /** True for a key that has failed or is waiting after an error, and has not been retried manually since. */
-const IS_TROUBLED = sql`(state = 'failed' OR (error IS NOT NULL AND attempts > 0))`;
+const HAS_FAILED = sql`(state = 'failed' OR (error IS NOT NULL AND attempts > 0))`;
 
 function isRoute({ targetId, bucketId, key }: Route): Sql {
   return sql`target_id = ${targetId} AND bucket_id = ${bucketId} AND key = ${key}`;
@@ -94,7 +94,7 @@ export function retryFailed(bucketId: number, targetIds: readonly string[]): Sql
   const isNamed = sql`target_id IN (SELECT value FROM json_each(${json(targetIds)}))`;
   return [
     sql`UPDATE replication_keys SET state = 'waiting', due_at = ${Date.now()}, attempts = 0
-      WHERE ${isNamed} AND bucket_id = ${bucketId} AND ${IS_TROUBLED}`,
+      WHERE ${isNamed} AND bucket_id = ${bucketId} AND ${HAS_FAILED}`,
     sql`UPDATE feeds SET due_at = 0, retry_at = 0 WHERE ${isNamed}`,
   ];
 }
@@ -140,7 +140,7 @@ export function reportQuery(bucketId: number, targets: readonly string[]): Query
     failures: rows<QueueReport["failures"][number]>(sql`
       SELECT name AS target, key, error, due_at AS dueAt FROM targets CROSS JOIN replication_keys
         ON ${ofBucket} AND key IN (SELECT key FROM replication_keys
-          WHERE ${ofBucket} AND ${IS_TROUBLED} ORDER BY key LIMIT ${LISTED_FAILURES})
+          WHERE ${ofBucket} AND ${HAS_FAILED} ORDER BY key LIMIT ${LISTED_FAILURES})
       WHERE ${isNamed} ORDER BY key`),
   });
 }
