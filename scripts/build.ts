@@ -9,7 +9,7 @@ import { buildWorker } from "../src/local/build.ts";
 import { PACKAGE_ROOT, WRANGLER_CONFIG } from "../src/local/layout.ts";
 import { savePrebuilt } from "../src/local/prebuilt.ts";
 
-// The install ahead of an npm script has no use for dist/.
+// The install that scripts/install.js runs before an npm script does not need dist/.
 if (process.env.VARVE_INSTALLING) process.exit();
 
 process.env.WRANGLER_LOG = "error";

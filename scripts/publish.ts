@@ -1,7 +1,10 @@
 import { mkdir, readFile, rename, writeFile } from "node:fs/promises";
 import { dirname } from "node:path";
 
-/** Several builds may run at once, and `wrangler dev` watches the result: replace atomically, and only news. */
+/**
+ * Writes a build's output. It does so atomically, since several builds may run at once, and only if the bytes
+ * differ, since `wrangler dev` reloads on every write.
+ */
 export async function publish(path: string, bytes: Uint8Array): Promise<void> {
   if ((await readFile(path).catch(() => null))?.equals(bytes)) return;
   await mkdir(dirname(path), { recursive: true });

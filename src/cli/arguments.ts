@@ -1,4 +1,4 @@
-// Reading what the user typed.
+// Parsers for arguments and options. Commander reports an `InvalidArgumentError` with the option's name.
 
 import { InvalidArgumentError } from "commander";
 import { VarveError } from "../shared/errors.ts";

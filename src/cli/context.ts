@@ -31,13 +31,13 @@ export class Context {
   /** Set when part of the work failed and the rest went on. */
   failed = false;
   /** Set once standard output has no reader, as after `| head`. Work that changes things still goes on. */
-  readerLeft = false;
+  stdoutClosed = false;
 
   constructor(terminal: Terminal) {
     this.terminal = terminal;
     this.progress = new ProgressBar(terminal.stderr);
     terminal.stdout.on("error", (error) => {
-      this.readerLeft = true;
+      this.stdoutClosed = true;
       this.failed ||= !failedWith(error, "EPIPE");
     });
   }
@@ -62,16 +62,20 @@ export class Context {
     this.terminal[stream].write(`${printableJson(value)}\n`);
   }
 
+  /** Lines on standard error. These are printed with --json too. */
   warn(...lines: string[]): void {
     this.#write(this.terminal.stderr, lines);
   }
 
-  /** The server's doubts about a setting that it has accepted. */
-  caution(warnings: string[] = []): void {
+  /** Prints the warnings that the server returned with a setting that it accepted. */
+  printWarnings(warnings: string[] = []): void {
     this.warn(...warnings.map((warning) => `Warning: ${warning}`));
   }
 
-  /** Reports one item's failure and gives its text. An interruption is not the item's fault, and goes on up. */
+  /**
+   * Reports that one item failed, sets the exit code, and returns the error's text. Throws instead after
+   * Ctrl-C.
+   */
   fail(what: string, error: unknown): string {
     this.terminal.signal.throwIfAborted();
     this.failed = true;

@@ -6,7 +6,8 @@ const interruption = new AbortController();
 // The first signal lets a command clean up. The same signal again ends the process at once.
 for (const signal of ["SIGINT", "SIGTERM", "SIGHUP"]) process.once(signal, () => interruption.abort());
 
-// npm starts this through a shell and hands its signals to that shell, which may end without passing them on.
+// npm runs this program through a shell, and sends signals to that shell, which may exit without passing them
+// on. So under npm, a change of parent process counts as an interruption.
 if (/^["']?(varve|node src\/cli\/main\.ts)\b[^&]*$/.test(process.env.npm_lifecycle_script ?? "")) {
   const shell = process.ppid;
   setInterval(() => process.ppid !== shell && interruption.abort(), PARENT_POLL_MS).unref();

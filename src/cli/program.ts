@@ -1,3 +1,5 @@
+// The command line as a whole: global options, the table of commands, and how errors become exit codes.
+
 import { inspect } from "node:util";
 import { Command, CommanderError } from "commander";
 import { isClientError } from "../client/index.ts";
@@ -74,7 +76,10 @@ function buildProgram(context: Context): Command {
     });
 }
 
-/** Adds the command that `args` name. Help, completion and the advice after a slip need them all. */
+/**
+ * Adds only the command that `args` name. Help, completion and the suggestion for a mistyped name need all of
+ * them.
+ */
 async function addCommands(program: Command, context: Context, args: string[]): Promise<void> {
   const [named = ""] = program.parseOptions(args).operands;
   const isEnough =

@@ -1,4 +1,4 @@
-// What is said about an object, to and from HTTP headers.
+// An object's attributes (content headers, user metadata, tags, lock), to and from HTTP headers.
 
 import { CHECKSUM_ALGORITHMS, type ChecksumAlgorithm } from "../contract/checksums.ts";
 import { fromByteString, toByteString, utf8 } from "./encoding.ts";

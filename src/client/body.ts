@@ -21,7 +21,10 @@ export async function* chunksOfStream(stream: ReadableStream<Uint8Array>): Async
   }
 }
 
-/** `release` frees what a generator that never started cannot. */
+/**
+ * A stream of these chunks. `release` runs on cancellation, because the `finally` of a generator that never
+ * started does not.
+ */
 export function streamOf(
   chunks: AsyncIterator<Uint8Array>,
   release: () => unknown,

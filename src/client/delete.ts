@@ -10,7 +10,10 @@ import { bucketPath, type ObjectRef, objectPath } from "./paths.ts";
 import { documentBody, sendForHeaders, sendForXml } from "./request.ts";
 
 const MAX_KEYS_PER_DELETE = 1000;
-/** Escaping can make a key five times as long, and a full batch of those is more than a server reads. */
+/**
+ * XML escaping can make a key five times as long, and 1,000 such keys would exceed a server's limit on the
+ * body.
+ */
 const MAX_ESCAPED_KEY_BYTES = 2048;
 const PARALLEL_DELETES = 4;
 

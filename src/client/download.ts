@@ -48,7 +48,8 @@ export async function download(
   const query = { versionId: ref.versionId };
   let response = await get({ query, headers: { ...rangeFrom(offset), "x-amz-checksum-mode": "ENABLED" } });
   const head = readHead(response.headers);
-  // `fetch` unpacks a body that is labelled gzip. Asked for under another label, it stays as stored.
+  // `fetch` decompresses a body that has a Content-Encoding. To get the stored bytes, ask again with that
+  // header overridden.
   const wouldBeUnpacked = head.attributes.contentEncoding !== undefined && !client.transport.keepsEncoding;
   const getFrom = (start: number): Promise<Response> =>
     get({
@@ -90,7 +91,7 @@ export async function download(
     if (!response.body?.locked) await response.body?.cancel();
   });
   const bytes = async (): Promise<Uint8Array> => new Uint8Array(await new Response(body).arrayBuffer());
-  // A stream that is being read, or has failed, refuses and needs no freeing.
+  // `cancel` rejects if the stream is being read or has failed. Neither case leaves anything to free.
   const close = (): Promise<void> => body.cancel().catch(() => undefined);
   return { ...head, body, bytes, close, text: async () => new TextDecoder().decode(await bytes()) };
 }

@@ -37,7 +37,7 @@ export async function findFiles(
   const { signal, onProgress, order = "name", limit = DEFAULT_PAGE, ...search } = options;
   const slices = allPages<FileSlice>((after) =>
     callApi(client, "GET", `/buckets/${pathSegment(bucket)}/files`, {
-      // One to spare tells whether there is another page.
+      // The extra entry shows whether there is another page.
       query: { ...search, order, after, limit: limit + 1 },
       signal,
     }),

@@ -1,6 +1,6 @@
 // Verification, maintenance and recovery. All but `verifyObject` need an admin.
 
-import type * as Upkeep from "../contract/maintenance.ts";
+import type * as Maintenance from "../contract/maintenance.ts";
 import { callApi } from "./api.ts";
 import type { Client } from "./client.ts";
 import { allPages } from "./pages.ts";
@@ -10,47 +10,47 @@ import type { ObjectRef } from "./paths.ts";
 export function verifyObject(
   client: Client,
   { bucket, key, versionId }: ObjectRef,
-): Promise<Upkeep.Verification> {
+): Promise<Maintenance.Verification> {
   return callApi(client, "POST", "/verify", {
     query: { bucket, key, version_id: versionId },
     repeatable: true,
   });
 }
 
-export function getUpkeepStatus(client: Client): Promise<Upkeep.UpkeepStatus> {
+export function getUpkeepStatus(client: Client): Promise<Maintenance.UpkeepStatus> {
   return callApi(client, "GET", "/admin/upkeep");
 }
 
 /** Runs one round of the scheduled work now. */
-export function runMaintenance(client: Client): Promise<Upkeep.MaintenanceReport> {
+export function runMaintenance(client: Client): Promise<Maintenance.MaintenanceReport> {
   return callApi(client, "POST", "/admin/maintenance", { repeatable: true });
 }
 
-export function startSnapshot(client: Client): Promise<Upkeep.SnapshotStatus> {
+export function startSnapshot(client: Client): Promise<Maintenance.SnapshotStatus> {
   return callApi(client, "POST", "/admin/snapshot", { repeatable: true });
 }
 
-export function startScrub(client: Client): Promise<Upkeep.ScrubStatus> {
+export function startScrub(client: Client): Promise<Maintenance.ScrubStatus> {
   return callApi(client, "POST", "/admin/scrub", { repeatable: true });
 }
 
-export async function listDamage(client: Client): Promise<Upkeep.DamagedContent[]> {
-  const pages = allPages<Upkeep.DamageReport>((after) =>
+export async function listDamage(client: Client): Promise<Maintenance.DamagedContent[]> {
+  const pages = allPages<Maintenance.DamageReport>((after) =>
     callApi(client, "GET", "/admin/damage", { query: { after } }),
   );
-  const damaged: Upkeep.DamagedContent[] = [];
+  const damaged: Maintenance.DamagedContent[] = [];
   for await (const page of pages) damaged.push(...page.damaged);
   return damaged;
 }
 
 /** Removes deleted bytes that deltas still depend on, by packing those deltas again. */
-export function purge(client: Client, request: Upkeep.PurgeRequest): Promise<Upkeep.PurgeStatus> {
+export function purge(client: Client, request: Maintenance.PurgeRequest): Promise<Maintenance.PurgeStatus> {
   return callApi(client, "POST", "/admin/purge", { body: request, repeatable: true });
 }
 
 /** The state of the latest recovery, with all its findings. */
-export async function getRecovery(client: Client): Promise<Upkeep.RecoveryStatus> {
-  const fetchPage = (after?: string): Promise<Upkeep.RecoveryStatus> =>
+export async function getRecovery(client: Client): Promise<Maintenance.RecoveryStatus> {
+  const fetchPage = (after?: string): Promise<Maintenance.RecoveryStatus> =>
     callApi(client, "GET", "/admin/recovery", { query: { after } });
   const status = await fetchPage();
   while (status.next) {
@@ -64,18 +64,22 @@ export async function getRecovery(client: Client): Promise<Upkeep.RecoveryStatus
 export interface RecoverOptions {
   /** Recover although the index shows no sign of loss. */
   force?: boolean | undefined;
-  /** Also make objects of the blobs that the journal does not explain, each beside its key. */
+  /** Also restore data in R2 that the journal does not explain, as `KEY.recovered-ID`. */
   salvage?: boolean | undefined;
-  onStep?: (status: Upkeep.RecoveryStatus) => void;
+  onStep?: (status: Maintenance.RecoveryStatus) => void;
 }
 
 /** Rebuilds a lost or rolled-back index from its snapshot and its journal, or carries on doing so. */
 export async function recover(
   client: Client,
   { force = false, salvage, onStep }: RecoverOptions = {},
-): Promise<Upkeep.RecoveryStatus> {
-  for (let body: Upkeep.RecoveryRequest = { force, ...(salvage && { salvage }) }; ; body = { force: false }) {
-    const status = await callApi<Upkeep.RecoveryStatus>(client, "POST", "/admin/recovery", {
+): Promise<Maintenance.RecoveryStatus> {
+  for (
+    let body: Maintenance.RecoveryRequest = { force, ...(salvage && { salvage }) };
+    ;
+    body = { force: false }
+  ) {
+    const status = await callApi<Maintenance.RecoveryStatus>(client, "POST", "/admin/recovery", {
       body,
       repeatable: !body.force,
     });
@@ -84,7 +88,10 @@ export async function recover(
   }
 }
 
-/** Lets the collector delete the blobs that a recovery could not explain. The count must be the reported one. */
-export function discardUnexplained(client: Client, count: number): Promise<Upkeep.RecoveryStatus> {
+/**
+ * Lets maintenance delete the data in R2 that a recovery could not explain. `count` must equal the status's
+ * `unexplained_blobs`.
+ */
+export function discardUnexplained(client: Client, count: number): Promise<Maintenance.RecoveryStatus> {
   return callApi(client, "POST", "/admin/recovery/discard", { body: { unexplained_blobs: count } });
 }

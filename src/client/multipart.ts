@@ -1,4 +1,5 @@
-// The frame of a multipart upload, shared by uploads and large copies.
+// The steps of a multipart upload (create, send the parts, complete or abort), shared by uploads and large
+// copies.
 
 import { textOf, writeXml } from "../contract/xml.ts";
 import { bareEtag } from "./attributes.ts";

@@ -1,4 +1,4 @@
-// Single objects: look, copy, tag, open to others.
+// Single objects: HEAD, copy, tags and ACLs.
 
 import { childrenOf, textOf, writeXml } from "../contract/xml.ts";
 import {
@@ -94,7 +94,8 @@ export async function copyObject(
       ...(replaces ? { ...merged, "x-amz-metadata-directive": "REPLACE" } : given),
       ...(options.tags && { "x-amz-tagging-directive": "REPLACE" }),
     };
-    // Repeated after a lost answer, it would fail its condition on its own write.
+    // A conditional write is not retried: if only its answer was lost, the retry would fail the condition
+    // against its own first write.
     const once = Object.keys(conditions).length > 0;
     const answer = await sendForXml(client, { method: "PUT", path, headers, signal, once });
     const versionId = answer.headers.get("x-amz-version-id") ?? undefined;

@@ -1,11 +1,12 @@
-// What strangers can do in a bucket, and closing it.
+// What anonymous callers can do in a bucket, and how to stop it. An opening is one grant that gives them
+// access.
 
 import type { PublicAccess, PublicAccessBlock, PublicAccessChange } from "../contract/public.ts";
 import { callApi } from "./api.ts";
 import type { Client } from "./client.ts";
 import { pathSegment } from "./paths.ts";
 
-/** `page` is for the objects that an opening lists. */
+/** `page` selects which of the public objects each opening lists. */
 export function getPublicAccess(
   client: Client,
   bucket: string,
@@ -18,7 +19,7 @@ function change(client: Client, bucket: string, body: PublicAccessChange): Promi
   return callApi(client, "PATCH", `/buckets/${pathSegment(bucket)}/public`, { body });
 }
 
-/** True sets every public grant aside at once, and false lets them hold again. */
+/** True suspends every public grant without deleting it. False puts them back in force. */
 export function blockPublicAccess(
   client: Client,
   bucket: string,
@@ -27,7 +28,7 @@ export function blockPublicAccess(
   return change(client, bucket, { block });
 }
 
-/** Removes these grants for good. One that many objects have takes a request for every 1,000. */
+/** Removes these grants for good. A grant that many objects carry takes one request for every 1,000 of them. */
 export async function removeOpenings(client: Client, bucket: string, ids: string[]): Promise<PublicAccess> {
   const report = await change(client, bucket, { remove: ids });
   const left = ids.filter((id) => report.openings.some((opening) => opening.id === id));

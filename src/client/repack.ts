@@ -1,4 +1,4 @@
-// Has the packer try a bucket's whole objects again. For admins.
+// Repacking: the server tries again to pack a bucket's objects that are stored whole. These need an admin.
 
 import type { RepackRequest, RepackStatus } from "../contract/maintenance.ts";
 import { callApi } from "./api.ts";

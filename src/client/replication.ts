@@ -71,7 +71,9 @@ export async function getReplicationRules(client: Client, bucket: string): Promi
   return childrenOf(readXml(text ?? "") ?? undefined, "Rule").map(readRule);
 }
 
-/** Replaces all of the bucket's rules. None ends its replication, and leaves the copies as they are. */
+/**
+ * Replaces all of the bucket's rules. An empty list ends its replication, and leaves the copies as they are.
+ */
 export function setReplicationRules(client: Client, bucket: string, rules: ReplicationRule[]): Promise<void> {
   const text = writeXml("ReplicationConfiguration", { Role: "", Rule: rules.map(writeRule) });
   return setBucketDocument(client, bucket, "replication", rules.length > 0 ? text : null);
@@ -85,7 +87,7 @@ export function getReplicationProgress(client: Client, bucket: string): Promise<
   return callApi(client, "GET", routeOf(bucket));
 }
 
-/** Has every key that failed tried again now. */
+/** Retries every key that has failed, now. */
 export function retryReplication(client: Client, bucket: string): Promise<void> {
   return callApi(client, "POST", `${routeOf(bucket)}/retry`, { repeatable: true });
 }

@@ -21,7 +21,10 @@ export interface Call extends Cancellable {
   headers?: Record<string, string>;
   body?: Uint8Array<ArrayBuffer> | undefined;
   onSent?: ((bytes: number) => void) | undefined;
-  /** Set when doing it twice would do harm, so that it is repeated only if the server turned it away. */
+  /**
+   * Set when doing it twice would do harm. It is then retried only after `SlowDown`, which means that it was
+   * not carried out.
+   */
   once?: boolean;
   /** What it is signed for, if not S3. */
   service?: "sts";
@@ -64,7 +67,10 @@ export function backOff(attempt: number, signal?: AbortSignal): Promise<void> {
   return pause(Math.min(MAX_BACKOFF_MS, FIRST_BACKOFF_MS * 2 ** attempt) * (0.5 + Math.random()), signal);
 }
 
-/** `read` is part of each attempt, so that an answer that breaks off is asked for again. */
+/**
+ * Sends the call, with retries. `read` consumes the response within each attempt, so a body that breaks off
+ * is retried too.
+ */
 export async function send<T>(
   client: Client,
   call: Call,
@@ -131,7 +137,7 @@ export async function documentBody(
   return { body, headers: { "content-type": type, "x-amz-checksum-sha256": await sha256Base64(body) } };
 }
 
-/** Answers to HEAD have no body, and those of Cloudflare's edge have neither S3's nor Varve's. */
+/** Errors by status alone, for answers that state no code: those to HEAD, and those from Cloudflare's edge. */
 const BARE_REFUSALS: Record<number, [code: string, message: string]> = {
   304: ["NotModified", "The object has not changed."],
   403: ["AccessDenied", "Access denied. Check the credentials and what they may do."],

@@ -81,11 +81,12 @@ export async function upload(
   };
 
   const spare: ArrayBuffer[] = [];
-  const pieces = cutIntoPieces(ofLength(source.chunks, total), partSize, spare);
+  const pieces = cutIntoPieces(checkingLength(source.chunks, total), partSize, spare);
   try {
     const first: Piece = (await pieces.next()).value;
     if (first.last) {
-      // Repeated after a lost answer, it would fail its condition on its own write.
+      // A conditional write is not retried: if only its answer was lost, the retry would fail the condition
+      // against its own first write.
       const once = Object.keys(conditions).length > 0;
       const answer = await put(first.bytes, { headers: { ...headers, ...conditions }, once });
       return {
@@ -119,7 +120,7 @@ async function* startingWith<T>(first: T, rest: AsyncIterable<T>): AsyncGenerato
 }
 
 /** Catches a file that grows or shrinks while it is read, before the upload is committed. */
-async function* ofLength(
+async function* checkingLength(
   chunks: ByteSource["chunks"],
   expected: number | undefined,
 ): AsyncGenerator<Uint8Array> {

@@ -63,6 +63,6 @@ export async function buildWorker(
     const type = MODULE_TYPES[path.extname(name)];
     if (type) modules.push({ type, path: path.join(directory, name) });
   }
-  // Rules are for finding modules, and these are listed.
+  // Miniflare needs `modulesRules` only to discover modules, and they are all listed here.
   return { directory, modules, options: { ...workerOptions, modulesRules: undefined } };
 }

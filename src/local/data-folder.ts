@@ -114,14 +114,15 @@ export class DataFolder {
     return running ? `http://127.0.0.1:${port}` : null;
   }
 
-  announce(url: string): Promise<void> {
+  /** Notes where this process is listening, for `runningServer`. */
+  recordServer(url: string): Promise<void> {
     return this.#replace(
       this.#serverFile,
       JSON.stringify({ pid: process.pid, port: Number(new URL(url).port || 80) }),
     );
   }
 
-  withdraw(): Promise<void> {
+  forgetServer(): Promise<void> {
     return rm(this.#serverFile, { force: true });
   }
 }

@@ -1,12 +1,12 @@
-// The process that holds miniflare. It lives as long as its parent's channel, so that workerd ends even
-// when the parent is killed outright.
+// The child process that `launch.ts` starts to run miniflare. It exits when the IPC channel to its parent
+// closes, so workerd ends even if the parent is killed outright.
 
 import { once } from "node:events";
 import { messageOf } from "../shared/errors.ts";
 import { currentWorker } from "./prebuilt.ts";
 import { type RunOptions, runWorker } from "./run.ts";
 
-export type HostOrder = Pick<RunOptions, "port" | "dataDirectory" | "variables">;
+export type HostOptions = Pick<RunOptions, "port" | "dataDirectory" | "variables">;
 export type HostReport = { url: string } | { log: string } | { failure: string; code: unknown };
 
 function report(message: HostReport): void {
@@ -19,11 +19,11 @@ for (const signal of ["SIGINT", "SIGTERM", "SIGHUP"])
   process.on(signal, () => process.connected && process.disconnect());
 
 const parentLeft = once(process, "disconnect");
-// Not in the arguments, where other users of the machine could read the secrets.
-const order: HostOrder = JSON.parse(process.env.VARVE_HOST_ORDER ?? "");
+// The options come in the environment, because other users of the machine can read a process's arguments.
+const options: HostOptions = JSON.parse(process.env.VARVE_HOST_OPTIONS ?? "");
 try {
   const worker = await runWorker(await currentWorker(), {
-    ...order,
+    ...options,
     onLog: ({ message }) => report({ log: message }),
   });
   report({ url: worker.url });

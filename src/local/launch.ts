@@ -4,11 +4,11 @@ import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { VarveError } from "../shared/errors.ts";
 import { readSettings } from "../shared/settings.ts";
-import type { HostOrder, HostReport } from "./host.ts";
+import type { HostOptions, HostReport } from "./host.ts";
 import { HOST_PROGRAM } from "./layout.ts";
 import { modernNode } from "./node.ts";
 
-export interface LaunchOptions extends HostOrder {
+export interface LaunchOptions extends HostOptions {
   onLog?: ((line: string) => void) | undefined;
 }
 
@@ -26,13 +26,13 @@ function startFailure(failure: string, code: unknown, port: number | undefined):
   return new VarveError("ServiceUnavailable", `The server could not start: ${failure}`);
 }
 
-export async function launch({ onLog, ...order }: LaunchOptions): Promise<Launched> {
-  // The Worker would name a bad setting too, but only in its answers.
-  readSettings(order.variables);
+export async function launch({ onLog, ...options }: LaunchOptions): Promise<Launched> {
+  // Fail now on a bad setting. The Worker would start, and report it only in its responses.
+  readSettings(options.variables);
   const node = await modernNode();
   const host = spawn(node.program, [HOST_PROGRAM], {
     stdio: ["ignore", "ignore", "inherit", "ipc"],
-    env: { ...process.env, PATH: node.path, VARVE_HOST_ORDER: JSON.stringify(order) },
+    env: { ...process.env, PATH: node.path, VARVE_HOST_OPTIONS: JSON.stringify(options) },
   });
   const ended = once(host, "exit");
   const stop = async (): Promise<void> => {
@@ -44,9 +44,9 @@ export async function launch({ onLog, ...order }: LaunchOptions): Promise<Launch
       host.on("message", (report: HostReport) => {
         if ("log" in report) onLog?.(report.log);
         else if ("url" in report) resolve(report.url);
-        else reject(startFailure(report.failure, report.code, order.port));
+        else reject(startFailure(report.failure, report.code, options.port));
       });
-      ended.then(() => reject(startFailure("its process ended.", null, order.port)), reject);
+      ended.then(() => reject(startFailure("its process ended.", null, options.port)), reject);
     });
     return { url, ended, stop };
   } catch (error) {

@@ -4,7 +4,7 @@ import { cp, readFile, writeFile } from "node:fs/promises";
 import path from "node:path";
 import { buildWorker, type WorkerBuild } from "./build.ts";
 import { FROM_SOURCE, PACKAGE_ROOT, PREBUILT_WORKER, WRANGLER_CONFIG } from "./layout.ts";
-import { keptBuild } from "./source-build.ts";
+import { cachedBuild } from "./source-build.ts";
 
 const DESCRIPTION = `${PREBUILT_WORKER}.json`;
 
@@ -31,9 +31,10 @@ async function readBuild(description: string, directory: string): Promise<Worker
   return movedTo(JSON.parse(await readFile(description, "utf8")), directory);
 }
 
+/** The Worker to run or to copy: the package's own build, or in a checkout one of the present sources. */
 export async function currentWorker(): Promise<WorkerBuild> {
   if (!FROM_SOURCE) return readBuild(DESCRIPTION, PREBUILT_WORKER);
-  const folder = await keptBuild(PACKAGE_ROOT, async (draft) => {
+  const folder = await cachedBuild(PACKAGE_ROOT, async (draft) => {
     const build = await buildWorker(WRANGLER_CONFIG, path.join(draft, "worker"));
     await writeFile(path.join(draft, "worker.json"), JSON.stringify(build));
   });

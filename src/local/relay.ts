@@ -8,8 +8,12 @@ import { type AddressInfo, connect, createServer, type Socket } from "node:net";
 const CONTINUE = "HTTP/1.1 100 Continue\r\n\r\n";
 const MAX_HEAD_BYTES = 16_384;
 
-/** A client that waits sends its head alone. Were a piece of a body to look like one, an extra 100 is legal. */
-function awaitsContinueForNothing(chunk: Buffer): boolean {
+/**
+ * Whether the chunk is the head of an empty PUT that expects `100 Continue`. A client that waits for it sends
+ * its head in a chunk of its own. If part of a body looks like such a head, no harm is done: HTTP allows an
+ * extra 100.
+ */
+function isEmptyPutAwaitingContinue(chunk: Buffer): boolean {
   if (chunk.length > MAX_HEAD_BYTES || chunk.toString("latin1", 0, 4) !== "PUT ") return false;
   const head = chunk.toString("latin1").toLowerCase();
   const lines = ["\r\nexpect: 100-continue\r\n", "\r\ncontent-length: 0\r\n"];
@@ -18,7 +22,7 @@ function awaitsContinueForNothing(chunk: Buffer): boolean {
 
 function join(client: Socket, worker: Socket): void {
   client.on("data", (chunk: Buffer) => {
-    if (awaitsContinueForNothing(chunk)) client.write(CONTINUE);
+    if (isEmptyPutAwaitingContinue(chunk)) client.write(CONTINUE);
   });
   client.pipe(worker).pipe(client);
   client.on("error", () => worker.destroy()).on("close", () => worker.destroy());

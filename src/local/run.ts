@@ -31,7 +31,7 @@ export interface RunningWorker {
 
 const LOOPBACK = "127.0.0.1";
 
-async function openDoors(
+async function listen(
   miniflare: Miniflare,
   name: string,
   port: number,
@@ -54,7 +54,8 @@ export async function runWorker(build: WorkerBuild, options: RunOptions): Promis
     modules: build.modules,
     modulesRoot: build.directory,
     bindings: { ...build.options.bindings, ...options.variables },
-    // Miniflare's own front door resolves `..` in keys and gzips or gunzips bodies. This one does not.
+    // Miniflare's usual entry port resolves `..` in keys, and gzips or gunzips bodies. A direct socket does
+    // neither.
     unsafeDirectSockets: [{ host: LOOPBACK, port: 0 }],
   };
   const miniflare = new Miniflare(
@@ -70,7 +71,7 @@ export async function runWorker(build: WorkerBuild, options: RunOptions): Promis
       workers: [worker],
     }),
   );
-  const { directUrl, relay } = await openDoors(miniflare, worker.name, options.port ?? 0);
+  const { directUrl, relay } = await listen(miniflare, worker.name, options.port ?? 0);
 
   async function trigger(cron = ""): Promise<void> {
     const response = await miniflare.dispatchFetch(`http://localhost/cdn-cgi/local/scheduled?cron=${cron}`);
@@ -80,6 +81,7 @@ export async function runWorker(build: WorkerBuild, options: RunOptions): Promis
   const triggerCron = (): Promise<void> => trigger();
   const reportFailure = (error: unknown): void =>
     onLog({ timestamp: Date.now(), level: "error", message: String(error) });
+  // The queue lives in memory, so a restart has lost its messages. This run of maintenance sends them again.
   if (options.cron !== false && options.dataDirectory) await trigger(AT_START).catch(reportFailure);
   const schedules = options.cron === false ? [] : (build.options.cronTriggers ?? []);
   const timers = schedules.map(

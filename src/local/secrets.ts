@@ -24,8 +24,8 @@ export function newSecrets(): Record<SecretName, string> {
 }
 
 /**
- * Those of `newSecrets` that may be made beside the `existing`. Only a new server gets a password: one that has
- * its keys and no password has closed that way in.
+ * The new secrets that a server with `existing` may be given. The password is left out if the server has its
+ * keys already: its owner has then removed the password on purpose, to turn off that way of signing in.
  */
 export function secretsToMake(existing: readonly string[]): Record<string, string> {
   const { VARVE_BOOTSTRAP_PASSWORD, ...keys } = newSecrets();

@@ -1,5 +1,6 @@
-// Reads the local server's settings. Node's parser will not do: it ends `Summer#2026` at the #, and passes
-// over a line that it cannot read, after which a new key would be made in that one's place.
+// Reads the local server's settings. Node's parser is not used, because it cuts `Summer#2026` at the #, and
+// silently skips a line that it cannot read. A skipped key would count as missing, and be replaced by a new
+// one.
 
 import { VarveError } from "../shared/errors.ts";
 import { readTextFile } from "./files.ts";

@@ -32,7 +32,7 @@ async function fingerprint(root: string): Promise<string> {
 }
 
 /** The folder that holds the build of the checkout at `root`. `fill` makes one, if there is none. */
-export async function keptBuild(root: string, fill: (folder: string) => Promise<void>): Promise<string> {
+export async function cachedBuild(root: string, fill: (folder: string) => Promise<void>): Promise<string> {
   const builds = path.join(root, "build", "worker");
   const name = await fingerprint(root);
   await mkdir(builds, { recursive: true });
@@ -42,8 +42,8 @@ export async function keptBuild(root: string, fill: (folder: string) => Promise<
   const draft = await mkdtemp(`${builds}-`);
   try {
     await fill(draft);
-    // A file that was saved meanwhile may or may not be in the build.
-    if ((await fingerprint(root)) !== name) return await keptBuild(root, fill);
+    // A source file changed during the build, which may or may not include the change. So build again.
+    if ((await fingerprint(root)) !== name) return await cachedBuild(root, fill);
     await rename(draft, path.join(builds, name)).catch((error: unknown) => {
       // Another server that started at the same time was quicker.
       if (!failedWith(error, "ENOTEMPTY", "EEXIST", "EPERM")) throw error;

@@ -2,7 +2,7 @@ import { execFileSync } from "node:child_process";
 import { readFileSync } from "node:fs";
 import { parse } from "smol-toml";
 import { expect, it } from "vitest";
-import { readTarget } from "../../src/cli/deploy/configuration.ts";
+import { readDeployment } from "../../src/cli/deploy/configuration.ts";
 import { upgradeConfiguration } from "../../src/cli/deploy/upgrade.ts";
 import { newSecrets } from "../../src/local/secrets.ts";
 import { folderWith, run } from "./support.ts";
@@ -68,7 +68,7 @@ it("an environment keeps the bindings that it declares, and gets its own for the
   const staging = `[env.staging]\nname = "trial"\n[[env.staging.r2_buckets]]\nbinding = "BLOBS"\nbucket_name = "ours"`;
   const text = `${TODAY.replace('"DB"', '"DB"\ndatabase_id = "production"')}\n${staging}`;
   const file = `${folderWith({ "wrangler.toml": Buffer.from(`\uFEFF${text}`, "utf16le") })}/wrangler.toml`;
-  expect((await readTarget(file, "staging")).section).toEqual({
+  expect((await readDeployment(file, "staging")).section).toEqual({
     name: "trial",
     r2_buckets: [{ binding: "BLOBS", bucket_name: "ours" }],
     d1_databases: [{ binding: "DB", migrations_dir: "migrations" }],
@@ -79,16 +79,16 @@ it("an environment keeps the bindings that it declares, and gets its own for the
     },
     version_metadata: { binding: "VERSION" },
   });
-  await expect(readTarget(file, "stagign")).rejects.toThrow("has no [env.stagign]");
+  await expect(readDeployment(file, "stagign")).rejects.toThrow("has no [env.stagign]");
 });
 
 it("a JSON configuration may have comments, and a broken one names its line", async () => {
   const folder = folderWith({ "good.jsonc": '// Ours.\n{ "name": "a", }', "bad.json": '{\n"name" "a" }' });
-  expect((await readTarget(`${folder}/good.jsonc`)).configuration).toEqual({
+  expect((await readDeployment(`${folder}/good.jsonc`)).configuration).toEqual({
     name: "a",
     preview_urls: false,
   });
-  await expect(readTarget(`${folder}/bad.json`)).rejects.toThrow(/bad.json cannot be read.* line 2/);
+  await expect(readDeployment(`${folder}/bad.json`)).rejects.toThrow(/bad.json cannot be read.* line 2/);
 });
 
 it("the deploy button asks for each secret that a deploy would create, and explains it", () => {

@@ -1,6 +1,7 @@
 import { gzipSync } from "node:zlib";
 import { expect, it, onTestFinished } from "vitest";
 import { previewsAreOff } from "../../src/cli/doctor/deployment.ts";
+import { platformChecks } from "../../src/cli/doctor/platform.ts";
 import { startProxy } from "../client/proxy.ts";
 import { ROOT, useServer } from "../support/server.ts";
 import { cliFor, environmentFor } from "./support.ts";
@@ -116,4 +117,14 @@ it("keeps the cache check for admins", async () => {
   expect(
     (await server.call("POST", "/admin/cache-check", undefined, await server.createUser("guest"))).status,
   ).toBe(403);
+});
+
+it.each([
+  ["<Error><Code>SlowDown</Code></Error>", null],
+  ["error code: 1102", "The answer was 503 (error code: 1102)."],
+])("lets only SlowDown pass among refusals of parallel uploads: %s", async (body, finding) => {
+  const transport = async () => new Response(body, { status: 503 });
+  const client = createClient({ endpoint: "http://127.0.0.1:1", transport });
+  const check = platformChecks(16).find(({ name }) => name.includes("parallel"));
+  expect(await check.run({ client, bucket: "scratch", diagnosis: null })).toBe(finding);
 });

@@ -35,6 +35,7 @@ it("creates, tests, changes and deletes a target", async () => {
     code: 2,
     err: expect.stringContaining("--target-region is not"),
   });
+  expect((await targets("update", "ops", "--alerts", "bogus")).err).toMatch(/^varve: --alerts: Expected/);
   expect((await targets("list")).out).toMatch(/ops +webhook +0 /);
   await targets("delete", "ops");
   expect(JSON.parse((await targets("list", "--json")).out)).toEqual({ targets: [] });

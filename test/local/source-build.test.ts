@@ -1,13 +1,13 @@
 import { readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { expect, it } from "vitest";
-import { keptBuild } from "../../src/local/source-build.ts";
+import { cachedBuild } from "../../src/local/source-build.ts";
 import { folderWith } from "../cli/support.ts";
 
 it("builds a checkout again only when it has changed, and keeps one build", async () => {
   const root = folderWith({ "src/deep/a.ts": "one", "wrangler.toml": "" });
   let builds = 0;
   const current = async () => {
-    const folder = await keptBuild(root, async (draft) => {
+    const folder = await cachedBuild(root, async (draft) => {
       writeFileSync(`${draft}/out`, readFileSync(`${root}/src/deep/a.ts`));
       if (++builds === 3) writeFileSync(`${root}/src/deep/a.ts`, "saved during the build");
     });

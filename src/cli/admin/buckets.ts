@@ -18,9 +18,14 @@ export function addBucket(admin: Command, context: Context): void {
   admin
     .command("bucket <bucket>")
     .description("show or change a bucket's packing and quota")
-    .addOption(new Option("--packing <state>", "whether new objects are packed").choices(["on", "off"]))
+    .addOption(
+      new Option("--packing <state>", "whether new objects are stored as deltas or compressed").choices([
+        "on",
+        "off",
+      ]),
+    )
     .option("--max-ratio <ratio>", "keep a delta only up to this share of the original", ratio)
-    .option("--no-max-ratio", "use the deployment's")
+    .option("--no-max-ratio", "use the server's default ratio")
     .option("--quota <size>", "limit the original size of all versions together", byteCount)
     .option("--no-quota", "lift the limit")
     .action(async (location: string, flags: BucketFlags) => {
@@ -33,7 +38,7 @@ export function addBucket(admin: Command, context: Context): void {
               max_ratio: flags.maxRatio === false ? null : flags.maxRatio,
               quota_bytes: flags.quota === false ? null : flags.quota,
             });
-      context.caution(settings.warnings);
+      context.printWarnings(settings.warnings);
       context.answer(
         settings,
         ...table([

@@ -16,7 +16,10 @@ import { saveFile } from "../transfer/save.ts";
 import { previewLines } from "./expiry.ts";
 import { readJsonFile } from "./input.ts";
 
-/** Answers whether anything may go. An import does not depend on its preview, which an older server lacks. */
+/**
+ * Prints what the imported rules would delete, and returns whether they may delete anything. If the preview
+ * fails, as on an older server, the import goes on and is assumed to delete.
+ */
 async function showExpiry(context: Context, client: Client, dryRun: ImportReport): Promise<boolean> {
   try {
     const harmful = (await previewImport(client, dryRun)).filter((preview) => !isHarmless(preview));
@@ -25,7 +28,7 @@ async function showExpiry(context: Context, client: Client, dryRun: ImportReport
     return harmful.length > 0;
   } catch (error) {
     context.terminal.signal.throwIfAborted();
-    context.caution([`What the imported rules would delete cannot be shown. ${messageOf(error)}`]);
+    context.printWarnings([`What the imported rules would delete cannot be shown. ${messageOf(error)}`]);
     return true;
   }
 }
@@ -65,6 +68,6 @@ export function addConfiguration(admin: Command, context: Context): void {
         ]),
         `${mark}${counted(report.changes.length, "change")}, ${report.unchanged} unchanged.`,
       );
-      context.caution(report.warnings);
+      context.printWarnings(report.warnings);
     });
 }

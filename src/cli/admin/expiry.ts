@@ -1,4 +1,5 @@
-// The rules that delete: keeping the newest releases, and lifecycle rules. Each shows what would go before it saves.
+// `varve admin keep`, `lifecycle` and `preview`. Both kinds of rule delete objects, so each command shows
+// what would be deleted before it saves.
 
 import { type Command, InvalidArgumentError, Option } from "commander";
 import {
@@ -57,11 +58,11 @@ export function previewLines(preview: ExpiryPreview): string[] {
 }
 
 function show(context: Context, preview: ExpiryPreview): void {
-  context.caution(preview.warnings);
+  context.printWarnings(preview.warnings);
   context.answer(preview, ...previewLines(preview));
 }
 
-/** Shows the preview, and asks if anything would go. False for a dry run. */
+/** Shows the preview, and asks for confirmation if anything would be deleted. Returns false for a dry run. */
 async function maySave(
   context: Context,
   client: Client,
@@ -73,7 +74,7 @@ async function maySave(
     show(context, await previewExpiry(client, bucket, proposal));
     return false;
   }
-  // One may have the right to set rules without the right to see every key.
+  // A user may be allowed to set rules, but not to list the keys that a preview shows.
   const preview = await previewExpiry(client, bucket, proposal).catch((error: unknown) => {
     if (!isClientError(error, "AccessDenied")) throw error;
     context.warn(
@@ -81,7 +82,7 @@ async function maySave(
     );
     return null;
   });
-  context.caution(preview?.warnings);
+  context.printWarnings(preview?.warnings);
   if (preview) context.warn(...previewLines(preview));
   if (!yes && !(preview && isHarmless(preview))) await context.confirm("Save?");
   return true;
@@ -119,7 +120,7 @@ async function keep(
   let rules = (await getBucketSettings(client, bucket)).keep_newest;
   if (prefix !== undefined) {
     const keep_newest = changedRules(rules, prefixOf(prefix), flags);
-    // What a removed rule kept falls to any rule with a shorter prefix.
+    // Removing a rule can delete too: its keys then come under any rule with a shorter prefix.
     const exposes = keep_newest.some((rule) => prefix.startsWith(rule.prefix));
     const asks = !flags.remove || exposes || flags.dryRun;
     if (asks && !(await maySave(context, client, bucket, { keep_newest, lifecycle: null }, flags))) return;
@@ -163,7 +164,7 @@ async function lifecycle(
 
 function withSaveOptions(command: Command): Command {
   return command
-    .option("--dry-run", "show what would go, and save nothing")
+    .option("--dry-run", "show what would be deleted, and save nothing")
     .option("-y, --yes", "save without asking");
 }
 
@@ -178,7 +179,7 @@ export function addExpiry(admin: Command, context: Context): void {
           RELEASE_KINDS,
         ),
       )
-      .option("--min-age-days <days>", "spare what is younger", days)
+      .option("--min-age-days <days>", "also keep releases younger than this", days)
       .addOption(new Option("--remove", "remove the prefix's rule").conflicts(["count", "by", "minAgeDays"])),
   ).action((location: string, prefix: string | undefined, flags: KeepFlags) =>
     keep(context, location, prefix, flags),

@@ -21,14 +21,14 @@ export interface RuleFlags {
 }
 
 /** `-` is standard input. */
-export async function readTextFile(context: Context, file: string): Promise<string> {
+export async function readInputFile(context: Context, file: string): Promise<string> {
   const bytes = file === "-" ? await buffer(context.terminal.stdin) : await unlessMissing(readFile(file));
   if (!bytes) throw usageError(`${file} does not exist.`);
   return decodeText(bytes, file);
 }
 
 export async function readJsonFile(context: Context, file: string): Promise<unknown> {
-  return parseJson(await readTextFile(context, file), file);
+  return parseJson(await readInputFile(context, file), file);
 }
 
 export function parseJson(text: string, file: string): unknown {
@@ -60,7 +60,7 @@ export function withRuleOptions(command: Command): Command {
     .option("--rules <file>", "a JSON list of rules, or - for standard input");
 }
 
-/** Undefined if no option gave any. */
+/** The rules of --rules, --allow and --deny together. Undefined if none of the three was given. */
 export async function rulesOf(
   context: Context,
   { allow, deny, rules: file }: RuleFlags,
@@ -68,7 +68,7 @@ export async function rulesOf(
   if (!allow && !deny && !file) return undefined;
   const parsed = v.safeParse(RulesFile, { rules: file ? await readJsonFile(context, file) : [] });
   if (parsed.success) return [...parsed.output.rules, ...(allow ?? []), ...(deny ?? [])];
-  // A misspelt field is also a missing one, and the misspelling is the one to name.
+  // A misspelt field gives two issues, "unknown" and "missing". The unknown one shows the user the typo.
   const issue = parsed.issues.find(({ expected }) => expected === "never") ?? parsed.issues[0];
   throw usageError(
     `${file} is not a list of rules, each with effect, actions and resources. ${describeIssue(issue)}`,

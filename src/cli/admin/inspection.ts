@@ -5,7 +5,7 @@ import { table } from "../output/format.ts";
 import { parseRemote } from "../transfer/location.ts";
 import { ruleRows } from "./input.ts";
 
-/** Many share a role, so its entries name who had assumed it. */
+/** Many callers share one role, so its entries also name the token's subject. */
 function actorOf({ actor, detail: { subject } }: AuditEntry): string {
   return (actor ?? "-") + (typeof subject === "string" ? ` (${subject})` : "");
 }

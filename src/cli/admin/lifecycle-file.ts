@@ -3,12 +3,12 @@
 import { writeXml, type XmlValue } from "../../contract/xml.ts";
 import { usageError } from "../arguments.ts";
 import type { Context } from "../context.ts";
-import { parseJson, readTextFile } from "./input.ts";
+import { parseJson, readInputFile } from "./input.ts";
 
 /** The AWS CLI prints this beside the rules. In S3 it is a header. */
 const NOT_IN_XML = "TransitionDefaultMinimumObjectSize";
 
-/** The JSON has the XML's names, but for a list, which is the plural of its elements' name. */
+/** The JSON uses the XML's names, except that repeated elements become a list: `Rules` for `<Rule>`. */
 function toXmlValue(value: unknown, file: string): XmlValue {
   if (Array.isArray(value)) return value.map((item) => toXmlValue(item, file));
   if (typeof value === "string" || typeof value === "number" || typeof value === "boolean") return value;
@@ -24,7 +24,7 @@ function toXmlValue(value: unknown, file: string): XmlValue {
 }
 
 export async function readLifecycleFile(context: Context, file: string): Promise<string> {
-  const text = (await readTextFile(context, file)).trim();
+  const text = (await readInputFile(context, file)).trim();
   if (text.startsWith("<")) return text.replace(/^<\?xml[^>]*>/, "");
   return writeXml("LifecycleConfiguration", toXmlValue(parseJson(text, file), file));
 }

@@ -12,6 +12,7 @@ import {
   startScrub,
   startSnapshot,
 } from "../../client/index.ts";
+import { describeStepCounts } from "../../client/step-counts.ts";
 import { describeUnknown } from "../../shared/unknown-settings.ts";
 import type { Context } from "../context.ts";
 import { counted, formatBytes, table } from "../output/format.ts";
@@ -30,13 +31,13 @@ function scrubRow({ running, last }: ScrubStatus): string[] {
 }
 
 function encryptionRows({ current_key_id, settled, keys }: EncryptionStatus): string[][] {
-  // Without a key in sight there is nothing to wait for, though the first snapshot has yet to confirm it.
+  // With no key at all there is nothing to re-encrypt, although `settled` is false until the first snapshot.
   const pending = settled || keys.length === 0 ? "" : "; not all data is in that state yet";
   return [
     ["Encryption:", (current_key_id ? "on" : "off") + pending],
     ...keys.map((key) => [
       `Key ${key.key_id}:`,
-      `${key.role}, ${counted(key.blobs, "blob")}${key.may_drop ? "; no longer needed" : ""}`,
+      `${key.role}, ${counted(key.blobs, "R2 object")}${key.may_drop ? "; no longer needed" : ""}`,
     ]),
   ];
 }
@@ -53,15 +54,15 @@ function haltedRows(halted: string | null): string[][] {
   return halted ? [["Halted:", `${halted} See "varve admin recover".`]] : [];
 }
 
-function stepRow({ name, outcome, counts, message }: StepReport): string[] {
-  const figures = Object.entries(counts).flatMap(([what, count]) => (count > 0 ? `${what} ${count}` : []));
-  return [`${name}:`, [outcome, ...figures, ...(message ? [message] : [])].join(", ")];
+function stepRow(step: StepReport): string[] {
+  const { name, outcome, message } = step;
+  return [`${name}:`, [outcome, ...describeStepCounts(step), ...(message ? [message] : [])].join(", ")];
 }
 
-export function addUpkeep(admin: Command, context: Context): void {
+export function addMaintenance(admin: Command, context: Context): void {
   admin
     .command("status")
-    .description("show snapshots, scrubbing, encryption and damage")
+    .description("show background work, the index's size, encryption and damage")
     .action(async () => {
       const status = await getUpkeepStatus(await context.connect());
       const damaged = ["Damaged:", String(status.damaged_contents)];
@@ -91,7 +92,7 @@ export function addUpkeep(admin: Command, context: Context): void {
 
   admin
     .command("snapshot")
-    .description("start saving the index to R2")
+    .description("start saving a copy of the index (the D1 database) to R2")
     .action(async () => {
       const status = await startSnapshot(await context.connect());
       context.answer(status, ...table([snapshotRow(status)]));
@@ -99,7 +100,7 @@ export function addUpkeep(admin: Command, context: Context): void {
 
   admin
     .command("scrub")
-    .description("start checking everything that is stored")
+    .description("start reading back and checking everything that is stored")
     .action(async () => {
       const status = await startScrub(await context.connect());
       context.answer(status, ...table([scrubRow(status)]));

@@ -26,7 +26,7 @@ import { folderPrefix, parseBucket, parseRemote } from "../transfer/location.ts"
 const WHOLE_BUCKET = "/";
 
 function showPrefixes(context: Context, { bucket, public_prefixes, warnings }: BucketSettings): void {
-  context.caution(warnings);
+  context.printWarnings(warnings);
   const places = public_prefixes.map((prefix) => `s3://${bucket}/${prefix === WHOLE_BUCKET ? "" : prefix}`);
   context.answer(
     { bucket, public_prefixes },
@@ -82,7 +82,7 @@ async function showAll(context: Context): Promise<void> {
     ...table(
       buckets.map(({ name, exposure, stats }) => [
         name,
-        labelOf(exposure) + (stats ? "" : ", single objects aside"),
+        labelOf(exposure) + (stats ? "" : " (single objects were not checked)"),
       ]),
     ),
   );

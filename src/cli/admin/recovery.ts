@@ -11,7 +11,7 @@ interface RecoverFlags {
   yes?: boolean;
 }
 
-function describe(status: RecoveryStatus): string[] {
+function recoveryLines(status: RecoveryStatus): string[] {
   if (status.phase === null)
     return [status.halted ?? "The index shows no sign of loss, and has never been recovered."];
   const { snapshot, snapshot_versions, totals, unexplained_blobs } = status;
@@ -36,7 +36,7 @@ function describe(status: RecoveryStatus): string[] {
           .join(", "),
       ],
       ...(unexplained_blobs > 0
-        ? [["Kept in R2:", `${counted(unexplained_blobs, "unexplained blob")}; --discard deletes them`]]
+        ? [["Kept in R2:", `${counted(unexplained_blobs, "unexplained R2 object")}; --discard deletes them`]]
         : []),
     ]),
   ];
@@ -48,7 +48,7 @@ async function run(context: Context, flags: RecoverFlags): Promise<RecoveryStatu
   if (flags.discard) {
     const { unexplained_blobs } = await getRecovery(client);
     if (!flags.yes)
-      await context.confirm(`Delete ${counted(unexplained_blobs, "unexplained blob")} for good?`);
+      await context.confirm(`Delete ${counted(unexplained_blobs, "unexplained R2 object")} for good?`);
     await discardUnexplained(client, unexplained_blobs);
     return getRecovery(client);
   }
@@ -65,14 +65,16 @@ async function run(context: Context, flags: RecoverFlags): Promise<RecoveryStatu
 export function addRecovery(admin: Command, context: Context): void {
   admin
     .command("recover")
-    .description("rebuild a lost or rolled-back index from R2; exits with 1 if anything is lost")
+    .description(
+      "rebuild a lost or rolled-back index (the D1 database) from R2; exits with 1 if anything is lost",
+    )
     .option("--force", "recover although the index shows no sign of loss")
-    .option("--salvage", "also make objects of unexplained blobs, named KEY.recovered-ID")
+    .option("--salvage", "also restore data in R2 that no record explains, as KEY.recovered-ID")
     .addOption(
       new Option("--status", "only show the latest recovery").conflicts(["force", "salvage", "discard"]),
     )
     .addOption(
-      new Option("--discard", "delete the blobs that the recovery could not explain").conflicts([
+      new Option("--discard", "delete the data in R2 that the recovery could not explain").conflicts([
         "force",
         "salvage",
       ]),
@@ -80,6 +82,6 @@ export function addRecovery(admin: Command, context: Context): void {
     .option("-y, --yes", "do not ask first")
     .action(async (flags: RecoverFlags) => {
       const status = await run(context, flags);
-      context.answer(status, ...describe(status));
+      context.answer(status, ...recoveryLines(status));
     });
 }

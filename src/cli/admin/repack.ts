@@ -15,7 +15,7 @@ interface RepackOptions {
   includeTurnedOff?: boolean;
 }
 
-function describe(status: RepackStatus): string {
+function describeRepack(status: RepackStatus): string {
   const { bucket, started_at, running, searching, found, done } = status;
   if (started_at === null) return `${bucket} has not been repacked.`;
   if (searching)
@@ -32,14 +32,14 @@ function reporter(context: Context): (status: RepackStatus) => void {
   return (status) => {
     if (!status.running || Date.now() - reportedAt < REPORT_EVERY_MS) return;
     reportedAt = Date.now();
-    if (!context.options.json) context.warn(describe(status));
+    if (!context.options.json) context.warn(describeRepack(status));
   };
 }
 
 export function addRepack(admin: Command, context: Context): void {
   admin
     .command("repack <bucket>")
-    .description("try the objects that are stored whole again, in the background")
+    .description("try again to store whole objects as deltas, in the background")
     .option("--wait", "wait until it has ended")
     .option(
       "--timeout <seconds>",
@@ -60,6 +60,6 @@ export function addRepack(admin: Command, context: Context): void {
         : await startRepack(client, { bucket, include_turned_off: options.includeTurnedOff ?? false });
       const waiting = { timeoutSeconds: options.timeout, onProgress: reporter(context) };
       const status = options.wait ? await waitUntilRepacked(client, bucket, waiting) : begun;
-      context.answer(status, describe(status));
+      context.answer(status, describeRepack(status));
     });
 }

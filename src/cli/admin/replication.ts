@@ -63,7 +63,7 @@ async function add(context: Context, location: string, name: string, flags: Rule
     ...others,
     { target, prefix, priority, existing, deletions, storageClass },
   ]);
-  context.caution(prefixWarnings("replication", [prefix]));
+  context.printWarnings(prefixWarnings("replication", [prefix]));
   if (!existing) context.say("Objects that are there already stay behind, unless you pass --existing.");
   await show(context, bucket);
 }

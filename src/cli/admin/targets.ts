@@ -10,7 +10,6 @@ import {
   testTarget,
 } from "../../client/index.ts";
 import { ALERTS } from "../../contract/alerts.ts";
-import { describeIssue } from "../../contract/issues.ts";
 import {
   NewTarget,
   TARGET_CHANGES,
@@ -22,7 +21,7 @@ import { VarveError } from "../../shared/errors.ts";
 import { usageError } from "../arguments.ts";
 import type { Context } from "../context.ts";
 import { table } from "../output/format.ts";
-import { readTextFile } from "./input.ts";
+import { readInputFile } from "./input.ts";
 
 interface TargetFlags {
   url?: string;
@@ -35,7 +34,7 @@ interface TargetFlags {
   targetKeyId?: string;
 }
 
-/** Where an option is not named like its field. */
+/** The API's fields whose option has another name. */
 const OPTIONS: Record<string, string> = {
   region: "--target-region",
   access_key_id: "--target-key-id",
@@ -70,20 +69,24 @@ async function fieldsFrom(context: Context, kind: TargetKind, flags: TargetFlags
     region: targetRegion,
     access_key_id: targetKeyId,
     alerts: alerts?.includes("all") ? ALERTS : alerts,
-    [kind === "s3" ? "secret_access_key" : "secret"]: secretFile && (await readTextFile(context, secretFile)),
+    [kind === "s3" ? "secret_access_key" : "secret"]:
+      secretFile && (await readInputFile(context, secretFile)),
   };
   return Object.fromEntries(Object.entries(fields).filter(([, value]) => value !== undefined));
 }
 
-function checked<Schema extends v.GenericSchema>(schema: Schema, fields: object): v.InferOutput<Schema> {
+/** Like `describeIssue`, but names the option that the user typed instead of the API's field. */
+function describeOptionIssue(issue: v.BaseIssue<unknown>): string {
+  const field = String(issue.path?.[0]?.key ?? "name");
+  const option = field === "name" ? field : (OPTIONS[field] ?? `--${field}`);
+  if (issue.expected === "never") return `${option} is not a known option of this kind.`;
+  return issue.received === "undefined" ? `${option} is required.` : `${option}: ${issue.message}.`;
+}
+
+function parseFields<Schema extends v.GenericSchema>(schema: Schema, fields: object): v.InferOutput<Schema> {
   const result = v.safeParse(schema, fields, { abortEarly: true });
   if (result.success) return result.output;
-  const option = (field: string): string => OPTIONS[field] ?? `--${field}`;
-  throw usageError(
-    describeIssue(result.issues[0])
-      .replace(/^(?!name)\w+/, option)
-      .replace("known field", "known option of this kind"),
-  );
+  throw usageError(describeOptionIssue(result.issues[0]));
 }
 
 function stateOf({ failing_since, last_success_at }: TargetInfo): string {
@@ -110,7 +113,10 @@ function targetLines(target: TargetInfo): string[] {
     ...ofKind,
     ["Open to:", target.buckets.join(", ") || "admins only"],
     ["Used by:", target.used_by.join(", ")],
-    ["Backlog:", `${backlog}${unread_pieces > 0 ? `; unread pieces of the journal: ${unread_pieces}` : ""}`],
+    [
+      "Backlog:",
+      unread_pieces > 0 ? `${backlog} or more; later changes are not counted yet` : String(backlog),
+    ],
     ["Given up:", target.dropped > 0 ? String(target.dropped) : ""],
     ["Last success:", target.last_success_at ?? "never"],
     ["Last error:", last_error ? `${target.last_error_at}  ${last_error}` : ""],
@@ -129,7 +135,7 @@ export function addTargets(admin: Command, context: Context): void {
 
   targets
     .command("list")
-    .description("list the targets, and how they fare")
+    .description("list the targets and their state")
     .action(async () => {
       const all = await listTargets(await context.connect());
       const rows = all.map((one) => [
@@ -156,7 +162,7 @@ export function addTargets(admin: Command, context: Context): void {
     .addOption(new Option("--format <format>", "webhook: slack is for alerts only").choices(WEBHOOK_FORMATS))
     .option("--bucket <bucket>", "s3: the bucket on the other server")
     .action(async (name: string, flags: TargetFlags & { kind: TargetKind }) => {
-      const wanted = checked(NewTarget, { name, ...(await fieldsFrom(context, flags.kind, flags)) });
+      const wanted = parseFields(NewTarget, { name, ...(await fieldsFrom(context, flags.kind, flags)) });
       const target = await createTarget(await context.connect(), wanted);
       show(
         target,
@@ -173,7 +179,7 @@ export function addTargets(admin: Command, context: Context): void {
         await changeTarget(
           client,
           name,
-          checked(TARGET_CHANGES[kind], await fieldsFrom(context, kind, flags)),
+          parseFields(TARGET_CHANGES[kind], await fieldsFrom(context, kind, flags)),
         ),
       );
     });

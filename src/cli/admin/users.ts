@@ -17,7 +17,7 @@ function statusOf(user: User): string {
   return user.disabled ? "disabled" : "active";
 }
 
-function describe(user: User): string[] {
+function userLines(user: User): string[] {
   return table([
     ["User:", `${user.name} (${statusOf(user)})`],
     ["Groups:", user.groups.join(", ") || "none"],
@@ -48,7 +48,7 @@ export function addUsers(admin: Command, context: Context): void {
     .description("show a user's groups, keys and rules")
     .action(async (name: string) => {
       const user = await getUser(await context.connect(), name);
-      context.answer(user, ...describe(user));
+      context.answer(user, ...userLines(user));
     });
 
   withRuleOptions(users.command("create <name>"))
@@ -63,7 +63,7 @@ export function addUsers(admin: Command, context: Context): void {
         groups: flags.group,
         create_key: flags.key,
       });
-      context.answer(user, ...describe(user), ...(user.secret_access_key ? ["", ...secretLines(user)] : []));
+      context.answer(user, ...userLines(user), ...(user.secret_access_key ? ["", ...secretLines(user)] : []));
     });
 
   withRuleOptions(users.command("update <name>"))
@@ -79,7 +79,7 @@ export function addUsers(admin: Command, context: Context): void {
         groups: amended((await getUser(client, name)).groups, flags.addGroup, flags.removeGroup),
         disabled: flags.enable ? false : flags.disable,
       });
-      context.answer(user, ...describe(user));
+      context.answer(user, ...userLines(user));
     });
 
   users

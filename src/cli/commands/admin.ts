@@ -6,7 +6,7 @@ import { addGroups } from "../admin/groups.ts";
 import { addInspection } from "../admin/inspection.ts";
 import { addKeys } from "../admin/keys.ts";
 import { addLockouts } from "../admin/lockouts.ts";
-import { addUpkeep } from "../admin/maintenance.ts";
+import { addMaintenance } from "../admin/maintenance.ts";
 import { addPublic } from "../admin/public.ts";
 import { addRecovery } from "../admin/recovery.ts";
 import { addRepack } from "../admin/repack.ts";
@@ -29,7 +29,7 @@ const AREAS = [
   addInspection,
   addLockouts,
   addConfiguration,
-  addUpkeep,
+  addMaintenance,
   addRepack,
   addRecovery,
 ];

@@ -20,10 +20,10 @@ import { SourceReader } from "../migrate/source.ts";
 import { formatBytes, formatSaving, sumOf, table } from "../output/format.ts";
 import { uploadFile } from "../transfer/copy.ts";
 import { addFilterOptions, type TreeFilter } from "../transfer/filter.ts";
-import { ownShare } from "../transfer/journal.ts";
 import { type Entry, inReleaseOrder, listLocal } from "../transfer/listing.ts";
 import { nameOf, type Place, parsePlace, type Remote } from "../transfer/location.ts";
 import { maxRatioOf } from "../transfer/options.ts";
+import { ownShare } from "../transfer/step-log.ts";
 import { statsRows } from "./stats.ts";
 
 interface AnalyzeFlags {
@@ -44,7 +44,7 @@ interface Analysis {
   files: FileResult[];
 }
 
-type Store<Item> = (
+type UploadOne<Item> = (
   item: Item,
   client: Client,
   to: Remote,
@@ -55,11 +55,11 @@ const BUCKET = "analysis";
 const R2_DOLLARS_PER_GB_MONTH = 0.015;
 const WORKERS_PAID_DOLLARS = 5;
 
-async function pack<Item extends Entry>(
+async function packInLocalServer<Item extends Entry>(
   context: Context,
   items: Item[],
   flags: AnalyzeFlags,
-  store: Store<Item>,
+  uploadOne: UploadOne<Item>,
 ): Promise<Analysis> {
   if (items.length === 0) throw usageError("There are no files to analyze.");
   const { environment, signal } = context.terminal;
@@ -79,7 +79,7 @@ async function pack<Item extends Entry>(
       const meter = context.progress.meter(item.size);
       const to: Remote = { kind: "s3", bucket: BUCKET, key: item.name };
       try {
-        await store(item, client, to, ({ bytes }) => meter.reach(bytes));
+        await uploadOne(item, client, to, ({ bytes }) => meter.reach(bytes));
         await waitUntilPacked(client, to);
         stored.push(item.name);
       } catch (error) {
@@ -104,7 +104,7 @@ async function pack<Item extends Entry>(
   }
 }
 
-/** `before` is what the source takes up, where that is less than its files. */
+/** `before` is set for a DeltaGlider source: the bytes that its deltas and references take up now. */
 async function analyze(
   context: Context,
   place: Place,
@@ -113,14 +113,14 @@ async function analyze(
 ): Promise<Analysis & { before?: number }> {
   if (place.kind === "local") {
     const files = (await listLocal(context, place, filter, "source")).entries.sort(inReleaseOrder);
-    return pack(context, files, flags, (file, client, to, onProgress) =>
+    return packInLocalServer(context, files, flags, (file, client, to, onProgress) =>
       uploadFile(client, file.place.path, to, { onProgress }),
     );
   }
   const source = await context.connect();
   const { objects, isDeltaGlider, storedBytes } = await takeInventory(source, place, filter);
   const analysis = await SourceReader.use(source, context.terminal, objects, (reader) =>
-    pack(context, objects, flags, (object, client, to, onProgress) =>
+    packInLocalServer(context, objects, flags, (object, client, to, onProgress) =>
       reader.read(object, ({ chunks }) => upload(client, to, chunks, { onProgress })),
     ),
   );

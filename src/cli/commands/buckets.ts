@@ -55,6 +55,6 @@ export function addRb(program: Command, context: Context): void {
       const job = await startJob(context, {});
       if (flags.force) await emptyBucket(job, bucket, flags);
       await deleteBucket(job.client, bucket);
-      context.answer({ bucket, deleted_objects: job.journal.steps.length }, `remove_bucket: ${bucket}`);
+      context.answer({ bucket, deleted_objects: job.log.steps.length }, `remove_bucket: ${bucket}`);
     });
 }

@@ -61,6 +61,6 @@ export function addCp(program: Command, context: Context): void {
       progress: flags.progress && !silent,
       wait: flags.wait && !silent,
     });
-    if (!silent) job.journal.finish();
+    if (!silent) job.log.finish();
   });
 }

@@ -1,3 +1,6 @@
+// `varve doctor`: runs the checks in ../doctor against a deployment, in a scratch bucket that it removes
+// again.
+
 import { randomBytes } from "node:crypto";
 import { type Command, InvalidArgumentError } from "commander";
 import { type Client, callApi, createBucket, deleteBucket } from "../../client/index.ts";
@@ -7,13 +10,13 @@ import { readManifest } from "../../local/layout.ts";
 import { messageOf } from "../../shared/errors.ts";
 import { byteCount } from "../arguments.ts";
 import type { Context } from "../context.ts";
+import type { CheckSubject, DoctorCheck } from "../doctor/check.ts";
 import { DEPLOYMENT_EXAMINATIONS } from "../doctor/deployment.ts";
-import { EDGE_EXAMINATIONS } from "../doctor/edge.ts";
+import { EDGE_CHECKS } from "../doctor/edge.ts";
 import { describeFigures, type Figures, takeFigures } from "../doctor/figures.ts";
-import { LARGE_REQUEST_BYTES, platformExaminations } from "../doctor/platform.ts";
-import type { Examination, Patient } from "../doctor/probe.ts";
+import { LARGE_REQUEST_BYTES, platformChecks } from "../doctor/platform.ts";
 import { counted } from "../output/format.ts";
-import { Journal } from "../transfer/journal.ts";
+import { StepLog } from "../transfer/step-log.ts";
 import { emptyBucket } from "./buckets.ts";
 
 interface DoctorFlags {
@@ -23,14 +26,14 @@ interface DoctorFlags {
 
 interface Outcome {
   name: string;
-  result: "ok" | Examination["severity"];
+  result: "ok" | DoctorCheck["severity"];
   finding?: string;
   remedy?: string;
 }
 
 const LABELS = { ok: "ok  ", warning: "WARN", failure: "FAIL" };
 const CLEAN_UP_MS = 60_000;
-const TO_FIND_OUT = "This needs an admin's key, and a Worker and wrangler.toml of this release.";
+const REMEDY_IF_UNCHECKED = "This needs an admin's key, and a Worker and wrangler.toml of this release.";
 
 function workersDevHost(text: string): string {
   const host = text
@@ -56,56 +59,61 @@ function requireVarve(client: Client): Promise<void> {
   });
 }
 
-async function outcomeOf(patient: Patient, examination: Examination): Promise<Outcome> {
-  const { name, severity, mayBeUnknown, run, remedy } = examination;
+async function outcomeOf(subject: CheckSubject, check: DoctorCheck): Promise<Outcome> {
+  const { name, severity, mayBeUnknown, run, remedy } = check;
   try {
-    const finding = await run(patient);
+    const finding = await run(subject);
     return finding === null ? { name, result: "ok" } : { name, result: severity, finding, remedy };
   } catch (error) {
     if (!mayBeUnknown) return { name, result: severity, finding: messageOf(error), remedy };
-    return { name, result: "warning", finding: `Not checked. ${messageOf(error)}`, remedy: TO_FIND_OUT };
+    return {
+      name,
+      result: "warning",
+      finding: `Not checked. ${messageOf(error)}`,
+      remedy: REMEDY_IF_UNCHECKED,
+    };
   }
 }
 
-async function examine(context: Context, patient: Patient, examination: Examination): Promise<Outcome> {
-  const outcome = await outcomeOf(patient, examination);
+async function runAndPrint(context: Context, subject: CheckSubject, check: DoctorCheck): Promise<Outcome> {
+  const outcome = await outcomeOf(subject, check);
   context.terminal.signal.throwIfAborted();
   context.say(`${LABELS[outcome.result]}  ${outcome.name}`);
   if (outcome.finding === undefined) return outcome;
-  const finding = withoutSecrets(outcome.finding, patient.client);
+  const finding = withoutSecrets(outcome.finding, subject.client);
   context.say(`      ${finding}`, `      To mend: ${outcome.remedy}`);
   return { ...outcome, finding };
 }
 
-async function removeScratch(context: Context, patient: Patient): Promise<void> {
-  const client = { ...patient.client, signal: AbortSignal.timeout(CLEAN_UP_MS) };
+async function removeScratch(context: Context, subject: CheckSubject): Promise<void> {
+  const client = { ...subject.client, signal: AbortSignal.timeout(CLEAN_UP_MS) };
   try {
-    await emptyBucket({ context, client, journal: new Journal(context, { quiet: true }) }, patient.bucket);
-    await deleteBucket(client, patient.bucket);
+    await emptyBucket({ context, client, log: new StepLog(context, { quiet: true }) }, subject.bucket);
+    await deleteBucket(client, subject.bucket);
   } catch (error) {
     context.warn(
-      `Remove the scratch bucket with "varve rb --force s3://${patient.bucket}": ${messageOf(error)}`,
+      `Remove the scratch bucket with "varve rb --force s3://${subject.bucket}": ${messageOf(error)}`,
     );
   }
 }
 
 async function report(
   context: Context,
-  patient: Patient,
+  subject: CheckSubject,
   checks: Outcome[],
   figures: Figures,
 ): Promise<void> {
   const count = (result: Outcome["result"]): number =>
     checks.filter((check) => check.result === result).length;
   context.failed = count("failure") > 0;
-  const diagnosis = await patient.diagnosis().catch(() => null);
+  const diagnosis = await subject.diagnosis().catch(() => null);
   context.answer(
     {
       healthy: !context.failed,
       varve: readManifest().version,
       node: process.version,
       platform: process.platform,
-      on_workers_dev: new URL(patient.client.endpoint).hostname.endsWith(".workers.dev"),
+      on_workers_dev: new URL(subject.client.endpoint).hostname.endsWith(".workers.dev"),
       migrations: diagnosis?.schema.migrations ?? null,
       ...figures,
       checks,
@@ -125,27 +133,27 @@ async function doctor(context: Context, flags: DoctorFlags): Promise<void> {
     credentials: (await connected.credentialProvider?.()) ?? connected.credentials,
   };
   let diagnosis: Promise<Diagnosis> | undefined;
-  const patient: Patient = {
+  const subject: CheckSubject = {
     client,
     bucket: `varve-doctor-${randomBytes(4).toString("hex")}`,
     diagnosis: () => (diagnosis ??= callApi(client, "GET", "/admin/diagnosis")),
     workersDevHost: flags.workersDev,
   };
-  const examinations = [
+  const planned = [
     ...DEPLOYMENT_EXAMINATIONS,
-    ...EDGE_EXAMINATIONS,
-    ...platformExaminations(flags.requestSize ?? LARGE_REQUEST_BYTES),
+    ...EDGE_CHECKS,
+    ...platformChecks(flags.requestSize ?? LARGE_REQUEST_BYTES),
   ];
   await requireVarve(client);
-  await createBucket(client, patient.bucket);
+  await createBucket(client, subject.bucket);
   try {
     const checks: Outcome[] = [];
-    for (const examination of examinations) checks.push(await examine(context, patient, examination));
-    const figures = await takeFigures(patient);
+    for (const check of planned) checks.push(await runAndPrint(context, subject, check));
+    const figures = await takeFigures(subject);
     context.terminal.signal.throwIfAborted();
-    await report(context, patient, checks, figures);
+    await report(context, subject, checks, figures);
   } finally {
-    await removeScratch(context, patient);
+    await removeScratch(context, subject);
   }
 }
 

@@ -1,3 +1,6 @@
+// `varve init`: writes a folder with the built Worker, the migrations and a wrangler.toml. `--upgrade`
+// replaces the first two, and only adds to the user's wrangler.toml.
+
 import { appendFile, cp, readdir, readFile, rename, rm, stat, writeFile } from "node:fs/promises";
 import path from "node:path";
 import { type Command, InvalidArgumentError, Option } from "commander";
@@ -56,12 +59,15 @@ function forButton(text: string, name: string): string {
   };
   const named = STORE_NAMES.reduce(
     (result, store) => result.replace(`binding = "${store}"`, (line) => `${line}\n${defaults[store]}`),
-    text.replace(/^# No ids or names.*/m, "# The deploy button creates these, and fills in their ids."),
+    text.replace(
+      /^(#.*\r?\n)*(?=\[\[r2_buckets\]\])/m,
+      "# The deploy button creates these, and fills in their ids.\n",
+    ),
   );
   return `${named}\n# Keep this: without it, "wrangler deploy --env" would share the resources above.\n[env.staging]\n`;
 }
 
-/** What belongs to the user from then on. */
+/** The files that the user may edit afterwards. `init` writes each only if it is missing. */
 async function ownFiles({ name, button }: InitFlags): Promise<Record<string, string>> {
   const { dependencies, devDependencies, cloudflare } = readManifest();
   const manifest = {

@@ -21,7 +21,7 @@ import { addLockOptions, BYPASS_OPTION, type LockFlags, retentionOf } from "../l
 import { counted } from "../output/format.ts";
 import { listRemote } from "../transfer/listing.ts";
 import { nameOf, parseRemote, type Remote } from "../transfer/location.ts";
-import { stopsEverything } from "../transfer/run.ts";
+import { isFatal } from "../transfer/run.ts";
 
 interface Flags extends LockFlags {
   enable?: boolean;
@@ -91,7 +91,7 @@ function describeObject({ retention, legalHold }: ObjectLock): string {
   return parts.filter(Boolean).join(", ") || "not locked";
 }
 
-/** Changes the version that it has looked at, even if a newer one arrives meanwhile. */
+/** Applies the change to the version that it read first, even if a newer one is written meanwhile. */
 async function lockObject(
   client: Client,
   object: Remote,
@@ -133,7 +133,7 @@ async function lockObjects(context: Context, target: Remote, flags: Flags): Prom
       results.push({ key, version_id: versionId, retention, legal_hold: lock.legalHold ?? false });
       context.say(`${nameOf(object)}: ${describeObject(lock)}`);
     } catch (error) {
-      if (!flags.recursive || stopsEverything(error)) throw error;
+      if (!flags.recursive || isFatal(error)) throw error;
       results.push({ key: object.key, error: context.fail(nameOf(object), error) });
     }
   });

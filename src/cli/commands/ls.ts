@@ -43,7 +43,7 @@ async function listKeys(context: Context, client: Client, remote: Remote, flags:
   const folderLength = flags.recursive ? 0 : remote.key.lastIndexOf("/") + 1;
   const found = { prefixes: [] as string[], objects: [] as object[], total_objects: 0, total_size: 0 };
   for await (const { prefixes, objects } of pagesOf(client, remote, flags)) {
-    if (context.readerLeft) return;
+    if (context.stdoutClosed) return;
     found.prefixes.push(...prefixes);
     context.say(...prefixes.map((prefix) => `${"PRE".padStart(30)} ${prefix.slice(folderLength)}`));
     for (const { key, size, etag, lastModified, versionId, isLatest, isDeleteMarker } of objects) {

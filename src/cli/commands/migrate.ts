@@ -1,3 +1,6 @@
+// `varve migrate`: copies a folder from another S3 server, rebuilding DeltaGlider's deltas on the way. It
+// keeps no state: a second run skips the objects that the target already holds.
+
 import path from "node:path";
 import type { Command } from "commander";
 import { forEachConcurrently } from "../../client/concurrency.ts";
@@ -18,11 +21,11 @@ import { ORIGINAL_SHA256, type ReadOptions, SourceReader } from "../migrate/sour
 import { counted, formatBytes, sumOf } from "../output/format.ts";
 import { etagsMatch } from "../transfer/compare.ts";
 import { addFilterOptions, type Patterns } from "../transfer/filter.ts";
-import type { Step } from "../transfer/journal.ts";
 import { type Entry, listRemote } from "../transfer/listing.ts";
 import { folderPrefix, liesWithin, nameOf, parseRemote, type Remote } from "../transfer/location.ts";
 import { addTransferOptions, type TransferFlags } from "../transfer/options.ts";
 import { type Job, runTasks, startJob, type Task } from "../transfer/run.ts";
+import type { Step } from "../transfer/step-log.ts";
 
 interface MigrateFlags extends TransferFlags, SourceFlags, ReadOptions {
   preservePrefix: boolean;
@@ -55,6 +58,7 @@ function targetFolder(from: Remote, to: Remote, { preservePrefix }: MigrateFlags
   return { ...to, key: folderPrefix(to) + (lastFolder && `${lastFolder}/`) };
 }
 
+/** Whether `existing` holds this object already: by digest where both sides have one, else by size and time. */
 async function isMigrated(
   client: Client,
   object: SourceObject,
@@ -130,7 +134,7 @@ async function migrate(
     const existing = present?.get(object.name);
     // A last run after the move must not undo what clients have written to Varve since.
     if (existing && existing.modified > object.modified && !flags.overwrite)
-      job.journal.failed(stepOf(object, to), WRITTEN_LATER);
+      job.log.failed(stepOf(object, to), WRITTEN_LATER);
     else remaining.push(object);
   }
 
@@ -147,12 +151,12 @@ async function migrate(
   await SourceReader.use(source, context.terminal, remaining, (reader) =>
     runTasks(job, [remaining.map((object) => migrateTask(job, reader, object, to, flags))], flags),
   );
-  const recompressed = job.journal.steps.filter((step) => step.recompressed).length;
+  const recompressed = job.log.steps.filter((step) => step.recompressed).length;
   if (recompressed > 0 && !flags.quiet)
     context.say(
       `${counted(recompressed, "object")} recompressed. Old checksums and signatures of those no longer match.`,
     );
-  job.journal.finish({ unchanged: migrated.size, deltaglider: isDeltaGlider, recompressed });
+  job.log.finish({ unchanged: migrated.size, deltaglider: isDeltaGlider, recompressed });
 }
 
 export function addMigrate(program: Command, context: Context): void {

@@ -46,6 +46,6 @@ export function addMv(program: Command, context: Context): void {
     );
     reportClashes(job, clashes);
     await runTasks(job, await planMoves(job, ready), flags);
-    job.journal.finish();
+    job.log.finish();
   });
 }

@@ -7,7 +7,7 @@ import { notEmpty, repeated, usageError, wholeNumber } from "../arguments.ts";
 import type { Context } from "../context.ts";
 import { gatherKeys } from "../rescue/keys.ts";
 import { loadReader } from "../rescue/reader.ts";
-import { describeRecord, printReport } from "../rescue/report.ts";
+import { describeSources, printReport } from "../rescue/report.ts";
 import { Rescue } from "../rescue/run.ts";
 import { bucketSource, folderSource } from "../rescue/sources.ts";
 import { parsePlace, parseRemote } from "../transfer/location.ts";
@@ -77,7 +77,7 @@ async function rescue(
   const source = await openSource(context, from, target, report);
 
   const store = await (await loadReader()).openStore({ source, keys, only, allVersions, salvage });
-  if (!context.options.json) context.warn(...describeRecord(store));
+  if (!context.options.json) context.warn(...describeSources(store));
   store.problems.forEach(report);
   if (only && problems.length === 0 && !store.buckets.includes(only.bucket)) {
     throw usageError(`The store has no bucket ${only.bucket}.`);
@@ -95,7 +95,7 @@ export function addRescue(program: Command, context: Context): void {
     .option("--only <bucket[/prefix]>", "one of Varve's buckets, or its keys with this prefix", notEmpty)
     .option("--versions", "older versions too")
     .option("--check", "when listing, read and check every byte")
-    .option("--salvage", "make objects of blobs that no record explains")
+    .option("--salvage", "also write out data that no record explains")
     .option("--key-file <file>", "a file with encryption keys; may be repeated", repeated)
     .option("--concurrency <count>", "objects at a time", wholeNumber(1, 64), 4)
     .addHelpText("after", CLOSING_HELP)

@@ -15,20 +15,26 @@ interface RmFlags extends ReportFlags, BypassOptions {
 }
 
 async function planFolder({ client, context }: Job, folder: Remote, patterns: Patterns): Promise<Remote[]> {
-  context.warn(...patterns.strays(folder));
+  context.warn(...patterns.unreachableWarnings(folder));
   const entries = await listRemote(client, folder, patterns.below(folder));
   if (entries.length === 0 && (await isMissing(client, folder)))
     context.warn(`Nothing was deleted: there is no folder ${nameOf(folder)}. For one object, leave out -r.`);
   return entries.map(({ place }) => place);
 }
 
-/** Someone who may not list gets no advice. Any other failure may mean that this is no S3 server at all. */
+/**
+ * The listing only serves a hint, so a denial is ignored. Any other failure may mean that this is no S3
+ * server.
+ */
 function unlessDenied(error: unknown): null {
   if (!isClientError(error, "AccessDenied")) throw error;
   return null;
 }
 
-/** S3 reports success for a key that was never there, so it is looked for first. That is no failure here either. */
+/**
+ * S3 reports success for a key that does not exist, so this looks first, in order to warn. The exit code
+ * stays 0.
+ */
 async function planObject({ client, context }: Job, object: Remote, patterns: Patterns): Promise<Remote[]> {
   if (!patterns.below(parentOf(object))(baseNameOf(object))) return [];
   const isAbsent = await headObject(client, object).then(
@@ -73,6 +79,6 @@ export function addRm(program: Command, context: Context): void {
       ? await planFolder(job, remote, patterns)
       : await planObject(job, { ...remote, versionId: flags.versionId }, patterns);
     await deleteRemote(job, remote.bucket, objects, flags);
-    job.journal.finish();
+    job.log.finish();
   });
 }

@@ -66,18 +66,18 @@ async function serve(context: Context, { port, data, quiet }: ServeFlags): Promi
   const onLog = quiet ? undefined : (line: string): void => context.say(...line.split("\n"));
   const server = await launch({ port, dataDirectory: folder.stateDirectory, variables, onLog });
   try {
-    await folder.announce(server.url);
+    await folder.recordServer(server.url);
     context.answer(
       { endpoint: server.url, credentials_file: folder.credentialsFile },
       ...greeting(context, server.url, folder, variables),
     );
     if (!signal.aborted) await Promise.race([once(signal, "abort"), server.ended]);
-    // Ctrl-C reaches both processes, and the other's end may be noticed first.
+    // Ctrl-C reaches the server's process too, and its exit may be seen before this process gets the signal.
     if (!signal.aborted) await pause(SIGNAL_GRACE_MS, signal).catch(() => undefined);
     if (!signal.aborted) throw new VarveError("ServiceUnavailable", "The server ended unexpectedly.");
   } finally {
     await server.stop();
-    await folder.withdraw();
+    await folder.forgetServer();
   }
 }
 

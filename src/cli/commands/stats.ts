@@ -5,7 +5,7 @@ import type { Context } from "../context.ts";
 import { formatBytes, formatShare, table } from "../output/format.ts";
 import { parseRemote } from "../transfer/location.ts";
 
-/** DeltaGlider had to choose between quick and exact. */
+/** DeltaGlider's flags for choosing between quick and exact stats. Its users' scripts may still pass them. */
 const IGNORED_FLAGS = ["--sampled", "--detailed", "--refresh", "--no-cache"];
 
 export function statsRows(stats: Stats): string[][] {

@@ -2,7 +2,7 @@ import type { Command } from "commander";
 import { forEachConcurrently } from "../../client/concurrency.ts";
 import { usageError } from "../arguments.ts";
 import type { Context } from "../context.ts";
-import { type Clash, findClashes, type Sorted } from "../transfer/clashes.ts";
+import { type Clash, type ClashReport, findClashes } from "../transfer/clashes.ts";
 import { isCurrent } from "../transfer/compare.ts";
 import { removeEmptyTree, SavedFiles } from "../transfer/disk.ts";
 import { addFilterOptions, type TreeFilter } from "../transfer/filter.ts";
@@ -36,7 +36,7 @@ async function changedAmong(
   await forEachConcurrently(transfers, flags.concurrency, async ({ entry, to }) => {
     const existing = byName.get(nameOf(to));
     if (existing?.size !== entry.size) return;
-    // What cannot be compared is copied, and the copy reports any lasting fault.
+    // If the comparison fails the file is copied, and the copy reports the error if it persists.
     if (!flags.sizeOnly && !(await isCurrent(client, entry, existing).catch(() => false))) return;
     unchanged.add(entry);
     if (to.kind === "local") await saved.keep(to.path, entry.etag);
@@ -45,9 +45,9 @@ async function changedAmong(
   return transfers.filter(({ entry }) => !unchanged.has(entry));
 }
 
-/** Sorts the clashes again, now that the files in `deleted` are gone. */
-async function afterDeletion({ journal }: Job, clashes: Clash[], deleted: string[]): Promise<Sorted> {
-  if (journal.isDryRun) {
+/** Finds which clashes the deletion of the files in `deleted` has cleared. */
+async function afterDeletion({ log }: Job, clashes: Clash[], deleted: string[]): Promise<ClashReport> {
+  if (log.isDryRun) {
     const gone = new Set(deleted);
     const isCleared = ({ obstacle, path }: Clash): boolean => obstacle === "folder" || gone.has(path);
     return {
@@ -58,9 +58,11 @@ async function afterDeletion({ journal }: Job, clashes: Clash[], deleted: string
   // A folder that still holds something, such as an excluded file, stays and is reported as a clash.
   for (const { obstacle, path } of clashes)
     if (obstacle === "folder") await removeEmptyTree(path).catch(() => undefined);
-  const isLasting = ({ obstacle }: Clash): boolean => obstacle === "wanted folder";
-  const again = await findClashes(clashes.flatMap((clash) => (isLasting(clash) ? [] : clash.transfer)));
-  return { ready: again.ready, clashes: [...clashes.filter(isLasting), ...again.clashes] };
+  const outlastsDeletion = ({ obstacle }: Clash): boolean => obstacle === "wanted folder";
+  const again = await findClashes(
+    clashes.flatMap((clash) => (outlastsDeletion(clash) ? [] : clash.transfer)),
+  );
+  return { ready: again.ready, clashes: [...clashes.filter(outlastsDeletion), ...again.clashes] };
 }
 
 async function sync(job: Job, from: Place, to: Place, flags: SyncFlags, filter: TreeFilter): Promise<void> {
@@ -86,7 +88,7 @@ async function sync(job: Job, from: Place, to: Place, flags: SyncFlags, filter: 
   const rest = deleted ? await afterDeletion(job, clashes, deleted) : { ready: [], clashes };
   await copyAll(job, rest.ready, { ...flags, wait: false }, saved);
   reportClashes(job, rest.clashes);
-  job.journal.finish({ unchanged: transfers.length - changed.length });
+  job.log.finish({ unchanged: transfers.length - changed.length });
 }
 
 export function addSync(program: Command, context: Context): void {
@@ -106,7 +108,7 @@ export function addSync(program: Command, context: Context): void {
     if (flags.delete && from.kind === "s3" && to.kind === "s3" && liesWithin(from, to)) {
       throw usageError("The source lies within the target, so --delete would delete it.");
     }
-    context.warn(...patterns.strays(from, to));
+    context.warn(...patterns.unreachableWarnings(from, to));
     await sync(await startJob(context, flags), from, to, flags, patterns.below(from, to));
   });
 }

@@ -16,7 +16,7 @@ import type { Context } from "../context.ts";
 import { DELTA_SUFFIX } from "../migrate/deltaglider.ts";
 import { counted, sumOf } from "../output/format.ts";
 import { folderPrefix, nameOf, parseRemote, type Remote } from "../transfer/location.ts";
-import { stopsEverything } from "../transfer/run.ts";
+import { isFatal } from "../transfer/run.ts";
 
 interface VerifyFlags {
   recursive?: boolean;
@@ -25,7 +25,7 @@ interface VerifyFlags {
   concurrency: number;
 }
 
-/** Null if there is no such object. DeltaGlider's users name an object by its delta too. */
+/** Null if there is no such object. As in DeltaGlider, `name.delta` is accepted for the object `name`. */
 async function verifyOne(client: Client, object: Remote): Promise<Verification | null> {
   try {
     return await verifyObject(client, object);
@@ -67,7 +67,7 @@ async function verifyFolder(
   );
   await forEachConcurrently(objects, flags.concurrency, async (object) => {
     const result = await verifyObject(client, object).catch((error: unknown) => {
-      if (stopsEverything(error)) throw error;
+      if (isFatal(error)) throw error;
       return { key: object.key, valid: false, message: messageOf(error) };
     });
     context.progress.meter(object.size).end();

@@ -23,7 +23,7 @@ interface Position {
 }
 
 /** Someone is waiting at the keyboard. */
-const PATIENCE_MS = 5000;
+const LISTING_TIMEOUT_MS = 5000;
 
 function optionsOf(command: Command): Option[] {
   return [
@@ -58,7 +58,7 @@ function positionAfter(program: Command, words: string[]): Position {
 }
 
 async function remoteNames(typed: string, flags: ConnectionFlags, terminal: Terminal): Promise<string[]> {
-  const signal = AbortSignal.any([terminal.signal, AbortSignal.timeout(PATIENCE_MS)]);
+  const signal = AbortSignal.any([terminal.signal, AbortSignal.timeout(LISTING_TIMEOUT_MS)]);
   const client = { ...(await connect(flags, { ...terminal, signal })), retries: 0 };
   if (!typed.includes("/", "s3://".length))
     return (await listBuckets(client)).map(({ name }) => `s3://${name}/`);

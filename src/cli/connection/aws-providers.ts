@@ -15,7 +15,7 @@ import type { Expiring } from "./renewal.ts";
 // On Node 20 the SDK would print a notice about its own future versions with every command.
 process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED ??= "true";
 
-export interface Surroundings {
+export interface ProviderContext {
   terminal: Terminal;
   transport: Transport;
   region: string;
@@ -47,7 +47,7 @@ interface SdkConfig {
 }
 
 /** Sends the SDK's requests through Varve's transport, so that proxies and certificates apply to them too. */
-function sdkConfig({ transport, terminal }: Surroundings): SdkConfig {
+function sdkConfig({ transport, terminal }: ProviderContext): SdkConfig {
   async function handle(request: SdkRequest): Promise<{ response: object }> {
     const { method, protocol, hostname, port, path, query, headers, body } = request;
     const search = String(new URLSearchParams(query)).replaceAll("+", "%20");
@@ -71,12 +71,12 @@ function sdkConfig({ transport, terminal }: Surroundings): SdkConfig {
   return { requestHandler: { handle }, defaultsMode: "standard", ignoreConfiguredEndpointUrls: true };
 }
 
-function stsConfig(surroundings: Surroundings): SdkConfig & { region: string; endpoint: string | undefined } {
-  return { ...sdkConfig(surroundings), region: surroundings.region, endpoint: surroundings.stsEndpoint };
+function stsConfig(context: ProviderContext): SdkConfig & { region: string; endpoint: string | undefined } {
+  return { ...sdkConfig(context), region: context.region, endpoint: context.stsEndpoint };
 }
 
 export function assumeRole(
-  surroundings: Surroundings,
+  context: ProviderContext,
   role: Role,
   source: Expiring,
   proof: { ExternalId: string | undefined; SerialNumber: string | undefined; code: string | undefined },
@@ -91,42 +91,42 @@ export function assumeRole(
       ...params,
     },
     mfaCodeProvider: async () => code ?? "",
-    clientConfig: stsConfig(surroundings),
+    clientConfig: stsConfig(context),
   })();
 }
 
 /** The file is read each time, since whatever issues the token replaces it before it expires. */
 export async function withWebIdentity(
-  surroundings: Surroundings,
+  context: ProviderContext,
   role: Role,
   tokenFile: string,
 ): Promise<Expiring> {
-  const token = (await readTextFile(expandHome(tokenFile, surroundings.terminal.environment)))?.trim();
+  const token = (await readTextFile(expandHome(tokenFile, context.terminal.environment)))?.trim();
   if (!token) throw usageError(`The token file ${tokenFile} is missing or empty.`);
   return aws.fromWebToken({
     roleArn: role.arn,
     roleSessionName: role.sessionName,
     durationSeconds: role.seconds,
     webIdentityToken: token,
-    clientConfig: stsConfig(surroundings),
+    clientConfig: stsConfig(context),
   })();
 }
 
 /** Uses the session that `aws sso login` or `aws login` left behind. */
 export function fromSession(
-  surroundings: Surroundings,
+  context: ProviderContext,
   kind: "sso" | "login",
   profile: string,
 ): Promise<Expiring> {
-  const { environment } = surroundings.terminal;
+  const { environment } = context.terminal;
   const { config, credentials } = profileFiles(environment);
   const ownEndpoint = environment[kind === "sso" ? "AWS_ENDPOINT_URL_SSO" : "AWS_ENDPOINT_URL_SIGNIN"];
-  const clientConfig = { ...sdkConfig(surroundings), ignoreConfiguredEndpointUrls: !ownEndpoint };
+  const clientConfig = { ...sdkConfig(context), ignoreConfiguredEndpointUrls: !ownEndpoint };
   const provider = kind === "sso" ? aws.fromSSO : aws.fromLoginCredentials;
   return provider({ profile, configFilepath: config, filepath: credentials, clientConfig })();
 }
 
-export function fromContainer({ terminal: { environment } }: Surroundings): Promise<Expiring> {
+export function fromContainer({ terminal: { environment } }: ProviderContext): Promise<Expiring> {
   return aws.fromHttp({
     awsContainerCredentialsRelativeUri: environment.AWS_CONTAINER_CREDENTIALS_RELATIVE_URI,
     awsContainerCredentialsFullUri: environment.AWS_CONTAINER_CREDENTIALS_FULL_URI,

@@ -4,7 +4,7 @@ import { type Client, createClient } from "../../client/index.ts";
 import { DataFolder, type Environment } from "../../local/data-folder.ts";
 import { usageError } from "../arguments.ts";
 import type { Terminal } from "../context.ts";
-import type { Surroundings } from "./aws-providers.ts";
+import type { ProviderContext } from "./aws-providers.ts";
 import {
   containerCredentials,
   environmentKeys,
@@ -34,7 +34,7 @@ interface Destination {
   /** An endpoint that is set for STS alone. */
   stsEndpoint: string | undefined;
   /** Null to send no credentials. */
-  findCredentials: ((surroundings: Surroundings) => Promise<Provider>) | null;
+  findCredentials: ((context: ProviderContext) => Promise<Provider>) | null;
 }
 
 const NO_ENDPOINT =
@@ -43,8 +43,10 @@ const NO_ENDPOINT =
 const NO_CREDENTIALS =
   "No credentials are set. Set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, pass --profile, or pass --no-sign-request.";
 
-/** A role is asked of the server whose buckets are wanted. Only AWS keeps its STS on another host. */
-function stsBeside(endpoint: string): string | undefined {
+/**
+ * STS is expected at the S3 endpoint itself. For AWS this is undefined, so that the SDK uses AWS's STS host.
+ */
+function defaultStsEndpoint(endpoint: string): string | undefined {
   return /\.(amazonaws\.com(\.cn)?|api\.aws)$/.test(new URL(endpoint).hostname) ? undefined : endpoint;
 }
 
@@ -58,13 +60,17 @@ async function open(destination: Destination, flags: NetworkFlags, terminal: Ter
   );
   const client = createClient({ endpoint, region, transport, signal, retries: attempts && attempts - 1 });
   if (!findCredentials) return client;
-  const stsEndpoint = destination.stsEndpoint ?? stsBeside(client.endpoint);
+  const stsEndpoint = destination.stsEndpoint ?? defaultStsEndpoint(client.endpoint);
   const provider = renewing(
     await findCredentials({ terminal, transport, region: client.region, stsEndpoint }),
   );
   return { ...client, credentials: await provider(), credentialProvider: provider };
 }
 
+/**
+ * The client that the flags, the environment and the AWS profile describe. The `??` chain below is the order
+ * of credentials.
+ */
 export async function connect(flags: ConnectionFlags, terminal: Terminal): Promise<Client> {
   const { environment } = terminal;
   const profileName = firstOf(flags.profile, environment.AWS_PROFILE, environment.AWS_DEFAULT_PROFILE);
@@ -92,7 +98,7 @@ export async function connect(flags: ConnectionFlags, terminal: Terminal): Promi
   );
   if (!endpoint) throw usageError(NO_ENDPOINT);
 
-  async function findCredentials(surroundings: Surroundings): Promise<Provider> {
+  async function findCredentials(context: ProviderContext): Promise<Provider> {
     const flagged: Environment = {
       "--access-key-id": flags.accessKeyId,
       "--secret-access-key": flags.secretAccessKey,
@@ -100,7 +106,7 @@ export async function connect(flags: ConnectionFlags, terminal: Terminal): Promi
     const root = endpoint === localUrl && !profileName ? await local.settings() : {};
     const fromProfile = (): Promise<Provider | undefined> =>
       profileCredentials(
-        surroundings,
+        context,
         profileName ?? "default",
         flags.profile ? profile : withEnvironmentToken(profile, environment),
       );
@@ -110,8 +116,8 @@ export async function connect(flags: ConnectionFlags, terminal: Terminal): Promi
       environmentKeys(environment) ??
       fixed(keyPair(["VARVE_ACCESS_KEY_ID", "VARVE_SECRET_ACCESS_KEY"], (name) => root[name])) ??
       (await fromProfile()) ??
-      environmentWebIdentity(surroundings) ??
-      containerCredentials(surroundings);
+      environmentWebIdentity(context) ??
+      containerCredentials(context);
     if (!provider) throw usageError(NO_CREDENTIALS);
     return provider;
   }
@@ -141,7 +147,7 @@ export interface SourceFlags {
 const SOURCE_VARIABLES = ["SOURCE_ACCESS_KEY_ID", "SOURCE_SECRET_ACCESS_KEY", "SOURCE_SESSION_TOKEN"];
 const NO_SOURCE_CREDENTIALS = `The source has no credentials. Pass --source-profile, set ${SOURCE_VARIABLES[0]} and ${SOURCE_VARIABLES[1]}, or pass --no-source-sign-request.`;
 
-/** The second server of a migration, or null if none is named. Varve's own keys are never offered to it. */
+/** The source server of a migration, or null if none is named. The keys for Varve are never sent to it. */
 export async function connectToSource(
   flags: SourceFlags & NetworkFlags,
   terminal: Terminal,
@@ -153,9 +159,9 @@ export async function connectToSource(
   const endpoint = firstOf(flags.sourceEndpointUrl, profileEndpoint(profile));
   if (!endpoint) throw usageError("The source profile has no endpoint_url. Pass --source-endpoint-url.");
 
-  async function findCredentials(surroundings: Surroundings): Promise<Provider> {
+  async function findCredentials(context: ProviderContext): Promise<Provider> {
     const provider =
-      (name ? await profileCredentials(surroundings, name, profile) : undefined) ??
+      (name ? await profileCredentials(context, name, profile) : undefined) ??
       fixed(keyPair(SOURCE_VARIABLES, (variable) => environment[variable]));
     if (!provider) throw usageError(NO_SOURCE_CREDENTIALS);
     return provider;

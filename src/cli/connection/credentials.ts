@@ -13,14 +13,14 @@ import { namedProfile, type Profile } from "./profiles.ts";
 import type { Expiring, Provider } from "./renewal.ts";
 import { firstOf, isTrue, keyPair, positiveNumber } from "./settings.ts";
 
-type Surroundings = AwsProviders.Surroundings;
+type ProviderContext = AwsProviders.ProviderContext;
 
 export function fixed(credentials: Credentials | undefined): Provider | undefined {
   return credentials && (async () => credentials);
 }
 
-/** Says in each failure which setting it came from. */
-function named(setting: string, provider: Provider): Provider {
+/** Wraps a provider, so that its errors name the setting that asked for it. */
+function withSettingInErrors(setting: string, provider: Provider): Provider {
   return async () => {
     try {
       const credentials = await provider();
@@ -38,7 +38,7 @@ function named(setting: string, provider: Provider): Provider {
 }
 
 function throughAws(setting: string, ask: (providers: typeof AwsProviders) => Promise<Expiring>): Provider {
-  return named(setting, async () => ask(await import("./aws-providers.ts")));
+  return withSettingInErrors(setting, async () => ask(await import("./aws-providers.ts")));
 }
 
 export function environmentKeys(environment: Environment): Provider | undefined {
@@ -59,18 +59,20 @@ function roleOf(arn: string, sessionName: string | undefined, seconds?: string):
   };
 }
 
-export function environmentWebIdentity(surroundings: Surroundings): Provider | undefined {
-  const { AWS_WEB_IDENTITY_TOKEN_FILE, AWS_ROLE_ARN, AWS_ROLE_SESSION_NAME } =
-    surroundings.terminal.environment;
+export function environmentWebIdentity(context: ProviderContext): Provider | undefined {
+  const { AWS_WEB_IDENTITY_TOKEN_FILE, AWS_ROLE_ARN, AWS_ROLE_SESSION_NAME } = context.terminal.environment;
   const [tokenFile, arn] = [firstOf(AWS_WEB_IDENTITY_TOKEN_FILE), firstOf(AWS_ROLE_ARN)];
   if (!tokenFile) return undefined;
   if (!arn) throw usageError("AWS_WEB_IDENTITY_TOKEN_FILE needs AWS_ROLE_ARN.");
   return throughAws(`the role ${arn}`, (aws) =>
-    aws.withWebIdentity(surroundings, roleOf(arn, AWS_ROLE_SESSION_NAME), tokenFile),
+    aws.withWebIdentity(context, roleOf(arn, AWS_ROLE_SESSION_NAME), tokenFile),
   );
 }
 
-/** Whoever gets the token can sign in with it, so a profile that a flag names, for any host, is not lent it. */
+/**
+ * Adds AWS_WEB_IDENTITY_TOKEN_FILE to a profile that has no keys. Anyone who receives that token can sign in
+ * with it, so this is not used for a profile named by a flag, which may point at any host.
+ */
 export function withEnvironmentToken(profile: Profile, environment: Environment): Profile {
   const tokenFile = environment.AWS_WEB_IDENTITY_TOKEN_FILE;
   return tokenFile && !profileKeys(profile)
@@ -78,16 +80,16 @@ export function withEnvironmentToken(profile: Profile, environment: Environment)
     : profile;
 }
 
-export function containerCredentials(surroundings: Surroundings): Provider | undefined {
+export function containerCredentials(context: ProviderContext): Provider | undefined {
   const { AWS_CONTAINER_CREDENTIALS_RELATIVE_URI, AWS_CONTAINER_CREDENTIALS_FULL_URI } =
-    surroundings.terminal.environment;
+    context.terminal.environment;
   if (!firstOf(AWS_CONTAINER_CREDENTIALS_RELATIVE_URI, AWS_CONTAINER_CREDENTIALS_FULL_URI)) return undefined;
-  return throughAws("the container's endpoint", (aws) => aws.fromContainer(surroundings));
+  return throughAws("the container's endpoint", (aws) => aws.fromContainer(context));
 }
 
 /** The only way to the instance metadata service. */
-function credentialSource(surroundings: Surroundings, source: string): Provider {
-  const { environment } = surroundings.terminal;
+function credentialSource(context: ProviderContext, source: string): Provider {
+  const { environment } = context.terminal;
   const refuse = (reason: string): never => {
     throw usageError(`credential_source is ${source}, but ${reason}.`);
   };
@@ -95,7 +97,7 @@ function credentialSource(surroundings: Surroundings, source: string): Provider 
     case "environment":
       return environmentKeys(environment) ?? refuse("AWS_ACCESS_KEY_ID is not set");
     case "ecscontainer":
-      return containerCredentials(surroundings) ?? refuse("no AWS_CONTAINER_CREDENTIALS_* variable is set");
+      return containerCredentials(context) ?? refuse("no AWS_CONTAINER_CREDENTIALS_* variable is set");
     case "ec2instancemetadata":
       if (isTrue(environment.AWS_EC2_METADATA_DISABLED)) refuse("AWS_EC2_METADATA_DISABLED is set");
       return throughAws("instance metadata", (aws) => aws.fromInstance());
@@ -112,39 +114,39 @@ async function askForCode({ stdin, stderr, signal }: Terminal, device: string): 
 }
 
 /** As in the AWS CLI, a source profile's own keys come before its role, so a profile can be its own source. */
-async function sourceProfile(surroundings: Surroundings, name: string, visited: string[]): Promise<Provider> {
-  const profile = await namedProfile(surroundings.terminal.environment, name);
+async function sourceProfile(context: ProviderContext, name: string, visited: string[]): Promise<Provider> {
+  const profile = await namedProfile(context.terminal.environment, name);
   const keys = profileKeys(profile);
   if (keys) return keys;
   if (visited.includes(name))
     throw usageError(`source_profile goes in a circle: ${[...visited, name].join(", ")}.`);
-  const provider = await profileCredentials(surroundings, name, profile, visited);
+  const provider = await profileCredentials(context, name, profile, visited);
   if (!provider) throw usageError(`The source profile "${name}" has no credentials.`);
   return provider;
 }
 
 export async function profileCredentials(
-  surroundings: Surroundings,
+  context: ProviderContext,
   name: string,
   profile: Profile,
   visited: string[] = [],
 ): Promise<Provider | undefined> {
-  const { terminal } = surroundings;
+  const { terminal } = context;
   const get = (setting: string): string | undefined => firstOf(profile.get(setting));
   const [arn, sourceName, sourceKind] = [get("role_arn"), get("source_profile"), get("credential_source")];
   if (sourceName && sourceKind)
     throw usageError(`The profile "${name}" has both source_profile and credential_source.`);
 
-  // 1. A role, taken on with other credentials or with a token.
+  // 1. A role, assumed with other credentials or with a token.
   if (arn) {
     const role = roleOf(arn, get("role_session_name"), get("duration_seconds"));
     const source = sourceName
-      ? await sourceProfile(surroundings, sourceName, [...visited, name])
-      : sourceKind && credentialSource(surroundings, sourceKind);
+      ? await sourceProfile(context, sourceName, [...visited, name])
+      : sourceKind && credentialSource(context, sourceKind);
     const [device, tokenFile] = [get("mfa_serial"), get("web_identity_token_file")];
     if (source) {
       return throughAws(`the role ${arn}`, async (aws) =>
-        aws.assumeRole(surroundings, role, await source(), {
+        aws.assumeRole(context, role, await source(), {
           ExternalId: get("external_id"),
           SerialNumber: device,
           code: device && (await askForCode(terminal, device)),
@@ -152,20 +154,20 @@ export async function profileCredentials(
       );
     }
     if (tokenFile)
-      return throughAws(`the role ${arn}`, (aws) => aws.withWebIdentity(surroundings, role, tokenFile));
+      return throughAws(`the role ${arn}`, (aws) => aws.withWebIdentity(context, role, tokenFile));
   }
 
   // 2. The profile's own keys, or what fetches them.
   const [keys, command] = [profileKeys(profile), get("credential_process")];
   if (keys) return keys;
   if (get("sso_account_id") || (!command && (get("sso_session") || get("sso_start_url"))))
-    return throughAws("single sign-on", (aws) => aws.fromSession(surroundings, "sso", name));
+    return throughAws("single sign-on", (aws) => aws.fromSession(context, "sso", name));
   if (get("login_session"))
-    return throughAws('"aws login"', (aws) => aws.fromSession(surroundings, "login", name));
+    return throughAws('"aws login"', (aws) => aws.fromSession(context, "login", name));
   if (command)
-    return named("credential_process", async () =>
+    return withSettingInErrors("credential_process", async () =>
       (await import("./credential-process.ts")).fromProcess(command, terminal),
     );
   if (arn) throw usageError("role_arn needs source_profile, credential_source or web_identity_token_file.");
-  return sourceKind ? credentialSource(surroundings, sourceKind) : undefined;
+  return sourceKind ? credentialSource(context, sourceKind) : undefined;
 }

@@ -30,7 +30,10 @@ const UNKNOWN_AUTHORITY = [
 
 const PEM = /-----BEGIN ((?:TRUSTED )?CERTIFICATE)-----([^-]+)-----END \1-----/g;
 
-/** Node skips what it cannot read in a bundle without a word, and then trusts nobody. */
+/**
+ * Parses the bundle here, because Node silently skips certificates that it cannot read, and then trusts no
+ * host.
+ */
 async function readCertificates(file: string): Promise<string[]> {
   try {
     const text = await readTextFile(file);
@@ -69,7 +72,7 @@ async function routeTo(
   const tunnel = new HttpsProxyAgent(proxy, { ...tls, keepAlive: true, signal });
   const host = bareHost(url.hostname);
   if (!isIP(host)) return { ...route, tunnel };
-  // For a bare address, the agent would hold the certificate against the proxy's name.
+  // For an IP address, the agent would check the certificate against the proxy's name.
   return {
     ...route,
     tunnel,
@@ -77,14 +80,14 @@ async function routeTo(
   };
 }
 
-/** Settings are read when a host is first called, so that one which is never needed cannot be in the way. */
+/** The settings for a host are read at its first request, so a bad one fails only a command that needs it. */
 export function transportFor(flags: NetworkFlags, settings: Settings): Transport {
   const routes = new Map<string, Promise<Route>>();
   const transport: Transport = async (request) => {
     const url = new URL(request.url);
     const planned = routes.get(url.origin) ?? routeTo(url, flags, settings);
     routes.set(url.origin, planned);
-    // The client would take any other error for a passing fault of the network.
+    // The client retries any other error as a network failure.
     const route = await planned.catch((cause: unknown) => {
       throw new VarveClientError("InvalidConfiguration", messageOf(cause), { cause });
     });

@@ -11,7 +11,7 @@ import { usageError } from "../arguments.ts";
 /** By lower-case name. A setting nested under `s3 =` is named `s3.endpoint_url`. */
 export type Profile = Map<string, string>;
 
-/** What people add around a value: a comment after it, or quotes. */
+/** A value without the quotes around it and the comment after it. */
 function bareValue(text: string): string {
   const value = (text.split(/\s[#;]/)[0] ?? "").trim();
   return /^(".*"|'.*')$/.test(value) ? value.slice(1, -1) : value;
@@ -43,7 +43,7 @@ function parseSections(text: string, file: string): Map<string, Profile> {
       throw usageError(`${file}, line ${index + 1}: expected [profile] or name = value.`);
     const name = line.slice(0, separator).trim().toLowerCase();
     const written = line.slice(separator + 1);
-    // A command's quotes are its own.
+    // Quotes and `#` in a command line belong to the command.
     const value = name === "credential_process" ? written.trim() : bareValue(written);
     const indent = raw.search(/\S/);
     if (parent && indent <= parent.indent) parent = undefined;
@@ -66,7 +66,8 @@ export function profileFiles(environment: Environment): { config: string; creden
 
 async function readSections(file: string): Promise<Map<string, Profile>> {
   const text = await readTextFile(file).catch(async (error: unknown) => {
-    // A comment in some code page does no harm: each line that is UTF-8 is still read as that.
+    // The file is not valid UTF-8, perhaps for a comment in a legacy code page. Decode it line by line
+    // instead.
     if (!hasCode(error, "InvalidArgument")) throw error;
     return (await readFile(file, "latin1")).replace(/^\xef\xbb\xbf/, "").replace(/[^\r\n]+/g, fromByteString);
   });

@@ -14,7 +14,7 @@ export function bareHost(host: string): string {
   return host.replace(/^\[|\]$|\.$/g, "");
 }
 
-function isLoopback({ hostname }: URL): boolean {
+function isOnThisMachine({ hostname }: URL): boolean {
   return /^(127(\.\d+){3}|\[::1\]|(.+\.)?localhost)$/.test(hostname);
 }
 
@@ -49,7 +49,7 @@ export function proxyFor(url: URL, environment: Environment): URL | null {
   const text = setting.includes("://") ? setting : `http://${setting}`;
   const proxy = URL.canParse(text) && /^https?:/i.test(text) ? new URL(text) : null;
   // A proxy on another machine cannot reach a server on this one.
-  if (isLoopback(url) && !(proxy && isLoopback(proxy))) return null;
+  if (isOnThisMachine(url) && !(proxy && isOnThisMachine(proxy))) return null;
   // The value is left out of the message: it may hold a password.
   if (!proxy) throw usageError(`${name.toUpperCase()} must be a URL that starts with http:// or https://.`);
   return proxy;

@@ -19,7 +19,7 @@ export function renewing(provider: Provider): Provider {
 
   async function renew(): Promise<Expiring> {
     const fresh = await provider().catch((error: unknown) => {
-      // The old ones still work, and there is time to try again.
+      // The held credentials have not expired yet, so use them and try again later.
       if (held && Number(held.expiration) > Date.now()) return held;
       throw error;
     });

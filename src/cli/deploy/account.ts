@@ -1,4 +1,5 @@
-// Whose Cloudflare account a deploy goes to. The credentials are wrangler's, and so is the order of choice.
+// Finds the Cloudflare account that a deploy goes to. It uses wrangler's credentials, and chooses among
+// several accounts in the same order as wrangler.
 
 import path from "node:path";
 import { createInterface } from "node:readline";
@@ -8,20 +9,20 @@ import { readTextFile } from "../../local/files.ts";
 import { messageOf, VarveError } from "../../shared/errors.ts";
 import type { Context } from "../context.ts";
 import { type Api, listAll } from "./api.ts";
-import { findUpwards, inherited, type Target } from "./configuration.ts";
+import { type Deployment, findUpwards, inherited } from "./configuration.ts";
 import { runWrangler, type Wrangler } from "./wrangler.ts";
 
-/** Its paths are those below `/accounts/<id>`. */
+/** An `Api` whose paths are relative to `/accounts/<id>`. */
 export interface Account extends Api {
   id: string;
   warn(...lines: string[]): void;
 }
 
 /**
- * For a question that a deploy can do without. Null, and a warning, if it gets no clear answer: a token may be
- * narrow and the API may change, and wrangler alone would still deploy.
+ * For a check that a deploy can do without. If the call fails, this warns and returns null: the token may
+ * lack a permission or the API may have changed, and plain wrangler would still deploy.
  */
-export function unlessUnanswered<T>(account: Account, question: string, call: Promise<T>): Promise<T | null> {
+export function nullWithWarning<T>(account: Account, question: string, call: Promise<T>): Promise<T | null> {
   return call.catch((error: unknown) => {
     account.signal?.throwIfAborted();
     account.warn(`Could not check ${question}. ${messageOf(error)}`);
@@ -56,7 +57,8 @@ async function signIn(
   args: string[],
   environment: Environment,
 ): Promise<Api["headers"] | null> {
-  // This saves a run of wrangler. A token in a .env file is left to it, since it expands variables there.
+  // Using the token directly saves a run of wrangler. A token in a .env file is left to wrangler, which
+  // expands variables in it.
   const token = wrangler.context.terminal.environment.CLOUDFLARE_API_TOKEN?.trim();
   if (token && !environment.CLOUDFLARE_API_KEY) return { authorization: `Bearer ${token}` };
   const saved = await savedCredentials(wrangler, args);
@@ -119,12 +121,12 @@ async function chooseAccount(context: Context, api: Api, environment: Environmen
 export async function openAccount(
   wrangler: Wrangler,
   args: string[],
-  target: Target,
+  deployment: Deployment,
   environment: Environment,
 ): Promise<Account | null> {
   const headers = await signIn(wrangler, args, environment);
   if (!headers) return null;
-  const region = environment.CLOUDFLARE_COMPLIANCE_REGION ?? inherited(target, "compliance_region");
+  const region = environment.CLOUDFLARE_COMPLIANCE_REGION ?? inherited(deployment, "compliance_region");
   const host = region === "fedramp_high" ? "api.fed.cloudflare.com" : "api.cloudflare.com";
   const api = {
     url: environment.CLOUDFLARE_API_BASE_URL || environment.CF_API_BASE_URL || `https://${host}/client/v4`,
@@ -132,7 +134,7 @@ export async function openAccount(
     signal: wrangler.context.terminal.signal,
   };
   const id =
-    inherited(target, "account_id") ||
+    inherited(deployment, "account_id") ||
     environment.CLOUDFLARE_ACCOUNT_ID?.trim() ||
     environment.CF_ACCOUNT_ID?.trim() ||
     (await chooseAccount(wrangler.context, api, environment));

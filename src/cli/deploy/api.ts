@@ -76,7 +76,7 @@ async function send(api: Api, path: string, request: ApiRequest): Promise<{ stat
 }
 
 /** An answer of another shape is an error, and never taken for "there is none". */
-export async function callApi<Schema extends v.GenericSchema>(
+export async function callCloudflare<Schema extends v.GenericSchema>(
   api: Api,
   path: string,
   schema: Schema,
@@ -107,7 +107,7 @@ export async function listAll<Schema extends v.GenericSchema>(
 ): Promise<v.InferOutput<Schema>[]> {
   const all: v.InferOutput<Schema>[] = [];
   for (let page = 1; ; page++) {
-    const items = await callApi(api, `${path}?per_page=${PAGE_SIZE}&page=${page}`, v.array(item));
+    const items = await callCloudflare(api, `${path}?per_page=${PAGE_SIZE}&page=${page}`, v.array(item));
     all.push(...items);
     if (items.length !== PAGE_SIZE) return all;
   }

@@ -1,5 +1,5 @@
-// Reads a wrangler configuration, and works out what one deployment of it consists of. Wrangler is given the
-// outcome as a file of its own, so the user's file needs no ids and is never changed.
+// Reads a wrangler configuration, and works out what one deployment of it consists of. Wrangler gets the
+// result in a temporary file, so the user's file needs no ids and is never changed.
 
 import { existsSync } from "node:fs";
 import { rm, writeFile } from "node:fs/promises";
@@ -34,7 +34,11 @@ interface Configuration extends Section {
   env?: Record<string, Section>;
 }
 
-export interface Target {
+/**
+ * The Worker that one run of `varve deploy` uploads: the configuration's top level, or one of its
+ * environments.
+ */
+export interface Deployment {
   /** The user's file. */
   file: string;
   /** The Worker's name. */
@@ -43,7 +47,7 @@ export interface Target {
   /** The part of `configuration` that holds this deployment's bindings and vars. */
   section: Section;
   /** The top level's ids and names that this environment does not use, as lines of TOML. */
-  setAside: string[];
+  ignoredLines: string[];
 }
 
 /** Varve's stores: where each is declared, and the fields that tie it to one resource. */
@@ -73,12 +77,12 @@ export function defaultName(worker: string, binding: string): string {
 }
 
 /** A setting that an environment takes from the top level unless it has its own. */
-export function inherited<Key extends keyof Section>(target: Target, key: Key): Section[Key] {
-  return target.section[key] ?? target.configuration[key];
+export function inherited<Key extends keyof Section>(deployment: Deployment, key: Key): Section[Key] {
+  return deployment.section[key] ?? deployment.configuration[key];
 }
 
-/** The top level's Worker, if this is an environment that would take over its routes. */
-export function routeOwner({ name, configuration: top, section }: Target): string | null {
+/** The name of the top level's Worker, if this environment inherits its routes and so would take them over. */
+export function routeOwner({ name, configuration: top, section }: Deployment): string | null {
   const hasRoutes = ({ route, routes = [] }: Section): boolean => route !== undefined || routes.length > 0;
   const declaresOwn = section !== top && (section.route ?? section.routes) !== undefined;
   return name !== top.name && hasRoutes(top) && !declaresOwn ? (top.name ?? null) : null;
@@ -103,9 +107,12 @@ export function parseConfiguration(text: string, file: string): Record<string, u
   }
 }
 
-/** Gives an environment each binding that it does not declare itself, with resources of its own. */
-function separate(top: Section, section: Section, name: string): Target["setAside"] {
-  const setAside: string[] = [];
+/**
+ * Gives an environment each binding that it does not declare itself, without the top level's ids and names,
+ * so that it gets resources of its own. If the file has no [env] sections, `section` is `top` itself.
+ */
+function giveOwnResources(top: Section, section: Section, name: string): Deployment["ignoredLines"] {
+  const ignoredLines: string[] = [];
   const isBorrowed = (own: Entry | undefined): boolean => section === top || own === undefined;
   for (const store of STORE_NAMES) {
     const { list, identity } = STORES[store];
@@ -113,8 +120,9 @@ function separate(top: Section, section: Section, name: string): Target["setAsid
     if (!model || !isBorrowed(storeEntry(section, store))) continue;
     const entry = { ...model };
     for (const field of identity) {
-      // Only without an [env] section would wrangler have used them.
-      if (entry[field] && section === top) setAside.push(`${field} = "${entry[field]}"`);
+      // Plain wrangler would have used these ids only in a file without [env] sections, so only then are they
+      // reported.
+      if (entry[field] && section === top) ignoredLines.push(`${field} = "${entry[field]}"`);
       delete entry[field];
     }
     section[list] = [...(section[list] ?? []).filter((other) => other !== model), entry];
@@ -131,7 +139,7 @@ function separate(top: Section, section: Section, name: string): Target["setAsid
     };
   }
   section.version_metadata ??= top.version_metadata;
-  return setAside;
+  return ignoredLines;
 }
 
 async function readConfiguration(
@@ -147,7 +155,7 @@ async function readConfiguration(
 }
 
 /** Workers Builds gives a `forcedName`, which wrangler prefers to the configuration's. */
-export async function readTarget(given?: string, env?: string, forcedName?: string): Promise<Target> {
+export async function readDeployment(given?: string, env?: string, forcedName?: string): Promise<Deployment> {
   const { file, configuration } = await readConfiguration(given);
   if (typeof configuration.name !== "string" || configuration.name === "")
     throw new VarveError("OperationAborted", `${file} must give the Worker a name.`);
@@ -155,7 +163,7 @@ export async function readTarget(given?: string, env?: string, forcedName?: stri
   configuration.preview_urls ??= false;
   if (env === undefined) {
     configuration.name = forcedName || configuration.name;
-    return { file, name: configuration.name, configuration, section: configuration, setAside: [] };
+    return { file, name: configuration.name, configuration, section: configuration, ignoredLines: [] };
   }
 
   const own = new Map(Object.entries(configuration.env ?? {}));
@@ -166,14 +174,18 @@ export async function readTarget(given?: string, env?: string, forcedName?: stri
   const section = own.get(env) ?? configuration;
   const name = forcedName || (own.get(env)?.name ?? `${configuration.name}-${env}`);
   if (section !== configuration) section.name = name;
-  // An environment with the top level's name is that Worker.
-  const setAside = name === configuration.name ? [] : separate(configuration, section, name);
-  return { file, name, configuration, section, setAside };
+  // An environment that has the top level's name deploys the same Worker, so it keeps that Worker's
+  // resources.
+  const ignoredLines = name === configuration.name ? [] : giveOwnResources(configuration, section, name);
+  return { file, name, configuration, section, ignoredLines };
 }
 
-/** The file lies beside the user's for as long as `use` runs, since paths in it are relative. */
+/**
+ * Writes the resolved configuration for as long as `use` runs. It goes beside the user's file, since its
+ * paths are relative.
+ */
 export async function withConfigurationFile<T>(
-  { file, configuration }: Target,
+  { file, configuration }: Deployment,
   use: (resolved: string) => Promise<T>,
 ): Promise<T> {
   const resolved = path.resolve(path.dirname(file), `wrangler.resolved-${process.pid}.toml`);

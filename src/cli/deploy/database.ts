@@ -2,9 +2,9 @@
 
 import * as v from "valibot";
 import type { Account } from "./account.ts";
-import { callApi } from "./api.ts";
+import { callCloudflare } from "./api.ts";
 
-export interface Contents {
+export interface TableFindings {
   /** It has tables, and they are not Varve's. */
   isForeign: boolean;
   /** The secrets without which some of it cannot be read. */
@@ -23,10 +23,10 @@ const KEY_QUERIES = {
 
 const Answer = v.tuple([v.object({ results: v.array(v.object({ name: v.string() })) })]);
 
-export async function contentsOf(account: Account, databaseId: string): Promise<Contents> {
+export async function inspectTables(account: Account, databaseId: string): Promise<TableFindings> {
   const names = async (sql: string): Promise<string[]> => {
     const request = { method: "POST", json: { sql } };
-    const [{ results }] = await callApi(account, `/d1/database/${databaseId}/query`, Answer, request);
+    const [{ results }] = await callCloudflare(account, `/d1/database/${databaseId}/query`, Answer, request);
     return results.map(({ name }) => name);
   };
   const all = await names("SELECT name FROM sqlite_master WHERE type = 'table'");

@@ -1,11 +1,12 @@
-// Workers Paid and an R2 subscription. Wrangler meets the lack of either only after it has created resources.
+// Checks that the account has Workers Paid and an R2 subscription. Wrangler would find that one is missing
+// only after it has created resources.
 
 import { randomBytes } from "node:crypto";
 import * as v from "valibot";
 import { messageOf, VarveError } from "../../shared/errors.ts";
 import type { Account } from "./account.ts";
-import { callApi, isRefusal, REFUSALS } from "./api.ts";
-import { inherited, type Target } from "./configuration.ts";
+import { callCloudflare, isRefusal, REFUSALS } from "./api.ts";
+import { type Deployment, inherited } from "./configuration.ts";
 
 type Lack = "freePlan" | "noR2Subscription";
 
@@ -22,7 +23,10 @@ export function remedyForCode(code: number | undefined, account: Account): strin
   return lack && remedyFor(lack, account);
 }
 
-/** Any other failure decides nothing: the deploy will meet it again, and can be repeated. */
+/**
+ * `[lack]` if Cloudflare refuses the call for that reason. Other failures are ignored: the deploy itself will
+ * report them.
+ */
 function isRefusedFor(lack: Lack, call: Promise<unknown>): Promise<Lack[]> {
   return call.then(
     () => [],
@@ -43,11 +47,12 @@ async function tryLimits(account: Account, limits: object): Promise<void> {
   // Ctrl-C must not come between the two calls.
   const api = { ...account, signal: undefined };
   const path = `/workers/scripts/${name}`;
-  const remove = (): Promise<unknown> => callApi(api, path, v.unknown(), { method: "DELETE" });
+  const remove = (): Promise<unknown> => callCloudflare(api, path, v.unknown(), { method: "DELETE" });
   try {
-    await callApi(api, path, v.unknown(), { method: "PUT", form });
+    await callCloudflare(api, path, v.unknown(), { method: "PUT", form });
   } catch (error) {
-    // An upload whose answer was lost may have worked. Most often it has not, and the deletion fails too.
+    // The upload may have worked although its answer was lost. If it did not, the deletion fails, which is
+    // harmless.
     if (!isRefusal(error, "freePlan")) await remove().catch(() => undefined);
     throw error;
   }
@@ -57,11 +62,11 @@ async function tryLimits(account: Account, limits: object): Promise<void> {
 }
 
 /** For a first deploy. Names all that the account lacks at once. */
-export async function checkRequirements(account: Account, target: Target): Promise<void> {
-  const limits = inherited(target, "limits");
+export async function checkRequirements(account: Account, deployment: Deployment): Promise<void> {
+  const limits = inherited(deployment, "limits");
   const lacks = [
     ...(limits ? await isRefusedFor("freePlan", tryLimits(account, limits)) : []),
-    ...(await isRefusedFor("noR2Subscription", callApi(account, "/r2/buckets", v.unknown()))),
+    ...(await isRefusedFor("noR2Subscription", callCloudflare(account, "/r2/buckets", v.unknown()))),
   ];
   if (lacks.length === 0) return;
   const remedies = lacks.map((lack) => remedyFor(lack, account));

@@ -4,9 +4,10 @@
 
 import * as v from "valibot";
 import { VarveError } from "../../shared/errors.ts";
-import { type Account, unlessUnanswered } from "./account.ts";
-import { callApi, listAll, unlessAbsent } from "./api.ts";
+import { type Account, nullWithWarning } from "./account.ts";
+import { callCloudflare, listAll, unlessAbsent } from "./api.ts";
 import {
+  type Deployment,
   defaultName,
   type Entry,
   queueEntry,
@@ -15,9 +16,8 @@ import {
   STORES,
   type Store,
   storeEntry,
-  type Target,
 } from "./configuration.ts";
-import { contentsOf } from "./database.ts";
+import { inspectTables } from "./database.ts";
 import { type Binding, bindingsOf, type DeployedWorker, otherWorkers, resourceOf } from "./workers.ts";
 
 interface Kind {
@@ -34,7 +34,7 @@ const KINDS: Record<Store, Kind> = {
     type: "r2_bucket",
     async find(account, name, { jurisdiction }): Promise<string | null> {
       const request = jurisdiction ? { headers: { "cf-r2-jurisdiction": jurisdiction } } : {};
-      const bucket = callApi(account, `/r2/buckets/${name}`, v.object({}), request);
+      const bucket = callCloudflare(account, `/r2/buckets/${name}`, v.object({}), request);
       return (await unlessAbsent(bucket, "noSuchBucket")) && name;
     },
   },
@@ -42,7 +42,7 @@ const KINDS: Record<Store, Kind> = {
     noun: "D1 database",
     type: "d1",
     async find(account, name): Promise<string | null> {
-      const database = callApi(account, `/d1/database/${name}`, v.object({ uuid: v.string() }));
+      const database = callCloudflare(account, `/d1/database/${name}`, v.object({ uuid: v.string() }));
       return (await unlessAbsent(database, "noSuchDatabase"))?.uuid ?? null;
     },
   },
@@ -58,12 +58,15 @@ const KINDS: Record<Store, Kind> = {
 };
 
 /** A resource that the Worker is to have. */
-interface Connection {
+interface Resource {
   store: Store;
   id: string;
   /** Such as "the D1 database varve-db". */
   description: string;
-  /** A leftover was found by its default name, and not asked for in the configuration. */
+  /**
+   * `bound`: the Worker has it already. `named`: the configuration names it. `leftover`: it was found under
+   * the default name.
+   */
   origin: "bound" | "named" | "leftover";
 }
 
@@ -71,14 +74,15 @@ interface Connection {
 const BUCKET_NAME = /^[a-z0-9][a-z0-9-]{1,61}[a-z0-9]$/;
 
 /** Fills in the store's entry in the configuration. Null if the resource is left to wrangler. */
-async function connect(
+async function chooseResource(
   account: Account,
-  target: Target,
+  deployment: Deployment,
   bindings: Binding[],
   store: Store,
-): Promise<Connection | null> {
-  const entry = storeEntry(target.section, store);
-  if (!entry) throw refusal(`${target.file} lacks the binding ${store}`, "Declare it as `varve init` does.");
+): Promise<Resource | null> {
+  const entry = storeEntry(deployment.section, store);
+  if (!entry)
+    throw refusal(`${deployment.file} lacks the binding ${store}`, "Declare it as `varve init` does.");
   const { noun, type, find } = KINDS[store];
   const [idField] = STORES[store].identity;
   const binding = bindings.find((each) => each.name === store && each.type === type);
@@ -91,7 +95,7 @@ async function connect(
     if (binding?.jurisdiction) entry.jurisdiction ??= binding.jurisdiction;
     return { store, id: bound, description: `the ${noun} ${bound}`, origin: "bound" };
   }
-  const name = given || defaultName(target.name, store);
+  const name = given || defaultName(deployment.name, store);
   const description = `the ${noun} ${name}`;
   // Wrangler would find out only after it has created the other stores.
   if (store === "BLOBS" && !BUCKET_NAME.test(name)) {
@@ -101,10 +105,10 @@ async function connect(
     );
   }
   const id =
-    entry[idField] || (await unlessUnanswered(account, `for ${description}`, find(account, name, entry)));
+    entry[idField] || (await nullWithWarning(account, `for ${description}`, find(account, name, entry)));
   if (bound && id !== bound)
     account.warn(
-      `${target.file} names ${description}. If that is not ${bound}, the Worker leaves its data there.`,
+      `${deployment.file} names ${description}. If that is not ${bound}, the Worker leaves its data there.`,
     );
   if (!id) return null;
   if (given) return { store, id, description, origin: id === bound ? "bound" : "named" };
@@ -119,18 +123,24 @@ function refusal(reason: string, remedy: string): VarveError {
 
 const OWN_RESOURCES = "Give this Worker another name, or name other resources in its configuration.";
 
-/** Wrangler alone would stop here too, since the name is taken. */
-function unknownOwner({ description }: Connection): VarveError {
+/**
+ * For a leftover whose owner could not be checked. Plain wrangler would fail here too, since the name is
+ * taken.
+ */
+function unknownOwner({ description }: Resource): VarveError {
   return refusal(
     `${description} exists already, and it is not clear whose it is`,
     "If it is this deployment's, name it in the configuration. Otherwise give this Worker another name.",
   );
 }
 
-/** A program that is not Varve may share a resource that the user named, to back it up for example. */
-function refuseShared(connection: Connection, workers: DeployedWorker[] | null): void {
-  const { store, id, description, origin } = connection;
-  if (!workers && origin === "leftover") throw unknownOwner(connection);
+/**
+ * Refuses a resource that another Varve uses, or a leftover that any other Worker uses. A resource that the
+ * user named may be shared with a Worker that is not Varve, such as one that backs it up.
+ */
+function refuseShared(resource: Resource, workers: DeployedWorker[] | null): void {
+  const { store, id, description, origin } = resource;
+  if (!workers && origin === "leftover") throw unknownOwner(resource);
   for (const { name, bindings } of workers ?? []) {
     const uses = bindings.some((binding) => binding.type === KINDS[store].type && resourceOf(binding) === id);
     const isVarve = STORE_NAMES.every((each) => bindings.some((binding) => binding.name === each));
@@ -140,70 +150,76 @@ function refuseShared(connection: Connection, workers: DeployedWorker[] | null):
 }
 
 /** A queue has one consumer, so another Worker would get this one's jobs. */
-async function refuseSharedQueue(account: Account, target: Target): Promise<void> {
-  const queue = queueEntry(target.section)?.queue ?? defaultName(target.name, "JOBS");
+async function refuseSharedQueue(account: Account, deployment: Deployment): Promise<void> {
+  const queue = queueEntry(deployment.section)?.queue ?? defaultName(deployment.name, "JOBS");
   const name = v.nullish(v.string());
   const consumers = v.nullish(v.array(v.object({ script: name, script_name: name, service: name })), []);
   const Queues = v.array(v.object({ queue_name: v.string(), consumers }));
-  const listing = callApi(account, `/queues?name=${encodeURIComponent(queue)}`, Queues);
-  const queues = await unlessUnanswered(account, `who uses the queue ${queue}`, listing);
+  const listing = callCloudflare(account, `/queues?name=${encodeURIComponent(queue)}`, Queues);
+  const queues = await nullWithWarning(account, `who uses the queue ${queue}`, listing);
   const other = queues
     ?.find(({ queue_name }) => queue_name === queue)
     ?.consumers.map(({ script, script_name, service }) => script ?? script_name ?? service)
-    .find((worker) => worker && worker !== target.name);
+    .find((worker) => worker && worker !== deployment.name);
   if (!other) return;
   throw refusal(
     `the queue ${queue} belongs to the Worker ${other}`,
-    `Name another queue in ${target.file}, for the producer and the consumer. If ${other} has moved to a ` +
+    `Name another queue in ${deployment.file}, for the producer and the consumer. If ${other} has moved to a ` +
       `queue of its own, run "npx wrangler queues consumer remove ${queue} ${other}".`,
   );
 }
 
 /** An environment inherits routes, and a deploy moves a custom domain to the Worker that asked last. */
-async function refuseSharedRoutes(account: Account, target: Target): Promise<void> {
-  const owner = routeOwner(target);
+async function refuseSharedRoutes(account: Account, deployment: Deployment): Promise<void> {
+  const owner = routeOwner(deployment);
   if (owner === null || (await bindingsOf(account, owner)) === null) return;
   throw refusal(
     `this environment would take over the routes of the Worker ${owner}`,
-    `Give it an [env] section in ${target.file} with routes of its own, or with routes = [].`,
+    `Give it an [env] section in ${deployment.file} with routes of its own, or with routes = [].`,
   );
 }
 
 /** The keys that the database's contents need. A leftover that another program has used is refused. */
-async function inspectDatabase(account: Account, database: Connection): Promise<string[]> {
+async function inspectDatabase(account: Account, database: Resource): Promise<string[]> {
   const { id, description, origin } = database;
-  const contents = await unlessUnanswered(account, `what ${description} holds`, contentsOf(account, id));
+  const contents = await nullWithWarning(account, `what ${description} holds`, inspectTables(account, id));
   if (origin === "leftover" && !contents) throw unknownOwner(database);
   if (origin === "leftover" && contents?.isForeign)
     throw refusal(`${description} holds another program's tables`, OWN_RESOURCES);
   return contents?.neededKeys ?? [];
 }
 
-/** Writes the choices into `target`. Gives the keys that an index which is new to the Worker needs. */
+/**
+ * Writes the chosen resources into `deployment`. Returns the names of the secrets that the database's data
+ * needs, if the database is new to this Worker or the Worker has no keys yet.
+ */
 export async function connectResources(
   account: Account,
-  target: Target,
+  deployment: Deployment,
   bindings: Binding[],
 ): Promise<string[]> {
-  await refuseSharedQueue(account, target);
-  await refuseSharedRoutes(account, target);
-  const found = await Promise.all(STORE_NAMES.map((store) => connect(account, target, bindings, store)));
-  const connections = found.filter((connection) => connection !== null);
-  const added = connections.filter(({ origin }) => origin !== "bound");
-  // Plain wrangler gives an environment what the top level names, so it may have been sharing all along.
-  const suspects = target.setAside.length > 0 ? connections : added;
-  if (suspects.length > 0) {
-    const workers = await unlessUnanswered(
+  await refuseSharedQueue(account, deployment);
+  await refuseSharedRoutes(account, deployment);
+  const found = await Promise.all(
+    STORE_NAMES.map((store) => chooseResource(account, deployment, bindings, store)),
+  );
+  const resources = found.filter((resource) => resource !== null);
+  const added = resources.filter(({ origin }) => origin !== "bound");
+  // Plain wrangler gives an environment the top level's resources, so even those that are bound already may
+  // be shared.
+  const maybeShared = deployment.ignoredLines.length > 0 ? resources : added;
+  if (maybeShared.length > 0) {
+    const workers = await nullWithWarning(
       account,
       "what other Workers use",
-      otherWorkers(account, target.name),
+      otherWorkers(account, deployment.name),
     );
-    for (const connection of suspects) refuseShared(connection, workers);
+    for (const resource of maybeShared) refuseShared(resource, workers);
   }
 
   // A deploy that ended before its secrets were set has bound the database, but has given it no keys.
   const hasSecrets = bindings.some(({ name }) => name === "VARVE_MASTER_KEY");
-  const database = (hasSecrets ? added : connections).find(({ store }) => store === "DB");
+  const database = (hasSecrets ? added : resources).find(({ store }) => store === "DB");
   const neededKeys = database ? await inspectDatabase(account, database) : [];
   for (const { description, origin } of added)
     if (origin === "leftover") account.warn(`Found ${description} from an earlier deploy.`);

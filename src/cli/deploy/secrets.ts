@@ -4,7 +4,7 @@ import type { Environment } from "../../local/data-folder.ts";
 import { newKey, secretsToMake } from "../../local/secrets.ts";
 import { VarveError } from "../../shared/errors.ts";
 import { readSettings } from "../../shared/settings.ts";
-import type { Target } from "./configuration.ts";
+import type { Deployment } from "./configuration.ts";
 import type { Binding } from "./workers.ts";
 
 export interface Secret {
@@ -21,7 +21,7 @@ const OLD_KEYS: Record<string, string> = {
 };
 const KEYS = Object.entries(OLD_KEYS).flat();
 
-/** A deploy would make new ones, and lock out every client that has the old. */
+/** If a deploy deleted these, it would generate new ones and lock out every client that has the old. */
 const ROOT_CREDENTIALS = ["VARVE_ACCESS_KEY_ID", "VARVE_SECRET_ACCESS_KEY"];
 
 export function valuesOf(secrets: readonly Secret[]): Record<string, string> {
@@ -29,8 +29,9 @@ export function valuesOf(secrets: readonly Secret[]): Record<string, string> {
 }
 
 /**
- * The secrets to set on a Worker that has `existing`. Fails on a bad value in the environment. Only a first
- * deploy takes every key from there: later, one that was deleted on purpose would come back.
+ * The secrets to set on a Worker that has `existing`. Throws on a bad value in the environment. Only a first
+ * deploy takes the optional keys from the environment: a later one would bring back a key that was deleted on
+ * purpose.
  */
 export function missingSecrets(
   environment: Environment,
@@ -52,9 +53,10 @@ export function missingSecrets(
 }
 
 /**
- * A Worker's secrets are deleted with it, and its data stays. With new keys its users would be locked out, and
- * with no encryption key new objects would be stored in the clear. `available` are the secrets that it will have,
- * apart from those that this deploy would make up.
+ * Refuses to deploy over existing data without the keys that it needs. Deleting a Worker deletes its secrets
+ * but not its data. A new master key would lock its users out, and without the encryption key new objects
+ * would be stored unencrypted. `available` names the secrets that the Worker will have, not counting those
+ * that this deploy would generate.
  */
 export function requireKeys(needed: readonly string[], available: readonly string[]): void {
   const lacking = needed.filter((key) => !available.some((name) => name === key || name === OLD_KEYS[key]));
@@ -71,13 +73,16 @@ export function requireKeys(needed: readonly string[], available: readonly strin
  * The Worker's vars that the configuration lacks. They are not kept by default, because then a line such as
  * VARVE_AUTHENTICATION = "none" would stay in force after it was removed from the file.
  */
-export function doomedVars({ file, configuration, section }: Target, bindings: readonly Binding[]): string[] {
+export function varsToBeDeleted(
+  { file, configuration, section }: Deployment,
+  bindings: readonly Binding[],
+): string[] {
   if (configuration.keep_vars) return [];
-  const doomed = bindings
+  const deleted = bindings
     .filter(({ name, type }) => ["plain_text", "json"].includes(type) && !(name in (section.vars ?? {})))
     .map(({ name }) => name);
-  const key = doomed.find((name) => [...KEYS, ...ROOT_CREDENTIALS].includes(name));
-  if (key === undefined) return doomed;
+  const key = deleted.find((name) => [...KEYS, ...ROOT_CREDENTIALS].includes(name));
+  if (key === undefined) return deleted;
   throw new VarveError(
     "OperationAborted",
     `Nothing was deployed: the Worker has ${key} as a plain var, which a deploy would delete. Make it a ` +

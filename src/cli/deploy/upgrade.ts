@@ -1,5 +1,6 @@
-// Brings the settings that a release needs into a wrangler.toml that belongs to the user. Their values, comments
-// and layout stay, so the text is edited, and an edit counts only if the result parses to what was intended.
+// Adds the settings that a release needs to the user's wrangler.toml. To keep the user's values, comments and
+// layout, it edits the text rather than write it anew. An edit is accepted only if the result parses to the
+// intended settings.
 
 import { isDeepStrictEqual } from "node:util";
 import { parse, stringify } from "smol-toml";
@@ -18,7 +19,7 @@ export interface Upgrade {
   text: string;
   /** As lines of TOML. */
   added: string[];
-  /** What the file's layout had no place for. */
+  /** The settings that could not be inserted, and that the user must add by hand. */
   left: string[];
 }
 
@@ -26,7 +27,9 @@ function isTable(value: unknown): value is Table {
   return typeof value === "object" && value !== null && !Array.isArray(value);
 }
 
-/** What a setting that the user has must become, if anything. */
+/**
+ * The value for a setting that the user already has. Only the compatibility date and flags are ever changed.
+ */
 function raised(key: string, needed: unknown, present: unknown): unknown {
   if (key === "compatibility_date" && String(present) < String(needed)) return needed;
   if (key === "compatibility_flags" && Array.isArray(needed) && Array.isArray(present))
@@ -58,7 +61,7 @@ function asToml({ path, value, isEntry }: Change): string {
   return isEntry ? `[[${path.join(".")}]]\n${stringify(value).trim()}` : assignment(path, value);
 }
 
-/** Places where the change might go, the most natural first. */
+/** The text with the change made in each possible place, the most natural first. */
 function* candidates(text: string, change: Change): Generator<string> {
   const { path, value } = change;
   const appended = (lines: string): string => `${text.trimEnd()}\n\n${lines}\n`;

@@ -2,7 +2,7 @@
 
 import * as v from "valibot";
 import type { Account } from "./account.ts";
-import { callApi, unlessAbsent } from "./api.ts";
+import { callCloudflare, unlessAbsent } from "./api.ts";
 
 /** Other kinds of binding use the same field names for other things. */
 const optionalText = v.fallback(v.nullish(v.string()), null);
@@ -33,13 +33,13 @@ export function resourceOf(binding: Binding): string | null {
 /** Vars and secrets count as bindings. Null if there is no such Worker. */
 export async function bindingsOf(account: Account, worker: string): Promise<Binding[] | null> {
   const Settings = v.object({ bindings: v.array(Binding) });
-  const settings = callApi(account, `/workers/scripts/${worker}/settings`, Settings);
+  const settings = callCloudflare(account, `/workers/scripts/${worker}/settings`, Settings);
   return (await unlessAbsent(settings, "noSuchWorker"))?.bindings ?? null;
 }
 
 /** Those that the token may see. */
 export async function otherWorkers(account: Account, own: string): Promise<DeployedWorker[]> {
-  const listed = await callApi(account, "/workers/scripts", v.array(v.object({ id: v.string() })));
+  const listed = await callCloudflare(account, "/workers/scripts", v.array(v.object({ id: v.string() })));
   const names = listed.map(({ id }) => id).filter((name) => name !== own);
   const workers: DeployedWorker[] = [];
   const read = async (name: string): Promise<DeployedWorker> => ({

@@ -74,7 +74,10 @@ const SecretList = v.pipe(
   v.array(v.object({ name: v.string() })),
 );
 
-/** Anything but a clear list stops here: taken for "none", it would replace the master key. */
+/**
+ * The names of the Worker's secrets. Throws on any unclear answer: read as "none", it would make the deploy
+ * replace the master key.
+ */
 export async function listSecrets(wrangler: Wrangler, args: string[]): Promise<string[]> {
   const { succeeded, output } = await runWrangler(
     { ...wrangler, environment: { WRANGLER_LOG: "log" } },
@@ -89,8 +92,8 @@ export async function listSecrets(wrangler: Wrangler, args: string[]): Promise<s
   );
 }
 
-/** Workers Builds and other CI systems ask for the same lines. */
-async function passOn(lines: string, environment: Environment): Promise<void> {
+/** Copies wrangler's output lines to the file in which Workers Builds or another CI system expects them. */
+async function forwardOutput(lines: string, environment: Environment): Promise<void> {
   const { WRANGLER_OUTPUT_FILE_PATH: given, WRANGLER_OUTPUT_FILE_DIRECTORY: folder } = environment;
   const time = new Date().toISOString().replace("T", "_").replace(".", "_").replaceAll(":", "-").slice(0, -1);
   const file = given || (folder && path.join(folder, `wrangler-output-${time}-000000.json`));
@@ -107,7 +110,7 @@ export async function runDeploy(wrangler: Wrangler, args: string[]): Promise<Dep
     const environment = { ...wrangler.environment, WRANGLER_OUTPUT_FILE_PATH: file };
     const { succeeded } = await runWrangler({ ...wrangler, environment }, ["deploy", ...args]);
     const lines = (await readTextFile(file)) ?? "";
-    await passOn(lines, wrangler.context.terminal.environment);
+    await forwardOutput(lines, wrangler.context.terminal.environment);
     const entries = lines.split("\n").flatMap((line): OutputEntry[] => (line ? [JSON.parse(line)] : []));
     if (!succeeded)
       return { result: "failed", code: entries.find(({ type }) => type === "command-failed")?.code };

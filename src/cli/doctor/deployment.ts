@@ -3,12 +3,16 @@
 import { getUpkeepStatus } from "../../client/index.ts";
 import { VarveError } from "../../shared/errors.ts";
 import { describeUnknown } from "../../shared/unknown-settings.ts";
-import { type Examination, type Patient, readAnswer } from "./probe.ts";
+import { type CheckSubject, type DoctorCheck, readAnswer } from "./check.ts";
 
 const LOOPBACK_HOSTS = ["localhost", "127.0.0.1", "[::1]"];
 
 /** Cloudflare serves each version at `<start of its id>-<the Worker's workers.dev host>`. */
-export async function previewsAreOff({ client, diagnosis, workersDevHost }: Patient): Promise<string | null> {
+export async function previewsAreOff({
+  client,
+  diagnosis,
+  workersDevHost,
+}: CheckSubject): Promise<string | null> {
   const host = workersDevHost ?? new URL(client.endpoint).hostname;
   if (LOOPBACK_HOSTS.includes(host)) return null;
   if (!host.endsWith(".workers.dev"))
@@ -25,7 +29,7 @@ export async function previewsAreOff({ client, diagnosis, workersDevHost }: Pati
     : null;
 }
 
-export const DEPLOYMENT_EXAMINATIONS: Examination[] = [
+export const DEPLOYMENT_EXAMINATIONS: DoctorCheck[] = [
   {
     name: "Preview URLs are off",
     severity: "failure",

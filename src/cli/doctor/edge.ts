@@ -4,28 +4,37 @@ import { gzipSync } from "node:zlib";
 import { utf8 } from "../../client/encoding.ts";
 import { headObject, listObjectsPage, presign, upload, type WriteOptions } from "../../client/index.ts";
 import { objectPath, urlOf } from "../../client/paths.ts";
-import { type Examination, type Patient, type RawRequest, readAnswer, refusalIn, sendRaw } from "./probe.ts";
+import {
+  type CheckSubject,
+  type DoctorCheck,
+  describeRefusal,
+  type RawRequest,
+  readAnswer,
+  sendRaw,
+} from "./check.ts";
 
 /** Long enough to be compressed, and with what Email Obfuscation and Rocket Loader rewrite. */
 const PAGE = `<html><body>${"<p>Write to doctor@example.com</p><script>0</script>".repeat(100)}</body></html>`;
 
 async function put(
-  { client, bucket }: Patient,
+  { client, bucket }: CheckSubject,
   key: string,
   more: Partial<RawRequest> = {},
 ): Promise<string | null> {
-  return refusalIn(await sendRaw(client, { bucket, key }, { method: "PUT", body: utf8("probe"), ...more }));
+  return describeRefusal(
+    await sendRaw(client, { bucket, key }, { method: "PUT", body: utf8("probe"), ...more }),
+  );
 }
 
-async function keyArrives(patient: Patient, key: string): Promise<string | null> {
-  const refusal = await put(patient, key, { verbatim: true });
+async function keyArrives(subject: CheckSubject, key: string): Promise<string | null> {
+  const refusal = await put(subject, key, { verbatim: true });
   if (refusal) return refusal;
-  const { objects } = await listObjectsPage(patient.client, patient.bucket, { prefix: key });
+  const { objects } = await listObjectsPage(subject.client, subject.bucket, { prefix: key });
   return objects.some((object) => object.key === key) ? null : `"${key}" was stored under another key.`;
 }
 
 async function comesBackUnchanged(
-  { client, bucket }: Patient,
+  { client, bucket }: CheckSubject,
   key: string,
   body: Uint8Array,
   attributes: WriteOptions,
@@ -46,7 +55,7 @@ async function comesBackUnchanged(
     );
     const { headers } = answer;
     const fault =
-      refusalIn(answer) ??
+      describeRefusal(answer) ??
       (method === "GET" && !answer.body.equals(body) ? "The bytes were changed." : null) ??
       (headers.get("etag") === `"${etag}"` ? null : `The ETag became ${headers.get("etag")}.`) ??
       (headers.get("content-length") === String(body.length) ? null : "Content-Length was lost.");
@@ -59,38 +68,38 @@ const URL_NORMALIZATION = "On a custom domain, turn off Rules > Settings > Norma
 const NO_REWRITING =
   "Add a Compression Rule that disables compression for this host, and turn off Email Obfuscation and Rocket Loader for it.";
 
-export const EDGE_EXAMINATIONS: Examination[] = [
+export const EDGE_CHECKS: DoctorCheck[] = [
   {
     name: "Keys with spaces, +, % and accents",
     severity: "failure",
-    run: (patient) => keyArrives(patient, "a b+c%41\\é😀?#.txt"),
+    run: (subject) => keyArrives(subject, "a b+c%41\\é😀?#.txt"),
     remedy: `Something in front of Varve rewrites URLs. ${URL_NORMALIZATION}`,
   },
   {
     name: "Keys with //",
     severity: "warning",
-    run: (patient) => keyArrives(patient, "double//slash"),
+    run: (subject) => keyArrives(subject, "double//slash"),
     remedy: `${URL_NORMALIZATION} If that does not help, avoid such keys.`,
   },
   {
     name: "Keys with . and .. segments",
     severity: "warning",
-    run: (patient) => keyArrives(patient, "dots/./a/../b"),
+    run: (subject) => keyArrives(subject, "dots/./a/../b"),
     remedy: `${URL_NORMALIZATION} If that does not help, reach such keys with the varve command only.`,
   },
   {
     name: "A signed Accept-Encoding (rclone, Terraform, Go SDK)",
     severity: "failure",
-    run: async (patient) =>
-      (await put(patient, "identity", { headers: { "accept-encoding": "identity" } })) ??
-      put(patient, "gzip", { headers: { "accept-encoding": "gzip" } }),
+    run: async (subject) =>
+      (await put(subject, "identity", { headers: { "accept-encoding": "identity" } })) ??
+      put(subject, "gzip", { headers: { "accept-encoding": "gzip" } }),
     remedy:
       "The header is rewritten on its way. Remove Transform Rules and proxies that set it, or give rclone --s3-sign-accept-encoding=false.",
   },
   {
     name: "A signed Expect: 100-continue",
     severity: "failure",
-    run: (patient) => put(patient, "expect", { headers: { expect: "100-continue" } }),
+    run: (subject) => put(subject, "expect", { headers: { expect: "100-continue" } }),
     remedy: "A proxy refuses or alters the header. Remove the proxy, or turn off 100-continue in the client.",
   },
   {
@@ -109,7 +118,7 @@ export const EDGE_EXAMINATIONS: Examination[] = [
       );
       const isSafe = continued || answer.headers.get("connection") === "close";
       return (
-        refusalIn(answer) ??
+        describeRefusal(answer) ??
         (isSafe ? null : "The upload that follows an empty file on one connection may stall.")
       );
     },
@@ -118,15 +127,15 @@ export const EDGE_EXAMINATIONS: Examination[] = [
   {
     name: "A signed Content-Length of 0",
     severity: "failure",
-    run: (patient) => put(patient, "empty", { headers: { "content-length": "0" }, body: new Uint8Array() }),
+    run: (subject) => put(subject, "empty", { headers: { "content-length": "0" }, body: new Uint8Array() }),
     remedy: "A proxy or a Tunnel drops the header. Route the host straight to the Worker.",
   },
   {
     name: "Metadata names with a dot",
     severity: "warning",
-    run: async (patient) =>
-      (await put(patient, "dotted", { headers: { "x-amz-meta-a.b": "c" } })) ??
-      ((await headObject(patient.client, { bucket: patient.bucket, key: "dotted" })).attributes.metadata[
+    run: async (subject) =>
+      (await put(subject, "dotted", { headers: { "x-amz-meta-a.b": "c" } })) ??
+      ((await headObject(subject.client, { bucket: subject.bucket, key: "dotted" })).attributes.metadata[
         "a.b"
       ] === "c"
         ? null
@@ -136,16 +145,16 @@ export const EDGE_EXAMINATIONS: Examination[] = [
   {
     name: "Text comes back uncompressed, with its ETag and length",
     severity: "failure",
-    run: (patient) =>
-      comesBackUnchanged(patient, "page.html", utf8(PAGE), { contentType: "text/html" }, "gzip, br"),
+    run: (subject) =>
+      comesBackUnchanged(subject, "page.html", utf8(PAGE), { contentType: "text/html" }, "gzip, br"),
     remedy: NO_REWRITING,
   },
   {
     name: "A stored gzip comes back as it is",
     severity: "warning",
-    run: (patient) =>
+    run: (subject) =>
       comesBackUnchanged(
-        patient,
+        subject,
         "page.gz",
         gzipSync(PAGE),
         { contentType: "text/html", contentEncoding: "gzip" },
@@ -163,7 +172,7 @@ export const EDGE_EXAMINATIONS: Examination[] = [
         await upload(client, ref, content);
         const answer = await sendRaw(client, ref, { method: "GET" });
         if (answer.body.toString() !== content)
-          return refusalIn(answer) ?? "An overwritten object's old bytes were served.";
+          return describeRefusal(answer) ?? "An overwritten object's old bytes were served.";
       }
       return null;
     },
@@ -172,7 +181,7 @@ export const EDGE_EXAMINATIONS: Examination[] = [
   {
     name: "Scripts are let in (Python's urllib)",
     severity: "warning",
-    run: (patient) => put(patient, "script", { headers: { "user-agent": "Python-urllib/3.12" } }),
+    run: (subject) => put(subject, "script", { headers: { "user-agent": "Python-urllib/3.12" } }),
     remedy: "Turn off Browser Integrity Check and Bot Fight Mode for this host.",
   },
 ];

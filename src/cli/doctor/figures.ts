@@ -3,8 +3,8 @@
 import { download, getObjectInfo } from "../../client/index.ts";
 import type { Diagnosis } from "../../contract/diagnosis.ts";
 import { formatBytes, table } from "../output/format.ts";
+import type { CheckSubject } from "./check.ts";
 import { RELEASE_KEYS } from "./platform.ts";
-import type { Patient } from "./probe.ts";
 
 /** Null stands for what could not be measured. */
 export interface Figures {
@@ -14,9 +14,12 @@ export interface Figures {
   download_bytes_per_second: Record<"whole" | "packed", number | null>;
 }
 
-/** Of a second download, so that neither form pays for a cold connection or cache. */
+/**
+ * Times the second of two downloads, so that a cold connection or cache does not count. Null if the object is
+ * not in the expected form.
+ */
 async function downloadSpeed(
-  { client, bucket }: Patient,
+  { client, bucket }: CheckSubject,
   key: string,
   isDelta: boolean,
 ): Promise<number | null> {
@@ -29,14 +32,14 @@ async function downloadSpeed(
 }
 
 /** Runs after the checks, which store the files and report whatever fails here. */
-export async function takeFigures(patient: Patient): Promise<Figures> {
-  const diagnosis = await patient.diagnosis().catch(() => null);
+export async function takeFigures(subject: CheckSubject): Promise<Figures> {
+  const diagnosis = await subject.diagnosis().catch(() => null);
   return {
     colo: diagnosis?.colo ?? null,
     latency_ms: diagnosis?.latency_ms ?? null,
     download_bytes_per_second: {
-      whole: await downloadSpeed(patient, RELEASE_KEYS.first, false).catch(() => null),
-      packed: await downloadSpeed(patient, RELEASE_KEYS.second, true).catch(() => null),
+      whole: await downloadSpeed(subject, RELEASE_KEYS.first, false).catch(() => null),
+      packed: await downloadSpeed(subject, RELEASE_KEYS.second, true).catch(() => null),
     },
   };
 }

@@ -3,7 +3,7 @@
 import { randomBytes } from "node:crypto";
 import { callApi, download, getUpkeepStatus, upload, waitUntilPacked } from "../../client/index.ts";
 import type { CacheCheck } from "../../contract/diagnosis.ts";
-import { type Examination, type Patient, refusalIn, sendRaw } from "./probe.ts";
+import { type CheckSubject, type DoctorCheck, describeRefusal, errorCodeOf, sendRaw } from "./check.ts";
 
 const MiB = 1024 * 1024;
 const PARALLEL_UPLOADS = 16;
@@ -21,7 +21,7 @@ const MIN_RELEASE_BYTES = 4 * MiB;
 
 export const RELEASE_KEYS = { first: "app-1.bin", second: "app-2.bin" };
 
-async function packsAndRebuilds({ client, bucket }: Patient, bytes: number): Promise<string | null> {
+async function packsAndRebuilds({ client, bucket }: CheckSubject, bytes: number): Promise<string | null> {
   const first = randomBytes(bytes);
   const second = Buffer.concat([first.subarray(0, MiB), randomBytes(100), first.subarray(MiB)]);
   const ref = { bucket, key: RELEASE_KEYS.second };
@@ -32,30 +32,31 @@ async function packsAndRebuilds({ client, bucket }: Patient, bytes: number): Pro
   return second.equals(await (await download(client, ref)).bytes()) ? null : "The rebuilt bytes differ.";
 }
 
-/** Being told to slow down is Varve keeping within its memory. Any other refusal is not. */
-async function takesParallelUploads({ client, bucket }: Patient, bytes: number): Promise<string | null> {
+/** `SlowDown` passes: it shows that Varve keeps within its memory budget. Any other refusal fails the check. */
+async function takesParallelUploads({ client, bucket }: CheckSubject, bytes: number): Promise<string | null> {
   const request = { method: "PUT", body: randomBytes(bytes), headers: { "x-varve-packing": "off" } };
   const uploads = Array.from({ length: PARALLEL_UPLOADS }, (_, index) =>
     sendRaw(client, { bucket, key: `parallel/${index}` }, request),
   );
-  const refusals = (await Promise.all(uploads)).map(refusalIn);
-  return refusals.find((refusal) => refusal && !refusal.includes("SlowDown")) ?? null;
+  const answers = await Promise.all(uploads);
+  const refused = answers.find((answer) => answer.status >= 300 && errorCodeOf(answer) !== "SlowDown");
+  return refused ? describeRefusal(refused) : null;
 }
 
-export function platformExaminations(requestBytes: number): Examination[] {
+export function platformChecks(requestBytes: number): DoctorCheck[] {
   return [
     {
       name: "The queue packs, and a delta reads back",
       severity: "failure",
-      run: (patient) =>
-        packsAndRebuilds(patient, Math.max(MIN_RELEASE_BYTES, Math.min(requestBytes, RELEASE_BYTES))),
+      run: (subject) =>
+        packsAndRebuilds(subject, Math.max(MIN_RELEASE_BYTES, Math.min(requestBytes, RELEASE_BYTES))),
       remedy:
         'Packing needs Workers Paid and the queue consumer in wrangler.toml. "wrangler tail" shows why a job fails.',
     },
     {
       name: `${PARALLEL_UPLOADS} parallel uploads stay within the Worker's memory`,
       severity: "failure",
-      run: (patient) => takesParallelUploads(patient, Math.min(requestBytes, PARALLEL_REQUEST_BYTES)),
+      run: (subject) => takesParallelUploads(subject, Math.min(requestBytes, PARALLEL_REQUEST_BYTES)),
       remedy:
         "Error 1102 means that the Worker ran out of CPU time or memory. Use Workers Paid, keep [limits] in wrangler.toml, and lower the clients' concurrency.",
     },
@@ -63,7 +64,7 @@ export function platformExaminations(requestBytes: number): Examination[] {
       name: `A request of ${Number((requestBytes / MiB).toFixed(1))} MiB`,
       severity: "warning",
       run: async ({ client, bucket }) =>
-        refusalIn(
+        describeRefusal(
           await sendRaw(
             client,
             { bucket, key: "large" },

@@ -33,7 +33,7 @@ export function referenceKeyFor(key: string): string {
   return key.slice(0, key.lastIndexOf("/") + 1) + REFERENCE;
 }
 
-/** Newest first. */
+/** The names under which DeltaGlider's releases have stored this note, newest first. */
 function spellingsOf(name: string): string[] {
   const underscored = name.replaceAll("-", "_");
   return [`dg-${name}`, `dg_${underscored}`, underscored, name];
@@ -54,7 +54,9 @@ export function notesOf({ attributes: { metadata } }: ObjectHead): Notes | null 
   return isMarked ? notes : null;
 }
 
-/** Whether a key that ends in `.delta` is one, and not a user's file of that name. */
+/**
+ * For a key that ends in `.delta`: whether it is DeltaGlider's delta rather than a user's file of that name.
+ */
 export function isDelta(object: ObjectHead, hasReference: boolean): boolean {
   const notes = notesOf(object);
   if (!notes) return hasReference;

@@ -16,7 +16,7 @@ import type { SourceObject } from "./inventory.ts";
 import { applyDelta, requireXdelta, unpackingOf } from "./xdelta.ts";
 
 export interface Reading {
-  /** They fail at their end unless they pass the check. */
+  /** The iteration throws at its end if the bytes do not match the source's digest. */
   chunks: Chunks;
   attributes: WriteOptions;
   /** False when the source offers no digest. */
@@ -61,8 +61,11 @@ async function save(file: string, chunks: Chunks): Promise<SavedFile> {
   return { path: file, sha256: hash.digest("hex") };
 }
 
-/** No digest of the unpacked content was kept, so the delta and the reference must be the recorded ones. */
-function checkIngredients(delta: ObjectHead, reference: SavedFile): void {
+/**
+ * DeltaGlider kept no digest of the unpacked content. So its inputs are checked instead: the reference's
+ * SHA-256 and the delta's size.
+ */
+function checkDeltaInputs(delta: ObjectHead, reference: SavedFile): void {
   const notes = notesOf(delta);
   if ((notes?.["ref-sha256"]?.toLowerCase() ?? reference.sha256) !== reference.sha256)
     throw new VarveError(
@@ -158,10 +161,11 @@ export class SourceReader {
     const decoded = applyDelta(this.#terminal, reference.path, delta.path, unpacking);
     if (unpacking.original === undefined) return exact(decoded);
 
-    // 3. A file that was unpacked is packed again. Its metadata depends on the outcome, so that is awaited.
+    // 3. xdelta3 compresses a file again that it had decompressed. The metadata depends on whether that gives
+    // the original bytes, so the result is saved and hashed before the upload starts.
     const rebuilt = await save(`${delta.path}.rebuilt`, decoded);
     if (rebuilt.sha256 === sha256) return exact(readFileChunks(rebuilt.path));
-    checkIngredients(delta.head, reference);
+    checkDeltaInputs(delta.head, reference);
     if (!recompress) throw bytesAreLost(unpacking.original);
     const metadata = {
       ...attributes.metadata,

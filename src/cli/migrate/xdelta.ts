@@ -9,9 +9,9 @@ import { VarveError } from "../../shared/errors.ts";
 import type { Terminal } from "../context.ts";
 import type { Chunks } from "../transfer/integrity.ts";
 
-type Surroundings = Pick<Terminal, "environment" | "signal">;
+type ProcessContext = Pick<Terminal, "environment" | "signal">;
 
-export async function requireXdelta({ environment }: Surroundings): Promise<void> {
+export async function requireXdelta({ environment }: ProcessContext): Promise<void> {
   await promisify(execFile)("xdelta3", ["-V"], { env: environment }).catch((error: unknown) => {
     if (!failedWith(error, "ENOENT")) throw error;
     throw new VarveError(
@@ -28,7 +28,7 @@ export interface Unpacking {
   original: string | undefined;
 }
 
-export async function unpackingOf({ environment }: Surroundings, delta: string): Promise<Unpacking> {
+export async function unpackingOf({ environment }: ProcessContext, delta: string): Promise<Unpacking> {
   // A delta that has no header fails in the decoding, with a better message.
   const { stdout } = await promisify(execFile)("xdelta3", ["printhdr", delta], { env: environment }).catch(
     () => ({ stdout: "" }),
@@ -42,12 +42,12 @@ export async function unpackingOf({ environment }: Surroundings, delta: string):
 
 /** xdelta3 checks each window that it decodes against the Adler-32 in the delta. */
 export async function* applyDelta(
-  surroundings: Surroundings,
+  context: ProcessContext,
   reference: string,
   delta: string,
   unpacking: Unpacking,
 ): Chunks {
-  const { environment, signal } = surroundings;
+  const { environment, signal } = context;
   // Without -D it would unpack a compressed reference even if the encoder did not.
   const args = ["-d", "-q", "-c", ...(unpacking.reference ? [] : ["-D"]), "-s", reference, delta];
   const child = spawn("xdelta3", args, { stdio: ["ignore", "pipe", "pipe"], env: environment });

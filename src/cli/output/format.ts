@@ -36,7 +36,10 @@ function jsonEscapes(text: string): string {
   return text.replace(/./gs, (unit) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, "0")}`);
 }
 
-/** JSON escapes only the control characters below the space. A program reads the other escapes as the same text. */
+/**
+ * `JSON.stringify` escapes only control characters below the space. This also escapes the other hidden ones,
+ * which parse to the same text.
+ */
 export function printableJson(value: unknown): string {
   return JSON.stringify(value, null, 2).replace(/[^\n -~]/gu, (c) =>
     visibleText(c) === c ? c : jsonEscapes(c),

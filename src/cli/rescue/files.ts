@@ -1,5 +1,6 @@
-// Writes objects out. A file appears only when it is whole, and nothing that is there is ever replaced. So a
-// file at an object's name is either that object, finished by an earlier run, or in its way.
+// Writes rescued objects to disk. A file appears only once it is complete, and no existing file is ever
+// replaced. An existing file with the object's bytes is taken as written by an earlier run; any other is an
+// error.
 
 import { createReadStream, lstatSync, renameSync } from "node:fs";
 import { lstat } from "node:fs/promises";
@@ -10,7 +11,10 @@ import type { Chunks } from "../transfer/integrity.ts";
 import type { Local } from "../transfer/location.ts";
 import { makeFoldersWithin, saveFile } from "../transfer/save.ts";
 
-/** Hands `use` the object's checked bytes, again in another form if one fails. */
+/**
+ * Calls `use` with the object's checked bytes. If one stored form is damaged, it calls `use` again with the
+ * next.
+ */
 export type WithBytes = <Result>(use: (chunks: Chunks) => Promise<Result>) => Promise<Result>;
 
 export type Outcome = "written" | "skipped";
@@ -20,7 +24,7 @@ function inTheWay(file: string): VarveError {
 }
 
 /** Whether the object could still be written under another name. */
-export function isFaultOfName(error: unknown): boolean {
+export function isNameError(error: unknown): boolean {
   return (
     hasCode(error, "OperationAborted", "AccessDenied") ||
     failedWith(error, "ENOTDIR", "EISDIR", "ENOENT", "ELOOP", "ENAMETOOLONG", "EILSEQ", "EINVAL")

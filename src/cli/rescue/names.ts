@@ -25,7 +25,9 @@ function isPlain(segment: string): boolean {
 
 export class Names {
   readonly #target: Local;
-  /** Those that other names pass through. A folder wins against a file of its name. */
+  /**
+   * The folders that some object's path needs. An object with the name of such a folder gets its spare name.
+   */
   readonly #folders = new Set<string>();
 
   constructor(target: string, objects: RescuedObject[]) {

@@ -3,15 +3,15 @@ import type { Context } from "../context.ts";
 import { counted, formatBytes, formatTime, sumOf } from "../output/format.ts";
 import type { Result, Task } from "./run.ts";
 
-/** What the listing rests on, and so how far it can be trusted. */
-export function describeRecord({ snapshot, exact, recordedUntil }: RescuedStore): string[] {
+/** Says which snapshot and journal the listing was built from, and what it may therefore lack. */
+export function describeSources({ snapshot, exact, recordedUntil }: RescuedStore): string[] {
   const until = recordedUntil === null ? "" : `, up to ${formatTime(new Date(recordedUntil))}`;
   if (exact) return [`Read ${snapshot ? `snapshot ${snapshot} and ` : ""}the journal${until}.`];
   return [
     recordedUntil === null
       ? "There is no snapshot or journal to go by."
       : `Read what record there is${until}. No journal covers all of this store.`,
-    "Writes that it lacks are taken from their blobs. Deletions, copies and empty objects that it lacks are not known.",
+    "Writes that it lacks are taken from the stored data itself. Deletions, copies and empty objects that it lacks are not known.",
   ];
 }
 

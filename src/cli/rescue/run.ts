@@ -8,8 +8,8 @@ import { sumOf } from "../output/format.ts";
 import type { Meter } from "../output/progress.ts";
 import type { Chunks } from "../transfer/integrity.ts";
 import type { Local } from "../transfer/location.ts";
-import { stopsEverything } from "../transfer/run.ts";
-import { isFaultOfName, type Outcome, type WithBytes, writeFolder, writeObject } from "./files.ts";
+import { isFatal } from "../transfer/run.ts";
+import { isNameError, type Outcome, type WithBytes, writeFolder, writeObject } from "./files.ts";
 import { isFolderMarker, Names } from "./names.ts";
 
 export interface Result {
@@ -29,7 +29,7 @@ export function nameOfObject({ bucket, key, versionId, isLatest }: RescuedObject
   return `s3://${bucket}/${key}${isLatest ? "" : ` (version ${versionId})`}`;
 }
 
-function isFaultOfSource(error: unknown): boolean {
+function isSourceError(error: unknown): boolean {
   return hasCode(error, "DataDamaged", "EncryptionKeyUnavailable", "ServiceUnavailable", "InternalError");
 }
 
@@ -65,9 +65,9 @@ export class Rescue {
         else if (check) result.status = await withBytes(drain).then(() => "checked" as const);
         else await this.#store.checkPresence(object);
       } catch (error) {
-        if (error instanceof Error && stopsEverything(error.cause)) throw error;
+        if (error instanceof Error && isFatal(error.cause)) throw error;
         result.status = "failed";
-        const kind = names && !isFaultOfSource(error) ? "not-written" : "unreadable";
+        const kind = names && !isSourceError(error) ? "not-written" : "unreadable";
         this.#report({ kind, name: nameOfObject(object), message: messageOf(error) });
       }
       meter.end();
@@ -85,7 +85,10 @@ export class Rescue {
     }
   }
 
-  /** Fails with the first form's fault, which is the one that the user can look for. */
+  /**
+   * Tries each stored form of the object in turn. If all fail it throws the first error, which names the data
+   * that the user can look for.
+   */
   async #read<Value>(
     object: RescuedObject,
     meter: Meter,
@@ -120,7 +123,7 @@ export class Rescue {
       return result;
     }
     return writeTo(own, isFolderMarker(object)).catch(async (error: unknown) => {
-      if (!isFaultOfName(error)) throw error;
+      if (!isNameError(error)) throw error;
       const result = await writeTo(spare);
       this.#report({
         kind: "not-written",

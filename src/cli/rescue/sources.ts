@@ -10,7 +10,7 @@ import { messageOf, VarveError } from "../../shared/errors.ts";
 import { folderPrefix, type Remote } from "../transfer/location.ts";
 
 const READ_BYTES = 256 * 1024;
-/** A snapshot's pages lie deepest. The limit also ends a circle of links. */
+/** No key of a store is deeper than a snapshot's pages. The limit also stops a loop of symbolic links. */
 const MAX_DEPTH = 4;
 
 /** A file that the disk refuses counts as damaged, so that the rest goes on. */
@@ -76,7 +76,8 @@ export function folderSource(
 export function bucketSource(client: Client, place: Remote): Source {
   const { bucket } = place;
   const prefix = folderPrefix(place);
-  // The client has already tried again. As a `VarveError`, its failure is not repeated by the readers too.
+  // The client has retried already. The error becomes a `VarveError`, which the Worker's readers do not
+  // retry.
   const nullIfMissing = (key: string) => (cause: unknown) => {
     if (isClientError(cause, "NoSuchKey", "NotFound")) return null;
     throw new VarveError("ServiceUnavailable", `${key} cannot be read: ${messageOf(cause)}`, { cause });

@@ -1,6 +1,6 @@
 // A bucket can hold both `report` and `report/new.txt`, and a disk cannot. Such clashes are found before any
-// download starts, so that the outcome does not depend on which key comes first. What is on the disk stays.
-// Where nothing is, the folder wins.
+// download starts, so that the outcome does not depend on which key comes first. Whatever is on the disk
+// already stays. If neither exists yet, the folder is made and the file is reported.
 
 import { lstat, stat } from "node:fs/promises";
 import type { Transfer } from "./copy.ts";
@@ -8,17 +8,17 @@ import { foldersBetween, type Location } from "./location.ts";
 
 export interface Clash {
   transfer: Transfer;
-  /** What is at `path`. A wanted folder is one that other keys need. */
+  /** What is in the way at `path`. A "wanted folder" is a folder that other keys of this run need. */
   obstacle: "file" | "folder" | "wanted folder";
   path: string;
 }
 
-export interface Sorted {
+export interface ClashReport {
   ready: Transfer[];
   clashes: Clash[];
 }
 
-export function explainClash({ obstacle, path }: Clash): string {
+export function describeClash({ obstacle, path }: Clash): string {
   if (obstacle === "wanted folder")
     return `Other keys need ${path} as a folder. Copy this key by itself, under another name.`;
   return `${path} is ${obstacle === "file" ? "not " : ""}a folder. Move it away. "sync --delete" removes only plain files that the source lacks.`;
@@ -40,13 +40,13 @@ async function occupantOf(file: string): Promise<Occupant> {
 }
 
 /** Hadoop and others mark a folder with an empty object of its name. Those are left out. */
-export function withoutBareMarkers<Item extends Transfer>(transfers: Item[]): Item[] {
+export function withoutEmptyFolderNames<Item extends Transfer>(transfers: Item[]): Item[] {
   const wanted = new Set(transfers.flatMap(({ to }) => foldersAbove(to)));
   return transfers.filter(({ to, size }) => !(size === 0 && to.kind === "local" && wanted.has(to.path)));
 }
 
 /** `all` also holds the transfers that are up to date, whose folders are needed too. */
-export async function findClashes(transfers: Transfer[], all: Transfer[] = transfers): Promise<Sorted> {
+export async function findClashes(transfers: Transfer[], all: Transfer[] = transfers): Promise<ClashReport> {
   const wanted = new Map<string, Occupant>();
   for (const folder of new Set(all.flatMap(({ to }) => foldersAbove(to))))
     wanted.set(folder, await occupantOf(folder));
@@ -61,11 +61,11 @@ export async function findClashes(transfers: Transfer[], all: Transfer[] = trans
     return (await occupantOf(to.path)) === "folder" ? { transfer, obstacle: "folder", path: to.path } : null;
   }
 
-  const sorted: Sorted = { ready: [], clashes: [] };
+  const report: ClashReport = { ready: [], clashes: [] };
   for (const transfer of transfers) {
     const clash = await clashOf(transfer);
-    if (clash) sorted.clashes.push(clash);
-    else sorted.ready.push(transfer);
+    if (clash) report.clashes.push(clash);
+    else report.ready.push(transfer);
   }
-  return sorted;
+  return report;
 }

@@ -47,7 +47,10 @@ async function contentsMatch(client: Client, a: Entry, b: Entry): Promise<boolea
   return etagsMatch(a.etag, b.etag) ?? digestsMatch(client, a.place, b.place);
 }
 
-/** By content wherever that can be told, since builds and checkouts set times as they please. */
+/**
+ * Compares contents wherever a digest is available, and times only otherwise: builds and checkouts make times
+ * unreliable.
+ */
 export async function isCurrent(client: Client, source: Entry, target: Entry): Promise<boolean> {
   if (source.size !== target.size) return false;
   return (await contentsMatch(client, source, target)) ?? source.modified <= target.modified;

@@ -21,12 +21,16 @@ export function withoutLinks(file: string): string {
 export async function identityOf(file: string): Promise<string | null> {
   const found = await unlessMissing(lstat(file, { bigint: true }));
   if (!found) return null;
-  // Hard links share a number but are replaced and deleted singly, and some network disks have no numbers.
+  // Hard links share an inode but are replaced and deleted one by one, and some network disks report no
+  // inodes. Both fall back on the real path.
   const isNumbered = found.ino !== 0n && found.nlink <= 1n;
   return isNumbered || found.isSymbolicLink() ? `${found.dev}:${found.ino}` : realpath(file);
 }
 
-/** The files that hold an object of this run, so that no second object replaces one under another name. */
+/**
+ * Remembers which files this run has saved, so that a second object cannot overwrite one of them under
+ * another name.
+ */
 export class SavedFiles {
   readonly #etags = new Map<string, string>();
   #lastTurn: Promise<unknown> = Promise.resolve();

@@ -1,17 +1,17 @@
-// --exclude and --include. A pattern is held against the path below the folder. An absolute one is held against
-// the full path on either side of the transfer, and decides for both sides, so that `sync --delete` cannot
-// take what was left out of the source for something that is gone.
+// --exclude and --include. A relative pattern is matched against the path below the folder. An absolute one
+// is matched against the full path on either side of the transfer, and a match applies to both sides.
+// Otherwise `sync --delete` would take a file that was excluded from the source for a deleted one.
 
 import path from "node:path";
 import type { Command } from "commander";
 import { withoutLinks } from "./disk.ts";
-import { compile, matches, matchesAllBelow, matchesSomeBelow, type Step } from "./glob.ts";
-import { folderPrefix, nameOf, type Place, SCHEME } from "./location.ts";
+import { compile, matches, matchesAllBelow, matchesSomeBelow, type Token } from "./glob.ts";
+import { folderPrefix, nameOf, type Place, S3_SCHEME } from "./location.ts";
 
 export type Filter = (name: string) => boolean;
 
 export interface TreeFilter extends Filter {
-  /** False only if nothing in this folder can be taken, whatever it holds. */
+  /** False only if the patterns exclude everything in this folder, so that it need not be listed. */
   reachesInto(folder: string): boolean;
 }
 
@@ -20,10 +20,10 @@ interface Rule {
   pattern: string;
 }
 
-/** One way to read a pattern: `steps` are held against `root` followed by the name. */
-interface Reading {
+/** One way to read a pattern: `tokens` are matched against `root` followed by the name. */
+interface Interpretation {
   root: string;
-  steps: Step[];
+  tokens: Token[];
 }
 
 function withSlashes(text: string): string {
@@ -38,30 +38,30 @@ function rootsOf(folder: Place): string[] {
 }
 
 function isAbsolute(pattern: string): boolean {
-  return path.isAbsolute(pattern) || SCHEME.test(pattern);
+  return path.isAbsolute(pattern) || S3_SCHEME.test(pattern);
 }
 
-function absoluteReadings(pattern: string, roots: string[]): Reading[] {
+function absoluteInterpretations(pattern: string, roots: string[]): Interpretation[] {
   const spellings = path.isAbsolute(pattern)
     ? [path.normalize(pattern), withoutLinks(pattern)].map(withSlashes)
-    : [pattern.replace(SCHEME, "s3://")];
+    : [pattern.replace(S3_SCHEME, "s3://")];
   for (const spelling of spellings) {
     // The folder's own name is taken letter for letter, even if it holds a `[`.
     const holding = roots.filter((root) => spelling.startsWith(root));
     if (holding.length > 0)
-      return holding.map((root) => ({ root: "", steps: compile(spelling.slice(root.length)) }));
+      return holding.map((root) => ({ root: "", tokens: compile(spelling.slice(root.length)) }));
   }
   return spellings
-    .flatMap((spelling) => roots.map((root) => ({ root, steps: compile(spelling) })))
-    .filter(({ root, steps }) => matchesSomeBelow(steps, [...root]));
+    .flatMap((spelling) => roots.map((root) => ({ root, tokens: compile(spelling) })))
+    .filter(({ root, tokens }) => matchesSomeBelow(tokens, [...root]));
 }
 
 /** A key can start with "/" or "./", so the pattern as it was typed always counts too. */
-function readingsOf(pattern: string, roots: string[]): Reading[] {
+function interpretationsOf(pattern: string, roots: string[]): Interpretation[] {
   const relative = new Set([pattern, withSlashes(pattern).replace(/^(\.\/)+/, "")]);
   return [
-    ...[...relative].map((spelling) => ({ root: "", steps: compile(spelling) })),
-    ...(isAbsolute(pattern) ? absoluteReadings(pattern, roots) : []),
+    ...[...relative].map((spelling) => ({ root: "", tokens: compile(spelling) })),
+    ...(isAbsolute(pattern) ? absoluteInterpretations(pattern, roots) : []),
   ];
 }
 
@@ -78,11 +78,11 @@ export class Patterns {
     const roots = this.#rules.length > 0 ? folders.flatMap(rootsOf) : [];
     const rules = this.#rules.map(({ include, pattern }) => ({
       include,
-      readings: readingsOf(pattern, roots),
+      interpretations: interpretationsOf(pattern, roots),
     }));
     const decide = (name: string, testFor: (include: boolean) => typeof matches): boolean =>
-      rules.findLast(({ include, readings }) =>
-        readings.some(({ root, steps }) => testFor(include)(steps, [...(root + name)])),
+      rules.findLast(({ include, interpretations }) =>
+        interpretations.some(({ root, tokens }) => testFor(include)(tokens, [...(root + name)])),
       )?.include ?? !rules[0]?.include;
     return Object.assign((name: string) => decide(name, () => matches), {
       reachesInto: (folder: string) =>
@@ -91,11 +91,11 @@ export class Patterns {
   }
 
   /** A warning for each absolute pattern that lies outside all of these folders, as rsync's "/private" does. */
-  strays(...folders: Place[]): string[] {
+  unreachableWarnings(...folders: Place[]): string[] {
     return this.#rules
       .filter(
         ({ pattern }) =>
-          isAbsolute(pattern) && absoluteReadings(pattern, folders.flatMap(rootsOf)).length === 0,
+          isAbsolute(pattern) && absoluteInterpretations(pattern, folders.flatMap(rootsOf)).length === 0,
       )
       .map(
         ({ pattern }) =>

@@ -1,8 +1,9 @@
 // Shell patterns as the AWS CLI reads them, where `*` crosses slashes too.
 
-export type Step = "*" | ((character: string) => boolean);
+/** A star, or a test of one character. */
+export type Token = "*" | ((character: string) => boolean);
 
-function classStep(members: string[]): Step {
+function classToken(members: string[]): Token {
   const negated = members[0] === "!";
   const ranges: [low: string, high: string][] = [];
   for (let at = negated ? 1 : 0; at < members.length; at++) {
@@ -14,43 +15,45 @@ function classStep(members: string[]): Step {
   return (character) => ranges.some(([low, high]) => character >= low && character <= high) !== negated;
 }
 
-export function compile(pattern: string): Step[] {
+export function compile(pattern: string): Token[] {
   const symbols = [...pattern];
-  const steps: Step[] = [];
+  const tokens: Token[] = [];
   for (let at = 0; at < symbols.length; at++) {
     const symbol = symbols[at];
     // A "]" that comes first is a member of the class.
     const close = symbol === "[" ? symbols.indexOf("]", at + (symbols[at + 1] === "!" ? 3 : 2)) : -1;
-    if (close > 0) steps.push(classStep(symbols.slice(at + 1, close)));
-    else steps.push(symbol === "*" ? "*" : (character) => symbol === "?" || character === symbol);
+    if (close > 0) tokens.push(classToken(symbols.slice(at + 1, close)));
+    else tokens.push(symbol === "*" ? "*" : (character) => symbol === "?" || character === symbol);
     at = Math.max(at, close);
   }
-  return steps;
+  return tokens;
 }
 
-/** Only the latest `*` is ever tried again, so no pattern is slow. */
-export function matches(steps: Step[], characters: string[]): boolean {
-  let [step, at] = [0, 0];
-  let retry: [step: number, at: number] | undefined;
+/** Backtracks only to the latest `*`, so no pattern takes exponential time. */
+export function matches(tokens: Token[], characters: string[]): boolean {
+  let [next, at] = [0, 0];
+  let retry: [next: number, at: number] | undefined;
   while (at < characters.length) {
-    const current = steps[step];
-    if (current === "*") retry = [++step, at];
-    else if (current?.(characters[at] ?? "")) [step, at] = [step + 1, at + 1];
-    else if (retry) [step, at] = [retry[0], ++retry[1]];
+    const current = tokens[next];
+    if (current === "*") retry = [++next, at];
+    else if (current?.(characters[at] ?? "")) [next, at] = [next + 1, at + 1];
+    else if (retry) [next, at] = [retry[0], ++retry[1]];
     else return false;
   }
-  return steps.slice(step).every((rest) => rest === "*");
+  return tokens.slice(next).every((rest) => rest === "*");
 }
 
-export function matchesSomeBelow(steps: Step[], folder: string[]): boolean {
+/** Whether the pattern could match some path that starts with `folder`. */
+export function matchesSomeBelow(tokens: Token[], folder: string[]): boolean {
   for (const [at, character] of folder.entries()) {
-    const step = steps[at];
-    if (step === "*") return true;
-    if (!step?.(character)) return false;
+    const token = tokens[at];
+    if (token === "*") return true;
+    if (!token?.(character)) return false;
   }
   return true;
 }
 
-export function matchesAllBelow(steps: Step[], folder: string[]): boolean {
-  return steps.at(-1) === "*" && matches(steps, folder);
+/** Whether the pattern matches every path that starts with `folder`. */
+export function matchesAllBelow(tokens: Token[], folder: string[]): boolean {
+  return tokens.at(-1) === "*" && matches(tokens, folder);
 }

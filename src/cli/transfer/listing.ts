@@ -35,7 +35,10 @@ export async function listRemote(client: Client, folder: Remote, filter: Filter)
 
 export interface Listing<Where extends Place = Place> {
   entries: Entry<Where>[];
-  /** Paths that could not be looked at but are left out by name. Any of them may be a folder. */
+  /**
+   * Paths that could not be read, and were not reported as failures because the filter excludes their names.
+   * Each may be a folder that holds included files.
+   */
   unseen: string[];
 }
 
@@ -102,7 +105,10 @@ export async function listFolder(
   return { entries: await listRemote(client, folder, filter), unseen: [] };
 }
 
-/** Whether no key at all is in the folder, as after a slip in its name. A whole bucket is never missing. */
+/**
+ * Whether the folder holds no key at all, as when its name is mistyped. An empty bucket does not count as
+ * missing.
+ */
 export async function isMissing(client: Client, folder: Remote): Promise<boolean> {
   if (folder.key === "") return false;
   return (

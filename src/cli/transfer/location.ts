@@ -21,13 +21,13 @@ export interface Local {
 export type Place = Remote | Local;
 export type Location = Place | { kind: "stream" };
 
-export const SCHEME = /^s3:\/\//i;
+export const S3_SCHEME = /^s3:\/\//i;
 /** Taken for a file, /dev/stdout would replace the file that the shell appends to. */
 const STREAM_NAMES = ["-", "/dev/stdin", "/dev/stdout"];
 
 /** For arguments that can only be in a bucket, so that `s3://` may be left out. */
 export function parseRemote(text: string): Remote {
-  const [bucket = "", ...segments] = text.replace(SCHEME, "").split("/");
+  const [bucket = "", ...segments] = text.replace(S3_SCHEME, "").split("/");
   if (!/^\w[\w.-]*$/.test(bucket)) throw usageError(`"${text}" is not of the form s3://bucket/key.`);
   return { kind: "s3", bucket, key: segments.join("/") };
 }
@@ -40,7 +40,7 @@ export function parseBucket(text: string): string {
 
 export function parsePlace(text: string): Place {
   if (text === "" || text === "-") throw usageError(`Give a folder or s3://bucket/prefix, not "${text}".`);
-  return SCHEME.test(text) ? parseRemote(text) : { kind: "local", path: text };
+  return S3_SCHEME.test(text) ? parseRemote(text) : { kind: "local", path: text };
 }
 
 export function parseLocation(text: string): Location {

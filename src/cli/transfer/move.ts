@@ -14,7 +14,7 @@ import { foldersBetween, type Local, nameOf, type Remote } from "./location.ts";
 import { refuseOverlap } from "./plan.ts";
 import { copyTask, type Job, stepOf, type Task } from "./run.ts";
 
-interface Secured {
+interface Copied {
   written: Written;
   sourceEtag: string;
 }
@@ -33,7 +33,8 @@ async function deleteSource(remove: () => Promise<void>): Promise<void> {
 }
 
 function isUnchanged(before: BigIntStats, after: BigIntStats): boolean {
-  // A writer can set the first time back, but not the second. That one also moves when a hard link goes.
+  // A writer can set mtime back, but not ctime. But ctime also changes when another hard link is removed, so
+  // it is ignored for a file that has several.
   const sameTimes =
     before.mtimeNs === after.mtimeNs && (before.nlink > 1n || before.ctimeNs === after.ctimeNs);
   return sameTimes && before.ino === after.ino && before.size === after.size;
@@ -58,12 +59,12 @@ async function flushFolderOf(file: string): Promise<void> {
 }
 
 /** Copies an object, and gives the ETag of what was copied too. */
-async function secureObject(
+async function copyBeforeDeletion(
   { client, context }: Job,
   from: Remote,
   transfer: Transfer,
   settings: CopySettings,
-): Promise<Secured> {
+): Promise<Copied> {
   const { to } = transfer;
   if (to.kind !== "local") {
     const sourceEtag = transfer.etag ?? (await headObject(client, from)).etag;
@@ -86,31 +87,33 @@ async function deleteIfUnchanged({ client }: Job, object: Remote, etag: string):
     if ((await headObject(client, object)).etag !== etag) throw new VarveError("OperationAborted", CHANGED);
     await deleteObject(client, object, { ifMatch: etag });
   } catch (error) {
-    // So it is when the first answer was lost and the request was repeated.
+    // The key is gone if the deletion worked, its answer was lost, and the client repeated it.
     if (!isClientError(error, "NoSuchKey")) throw error;
   }
 }
 
-/** Moves transfers whose targets may be one file. No object is deleted until all of them are copied. */
-function moveTasks(job: Job, rivals: Transfer[]): Task[] {
-  const copies = new Map<Transfer, Promise<Secured>>();
-  function secure(from: Remote, transfer: Transfer, settings: CopySettings): Promise<Secured> {
-    const secured = copies.get(transfer) ?? secureObject(job, from, transfer, settings);
-    copies.set(transfer, secured);
-    return secured;
+/**
+ * The tasks for a group from `groupByTarget`. No source in the group is deleted until all of them are copied.
+ */
+function moveTasks(job: Job, group: Transfer[]): Task[] {
+  const copies = new Map<Transfer, Promise<Copied>>();
+  function copyOnce(from: Remote, transfer: Transfer, settings: CopySettings): Promise<Copied> {
+    const copied = copies.get(transfer) ?? copyBeforeDeletion(job, from, transfer, settings);
+    copies.set(transfer, copied);
+    return copied;
   }
-  return rivals.map((transfer) => ({
+  return group.map((transfer) => ({
     step: { ...stepOf(transfer), action: "move", size: transfer.size },
     to: transfer.to,
     async write(settings): Promise<Written> {
       const { from } = transfer;
       if (from.kind === "stream") throw usageError("Standard input cannot be moved. Use cp.");
       if (from.kind === "local") return moveFile(job, from, transfer, settings);
-      const { written, sourceEtag } = await secure(from, transfer, settings);
+      const { written, sourceEtag } = await copyOnce(from, transfer, settings);
       await deleteSource(async () => {
-        for (const rival of rivals)
-          if (rival.from.kind === "s3")
-            await secure(rival.from, rival, { ...settings, onProgress: undefined });
+        for (const other of group)
+          if (other.from.kind === "s3")
+            await copyOnce(other.from, other, { ...settings, onProgress: undefined });
         await deleteIfUnchanged(job, from, sourceEtag);
       });
       return written;
@@ -119,10 +122,11 @@ function moveTasks(job: Job, rivals: Transfer[]): Task[] {
 }
 
 /**
- * Of two keys that are one file, only one is saved. If that one were deleted, the same command run again would
- * save the other over its only copy. So transfers are grouped by the name that any disk might give their target.
+ * Groups the transfers whose targets may be the same file, through a link or on a disk that ignores case.
+ * Only one key of such a group can be saved. If that key were then deleted, running the command again would
+ * save the other over the only copy.
  */
-function rivalsAmong(transfers: Transfer[]): Transfer[][] {
+function groupByTarget(transfers: Transfer[]): Transfer[][] {
   const groups = new Map<string, Transfer[]>();
   for (const transfer of transfers) {
     const { to } = transfer;
@@ -165,5 +169,5 @@ export async function planMoves(job: Job, transfers: Transfer[]): Promise<Task[]
     } else if (from.kind === "local" && (await isLink(from.path))) first.push(...moveTasks(job, [transfer]));
     else plain.push(transfer);
   }
-  return [first, rivalsAmong(plain).flatMap((rivals) => moveTasks(job, rivals))];
+  return [first, groupByTarget(plain).flatMap((group) => moveTasks(job, group))];
 }

@@ -1,4 +1,4 @@
-// The options that cp, sync, migrate and analyze share.
+// The options that cp, mv, sync, rm and migrate share.
 
 import { type Command, Option } from "commander";
 import type { UploadOptions } from "../../client/index.ts";

@@ -6,12 +6,12 @@ import { headObject, isClientError } from "../../client/index.ts";
 import { unlessMissing } from "../../local/files.ts";
 import { VarveError } from "../../shared/errors.ts";
 import { usageError } from "../arguments.ts";
-import { withoutBareMarkers } from "./clashes.ts";
+import { withoutEmptyFolderNames } from "./clashes.ts";
 import type { Transfer } from "./copy.ts";
 import type { Patterns } from "./filter.ts";
 import { type Entry, inReleaseOrder, isFolderMarker, isMissing, listFolder } from "./listing.ts";
 import { baseNameOf, childOf, type Location, liesWithin, nameOf, type Place, parentOf } from "./location.ts";
-import { type Job, stepOf, stopsEverything } from "./run.ts";
+import { isFatal, type Job, stepOf } from "./run.ts";
 
 export interface Request {
   sources: Location[];
@@ -26,7 +26,7 @@ export interface EntryTransfer extends Transfer {
 }
 
 /** Pairs each entry of the source folder with its place in the target. */
-export function planFolder({ journal }: Job, entries: Entry[], folder: Place): EntryTransfer[] {
+export function planFolder({ log }: Job, entries: Entry[], folder: Place): EntryTransfer[] {
   const taken = new Map<string, EntryTransfer>();
   for (const entry of entries.sort(inReleaseOrder)) {
     if (isFolderMarker(entry) && (folder.kind === "local" || entry.name === "")) continue;
@@ -36,14 +36,15 @@ export function planFolder({ journal }: Job, entries: Entry[], folder: Place): E
       const other = taken.get(nameOf(to));
       if (other) {
         other.sharesTarget = true;
-        throw new VarveError("OperationAborted", `Another key is saved as ${nameOf(to)}.`);
+        log.failed(stepOf({ from: entry.place, to: folder }), `Another key is saved as ${nameOf(to)}.`);
+        continue;
       }
       taken.set(nameOf(to), { entry, from: entry.place, to, size: entry.size, etag: entry.etag });
     } catch (error) {
-      journal.failed(stepOf({ from: entry.place, to: folder }), error);
+      log.failed(stepOf({ from: entry.place, to: folder }), error);
     }
   }
-  return withoutBareMarkers([...taken.values()]);
+  return withoutEmptyFolderNames([...taken.values()]);
 }
 
 /** An object that one transfer replaces before another has read it would be lost. */
@@ -56,7 +57,10 @@ export function refuseOverlap(transfers: Transfer[]): void {
   );
 }
 
-/** A backup inside its source is written over on each run, as was asked. The other way round, the source is. */
+/**
+ * Checks for overlap only where the source lies inside the target. A target inside its source is a backup,
+ * which each run is meant to overwrite.
+ */
 export function refuseOverwrittenSource(from: Place, to: Place, transfers: Transfer[]): void {
   if (from.kind === "s3" && to.kind === "s3" && liesWithin(from, to)) refuseOverlap(transfers);
 }
@@ -148,8 +152,8 @@ async function planSeveral(job: Job, sources: Place[], to: Place, request: Reque
     try {
       planned.push(await planOneOfMany(job, from, to, request));
     } catch (error) {
-      if (stopsEverything(error)) throw error;
-      job.journal.failed(stepOf({ from, to }), error);
+      if (isFatal(error)) throw error;
+      job.log.failed(stepOf({ from, to }), error);
     }
   }
   const transfers = planned.flat();
@@ -158,7 +162,7 @@ async function planSeveral(job: Job, sources: Place[], to: Place, request: Reque
   return transfers;
 }
 
-/** What `cp` or `mv` is to carry. */
+/** The transfers that a `cp` or `mv` command line asks for. */
 export async function planRequest(job: Job, request: Request): Promise<Transfer[]> {
   const { sources, to, recursive, patterns } = request;
   const places = sources.filter((source) => source.kind !== "stream");
@@ -171,6 +175,6 @@ export async function planRequest(job: Job, request: Request): Promise<Transfer[
   }
   if (!from || places.length < sources.length || to.kind === "stream")
     throw usageError(`${recursive ? "--recursive" : "Several sources"} cannot be used with -.`);
-  job.context.warn(...patterns.strays(...(recursive ? places : places.map(parentOf)), to));
+  job.context.warn(...patterns.unreachableWarnings(...(recursive ? places : places.map(parentOf)), to));
   return places.length === 1 ? planTree(job, from, to, patterns) : planSeveral(job, places, to, request);
 }

@@ -12,17 +12,18 @@ import {
 import { failedWith } from "../../local/files.ts";
 import type { Context } from "../context.ts";
 import { sumOf } from "../output/format.ts";
-import { type Clash, explainClash } from "./clashes.ts";
+import { type Clash, describeClash } from "./clashes.ts";
 import { type CopySettings, copy, type Route, type Transfer } from "./copy.ts";
 import { SavedFiles } from "./disk.ts";
-import { Journal, type Step } from "./journal.ts";
 import { type Location, nameOf, type Remote } from "./location.ts";
 import { type AttributeFlags, type ReportFlags, type TransferFlags, uploadOptionsOf } from "./options.ts";
+import { type Step, StepLog } from "./step-log.ts";
 
+/** One run of a command such as `cp` or `rm`. It has nothing to do with the Worker's jobs. */
 export interface Job {
   context: Context;
   client: Client;
-  journal: Journal;
+  log: StepLog;
 }
 
 /** One object or file to write. */
@@ -39,27 +40,27 @@ export function stepOf({ from, to }: Route): Step {
   return { action, source: nameOf(from), target: nameOf(to) };
 }
 
-export function reportClashes({ journal }: Job, clashes: Clash[]): void {
-  for (const clash of clashes) journal.failed(stepOf(clash.transfer), explainClash(clash));
+export function reportClashes({ log }: Job, clashes: Clash[]): void {
+  for (const clash of clashes) log.failed(stepOf(clash.transfer), describeClash(clash));
 }
 
-/** Writes one object or file, with its share of the progress bar and its line in the journal. */
+/** Writes one object or file, with its share of the progress bar and its line in the log. */
 async function runTask(
-  { context, journal }: Job,
+  { context, log }: Job,
   { step, to, write }: Task,
   settings: CopySettings,
 ): Promise<void> {
-  if (journal.isDryRun) return journal.done(step);
+  if (log.isDryRun) return log.done(step);
   const meter = context.progress.meter(step.size ?? 0);
   try {
     const { size, etag, versionId } = await write({
       ...settings,
       onProgress: ({ bytes }) => meter.reach(bytes),
     });
-    journal.done({ ...step, size, etag, version_id: versionId }, to.kind === "s3" ? to : undefined);
+    log.done({ ...step, size, etag, version_id: versionId }, to.kind === "s3" ? to : undefined);
   } catch (error) {
-    if (stopsEverything(error)) throw error;
-    journal.failed(step, error);
+    if (isFatal(error)) throw error;
+    log.failed(step, error);
   }
   meter.end();
 }
@@ -71,7 +72,7 @@ export async function runTasks(
   flags: TransferFlags & AttributeFlags,
   saved = new SavedFiles(),
 ): Promise<void> {
-  const { context, client, journal } = job;
+  const { context, client, log } = job;
   const settings = { ...uploadOptionsOf(flags, context.terminal.environment), saved };
   const tasks = rounds.flat();
   context.progress.start(
@@ -81,7 +82,7 @@ export async function runTasks(
   );
   for (const round of rounds)
     await forEachConcurrently(round, flags.concurrency, (task) => runTask(job, task, settings));
-  if (flags.wait) await journal.reportSavings(client);
+  if (flags.wait) await log.reportSavings(client);
 }
 
 export function copyTask({ client, context }: Job, transfer: Transfer): Task {
@@ -101,8 +102,11 @@ export function copyAll(
   return runTasks(job, [transfers.map((transfer) => copyTask(job, transfer))], flags, saved);
 }
 
-/** Whether every other object would fail too. Each bad signature also counts towards a lock-out. */
-export function stopsEverything(error: unknown): boolean {
+/**
+ * Whether the error would recur for every other object, so that the command should stop. Going on with a bad
+ * signature would also get the address locked out.
+ */
+export function isFatal(error: unknown): boolean {
   if (isClientError(error, "NetworkError")) return failedWith(error.cause, "ECONNREFUSED", "ENOTFOUND");
   return isClientError(
     error,
@@ -119,37 +123,37 @@ export function stopsEverything(error: unknown): boolean {
 }
 
 export async function deleteRemote(
-  { client, journal }: Job,
+  { client, log }: Job,
   bucket: string,
   objects: Remote[],
   options: BypassOptions = {},
 ): Promise<void> {
   for (let start = 0; start < objects.length; start += KEYS_PER_DELETE) {
     const batch = objects.slice(start, start + KEYS_PER_DELETE);
-    const failures = journal.isDryRun ? [] : await deleteObjects(client, bucket, batch, options);
+    const failures = log.isDryRun ? [] : await deleteObjects(client, bucket, batch, options);
     for (const object of batch) {
       const step: Step = { action: "delete", source: nameOf(object), version_id: object.versionId };
       const failure = failures.find(
         ({ key, versionId }) => key === object.key && versionId === object.versionId,
       );
-      if (failure) journal.failed(step, failure.message);
-      else journal.done(step);
+      if (failure) log.failed(step, failure.message);
+      else log.done(step);
     }
   }
 }
 
-export async function deleteLocal({ journal }: Job, files: string[]): Promise<void> {
+export async function deleteLocal({ log }: Job, files: string[]): Promise<void> {
   for (const file of files) {
     const step: Step = { action: "delete", source: file };
     try {
-      if (!journal.isDryRun) await rm(file);
-      journal.done(step);
+      if (!log.isDryRun) await rm(file);
+      log.done(step);
     } catch (error) {
-      journal.failed(step, error);
+      log.failed(step, error);
     }
   }
 }
 
 export async function startJob(context: Context, flags: ReportFlags): Promise<Job> {
-  return { context, client: await context.connect(), journal: new Journal(context, flags) };
+  return { context, client: await context.connect(), log: new StepLog(context, flags) };
 }

@@ -28,7 +28,10 @@ export async function makeFoldersWithin(root: string, directory: string): Promis
   return reached;
 }
 
-/** A link that the user named is followed. One that a key names is replaced. */
+/**
+ * Makes the parent folders, and returns the path to write. A link that the user named is followed. A link at
+ * a path that came from a key is replaced.
+ */
 async function prepare({ path: file, within }: Local): Promise<string> {
   if (within !== undefined)
     return path.join(await makeFoldersWithin(within, path.dirname(file)), path.basename(file));
@@ -54,7 +57,7 @@ export async function saveFile(
   const mode = old?.isFile() ? old.mode & 0o777 : undefined;
   try {
     await pipeline(chunks, createWriteStream(draft, { flags: "wx", mode, flush: true }));
-    // The umask has had its say on the mode above.
+    // The umask may have cleared bits of the mode above.
     if (mode !== undefined) await chmod(draft, mode);
     await utimes(draft, new Date(), modified);
     await place(draft, file);

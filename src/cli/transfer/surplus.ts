@@ -23,7 +23,10 @@ export function surplusOf(present: Entry[], wanted: Place[], { unseen }: Listing
   );
 }
 
-/** A build that ran during the first listing may have had a file away for a moment. */
+/**
+ * Lists the source again. A build that was running during the first listing may have removed a file only for
+ * a moment.
+ */
 async function stillAbsent(job: Job, from: Place, surplus: Entry[], wanted: Place[]): Promise<Entry[]> {
   const names = new Set(surplus.map(({ name }) => name));
   const folders = new Set([...names].flatMap(foldersOf));
@@ -39,13 +42,14 @@ async function stillAbsent(job: Job, from: Place, surplus: Entry[], wanted: Plac
   );
 }
 
+/** The `files` that exist, and are not a wanted file under another name. */
 async function otherFiles(files: string[], wanted: string[]): Promise<string[]> {
   const kept = new Set(await Promise.all(wanted.map(identityOf)));
   const identities = await Promise.all(files.map(identityOf));
   return files.filter((_, index) => identities[index] && !kept.has(identities[index]));
 }
 
-/** Gives the names of what it deleted, or null if it held back. */
+/** Returns the names that it deleted, or null if an earlier failure made it delete nothing. */
 export async function deleteSurplus(
   job: Job,
   { from, to }: { from: Place; to: Place },

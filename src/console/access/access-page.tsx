@@ -18,7 +18,7 @@ import { UsersTab } from "./users-tab.tsx";
 function SessionsTab(): VNode {
   return (
     <>
-      <SessionsCard whose="everyone's" />
+      <SessionsCard whose="all" />
       <LockoutsCard />
     </>
   );
@@ -33,7 +33,7 @@ const TABS = [
   { segment: "mappings", text: "Mapping rules", Content: MappingsTab },
   { segment: "identities", text: "Identities", Content: IdentitiesTab },
   { segment: "sessions", text: "Sessions", Content: SessionsTab },
-  { segment: "links", text: "Share links", Content: () => <ShareLinksCard whose="everyone's" /> },
+  { segment: "links", text: "Share links", Content: () => <ShareLinksCard whose="all" /> },
   { segment: "configuration", text: "Configuration", Content: ConfigurationTab },
 ].map((tab) => ({ ...tab, href: link(["access", tab.segment]) }));
 

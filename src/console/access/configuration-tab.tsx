@@ -83,8 +83,8 @@ function MasterKey({ status: { key_id, current, old, unreadable } }: { status: M
       <Facts
         facts={[
           ["Key", <code key="id">{key_id}</code>],
-          ["Seals", count(current, "secret")],
-          ["Older keys seal", old > 0 && count(old, "secret")],
+          ["Encrypts", count(current, "secret")],
+          ["Older keys encrypt", old > 0 && count(old, "secret")],
         ]}
       />
       {unreadable.length > 0 && (

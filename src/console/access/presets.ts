@@ -1,6 +1,9 @@
 import type { Rule } from "../../contract/access.ts";
 
-/** The resource for all that is in a typed bucket or folder. `team` must not take in `team-secrets`. */
+/**
+ * The resource that covers a bucket or folder as it was typed. `team` becomes `team/*`, so that it does not
+ * match `team-secrets`.
+ */
 function everythingIn(place: string): string {
   const path = place.trim().replace(/^s3:\/\//, "");
   if (path.endsWith("*")) return path;

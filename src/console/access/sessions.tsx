@@ -14,7 +14,7 @@ function methodOf({ method, provider, access_key_id }: Session): string {
   ];
 }
 
-export function SessionsCard({ whose }: { whose: "everyone's" | "own" }): VNode {
+export function SessionsCard({ whose }: { whose: "all" | "own" }): VNode {
   const route = whose === "own" ? ["sessions"] : ["admin", "sessions"];
 
   async function end({ id }: Session): Promise<void> {

@@ -1,6 +1,6 @@
 import type { VNode } from "preact";
 import type { LinkList, ListedLink } from "../../contract/sign-in.ts";
-import { holderLink, nameOf } from "../buckets/links.ts";
+import { fileLink, nameOf } from "../buckets/links.ts";
 import { get, send } from "../lib/api.ts";
 import { relative } from "../lib/format.ts";
 import { readyValue, useResource } from "../lib/resource.ts";
@@ -9,7 +9,7 @@ import { Collection, type Removal, RemoveButton } from "../ui/collection.tsx";
 import { Badge, Empty } from "../ui/feedback.tsx";
 import { Time } from "../ui/values.tsx";
 
-type Whose = "everyone's" | "own";
+type Whose = "all" | "own";
 
 function routeOf(whose: Whose): string[] {
   return whose === "own" ? ["links"] : ["admin", "links"];
@@ -49,7 +49,7 @@ export function ShareLinksCard({ whose }: { whose: Whose }): VNode {
           cell: ({ bucket, key, version_id, method, user, expires_at }) => (
             <>
               {key ? (
-                <a class="name key" href={holderLink(bucket, key, version_id)}>{`${bucket}/${key}`}</a>
+                <a class="name key" href={fileLink(bucket, key, version_id)}>{`${bucket}/${key}`}</a>
               ) : (
                 <span class="name">Links past 1,000, to any file</span>
               )}
@@ -69,7 +69,7 @@ export function ShareLinksCard({ whose }: { whose: Whose }): VNode {
 
 /** A section of a file's panel, for as long as there are links to it that the person may revoke. */
 export function FileLinks({ bucket, fileKey: key }: { bucket: string; fileKey: string }): VNode | null {
-  const whose = useSession().admin ? "everyone's" : "own";
+  const whose = useSession().admin ? "all" : "own";
   const list = readyValue(useResource(() => get<LinkList>(routeOf(whose), { bucket, key }), [bucket, key]));
   if (!list?.links.length) return null;
   return (

@@ -32,7 +32,7 @@ export function readFilter(query: URLSearchParams): Filter {
 }
 
 export function apiFilter({ from, to, ...rest }: Filter): AuditFilter {
-  // What is no date goes to the server as it is, which says what is wrong with it.
+  // An invalid date is sent unchanged, and the server's error says what is wrong with it.
   const instant = (day: string, time: string): string => new Date(`${day}T${time}`).toJSON() ?? day;
   const all = { ...rest, since: instant(from, "00:00"), until: instant(to, "23:59:59.999") };
   return Object.fromEntries(Object.entries(all).filter(([, value]) => value));

@@ -1,7 +1,7 @@
 import type { VNode } from "preact";
 import type { BucketSummary, Stats } from "../../contract/storage.ts";
+import { DeltaspaceDetailPage } from "../deltaspaces/deltaspace-detail.tsx";
 import { DeltaspacesTab } from "../deltaspaces/deltaspaces-tab.tsx";
-import { SpaceDetail } from "../deltaspaces/space-detail.tsx";
 import { FilesTab } from "../files/files-tab.tsx";
 import { bytes, count, number, percent, savedShare } from "../lib/format.ts";
 import { readyValue, useResource } from "../lib/resource.ts";
@@ -32,7 +32,7 @@ function Section({ bucket, path: [section, id] }: { bucket: BucketSummary; path:
   if (!section) return <FilesTab bucket={bucket} />;
   if (section === "settings") return <SettingsTab bucket={bucket} />;
   if (section !== "deltaspaces") return <NotFound />;
-  return id ? <SpaceDetail bucket={bucket.name} id={id} /> : <DeltaspacesTab bucket={bucket.name} />;
+  return id ? <DeltaspaceDetailPage bucket={bucket.name} id={id} /> : <DeltaspacesTab bucket={bucket.name} />;
 }
 
 export function BucketPage({ name, path }: { name: string; path: string[] }): VNode {

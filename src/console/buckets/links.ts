@@ -18,7 +18,7 @@ export function objectLink({ bucket, key, versionId }: ObjectRef): string {
 }
 
 /** For a file as the API names it: without a version when it is the current one. */
-export function holderLink(bucket: string, key: string, version: string | null): string {
+export function fileLink(bucket: string, key: string, version: string | null): string {
   return objectLink({ bucket, key, versionId: version ?? undefined });
 }
 

@@ -14,7 +14,12 @@ export function ClientSettings({
   return (
     <div class="stack">
       <div class="row">
-        <Segments label="Client" options={CLIENTS} value={name} onChange={setName} />
+        <Segments
+          label="Client"
+          options={CLIENTS.map((client) => [client, client])}
+          value={name}
+          onChange={setName}
+        />
       </div>
       <CodeBlock text={text} what={`${name} settings`} />
     </div>

@@ -9,26 +9,28 @@ import { LinkButton } from "../ui/button.tsx";
 import { Empty, Loaded } from "../ui/feedback.tsx";
 import { Pager, useCursor } from "../ui/pager.tsx";
 import { Legend } from "../ui/values.tsx";
+import { DeltaspaceCard, loadDeltaspace } from "./deltaspace-card.tsx";
 import { POOR_SHARE } from "./layers-chart.tsx";
-import { loadSpace, SpaceCard } from "./space-card.tsx";
 
-const SPACES_PER_PAGE = 10;
+const DELTASPACES_PER_PAGE = 10;
 
-async function loadSpaces(
+async function loadDeltaspaces(
   bucket: string,
   after?: string,
 ): Promise<{ spaces: DeltaspaceDetail[]; next: string | null }> {
   const page = await listDeltaspaces(client, bucket, {
     after,
-    limit: SPACES_PER_PAGE,
+    limit: DELTASPACES_PER_PAGE,
   });
-  const spaces = await Promise.all(page.deltaspaces.map(({ reference }) => loadSpace(bucket, reference.id)));
+  const spaces = await Promise.all(
+    page.deltaspaces.map(({ reference }) => loadDeltaspace(bucket, reference.id)),
+  );
   return { spaces, next: page.next };
 }
 
 export function DeltaspacesTab({ bucket }: { bucket: string }): VNode {
   const cursor = useCursor();
-  const page = useResource(() => loadSpaces(bucket, cursor), [bucket, cursor]);
+  const page = useResource(() => loadDeltaspaces(bucket, cursor), [bucket, cursor]);
   return (
     <Loaded from={page}>
       {({ spaces, next }) =>
@@ -52,7 +54,7 @@ export function DeltaspacesTab({ bucket }: { bucket: string }): VNode {
               />
             </div>
             {spaces.map((space) => (
-              <SpaceCard
+              <DeltaspaceCard
                 key={space.reference.id}
                 bucket={bucket}
                 space={space}

@@ -1,12 +1,14 @@
 import type { VNode } from "preact";
 import type { DeltaspaceMember } from "../../contract/storage.ts";
-import { holderLink } from "../buckets/links.ts";
+import { fileLink } from "../buckets/links.ts";
 import { ChartFrame, type Plot, ticksUpTo } from "../charts/frame.tsx";
 import { bytes, percent } from "../lib/format.ts";
 
-/** Half of the default limit: a delta this large is well on its way to not being worth keeping. */
+/** A delta above this share of its file is marked as poor. It is half of the default max ratio. */
 export const POOR_SHARE = 0.25;
-/** Good deltas must look thin, and most pictures then share one scale. */
+/**
+ * The axis reaches at least this share, so that small deltas look small and most charts have the same scale.
+ */
 const SMALLEST_SCALE = 0.3;
 const LABELLED_SLOT = 40;
 const WIDEST_SLOT = 72;
@@ -34,7 +36,7 @@ export function LayersChart({ bucket, members }: { bucket: string; members: Delt
         // The deltaspace's table has the same links for the keyboard.
         <a
           key={member.id}
-          href={member.key === null ? undefined : holderLink(bucket, member.key, member.version_id)}
+          href={member.key === null ? undefined : fileLink(bucket, member.key, member.version_id)}
           tabindex={-1}
         >
           <title>{`${memberName(member)}\n${bytes(member.stored_size)} for ${bytes(member.size)} (${percent(share)})`}</title>

@@ -2,7 +2,7 @@ import type { VNode } from "preact";
 import { useEffect, useRef, useState } from "preact/hooks";
 import { isClientError } from "../../client/index.ts";
 import type { BucketSummary } from "../../contract/storage.ts";
-import { useFocusKeeper } from "../lib/focus.ts";
+import { useFocusAfterNavigation } from "../lib/focus.ts";
 import { count } from "../lib/format.ts";
 import { readyValue, refresh } from "../lib/resource.ts";
 import { usePlace } from "../lib/router.ts";
@@ -59,12 +59,13 @@ export function FilesTab({ bucket }: { bucket: BucketSummary }): VNode {
   const page = readyValue(listing);
   const [ticked, setTicked] = useState<string[]>([]);
   useEffect(() => setTicked([]), [prefix, view.beyond]);
-  // A tick goes with its row, or a later file of the same name would arrive selected.
+  // Untick the files that have left the listing. Otherwise a later file of the same name would appear
+  // selected.
   useEffect(() => {
     if (page?.complete) setTicked((keys) => keys.filter((key) => isSelectable(page, key)));
   }, [page]);
   useRefreshWhenPacked(bucket);
-  const list = useFocusKeeper(JSON.stringify(view));
+  const list = useFocusAfterNavigation(JSON.stringify(view));
 
   const chosen = page?.entries.filter(({ kind, key }) => kind !== "deleted" && ticked.includes(key)) ?? [];
   const unlisted = listing.state === "failed" && isClientError(listing.error, "AccessDenied");

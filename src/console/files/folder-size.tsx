@@ -10,7 +10,7 @@ import { labelOf } from "./selection.ts";
 interface FolderSizeProps {
   bucket: string;
   prefix: string;
-  /** Of the button that asks. */
+  /** The label of the button that starts the measuring. */
   text: string;
 }
 
@@ -39,7 +39,7 @@ export function FolderSize({ bucket, prefix, text }: FolderSizeProps): VNode {
   const [asked, setAsked] = useState(false);
   const place = useRef<HTMLElement>(null);
   function ask(): void {
-    // The button is about to go, and the keyboard must keep its place.
+    // The button is about to be removed, so move the keyboard focus to its container.
     place.current?.focus();
     setAsked(true);
   }

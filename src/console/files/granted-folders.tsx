@@ -5,7 +5,9 @@ import { useSession } from "../session/session.ts";
 import { LinkButton } from "../ui/button.tsx";
 import { Card } from "../ui/layout.tsx";
 
-/** Short cuts for someone whose rights start below the place they are looking at, `within`. */
+/**
+ * Links to the folders below `within` that the user's rules name, for a user who may not list the way there.
+ */
 export function GrantedFolders({ within = "" }: { within?: string }): VNode | null {
   const folders = grantedFolders(useSession())
     .map((folder) => ({ ...folder, path: `${folder.bucket}/${folder.prefix}` }))

@@ -1,4 +1,4 @@
-// What the Files tab shows, as the address says it.
+// What the Files tab shows. The URL's query holds the whole view: folder, search, order and page.
 
 import { type FileEntry, type FileOrder, type FoundFiles, findFiles } from "../../client/index.ts";
 import { FILE_ORDERS } from "../../contract/files.ts";
@@ -38,7 +38,10 @@ export function useView(): View {
   };
 }
 
-/** An empty object whose key ends in a slash only keeps a folder in being. */
+/**
+ * An empty object whose key ends in a slash is a folder marker, and is shown as a folder. Folders come first,
+ * unless subfolders are searched.
+ */
 function asShown(entries: FileEntry[], { prefix, recursive }: View): FileEntry[] {
   const shown = entries.flatMap((entry): FileEntry | [] => {
     if (entry.kind === "folder" || entry.size > 0 || !entry.key.endsWith("/")) return entry;

@@ -4,11 +4,11 @@ import { readyValue } from "../lib/resource.ts";
 import { link, usePlace } from "../lib/router.ts";
 import { LinkButton } from "../ui/button.tsx";
 import { Notice } from "../ui/feedback.tsx";
-import { useUpkeep } from "./status.ts";
+import { useMaintenanceStatus } from "./status.ts";
 
 /** What an administrator must not miss, above every page. */
 export function Alarms(): VNode | null {
-  const status = readyValue(useUpkeep());
+  const status = readyValue(useMaintenanceStatus());
   const there = usePlace().segments[0] === "integrity";
   if (!status) return null;
   const action = there ? undefined : <LinkButton href={link(["integrity"])}>Review</LinkButton>;

@@ -12,7 +12,7 @@ import { DamageCard } from "./damage-card.tsx";
 import { MaintenanceButton } from "./maintenance.tsx";
 import { RecoveryCard } from "./recovery-card.tsx";
 import { ScrubCard } from "./scrub-card.tsx";
-import { useUpkeep } from "./status.ts";
+import { useMaintenanceStatus } from "./status.ts";
 
 function SnapshotCard({ status: { latest, running } }: { status: SnapshotStatus }): VNode {
   const action = running ? (
@@ -30,7 +30,9 @@ function SnapshotCard({ status: { latest, running } }: { status: SnapshotStatus 
           ]}
         />
       ) : (
-        <small>A copy of the index in R2 is what a recovery starts from. None has been saved yet.</small>
+        <small>
+          A recovery starts from a copy of the index (the D1 database) in R2. None has been saved yet.
+        </small>
       )}
     </Card>
   );
@@ -58,14 +60,19 @@ function EncryptionCard({
         <small>Set VARVE_ENCRYPTION_KEY to encrypt what is stored with a key of your own.</small>
       )}
       {keys.length > 0 && (
-        <Facts facts={[...keyFacts, ["Plain blobs", unencrypted_blobs > 0 && number(unencrypted_blobs)]]} />
+        <Facts
+          facts={[
+            ...keyFacts,
+            ["Unencrypted R2 objects", unencrypted_blobs > 0 && number(unencrypted_blobs)],
+          ]}
+        />
       )}
     </Card>
   );
 }
 
 export function IntegrityPage(): VNode {
-  const status = useUpkeep();
+  const status = useMaintenanceStatus();
   const lastRound = readyValue(status)?.last_round_at;
   return (
     <Page

@@ -1,8 +1,8 @@
 import type { VNode } from "preact";
 import { runMaintenance } from "../../client/index.ts";
+import { describeStepCounts } from "../../client/step-counts.ts";
 import type { StepReport } from "../../contract/maintenance.ts";
 import { client } from "../lib/api.ts";
-import { number } from "../lib/format.ts";
 import { refresh } from "../lib/resource.ts";
 import { Button } from "../ui/button.tsx";
 import { Dialog, DoneButton, openDialog } from "../ui/dialog.tsx";
@@ -11,13 +11,11 @@ import { Facts } from "../ui/values.tsx";
 
 const TONES = { done: "good", backlog: "warn", skipped: "neutral", failed: "bad" } as const;
 
-function Step({ step: { outcome, counts, message } }: { step: StepReport }): VNode {
-  const work = Object.entries(counts)
-    .filter(([, amount]) => amount > 0)
-    .map(([name, amount]) => `${name.replaceAll("_", " ")}: ${number(amount)}`);
+function Step({ step }: { step: StepReport }): VNode {
+  const { outcome, message } = step;
   return (
     <>
-      <Badge tone={TONES[outcome]}>{outcome}</Badge> {message ?? work.join(", ")}
+      <Badge tone={TONES[outcome]}>{outcome}</Badge> {message ?? describeStepCounts(step).join(", ")}
     </>
   );
 }

@@ -16,7 +16,7 @@ export function RecoveryCard(): VNode | null {
   return (
     <Card
       title="Recovery"
-      about="Rebuilds the index from its snapshot and its journal. Sign in as root, and keep this page open while it runs. For the full report, run varve admin recover --status."
+      about="Rebuilds the index (the D1 database) from its snapshot and its log of changes in R2. Sign in as root, and keep this page open while it runs. For the full report, run varve admin recover --status."
       actions={
         (halted || phase !== "done") && (
           <Button kind="primary" onClick={() => recover(client, { onStep: refresh })}>
@@ -34,7 +34,7 @@ export function RecoveryCard(): VNode | null {
             ["Salvaged", number(totals.salvaged)],
             ["Lost", number(totals.lost)],
             ["Not restored", number(totals["not-restored"])],
-            ["Unexplained blobs", number(status.unexplained_blobs)],
+            ["Unexplained R2 objects", number(status.unexplained_blobs)],
           ]}
         />
       )}

@@ -21,7 +21,10 @@ function Results({ status: { running, last } }: { status: ScrubStatus }): VNode 
           : ["Finished", last && <Time at={last.finished_at} />],
         ["Checked", `${count(checked_contents, "file")}, ${bytes(checked_bytes)}`],
         ["Damaged", damaged_contents > 0 ? <Badge tone="bad">{number(damaged_contents)}</Badge> : "None"],
-        ["Skipped", skipped_contents > 0 && `${number(skipped_contents)}, for want of their key`],
+        [
+          "Skipped",
+          skipped_contents > 0 && `${number(skipped_contents)}, because their encryption key is missing`,
+        ],
       ]}
     />
   );

@@ -3,7 +3,7 @@ import type { UpkeepStatus } from "../../contract/maintenance.ts";
 import { client } from "../lib/api.ts";
 import { type Resource, useResource } from "../lib/resource.ts";
 
-export function useUpkeep(): Resource<UpkeepStatus> {
+export function useMaintenanceStatus(): Resource<UpkeepStatus> {
   return useResource(
     () => getUpkeepStatus(client),
     [],

@@ -1,10 +1,11 @@
 import { useEffect, useRef } from "preact/hooks";
 
 /**
- * The link that was followed is often gone afterwards, and the keyboard must not start again from the top. When
- * `place` changes and nothing has the focus, the element with this ref takes it. The innermost such element wins.
+ * Following a link often removes it from the page, which sends the keyboard focus back to the top. So when
+ * `place` changes and nothing has the focus, the element with this ref takes it. The innermost such element
+ * wins.
  */
-export function useFocusKeeper(place: string): { current: HTMLElement | null } {
+export function useFocusAfterNavigation(place: string): { current: HTMLElement | null } {
   const element = useRef<HTMLElement>(null);
   const previous = useRef(place);
   useEffect(() => {

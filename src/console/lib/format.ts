@@ -29,7 +29,10 @@ export function percent(share: number): string {
   return `${Number((share * 100).toFixed(1))}%`;
 }
 
-/** Headers make a whole object slightly larger than its content, which is no saving rather than a loss. */
+/**
+ * Never negative. An object can take more than its size, many times more if it is tiny, and then shows as 0%
+ * saved.
+ */
 export function savedShare(original: number, stored: number): number {
   return original > 0 ? Math.max(0, 1 - stored / original) : 0;
 }

@@ -1,3 +1,6 @@
+// How pages load data. `useResource` keeps no cache: after any change, `refresh` reloads everything on the
+// screen.
+
 import { useEffect, useState } from "preact/hooks";
 import { isClientError } from "../../client/index.ts";
 import { Store, useStore } from "./store.ts";
@@ -14,7 +17,7 @@ export function refresh(): void {
   revision.set(revision.value + 1);
 }
 
-function isPassing(error: unknown): boolean {
+function isTransient(error: unknown): boolean {
   return isClientError(error, "NetworkError", "ServiceUnavailable", "SlowDown");
 }
 
@@ -55,8 +58,8 @@ export function useResource<T>(
         if (unsettled?.(value)) timer = setTimeout(attempt, POLL_MS);
       } catch (error) {
         if (signal.aborted) return;
-        // A passing failure must not take away a form that someone is filling in.
-        if (shown && isPassing(error)) timer = setTimeout(attempt, POLL_MS);
+        // A transient failure must not replace a form that someone is filling in, so keep it and retry.
+        if (shown && isTransient(error)) timer = setTimeout(attempt, POLL_MS);
         else setLatest({ identity, resource: { state: "failed", error } });
       }
     }

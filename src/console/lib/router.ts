@@ -1,4 +1,5 @@
-// Object keys travel in the query, never the path: browsers would resolve a `..` there.
+// A small router over the History API. Object keys go in the query, never in the path, where browsers would
+// resolve a `..`.
 
 import { Store, useStore } from "./store.ts";
 import { mayDiscard } from "./unsaved.ts";
@@ -77,7 +78,7 @@ function followHistory(event: Event): void {
     showPlace();
     return;
   }
-  // The step has been taken already and cannot be cancelled, so it is undone before anyone else hears of it.
+  // A `popstate` cannot be cancelled. So hide it from the other listeners, and put the previous URL back.
   event.stopImmediatePropagation();
   history.pushState(null, "", shownUrl);
 }

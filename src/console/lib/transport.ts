@@ -4,8 +4,8 @@ import type { TransportRequest } from "../../client/index.ts";
 import { CSRF_HEADER } from "../../contract/sign-in.ts";
 import { Store } from "./store.ts";
 
-/** Counts the answers that said nobody is signed in. */
-export const refusals = new Store(0);
+/** Counts the 401 responses. session.ts subscribes to it, to notice that the session has ended. */
+export const unauthenticatedAnswers = new Store(0);
 
 function responseOf(request: XMLHttpRequest): Response {
   const headers = new Headers();
@@ -16,7 +16,7 @@ function responseOf(request: XMLHttpRequest): Response {
   return new Response(request.responseText || null, { status: request.status, headers });
 }
 
-/** `fetch` cannot tell how much of a body has left. */
+/** Uses XMLHttpRequest, because `fetch` reports no upload progress. */
 function sendWithProgress({
   method,
   url,
@@ -50,6 +50,6 @@ export async function sessionTransport(request: TransportRequest): Promise<Respo
   const response = await (onSent
     ? sendWithProgress({ ...request, headers })
     : fetch(url, { method, headers, body, signal, cache: "no-store" }));
-  if (response.status === 401) refusals.set(refusals.value + 1);
+  if (response.status === 401) unauthenticatedAnswers.set(unauthenticatedAnswers.value + 1);
   return response;
 }

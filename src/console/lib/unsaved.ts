@@ -1,14 +1,14 @@
-// Edits that leaving would lose. The question is the browser's own, since a click or a step back in history
-// must be answered at once, also while a dialog is open.
+// Asks before unsaved edits are lost. It uses the browser's `confirm`, because a click or a step in history
+// needs a synchronous answer, and one of the console's own dialogs may be open.
 
 import { useLayoutEffect } from "preact/hooks";
 
-/** Where an edit is held, which says what can lose it. */
+/** An edit in a dialog is lost by any navigation. One in a page is lost only when the path changes. */
 export type Holder = "page" | "dialog";
 
 const edits = new Set<{ holder: Holder }>();
 
-/** Makes the browser ask before the tab is closed or reloaded, until the answer is called. */
+/** Makes the browser ask before the tab is closed or reloaded, until the returned function is called. */
 export function keepTabOpen(): () => void {
   const warn = (event: Event): void => event.preventDefault();
   addEventListener("beforeunload", warn);

@@ -1,5 +1,6 @@
-// Names reach the page by many ways: tables, titles, toasts, the server's errors. So that none is forgotten,
-// invisible and direction characters are spelled out where any text becomes part of an element.
+// Shows invisible and text-direction characters as escapes, so that a name cannot disguise itself. Names
+// reach the page in many ways (tables, titles, toasts, the server's errors), so this hooks into Preact and
+// treats all text.
 
 import { Fragment, options, type VNode } from "preact";
 import { visibleText } from "../../contract/visible-text.ts";

@@ -3,7 +3,7 @@ import { useState } from "preact/hooks";
 import { type ObjectInfo, type ObjectRef, setObjectTags } from "../../client/index.ts";
 import { client } from "../lib/api.ts";
 import { binderOf, useDraft } from "../lib/draft.ts";
-import { relabel } from "../transfer/copy.ts";
+import { replaceMetadata } from "../transfer/copy.ts";
 import { FormDialog } from "../ui/dialog.tsx";
 import { TextField } from "../ui/fields.tsx";
 import { type Pair, PairsField, recordOf } from "../ui/pairs-field.tsx";
@@ -33,7 +33,7 @@ export function TagsDialog({ object, tags }: { object: ObjectRef; tags: Record<s
   );
 }
 
-/** People type a name with its header's prefix. One that is stored so, and was not touched, must stay. */
+/** Drops the `x-amz-meta-` that people tend to type, unless the stored name really starts with it. */
 function storedName(typed: string, { metadata }: ObjectInfo): string {
   const name = typed.trim().toLowerCase();
   return Object.hasOwn(metadata, name) ? name : name.replace(/^x-amz-meta-/, "");
@@ -50,7 +50,7 @@ export function MetadataDialog({ info, versioned }: { info: ObjectInfo; versione
   async function save(): Promise<string> {
     const pairs = draft.pairs.map(([name, value]): Pair => [storedName(name, info), value]);
     const headers = Object.fromEntries(Object.entries(draft.headers).filter(([, value]) => value.trim()));
-    await relabel(info, { headers, metadata: recordOf(pairs) });
+    await replaceMetadata(info, { headers, metadata: recordOf(pairs) });
     return "Saved the metadata.";
   }
 

@@ -1,6 +1,6 @@
 import type { VNode } from "preact";
 import type { ObjectInfo, Storage } from "../../contract/storage.ts";
-import { deltaspaceLink, holderLink } from "../buckets/links.ts";
+import { deltaspaceLink, fileLink } from "../buckets/links.ts";
 import { bytes, count, percent, savedShare } from "../lib/format.ts";
 import { Badge } from "../ui/feedback.tsx";
 import { Facts, Legend, SizeBar } from "../ui/values.tsx";
@@ -11,12 +11,12 @@ function FormBadge({ storage: { form, reason } }: { storage: Storage }): VNode {
   return reason === "pending" ? <Badge tone="warn">Packing</Badge> : <Badge>Whole</Badge>;
 }
 
-/** For those who may see the bucket's stats, since all of it tells of other files. */
+/** Shown only to users who may see the bucket's stats, because it reveals facts about other files. */
 export function StorageSection({ info: { bucket, size, storage } }: { info: ObjectInfo }): VNode {
   const { reference, dependents, copies, compressed, stored_size } = storage;
   const space = reference?.id ?? (dependents > 0 ? storage.content_id : null);
   const referenceLink = reference?.key && (
-    <a class="key" href={holderLink(bucket, reference.key, reference.version_id)}>
+    <a class="key" href={fileLink(bucket, reference.key, reference.version_id)}>
       {reference.key}
       {reference.version_id && " (an earlier version)"}
     </a>

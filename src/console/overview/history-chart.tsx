@@ -14,7 +14,7 @@ interface Point {
   stored: number;
 }
 
-/** A deployment's first day rises from nothing, which also gives its one point a line. */
+/** With only one day of history, a zero point for the day before is added, so that there is a line to draw. */
 function pointsOf({ days }: StatsHistory): Point[] {
   const points = days.map((entry) => ({
     time: Date.parse(entry.day),

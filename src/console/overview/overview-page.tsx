@@ -18,11 +18,10 @@ import { HistoryChart } from "./history-chart.tsx";
 import { Savings } from "./savings.tsx";
 
 const BUCKETS_SHOWN = 8;
-const RANGES = ["30 days", "90 days", "365 days"] as const;
+const RANGES = [30, 90, 365].map((days) => [days, `${days} days`] as const);
 
 function HistoryCard({ stats }: { stats: Stats }): VNode {
-  const [range, setRange] = useState<(typeof RANGES)[number]>("30 days");
-  const days = Number.parseInt(range, 10);
+  const [days, setDays] = useState(30);
   const history = useResource(
     () => get<StatsHistory>(["stats", "history"], { days }),
     [days],
@@ -31,7 +30,7 @@ function HistoryCard({ stats }: { stats: Stats }): VNode {
   return (
     <Card
       title="Storage over time"
-      actions={<Segments label="Range" options={RANGES} value={range} onChange={setRange} />}
+      actions={<Segments label="Range" options={RANGES} value={days} onChange={setDays} />}
     >
       <Loaded from={history}>{(loaded) => <HistoryChart history={loaded} />}</Loaded>
     </Card>
@@ -68,7 +67,7 @@ export function OverviewPage(): VNode {
     [],
     ([stats]) => stats.pending_objects > 0 || (admin && stats.object_count === 0),
   );
-  // Someone without figures to see is better served by the way to their files.
+  // A user who has no stats to see gets the list of buckets instead.
   if (loaded.state === "ready" && !admin && loaded.value[0].object_count === 0) return <BucketsPage />;
   return (
     <Page title="Overview">

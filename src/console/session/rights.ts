@@ -1,4 +1,5 @@
-// What to offer. The server decides every request anew, so these answers only keep useless buttons away.
+// Asks the server what the user may do, in order to hide buttons that would fail. This is not a security
+// check: the server decides every request itself.
 
 import type { CheckResults, OwnChecks, WhoAmI } from "../../contract/access.ts";
 import { send } from "../lib/api.ts";
@@ -22,7 +23,7 @@ const LOCK_ACTIONS = {
 
 export type Rights = Record<keyof typeof KEY_ACTIONS | keyof typeof LOCK_ACTIONS | "configure", boolean>;
 
-/** One request takes 100 checks. */
+/** Keeps a request within the server's limit of 100 checks: five for each key, and four more. */
 const MAX_SAMPLES = 19;
 
 /** A right is offered if it holds for any of the keys. */
@@ -60,7 +61,10 @@ function allowedResources({ rules, groups }: WhoAmI): string[] {
     .flatMap(({ resources }) => resources);
 }
 
-/** For a folder, the question is about new files in it, named as the person's rules ask: `_.zip` for `*.zip`. */
+/**
+ * Rights on a folder are tested on made-up file names in it, chosen to match the user's rules: `_.zip` for
+ * `*.zip`.
+ */
 export function useFolderRights(bucket: string, prefix: string): Resource<Rights> {
   const names = allowedResources(useSession()).map((resource) =>
     resource.slice(resource.lastIndexOf("/") + 1).replace(/[*?]/g, "_"),

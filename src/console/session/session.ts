@@ -6,7 +6,7 @@ import type { SignInOptions, SignInRequest } from "../../contract/sign-in.ts";
 import { client, get, send } from "../lib/api.ts";
 import { link } from "../lib/router.ts";
 import { Store } from "../lib/store.ts";
-import { refusals } from "../lib/transport.ts";
+import { unauthenticatedAnswers } from "../lib/transport.ts";
 
 export interface Person extends WhoAmI {
   /** False where the deployment lets everyone in as root. */
@@ -43,7 +43,7 @@ export async function loadSession(): Promise<void> {
 }
 
 export function startSession(): void {
-  refusals.subscribe(() => {
+  unauthenticatedAnswers.subscribe(() => {
     if (session.value.state === "signed-in") session.set({ state: "signed-out", ended: true });
   });
   void loadSession();

@@ -13,22 +13,25 @@ import { Form } from "../ui/form.tsx";
 import { Segments, useTitle } from "../ui/layout.tsx";
 import { signIn } from "./session.ts";
 
-const METHODS = ["Password", "Access key"] as const;
+const METHODS = [
+  ["password", "Password"],
+  ["key", "Access key"],
+] as const;
 
 function Credentials({ passwordSet }: { passwordSet: boolean }): VNode {
-  const [method, setMethod] = useState<(typeof METHODS)[number]>(passwordSet ? "Password" : "Access key");
+  const [method, setMethod] = useState<"password" | "key">(passwordSet ? "password" : "key");
   const [{ password, ...key }, bind] = useDraft({ password: "", access_key_id: "", secret_access_key: "" });
 
   function submit(): Promise<void> {
     navigate(linkHere({ error: null }), { replace: true });
-    return signIn(method === "Password" ? { password } : key);
+    return signIn(method === "password" ? { password } : key);
   }
 
   return (
     <>
       {passwordSet && <Segments label="Sign in with" options={METHODS} value={method} onChange={setMethod} />}
       <Form key={method} action="Sign in" onSubmit={submit}>
-        {method === "Password" ? (
+        {method === "password" ? (
           <TextField
             label="Bootstrap password"
             type="password"

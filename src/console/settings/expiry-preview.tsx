@@ -58,7 +58,7 @@ function Sample({ preview }: { preview: ExpiryPreview }): VNode | false {
 }
 
 interface PreviewDialogProps {
-  /** Null for someone who may set the rules, but not see what they take. */
+  /** Null for a user who may set the rules, but may not list what they would delete. */
   preview: ExpiryPreview | null;
   decide(saves: boolean): void;
 }
@@ -92,8 +92,11 @@ function PreviewDialog({ preview, decide }: PreviewDialogProps): VNode {
   );
 }
 
-/** Shows what would go, and answers whether to save. Lifecycle rules that match nothing need no question. */
-export async function agreesTo(bucket: string, rules: ExpiryProposal): Promise<boolean> {
+/**
+ * Shows what the rules would delete, and returns whether to save them. Lifecycle rules that match nothing are
+ * saved without asking.
+ */
+export async function confirmExpiryRules(bucket: string, rules: ExpiryProposal): Promise<boolean> {
   if (!rules.lifecycle && !rules.keep_newest?.length) return true;
   const preview = await previewExpiry(client, bucket, { lifecycle: null, keep_newest: null, ...rules }).catch(
     (error: unknown) => (isClientError(error, "AccessDenied") ? null : Promise.reject(error)),

@@ -9,7 +9,7 @@ import { Warnings } from "../ui/feedback.tsx";
 import { NumberField, SelectField, TextField } from "../ui/fields.tsx";
 import { SaveForm } from "../ui/form.tsx";
 import { ListEditor } from "../ui/list-editor.tsx";
-import { agreesTo } from "./expiry-preview.tsx";
+import { confirmExpiryRules } from "./expiry-preview.tsx";
 
 type Draft = Pick<KeepRule, "prefix" | "by"> & Record<"count" | "min_age_days", number | null>;
 
@@ -33,7 +33,7 @@ export function KeepForm({ settings: { bucket, keep_newest } }: { settings: Buck
     <SaveForm
       what="rules for the newest releases"
       draft={drafts}
-      agrees={() => agreesTo(bucket, change)}
+      agrees={() => confirmExpiryRules(bucket, change)}
       save={() => changeBucketSettings(client, bucket, change)}
     >
       <ListEditor

@@ -7,7 +7,7 @@ import { CheckField, NumberField, TextField } from "../ui/fields.tsx";
 import { SaveForm } from "../ui/form.tsx";
 import { ListEditor } from "../ui/list-editor.tsx";
 import type { DocumentFormProps } from "./document.tsx";
-import { agreesTo } from "./expiry-preview.tsx";
+import { confirmExpiryRules } from "./expiry-preview.tsx";
 import { type LifecycleRule, readLifecycle, writeLifecycle } from "./lifecycle.ts";
 
 const BLANK: LifecycleRule = {
@@ -77,7 +77,7 @@ export function LifecycleForm({ bucket, text, save }: DocumentFormProps): VNode 
     <SaveForm
       what="lifecycle rules"
       draft={rules}
-      agrees={() => agreesTo(bucket, { lifecycle: writeLifecycle(rules) })}
+      agrees={() => confirmExpiryRules(bucket, { lifecycle: writeLifecycle(rules) })}
       save={() => save(writeLifecycle(rules))}
     >
       <ListEditor

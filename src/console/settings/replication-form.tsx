@@ -22,7 +22,7 @@ import { ListEditor } from "../ui/list-editor.tsx";
 
 const SHOWN_FAILURES = 10;
 
-/** What has no control here is kept as it was. */
+/** A rule's fields that the form has no control for are saved unchanged. */
 interface Draft extends Omit<ReplicationRule, "priority"> {
   prefix: string;
   priority: number | null;

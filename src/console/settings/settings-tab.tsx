@@ -29,7 +29,8 @@ export function SettingsTab({ bucket }: { bucket: BucketSummary }): VNode {
   const { name } = bucket;
   const { admin } = useSession();
   const loaded = useResource(() => getBucketSettings(client, name), [name]);
-  // Removing a grant starts two forms afresh, whose drafts would bring it back.
+  // The `key` of the prefix and policy forms. Removing a grant resets both, since saving their old drafts
+  // would restore it.
   const [removals, setRemovals] = useState(0);
   return (
     <div class="settings">

@@ -1,6 +1,6 @@
 import type { VNode } from "preact";
 
-/** Where each layer's surface lies, from the top: thin years on a thick bed. */
+/** The top edge of each layer in the sign-in page's picture of sediment. */
 const SURFACES = [20, 34, 44, 66, 74, 98, 110, 118, 146];
 
 export function Brand(): VNode {

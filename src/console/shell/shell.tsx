@@ -1,7 +1,7 @@
 import type { VNode } from "preact";
 import { useEffect, useErrorBoundary } from "preact/hooks";
 import { Alarms } from "../integrity/alarms.tsx";
-import { useFocusKeeper } from "../lib/focus.ts";
+import { useFocusAfterNavigation } from "../lib/focus.ts";
 import { usePlace } from "../lib/router.ts";
 import { useSession } from "../session/session.ts";
 import { closeDialog, DialogHost } from "../ui/dialog.tsx";
@@ -20,7 +20,7 @@ export function Shell(): VNode {
   const [crash, recover] = useErrorBoundary();
 
   useEffect(recover, [segments.join("/")]);
-  const main = useFocusKeeper(`${segments.join("/")}?${query}`);
+  const main = useFocusAfterNavigation(`${segments.join("/")}?${query}`);
 
   useEffect(() => {
     addEventListener("popstate", closeDialog);

@@ -4,7 +4,7 @@
 import { forEachConcurrently } from "../../client/concurrency.ts";
 import { type Chosen, commonFolder, objectsOf } from "../files/selection.ts";
 import { messageOf } from "../lib/format.ts";
-import { carry, type Journey } from "./copy.ts";
+import { type FileTransfer, transferFile } from "./copy.ts";
 
 const FILES_AT_ONCE = 4;
 
@@ -19,17 +19,17 @@ export interface Destination {
 export interface Outcome {
   done: number;
   /** Not done, because the destination exists. */
-  taken: Journey[];
+  taken: FileTransfer[];
   failures: { key: string; message: string }[];
 }
 
 /** Lists everything first, so that no copy is found and copied again. */
-export async function plan(
+export async function planTransfers(
   bucket: string,
   chosen: Chosen[],
   to: Destination,
   signal: AbortSignal,
-): Promise<Journey[]> {
+): Promise<FileTransfer[]> {
   const [first] = chosen;
   const named = first && to.name !== null;
   const oldStart = named ? first.key : commonFolder(chosen);
@@ -37,19 +37,19 @@ export async function plan(
   if (to.bucket === bucket && newStart === oldStart)
     throw new Error("That is where it is now. Choose another place or name.");
 
-  const journeys: Journey[] = [];
+  const transfers: FileTransfer[] = [];
   for await (const { key } of objectsOf(bucket, chosen, signal)) {
-    journeys.push({
+    transfers.push({
       from: { bucket, key },
       to: { bucket: to.bucket, key: newStart + key.slice(oldStart.length) },
     });
   }
-  if (journeys.length === 0) throw new Error("There are no files in it.");
-  const sources = new Set(journeys.map(({ from }) => from.key));
-  const clash = to.bucket === bucket && journeys.find((journey) => sources.has(journey.to.key));
+  if (transfers.length === 0) throw new Error("There are no files in it.");
+  const sources = new Set(transfers.map(({ from }) => from.key));
+  const clash = to.bucket === bucket && transfers.find((transfer) => sources.has(transfer.to.key));
   if (clash)
     throw new Error(`${clash.from.key} would replace ${clash.to.key}, which is among the chosen files.`);
-  return journeys;
+  return transfers;
 }
 
 interface RunOptions {
@@ -60,15 +60,15 @@ interface RunOptions {
   onProgress(ended: number): void;
 }
 
-export async function run(journeys: Journey[], options: RunOptions): Promise<Outcome> {
+export async function runTransfers(transfers: FileTransfer[], options: RunOptions): Promise<Outcome> {
   const outcome: Outcome = { done: 0, taken: [], failures: [] };
-  await forEachConcurrently(journeys, FILES_AT_ONCE, async (journey) => {
+  await forEachConcurrently(transfers, FILES_AT_ONCE, async (transfer) => {
     if (options.signal.aborted) return;
     try {
-      if (await carry(journey, options)) outcome.done++;
-      else outcome.taken.push(journey);
+      if (await transferFile(transfer, options)) outcome.done++;
+      else outcome.taken.push(transfer);
     } catch (error) {
-      outcome.failures.push({ key: journey.from.key, message: messageOf(error) });
+      outcome.failures.push({ key: transfer.from.key, message: messageOf(error) });
     }
     options.onProgress(outcome.done + outcome.taken.length + outcome.failures.length);
   });

@@ -1,4 +1,5 @@
-// Copying and moving one file on the server.
+// Copies or moves one file on the server, or replaces its metadata. Each step is conditional on the source's
+// ETag, so a write that happens meanwhile is never lost.
 
 import {
   type CopyOptions,
@@ -15,9 +16,9 @@ import type { OwnershipInfo } from "../../contract/storage.ts";
 import { client, send } from "../lib/api.ts";
 import { messageOf } from "../lib/format.ts";
 
-type Labels = Pick<ObjectInfo, "headers" | "metadata">;
+type Metadata = Pick<ObjectInfo, "headers" | "metadata">;
 
-function headersOf({ headers, metadata }: Labels): Record<string, string> {
+function headersOf({ headers, metadata }: Metadata): Record<string, string> {
   const named = Object.entries(metadata).map(([name, value]) => [`x-amz-meta-${name}`, value]);
   return { ...headers, ...Object.fromEntries(named) };
 }
@@ -32,12 +33,12 @@ function ifVisible<T>(answer: Promise<T>): Promise<T | null> {
 }
 
 /** For a step after the copy, so that its failure says that there are now two files. */
-function leftBehind(cause: unknown): never {
+function failAfterCopy(cause: unknown): never {
   const why = isClientError(cause, "PreconditionFailed") ? CHANGED : messageOf(cause);
   throw new Error(`It was copied, but not removed from here. ${why}`, { cause });
 }
 
-/** A copy can name a mode and a group, but neither an owner nor that the file follows its bucket. */
+/** Sets what a copy request cannot: the owner, and that the file inherits its mode from the bucket. */
 async function completeOwnership(file: ObjectRef, { owner, inherited }: OwnershipInfo): Promise<void> {
   const hasOwner = (await getObjectInfo(client, file)).ownership?.owner === owner;
   if (hasOwner && !inherited) return;
@@ -51,8 +52,8 @@ async function hasOwnMode(file: ObjectRef): Promise<boolean> {
 }
 
 /**
- * A copy that is to take its source's place. S3 would give it the access of a new upload, which could shut its
- * readers out or let others in, so the source's ACL, owner, group and mode go with it.
+ * Copies a file for a move or a change of metadata. S3 would give the copy the access of a new upload, which
+ * could shut its readers out or let others in. So the source's ACL, owner, group and mode are copied too.
  */
 async function copyInPlaceOf(source: ObjectInfo, to: ObjectRef, options: CopyOptions): Promise<void> {
   const from = { bucket: source.bucket, key: source.key };
@@ -61,7 +62,8 @@ async function copyInPlaceOf(source: ObjectInfo, to: ObjectRef, options: CopyOpt
   const tags = await ifVisible(getObjectTags(client, from));
   if (!ownership || !tags) throw new Error("You may not read its tags or its ACL, so they would be lost.");
   const { acl, group, mode, inherited } = ownership;
-  // Naming a mode takes a right of its own, so it is done only where the copy would get another.
+  // Setting a mode needs a permission of its own, so it is set only where the copy would otherwise get a
+  // different one.
   const moves = to.bucket !== from.bucket || to.key !== from.key;
   const namesMode = moves && (!inherited || (!options.ifAbsent && (await hasOwnMode(to))));
   const { etag } = await copyObject(client, from, to, {
@@ -74,27 +76,27 @@ async function copyInPlaceOf(source: ObjectInfo, to: ObjectRef, options: CopyOpt
     },
   });
   if (!etag) throw new Error("The server did not confirm the copy.");
-  if (namesMode) await completeOwnership(to, ownership).catch(leftBehind);
+  if (namesMode) await completeOwnership(to, ownership).catch(failAfterCopy);
 }
 
 /** S3 changes metadata only by copying a file onto itself. It fails if the file is no longer as it was `shown`. */
-export async function relabel(shown: ObjectInfo, labels: Labels): Promise<void> {
+export async function replaceMetadata(shown: ObjectInfo, wanted: Metadata): Promise<void> {
   const file = { bucket: shown.bucket, key: shown.key };
   const current = await getObjectInfo(client, file);
   // Another edit of the metadata leaves the ETag as it was.
   if (current.etag !== shown.etag || current.last_modified !== shown.last_modified)
     throw new Error(`${CHANGED} Close this and edit it again.`);
-  await copyInPlaceOf(current, file, { ifMatch: shown.etag, rawHeaders: headersOf(labels) });
+  await copyInPlaceOf(current, file, { ifMatch: shown.etag, rawHeaders: headersOf(wanted) });
 }
 
-export interface Journey {
+export interface FileTransfer {
   from: ObjectRef;
   to: ObjectRef;
 }
 
 /** Gives false, and changes nothing, if the destination exists and `replace` is not set. */
-export async function carry(
-  { from, to }: Journey,
+export async function transferFile(
+  { from, to }: FileTransfer,
   { move, replace }: Record<"move" | "replace", boolean>,
 ): Promise<boolean> {
   const source = await getObjectInfo(client, from);
@@ -107,10 +109,10 @@ export async function carry(
     if ((await getObjectInfo(client, from)).etag === source.etag && !replace) return false;
     throw new Error(CHANGED, { cause: error });
   }
-  // What was written to the source since the copy is in no other place.
+  // Conditional, because anything written to the source since the copy exists nowhere else.
   if (move) {
     await deleteObject(client, from, { ifMatch: source.etag }).catch(
-      (error) => isClientError(error, "NoSuchKey") || leftBehind(error),
+      (error) => isClientError(error, "NoSuchKey") || failAfterCopy(error),
     );
   }
   return true;

@@ -7,8 +7,8 @@ import { Button } from "../ui/button.tsx";
 import { closeDialog, Dialog, DoneButton } from "../ui/dialog.tsx";
 import { Notice } from "../ui/feedback.tsx";
 import { toast } from "../ui/toast.tsx";
-import { type Outcome, run } from "./batch.ts";
-import type { Journey } from "./copy.ts";
+import { type Outcome, runTransfers } from "./batch.ts";
+import type { FileTransfer } from "./copy.ts";
 
 const LISTED = 5;
 
@@ -22,7 +22,7 @@ export type Verb = keyof typeof VERBS;
 
 interface ProgressDialogProps {
   verb: Verb;
-  journeys: Journey[];
+  transfers: FileTransfer[];
   /** Whether a file that is replaced stays as an old version. */
   versioned: boolean;
   /** Called when every file has arrived. */
@@ -42,32 +42,37 @@ function Some({ lines }: { lines: string[] }): VNode {
   );
 }
 
-/** First does all that replaces nothing, then asks about the rest. Closing it stops the work. */
-export function ProgressDialog({ verb, journeys, versioned, onComplete }: ProgressDialogProps): VNode {
+/**
+ * Transfers the files whose destination is free, then asks whether to replace the rest. Closing it stops the
+ * work.
+ */
+export function ProgressDialog({ verb, transfers, versioned, onComplete }: ProgressDialogProps): VNode {
   const { move, running, past } = VERBS[verb];
   const [earlier, setEarlier] = useState<Outcome | null>(null);
   const [outcome, setOutcome] = useState<Outcome | null>(null);
   const [ended, setEnded] = useState(0);
-  const todo = earlier?.taken ?? journeys;
+  const todo = earlier?.taken ?? transfers;
   useKeepTabOpen(!outcome);
 
   useEffect(() => {
     const controller = new AbortController();
     const { signal } = controller;
-    void run(todo, { move, replace: earlier !== null, signal, onProgress: setEnded }).then((latest) => {
-      const done = (earlier?.done ?? 0) + latest.done;
-      const failures = [...(earlier?.failures ?? []), ...latest.failures];
-      if (done === journeys.length) {
-        if (!signal.aborted) {
-          closeDialog();
-          onComplete();
-        }
-        toast(`${past} ${count(done, "file")}.`);
-      } else if (signal.aborted)
-        toast(`Stopped. ${past} ${number(done)} of ${count(journeys.length, "file")}.`, "bad");
-      else setOutcome({ ...latest, done, failures });
-      refresh();
-    });
+    void runTransfers(todo, { move, replace: earlier !== null, signal, onProgress: setEnded }).then(
+      (latest) => {
+        const done = (earlier?.done ?? 0) + latest.done;
+        const failures = [...(earlier?.failures ?? []), ...latest.failures];
+        if (done === transfers.length) {
+          if (!signal.aborted) {
+            closeDialog();
+            onComplete();
+          }
+          toast(`${past} ${count(done, "file")}.`);
+        } else if (signal.aborted)
+          toast(`Stopped. ${past} ${number(done)} of ${count(transfers.length, "file")}.`, "bad");
+        else setOutcome({ ...latest, done, failures });
+        refresh();
+      },
+    );
     return () => controller.abort();
   }, [earlier]);
 
@@ -92,9 +97,9 @@ export function ProgressDialog({ verb, journeys, versioned, onComplete }: Progre
   }
   const { done, taken, failures } = outcome;
   const title =
-    taken.length === journeys.length
+    taken.length === transfers.length
       ? `Replace ${count(taken.length, "file")}?`
-      : `${past} ${number(done)} of ${count(journeys.length, "file")}`;
+      : `${past} ${number(done)} of ${count(transfers.length, "file")}`;
   return (
     <Dialog key="ended" title={title}>
       <div class="stack">

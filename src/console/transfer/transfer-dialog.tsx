@@ -11,7 +11,7 @@ import type { Rights } from "../session/rights.ts";
 import { Button, type ButtonKind } from "../ui/button.tsx";
 import { FormDialog, openDialog } from "../ui/dialog.tsx";
 import { SelectField, TextField } from "../ui/fields.tsx";
-import { plan } from "./batch.ts";
+import { planTransfers } from "./batch.ts";
 import { ProgressDialog, VERBS, type Verb } from "./progress-dialog.tsx";
 
 interface TransferProps {
@@ -45,17 +45,17 @@ function TransferDialog({ verb, bucket, chosen }: TransferProps & { verb: Verb }
     // Without its slash, "old/" would name a file "old" beside the folder that was meant.
     if (only?.kind === "file" && draft.name.trim().endsWith("/"))
       throw new Error("That is a folder. Add the file's name after the slash.");
-    const journeys = await plan(
+    const transfers = await planTransfers(
       bucket.name,
       chosen,
       { bucket: draft.bucket, folder, name },
       controller.signal,
     );
-    const followed = move && journeys.find(({ from }) => from.key === openKey);
+    const followed = move && transfers.find(({ from }) => from.key === openKey);
     return (
       <ProgressDialog
         verb={verb}
-        journeys={journeys}
+        transfers={transfers}
         versioned={buckets.some((other) => other.name === draft.bucket && other.versioning === "Enabled")}
         onComplete={() => followed && navigate(objectLink(followed.to), { replace: true })}
       />

@@ -40,7 +40,7 @@ export function Dialog({ title, wide, children }: DialogProps): VNode {
     const closed = (): void => (mayDiscard("dialog") ? closeDialog() : dialog?.showModal());
     dialog?.addEventListener("close", closed);
     return () => {
-      // The event comes later, and would then close the dialog that follows this one.
+      // `close()` fires its event later, and the listener would then close the next dialog.
       dialog?.removeEventListener("close", closed);
       dialog?.close();
       if (opener instanceof HTMLElement) opener.focus();
@@ -58,7 +58,7 @@ export function Dialog({ title, wide, children }: DialogProps): VNode {
 interface FormDialogProps extends DialogProps {
   action: string;
   danger?: boolean;
-  /** What the controls hold, where it is enough work that closing should ask first. */
+  /** The form's values. If given, closing the dialog after they changed asks for confirmation. */
   draft?: unknown;
   /** Gives a message to show, or the dialog that comes next. */
   onSubmit(): Promise<string | VNode>;

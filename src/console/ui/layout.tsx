@@ -1,6 +1,7 @@
 import type { ComponentChildren, VNode } from "preact";
 import { useEffect, useRef } from "preact/hooks";
 import { visibleText } from "../../contract/visible-text.ts";
+import type { Options } from "./fields.tsx";
 import { Icon } from "./icon.tsx";
 
 export function useTitle(title: string): void {
@@ -87,18 +88,18 @@ export function Tabs({
 
 interface SegmentsProps<T> {
   label: string;
-  options: readonly T[];
+  options: Options<T>;
   value: T;
   onChange(value: NoInfer<T>): void;
 }
 
 /** A choice between a few views of one thing. */
-export function Segments<T extends string>({ label, options, value, onChange }: SegmentsProps<T>): VNode {
+export function Segments<T>({ label, options, value, onChange }: SegmentsProps<T>): VNode {
   return (
     <fieldset class="segments" aria-label={label}>
-      {options.map((option) => (
-        <button key={option} type="button" aria-pressed={option === value} onClick={() => onChange(option)}>
-          {option}
+      {options.map(([option, text]) => (
+        <button key={text} type="button" aria-pressed={option === value} onClick={() => onChange(option)}>
+          {text}
         </button>
       ))}
     </fieldset>

@@ -1,4 +1,5 @@
-// Uploads go on while the user moves around the console.
+// The queue of uploads. It lives outside the component tree, so uploads go on while the user moves between
+// pages.
 
 import { headObject, isClientError, type ObjectRef, upload } from "../../client/index.ts";
 import { client } from "../lib/api.ts";
@@ -12,7 +13,7 @@ const REFRESH_EVERY_MS = 1000;
 /** Above this size it pays to ask whether the name is taken, rather than to learn it at the end. */
 const ASK_FIRST_BYTES = 1024 * 1024;
 
-export interface Transfer extends ObjectRef {
+export interface Upload extends ObjectRef {
   id: number;
   file: File;
   /** False where replacing would lose the old file, until the user agrees. */
@@ -22,27 +23,28 @@ export interface Transfer extends ObjectRef {
   error?: string;
 }
 
-export const transfers = new Store<Transfer[]>([]);
+export const uploads = new Store<Upload[]>([]);
 const running = new Map<number, AbortController>();
 let lastId = 0;
 let lastRefresh = 0;
 
-export function isActive({ state }: Transfer): boolean {
+export function isActive({ state }: Upload): boolean {
   return state === "waiting" || state === "sending";
 }
 
-function update(id: number, change: Partial<Transfer>): void {
-  transfers.set(transfers.value.map((other) => (other.id === id ? { ...other, ...change } : other)));
+function update(id: number, change: Partial<Upload>): void {
+  uploads.set(uploads.value.map((other) => (other.id === id ? { ...other, ...change } : other)));
 }
 
-async function send(transfer: Transfer, signal: AbortSignal): Promise<Partial<Transfer>> {
-  const { id, file, overwrite } = transfer;
+async function send(item: Upload, signal: AbortSignal): Promise<Partial<Upload>> {
+  const { id, file, overwrite } = item;
   try {
-    // The upload's own condition is what protects the old file, so a failure to look is no matter.
+    // This HEAD only saves time, so its failure is ignored. It is `ifAbsent` below that protects the old
+    // file.
     const taken =
-      !overwrite && file.size > ASK_FIRST_BYTES && (await headObject(client, transfer).catch(() => null));
+      !overwrite && file.size > ASK_FIRST_BYTES && (await headObject(client, item).catch(() => null));
     if (taken) return { state: "exists" };
-    await upload(client, transfer, file, {
+    await upload(client, item, file, {
       signal,
       ifAbsent: !overwrite,
       onProgress: ({ bytes }) => update(id, { sent: bytes }),
@@ -54,22 +56,22 @@ async function send(transfer: Transfer, signal: AbortSignal): Promise<Partial<Tr
   }
 }
 
-async function run(transfer: Transfer): Promise<void> {
+async function run(item: Upload): Promise<void> {
   const controller = new AbortController();
-  running.set(transfer.id, controller);
-  update(transfer.id, { state: "sending", sent: 0 });
-  update(transfer.id, await send(transfer, controller.signal));
-  running.delete(transfer.id);
-  advance();
+  running.set(item.id, controller);
+  update(item.id, { state: "sending", sent: 0 });
+  update(item.id, await send(item, controller.signal));
+  running.delete(item.id);
+  startWaitingUploads();
   if (running.size === 0 || Date.now() - lastRefresh > REFRESH_EVERY_MS) {
     lastRefresh = Date.now();
     refresh();
   }
 }
 
-function advance(): void {
-  const waiting = transfers.value.filter(({ state }) => state === "waiting");
-  for (const transfer of waiting.slice(0, FILES_AT_ONCE - running.size)) void run(transfer);
+function startWaitingUploads(): void {
+  const waiting = uploads.value.filter(({ state }) => state === "waiting");
+  for (const item of waiting.slice(0, FILES_AT_ONCE - running.size)) void run(item);
 }
 
 export function enqueue(
@@ -77,7 +79,7 @@ export function enqueue(
   to: { bucket: string; prefix: string; versioned: boolean },
 ): void {
   const added = files.map(
-    ({ file, path }): Transfer => ({
+    ({ file, path }): Upload => ({
       id: ++lastId,
       bucket: to.bucket,
       key: to.prefix + path,
@@ -87,23 +89,23 @@ export function enqueue(
       sent: 0,
     }),
   );
-  transfers.set([...transfers.value, ...added]);
-  advance();
+  uploads.set([...uploads.value, ...added]);
+  startWaitingUploads();
 }
 
 /** Tries a failed upload again, or lets one replace the file that has its name. */
-export function resume({ id, state, overwrite }: Transfer): void {
+export function resume({ id, state, overwrite }: Upload): void {
   update(id, { state: "waiting", sent: 0, overwrite: overwrite || state === "exists" });
-  advance();
+  startWaitingUploads();
 }
 
-export function cancel({ id }: Transfer): void {
+export function cancel({ id }: Upload): void {
   const controller = running.get(id);
   if (controller) controller.abort();
   else update(id, { state: "failed", error: "Cancelled." });
 }
 
-export function clearTransfers(): void {
-  transfers.set([]);
+export function clearUploads(): void {
+  uploads.set([]);
   for (const controller of running.values()) controller.abort();
 }

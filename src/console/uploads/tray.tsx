@@ -5,12 +5,12 @@ import { useStore } from "../lib/store.ts";
 import { useKeepTabOpen } from "../lib/unsaved.ts";
 import { Button } from "../ui/button.tsx";
 import { Icon } from "../ui/icon.tsx";
-import { cancel, clearTransfers, isActive, resume, type Transfer, transfers } from "./queue.ts";
+import { cancel, clearUploads, isActive, resume, type Upload, uploads } from "./queue.ts";
 
 const ROWS_SHOWN = 50;
-const URGENCY: Transfer["state"][] = ["sending", "failed", "exists", "waiting", "done"];
+const URGENCY: Upload["state"][] = ["sending", "failed", "exists", "waiting", "done"];
 
-function statusOf({ state, sent, file, error }: Transfer): string | undefined {
+function statusOf({ state, sent, file, error }: Upload): string | undefined {
   return {
     waiting: "Waiting",
     sending: `${bytes(sent)} of ${bytes(file.size)}`,
@@ -20,28 +20,28 @@ function statusOf({ state, sent, file, error }: Transfer): string | undefined {
   }[state];
 }
 
-function TransferRow({ transfer }: { transfer: Transfer }): VNode {
-  const { state, key, sent, file } = transfer;
+function UploadRow({ item }: { item: Upload }): VNode {
+  const { state, key, sent, file } = item;
   const name = nameOf(key);
   return (
     <li class={state}>
       <div>
-        {state === "done" ? <a href={objectLink(transfer)}>{name}</a> : <span title={key}>{name}</span>}
+        {state === "done" ? <a href={objectLink(item)}>{name}</a> : <span title={key}>{name}</span>}
         {state === "sending" && <progress aria-label={`Uploading ${name}`} value={sent} max={file.size} />}
-        <small>{statusOf(transfer)}</small>
+        <small>{statusOf(item)}</small>
       </div>
-      {isActive(transfer) && (
-        <Button kind="quiet" icon="close" label={`Cancel ${name}`} onClick={() => cancel(transfer)} />
+      {isActive(item) && (
+        <Button kind="quiet" icon="close" label={`Cancel ${name}`} onClick={() => cancel(item)} />
       )}
-      {state === "exists" && <Button onClick={() => resume(transfer)}>Replace</Button>}
-      {state === "failed" && <Button onClick={() => resume(transfer)}>Retry</Button>}
+      {state === "exists" && <Button onClick={() => resume(item)}>Replace</Button>}
+      {state === "failed" && <Button onClick={() => resume(item)}>Retry</Button>}
       {state === "done" && <Icon name="check" />}
     </li>
   );
 }
 
 export function UploadTray(): VNode | null {
-  const all = useStore(transfers);
+  const all = useStore(uploads);
   const active = all.some(isActive);
   useKeepTabOpen(active);
   if (all.length === 0) return null;
@@ -59,16 +59,16 @@ export function UploadTray(): VNode | null {
         </h3>
         {existing.length > 1 && <Button onClick={() => existing.forEach(resume)}>Replace all</Button>}
         {active ? (
-          <Button kind="quiet" onClick={clearTransfers}>
+          <Button kind="quiet" onClick={clearUploads}>
             Cancel all
           </Button>
         ) : (
-          <Button kind="quiet" icon="close" label="Close uploads" onClick={clearTransfers} />
+          <Button kind="quiet" icon="close" label="Close uploads" onClick={clearUploads} />
         )}
       </header>
       <ul>
-        {shown.map((transfer) => (
-          <TransferRow key={transfer.id} transfer={transfer} />
+        {shown.map((item) => (
+          <UploadRow key={item.id} item={item} />
         ))}
       </ul>
     </section>

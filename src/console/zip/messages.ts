@@ -3,7 +3,10 @@
 /** The worker answers requests for this folder, and no others. */
 export const SAVE_FOLDER = "/_/assets/save/";
 
-/** Comes with a port, on which the rest is said. The page holds a lock named `path` for as long as it takes part. */
+/**
+ * The page's first message. It carries the port for all later ones. The page holds a Web Lock named `path`
+ * until it is done, so the worker can tell when the tab is closed.
+ */
 export interface Offer {
   path: string;
   headers: Record<string, string>;

@@ -52,7 +52,8 @@ function serve(worker: ServiceWorker, offer: Offer, chunks: AsyncIterator<Uint8A
       say("failed");
       reject(error);
     };
-    // A download loads no page, so this is the server's 404: the request did not reach the worker.
+    // A download fires no `load`. So the frame has loaded the server's 404, and the service worker never got
+    // the request.
     frame.onload = () => fail(new Error(UNAVAILABLE));
     port.onmessage = ({ data }: MessageEvent<FromWorker>): void => {
       if (data === "ready") document.body.append(frame);

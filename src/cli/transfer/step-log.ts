@@ -20,7 +20,7 @@ export interface Step {
   storage?: Storage;
 }
 
-function describe({ source, target, recompressed }: Step): string {
+function describeStep({ source, target, recompressed }: Step): string {
   const route = target === undefined ? source : `${source} to ${target}`;
   return recompressed ? `${route} (the same content in other compressed bytes)` : route;
 }
@@ -30,7 +30,8 @@ export function ownShare(storage: Storage): number {
   return Math.round(storage.stored_size / Math.max(1, storage.copies));
 }
 
-export class Journal {
+/** The steps of one command. A step is one upload, download, copy, move or deletion. */
+export class StepLog {
   readonly steps: Step[] = [];
   readonly #stored: [Step, Remote][] = [];
   readonly #context: Context;
@@ -50,13 +51,13 @@ export class Journal {
     this.steps.push(step);
     if (stored) this.#stored.push([step, { ...stored, versionId: step.version_id }]);
     if (!this.#flags.quiet)
-      this.#context.say(`${this.isDryRun ? "(dryrun) " : ""}${step.action}: ${describe(step)}`);
+      this.#context.say(`${this.isDryRun ? "(dryrun) " : ""}${step.action}: ${describeStep(step)}`);
   }
 
   failed(step: Step, error: unknown): void {
     this.steps.push({
       ...step,
-      error: this.#context.fail(`${step.action} failed: ${describe(step)}`, error),
+      error: this.#context.fail(`${step.action} failed: ${describeStep(step)}`, error),
     });
   }
 

@@ -4,14 +4,17 @@ import { get } from "../lib/api.ts";
 import { bytes, count, percent, savedShare } from "../lib/format.ts";
 import { Badge } from "../ui/feedback.tsx";
 import { Card } from "../ui/layout.tsx";
-import { CoreSample } from "./core-sample.tsx";
 import { LayersChart, memberName, POOR_SHARE, storedShare } from "./layers-chart.tsx";
+import { SizeStack } from "./size-stack.tsx";
 
 const MEMBERS_PER_PAGE = 100;
-/** Drift is the newest deltas costing this many times the oldest, once they cost enough to matter. */
+/**
+ * A deltaspace is drifting if it has `fromDeltas` deltas or more, and the mean share of its newest quarter is
+ * above both `fromShare` and `factor` times that of its oldest quarter.
+ */
 const DRIFT = { factor: 3, fromShare: 0.05, fromDeltas: 4 };
 
-export function loadSpace(bucket: string, id: string, after?: string): Promise<DeltaspaceDetail> {
+export function loadDeltaspace(bucket: string, id: string, after?: string): Promise<DeltaspaceDetail> {
   return get(["buckets", bucket, "deltaspaces", id], { after, limit: MEMBERS_PER_PAGE });
 }
 
@@ -26,14 +29,14 @@ function isDrifting(shares: number[]): boolean {
   );
 }
 
-interface SpaceCardProps {
+interface DeltaspaceCardProps {
   bucket: string;
   space: DeltaspaceDetail;
   action?: VNode;
   children?: ComponentChildren;
 }
 
-export function SpaceCard({ bucket, space, action, children }: SpaceCardProps): VNode {
+export function DeltaspaceCard({ bucket, space, action, children }: DeltaspaceCardProps): VNode {
   const shares = space.members.map(storedShare);
   const poor = shares.filter((share) => share > POOR_SHARE).length;
   const drawn = shares.length < space.dependents ? ` (${shares.length} drawn)` : "";
@@ -51,7 +54,7 @@ export function SpaceCard({ bucket, space, action, children }: SpaceCardProps): 
       }
     >
       <div class="space-picture">
-        <CoreSample space={space} />
+        <SizeStack space={space} />
         <LayersChart bucket={bucket} members={space.members} />
       </div>
       {children}

@@ -6,8 +6,11 @@ import { POOR_SHARE, storedShare } from "./layers-chart.tsx";
 const HEIGHT = 126;
 const THINNEST = 0.5;
 
-/** The deltaspace as a core of sediment, to scale: the reference is the bed, and each delta a layer on it. */
-export function CoreSample({ space: { reference, members } }: { space: DeltaspaceDetail }): VNode {
+/**
+ * The deltaspace's stored bytes as one stacked bar, to scale: the reference at the bottom, and each delta
+ * above it.
+ */
+export function SizeStack({ space: { reference, members } }: { space: DeltaspaceDetail }): VNode {
   const layers = [reference, ...members];
   const total = layers.reduce((sum, { stored_size }) => sum + stored_size, 0);
   const thicknesses = layers.map(({ stored_size }) => Math.max(THINNEST, (stored_size / total) * HEIGHT));

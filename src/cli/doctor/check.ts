@@ -1,4 +1,4 @@
-// What the doctor's checks work with.
+// The shape of a check of `varve doctor`, and raw requests for the checks that imitate other clients.
 
 import { AwsV4Signer } from "aws4fetch";
 import type { Client, ObjectRef } from "../../client/index.ts";
@@ -6,24 +6,25 @@ import { objectPath, urlOf } from "../../client/paths.ts";
 import type { Diagnosis } from "../../contract/diagnosis.ts";
 import { readXml, textOf } from "../../contract/xml.ts";
 
-export interface Patient {
+/** The deployment that is being checked. */
+export interface CheckSubject {
   client: Client;
   /** A scratch bucket. */
   bucket: string;
-  /** Asks the Worker once. */
+  /** The Worker's report on itself. It is fetched once and shared by all checks. */
   diagnosis(): Promise<Diagnosis>;
   /** For an endpoint on a custom domain. */
   workersDevHost?: string;
 }
 
-export interface Examination {
+export interface DoctorCheck {
   name: string;
   /** A warning is for what many deployments can live with. */
   severity: "failure" | "warning";
-  /** An error then means that it could not be checked, which is only a warning. */
+  /** If set, an error from `run` means that the check could not be made, and is only a warning. */
   mayBeUnknown?: boolean;
   /** Gives what is wrong, or null. An error counts as something wrong too. */
-  run(patient: Patient): Promise<string | null>;
+  run(subject: CheckSubject): Promise<string | null>;
   remedy: string;
 }
 
@@ -74,10 +75,16 @@ export async function sendRaw(client: Client, ref: ObjectRef, request: RawReques
   );
 }
 
-/** Null for a success. */
-export function refusalIn({ status, body }: RawAnswer): string | null {
-  if (status < 300) return null;
+/** S3's error code, or else the "error code: 1102" of Cloudflare's edge. */
+export function errorCodeOf({ body }: RawAnswer): string | undefined {
   const text = body.toString();
-  const code = textOf(readXml(text) ?? undefined, "Code") ?? /error code: \d+/i.exec(text)?.[0];
+  return textOf(readXml(text) ?? undefined, "Code") ?? /error code: \d+/i.exec(text)?.[0];
+}
+
+/** Null for a success. */
+export function describeRefusal(answer: RawAnswer): string | null {
+  const { status } = answer;
+  if (status < 300) return null;
+  const code = errorCodeOf(answer);
   return `The answer was ${status}${code ? ` (${code})` : ""}.`;
 }

@@ -1,5 +1,5 @@
 import type { VNode } from "preact";
-import { deltaspaceLink, holderLink } from "../buckets/links.ts";
+import { deltaspaceLink, fileLink } from "../buckets/links.ts";
 import { bytes, percent } from "../lib/format.ts";
 import { useResource } from "../lib/resource.ts";
 import { LinkButton } from "../ui/button.tsx";
@@ -7,17 +7,17 @@ import { Badge, Empty, Loaded } from "../ui/feedback.tsx";
 import { Pager, useCursor } from "../ui/pager.tsx";
 import { Table } from "../ui/table.tsx";
 import { Time } from "../ui/values.tsx";
+import { DeltaspaceCard, loadDeltaspace } from "./deltaspace-card.tsx";
 import { memberName, POOR_SHARE, storedShare } from "./layers-chart.tsx";
-import { loadSpace, SpaceCard } from "./space-card.tsx";
 
-export function SpaceDetail({ bucket, id }: { bucket: string; id: string }): VNode {
+export function DeltaspaceDetailPage({ bucket, id }: { bucket: string; id: string }): VNode {
   const cursor = useCursor();
-  const detail = useResource(() => loadSpace(bucket, id, cursor), [bucket, id, cursor]);
+  const detail = useResource(() => loadDeltaspace(bucket, id, cursor), [bucket, id, cursor]);
   return (
     <Loaded from={detail}>
       {(space) => (
         <>
-          <SpaceCard
+          <DeltaspaceCard
             bucket={bucket}
             space={space}
             action={
@@ -39,7 +39,7 @@ export function SpaceDetail({ bucket, id }: { bucket: string; id: string }): VNo
                     member.key === null ? (
                       <span class="muted">{memberName(member)}</span>
                     ) : (
-                      <a class="name key" href={holderLink(bucket, member.key, member.version_id)}>
+                      <a class="name key" href={fileLink(bucket, member.key, member.version_id)}>
                         {memberName(member)}
                       </a>
                     ),
@@ -58,7 +58,7 @@ export function SpaceDetail({ bucket, id }: { bucket: string; id: string }): VNo
                 },
               ]}
             />
-          </SpaceCard>
+          </DeltaspaceCard>
           <Pager next={space.next} />
         </>
       )}
