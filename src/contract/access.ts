@@ -24,7 +24,7 @@ function listOf<Item extends v.GenericSchema>(
   );
 }
 
-/** Of a user or a group. It keeps its letter case, but no two differ by that alone. */
+/** The name of a user or a group. Its letter case is kept, but two names cannot differ by case alone. */
 export const Name = v.pipe(
   v.string(),
   v.trim(),
@@ -36,6 +36,7 @@ export const Name = v.pipe(
 
 const Description = v.pipe(v.string(), v.trim(), v.maxLength(256));
 
+/** An ISO 8601 date, or a time with its zone. It is parsed into milliseconds since 1970. */
 export const Time = v.pipe(
   v.string(),
   v.trim(),
@@ -49,6 +50,7 @@ export const Time = v.pipe(
 
 const Patterns = v.pipe(listOf(text(1100), MAX_PATTERNS), v.nonEmpty("Expected at least one entry"));
 
+/** Allows or denies actions on resources. A Deny always wins. */
 export const Rule = v.strictObject({
   effect: v.pipe(
     v.string(),
@@ -87,19 +89,21 @@ export interface User {
   disabled: boolean;
   rules: Rule[];
   groups: string[];
-  /** Those of `groups` that came from mapping rules, and that the next login replaces. */
+  /** The groups that mapping rules gave. They are in `groups` too, and the next sign-in replaces them. */
   mapped_groups: string[];
   keys: AccessKey[];
   created_at: string;
 }
 
-/** The secret is never shown again. Both are null with `create_key: false`. */
+/**
+ * A new user with their first key. The secret is shown only here. Both fields are null with `create_key: false`.
+ */
 export interface CreatedUser extends User {
   access_key_id: string | null;
   secret_access_key: string | null;
 }
 
-/** GET /admin/users[?after=NEXT][&limit=N], by name. */
+/** GET /admin/users[?after=NEXT][&limit=N], sorted by name. `next` is null on the last page. */
 export interface UserList {
   users: User[];
   next: string | null;
@@ -113,7 +117,7 @@ export interface AccessKey {
   status: "active" | "disabled" | "expired";
   created_at: string;
   expires_at: string | null;
-  /** To within ten minutes. */
+  /** Accurate to ten minutes. Null if the key was never used. */
   last_used_at: string | null;
 }
 
@@ -174,19 +178,19 @@ export interface Group extends GroupSettings {
   created_at: string;
 }
 
-/** GET /admin/groups, by name. */
+/** GET /admin/groups, sorted by name. */
 export interface GroupList {
   groups: Group[];
 }
 
 /** GET /whoami */
 export interface WhoAmI {
-  /** A role's name is `role/NAME`. */
   kind: "root" | "user" | "role" | "anonymous";
   id: string;
   name: string;
+  /** Whether the caller is allowed `varve:Admin`. A role's `name` is `role/NAME`. */
   admin: boolean;
-  /** Under at least some names. */
+  /** True if the caller may create a bucket under at least one name. */
   may_create_buckets: boolean;
   may_manage_keys: boolean;
   rules: Rule[];
@@ -201,7 +205,7 @@ export const BucketName = v.pipe(
 const Key = v.pipe(v.string(), v.maxBytes(1024));
 
 export const Check = v.strictObject({
-  /** One action, or a word: `read` asks about s3:GetObject, `list` about s3:ListBucket, and so on. */
+  /** One action, or a verb: `read` asks about s3:GetObject, `list` about s3:ListBucket, and so on. */
   action: text(100),
   bucket: v.optional(BucketName),
   /** The object's key, or the prefix of a listing. */
@@ -214,7 +218,10 @@ export type Check = v.InferOutput<typeof Check>;
 export const OwnChecks = v.strictObject({ checks: listOf(Check, MAX_CHECKS) });
 export type OwnChecks = v.InferInput<typeof OwnChecks>;
 
-/** POST /admin/can-i asks about any user, `role/NAME`, `root` or `anonymous`. The rest is for policies' conditions. */
+/**
+ * POST /admin/can-i asks about any user, `role/NAME`, `root` or `anonymous`. `source_ip`, `secure_transport` and
+ * `headers` are the values that the conditions of bucket policies will see.
+ */
 export const UserChecks = v.strictObject({
   ...OwnChecks.entries,
   user: v.union([Name, v.pipe(text(69), v.startsWith("role/"))], "Expected a user's name, or role/NAME"),
@@ -230,7 +237,7 @@ export const UserChecks = v.strictObject({
 });
 export type UserChecks = v.InferInput<typeof UserChecks>;
 
-/** Where a statement came from. */
+/** The rule, policy statement or other grant that decided a request. */
 export interface StatementSource {
   kind:
     | "root"
@@ -248,18 +255,18 @@ export interface StatementSource {
   description: string;
   /** The user, group, Sid, mode, ACL or prefix. */
   name?: string;
-  /** The place of a rule or a policy statement in its list, from 0. */
+  /** The position of a rule or a policy statement in its list, from 0. */
   index?: number;
 }
 
 export interface CheckResult {
-  /** The action that was decided, which a word only stands for. */
+  /** The action that was checked. If the check gave a verb, this is the action that stood for it. */
   action: string;
   resource: string;
   allowed: boolean;
   /** Null when no statement applies, which denies. */
   decided_by: StatementSource | null;
-  /** The same in a sentence. */
+  /** The decision and its cause, as a sentence. */
   reason: string;
 }
 
@@ -288,7 +295,10 @@ export const OwnershipChange = v.strictObject({
 });
 export type OwnershipChange = v.InferInput<typeof OwnershipChange>;
 
-/** `admin`: what only admins can change. `change`: what others can too. `failure`: of authentication. */
+/**
+ * `admin` is a change that only admins can make, `change` any other change, `login` a sign-in or an assumed role,
+ * `failure` a failed authentication, and `denial` a request that was not allowed.
+ */
 export const AUDIT_KINDS = ["admin", "change", "login", "failure", "denial"] as const;
 export type AuditKind = (typeof AUDIT_KINDS)[number];
 
@@ -302,7 +312,7 @@ export interface AuditEntry {
   target: string | null;
   ip: string;
   request_id: string;
-  /** How often it happened within the minute. */
+  /** Equal events within one minute share an entry. This is their number. */
   count: number;
   detail: Record<string, unknown>;
 }
@@ -320,13 +330,13 @@ export interface AuditPage {
 
 /** GET /admin/master-key. POST /admin/master-key/reseal answers the same, after its work. */
 export interface MasterKeyStatus {
-  /** Names VARVE_MASTER_KEY; null when that is not set. */
+  /** The id of VARVE_MASTER_KEY. Null when that is not set. */
   key_id: string | null;
   /** How many secrets are sealed with it. */
   current: number;
   /** How many still need one of VARVE_OLD_MASTER_KEYS. */
   old: number;
-  /** What holds a secret that no key that is set can open. */
+  /** The access keys, providers and targets whose secret no configured master key can open. */
   unreadable: string[];
 }
 
@@ -337,10 +347,11 @@ export interface ImportReport {
     kind: "user" | "group" | "role" | "target" | "bucket" | "provider" | "mapping_rules" | "identity";
     name: string;
     change: "create" | "update";
-    /** Of something new, those that are not empty. */
+    /** The fields that change. For `create`, those that are not empty. */
     fields: FieldChange[];
   }[];
+  /** How many entries of the document change nothing. */
   unchanged: number;
-  /** Buckets that it opens to strangers, and settings that cannot match what was most likely meant. */
+  /** Such as public access that the import adds, or a setting that is valid but probably a mistake. */
   warnings: string[];
 }

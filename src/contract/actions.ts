@@ -1,11 +1,12 @@
-// Everything that can be allowed or denied, and the words that stand for several actions at once.
+// Every action that can be allowed or denied. A verb, such as `read`, stands for several actions in a rule.
 
 export const VERBS = ["read", "write", "delete", "list", "admin"] as const;
 export type Verb = (typeof VERBS)[number];
 
-/** What an action is done to. `keys` is a listing, which shows each key that the action is allowed on. */
+/** What an action applies to. `keys` is for listings, which show only the keys on which the action is allowed. */
 export type Level = "deployment" | "bucket" | "keys" | "object";
 
+/** Each action's verb and level. */
 export const ACTIONS = {
   "s3:GetObject": ["read", "object"],
   "s3:GetObjectAcl": ["read", "object"],
@@ -35,7 +36,7 @@ export const ACTIONS = {
   "s3:ListBucketMultipartUploads": ["list", "keys"],
   "s3:ListBucketVersions": ["list", "keys"],
 
-  // Clients ask these before they start, so whoever can use a bucket may. No word stands for them.
+  // These have no verb. Clients call them before other work, so any grant in the bucket allows them.
   "s3:GetBucketLocation": [null, "bucket"],
   "s3:GetBucketVersioning": [null, "bucket"],
   "s3:HeadBucket": [null, "bucket"],

@@ -1,4 +1,4 @@
-/** Every one that S3 has. */
+/** Every checksum algorithm that S3 supports. */
 export const CHECKSUM_ALGORITHMS = [
   "SHA512",
   "SHA256",

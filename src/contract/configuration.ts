@@ -45,7 +45,7 @@ const BucketEntry = v.strictObject({
       v.picklist(OBJECT_OWNERSHIPS),
     ),
   ),
-  /** These are the XML documents that S3 takes. */
+  /** This and the next four are the XML documents of the S3 operations that set them. */
   encryption: v.nullish(v.string()),
   cors: v.nullish(v.string()),
   lifecycle: v.nullish(v.string()),
@@ -57,7 +57,7 @@ const BucketEntry = v.strictObject({
 });
 export type BucketEntry = v.InferOutput<typeof BucketEntry>;
 
-/** GET /admin/export gives one, and POST /admin/import takes one. What it leaves out stays as it is. */
+/** The answer of GET /admin/export, and the body of POST /admin/import. An import keeps whatever is left out. */
 export const Configuration = v.strictObject({
   format: v.optional(
     v.literal(CONFIGURATION_FORMAT, `This version of Varve reads format ${CONFIGURATION_FORMAT}`),

@@ -16,9 +16,9 @@ export interface Diagnosis {
 }
 
 export interface SchemaCheck {
-  /** Those that are applied. */
+  /** The migrations that have been applied. */
   migrations: string[];
-  /** Migrations by their file's name, and the rest such as "trigger count_version". */
+  /** What the database lacks: migrations by file name, and schema objects such as "trigger user_deleted". */
   missing: string[];
   /** Triggers that differ from their migration. */
   altered: string[];
@@ -28,7 +28,7 @@ export interface SchemaCheck {
 export interface Health {
   /** While the index is halted, this route and S3 answer 503. */
   status: "ok" | "halted";
-  /** Why it is halted and what to do, in the form of any other 503. */
+  /** Why the index is halted and what to do, in the same form as other API errors. */
   error?: { code: "ServiceUnavailable"; message: string };
   /** Absent while there are none. */
   warnings?: { code: "IndexNearlyFull" | "IndexUnreachable"; message: string }[];

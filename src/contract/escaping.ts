@@ -13,7 +13,8 @@ export function isDotSegment(segment: string): boolean {
 
 /** What follows the bucket's name in an object's path, from the slash on. */
 export function keyPath(key: string): string {
-  // URL parsers resolve dot segments, escaped or not, and would reach another key. Escaped slashes hide them.
+  // URL parsers resolve `.` and `..` segments, even escaped ones, which would address another key. With its
+  // slashes escaped, the key is one segment and is left alone.
   const segments = key.split("/");
   const separator = segments.some(isDotSegment) ? "%2F" : "/";
   return (isDotSegment(key) ? "%2F" : "/") + segments.map(escapeComponent).join(separator);
@@ -22,7 +23,7 @@ export function keyPath(key: string): string {
 /** Entries that are undefined or null are left out. */
 export type Query = Record<string, string | number | boolean | null | undefined>;
 
-/** With its question mark, unless it is empty. */
+/** The query with its leading `?`, or "" if it has no entries. */
 export function queryString(query: Query): string {
   const pairs = Object.entries(query).flatMap(([name, value]) =>
     value === undefined || value === null ? [] : `${escapeComponent(name)}=${escapeComponent(String(value))}`,

@@ -8,12 +8,14 @@ const MAX_AGE_DAYS = 36_500;
 
 export const RELEASE_KINDS = ["folder", "object"] as const;
 
+/** Keeps the newest `count` releases under a prefix, and deletes the others. */
 export interface KeepRule {
   /** Empty for the whole bucket. */
   prefix: string;
   count: number;
   /** What one release is: each folder directly below the prefix, or each object at any depth. */
   by: (typeof RELEASE_KINDS)[number];
+  /** A release that is younger than this is never deleted. */
   min_age_days: number;
 }
 
@@ -32,7 +34,10 @@ const Rule = v.pipe(
   v.transform((rule): KeepRule => ({ ...rule, prefix: prefixInForce(rule) })),
 );
 
-/** Folders lie below a folder, so that `nightly` does not take `nightly-old/` for a release. */
+/**
+ * The prefix as it is applied. With `by: "folder"` it ends in a slash, so `nightly` does not match
+ * `nightly-old/`.
+ */
 export function prefixInForce({ prefix, by }: Pick<KeepRule, "prefix" | "by">): string {
   return by === "folder" && prefix !== "" && !prefix.endsWith("/") ? `${prefix}/` : prefix;
 }
@@ -50,7 +55,10 @@ export const KeepRules = v.pipe(
   ),
 );
 
-/** `POST /_/api/buckets/B/expiry-preview`. What is left out is taken as it is saved, and null as removed. */
+/**
+ * `POST /_/api/buckets/B/expiry-preview`: the rules to try. A field left out has its saved value, and null
+ * removes it.
+ */
 export const ExpiryProposal = v.partial(
   v.strictObject({
     keep_newest: v.nullable(KeepRules),
@@ -63,22 +71,22 @@ export type ExpiryProposal = v.InferInput<typeof ExpiryProposal>;
 
 export interface Amount {
   count: number;
-  /** As uploaded. */
+  /** In bytes, as uploaded. */
   size: number;
 }
 
 export interface KeepRulePreview extends KeepRule {
   releases: number;
-  /** Releases that would go, and the first few of their names. */
+  /** How many releases would be deleted. `sample` has the names of the first few. */
   going: number;
   sample: string[];
-  /** Not among the newest, but too young to go, or with an upload under way. */
+  /** Releases beyond the newest `count` that stay because they are too young, or have an upload under way. */
   spared: number;
 }
 
 export interface ExpirySample {
   key: string;
-  /** Set when an old version or a delete marker goes. */
+  /** Set when the entry is an old version or a delete marker. */
   version_id: string | null;
   size: number;
   last_modified: string;
@@ -88,9 +96,9 @@ export interface ExpirySample {
 /** What the rules would do now. */
 export interface ExpiryPreview {
   bucket: string;
-  /** False if there was more than one preview looks at. What goes is then at least this much. */
+  /** False if the bucket is too large for one preview. The amounts are then lower bounds. */
   complete: boolean;
-  /** Versions that go for good. */
+  /** Versions that would be deleted permanently. */
   deleted: Amount;
   /** Objects that get a delete marker and stay as old versions, which frees nothing. */
   hidden: Amount;
@@ -100,7 +108,7 @@ export interface ExpiryPreview {
   freed_size: number;
   /** Stored bytes of deleted versions that stay, since other objects share them or are deltas against them. */
   still_needed_size: number;
-  /** Versions that lifecycle rules will take later, and when the first is due. */
+  /** Versions that lifecycle rules will expire later, and when the first is due. */
   later: Amount & { first_at: string | null };
   keep_newest: KeepRulePreview[];
   sample: ExpirySample[];
@@ -116,7 +124,7 @@ export function describeKeepRule({ prefix, count, by, min_age_days }: KeepRule):
   return `the newest ${counted(count, by)} in ${prefix || "the whole bucket"}${age}`;
 }
 
-/** Whether saving the rules is worth a question. */
+/** True if the rules would remove nothing, now or later, so that saving them needs no confirmation. */
 export function isHarmless(preview: ExpiryPreview): boolean {
   const { complete, deleted, hidden, removed_markers, aborted_uploads, later } = preview;
   return (
@@ -124,7 +132,7 @@ export function isHarmless(preview: ExpiryPreview): boolean {
   );
 }
 
-/** The preview in sentences, the gravest first. */
+/** The preview as sentences, the most serious first. `bytes` formats a size. */
 export function describePreview(preview: ExpiryPreview, bytes: (size: number) => string): string[] {
   const { complete, deleted, hidden, removed_markers, aborted_uploads, later } = preview;
   const least = complete ? "" : "at least ";

@@ -1,4 +1,4 @@
-/** One field that an import sets, with both values as an export has them. Null stands for unset. */
+/** One field that an import changes. Both values are in the form of an export, and null means unset. */
 export interface FieldChange {
   field: string;
   from: unknown;
@@ -14,7 +14,7 @@ function itemsOf(list: unknown): Set<string> {
   return new Set([list ?? []].flat().map(spell));
 }
 
-/** A list shows only what joins or leaves it, so that one new rule stands out among fifty. */
+/** The change as lines of text. For a list they show only what is added or removed, so one new rule stands out. */
 export function describeFieldChange({ field, from, to }: FieldChange): string[] {
   if (Array.isArray(from ?? []) && Array.isArray(to ?? [])) {
     const [before, after] = [itemsOf(from), itemsOf(to)];

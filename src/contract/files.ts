@@ -1,16 +1,15 @@
-// Searching, sorting and measuring a folder. The index is in the order of keys only, so each request reads one
-// slice of the folder in that order, and the caller puts the slices together.
+// Searching, sorting and measuring a folder. The index is sorted only by key, so a request reads one slice of the
+// folder in key order. The client follows `next` through all slices and merges their results.
 
-/** By name both ways, then by time and by size both ways. */
 export const FILE_ORDERS = ["name", "name-reversed", "newest", "oldest", "largest", "smallest"] as const;
 export type FileOrder = (typeof FILE_ORDERS)[number];
 
 export interface FileEntry {
   kind: "file" | "folder" | "deleted";
   key: string;
-  /** 0 for all but a file. */
+  /** 0 unless `kind` is "file". */
   size: number;
-  /** Null for all but a file, and when the caller may not see the bucket's stats. */
+  /** Null unless `kind` is "file" and the caller may see the bucket's stats. */
   stored_size: number | null;
   /** Null for a folder. */
   last_modified: string | null;
@@ -23,14 +22,17 @@ export type FileSearch = {
   prefix?: string | undefined;
   /** Text that the key must hold after the prefix, in any letter case. */
   search?: string | undefined;
-  /** Gives the files of all deeper folders in place of those folders. */
+  /** Returns the files in subfolders, at any depth, instead of the subfolders themselves. */
   recursive?: boolean | undefined;
   /** Also gives keys whose newest version is a delete marker. */
   deleted?: boolean | undefined;
   order?: FileOrder | undefined;
-  /** The `positionOf` an entry. Only those that follow it in `order` are given. */
+  /**
+   * For paging in a sorted order: `positionOf` the last entry shown. Only entries after it in `order` are
+   * returned.
+   */
   beyond?: string | undefined;
-  /** The `next` of the slice before. */
+  /** The `next` of the previous slice. */
   after?: string | undefined;
   limit?: number | undefined;
 };
@@ -47,12 +49,15 @@ export interface FileSlice {
 export interface SizeSlice {
   files: number;
   size: number;
-  /** Bytes that versions share are split evenly among them. Null as in `FileEntry`. */
+  /**
+   * Bytes that several versions share are split evenly among them. Null if the caller may not see the bucket's
+   * stats.
+   */
   stored_size: number | null;
   next: string | null;
 }
 
-/** A place in an order: by rank, and within a rank by key. */
+/** An entry's position in an order. Positions sort by rank (the size or time), then by key. */
 export interface Position {
   rank: number;
   key: string;
@@ -66,7 +71,7 @@ export function positionIn(order: FileOrder, { kind, key, size, last_modified }:
   return { rank: order === "largest" || order === "newest" ? -value : value, key };
 }
 
-/** As their UTF-8 bytes compare. JavaScript's own order differs beyond U+FFFF. */
+/** Compares keys by their UTF-8 bytes, as S3 does. JavaScript's own order differs beyond U+FFFF. */
 function compareKeys(a: string, b: string): number {
   let at = 0;
   while (at < a.length && a[at] === b[at]) at++;

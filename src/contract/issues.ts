@@ -1,6 +1,6 @@
 import * as v from "valibot";
 
-/** What is wrong with a document, as a sentence that names the field. Valibot's own words speak of types. */
+/** A validation issue as a sentence that names the field. Valibot's own messages speak only of types. */
 export function describeIssue(issue: v.BaseIssue<unknown>): string {
   const field = v.getDotPath(issue);
   if (field === null) return `${issue.message}.`;

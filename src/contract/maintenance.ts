@@ -4,7 +4,7 @@ import * as v from "valibot";
 
 /** `POST /_/api/admin/maintenance`: one round of the scheduled work. */
 export interface MaintenanceReport {
-  /** Work is left, and further rounds follow in the background. */
+  /** True if work is left. Further rounds then follow in the background. */
   backlog: boolean;
   /** Why the index is halted, and what to do; null when all is well. */
   halted: string | null;
@@ -20,7 +20,7 @@ export interface StepReport {
   message: string | null;
 }
 
-/** `GET /_/api/admin/upkeep`: the state of all background work. */
+/** `GET /_/api/admin/upkeep`: the state of maintenance. */
 export interface UpkeepStatus {
   halted: string | null;
   last_round_at: string | null;
@@ -29,7 +29,7 @@ export interface UpkeepStatus {
   scrub: ScrubStatus;
   encryption: EncryptionStatus;
   index: IndexStatus;
-  /** Variables that start with `VARVE_` and that nothing reads. */
+  /** Variables that start with `VARVE_` but are not settings, each with the setting that was probably meant. */
   unknown_settings: { name: string; nearest: string }[];
 }
 
@@ -37,7 +37,7 @@ export interface UpkeepStatus {
 export interface IndexStatus {
   bytes: number;
   limit_bytes: number;
-  /** Set once it passes 80% of the limit. */
+  /** Set once the database is past 80% of its limit. */
   warning: string | null;
 }
 
@@ -47,19 +47,22 @@ export interface Verification {
   key: string;
   version_id: string;
   valid: boolean;
-  /** Null for a multipart upload that the packer has yet to read: its frames are still checked. */
+  /**
+   * Null for a multipart upload that the packer has not read yet. The checksums of its frames are still verified.
+   */
   expected_sha256: string | null;
   /** Null when the bytes could not be read to their end. */
   actual_sha256: string | null;
   message: string;
 }
 
+/** One pass of the scrub, which reads all stored data back and checks it. */
 export interface ScrubProgress {
   began_at: string;
   checked_contents: number;
   checked_bytes: number;
   damaged_contents: number;
-  /** Passed over because their encryption key is not set, or R2 kept failing on them. */
+  /** Contents that were not checked, because their encryption key is not set or R2 kept failing on them. */
   skipped_contents: number;
   /** Pieces of the journal and parts of snapshots that could not be read. New snapshots take their place. */
   damaged_records: number;
@@ -81,10 +84,10 @@ export interface DamagedContent {
   content_id: string;
   bucket: string;
   size: number;
-  /** Uploading bytes with this digest to the bucket repairs it. */
+  /** Uploading a file with this SHA-256 to the bucket repairs the damage. */
   sha256: string | null;
   damage: string;
-  /** At most 1,000, those of deltas that depend on this content included. */
+  /** Up to 1,000 versions that have this content, or are deltas with it as their reference. */
   affected: { key: string; version_id: string; through: "content" | "reference" }[];
   affected_truncated: boolean;
 }
@@ -105,7 +108,7 @@ export type PurgeRequest = v.InferOutput<typeof PurgeRequest>;
 /** The answer to a purge, and to `GET /_/api/admin/purge?bucket=B[&after=CURSOR]`. */
 export interface PurgeStatus {
   bucket: string;
-  /** Contents that no object has any more, kept because deltas need them. */
+  /** References whose own objects are deleted, but whose bytes are kept because deltas depend on them. */
   retained: { reference_id: string; size: number; dependents: number; purging: boolean }[];
   next: string | null;
 }
@@ -114,7 +117,7 @@ export interface PurgeStatus {
 export interface EncryptionStatus {
   /** Null while new blobs are not encrypted. */
   current_key_id: string | null;
-  /** Every blob, both snapshots and the journal are in the current key. */
+  /** True when every blob, both snapshots and the journal use the current key, so that a rotation is complete. */
   settled: boolean;
   unencrypted_blobs: number;
   keys: KeyStatus[];
@@ -122,16 +125,20 @@ export interface EncryptionStatus {
 
 export interface KeyStatus {
   key_id: string;
-  /** A missing key is needed by stored data but is in neither setting. */
+  /**
+   * `missing`: stored data needs the key, but it is in neither VARVE_ENCRYPTION_KEY nor
+   * VARVE_OLD_ENCRYPTION_KEYS.
+   */
   role: "current" | "old" | "missing";
-  /** Of objects, parts of unfinished uploads and packs in the making. */
+  /** Blobs under this key, including those of unfinished uploads and pack jobs. */
   blobs: number;
   stored_bytes: number;
   needed_by_snapshot: boolean;
+  /** True for an old key that nothing needs any more, and that can be removed from the settings. */
   may_drop: boolean;
 }
 
-/** In order. Those up to "load" rebuild the index, and are left out for one that lacks nothing. */
+/** The phases in order. Those from "restore" to "load" rebuild the index, and do nothing if it is complete. */
 export type RecoveryPhase =
   | "prepare"
   | "restore"
@@ -151,7 +158,7 @@ export type RecoveryPhase =
   | "save"
   | "done";
 
-/** `deleted` is found only in reports of the first release. */
+/** `deleted` occurs only in reports that the first release of Varve wrote. */
 export type FindingKind = "salvaged" | "lost" | "deleted" | "unexplained" | "not-restored";
 
 export interface Finding {
@@ -176,21 +183,26 @@ export interface RecoveryStatus {
   totals: Record<FindingKind, number>;
   findings: Finding[];
   next: string | null;
-  /** Kept in R2 until `POST /_/api/admin/recovery/discard`. */
+  /** Blobs in R2 that belong to no known object. They are kept until `POST /_/api/admin/recovery/discard`. */
   unexplained_blobs: number;
 }
 
-/** A recovery that is done, or that nothing calls for, starts only with `force`. */
+/**
+ * `POST /_/api/admin/recovery`. Without `force`, a new recovery starts only if the index was lost or rolled back.
+ */
 export const RecoveryRequest = v.strictObject({
   force: v.optional(v.boolean(), false),
-  /** Also makes objects of unexplained blobs, each beside its key. Counts in the request that starts it. */
+  /**
+   * Also turns unexplained blobs into objects, each beside its original key. Only the request that starts the
+   * recovery can set it.
+   */
   salvage: v.optional(v.boolean(), false),
 });
 export type RecoveryRequest = v.InferInput<typeof RecoveryRequest>;
 
 /** `POST /_/api/admin/recovery/discard` hands the unexplained blobs to the collector. */
 export const DiscardRequest = v.strictObject({
-  /** As the status gave it, to show that the report was read. */
+  /** The number from the `RecoveryStatus`, as confirmation that the report was read. */
   unexplained_blobs: v.pipe(v.number(), v.integer(), v.minValue(0)),
 });
 export type DiscardRequest = v.InferOutput<typeof DiscardRequest>;
@@ -203,7 +215,7 @@ export const RepackRequest = v.strictObject({
 });
 export type RepackRequest = v.InferInput<typeof RepackRequest>;
 
-/** `GET /_/api/admin/repack?bucket=B`: how far the bucket's last repack has come. */
+/** `GET /_/api/admin/repack?bucket=B`: the progress of the bucket's latest repack. */
 export interface RepackStatus {
   bucket: string;
   /** Null if there has been none. */

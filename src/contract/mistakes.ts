@@ -1,4 +1,5 @@
-// Settings that are valid, and so are accepted, but that cannot match what was most likely meant.
+// Warnings for bucket settings that are valid, and so are accepted, but are probably mistakes: an origin, a
+// header or a prefix that cannot match what was meant. The server, the CLI and the console all show them.
 
 import type { KeepRule } from "./expiry.ts";
 

@@ -26,7 +26,7 @@ export interface NotificationRule {
   suffix?: string | undefined;
 }
 
-/** The names by which a rule can ask for an event. */
+/** The two names that select an event in a rule: its family's wildcard, and its own. */
 export function namesOf(event: ObjectEvent): string[] {
   return [`s3:${event.replace(/:.*/, ":*")}`, `s3:${event}`];
 }

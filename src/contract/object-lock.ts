@@ -5,7 +5,7 @@ export type RetentionMode = (typeof RETENTION_MODES)[number];
 
 export type Period = { days: number } | { years: number };
 
-/** As on AWS, whatever the calendar says. */
+/** As on AWS, leap years are ignored. */
 export const DAYS_PER_YEAR = 365;
 export const MAX_RETENTION_DAYS = 100 * DAYS_PER_YEAR;
 
@@ -18,7 +18,7 @@ export function describePeriod(period: Period): string {
   return `${count} ${unit}${count === 1 ? "" : "s"}`;
 }
 
-/** What a new version gets unless its upload says otherwise. It has a period, an event hold, or both. */
+/** The retention of a new version whose upload names none. It has a period, an event hold, or both. */
 export interface DefaultRetention {
   mode: RetentionMode;
   period?: Period | undefined;
@@ -26,7 +26,7 @@ export interface DefaultRetention {
   eventHold?: Period | undefined;
 }
 
-/** A bucket that has this has Object Lock, for good. */
+/** A bucket's Object Lock settings. Once a bucket has them, Object Lock cannot be turned off. */
 export interface LockConfiguration {
   defaultRetention?: DefaultRetention | undefined;
 }

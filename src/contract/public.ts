@@ -1,11 +1,11 @@
-// What a bucket opens to strangers, and the settings that keep it closed.
+// A bucket's public access, and the settings that block it.
 
 import * as v from "valibot";
 import type { Verb } from "./actions.ts";
 
 const Switch = v.optional(v.boolean(), false);
 
-/** S3's four switches. The first two also govern modes, and the other two public prefixes. */
+/** S3's public access block. The two ACL switches also apply to modes, and the other two to public prefixes. */
 export const PublicAccessBlock = v.strictObject({
   block_public_acls: Switch,
   ignore_public_acls: Switch,
@@ -27,9 +27,9 @@ export const SWITCHES = Object.entries(SWITCH_NAMES) as [field: keyof PublicAcce
 export const OBJECT_OWNERSHIPS = ["ObjectWriter", "BucketOwnerPreferred", "BucketOwnerEnforced"] as const;
 export type ObjectOwnership = (typeof OBJECT_OWNERSHIPS)[number];
 
-/** One way in for people whom no rule, group or policy names. */
+/** One grant that gives access to people whom no rule, group or policy names. */
 export interface Opening {
-  /** Names it for removal: `acl`, `mode`, `prefix:site/`, `policy:1a2b3c4d`, `objects:public-acl` and so on. */
+  /** The id to remove it by: `acl`, `mode`, `prefix:site/`, `policy:1a2b3c4d`, `objects:public-acl` and so on. */
   id: string;
   /** `signed-in` is every user, whatever their rules. */
   who: "anyone" | "signed-in";
@@ -38,18 +38,21 @@ export interface Opening {
   where: string[];
   /** Such as `ACL public-read of the bucket`. */
   why: string;
-  /** For a statement of the policy: its conditions must hold too. */
+  /** True for a policy statement that applies only when its conditions hold. */
   conditional: boolean;
-  /** The setting that sets it aside, such as `IgnorePublicAcls`. Null while it is open. */
+  /** The setting that blocks it, such as `IgnorePublicAcls`. Null while it is in effect. */
   blocked_by: string | null;
-  /** If there are more objects than `where` lists: the `after` that gives them. */
+  /** If there are more objects than `where` lists, pass this as `after` to get them. */
   next: string | null;
 }
 
-/** The id of the opening that `VARVE_AUTHENTICATION=none` is. No change to a bucket closes it. */
+/** The id of the opening that stands for `VARVE_AUTHENTICATION=none`. No change to a bucket removes it. */
 export const NO_AUTHENTICATION = "authentication";
 
-/** The worst of a bucket's openings: anyone can change it, anyone can read in it, or only users get in. */
+/**
+ * A bucket's widest opening: anyone can change something, anyone can read or list, or every signed-in user has
+ * access.
+ */
 export type Exposure = "write" | "read" | "signed-in";
 
 /** `GET /_/api/buckets/B/public[?after=KEY][&limit=N]`, and the answer to a change. */
@@ -57,9 +60,9 @@ export interface PublicAccess {
   bucket: string;
   exposure: Exposure | null;
   openings: Opening[];
-  /** Statements of the policy that deny strangers something, and so may narrow the openings. */
+  /** Policy statements that deny anonymous callers something, and so may narrow the openings. */
   denials: string[];
-  /** False for whoever may not see the bucket's stats. Single objects' ACLs and modes are left out then. */
+  /** Whether single objects' ACLs and modes are included. False if the caller may not see the bucket's stats. */
   objects_checked: boolean;
   block: PublicAccessBlock | null;
 }
@@ -68,7 +71,10 @@ export interface PublicAccess {
 export const PublicAccessChange = v.strictObject({
   /** True turns all four switches on, and false removes the block. */
   block: v.optional(v.lazy((input) => (typeof input === "boolean" ? v.boolean() : PublicAccessBlock))),
-  /** Ids of openings. One request closes up to 1,000 objects of each, so repeat it while they are listed. */
+  /**
+   * Ids of openings to remove. For an `objects:` id, one request closes up to 1,000 objects, so repeat it until
+   * the opening is no longer listed.
+   */
   remove: v.optional(v.pipe(v.array(v.string()), v.maxLength(1000)), []),
 });
 export type PublicAccessChange = v.InferInput<typeof PublicAccessChange>;

@@ -1,4 +1,4 @@
-// A bucket's copies on other S3 servers: how far they are, and how they compare.
+// Replication of a bucket to other S3 servers: its progress, and comparing a target with the bucket.
 
 import * as v from "valibot";
 
@@ -8,18 +8,21 @@ export type ReplicationStatus = "PENDING" | "COMPLETED" | "FAILED" | "REPLICA";
 export interface ReplicationFailure {
   key: string;
   error: string;
-  /** When it is tried again unasked. */
+  /** When it will be retried automatically. */
   retry_at: string;
 }
 
 export interface ReplicationProgress {
   target: string;
-  /** Whether the bucket is still being searched for what the target lacks, so that `waiting` is not all. */
+  /** True while the bucket is still being searched for objects that the target lacks. `waiting` may then grow. */
   searching: boolean;
-  /** Keys with a change to send. A change counts from when it is in the journal, about 10 seconds on. */
+  /**
+   * Keys with a change to send. A change is counted once it is in the journal, about 10 seconds after it was
+   * made.
+   */
   waiting: number;
   failed: number;
-  /** The first hundred by key, of those that have failed and those that wait after an error. */
+  /** The first 100 keys that have failed, or are waiting for a retry after an error. */
   failures: ReplicationFailure[];
 }
 
@@ -36,7 +39,7 @@ export const CompareRequest = v.strictObject({
   prefix: v.optional(v.string(), ""),
   /** Also reads both sides, and compares bytes, headers, metadata and tags. */
   bytes: v.optional(v.boolean(), false),
-  /** The `next` of the page before. */
+  /** The `next` of the previous page. */
   cursor: v.nullish(
     v.strictObject({
       after: v.string(),

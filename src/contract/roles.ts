@@ -1,4 +1,4 @@
-// Roles, whose rules come with temporary credentials. Paths are below /_/api.
+// Roles: sets of rules that are used through temporary credentials. Paths are below /_/api.
 
 import * as v from "valibot";
 import { GroupChange, Name, type Rule } from "./access.ts";
@@ -12,7 +12,7 @@ const MAX_NAMED = 100;
 const Text = v.pipe(v.string(), v.trim(), v.nonEmpty("Expected some text"), v.maxLength(500));
 const Names = v.pipe(v.array(Name, "Expected a list"), v.maxLength(MAX_NAMED));
 
-/** It keeps its letter case, but no two differ by that alone. */
+/** Its letter case is kept, but two names cannot differ by case alone. */
 export const RoleName = v.pipe(
   v.string(),
   v.trim(),
@@ -25,7 +25,10 @@ const Pattern = v.pipe(
   Text,
 );
 
-/** `v.record` would take a list, and pass over a name such as `constructor`. A lost claim lets more tokens in. */
+/**
+ * `v.record` would accept a list, and silently drop a name such as `constructor`. A dropped claim would let more
+ * tokens assume the role.
+ */
 function isPlainRecord(input: unknown): boolean {
   if (typeof input !== "object" || input === null || Array.isArray(input)) return false;
   const names = Object.keys(input).map((name) => name.trim());
@@ -47,7 +50,7 @@ const Claims = v.pipe(
 /** PATCH /admin/roles/:name. A field that is given is replaced whole. GET and DELETE work there as well. */
 export const RoleChange = v.strictObject({
   ...v.pick(GroupChange, ["description", "rules"]).entries,
-  /** Null takes the audience and the claims with it. */
+  /** Null removes the issuer, and the audience and claims with it. */
   issuer: v.nullish(Text),
   audience: v.nullish(Text),
   claims: v.optional(Claims),
@@ -65,12 +68,12 @@ export type NewRole = v.InferInput<typeof NewRole>;
 
 export interface RoleSettings {
   description: string;
-  /** Whose tokens AssumeRoleWithWebIdentity takes. Null for a role that takes none. */
+  /** The OIDC issuer whose tokens AssumeRoleWithWebIdentity accepts. Null if the role accepts no tokens. */
   issuer: string | null;
   audience: string | null;
-  /** Each of these claims of a token must match its glob. */
+  /** Claim names with globs. A token must match every one. */
   claims: Record<string, string>;
-  /** Who may call AssumeRole, besides admins. */
+  /** These users, the members of `groups`, and admins may call AssumeRole. */
   users: string[];
   groups: string[];
   max_session_seconds: number;
@@ -80,12 +83,12 @@ export interface RoleSettings {
 export interface Role extends RoleSettings {
   id: string;
   name: string;
-  /** Any account number will do in its place. */
+  /** The account number in it is ignored, so clients may send any. */
   arn: string;
   created_at: string;
 }
 
-/** GET /admin/roles, by name. */
+/** GET /admin/roles, sorted by name. */
 export interface RoleList {
   roles: Role[];
 }

@@ -16,7 +16,7 @@ function word<const Words extends string[]>(...words: Words): v.GenericSchema<st
   return v.pipe(v.string(), v.trim(), v.toLowerCase(), v.picklist(words));
 }
 
-/** GET /sign-in, which needs no credentials. An access key always works. */
+/** GET /sign-in, which needs no credentials: the ways to sign in besides an access key, which always works. */
 export interface SignInOptions {
   /** False with VARVE_AUTHENTICATION=none, where nobody signs in. */
   authentication: boolean;
@@ -49,7 +49,7 @@ export interface Session {
   user_agent: string;
   created_at: string;
   expires_at: string;
-  /** Whether this request came with it. */
+  /** True for the session that made this request. */
   current: boolean;
 }
 
@@ -84,12 +84,12 @@ const providerFields = {
   client_id: text(500),
   /** `openid` is always asked for. */
   scopes: v.pipe(v.array(Scope), v.maxLength(20)),
-  /** If there are any, only people with a verified address in one of them may sign in. */
+  /** Unless it is empty, only people with a verified email address in one of these domains may sign in. */
   allowed_domains: v.pipe(v.array(Domain), v.maxLength(100)),
   enabled: v.boolean(),
 };
 
-/** Null makes a public client, which PKCE alone protects. */
+/** Null means a public client, which has no secret and relies on PKCE. */
 const ClientSecret = v.optional(v.nullable(text(2000)));
 
 const ProviderSettings = v.strictObject({
@@ -147,6 +147,7 @@ export interface ProviderTest {
 
 export const RULE_MATCHES = ["exact", "glob", "email_domain"] as const;
 
+/** Puts people who sign in through a provider into groups, by a claim of their token. */
 export const MappingRule = v.strictObject({
   /** Null for every provider. */
   provider: v.optional(v.nullable(ProviderId), null),
@@ -156,7 +157,7 @@ export const MappingRule = v.strictObject({
   value: text(500),
   /** Group names. Each matching rule adds its own. */
   groups: v.pipe(v.array(text(128)), v.maxLength(50)),
-  /** Whether a match leaves the later rules unread. */
+  /** If true and this rule matches, later rules are skipped. */
   stop: v.optional(v.boolean(), false),
 });
 export type MappingRule = v.InferOutput<typeof MappingRule>;
@@ -223,7 +224,7 @@ export const PresignRequest = v.strictObject({
   method: v.optional(v.picklist(["GET", "PUT"]), "GET"),
   /** Seconds, up to a week. */
   expires_in: v.optional(v.pipe(v.number(), v.integer(), v.minValue(1), v.maxValue(604_800)), 3600),
-  /** Makes a browser save the object and not show it. */
+  /** Makes a browser download the object instead of showing it. */
   download: v.optional(v.boolean(), false),
 });
 export type PresignRequest = v.InferInput<typeof PresignRequest>;
@@ -231,8 +232,8 @@ export type LinkRequest = v.InferOutput<typeof PresignRequest>;
 
 export interface ShareLink {
   /**
-   * Null without authentication, and for temporary credentials. A user's links past 1,000 have one in common,
-   * and are revoked together.
+   * The id to revoke it by. Null without authentication, and for temporary credentials. Once a user has 1,000
+   * links, further ones share one id and are revoked together.
    */
   id: string | null;
   url: string;
@@ -243,7 +244,7 @@ export interface ShareLink {
 export interface ListedLink {
   id: string;
   user: string;
-  /** Empty, like `key`, in the entry that stands for a user's links past 1,000. */
+  /** Empty, like `key`, in the one entry that stands for all of a user's links beyond the first 1,000. */
   bucket: string;
   key: string;
   version_id: string | null;
@@ -266,7 +267,7 @@ export interface Lockout {
   locked_until: string | null;
 }
 
-/** GET /admin/lockouts, locked addresses first. DELETE there lifts all, and with /:address (escaped) one. */
+/** GET /admin/lockouts, locked addresses first. DELETE lifts all lock-outs, or one with /:address (URL-escaped). */
 export interface LockoutList {
   lockouts: Lockout[];
 }

@@ -10,14 +10,17 @@ export interface Stats {
   /** Null for the sum over all buckets whose stats the caller may see. */
   bucket: string | null;
   object_count: number;
+  /** The objects' size as uploaded, in bytes. */
   total_size: number;
   /** Every R2 byte that the objects need, references included. */
   compressed_size: number;
   space_saved: number;
-  /** Saved over total. */
+  /** `space_saved` divided by `total_size`. Negative if the objects take more space than their own size. */
   average_compression_ratio: number;
   delta_objects: number;
+  /** Objects that are stored whole, not as deltas. */
   direct_objects: number;
+  /** Objects that the packer has not finished with yet. */
   pending_objects: number;
   /** Stored contents that have failed a check. Several objects may share one. */
   damaged_contents: number;
@@ -40,12 +43,13 @@ export interface BucketSummary {
   owner: string;
   versioning: "Enabled" | "Suspended" | null;
   object_lock: boolean;
-  /** Null when strangers can do nothing. Single objects count only for a caller who may see the stats. */
+  /** Null when the bucket has no public access. Single objects count only if the caller may see the stats. */
   exposure: Exposure | null;
-  /** Null when the caller may not see them, as with a right to one prefix only. */
+  /** Null when the caller may not see the stats, such as one who may list only a prefix. */
   stats: Stats | null;
 }
 
+/** Why an object is stored whole, and not as a delta. */
 export type WholeReason =
   "pending" | "too-small" | "nothing-similar" | "poor-ratio" | "new-reference" | "turned-off" | "failed";
 
@@ -55,17 +59,19 @@ export interface Storage {
   /** Whether a whole object or a reference is stored compressed. False for a delta. */
   compressed: boolean;
   stored_size: number;
-  /** Why the object is not a delta; null when it is one, or the caller may not know. */
+  /** Why the object is not a delta. Null for a delta, and when the caller may not see the bucket's stats. */
   reason: WholeReason | null;
-  /** The same in a sentence. */
+  /** How the object is stored and why, as a sentence. */
   explanation: string;
-  /** For a delta. `key` is null once the reference's own object is gone, or if the caller may not list it. */
+  /** What a delta is encoded against. `key` is null if that object is deleted, or the caller may not list it. */
   reference: Pick<DeltaspaceMember, "id" | "key" | "version_id" | "size"> | null;
-  /** For a reference, its own id, which names its deltaspace. */
+  /** The id of the stored content. For a reference it is also the id of its deltaspace. */
   content_id: string;
+  /** How many deltas have this object as their reference. */
   dependents: number;
-  /** How many versions share these very bytes, this one included. */
+  /** How many versions share these stored bytes, this one included. */
   copies: number;
+  /** What is wrong with the stored data or its reference. Null if no damage has been found. */
   damage: string | null;
 }
 
@@ -85,7 +91,7 @@ export interface ObjectInfo {
   version_id: string;
   size: number;
   etag: string;
-  /** Null until the packer has read an object that came in parts. */
+  /** Null for a multipart upload that the packer has not read yet. */
   sha256: string | null;
   checksum: { algorithm: string; type: string; value: string } | null;
   last_modified: string;
@@ -114,10 +120,14 @@ export interface DeltaspaceMember {
   created_at: string;
 }
 
+/** A reference with its dependents, which are the deltas that are encoded against it. */
 export interface Deltaspace {
   reference: DeltaspaceMember;
   dependents: number;
-  /** Of the dependents, and of the reference while an object holds it. Duplicates count once. */
+  /**
+   * The uploaded size of the dependents, plus the reference's unless its object is deleted. Duplicates count
+   * once.
+   */
   total_size: number;
   compressed_size: number;
   space_saved: number;
@@ -170,11 +180,11 @@ export interface BucketSettings {
   keep_newest: KeepRule[];
   ownership: OwnershipInfo;
   object_ownership: ObjectOwnership;
-  /** What S3 reports for new objects. R2 always encrypts, so it holds whatever `encrypted_by_varve` says. */
+  /** What S3 reports for new objects. R2 always encrypts, so this does not depend on `encrypted_by_varve`. */
   default_encryption: "AES256" | null;
   /** Whether VARVE_ENCRYPTION_KEY is set. */
   encrypted_by_varve: boolean;
-  /** About public prefixes, CORS rules and rules that delete, where they cannot match what was most likely meant. */
+  /** Public prefixes, CORS rules and expiry rules that are valid but probably mistakes. */
   warnings: string[];
 }
 

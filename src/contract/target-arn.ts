@@ -1,6 +1,6 @@
 import type { TargetKind } from "./targets.ts";
 
-/** Apart from the schemas, so that the client library can use it without them. */
+/** Kept out of targets.ts, so that the client library can import it without loading the schemas. */
 export function targetArn(kind: TargetKind, name: string): string {
   return `arn:varve:${kind}:::${name}`;
 }

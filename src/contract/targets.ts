@@ -29,7 +29,9 @@ export const TargetName = v.pipe(
 
 const SHARED = {
   url: text(2000),
-  /** Globs. Those who may configure such a bucket may point it at the target. Admins may point any. */
+  /**
+   * Globs over bucket names. Whoever may configure a matching bucket may use the target in it. Admins may in any.
+   */
   buckets: v.optional(
     v.pipe(
       v.array(
@@ -70,7 +72,7 @@ const SigningSecret = word(
 export const NewWebhook = v.strictObject({
   name: TargetName,
   ...WebhookSettings.entries,
-  /** Left out, one is made. */
+  /** If it is left out, Varve generates one. */
   secret: v.optional(SigningSecret),
 });
 
@@ -84,7 +86,7 @@ export const NewS3Target = v.strictObject({
 export const NewTarget = v.variant("kind", [NewWebhook, NewS3Target], "Expected webhook or s3");
 export type NewTarget = v.InferInput<typeof NewTarget>;
 
-/** In a configuration, where a secret may be left out. */
+/** A target in an imported configuration, where the secret may be left out. */
 export const TargetEntry = v.variant(
   "kind",
   [NewWebhook, v.partial(NewS3Target, ["secret_access_key"])],
@@ -117,7 +119,7 @@ export interface TargetStatus {
   backlog: number;
   /** Pieces of the journal that have not been read, and so are not in the backlog yet. */
   unread_pieces: number;
-  /** What was given up on. */
+  /** Events or objects that were given up on. */
   dropped: number;
   last_success_at: string | null;
   last_error: string | null;
@@ -136,15 +138,15 @@ export type TargetInfo = TargetSettings &
     used_by: string[];
   };
 
-/** The secret is there only if Varve made it, and only this once. */
+/** `secret` is present only if Varve generated it, and is not shown again. */
 export type CreatedTarget = TargetInfo & { secret?: string };
 
-/** GET /admin/targets, by name. */
+/** GET /admin/targets, sorted by name. */
 export interface TargetList {
   targets: TargetInfo[];
 }
 
-/** POST /admin/targets/:name/test. A target that fails its test is no error of the request. */
+/** POST /admin/targets/:name/test. A failed test still answers 200, with `ok` false. */
 export interface TargetTest {
   ok: boolean;
   error: string | null;

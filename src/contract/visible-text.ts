@@ -1,7 +1,11 @@
-// Names are chosen by whoever uploads. A direction override makes "invoice<U+202E>fdp.exe" read as a PDF,
-// and a character without width makes two names look alike. Such characters are spelled out for display.
+// Makes object names safe to display. Whoever uploads chooses them: a direction override makes
+// "invoice<U+202E>fdp.exe" read as a PDF, and a zero-width character makes two names look alike. Such characters
+// are shown as their code points.
 
-/** Controls, line separators, halves of surrogate pairs, annotation marks, blank Braille, and all that fonts skip. */
+/**
+ * Control characters, line separators, lone surrogates, annotation marks, blank Braille, and all that fonts
+ * ignore.
+ */
 const HIDDEN = /[\p{Cc}\p{Zl}\p{Zp}\p{Cs}\ufff9-\ufffb\u2800\p{Default_Ignorable_Code_Point}]/u;
 
 /** Scripts in whose spelling a joiner or a non-joiner changes the shape of the letters. */
@@ -10,7 +14,7 @@ const JOINING_SCRIPTS = "Arab Syrc Nkoo Mong Deva Beng Guru Gujr Orya Taml Telu 
   .map((script) => String.raw`\p{scx=${script}}`)
   .join("");
 
-/** The places where a hidden character changes how its neighbour is drawn, and so can be seen. */
+/** Contexts in which such a character visibly changes its neighbour, and so is left as it is. */
 const IN_PLAIN_SIGHT = [
   // Emoji joined into one, as in a family or a profession.
   String.raw`(?<=\p{Extended_Pictographic}[\ufe0f\p{Emoji_Modifier}]?)\u200d(?=\p{Extended_Pictographic})`,
@@ -23,7 +27,7 @@ const IN_PLAIN_SIGHT = [
   String.raw`(?<=\p{Ideographic})[\ufe00-\ufe02\u{e0100}-\u{e01ef}]|(?<=(?=\p{L})\p{sc=Mong})[\u180b-\u180f]`,
 ];
 
-/** Compiled on first need, since that takes long enough to be felt in every command. */
+/** Compiled on first use, since compiling it at import would slow down every command. */
 let suspect: RegExp | undefined;
 
 function spelledOut(character: string): string {

@@ -1,8 +1,9 @@
-// A key can hold any character, but XML 1.0 forbids most control characters, even as references such as
-// &#x10;. S3 and its clients write them anyway, and a parser that keeps to the standard refuses the document.
+// A key can hold any character, but XML 1.0 forbids most control characters, even as references such as &#x10;.
+// S3 and its clients write them anyway, and a conforming parser refuses the document. So they are masked before
+// parsing: each is replaced by a stand-in of two legal characters, and restored in the parsed text.
 
 const FORBIDDEN = String.raw`\0-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff`;
-/** Starts a stand-in of two characters. XML allows it, and it gets a stand-in itself. */
+/** The first character of every stand-in. It is legal in XML, so where it occurs in a document it is masked too. */
 const MARK = "\ufdd0";
 const MASKED = [
   ...Array.from({ length: 32 }, (_, code) => String.fromCharCode(code)),
@@ -14,14 +15,16 @@ const FIRST_STAND_IN = 0x100;
 
 const ANY_FORBIDDEN = new RegExp(`[${FORBIDDEN}]`, "g");
 const TO_MASK = new RegExp(`[${FORBIDDEN}${MARK}]`, "g");
-/** Inside CDATA, a comment or an instruction, what looks like a reference or like CDATA is plain text. */
+/** Finds character references. It also matches CDATA, comments and instructions, to skip the text inside them. */
 const REFERENCE = /<!\[CDATA\[.*?(?:\]\]>|$)|<!--.*?(?:-->|$)|<\?.*?(?:\?>|$)|&#(\d+|x[\da-fA-F]+);/gs;
 
 export function fitsInXml(text: string): boolean {
   return text.search(ANY_FORBIDDEN) < 0;
 }
 
-/** For text that an answer only repeats: forbidden characters are percent-encoded, so any parser reads it. */
+/**
+ * For input that an answer repeats, as in an error. Percent-encodes forbidden characters, so any parser reads it.
+ */
 export function echoInXml(text: string): string {
   return text.replace(ANY_FORBIDDEN, encodeURIComponent);
 }

@@ -1,3 +1,5 @@
+// Small helpers for the XML that S3 clients read and write. The S3 server has its own, in worker/s3/xml.
+
 import { parseXml, XmlElement } from "@rgrove/parse-xml";
 import { maskDocument, unmaskText } from "./xml-characters.ts";
 

@@ -1,2 +1,5 @@
-/** The schedule that a local server triggers once it has started. Its queue was in memory, and has been lost. */
+/**
+ * The cron expression that a local server fires once at its start. Its queue is in memory and was lost with the
+ * last run, so the Worker then wakes the targets' feeds again.
+ */
 export const AT_START = "@reboot";

@@ -133,7 +133,9 @@ export function messageOf(error: unknown): string {
   return error instanceof Error ? error.message : String(error);
 }
 
-/** What a client may be told about any failure. Unexpected ones keep their text for the log only. */
+/**
+ * Any failure as an error for the client. An unexpected one becomes `InternalError`, and its text is only logged.
+ */
 export function toVarveError(error: unknown): VarveError {
   if (error instanceof VarveError) return error;
   return new VarveError("InternalError", "We encountered an internal error. Please try again.", {

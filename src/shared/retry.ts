@@ -11,7 +11,10 @@ export function unavailable(service: string, cause: unknown): VarveError {
   return new VarveError("ServiceUnavailable", `${service} is unavailable. Please try again.`, { cause });
 }
 
-/** Repeats a call that is safe to repeat while its failure matches `transient`, then answers 503. */
+/**
+ * Retries `call`, which must be safe to repeat, while the platform's error message matches `transient`. A
+ * `VarveError` passes through, and any other failure becomes a 503.
+ */
 export async function withRetries<T>(service: string, transient: RegExp, call: () => Promise<T>): Promise<T> {
   for (let attempt = 0; ; attempt++) {
     try {

@@ -1,4 +1,5 @@
-// Settings are Worker vars or secrets. Each is read once here, and a bad one is named with what it allows.
+// Reads the settings from the Worker's vars and secrets. The error for a bad one names it and says what is
+// allowed.
 
 import { VarveError } from "./errors.ts";
 import { type UnknownSetting, unknownSettings } from "./unknown-settings.ts";
@@ -53,7 +54,7 @@ class SettingReader {
     this.#values = new Map(Object.entries(env));
   }
 
-  /** Those that nothing has asked for so far. */
+  /** The `VARVE_` variables that have not been read. Call it after all settings are read. */
   unknown(): UnknownSetting[] {
     return unknownSettings([...this.#values.keys()], this.#asked);
   }

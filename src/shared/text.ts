@@ -2,7 +2,7 @@
 
 import { VarveError } from "./errors.ts";
 
-/** Without a mark, UTF-16 still shows: these formats start with an ASCII character. */
+/** UTF-16 is recognised without a byte-order mark too: the formats we read start with ASCII, so one byte is 0. */
 function encodingOf([first, second]: Uint8Array): string {
   if ((first === 0xff && second === 0xfe) || (first !== 0 && second === 0)) return "utf-16le";
   if ((first === 0xfe && second === 0xff) || (first === 0 && second !== 0)) return "utf-16be";

@@ -1,7 +1,8 @@
-// A misspelt setting is simply not read, so encryption or a limit would stay off without a word.
+// Finds misspelt settings and suggests the right name. Without a warning, encryption or a limit would silently
+// stay off.
 
 const OWN_NAME = /^\s*VARVE[_-]/i;
-/** Read by the command line and the tests, from an environment that `varve serve` hands on. */
+/** Not the Worker's settings, but the CLI's and the tests'. `varve serve` passes them on with its environment. */
 const OTHER_PROGRAMS = ["VARVE_DATA_DIR", "VARVE_CHROMIUM"];
 
 export interface UnknownSetting {
@@ -31,7 +32,7 @@ export function unknownSettings(given: readonly string[], known: readonly string
   return given
     .filter((name) => looksLikeSetting(name) && !known.includes(name) && !OTHER_PROGRAMS.includes(name))
     .map((name) => {
-      // A longer name is not further away just for its length: VARVE_PASSWORD means VARVE_BOOTSTRAP_PASSWORD.
+      // Missing characters cost little, so that VARVE_PASSWORD is nearest to VARVE_BOOTSTRAP_PASSWORD.
       const distanceTo = (other: string): number =>
         editDistance(name.toUpperCase(), other) - 0.75 * Math.max(0, other.length - name.length);
       return {

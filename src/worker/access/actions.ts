@@ -1,3 +1,5 @@
+// Look-ups in the table of actions (contract/actions.ts), and the expansion of verbs and patterns into actions.
+
 import { ACTION_NAMES, ACTIONS, type Action, type Level, type Verb } from "../../contract/actions.ts";
 import { Glob } from "./glob.ts";
 
@@ -9,7 +11,7 @@ export function levelOf(action: Action): Level {
   return ACTIONS[action][1];
 }
 
-/** Whether being allowed the action gives one something to do in a bucket that exists. */
+/** Whether the action works on an existing bucket or its objects, unlike CreateBucket or `varve:Admin`. */
 export function isUseOfBucket(action: Action): boolean {
   return action !== "s3:CreateBucket" && levelOf(action) !== "deployment";
 }
@@ -18,7 +20,10 @@ export function actionsOf(...verbs: Verb[]): Action[] {
   return ACTION_NAMES.filter((action) => verbs.some((verb) => verb === verbOf(action)));
 }
 
-/** Other ways to the same end. `?versionId=null` names an object even where there is no versioning. */
+/**
+ * For an action, the others that achieve the same, which a Deny must cover too. For example `?versionId=null`
+ * reads an object through GetObjectVersion, even in a bucket without versioning.
+ */
 const OTHER_WAYS: Partial<Record<Action, Action[]>> = {
   "s3:GetObject": ["s3:GetObjectVersion", "s3:GetObjectAttributes", "s3:GetObjectVersionAttributes"],
   "s3:GetObjectAcl": ["s3:GetObjectVersionAcl"],
@@ -32,7 +37,7 @@ const OTHER_WAYS: Partial<Record<Action, Action[]>> = {
   "s3:PutBucketTagging": ["s3:TagResource", "s3:UntagResource"],
 };
 
-/** The actions that a statement is about when it names these. A Deny closes the other ways too. */
+/** The actions that a statement applies to: those it names and, for a Deny, their equivalents. */
 export function affectedBy(effect: "Allow" | "Deny", named: Action[]): Action[] {
   return effect === "Allow" ? named : named.flatMap((action) => [action, ...(OTHER_WAYS[action] ?? [])]);
 }
@@ -40,7 +45,7 @@ export function affectedBy(effect: "Allow" | "Deny", named: Action[]): Action[] 
 const MAX_REMEMBERED = 1000;
 const remembered = new Map<string, Action[]>();
 
-/** The actions that a word (`read`), a name or a pattern (`s3:Get*`) stands for, in any letter case. */
+/** The actions that a verb (`read`), a name or a pattern (`s3:Get*`) stands for, in any letter case. */
 export function expandAction(pattern: string): readonly Action[] {
   let actions = remembered.get(pattern);
   if (!actions) {

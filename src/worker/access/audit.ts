@@ -1,5 +1,7 @@
-// Writing the audit log. Three things keep a flood harmless: repeats within a minute share a row, an isolate
-// writes only so many events a minute, and each kind of event has a fixed number of rows (see the migration).
+// Writes the audit log. Three limits keep a flood of events from filling D1:
+// - Equal events within a minute have the same `fold` key, so they share one row and raise its count.
+// - An isolate writes a limited number of events a minute, and only counts the rest.
+// - The trigger `audit_recorded` keeps the newest 20,000 rows of each kind, and those marked `lasting`.
 
 import { createHash } from "node:crypto";
 import type { AuditKind } from "../../contract/access.ts";
@@ -11,12 +13,12 @@ import type { Caller } from "./caller.ts";
 import { isAdmin } from "./evaluate.ts";
 
 interface AuditEvent {
-  /** `admin` is for what only admins can do. Other changes are `change`. */
+  /** `admin` is for changes that only admins can make. Other changes are `change`. */
   kind: AuditKind;
   /** Such as `user.create` or `s3:GetObject`. */
   action: string;
   target?: string | undefined;
-  /** Never a secret, nor text that may be a mistyped one. */
+  /** Must not hold a secret, nor input that could be a mistyped secret. */
   detail?: Record<string, unknown> | undefined;
 }
 
@@ -34,13 +36,16 @@ function clip(text: string | undefined, length = MAX_TEXT): string | null {
   return text.length > length ? `${text.slice(0, length).toWellFormed()}…` : text;
 }
 
-/** What admins change is removed by age alone. Single objects are left out, since there can be millions. */
+/**
+ * A lasting entry is removed only by age, so a flood cannot push it out. Changes by admins are lasting, except
+ * those to single objects, of which there can be millions.
+ */
 function isLasting(exchange: Exchange, actor: Actor, { kind, target }: AuditEvent): boolean {
   if (kind !== "change") return kind === "admin";
   return actor !== null && "rules" in actor && isAdmin(exchange, actor) && !target?.includes("/");
 }
 
-/** Many share a role, so each of its entries says who had assumed it. */
+/** Many people can assume one role, so its entries also record whose session it was. */
 function sessionOf(actor: Actor): { subject: string; session: string } | undefined {
   return actor?.session && { subject: actor.session.subject, session: actor.session.name };
 }
@@ -66,12 +71,12 @@ function insert(
     ON CONFLICT (fold) DO UPDATE SET count = count + excluded.count`;
 }
 
-/** Records a change. It goes into the same commit, so neither can happen without the other. */
+/** The step that records a change. Put it in the change's own commit, so that both land or neither does. */
 export function auditStep(exchange: Exchange, actor: Actor, event: AuditEvent): Sql {
   return insert(exchange, actor, event, null, 1);
 }
 
-/** For what maintenance does by itself. No user can have this actor's name. */
+/** As `auditStep`, for a change that maintenance makes. The actor's name is not a valid user name. */
 export function maintenanceAuditStep(event: AuditEvent): Sql {
   return insert(null, { name: "(maintenance)" }, event, null, 1);
 }
@@ -91,7 +96,7 @@ function foldOf(...parts: unknown[]): string {
     .slice(0, 22);
 }
 
-/** Records what has no commit of its own, such as a denial, without holding the request up. */
+/** Records an event that has no commit of its own, such as a denial. The request does not wait for the write. */
 export function audit(exchange: Exchange, actor: Actor, event: AuditEvent): void {
   const { runtime, clientIp } = exchange;
   const { kind } = event;
@@ -108,14 +113,14 @@ export function audit(exchange: Exchange, actor: Actor, event: AuditEvent): void
     write(insert(exchange, actor, event, foldOf(clientIp, actor?.name, sessionOf(actor), event), 1));
     return;
   }
-  // The rest are only counted, and the count is written each time it has doubled.
+  // Over the limit, events are only counted. The count is written each time it doubles.
   const skipped = countThisMinute(`${kind} skipped`);
   if (Number.isInteger(Math.log2(skipped))) {
     write(insert(exchange, null, { kind, action: "audit.flood" }, foldOf(kind), Math.ceil(skipped / 2)));
   }
 }
 
-/** Removes entries past their retention, a bounded number at a time. Answers how many. */
+/** Deletes a bounded number of entries that are past their retention. Returns how many. */
 export async function tidyAudit({ db, settings }: Runtime): Promise<number> {
   const cutoff = Date.now() - settings.auditRetentionDays * DAY;
   const removal = sql`DELETE FROM audit

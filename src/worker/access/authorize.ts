@@ -1,4 +1,5 @@
-// Turns decisions into refusals, and records each refusal.
+// The checks that operations call. Each asks the evaluator, and on a denial writes an audit entry and throws
+// `AccessDenied`. Also works out who owns a new bucket or object.
 
 import { VarveError } from "../../shared/errors.ts";
 import type { Exchange } from "../core/exchange.ts";
@@ -18,7 +19,7 @@ import { type AccessRequest, pathOf } from "./request.ts";
 import { statementsFor } from "./statements.ts";
 import { type ListingRequest, maySeeKey, Visibility } from "./visibility.ts";
 
-/** Records the denial. The message is the same whether or not the object exists. */
+/** Audits a denial and returns its error. The message does not reveal whether the object exists. */
 export function refusal(
   exchange: Exchange,
   caller: Caller,
@@ -35,8 +36,8 @@ export function refusal(
 }
 
 /**
- * Throws `AccessDenied` unless the request is allowed. A read of a missing object also passes if a listing
- * would show that it is missing, so that the answer is 404 for those who could know and 403 for the rest.
+ * Throws `AccessDenied` unless the request is allowed. A read of a missing object also passes if the caller may
+ * list that key. So, as on AWS, those who could find out that it is missing get 404, and the rest get 403.
  */
 export function authorize(exchange: Exchange, caller: Caller, request: AccessRequest): void {
   const decision = decide(exchange, caller, request);
@@ -48,8 +49,9 @@ export function authorize(exchange: Exchange, caller: Caller, request: AccessReq
 }
 
 /**
- * `request` is for setting an ACL, which a mode or a group takes too. Having uploaded the object does not count
- * here: a guest could otherwise give themselves a right to write that outlasts the invitation.
+ * Authorises a change of mode or group, which needs the same action as setting an ACL. The rights that the caller
+ * got only by uploading the object are ignored. Otherwise someone whom an ACL let upload could give themselves
+ * write access that remains after the ACL is removed.
  */
 export function authorizeModeChange(exchange: Exchange, caller: Caller, request: AccessRequest): void {
   const { object } = request;
@@ -61,8 +63,9 @@ export function authorizeModeChange(exchange: Exchange, caller: Caller, request:
 }
 
 /**
- * For requests that can be judged only once their body is read. An anonymous caller to whom the bucket allows
- * nothing of the kind is refused before that, or anyone could tie up memory by sending bodies slowly.
+ * An early check for requests that can be authorised only once their body is read. It refuses an anonymous caller
+ * if no statement allows them any action of that verb. Otherwise anyone could tie up memory by sending bodies
+ * slowly.
  */
 export function refuseHopeless(exchange: Exchange, caller: Caller, request: AccessRequest): void {
   if (caller.kind !== "anonymous") return;
@@ -77,7 +80,7 @@ export function requireAdmin(exchange: Exchange, caller: Caller): void {
   authorize(exchange, caller, { action: "varve:Admin" });
 }
 
-/** `key` is the listing's prefix. The answer goes to one of the `listVisible` functions. */
+/** `request.key` is the listing's prefix. Pass the result to one of the `listVisible` functions. */
 export function authorizeListing(exchange: Exchange, caller: Caller, request: ListingRequest): Visibility {
   authorize(exchange, caller, request);
   return new Visibility(exchange, caller, request);
@@ -88,9 +91,9 @@ export function newBucketOwnership({ id, name }: Caller, acl: CannedAcl = "priva
 }
 
 /**
- * What an uploader keeps of its object. Rules and modes say all that they mean, so they add nothing: a key
- * that may only write cannot read back, and one that is cut off keeps nothing. As on AWS, a guest of a bucket
- * policy can read its upload, and a guest of an ACL controls it.
+ * The owner's digit in the mode of a new object, which depends on what allowed the upload. After a rule or a mode
+ * it is 0, so a write-only key cannot read its uploads, and a user who loses the rule keeps no access. As on AWS,
+ * an uploader whom a bucket policy allowed may read the object (4), and one whom an ACL allowed controls it (6).
  */
 function uploaderDigit({ decidedBy }: Decision): string {
   if (decidedBy?.kind === "acl") return "6";
@@ -98,8 +101,9 @@ function uploaderDigit({ decidedBy }: Decision): string {
 }
 
 /**
- * For an ACL that an allowed request gives an object. Where ACLs are off, those pass that ask for nothing.
- * Many clients always send `private`, which asks for something only from a guest: to keep the object.
+ * Checks the ACL that an allowed request gives an object. With ACLs turned off (`BucketOwnerEnforced`), only ACLs
+ * that change nothing pass. Many clients always send `private`, so that passes too, unless the uploader would
+ * otherwise have kept rights to the object (see `uploaderDigit`).
  */
 export function checkObjectAcl(
   exchange: Exchange,
@@ -120,8 +124,8 @@ function goesToBucketOwner(bucket: Bucket, acl: CannedAcl): boolean {
 }
 
 /**
- * The ownership of an object that an allowed `s3:PutObject` request makes. An ACL that opens it to others
- * needs `s3:PutObjectAcl` too, and is refused with `AccessDenied` without it.
+ * The ownership of the object that an allowed `s3:PutObject` request creates. A public ACL also needs
+ * `s3:PutObjectAcl` or a `public-read-write` bucket, or this throws `AccessDenied`.
  */
 export function ownershipFor(
   exchange: Exchange,
@@ -139,7 +143,7 @@ export function ownershipFor(
         owner: { id: caller.id, name: caller.name },
         mode: `${uploaderDigit(decide(exchange, caller, request))}00`,
       };
-  // As with a file, writing over an object that has its own mode leaves its owner, group and mode.
+  // As in a file system, overwriting an object that has its own mode keeps its owner, group and mode.
   const ownership: Ownership =
     replaced && !replaced.inherited ? { ...replaced, acl } : { ...holder, group: null, acl, inherited: true };
   if (!isPublicAcl(acl)) return ownership;

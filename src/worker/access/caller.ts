@@ -1,5 +1,5 @@
-// Who is calling, with all that decides what they may do. It is read anew in each request's first batch,
-// so a revocation holds from the next request on.
+// The caller of a request, with their rules and groups, and the queries that find one by user id or access key.
+// Nothing is cached: every request reads its caller in its first batch, so a revocation holds from the next one.
 
 import type { Rule } from "../../contract/access.ts";
 import { VarveError } from "../../shared/errors.ts";
@@ -11,12 +11,13 @@ import { openSecret } from "./sealing.ts";
 
 /** What temporary credentials add to a caller. */
 export interface TemporarySession {
-  /** Chosen by whoever opened it, so nothing is allowed by it. */
+  /** The session's name. Whoever asked for the credentials chose it, so no permission may depend on it. */
   name: string;
-  /** Who opened it: the subject of their token, or their user's name. */
+  /** Who asked for the credentials: the subject of their token, or their user name. */
   subject: string;
-  /** The account number that they asked with, which answers repeat. */
+  /** The account number in the ARN that they asked with. STS repeats it in its answers. */
   account: string;
+  /** The session policy as JSON, which can only narrow the caller's rights. */
   policy: string | null;
 }
 
@@ -54,17 +55,20 @@ export interface Credential {
   expiresAt: number | null;
 }
 
-/** One that may sign no longer. Its secret still tells its holder from someone who guesses. */
+/**
+ * A key that is disabled or expired. The signature is still checked with its secret, so that the key's real
+ * holder is told why it fails and someone who is guessing is not.
+ */
 export interface LapsedCredential {
   accessKeyId: string;
   secret: string;
   /** For the audit log. */
   holder: Pick<Caller, "name" | "session"> | null;
-  /** What its holder is told. */
+  /** The error for a request that is correctly signed with this key. */
   lapse: VarveError;
 }
 
-/** One row for each of the user's groups, so that no number of them can outgrow a row. */
+/** A user comes as one row for each group, because the rules of all groups together could exceed D1's row size. */
 type CallerRow = Record<"id" | "name" | "rules" | "groupRules", string> & { groupName: string | null };
 
 const CALLER_COLUMNS = sql`users.id, users.name, users.rules,
@@ -92,7 +96,7 @@ export function callerQuery(userId: string | Sql): Query<Caller | null> {
   });
 }
 
-/** For a statement on `access_keys`: true while the key is neither disabled nor expired. */
+/** An SQL condition on `access_keys`: true while the key is neither disabled nor expired. */
 export function keyIsUsable(): Sql {
   return sql`(NOT access_keys.disabled AND coalesce(access_keys.expires_at > ${Date.now()}, 1))`;
 }
@@ -132,10 +136,10 @@ export function credentialQuery(
   });
 }
 
-/** Fine enough to tell whether an old key is still in use, at one write per key in that time. */
+/** `last_used_at` is written at most this often for a key, which is enough to tell whether it is still in use. */
 const KEY_USE_PRECISION_MS = 10 * MINUTE;
 
-/** Call once the signature is good. The write, if one is due, happens beside the request. */
+/** Updates the key's `last_used_at` in the background, if that is due. Call it after the signature has passed. */
 export function noteKeyUse(runtime: Runtime, { caller, accessKeyId, lastUsedAt }: Credential): void {
   const now = Date.now();
   if (caller.kind !== "user" || now - (lastUsedAt ?? 0) < KEY_USE_PRECISION_MS) return;

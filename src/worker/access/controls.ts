@@ -1,5 +1,5 @@
-// A bucket's public access block and ownership controls. Each does two things: it refuses new grants, and it
-// sets aside grants that are stored. Those stay stored, and hold again once the setting is removed.
+// A bucket's public access block and ownership controls. Each refuses new grants, and makes the evaluator ignore
+// grants that are already stored. Ignored grants are not deleted, and apply again once the setting is removed.
 
 import { type PublicAccessBlock, SWITCH_NAMES } from "../../contract/public.ts";
 import { VarveError } from "../../shared/errors.ts";
@@ -12,7 +12,9 @@ export function isPublicAcl(acl: CannedAcl): boolean {
   return /^(public|authenticated)-/.test(acl);
 }
 
-/** The third digit is for every signed-in user, as `authenticated-read` is, which S3 counts as public. */
+/**
+ * A mode's third digit applies to every signed-in user. So does `authenticated-read`, which S3 counts as public.
+ */
 export function isPublicMode(mode: string): boolean {
   return !mode.endsWith("0");
 }
@@ -27,7 +29,7 @@ export function withEnforcedOwner(bucket: Controlled, own: Ownership): Ownership
   return { ...own, owner: bucket.ownership.owner, acl: "private", mode: own.inherited ? "000" : own.mode };
 }
 
-/** What is left of the bucket's or an object's ownership under both settings. */
+/** A bucket's or an object's ownership, without the grants that the bucket's controls ignore. */
 export function ownershipInForce(bucket: Controlled, stored: Ownership): Ownership {
   const own = withEnforcedOwner(bucket, stored);
   if (!bucket.config.publicAccessBlock?.ignore_public_acls) return own;
@@ -49,7 +51,7 @@ export interface NewGrants {
   publicPrefixes?: string[] | null | undefined;
 }
 
-/** Every way of setting one of these, on the bucket or an object in it, asks here first. */
+/** Throws if the public access block forbids a grant. Call it wherever one is set on a bucket or an object. */
 export function refuseBlockedGrants(
   bucket: Controlled,
   { acl, mode, policy, publicPrefixes }: NewGrants,
@@ -58,7 +60,7 @@ export function refuseBlockedGrants(
   if (mode && isPublicMode(mode)) refuseIfOn(bucket, "block_public_acls", `the third digit of mode ${mode}`);
   const statement = policy ? parsePolicy(policy, bucket.name).findIndex(({ isPublic }) => isPublic) : -1;
   if (statement >= 0) refuseIfOn(bucket, "block_public_policy", `statement ${statement + 1} of the policy`);
-  // A list is set whole, so taking one prefix out of it must not be refused for those that stay.
+  // The list is replaced whole. Only new prefixes are checked, so that removing one of several is not refused.
   const added = publicPrefixes?.find((prefix) => !bucket.config.publicPrefixes?.includes(prefix));
   if (added !== undefined) refuseIfOn(bucket, "block_public_policy", `the prefix "${added || "/"}"`);
 }
@@ -70,7 +72,7 @@ export function aclsAreOff({ name }: Controlled, advice: string): VarveError {
   );
 }
 
-/** For a bucket as it would be after its creation or a change. */
+/** Refuses a public ACL together with `BucketOwnerEnforced`. Pass the bucket as it would be after the change. */
 export function checkAclFitsControls(bucket: Pick<Bucket, "ownership" | "config">): void {
   const { acl } = bucket.ownership;
   if (!ownerIsEnforced(bucket) || !isPublicAcl(acl)) return;

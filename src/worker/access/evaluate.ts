@@ -1,4 +1,5 @@
-// The one evaluator. Nothing is allowed unless a statement allows it, and a statement that denies always wins.
+// The evaluator that decides every request. Nothing is allowed unless a statement allows it, and a Deny always
+// wins. It has no side effects: authorize.ts audits and throws.
 
 import type { StatementSource } from "../../contract/access.ts";
 import type { Action } from "../../contract/actions.ts";
@@ -23,12 +24,16 @@ function extendsTo(statement: Statement, request: AccessRequest): boolean {
   const level = levelOf(request.action);
   if (level === "object") return matches(statement, pathIn(request));
   if (level !== "keys") return covers(statement, `${bucketNameOf(request)}/`);
-  // A listing is filtered afterwards, so one may start above one's own prefix and find the way down.
+  // A listing's entries are filtered afterwards (visibility.ts). So a caller with a grant on `a/b/` may also list
+  // `a/` and the root, to browse down to it. A public grant and a Deny must cover the whole prefix.
   const opensTheWay = statement.effect === "Allow" && !statement.isPublic;
   return (opensTheWay ? reaches : covers)(statement, pathIn(request));
 }
 
-/** A statement that gives this caller in particular something to do in the bucket. */
+/**
+ * A statement that is not public and allows the caller some action in the bucket that no Deny takes away. It is
+ * enough for the actions that have no verb, such as HeadBucket.
+ */
 function footholdIn(question: Question, statements: Statement[]): Statement | undefined {
   const bucket = `${bucketNameOf(question.request)}/`;
   const denials = statements.filter((statement) => statement.effect === "Deny" && covers(statement, bucket));
@@ -43,7 +48,10 @@ function footholdIn(question: Question, statements: Statement[]): Statement | un
   );
 }
 
-/** Whoever may list the bucket's root sees the folders above a public one there, and so may open them. */
+/**
+ * For a listing of a folder that lies above a public one: the statement that opens the public folder. It counts
+ * only if the caller may list the bucket's root, since that listing already shows the folder.
+ */
 function wayToPublicFolder(question: Question, statements: Statement[]): Statement | undefined {
   const { request } = question;
   if (levelOf(request.action) !== "keys") return undefined;
@@ -72,7 +80,10 @@ export function decide(origin: Origin, caller: Caller, request: AccessRequest): 
   return { allowed: deciding?.effect === "Allow", decidedBy: deciding?.source ?? null };
 }
 
-/** Whether the bucket is one of the caller's own, as ListBuckets shows them. Being public does not count. */
+/**
+ * Whether ListBuckets shows the bucket to the caller. A bucket that they can use only because it is public is not
+ * shown.
+ */
 export function mayUseBucket(origin: Origin, caller: Caller, bucket: Bucket): boolean {
   if (caller.kind === "root" && !caller.session) return true;
   const request: AccessRequest = { action: "s3:HeadBucket", bucket };
@@ -83,7 +94,9 @@ export function isAdmin(origin: Origin, caller: Caller): boolean {
   return decide(origin, caller, { action: "varve:Admin" }).allowed;
 }
 
-/** Under at least some names, and a session policy aside. */
+/**
+ * Whether the caller's rules allow creating a bucket under at least one name. A session policy is not considered.
+ */
 export function mayCreateBuckets(caller: Caller): boolean {
   if (caller.kind === "root") return true;
   const statements = ruleStatements(caller).filter(({ actions }) => actions.includes("s3:CreateBucket"));

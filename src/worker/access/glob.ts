@@ -1,7 +1,8 @@
-// `*` is any run of characters, slashes included, and `?` is any one. The pieces between stars are found
-// from left to right and never tried again, so a match takes at most (text x pattern) steps.
+// The wildcard patterns of rules and policies. `*` is any run of characters, slashes included, and `?` is any
+// one. Matching finds the pieces between stars from left to right and never backtracks, so it takes at most (text
+// x pattern) steps.
 
-/** Literal texts with a `?` between each two. */
+/** The part of a pattern between two stars, split at each `?`: `a?b` is `["a", "b"]`. */
 type Piece = string[];
 
 /** Values for `${name}`, by lower-case name. They are literal text: a star in one matches only a star. */
@@ -9,7 +10,7 @@ export type Variables = ReadonlyMap<string, string>;
 
 const TOKENS = /[*?]|\$\{[^${}]{1,64}\}|\$\{\$\}|[^*?$]+|\$/g;
 
-/** Where `piece` ends if it stands at `start`, or -1. */
+/** Matches `piece` at `start`. Returns where the match ends, or -1. */
 function endOf(piece: Piece, text: string, start: number): number {
   let at = start;
   for (const [index, literal] of piece.entries()) {
@@ -24,7 +25,7 @@ function endOf(piece: Piece, text: string, start: number): number {
   return at;
 }
 
-/** Finds the pieces that hold a `?`, natively. With no repetition in it, the expression cannot backtrack. */
+/** A regular expression that finds a piece with a `?` in it. It has no repetition, so it cannot backtrack. */
 function searchFor(piece: Piece, anchor: "" | "$"): RegExp {
   const escaped = piece.map((literal) => literal.replace(/[\\^$.*+?()[\]{}|/]/g, "\\$&"));
   return new RegExp(escaped.join(".") + anchor, "gsu");
@@ -32,7 +33,7 @@ function searchFor(piece: Piece, anchor: "" | "$"): RegExp {
 
 export class Glob {
   readonly #first: Piece;
-  /** Each follows a star. */
+  /** The pieces that follow each star. */
   readonly #rest: (string | RegExp)[];
 
   private constructor([first = [""], ...rest]: Piece[]) {

@@ -1,4 +1,7 @@
-// Groups: queries, and steps for a commit.
+// Queries for groups, and the steps that change them. The caller authorises, and commits the steps.
+//
+// Deleting a group fires `group_deleted` (removes its memberships), `group_deleted_leaves_rules` and
+// `group_deleted_leaves_roles` (take its name out of mapping rules and roles).
 
 import type { GroupSettings } from "../../contract/access.ts";
 import { VarveError } from "../../shared/errors.ts";
@@ -56,6 +59,7 @@ export function groupExists(name: string): Guard {
   return guard(sql`EXISTS (SELECT 1 FROM user_groups WHERE name = ${name})`, () => noSuchGroup(name));
 }
 
+/** Put it after the insert, since it counts the new rows too. */
 export const WITHIN_GROUP_LIMIT = guard(
   sql`(SELECT count(*) FROM user_groups) <= ${MAX_GROUPS}`,
   () => new VarveError("InvalidRequest", `A deployment holds at most ${MAX_GROUPS} groups.`),
@@ -73,7 +77,7 @@ export function createGroupSteps({ name, description, rules }: GroupSettings): S
   ];
 }
 
-/** `group` is spelled as it is stored. */
+/** Replaces the group's members. `group` must be in the letter case in which it is stored. */
 export function setMembersSteps(group: string, members: readonly string[]): Sql[] {
   const ids = sql`SELECT id FROM users WHERE name IN (SELECT value FROM json_each(${json(members)}))`;
   return [
@@ -82,7 +86,7 @@ export function setMembersSteps(group: string, members: readonly string[]): Sql[
   ];
 }
 
-/** What has the group loses it, so that a later group of the same name does not come into it. */
+/** Also clears the group from buckets, versions and uploads, so that a later group of that name gets no access. */
 export function deleteGroupSteps(name: string): Step[] {
   const disown = sql`SET ownership = json_set(ownership, '$.group', NULL)
     WHERE ownership ->> 'group' IS NOT NULL AND lower(ownership ->> 'group') = lower(${name})`;

@@ -1,4 +1,8 @@
-// What callers may do. The model is described in docs/access.md.
+// Authorisation: what a caller may do. docs/access.md describes the model.
+//
+// Every kind of grant (rules, bucket policies, modes, ACLs, public prefixes, session policies) is turned into a
+// `Statement` (request.ts). statements.ts gathers those that apply to a caller, evaluate.ts decides from them,
+// and authorize.ts turns a denial into an error. None of these read D1: the caller and the bucket are passed in.
 
 export type { Action } from "../../contract/actions.ts";
 export { audit, auditStep, maintenanceAuditStep, tidyAudit } from "./audit.ts";

@@ -1,4 +1,5 @@
-// Access keys: queries, and steps for a commit.
+// Queries for access keys, and the steps that issue one. The caller authorises, and commits the steps. Deleting a
+// key fires `key_deleted_ends_sessions`, which ends the console sessions that were opened with it.
 
 import { VarveError } from "../../shared/errors.ts";
 import { toHex } from "../core/bytes.ts";
@@ -7,7 +8,7 @@ import { randomBytes } from "../core/ids.ts";
 import { type MasterKeys, sealSecret } from "./sealing.ts";
 
 const MAX_UNEXPIRED_KEYS = 10;
-/** Regular rotation needs no tidying: only the latest few expired keys stay on show. */
+/** Issuing a key deletes the user's expired keys beyond this many, so that rotation does not pile them up. */
 const EXPIRED_KEYS_KEPT = 5;
 
 export interface KeyRecord {
@@ -27,7 +28,7 @@ export interface IssuedKey {
   steps: Step[];
 }
 
-/** Whether `issueKey` could have made it. */
+/** Whether the id has the form that `issueKey` gives. */
 export function looksIssued(id: string): boolean {
   return /^VK[0-9A-F]{18}$/.test(id);
 }
@@ -48,7 +49,7 @@ export function keyExists({ id }: KeyRecord): Guard {
   return guard(sql`EXISTS (SELECT 1 FROM access_keys WHERE id = ${id})`, () => noSuchAccessKey(id));
 }
 
-/** Ids and secrets have the lengths of AWS's, which some clients check, and nothing that needs quoting. */
+/** Makes a new key. Id and secret are as long as AWS's, which some clients check, and need no quoting. */
 export function issueKey(
   masterKeys: MasterKeys,
   { userId, description, expiresAt }: Pick<KeyRecord, "userId" | "description" | "expiresAt">,

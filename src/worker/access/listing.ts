@@ -1,5 +1,6 @@
-// Listings as a caller may see them. A page is what it would be if the hidden keys did not exist: its entries,
-// its common prefixes and whether it is truncated. Hidden ranges are jumped over, not read.
+// Listings filtered by what a caller may see. A page is exactly what it would be if the hidden keys did not
+// exist: its entries, its common prefixes and whether it is truncated. Ranges that are wholly hidden are skipped
+// unread. The `Visibility` comes from `authorizeListing`.
 
 import { VarveError } from "../../shared/errors.ts";
 import { compareUtf8 } from "../core/bytes.ts";
@@ -15,11 +16,12 @@ import {
 import type { Upload, Version } from "../store/model.ts";
 import type { Visibility } from "./visibility.ts";
 
-/** Only rules with a wildcard in the middle make a listing read keys that it then drops. */
+/** The limit for one page. Only rules with a wildcard in the middle make a listing read many keys that it drops. */
 const MAX_ROUND_TRIPS = 50;
 const MIN_READ = 50;
 const MAX_READ = 1000;
 const PROBES_PER_BATCH = 100;
+/** Sorts after every other character, so `prefix + LAST_CHARACTER` is a position past the keys under `prefix`. */
 const LAST_CHARACTER = "\u{10FFFF}";
 
 interface Source<Item> {
@@ -36,7 +38,7 @@ function later(a: string, b: string): string {
   return compareUtf8(a, b) < 0 ? b : a;
 }
 
-/** A place shortly before `text` in the order of keys. */
+/** A position just before `text` in key order, for a listing that is to start at `text` itself. */
 function justBefore(text: string): string {
   const characters = [...text];
   const last = characters.pop()?.codePointAt(0) ?? 0;
@@ -77,6 +79,7 @@ class FilteredListing<Item extends { key: string }> {
     return { entries, truncated: false };
   }
 
+  /** Yields the visible entries in order, reading one page of the index after another. */
   async *#entries(request: ListRequest, afterId?: string): AsyncGenerator<ListEntry<Item> | "gave up"> {
     let { after } = request;
     let id = afterId;
@@ -95,7 +98,10 @@ class FilteredListing<Item extends { key: string }> {
     }
   }
 
-  /** A common prefix is shown only if a key under it is. */
+  /**
+   * Filters one page. A common prefix is shown only if a key under it is visible, which may take a probe to find
+   * out.
+   */
   async *#shown(entries: ListEntry<Item>[]): AsyncGenerator<ListEntry<Item> | "gave up"> {
     const doubtful = entries.flatMap((entry) =>
       "prefix" in entry && this.#visibility.under(entry.prefix) === "some" ? [entry.prefix] : [],
@@ -115,7 +121,10 @@ class FilteredListing<Item extends { key: string }> {
     }
   }
 
-  /** The first keys that might be shown under each prefix, in one round trip. They settle nearly every doubt. */
+  /**
+   * Reads the first few keys under each prefix, in one round trip. That is nearly always enough to find a visible
+   * one.
+   */
   async #glimpse(prefixes: string[]): Promise<Map<string, ListPage<Item>>> {
     const queries = prefixes.map((prefix) => {
       const request = { prefix, delimiter: "", after: "", limit: 10 };
@@ -125,6 +134,7 @@ class FilteredListing<Item extends { key: string }> {
     return new Map(pages.map((page, index) => [prefixes[index] ?? "", page]));
   }
 
+  /** Whether any key under `prefix` is visible. Reads on if the probe has not settled it. */
   async #anyShown(prefix: string, glimpse?: ListPage<Item>): Promise<boolean | "gave up"> {
     const keys = glimpse?.entries.map(nameOf) ?? [];
     if (keys.some((key) => this.#visibility.shows(key))) return true;
@@ -133,7 +143,10 @@ class FilteredListing<Item extends { key: string }> {
     return first.value === "gave up" ? first.value : !first.done;
   }
 
-  /** A place, at or past `after`, with nothing to show between the two. Null when nothing is left to show. */
+  /**
+   * Where to continue reading: `after`, moved past any keys that cannot be visible. Null when no visible key is
+   * left.
+   */
   #skipHidden({ prefix, delimiter, after }: ListRequest): string | null {
     const start = later(after, this.#endOfHiddenRange(prefix, after));
     const root = this.#roots
@@ -141,12 +154,15 @@ class FilteredListing<Item extends { key: string }> {
       .map((root) => later(root, prefix))
       .find((root) => start.startsWith(root) || compareUtf8(start, root) < 0);
     if (root === undefined) return null;
-    // A place inside a common prefix would stand for the whole of it.
+    // A listing that starts inside a common prefix skips all of it, so start before the common prefix.
     const cut = delimiter ? root.indexOf(delimiter, prefix.length) : -1;
     const entry = cut < 0 ? root : root.slice(0, cut + delimiter.length);
     return entry === prefix ? start : later(start, justBefore(entry));
   }
 
+  /**
+   * If `after` lies under a prefix that is wholly hidden, the end of the shortest such prefix. Otherwise `after`.
+   */
   #endOfHiddenRange(prefix: string, after: string): string {
     if (!after.startsWith(prefix) || this.#visibility.under(after) !== "none") return after;
     let range = prefix;

@@ -1,4 +1,6 @@
-// What strangers may do, and why. It is read from the statements that the evaluator itself decides by.
+// Explains a bucket's public access. A stranger is an anonymous caller, or a signed-in user whom no rule, group
+// or policy names. An opening is one grant that lets strangers in. Openings are derived from the evaluator's own
+// statements, so the report agrees with what requests are allowed.
 
 import { createHash } from "node:crypto";
 import type { StatementSource } from "../../contract/access.ts";
@@ -23,7 +25,7 @@ const STRANGERS = [
   ["signed-in", ANY_USER],
 ] as const;
 
-/** A statement is named by its text, since its place changes when another is removed. */
+/** The opening id of a policy statement. It hashes the text, since the index changes when another is removed. */
 export function statementId(written: unknown): string {
   return `policy:${createHash("sha256").update(JSON.stringify(written)).digest("hex").slice(0, 8)}`;
 }
@@ -32,7 +34,7 @@ export function prefixId(prefix: string): string {
   return `prefix:${prefix || "/"}`;
 }
 
-/** What sets a public ACL or a mode's third digit aside, on the bucket or on an object. */
+/** The name of the bucket setting that makes a public ACL or a mode's third digit ineffective, or null. */
 export function settingAgainst({ config }: Bucket, grant: "acl" | "mode"): string | null {
   if (config.publicAccessBlock?.ignore_public_acls) return SWITCH_NAMES.ignore_public_acls;
   return grant === "acl" && ownerIsEnforced({ config }) ? "BucketOwnerEnforced" : null;
@@ -49,7 +51,7 @@ function statementsIn(bucket: Bucket, caller: Caller, effect: Statement["effect"
 
 type Place = Pick<Opening, "id" | "where" | "conditional" | "blocked_by">;
 
-/** Null for a statement whose conditions name its users, who are no strangers. */
+/** What a grant applies to. Null for a policy statement whose conditions limit it to named users. */
 function placeOf(
   bucket: Bucket,
   { kind, name = "", index = 0 }: Statement["source"],
@@ -85,7 +87,7 @@ function placeOf(
   };
 }
 
-/** Those of the bucket itself, with the ones that its settings set aside. Single objects may add more. */
+/** The bucket's openings, including those that its settings block. Openings of single objects are not included. */
 export function bucketOpenings(bucket: Bucket): Opening[] {
   const { publicAccessBlock, objectOwnership, ...config } = bucket.config;
   const unblocked = { ...bucket, config };
@@ -97,6 +99,7 @@ export function bucketOpenings(bucket: Bucket): Opening[] {
       const verbs = new Set(statements.flatMap(({ actions }) => actions.map(verbOf)));
       const can = VERBS.filter((verb) => verbs.has(verb));
       const place = placeOf(bucket, source, policyIds);
+      // A grant to anyone also applies to signed-in users. List it again only if it gives them more.
       const isKnown = openings.some((known) => known.id === place?.id && known.can.length === can.length);
       if (place && can.length > 0 && !isKnown)
         openings.push({ ...place, who, can, why: source.description, next: null });
@@ -105,13 +108,17 @@ export function bucketOpenings(bucket: Bucket): Opening[] {
   return openings;
 }
 
+/** Describes each policy statement that denies anonymous callers something in the bucket. */
 export function denialsOfStrangers(bucket: Bucket): string[] {
   return [...new Set(statementsIn(bucket, ANONYMOUS, "Deny").map(({ source }) => source.description))];
 }
 
 type BucketRequest = AccessRequest & { bucket: Bucket };
 
-/** For a refused request: the statement whose conditions a stranger might meet with another Referer or address. */
+/**
+ * For a denied request: the policy statement whose conditions decide it, if a stranger could be allowed by
+ * sending another Referer or coming from another address.
+ */
 function hingeOf(caller: Caller, request: BucketRequest): StatementSource | undefined {
   const conditionsOf = ({ source: { kind, index = 0 } }: Statement): Condition[] =>
     kind === "bucket-policy" ? (policyOf(request.bucket)[index]?.conditions ?? []) : [];
@@ -128,7 +135,10 @@ function hingeOf(caller: Caller, request: BucketRequest): StatementSource | unde
   return (allows.every(isConditional) ? allows[0] : denials[0])?.source;
 }
 
-/** The widest grant for one action, as who has it and the end of a sentence. */
+/**
+ * The widest group of strangers that may do one action, with the reason as the end of a sentence. Empty if none
+ * may.
+ */
 function widestGrant(origin: Origin, request: BucketRequest): { who: Opening["who"]; why: string }[] {
   for (const [who, caller] of STRANGERS) {
     const { allowed, decidedBy } = decide(origin, caller, request);
@@ -139,7 +149,7 @@ function widestGrant(origin: Origin, request: BucketRequest): { who: Opening["wh
   return [];
 }
 
-/** Sentences on what strangers may do to the object that `read` asks for. */
+/** Sentences that say whether and why strangers may read, write or delete the object that `read` asks for. */
 export function publicReasons(origin: Origin, read: BucketRequest): string[] {
   const changes: [Verb, Action][] =
     read.versionId === undefined

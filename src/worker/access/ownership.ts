@@ -1,4 +1,4 @@
-// Owners, groups, modes, canned ACLs and public prefixes, as statements. They only ever allow.
+// Turns owners, groups, modes, canned ACLs and public prefixes into statements. All of them are Allow statements.
 
 import type { StatementSource } from "../../contract/access.ts";
 import type { Action } from "../../contract/actions.ts";
@@ -26,7 +26,9 @@ const ACL_WRITE: Action[] = [
   "s3:ListMultipartUploadParts",
 ];
 
-/** An object's ownership as it applies: until it is given a group or a mode, the bucket's count. */
+/**
+ * The ownership that applies to an object. Until it gets a group or a mode of its own, it inherits the bucket's.
+ */
 export function effectiveOwnership(bucket: Bucket, stored: Ownership): Ownership {
   const own = withEnforcedOwner(bucket, stored);
   if (!own.inherited) return own;
@@ -34,7 +36,10 @@ export function effectiveOwnership(bucket: Bucket, stored: Ownership): Ownership
   return { ...own, group, mode: own.owner.id === owner.id ? mode : own.mode.slice(0, 1) + mode.slice(1) };
 }
 
-/** Gives an object an ownership of its own. What is not named stays as it applied, but a new owner gets 7. */
+/**
+ * An object's ownership after a chown, chgrp or chmod. It stops inheriting, and what the change leaves out keeps
+ * the value that applied. A new owner of an object that inherited gets the digit 7.
+ */
 export function changedOwnership(bucket: Bucket, own: Ownership, change: Partial<Ownership>): Ownership {
   const current = effectiveOwnership(bucket, own);
   const mode = change.owner && current.inherited ? `7${current.mode.slice(1)}` : current.mode;
@@ -45,7 +50,7 @@ function owns(caller: Caller, { owner }: Ownership): boolean {
   return caller.kind !== "anonymous" && caller.id === owner.id;
 }
 
-/** Unlike in Unix the digits add up, so an owner never has less than others do. */
+/** Unlike in Unix, a caller gets the union of all digits that apply, so an owner never has less than others. */
 function modeBits(caller: Caller, ownership: Ownership): number {
   if (caller.kind === "anonymous") return 0;
   const [owner = 0, group = 0, others = 0] = [...ownership.mode].map(Number);
@@ -73,7 +78,7 @@ function bucketGrants(caller: Caller, bucket: Bucket, object?: Ownership): Grant
   const { acl, mode } = ownership;
   const bits = modeBits(caller, ownership);
   const isOwner = owns(caller, ownership);
-  // An object with a mode of its own says who reads it, but never shuts the bucket's owner out.
+  // The bucket's mode does not grant reading an object that has its own mode, except to the bucket's owner.
   const reads = bits & (R | X) && (isOwner || !object || object.inherited === true);
   return [
     { source: source("owner", caller.name, "owning the bucket"), actions: when(isOwner, ADMIN) },
@@ -98,7 +103,7 @@ function bucketGrants(caller: Caller, bucket: Bucket, object?: Ownership): Grant
 function objectGrants(caller: Caller, ownership: Ownership): Grant[] {
   const { acl, mode, inherited } = ownership;
   const bits = modeBits(caller, ownership);
-  // Having uploaded an object never lets one replace it once the bucket is closed.
+  // An uploader's write bit covers only tags, or they could replace the object after losing access to the bucket.
   const writes = when(bits & W, inherited ? TAG : WRITE);
   const shares = owns(caller, ownership) && (!inherited || bits & W);
   return [
@@ -115,7 +120,7 @@ function objectGrants(caller: Caller, ownership: Ownership): Grant[] {
   ];
 }
 
-/** With `object`, the statements hold for that object alone. */
+/** If `object` is given, the statements are valid for that object only, although their resource is the bucket. */
 export function ownershipStatements(caller: Caller, bucket: Bucket, object?: Ownership): Statement[] {
   const ofObject = object ? objectGrants(caller, ownershipInForce(bucket, object)) : [];
   return [...bucketGrants(caller, bucket, object), ...ofObject]

@@ -1,4 +1,4 @@
-// The question that the evaluator answers, and the statements it answers from.
+// The evaluator's input: what is asked, by whom and from where, and the statements that it is decided by.
 
 import type { StatementSource } from "../../contract/access.ts";
 import type { Action } from "../../contract/actions.ts";
@@ -20,7 +20,10 @@ export interface AccessRequest {
   bucket?: Bucket | string | undefined;
   /** The object's key, or the prefix of a listing. */
   key?: string | undefined;
-  /** The version or upload at `key`. Null says that it was looked for and is missing or a delete marker. */
+  /**
+   * The version or upload at `key`. Null if it is missing or a delete marker, and undefined if it was not looked
+   * up.
+   */
   object?: { ownership: Ownership; tags: Tag[] } | null | undefined;
 
   // The rest is for the conditions of bucket policies.
@@ -31,7 +34,7 @@ export interface AccessRequest {
   tags?: Tag[] | undefined;
   /** The retention and legal hold that the request sets. */
   lock?: LockChange | undefined;
-  /** Stands in for the request's own, when `x-amz-*` values come in a form or a presigned URL. */
+  /** Replaces the request's headers when the `x-amz-*` values come in a form or a presigned URL. */
   headers?: { get(name: string): string | null | undefined } | undefined;
 }
 
@@ -41,16 +44,19 @@ export interface Question {
   request: AccessRequest;
 }
 
-/** A grant or a refusal that is known to be meant for the caller. Every way of granting comes down to these. */
+/** An Allow or a Deny whose principal is already known to match the caller. Every kind of grant becomes these. */
 export interface Statement {
   effect: "Allow" | "Deny";
   source: StatementSource;
   actions: readonly Action[];
   /** Matched against `bucket/key`. An action on the bucket itself needs one that covers all its keys. */
   resources: readonly Glob[];
-  /** The statement is about everything but its resources. */
+  /** True for NotResource: the statement applies to everything except its resources. */
   excepting?: boolean;
-  /** It is meant for anyone, so it does not make the bucket one of the caller's own. */
+  /**
+   * True if it applies to anyone and does not name the caller. It then does not put the bucket in their
+   * ListBuckets.
+   */
   isPublic?: boolean;
   condition?: (question: Question) => boolean;
 }

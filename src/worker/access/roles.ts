@@ -1,4 +1,5 @@
-// Roles: queries, and steps for a commit.
+// Queries for roles, and the steps that change them. The caller authorises, and commits the steps. The triggers
+// `user_deleted_leaves_roles` and `group_deleted_leaves_roles` take a deleted user or group out of every role.
 
 import type { RoleSettings } from "../../contract/roles.ts";
 import { VarveError } from "../../shared/errors.ts";
@@ -27,7 +28,10 @@ export const ACCOUNT = "000000000000";
 export interface RoleRecord {
   id: string;
   name: string;
-  /** Every session carries it, so a new one ends them all. It is never shown. */
+  /**
+   * A random value that each of the role's sessions is bound to, so replacing it ends them all. It is never
+   * shown.
+   */
   stamp: string;
   settings: RoleSettings;
   createdAt: number;
@@ -57,12 +61,15 @@ export function roleQuery(name: string): Query<RoleRecord | null> {
   return mapQuery(rolesQuery(sql`WHERE name = ${name}`), ([role]) => role ?? null);
 }
 
-/** No user's name has a slash, so nothing that goes by a name takes a role for a user. */
+/** The caller is named `role/NAME`. User names have no slash, so a role is never mistaken for a user. */
 export function roleCaller({ id, name, settings }: RoleRecord): Caller {
   return { kind: "role", id, name: `role/${name}`, rules: settings.rules, groups: [] };
 }
 
-/** An admin could add themselves to any role, so they need not be named. */
+/**
+ * Whether the role names the caller or one of their groups. Admins may assume any, since they could add
+ * themselves.
+ */
 export function mayAssume(origin: Origin, caller: Caller, { users, groups }: RoleSettings): boolean {
   const isAmong = (names: string[], { name }: { name: string }): boolean =>
     names.some((other) => other.toLowerCase() === name.toLowerCase());
@@ -71,7 +78,7 @@ export function mayAssume(origin: Origin, caller: Caller, { users, groups }: Rol
   );
 }
 
-/** So that a change lands neither on a later role of the same name, nor over another change. */
+/** Fails the commit if the role was changed, deleted or created anew since it was read. */
 export function roleIsAsRead({ id, name, settings }: RoleRecord): Guard {
   return guard(
     sql`EXISTS (SELECT 1 FROM roles WHERE id = ${id} AND json(settings) = json(${json(settings)}))`,
@@ -79,7 +86,7 @@ export function roleIsAsRead({ id, name, settings }: RoleRecord): Guard {
   );
 }
 
-/** Creates or changes roles. A user or group that is deleted later is taken out of them by a trigger. */
+/** Creates or changes roles. The guard on the number of roles comes last, since it counts the new ones too. */
 export function saveRolesSteps(roles: RoleRecord[]): Step[] {
   const listed = sql`json_each(${json(roles)}) AS listed`;
   const allExist = (field: string, table: Sql): Guard =>

@@ -1,4 +1,4 @@
-// Rules as people write them, checked and brought into one spelling. A rule that could never match is refused,
+// Validates rules and normalises their spelling before they are stored. A rule that could never match is refused,
 // because a mistyped Deny would otherwise protect nothing.
 
 import type { Rule } from "../../contract/access.ts";
@@ -9,14 +9,14 @@ import { expandAction, levelOf } from "./actions.ts";
 import { unknownVariable } from "./glob.ts";
 import { KNOWN_VARIABLES } from "./rules.ts";
 
-/** Each request reads its caller's rules. */
+/** Limited, because every request reads its caller's rules from D1. */
 const MAX_RULES_BYTES = 32 * KiB;
 
 function invalid(field: string, problem: string): VarveError {
   return new VarveError("InvalidArgument", `${field}: ${problem}.`);
 }
 
-/** The usual spelling of a word or an action's name; a pattern stays as it is. */
+/** A verb or an action's name in its usual letter case. A pattern stays as it is. */
 export function spellAction(written: string): string {
   return [...VERBS, ...ACTION_NAMES].find((name) => name.toLowerCase() === written.toLowerCase()) ?? written;
 }
@@ -44,7 +44,8 @@ function checkResource(field: string, written: string): string {
 function checkRule(field: string, rule: Rule): Rule {
   const actions = rule.actions.map((action, index) => checkAction(`${field}.actions.${index}`, action));
   const resources = rule.resources.map((text, index) => checkResource(`${field}.resources.${index}`, text));
-  // s3:ListAllMyBuckets is often written beside a bucket's name, and harmless there: every user has it.
+  // Only `varve:` actions are refused. People often write s3:ListAllMyBuckets beside a bucket's name, which does
+  // no harm, since every user has it anyway.
   const misplaced = actions.find((pattern) =>
     expandAction(pattern).every((action) => action.startsWith("varve:") && levelOf(action) === "deployment"),
   );

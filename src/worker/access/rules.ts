@@ -1,4 +1,4 @@
-// The rules of a role, or of a user and their groups, as statements.
+// Turns the rules of a role, or of a user and their groups, into statements.
 
 import type { Rule, StatementSource } from "../../contract/access.ts";
 import { affectedBy, expandAction, levelOf } from "./actions.ts";

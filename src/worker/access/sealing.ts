@@ -1,5 +1,6 @@
-// Secrets that Varve must read again are kept under AES-256-GCM, as `v1.<key id>.<nonce>.<ciphertext and tag>`.
-// Each is bound to what it belongs to, so one that is copied into another row does not open.
+// Seals (encrypts) the secrets that Varve must read again, with AES-256-GCM under the master key, as `v1.<key
+// id>.<nonce>.<ciphertext and tag>`. `boundTo` names the secret's owner and is authenticated with it, so a secret
+// that is copied into another row cannot be opened.
 
 import { createCipheriv, createDecipheriv, createHmac } from "node:crypto";
 import { VarveError } from "../../shared/errors.ts";
@@ -21,7 +22,7 @@ function derive(masterKey: string, purpose: "id" | "seal"): Uint8Array {
   return createHmac("sha256", fromHex(masterKey)).update(`varve master key: ${purpose}`).digest();
 }
 
-/** Names a master key without telling anything about it. */
+/** An id for a master key, which reveals nothing about the key. */
 export function masterKeyId(masterKey: string): string {
   return toHex(derive(masterKey, "id").subarray(0, 4));
 }

@@ -1,4 +1,4 @@
-// Gathers every statement that bears on a caller, and tells how far one extends.
+// Gathers the statements that apply to a caller, and matches a statement against an action, a path or a prefix.
 
 import { ACTION_NAMES, type Action } from "../../contract/actions.ts";
 import type { Caller } from "./caller.ts";
@@ -32,10 +32,10 @@ const BUILT_IN: Record<Caller["kind"], Statement[]> = {
   anonymous: [],
 };
 
-/** No policy is read when root asks for these, so root can always mend one. */
+/** The bucket policy is ignored when root asks for these, so that root can always repair a policy. */
 const MENDING: Action[] = ["s3:GetBucketPolicy", "s3:PutBucketPolicy", "s3:DeleteBucketPolicy"];
 
-/** Of several that allow, the first decides, so the caller's own rules come first. */
+/** The order matters only for explanations: the first Allow is reported, so the caller's own rules come first. */
 export function statementsFor(caller: Caller, { action, bucket, object }: AccessRequest): Statement[] {
   const personal = [...BUILT_IN[caller.kind], ...ruleStatements(caller), ...sessionStatements(caller)];
   if (typeof bucket !== "object" || (caller.kind === "root" && MENDING.includes(action))) return personal;

@@ -8,7 +8,7 @@ import { Glob } from "./glob.ts";
 import type { Origin } from "./request.ts";
 import { type MasterKeys, openSecret, type SealedSecret } from "./sealing.ts";
 
-/** By name, so that an exported secret opens where it is imported. */
+/** What a target's secret is bound to. It is the name, which unlike the id is the same in every deployment. */
 export function targetBinding(name: string): string {
   return `target ${name}`;
 }
@@ -25,7 +25,7 @@ export function openTargetSecret(keys: MasterKeys, { name, sealedSecret }: Targe
   );
 }
 
-/** Asked besides the permission to configure the bucket. */
+/** Whether the caller may point the bucket at the target. They also need the permission to configure the bucket. */
 export function mayUseTarget(origin: Origin, caller: Caller, { settings }: Target, bucket: string): boolean {
   return settings.buckets.some((pattern) => Glob.parse(pattern).matches(bucket)) || isAdmin(origin, caller);
 }

@@ -1,4 +1,5 @@
-// Users and their memberships: queries, and steps for a commit.
+// Queries for users and their memberships, and the steps that change them. The caller authorises, and commits the
+// steps. A membership is `mapped` if a mapping rule gave it at a sign-in through an identity provider.
 
 import type { Rule } from "../../contract/access.ts";
 import { VarveError } from "../../shared/errors.ts";
@@ -14,7 +15,7 @@ import {
   sql,
 } from "../core/database.ts";
 
-/** Bounds every query over all users. */
+/** Keeps the queries that read all users small enough. */
 const MAX_USERS = 10_000;
 
 export interface UserRecord {
@@ -57,7 +58,7 @@ export function userQuery(name: string): Query<UserRecord | null> {
   return mapQuery(usersQuery(sql`WHERE name = ${name}`), ([user]) => user ?? null);
 }
 
-/** By id, so that a change meant for one user never lands on a later one of the same name. */
+/** Checks the id, so that a change never lands on a later user of the same name. */
 export function userExists({ id, name }: Pick<UserRecord, "id" | "name">): Guard {
   return guard(sql`EXISTS (SELECT 1 FROM users WHERE id = ${id})`, () => noSuchUser(name));
 }
@@ -70,6 +71,7 @@ export interface NewUser {
   disabled?: boolean;
 }
 
+/** Put it after the insert, since it counts the new rows too. */
 export const WITHIN_USER_LIMIT = guard(
   sql`(SELECT count(*) FROM users) <= ${MAX_USERS}`,
   () => new VarveError("InvalidRequest", `A deployment holds at most ${MAX_USERS} users.`),
@@ -98,7 +100,9 @@ function joinGroups(userId: string | Sql, groups: readonly string[], mapped: boo
     WHERE users.id = ${userId} AND user_groups.name IN (SELECT value FROM json_each(${json(groups)}))`;
 }
 
-/** Makes these the user's groups. One that a login gave them stays the next login's to take away. */
+/**
+ * Replaces the user's groups. A mapped membership that stays is still mapped, so the next sign-in may remove it.
+ */
 export function setGroupsSteps(userId: string, groups: readonly string[]): Sql[] {
   return [
     sql`DELETE FROM memberships
@@ -107,7 +111,7 @@ export function setGroupsSteps(userId: string, groups: readonly string[]): Sql[]
   ];
 }
 
-/** Replaces the groups that a login gave a user. Those from an admin stay, and unknown names are passed over. */
+/** Replaces the user's mapped memberships. Those that an admin gave stay, and unknown groups are ignored. */
 export function setMappedGroupsSteps(userId: string | Sql, groups: readonly string[]): Sql[] {
   return [
     sql`DELETE FROM memberships WHERE user_id = ${userId} AND mapped`,

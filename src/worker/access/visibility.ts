@@ -1,4 +1,4 @@
-// Which keys a listing may show.
+// Which keys a listing may show to a caller. listing.ts filters pages with it.
 
 import type { Action } from "../../contract/actions.ts";
 import type { Bucket } from "../store/model.ts";
@@ -34,7 +34,7 @@ export class Visibility {
     return this.#allows.some(applies) && !this.#denials.some(applies);
   }
 
-  /** How many of the keys that could start with `prefix` are shown. "some" is also the answer in doubt. */
+  /** Whether all, some or none of the possible keys under `prefix` are visible. When unsure it says "some". */
   under(prefix: string): "all" | "some" | "none" {
     const path = this.#base + prefix;
     const covering = (statement: Statement): boolean => covers(statement, path);
@@ -57,7 +57,10 @@ export function maySeeKey(origin: Origin, caller: Caller, bucket: Bucket, key: s
   return new Visibility(origin, caller, { action: "s3:ListBucket", bucket, key }).shows(key);
 }
 
-/** Figures tell of every key, so they are for admins and for those whose own bucket it is and who see it all. */
+/**
+ * Whether the caller may see the bucket's stats. Stats reveal something about every key, so they are for admins,
+ * and for callers who may list the whole bucket and have a grant in it that is not public.
+ */
 export function maySeeStats(origin: Origin, caller: Caller, bucket: Bucket): boolean {
   if (isAdmin(origin, caller)) return true;
   const visibility = new Visibility(origin, caller, { action: "s3:ListBucket", bucket });

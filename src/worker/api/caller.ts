@@ -1,3 +1,5 @@
+// Authenticates a request to the JSON API, and reads its body.
+
 import { VarveError } from "../../shared/errors.ts";
 import { type Authenticated, authenticate, readVerifiedBody } from "../auth/index.ts";
 import { MiB } from "../core/bytes.ts";
@@ -9,8 +11,8 @@ const MAX_BODY_BYTES = MiB;
 export type SignedIn<T> = Omit<Authenticated<T>, "payload"> & { body: Uint8Array };
 
 /**
- * The caller of a route, by signature or by session, with what `lookup` found in the same round trip.
- * Anonymous callers get 401.
+ * Authenticates by signature or session cookie, and reads `lookup` in the same round trip. Anonymous callers get
+ * 401. It does not authorise.
  */
 export async function signedIn(exchange: Exchange): Promise<SignedIn<undefined>>;
 export async function signedIn<T>(exchange: Exchange, lookup: Query<T>): Promise<SignedIn<T>>;
@@ -25,7 +27,10 @@ export async function signedIn(
   return { ...authenticated, body: await readVerifiedBody(payload, MAX_BODY_BYTES) };
 }
 
-/** For a person's own sessions and links. No action stands for those, so no session policy could withhold them. */
+/**
+ * As `signedIn`, but refuses temporary credentials. It is for the routes that manage one's own sessions and
+ * links. Those have no action name, so a session policy could not restrict them.
+ */
 export async function signedInPerson(exchange: Exchange): Promise<SignedIn<undefined>> {
   const found = await signedIn(exchange);
   if (!found.caller.session) return found;

@@ -36,7 +36,9 @@ const ASSETS = new Map<string, Asset>([
   ["icon.svg", { type: "image/svg+xml", text: icon }],
 ]);
 
-/** Uploaded objects share this origin, so `'self'` would trust them: name the console's own folder instead. */
+/**
+ * The Content-Security-Policy. It names the console's folder, because `'self'` would also trust uploaded objects.
+ */
 function securityPolicy(host: string): string {
   // A policy cannot name an IPv6 address.
   const below = (folder: string): string => (/^[\w.:-]+$/.test(host) ? host + folder : "'self'");

@@ -1,4 +1,4 @@
-// For `varve doctor`: what shows only from inside a deployment.
+// Routes for `varve doctor`: checks that can be made only from inside a deployment.
 
 import type { CacheCheck, Diagnosis } from "../../contract/diagnosis.ts";
 import { logFailure } from "../../shared/log.ts";
@@ -14,7 +14,7 @@ const LIFETIME_SECONDS = 60;
 
 const LATENCY_SAMPLES = 5;
 
-/** A write to the Cache API succeeds even where nothing is kept. */
+/** Writes to each cache and reads back, because a write to the Cache API succeeds even where nothing is stored. */
 async function checkCaches(exchange: Exchange): Promise<CacheCheck> {
   await asAdmin(exchange);
   const { cache, kv } = exchange.runtime;
@@ -26,7 +26,7 @@ async function checkCaches(exchange: Exchange): Promise<CacheCheck> {
   return { cache_api: (await (await cache.match(url))?.text()) === token, kv: (await kv.get(key)) === token };
 }
 
-/** The median. Each call gets a new key, so that nothing nearer than the service can answer. */
+/** The median time of a call, or null if it fails. Each call gets a new key, so that no cache can answer it. */
 async function latencyOf(call: (key: string) => Promise<unknown>): Promise<number | null> {
   const samples: number[] = [];
   try {

@@ -1,4 +1,4 @@
-// What a monitor should hear of. Anyone may ask, so health gives no figures.
+// GET /_/health, for monitors. It needs no credentials, so it gives no figures.
 
 import type { Health } from "../../contract/diagnosis.ts";
 import { logFailure } from "../../shared/log.ts";

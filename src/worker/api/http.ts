@@ -1,4 +1,5 @@
-// What every route below /_/ is made of. A route throws `VarveError`, and the router answers in JSON.
+// The `Route` type, and helpers for a route's input and pages. A route throws `VarveError`, and the router turns
+// that into a JSON error.
 
 import * as v from "valibot";
 import { describeIssue } from "../../contract/issues.ts";
@@ -14,7 +15,9 @@ export interface Route {
   method: "GET" | "POST" | "PUT" | "PATCH" | "DELETE";
   /** Below /_/api, in itty-router's syntax: `/admin/users/:name`. */
   path: string;
-  /** Authenticates and authorises for itself. Gives a `Response`, a value to send as JSON, or nothing (204). */
+  /**
+   * Must authenticate and authorise the request. Returns a `Response`, a value to send as JSON, or nothing (204).
+   */
   handle(exchange: Exchange, parameters: PathParameters): Promise<unknown>;
 }
 

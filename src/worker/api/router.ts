@@ -1,4 +1,5 @@
-// Everything below /_/: health, the JSON API and the console.
+// Routes everything below /_/: health, the JSON API and the console. It checks no credentials: each route does
+// that itself, mostly with `signedIn` or `asAdmin`.
 
 import { type IRequest, IttyRouter } from "itty-router";
 import type { ErrorBody } from "../../contract/errors.ts";
@@ -73,7 +74,7 @@ router.all("*", (_, exchange) => serveConsole(exchange));
 export async function handleApi(exchange: Exchange): Promise<Response> {
   const { method, url } = exchange.request;
   try {
-    // The router writes on what it is given, so it gets a stand-in for the request.
+    // itty-router adds properties to the request that it is given, so it gets a plain object.
     return await router.fetch({ method, url }, exchange);
   } catch (error) {
     const { code, status } = toVarveError(error);

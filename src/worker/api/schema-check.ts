@@ -1,5 +1,5 @@
-// Compares the index's schema with the migrations. Triggers move the counters and list the garbage, and one that
-// a tool has dropped or cut short raises no error: the index just drifts.
+// Compares the index's schema with the migrations. Triggers keep the counters and list garbage. If a tool has
+// dropped or truncated one, nothing fails and the index slowly goes wrong, so `varve doctor` checks for it.
 
 import type { SchemaCheck } from "../../contract/diagnosis.ts";
 import { combine, mapQuery, type Query, rows, sql } from "../core/database.ts";
@@ -14,12 +14,12 @@ interface SchemaObject {
   sql: string | null;
 }
 
-/** What follows a trigger's name, without the comments and spacing that tools treat differently. */
+/** A trigger's text after its name, without the comments, spacing and quotes that tools may change. */
 function essenceOf(statement: string): string {
   return statement.replace(DEFINITION, "").replace(/--.*|[\s;"]/g, "");
 }
 
-/** By type and name, as the migrations leave them. */
+/** The CREATE statement of each object that exists after the migrations, keyed like `trigger user_deleted`. */
 export function expectedObjects(migrations: string[]): Map<string, string> {
   const expected = new Map<string, string>();
   for (const { text } of migrations.flatMap(splitStatements)) {

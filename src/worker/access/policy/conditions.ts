@@ -8,7 +8,10 @@ import { malformed } from "./malformed.ts";
 
 export interface Condition {
   holds(question: Question, variables: Variables): boolean;
-  /** Set if only those that it names can meet it. Anyone can send a Referer, or wait for a date. */
+  /**
+   * Set if the condition limits a statement to named users or networks, which makes it not public. Other
+   * conditions do not: anyone can send a Referer, or wait for a date.
+   */
   names: "users" | "networks" | null;
 }
 
@@ -84,10 +87,11 @@ const COMPARISONS = new Map<string, Comparison>([
 const OPERATOR = /^(?:(foranyvalue|forallvalues):)?([a-z]+?)(ifexists)?$/;
 const NEGATION = /(?<=^(?:string|arn))not|(?<=^(?:numeric|date))not(?=equals$)|^not(?=ipaddress$)/;
 
-/** AWS takes a network with a shorter prefix than these for the public. */
+/** AWS counts a network with a shorter prefix than these as public. */
 const SHORTEST_PREFIX = { ipv4: 8, ipv6: 32 };
 const CALLER_KEYS = ["aws:username", "aws:userid", "aws:principalarn"];
 
+/** Whether a value identifies particular callers: one fixed user, or a network that is small enough. */
 function namesCaller(operator: string, key: string, value: string): boolean {
   if (operator !== "ipaddress") {
     const isFixed = !/[*?$]/.test(value) && value.toLowerCase() !== "anonymous";
@@ -97,7 +101,7 @@ function namesCaller(operator: string, key: string, value: string): boolean {
   return key === "aws:sourceip" && network !== null && network[1] >= SHORTEST_PREFIX[network[0].kind()];
 }
 
-/** A deployment is one account, so a caller's ARN has no number, and any that a policy gives is right. */
+/** Drops the account number from a policy's ARN. A deployment is one account, and callers' ARNs have none. */
 function withoutAccount(key: string, value: string): string {
   return key === "aws:principalarn" ? value.replace(/^arn:aws:iam::[\w*?-]+:/, "arn:aws:iam:::") : value;
 }

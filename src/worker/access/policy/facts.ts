@@ -9,7 +9,7 @@ import { resourceNameOf } from "../caller.ts";
 import type { Question } from "../request.ts";
 import { variablesOf } from "../rules.ts";
 
-/** No values means that the request lacks the key. */
+/** Reads a condition key's values from a request. None means that the request lacks the key. */
 export type Fact = (question: Question) => string[];
 
 const HEADERS = [
@@ -41,7 +41,7 @@ function header({ origin, request }: Question, name: string): string | null {
   return (request.headers ?? origin.request.headers).get(name) ?? null;
 }
 
-/** In one spelling, so that an escape or a leading slash does not get around a Deny. */
+/** Decoded and without a leading slash, so that another spelling of the source cannot get around a Deny. */
 function copySource(question: Question): string | undefined {
   const source = header(question, "x-amz-copy-source");
   if (source === null) return undefined;
@@ -51,7 +51,10 @@ function copySource(question: Question): string | undefined {
   );
 }
 
-/** A precondition counts only in a form that holds a write back, or it would get around a policy that demands one. */
+/**
+ * The key for a conditional header. It has a value only if the header can really stop a write. Otherwise a header
+ * that does nothing would satisfy a policy that demands conditional writes.
+ */
 function precondition(name: string, effective: RegExp): [string, Fact] {
   const fact: Fact = (question) => [header(question, name) ?? ""].filter((value) => effective.test(value));
   return [`s3:${name}`, fact];
@@ -70,7 +73,7 @@ function onOrOff(setting: unknown): string | null {
   return setting ? "ON" : "OFF";
 }
 
-/** A day that has begun counts. An event hold keeps a version for at least its duration. */
+/** Rounded up to whole days. With an event hold, it is at least the hold's duration. */
 function remainingDays({ until, eventHold }: RetentionChange): number | null {
   const byDate = until === undefined ? null : Math.ceil((until - Date.now()) / DAY);
   return eventHold ? Math.max(byDate ?? 0, daysOf(eventHold)) : byDate;
@@ -115,7 +118,7 @@ const TAG_FACTS = new Map<string, (question: Question) => Tag[] | undefined>([
   ["s3:requestobjecttag", ({ request }) => request.tags],
 ]);
 
-/** Undefined for a key that Varve does not know. Names ignore letter case, but for a tag's own. */
+/** Undefined for a key that Varve does not know. Letter case is ignored, except in the name of a tag. */
 export function factNamed(key: string): Fact | undefined {
   const slash = key.indexOf("/");
   if (slash < 0) return FACTS.get(key.toLowerCase());

@@ -1,5 +1,5 @@
-// Policies name users, groups and roles, and a name can be taken again. So when one is deleted, what policies
-// granted it is taken out of them. What they deny it stays, and binds a namesake too.
+// Removes a deleted user, group or role from bucket policies. Policies refer to them by name, so a later one of
+// the same name would inherit their grants. Statements that deny them stay, and apply to that later one too.
 
 import { json, mapQuery, type Query, rows, type Sql, sql } from "../../core/database.ts";
 import { fieldsOf } from "./json.ts";
@@ -7,7 +7,7 @@ import { STATEMENT_FIELDS } from "./parse.ts";
 import { type NamedPrincipal, parsePrincipal } from "./principals.ts";
 import { rewritePolicy } from "./rewrite.ts";
 
-/** Null when nobody is left. */
+/** A Principal element without `gone`. Null when nobody is left. */
 function othersIn(principals: unknown, gone: NamedPrincipal): object | null {
   const isOther = (text: unknown): boolean => {
     const principal = parsePrincipal("", String(text));
@@ -21,7 +21,7 @@ function othersIn(principals: unknown, gone: NamedPrincipal): object | null {
 
 function statementWithout(statement: unknown, gone: NamedPrincipal): unknown[] {
   const fields = fieldsOf("", statement, STATEMENT_FIELDS);
-  // To be spared a Deny is a grant too.
+  // Being listed in a Deny's NotPrincipal is a grant too.
   const field = /allow/i.test(String(fields.get("Effect"))) ? "Principal" : "NotPrincipal";
   const principals = fields.get(field);
   if (typeof principals !== "object") return [statement];
@@ -33,19 +33,20 @@ function statementWithout(statement: unknown, gone: NamedPrincipal): unknown[] {
   return [Object.fromEntries(fields.set("Principal", "*"))];
 }
 
-/** `policy` is valid. The same text if it grants them nothing, and null if no statement is left. */
+/** `policy` must be valid. Returns the same text if it grants `gone` nothing, and null if no statement is left. */
 export function policyWithout(policy: string, gone: NamedPrincipal): string | null {
   return rewritePolicy(policy, (statement) => statementWithout(statement, gone));
 }
 
 export interface Forgetting {
+  /** The buckets whose policies change. */
   buckets: string[];
-  /** For the commit that deletes them. A policy that was replaced meanwhile is left alone. */
+  /** For the commit that deletes the principal. A policy that was replaced since the read is left alone. */
   steps: Sql[];
 }
 
 export function forgettingQuery(gone: NamedPrincipal): Query<Forgetting> {
-  // JSON may spell any character of a name as an escape.
+  // JSON may write any character of a name as a Unicode escape, so policies with an escape are candidates too.
   const candidates = rows<{ name: string; policy: string }>(sql`
     SELECT name, config ->> 'policy' AS policy FROM buckets
     WHERE instr(lower(policy), lower(${gone.name})) OR instr(policy, ${"\\u"})`);

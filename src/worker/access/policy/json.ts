@@ -1,8 +1,11 @@
-// The shapes that AWS's policy language is built from.
+// Readers for the JSON shapes that policies are built from. `place` is the path that an error names, such as
+// `Statement[0].Action`.
 
 import { malformed } from "./malformed.ts";
 
-/** An object's fields. With `known`, names are given its spelling, and any other is refused. */
+/**
+ * An object's fields. With `known`, names match in any letter case and take its spelling, and others are refused.
+ */
 export function fieldsOf(place: string, value: unknown, known?: string[]): Map<string, unknown> {
   if (typeof value !== "object" || value === null || Array.isArray(value)) {
     throw malformed(place, "must be a JSON object");
@@ -37,7 +40,9 @@ export function oneOf(
   return { place: `${place}.${field}`, value: fields.get(field), negated };
 }
 
-/** `JSON.parse` keeps only the last of two equal names, which could drop a Deny or a condition unseen. */
+/**
+ * Finds a name that stands twice in one object. `JSON.parse` keeps only the last, and could silently drop a Deny.
+ */
 export function findRepeatedName(validJson: string): string | undefined {
   const objects: Set<string>[] = [];
   for (const [token, text, colon] of validJson.matchAll(/("(?:[^"\\]|\\.)*")(\s*:)?|[{}]/g)) {

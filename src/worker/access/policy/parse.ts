@@ -1,4 +1,5 @@
-// Reads a bucket policy or a session policy in AWS's JSON. Whatever is not understood is refused, never passed over.
+// Parses a bucket policy or a session policy in AWS's JSON. Anything that is not understood is refused, since
+// ignoring it could allow more than was meant.
 
 import { ACTION_NAMES, type Action } from "../../../contract/actions.ts";
 import { messageOf } from "../../../shared/errors.ts";
@@ -14,12 +15,12 @@ import { includesAnyone, type Principal, parsePrincipal } from "./principals.ts"
 /** AWS's limit. */
 const MAX_POLICY_BYTES = 20 * KiB;
 
-/** A statement but for whom it is about. A session policy's are about the session. */
+/** A statement without its principals. A session policy consists of these. */
 export interface Permission {
   sid: string | undefined;
   effect: "Allow" | "Deny";
   actions: Action[];
-  /** Patterns, without the start of their ARNs. */
+  /** Patterns over `bucket/key`, without `arn:aws:s3:::`. */
   resources: string[];
   notResource: boolean;
   conditions: Condition[];
@@ -61,7 +62,7 @@ function readActions(place: string, value: unknown): Action[] {
   });
 }
 
-/** Without a bucket's name, any bucket will do. */
+/** Each resource must lie in the named bucket. With null, as for a session policy, any bucket is accepted. */
 function readResources(place: string, value: unknown, bucketName: string | null): string[] {
   return textsOf(place, value).map((text) => {
     const arn = text.trim();
@@ -161,7 +162,7 @@ export function parsePolicy(text: string, bucketName: string): PolicyStatement[]
   return readStatements(text, (place, value) => readStatement(place, value, bucketName));
 }
 
-/** As `parsePolicy`. It names no principal, and may be about any bucket. */
+/** As `parsePolicy`, but the statements have no principal and may name any bucket. */
 export function parseSessionPolicy(text: string): Permission[] {
   const known = STATEMENT_FIELDS.filter((name) => !name.endsWith("Principal"));
   return readStatements(text, (place, value) => readPermission(place, fieldsOf(place, value, known), null));

@@ -1,3 +1,5 @@
+// The principals of a bucket policy: parsing them, and matching them against a caller.
+
 import type { Caller } from "../caller.ts";
 import { malformed } from "./malformed.ts";
 
@@ -7,7 +9,7 @@ export interface NamedPrincipal {
   name: string;
 }
 
-/** Its name is in lower case. */
+/** As `parsePrincipal` returns it, with the name in lower case. */
 export type Principal = { kind: "anyone" } | NamedPrincipal;
 
 const ARN = /^arn:aws:iam::[^:]*:(?:root|(user|group|role)\/(.+))$/s;

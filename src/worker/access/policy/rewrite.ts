@@ -1,4 +1,4 @@
-// The statements of a valid policy, as the JSON that was written.
+// Edits a stored policy statement by statement, on the JSON as it was written. The policy must be valid.
 
 import { fieldsOf } from "./json.ts";
 import { POLICY_FIELDS } from "./parse.ts";
@@ -11,7 +11,10 @@ export function writtenStatements(policy: string): unknown[] {
   return [fieldsIn(policy).get("Statement")].flat();
 }
 
-/** Puts what `replace` gives in each statement's place. The same text if nothing changes, and null if none is left. */
+/**
+ * Replaces each statement by the list that `replace` returns. Returns the same text if nothing changes, and null
+ * if no statement is left.
+ */
 export function rewritePolicy(policy: string, replace: (statement: unknown) => unknown[]): string | null {
   const before = writtenStatements(policy);
   const after = before.flatMap(replace);

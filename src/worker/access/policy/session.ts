@@ -1,4 +1,5 @@
-// What temporary credentials may not do. It all comes down to Deny statements, so it can only narrow.
+// The limits on temporary credentials: a few fixed ones, and the session policy. Both become Deny statements, so
+// they can only narrow what the user or role may do.
 
 import { ACTION_NAMES, type Action } from "../../../contract/actions.ts";
 import { isUseOfBucket, levelOf, verbOf } from "../actions.ts";
@@ -36,7 +37,7 @@ function allowedBy(policy: string, caller: Caller): (question: Question) => bool
         conditions.every(({ holds }) => holds(question, variables)),
     );
     if (applying.length > 0) return applying.every(({ effect }) => effect === "Allow");
-    // What clients ask before they start needs only some use of the bucket, as with rules.
+    // As with rules, the actions without a verb (such as HeadBucket) need only some grant in the bucket.
     const isInBucket = (glob: Glob): boolean => glob.matches(resource) || glob.reaches(`${resource}/`);
     return (
       verbOf(request.action) === null &&
@@ -51,7 +52,8 @@ function allowedBy(policy: string, caller: Caller): (question: Question) => bool
 }
 
 function limitsOf(caller: Caller, policy: string | null): Statement[] {
-  // A new key or user would outlive the session. Only a role can be given that power, by its own rules.
+  // A key or user that the session created would outlive it. So a user's session is never an admin, and a role's
+  // is one only if the role's rules say so.
   const lasting: Action[] = caller.kind === "role" ? [] : ["varve:Admin"];
   const always = denial("being temporary", ["varve:ManageOwnKeys", ...lasting]);
   if (policy === null) return [always];
@@ -59,7 +61,7 @@ function limitsOf(caller: Caller, policy: string | null): Statement[] {
   return [always, { ...denial("the session policy", ACTION_NAMES), condition: (asked) => !allows(asked) }];
 }
 
-/** A request may ask about a thousand keys. */
+/** Cached, because one request may check a thousand keys. */
 const byCaller = new WeakMap<Caller, Statement[]>();
 
 export function sessionStatements(caller: Caller): Statement[] {

@@ -1,4 +1,4 @@
-// A bucket's policy, as statements for one caller.
+// Turns a bucket's policy into the statements that apply to one caller.
 
 import type { Bucket } from "../../store/model.ts";
 import { levelOf } from "../actions.ts";
@@ -12,7 +12,7 @@ import { includesAnyone, isNamedBy } from "./principals.ts";
 const MAX_REMEMBERED = 32;
 const remembered = new Map<string, PolicyStatement[]>();
 
-/** Remembered by its text, so a change of policy is never missed. */
+/** The parsed policy. The cache is keyed by the policy's text, so it cannot go stale. */
 export function policyOf({ name, config: { policy } }: Bucket): PolicyStatement[] {
   if (policy === undefined) return [];
   let statements = remembered.get(policy);
@@ -38,7 +38,7 @@ function toStatements(caller: Caller, bucket: Bucket, written: PolicyStatement, 
     isPublic: !isNamed,
     condition: (question: Question) => conditions.every(({ holds }) => holds(question, variables)),
   };
-  // As on AWS, what uses a variable that has no value matches nothing.
+  // As on AWS, a resource that uses a variable without a value matches nothing.
   const resources = written.resources
     .filter((pattern) => !unknownVariable(pattern, variables))
     .map((pattern) => Glob.parse(pattern, variables));
@@ -51,7 +51,7 @@ function toStatements(caller: Caller, bucket: Bucket, written: PolicyStatement, 
   return [...statements, { ...shared, actions: onBucket, resources: [Glob.under(`${bucket.name}/`)] }];
 }
 
-/** A request reads its bucket once but may ask about a thousand keys. */
+/** Cached, because one request may check a thousand keys against the same `Bucket` value. */
 const lastAsked = new WeakMap<Bucket, { caller: Caller; statements: Statement[] }>();
 
 export function policyStatements(caller: Caller, bucket: Bucket): Statement[] {

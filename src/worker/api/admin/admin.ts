@@ -7,7 +7,7 @@ import { constant, type Query } from "../../core/database.ts";
 import type { Exchange } from "../../core/exchange.ts";
 import { type SignedIn, signedIn } from "../caller.ts";
 
-/** `lookup` is read only for an admin, since some go through whole tables. */
+/** As `signedIn`, and refuses all but admins. `lookup` is read after that check, since some read whole tables. */
 export async function asAdmin(exchange: Exchange): Promise<SignedIn<undefined>>;
 export async function asAdmin<T>(exchange: Exchange, lookup: Query<T>): Promise<SignedIn<T>>;
 export async function asAdmin(

@@ -1,3 +1,5 @@
+// GET /admin/audit: reads the log that access/audit.ts writes.
+
 import * as v from "valibot";
 import { AUDIT_KINDS, type AuditEntry, type AuditPage, Time } from "../../../contract/access.ts";
 import { DAY, isoTime } from "../../../shared/time.ts";
@@ -8,7 +10,7 @@ import { asAdmin } from "./admin.ts";
 
 const Text = v.pipe(v.string(), v.trim());
 
-/** A form sends its blank fields too. */
+/** Treats a blank parameter as missing, since a form also sends its empty fields. */
 function unlessBlank<Output>(
   schema: v.GenericSchema<string, Output>,
 ): v.GenericSchema<string | undefined, Output | undefined> {
@@ -53,7 +55,7 @@ export async function readAudit(exchange: Exchange): Promise<AuditPage> {
     action !== undefined && startsWith(sql`action`, action),
     target !== undefined && startsWith(sql`target`, target),
   ].filter((condition) => condition !== false);
-  // Within a kind both give one order, and the kind's index holds seq.
+  // Within one kind, `seq` and `id` give the same order, and ordering by `seq` can use the kind's index.
   const order = kind === undefined ? sql`id` : sql`seq`;
   const found = await db.read(
     rows<AuditRow>(sql`SELECT id, at, kind, actor, action, target, ip, request_id, count, detail FROM audit

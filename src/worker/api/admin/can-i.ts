@@ -93,7 +93,10 @@ function resultOf(request: AccessRequest, { allowed, decidedBy }: Decision): Che
   };
 }
 
-/** An answer must not tell whether an object exists to one who could not find that out otherwise. */
+/**
+ * Ignores the stored object unless the caller may list its key, so that the answer does not reveal that it
+ * exists.
+ */
 function decideDiscreetly(origin: Origin, caller: Caller, request: AccessRequest): Decision {
   const { bucket, key = "" } = request;
   const known = typeof bucket === "object" && maySeeKey(origin, caller, bucket, key);

@@ -1,3 +1,5 @@
+// Routes for groups. The SQL, and the triggers that act on it, are in access/groups.ts.
+
 import { type Group, GroupChange, type GroupList, NewGroup } from "../../../contract/access.ts";
 import { isoTime } from "../../../shared/time.ts";
 import {

@@ -1,4 +1,5 @@
-// A user's access keys, managed by an admin or, with varve:ManageOwnKeys, by that user.
+// Routes for a user's access keys, managed by an admin or, with varve:ManageOwnKeys, by that user. The triggers
+// `key_disabled_ends_sessions` and `key_deleted_ends_sessions` end the console sessions that a key opened.
 
 import {
   type AccessKey,
@@ -25,11 +26,12 @@ import type { Exchange } from "../../core/exchange.ts";
 import { signedIn } from "../caller.ts";
 import { type PathParameters, parseBody, route } from "../http.ts";
 
-/** One user's keys, opened for a request that may change them. */
+/** An authorised request about one user's keys. */
 interface KeyRing {
   userId: string;
   keys: KeyRecord[];
   body: Uint8Array;
+  /** Commits the steps with an audit entry, if the user still exists. */
   commit(steps: Step[], action: string, detail: Record<string, unknown>): Promise<unknown>;
 }
 
@@ -56,6 +58,7 @@ function describeIssued({ key, secret }: IssuedKey): CreatedKey {
   return { ...describeKey(key), secret_access_key: secret };
 }
 
+/** Without `name` in the path, the request is about the caller's own keys. */
 async function openKeyRing(exchange: Exchange, { name }: PathParameters): Promise<KeyRing> {
   const { db } = exchange.runtime;
   const { caller, body } = await signedIn(exchange);

@@ -1,4 +1,5 @@
-// Rotating VARVE_MASTER_KEY: which secrets still need an old key, and sealing them with the new one.
+// Routes for rotating VARVE_MASTER_KEY: counting the secrets that still need an old key, and sealing them with
+// the new one.
 
 import type { MasterKeyStatus } from "../../../contract/access.ts";
 import { hasCode } from "../../../shared/errors.ts";

@@ -16,7 +16,7 @@ import { upkeepStatusQuery } from "../maintenance/status.ts";
 import { requestMetrics } from "./request-metrics.ts";
 import { targetMetrics } from "./target-metrics.ts";
 
-/** Labels hold only names that need no escaping. A null value leaves the sample out. */
+/** Labels are written unescaped, so they must hold only plain names. A sample without a value is left out. */
 type Sample = [labels: string, value: number | null | undefined];
 
 export type Metric = [name: string, help: string, samples: Sample[]];
@@ -43,7 +43,7 @@ const BACKLOG = rows<{ jobs: number; oldest: number | null }>(
   sql`SELECT count(*) AS jobs, min(created_at) AS oldest FROM jobs`,
 );
 
-/** Each is found at the end of an index, however long the log is. */
+/** `seq` counts the entries of a kind, and its maximum is one index look-up, however long the log is. */
 const AUDIT_COUNTS = rows<{ kind: string; entries: number }>(sql`
   SELECT value AS kind, coalesce((SELECT max(seq) FROM audit WHERE kind = value), 0) AS entries
   FROM json_each(${json(AUDIT_KINDS)})`);

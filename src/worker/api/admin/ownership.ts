@@ -32,7 +32,7 @@ type Input = v.InferOutput<typeof OwnershipChange>;
 
 interface Change {
   fields: Partial<Ownership>;
-  /** Back to following the bucket. */
+  /** Makes the object inherit its bucket's group and mode again. */
   inherit: boolean;
 }
 
@@ -42,7 +42,7 @@ function actionsFor({ key, version_id, owner }: Input): Action[] {
   return owner === undefined ? [sharing] : [sharing, "varve:ChangeOwner"];
 }
 
-/** Looks the names up. It comes after authorisation, since its errors tell which names exist. */
+/** Looks up the owner and the group. Call it after authorisation, since its errors reveal which names exist. */
 async function resolve({ runtime }: Exchange, { key, owner, group, mode }: Input): Promise<Change> {
   if (owner === undefined && group === undefined && mode === undefined) {
     throw new VarveError("InvalidArgument", "Give an owner, a group or a mode.");

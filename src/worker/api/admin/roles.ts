@@ -1,3 +1,5 @@
+// Routes for roles. Their SQL is in access/roles.ts, and api/sts issues their credentials.
+
 import { NewRole, type Role, RoleChange, type RoleList } from "../../../contract/roles.ts";
 import { VarveError } from "../../../shared/errors.ts";
 import { isoTime } from "../../../shared/time.ts";
@@ -80,7 +82,7 @@ async function createRole(exchange: Exchange): Promise<Role> {
       "The role trusts nobody. Give an issuer with an audience and claims, or users, or groups.";
     throw new VarveError("InvalidArgument", message);
   }
-  // It seals the role's sessions, and a job is a worse place to hear that it is missing.
+  // The role's sessions need the master key. Fail now, rather than later in the CI job that assumes the role.
   requireMasterKey(exchange.runtime.settings);
   await requireNamed(exchange, input);
   await commit(exchange, { caller, role }, "role.create", saveRolesSteps([role]), role.settings);

@@ -15,7 +15,10 @@ export type SettingsWithSecret = TargetSettings & {
 
 const HIDDEN_PATH = "/…";
 
-/** Without a new secret, the target keeps the one it has. Whoever knows Slack's URL can post, so that is its secret. */
+/**
+ * The target with the given settings. Without a new secret, it keeps the one it has. Anyone who knows a Slack
+ * webhook's URL can post to it, so that URL is sealed as the secret, and the settings show only its origin.
+ */
 export function withSettings(
   keys: MasterKeys,
   target: Omit<Target, "settings">,

@@ -1,3 +1,6 @@
+// Routes for targets. Creating one fires `target_created`, which adds its feed. Deleting one fires
+// `target_deleted` and `replication_ended`, which remove the feed and all that was waiting to be sent.
+
 import { targetArn } from "../../../contract/target-arn.ts";
 import {
   type CreatedTarget,
@@ -69,7 +72,7 @@ async function openTarget(
   return { caller, body, target };
 }
 
-/** A URL's path or query may hold a token. */
+/** Commits with an audit entry. That shows only the URL's origin, since the path or query may hold a token. */
 async function commit(
   exchange: Exchange,
   { caller, target }: Opened,
@@ -101,7 +104,7 @@ async function createTarget(exchange: Exchange): Promise<CreatedTarget> {
   return { ...(await describe(runtime, target)), ...made };
 }
 
-/** What waits is kept, and is tried at once with the new address or secret. */
+/** The backlog is kept, and is retried at once with the new address or secret. */
 async function changeTarget(exchange: Exchange, path: PathParameters): Promise<TargetInfo> {
   const { runtime } = exchange;
   const { caller, target: before, body } = await openTarget(exchange, path);
@@ -119,7 +122,7 @@ async function deleteTarget(exchange: Exchange, path: PathParameters): Promise<v
   await commit(exchange, opened, "target.delete", deleteTargetSteps(opened.target, used_by), { backlog });
 }
 
-/** A target that passes gets its backlog at once. */
+/** If the test passes, the target's backlog is retried at once. */
 async function testTarget(exchange: Exchange, path: PathParameters): Promise<TargetTest> {
   const { runtime } = exchange;
   const opened = await openTarget(exchange, path);

@@ -1,3 +1,8 @@
+// Routes for users. Triggers do part of the work:
+// - Disabling a user fires `user_disabled_ends_sessions`.
+// - Deleting one fires `user_deleted` (removes memberships and access keys), `user_deleted_ends_sessions`
+//   (sessions and linked identities) and `user_deleted_leaves_roles`.
+
 import * as v from "valibot";
 import { type CreatedUser, NewUser, type User, UserChange, type UserList } from "../../../contract/access.ts";
 import { isoTime } from "../../../shared/time.ts";

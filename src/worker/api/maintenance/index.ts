@@ -23,6 +23,7 @@ import { continueRecovery, discard, getRecovery } from "./recovery.ts";
 import { getRepack, startRepack } from "./repack.ts";
 import { encryptionStatusQuery, SCRUB_STATUS, SNAPSHOT_STATUS, upkeepStatusQuery } from "./status.ts";
 
+/** A route that answers an admin with the result of one query. */
 function showing<T>(queryFor: (settings: Settings) => Query<T>): (exchange: Exchange) => Promise<T> {
   return async (exchange) => (await asAdmin(exchange, queryFor(exchange.runtime.settings))).found;
 }

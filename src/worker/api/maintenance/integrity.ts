@@ -1,4 +1,4 @@
-// Verifying an object, and what has been found damaged.
+// Routes that verify one object, and list the contents that were found damaged.
 
 import * as v from "valibot";
 import type { DamageReport, Verification } from "../../../contract/maintenance.ts";

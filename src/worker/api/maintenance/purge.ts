@@ -1,4 +1,5 @@
-// Deleted bytes that deltas still need, and getting rid of them.
+// Routes for purging. A reference stays in R2 after its own object is deleted, as long as it has dependents. A
+// purge has the packer repack those without it, so that the deleted bytes can be collected.
 
 import * as v from "valibot";
 import { PurgeRequest, type PurgeStatus } from "../../../contract/maintenance.ts";

@@ -1,3 +1,6 @@
+// Routes that run a recovery (jobs/recovery) and show its report. One request does a bounded share of the work,
+// so the client repeats it until the phase is "done".
+
 import * as v from "valibot";
 import { DiscardRequest, RecoveryRequest, type RecoveryStatus } from "../../../contract/maintenance.ts";
 import { VarveError } from "../../../shared/errors.ts";
@@ -68,6 +71,7 @@ export async function continueRecovery(exchange: Exchange): Promise<RecoveryStat
   return status;
 }
 
+/** Hands the blobs that the recovery could not attribute to any object to the collector. */
 export async function discard(exchange: Exchange): Promise<RecoveryStatus> {
   const { db } = exchange.runtime;
   const { caller, body } = await asAdmin(exchange);

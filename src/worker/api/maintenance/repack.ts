@@ -1,4 +1,5 @@
-// Trying a bucket's whole objects again.
+// Routes for a repack, which has the packer try a bucket's whole objects again. Starting one only records it:
+// maintenance finds the objects and queues their jobs.
 
 import * as v from "valibot";
 import { RepackRequest, type RepackStatus } from "../../../contract/maintenance.ts";

@@ -64,7 +64,8 @@ export function encryptionStatusQuery(settings: Settings): Query<EncryptionStatu
   });
   return mapQuery(facts, ({ usage, snapshots, standing: { position, halted }, held }) => {
     const saved = archiveKeyIds(snapshots, position, held);
-    // An index that waits for recovery, or for its first snapshot, cannot speak for all of R2.
+    // Before a recovery has finished or the first snapshot exists, R2 may hold data whose keys the index does not
+    // know.
     const knowsAll = halted === null && snapshots.complete !== null;
     const keys = [...new Set([...configured, ...keyIdsOf(usage), ...saved])].map((keyId): KeyStatus => {
       const { blobs = 0, storedSize = 0 } = usage.find((used) => used.keyId === keyId) ?? {};

@@ -1,4 +1,4 @@
-// The routes that people use before they have a session, and so the ones that ask for no credentials.
+// Signing in and out. These are the only routes of the JSON API that need no credentials.
 
 import * as v from "valibot";
 import { type SignInOptions, SignInRequest } from "../../../contract/sign-in.ts";
@@ -45,7 +45,7 @@ async function signOut(exchange: Exchange): Promise<Response> {
   return new Response(null, { status: 204, headers: { "set-cookie": clearCookie(SESSION_COOKIE) } });
 }
 
-/** A browser is at the other end, so a failure goes to the sign-in page and not out as JSON. */
+/** Answers one step of an OIDC sign-in. The client is a browser, so a failure redirects to the sign-in page. */
 async function redirect(exchange: Exchange, leg: Promise<Redirect>): Promise<Response> {
   const { location, cookies } = await leg.catch((error: unknown): Redirect => {
     const { code, message } = toVarveError(error);

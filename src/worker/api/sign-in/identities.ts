@@ -1,3 +1,6 @@
+// Routes for identities, which link a provider's subject to a user. Unlinking one fires
+// `identity_deleted_ends_sessions`.
+
 import * as v from "valibot";
 import { type Identity, type IdentityList, NewIdentity } from "../../../contract/sign-in.ts";
 import { VarveError } from "../../../shared/errors.ts";

@@ -1,3 +1,6 @@
+// Routes for identity providers. Disabling one fires `provider_disabled_ends_sessions`. Deleting one fires
+// `provider_deleted`, which removes its identities and mapping rules.
+
 import {
   NewProvider,
   type Provider,

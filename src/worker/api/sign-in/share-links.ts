@@ -16,7 +16,7 @@ const LinkQuery = v.object({
   limit: countParameter(100, 1000),
 });
 
-/** Needs no permission, as with presigning anywhere: the link is judged each time it is used. */
+/** Needs no permission, like any presigning: the signer's rights are checked each time the link is used. */
 async function presign(exchange: Exchange): Promise<ShareLink> {
   const { caller, grounds, body } = await signedIn(exchange);
   const wanted = parseBody(PresignRequest, body);

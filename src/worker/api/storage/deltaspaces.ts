@@ -1,3 +1,5 @@
+// Routes that list a bucket's deltaspaces, and the dependents of one.
+
 import * as v from "valibot";
 import type {
   Deltaspace,
@@ -46,7 +48,6 @@ function toDeltaspace(reference: NamedContent): Deltaspace {
   };
 }
 
-/** `found` was read with one row to spare, which tells whether there is more. */
 function nextAfter(found: NamedContent[], limit: number): string | null {
   return found.length > limit ? (found[limit - 1]?.id ?? null) : null;
 }

@@ -16,7 +16,10 @@ function lifecycleOf(text: string | null): BucketConfig["lifecycle"] {
     : { rules: lifecycleFromXml(text), transitionMinimumSize: DEFAULT_MINIMUM_SIZE };
 }
 
-/** The answer tells of the saved rules and of every key and version, so it takes the rights to read all of those. */
+/**
+ * The preview reveals the saved rules and every key and version, so the caller needs the right to read all of
+ * them.
+ */
 export async function getExpiryPreview(
   exchange: Exchange,
   { bucket: name = "" }: PathParameters,

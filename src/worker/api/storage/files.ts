@@ -1,5 +1,6 @@
-// Search, sort and folder sizes, a slice at a time. Every entry comes through the same filter as an S3 listing
-// before it is matched, counted or made a cursor, so an answer is what it would be without the hidden keys.
+// Routes for searching, sorting and measuring a folder, one slice of its keys per request (see
+// contract/files.ts). Entries are filtered like an S3 listing before they are matched, counted or used as a
+// cursor, so an answer reveals nothing about hidden keys.
 
 import * as v from "valibot";
 import {
@@ -34,6 +35,7 @@ const Flag = v.pipe(
   v.transform((text) => text === "true"),
 );
 
+/** The parameter `beyond`, as `positionOf` writes it. */
 const Beyond = v.pipe(
   v.string(),
   v.regex(/^-?\d{1,16}:/, "Expected a rank, a colon and a key"),
@@ -104,7 +106,10 @@ function withPublicMarks(exchange: Exchange, { bucket, entries }: Slice, shown: 
   });
 }
 
-/** macOS writes `é` in names as two code points, and a keyboard as one. Upper case also unites `ß` and `ss`. */
+/**
+ * Normalises text for searching. macOS writes `é` as two code points and a keyboard as one, and upper case also
+ * makes `ß` match `ss`.
+ */
 function folded(text: string): string {
   return text.toUpperCase().normalize("NFC");
 }
@@ -114,7 +119,7 @@ export async function listFiles(exchange: Exchange, { bucket = "" }: PathParamet
     FileQuery,
     exchange,
   );
-  // By name the index is in the right order already, so reading starts at the page and may end with it.
+  // The index is sorted by name, so in that order only the page itself has to be read, unless there is a search.
   const byName = order === "name";
   const startsAtPage = byName && beyond && compareUtf8(query.after, beyond.key) < 0;
   const slice = await readSlice(exchange, bucket, {
@@ -133,7 +138,7 @@ export async function listFiles(exchange: Exchange, { bucket = "" }: PathParamet
       (!beyond || comparePositions(order, beyond, positionIn(order, entry)) < 0),
   );
   const entries = withPublicMarks(exchange, slice, firstInOrder(order, matches, limit));
-  // Following `next` by name gives every match, even where a slice has more than fit.
+  // In name order, a slice with more matches than fit continues after the last one returned, so none is skipped.
   const resumeAt = byName && matches.length > limit ? entries : slice.truncated ? examined : [];
   return { entries, examined: examined.length, next: resumeAt.at(-1)?.key ?? null };
 }
@@ -142,7 +147,7 @@ export async function measureFolder(exchange: Exchange, { bucket = "" }: PathPar
   const request = { ...parseQuery(FolderQuery, exchange), delimiter: "", limit: SLICE_ENTRIES };
   const { entries, truncated, withStorage } = await readSlice(exchange, bucket, request);
   const listed = entries.flatMap((entry) => ("item" in entry ? [entry.item] : []));
-  // An empty object whose key ends in a slash only keeps a folder in being.
+  // An empty object whose key ends in a slash is a folder marker, not a file.
   const files = listed.filter(({ key, size }) => size > 0 || !key.endsWith("/"));
   const sum = (part: (file: ListedFile) => number): number =>
     Math.round(files.reduce((total, file) => total + part(file), 0));

@@ -1,3 +1,5 @@
+// GET /object: an object's details, and how it is stored.
+
 import type { ObjectInfo, Storage } from "../../../contract/storage.ts";
 import { isoTime } from "../../../shared/time.ts";
 import {
@@ -20,6 +22,9 @@ import {
 import { type ReadableObject, readableObject } from "../readable.ts";
 import { toOwnershipInfo } from "./ownership.ts";
 
+/**
+ * For callers who may not see the bucket's stats. The real form would reveal that similar or equal objects exist.
+ */
 function unsharedStorage({ stored }: ReadableObject): Storage {
   const { form, storedSize, reason, explanation } = undisclosedStorage(stored);
   return {

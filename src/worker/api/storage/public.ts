@@ -1,4 +1,4 @@
-// The one place that says what strangers can do in a bucket and why, and that closes it.
+// Routes that report a bucket's openings (see access/openings.ts) and remove them.
 
 import * as v from "valibot";
 import { VERBS } from "../../../contract/actions.ts";
@@ -73,7 +73,7 @@ function objectsId(grant: ObjectGrant): string {
   return `objects:${grant}`;
 }
 
-/** `keys` was read with one to spare, which tells whether there are more. */
+/** `keys` must have been read with `limit + 1`, to tell whether there are more. */
 function objectOpening(bucket: Bucket, grant: ObjectGrant, keys: OpenKey[] = [], limit = 0): Opening {
   const page = keys.slice(0, limit);
   return {
@@ -88,7 +88,7 @@ function objectOpening(bucket: Bucket, grant: ObjectGrant, keys: OpenKey[] = [],
   };
 }
 
-/** All but those of single objects. */
+/** Every opening except the ACLs and modes of single objects. */
 function generalOpenings({ runtime }: Exchange, bucket: Bucket): Opening[] {
   if (runtime.settings.authentication) return bucketOpenings(bucket);
   const everything: Opening = {
@@ -149,7 +149,10 @@ export async function getPublicAccess(
   return describe(exchange, caller, bucket);
 }
 
-/** Each grant is removed with the right that sets it. One who may set the policy has every right on objects. */
+/**
+ * Removing a grant needs the action that sets it. For grants on objects that is s3:PutBucketPolicy, whose holder
+ * could give themselves every right on objects anyway.
+ */
 function actionToRemove(id: string): Action {
   return id === "acl" || id === "mode" ? "s3:PutBucketAcl" : "s3:PutBucketPolicy";
 }

@@ -1,4 +1,4 @@
-// How far a bucket's copies are, trying failed keys again, and comparing a copy with its bucket.
+// Routes for a bucket's replication: its progress, retrying failed keys, and comparing a target with the bucket.
 
 import { type BucketReplication, type ComparePage, CompareRequest } from "../../../contract/replication.ts";
 import { VarveError } from "../../../shared/errors.ts";
@@ -39,7 +39,7 @@ export async function getReplication(
   const { caller, found } = await signedIn(exchange, bucketQuery(name));
   const bucket = existing(found, name);
   authorize(exchange, caller, { action: "s3:GetReplicationConfiguration", bucket });
-  // The answer names keys.
+  // The answer names failed keys, so the caller must be able to list them all.
   requireStats(exchange, caller, bucket);
   return describe(exchange.runtime, bucket);
 }

@@ -1,3 +1,6 @@
+// Routes for the bucket settings that S3 has no operation for. Changing `keep_newest` fires `keep_rules_changed`,
+// which updates the table `keep_rules` that maintenance works from.
+
 import type * as v from "valibot";
 import { type BucketSettings, BucketSettingsChange } from "../../../contract/storage.ts";
 import { auditStep, authorize, refuseBlockedGrants, requireAdmin } from "../../access/index.ts";
@@ -16,7 +19,7 @@ function asFolder(prefix: string): string {
   return folder.startsWith("/") ? folder.slice(1) : folder;
 }
 
-/** The settings of a bucket, in the form in which they are set. */
+/** A bucket's stored config as the API's fields. */
 export function settingsOf({
   packing,
   quotaBytes,
@@ -81,7 +84,7 @@ export async function changeSettings(
     authorize(exchange, caller, { action: "s3:PutBucketPolicy", bucket });
   if (change.keep_newest !== undefined)
     authorize(exchange, caller, { action: "s3:PutLifecycleConfiguration", bucket });
-  // An owner who could lift the quota would have none.
+  // Only admins set quotas, or an owner could lift their own.
   if (change.quota_bytes !== undefined) requireAdmin(exchange, caller);
 
   const config = toConfigChange(bucket.config, change);

@@ -1,3 +1,6 @@
+// Routes for stats and the list of buckets. They read the counters that triggers keep in `usage`, and scan no
+// versions.
+
 import * as v from "valibot";
 import type { BucketList, Stats, StatsHistory } from "../../../contract/storage.ts";
 import { DAY, isoTime } from "../../../shared/time.ts";
@@ -37,7 +40,7 @@ function countedQuery(name?: string): Query<Counted[]> {
   });
 }
 
-/** Reading every bucket can take megabytes, so it waits until the caller is known. */
+/** Reading every bucket can take megabytes, so that is done only after the caller is authenticated. */
 async function counted(exchange: Exchange, name?: string): Promise<{ caller: Caller; found: Counted[] }> {
   if (name) return signedIn(exchange, countedQuery(name));
   const { caller } = await signedIn(exchange);

@@ -1,4 +1,4 @@
-// What the storage routes may tell a caller about a bucket.
+// The look-up and the checks that routes about one bucket start with.
 
 import { VarveError } from "../../../shared/errors.ts";
 import { type Caller, maySeeStats } from "../../access/index.ts";

@@ -1,4 +1,4 @@
-// The three actions of STS that Varve has. Each gives the fields of its result.
+// The three STS actions that Varve supports. Each returns the fields of its XML result.
 
 import { SESSION_SECONDS } from "../../../contract/roles.ts";
 import { toVarveError, VarveError } from "../../../shared/errors.ts";
@@ -55,7 +55,7 @@ function secondsFor(role: RoleRecord | null, { DurationSeconds: asked }: Session
   throw new VarveError("InvalidArgument", `DurationSeconds exceeds ${limit}, which is ${longest}.`);
 }
 
-/** No credentials leave before their entry is in the audit log. */
+/** Issues temporary credentials. They are returned only after their audit entry is committed. */
 async function openSession(
   { exchange, action }: StsCall,
   asked: SessionParameters,
@@ -100,7 +100,7 @@ export async function assumeRole(call: StsCall): Promise<XmlFields> {
     return openSession(call, asked, { role, proof: credential });
   }
   audit(exchange, caller, { kind: "denial", action, target: arn?.resource });
-  // A second session would outlive the first, and shed its policy.
+  // Temporary credentials cannot assume a role: the new session would outlive them and lose their session policy.
   const reason = caller.session
     ? "Temporary credentials cannot be traded for others."
     : `${caller.name} may not assume ${arn?.resource}, or it does not exist. A role names its users and groups. ` +
@@ -108,7 +108,7 @@ export async function assumeRole(call: StsCall): Promise<XmlFields> {
   throw new VarveError("AccessDenied", reason);
 }
 
-/** The token is the only proof. It cannot be guessed, so this has no part in the lock-out. */
+/** Needs no signature, only the token. A token cannot be guessed, so failures do not count towards a lock-out. */
 export async function assumeRoleWithWebIdentity(call: StsCall): Promise<XmlFields> {
   const { exchange, action } = call;
   const { db } = exchange.runtime;
@@ -121,7 +121,7 @@ export async function assumeRoleWithWebIdentity(call: StsCall): Promise<XmlField
       keys: issuerKeysQuery(sql`(SELECT settings ->> 'issuer' FROM roles WHERE name = ${name})`),
     }),
   );
-  // Known only once the signature has passed: anyone can write any subject.
+  // For the audit log. It is set only after the token's signature has passed, since anyone can claim any subject.
   let subject: string | undefined;
   try {
     if (!role?.settings.issuer) {

@@ -1,4 +1,4 @@
-// AWS's Security Token Service, at `POST /`, where S3 has nothing. See docs/roles.md.
+// AWS's Security Token Service (STS), served at `POST /`, which S3 does not use. See docs/roles.md.
 
 import { echoInXml } from "../../../contract/xml-characters.ts";
 import { type ErrorCode, toVarveError, VarveError } from "../../../shared/errors.ts";
@@ -14,7 +14,9 @@ import { assumeRole, assumeRoleWithWebIdentity, getCallerIdentity } from "./acti
 import { readParameters } from "./parameters.ts";
 
 const NAMESPACE = "https://sts.amazonaws.com/doc/2011-06-15/";
-/** Room for the longest token and policy. It is read before the caller is known. */
+/**
+ * Enough for the longest token and policy. Kept small, since the body is read before the caller is authenticated.
+ */
 const MAX_BODY_BYTES = 64 * KiB;
 
 const ACTIONS = new Map([
@@ -48,7 +50,7 @@ function respond({ requestId }: Exchange, root: string, fields: XmlFields, refus
 
 async function answer(exchange: Exchange): Promise<Response> {
   const body = await readVerifiedBody(plainPayload(exchange.request), MAX_BODY_BYTES);
-  // Without an action it is no call to STS, and gets S3's refusal.
+  // Without an Action this is not an STS request, and S3 answers with its own error.
   if (!/(^|&)Action=/.test(`${exchange.rawQuery}&${fromUtf8(body)}`)) return handleS3(exchange);
   const { Action: name = "", ...parameters } = readParameters(exchange.rawQuery, body);
   const run = ACTIONS.get(name);

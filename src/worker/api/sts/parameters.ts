@@ -14,7 +14,7 @@ export type Parameters = Record<string, string>;
 const MAX_POLICY_LENGTH = 2048;
 const MAX_TOKEN_LENGTH = 20_000;
 
-/** No rule or policy here can test these, so nothing is allowed or denied by passing them over. */
+/** Parameters that are ignored. No rule or policy can test them, so ignoring them changes no decision. */
 const WITHOUT_EFFECT = /^(Version|ExternalId|SourceIdentity|Tags|TransitiveTagKeys)(\.|$)/;
 
 const ARN = /^arn:aws[a-z-]*:iam::([\w-]{0,64}):(root|(?:role|user)\/.{1,128})$/;
@@ -30,7 +30,10 @@ const Arn = v.pipe(
   }),
 );
 
-/** It is checked as it was written, since parsing would hide a name that stands twice. */
+/**
+ * Validates the policy and drops its white space. It validates first, since `JSON.parse` would hide a repeated
+ * name.
+ */
 function compactPolicy(text: string): string {
   parseSessionPolicy(text);
   return JSON.stringify(JSON.parse(text.trim()));
@@ -62,7 +65,10 @@ const SESSION = {
   ),
 };
 
-/** These are strict. To pass over `PolicyArns`, or a misspelt `Policy`, would give more than was asked for. */
+/**
+ * Unknown parameters are refused: ignoring `PolicyArns` or a misspelt `Policy` would grant more than was asked
+ * for.
+ */
 export const AssumeRole = v.strictObject({ ...SESSION, RoleArn: v.optional(Arn) });
 export const AssumeRoleWithWebIdentity = v.strictObject({
   ...SESSION,

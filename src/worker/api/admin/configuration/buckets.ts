@@ -1,4 +1,7 @@
-// Importing buckets' settings, checked by the code that checks them when they come one at a time.
+// Plans the import of buckets. Each setting is validated by the same code as in its own S3 operation or route.
+//
+// Creating a bucket fires `bucket_created` (its usage counters), and a change of its config fires
+// `keep_rules_changed`. The UPDATE comes last, because it also fills in a bucket that was just created.
 
 import { isDeepStrictEqual } from "node:util";
 import type { BucketEntry } from "../../../../contract/configuration.ts";
@@ -30,7 +33,7 @@ import { bucketEntry } from "./export.ts";
 import { Directory, inField, type Plan } from "./plan.ts";
 import { planRules } from "./targets.ts";
 
-/** Reads one section of an entry, and puts the field's name before any complaint. Null and undefined pass. */
+/** Parses one field of an entry, and names the field in any error. Null and undefined are returned as they are. */
 function section<Input, Output>(
   field: string,
   input: Input | null | undefined,
@@ -89,8 +92,9 @@ function ownershipOf(plan: Plan, field: string, entry: BucketEntry, current: Own
 }
 
 /**
- * A switch of the block refuses a new public grant if it is on both before and after. One that the same entry
- * turns on does not: a bucket may have older grants beside its block, and its export must import.
+ * Refuses a new public grant if the public access block forbids it both before and after the import. A switch
+ * that the same entry turns on does not count: a bucket may have grants older than its block, and its export must
+ * be importable.
  */
 function checkNewGrants(before: Bucket, after: Omit<Bucket, "id" | "createdAt">): void {
   const [was, will] = [before.config.publicAccessBlock, after.config.publicAccessBlock];
@@ -143,6 +147,7 @@ export function planBuckets(plan: Plan, entries: BucketEntry[], existing: Bucket
     section(`${field}.acl`, after, checkAclFitsControls);
     section(field, before, (bucket) => checkNewGrants(bucket, after));
     const old = before && bucketEntry(before);
+    // The owner was deleted and another user has the name now. The report must show that as a change of owner.
     const ownerIsGone =
       before?.ownership.owner.id !== after.ownership.owner.id && old?.owner === after.ownership.owner.name;
     if (old && ownerIsGone) old.owner = `${old.owner} (deleted)`;

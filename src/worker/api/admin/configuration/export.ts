@@ -1,3 +1,5 @@
+// GET /admin/export, and the conversions of stored records into entries, which the import compares against.
+
 import {
   type BucketEntry,
   CONFIGURATION_FORMAT,
@@ -50,7 +52,7 @@ export function groupEntry({ name, description, rules }: GroupRecord): Required<
   return { name, description, rules };
 }
 
-/** Groups that a login gave are left out: imported, they would outlast the claims that they came from. */
+/** Mapped groups are left out: an import would make them permanent, whatever the provider's claims say later. */
 export function userEntry({ name, rules, memberships, disabled }: UserRecord): Required<UserEntry> {
   return { name, rules, groups: memberships.flatMap(([group, mapped]) => (mapped ? [] : group)), disabled };
 }
@@ -68,7 +70,7 @@ export function bucketEntry({
     owner: owner.name,
     group,
     mode,
-    // On a bucket, the ACLs that speak of its owner mean nothing more than private.
+    // On a bucket, the two bucket-owner ACLs mean the same as private.
     acl: acl === "bucket-owner-read" || acl === "bucket-owner-full-control" ? "private" : acl,
     region: config.region ?? null,
     versioning: versioning ?? undefined,
@@ -96,7 +98,7 @@ export async function exportConfiguration(exchange: Exchange): Promise<Configura
     users: users.map(userEntry),
     roles: roles.map(({ name, settings }) => ({ name, ...settings })),
     targets: targets.map(({ name, settings }) => ({ name, ...settings })),
-    // The name of an owner who has been deleted may be someone else's by now.
+    // A deleted owner is left out, since the name may belong to another user by now.
     buckets: buckets.map((bucket) => ({
       ...bucketEntry(bucket),
       ...(!ownerIds.has(bucket.ownership.owner.id) && { owner: undefined }),

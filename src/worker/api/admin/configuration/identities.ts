@@ -1,4 +1,5 @@
-// Importing groups and users. Each takes a few statements, however many there are.
+// Plans the import of groups and users, in a fixed number of statements however many there are. Groups must be
+// planned first, since users name them. Disabling a user fires `user_disabled_ends_sessions`.
 
 import type { GroupEntry, UserEntry } from "../../../../contract/configuration.ts";
 import { VarveError } from "../../../../shared/errors.ts";

@@ -1,4 +1,5 @@
-// An import adds and changes, never deletes, and is one commit. A dry run is that commit, undone at its end.
+// POST /admin/import. An import adds and changes, never deletes, and is one commit. The `plan*` functions gather
+// its steps, in an order in which each entry comes after those that it may name.
 
 import * as v from "valibot";
 import type { ImportReport } from "../../../../contract/access.ts";
@@ -30,7 +31,7 @@ const ImportQuery = v.object({
 });
 
 function isDryRun(exchange: Exchange): boolean {
-  // A misspelt `dry_run` that was passed over would make a real import.
+  // Unknown parameters are refused, since ignoring a misspelt `dry_run` would make a real import.
   const stray = queryPairs(exchange.rawQuery).find(
     ([name]) => name !== "dry_run" && !isSignatureParameter(name),
   );
@@ -62,6 +63,10 @@ function planSignIn(plan: Plan, wanted: SignInConfiguration, current: SignInConf
   plan.steps.push(...importSignInSteps(wanted));
 }
 
+/**
+ * Runs the steps, so that their guards are checked, and undoes them. D1 has no ROLLBACK: only failing undoes a
+ * batch.
+ */
 async function rehearse(db: Database, steps: Step[]): Promise<void> {
   const undone = new VarveError("OperationAborted", "This was a dry run.");
   try {

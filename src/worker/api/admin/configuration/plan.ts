@@ -1,4 +1,4 @@
-// What an import would do, gathered before anything is written.
+// The steps of an import and its report, gathered before anything is written.
 
 import { isDeepStrictEqual } from "node:util";
 import type { ImportReport } from "../../../../contract/access.ts";
@@ -38,7 +38,7 @@ function changedFields(before: object | undefined, after: object): FieldChange[]
     .filter(({ field, to }) => before || (field !== "name" && to !== "" && !isDeepStrictEqual(to, [])));
 }
 
-/** Puts the field's name before any complaint. */
+/** Runs `read`, and puts the field's name before the message of a `VarveError` that it throws. */
 export function inField<T>(field: string, read: () => T): T {
   try {
     return read();
@@ -53,7 +53,7 @@ export class Plan {
   readonly changes: ImportReport["changes"] = [];
   unchanged = 0;
   readonly warnings: string[] = [];
-  /** Those that exist, and those that the plan creates. */
+  /** These three hold what exists already and what the plan has created so far. */
   readonly owners: Directory<Owner>;
   readonly groups: Directory<{ name: string }>;
   readonly targets: Map<string, Target>;
@@ -65,7 +65,7 @@ export class Plan {
     this.groups = new Directory<{ name: string }>(groups);
   }
 
-  /** Notes one entry of the document, by the name that it is stored under. Answers whether it changes. */
+  /** Adds one entry to the report, and returns whether it changes anything. `name` is the name as it is stored. */
   note(kind: Kind, name: string, before: object | undefined, after: object): boolean {
     const entry = `${kind} ${name}`;
     if (this.#seen.has(entry))
@@ -84,7 +84,7 @@ export class Plan {
     return { id: owner.id, name: owner.name };
   }
 
-  /** The name as the group spells it. */
+  /** The group's name in its stored letter case. Throws if there is no such group. */
   groupNamed(field: string, name: string): string {
     const group = this.groups.find(name);
     if (!group) throw unknownName(field, "group", name);

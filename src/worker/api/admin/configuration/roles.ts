@@ -1,4 +1,4 @@
-// Importing roles. One that exists keeps its id, and so its sessions and what it owns.
+// Plans the import of roles. An existing role keeps its id, and so its sessions and what it owns.
 
 import type { Configuration } from "../../../../contract/configuration.ts";
 import { newRole, type RoleRecord, saveRolesSteps } from "../../../access/roles.ts";

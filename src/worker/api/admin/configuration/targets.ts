@@ -1,4 +1,5 @@
-// Importing targets. An export has no secrets, so a target that it creates elsewhere waits for one.
+// Plans the import of targets. An export has no secrets, so a target that the import creates is sent nothing
+// until it is given one. Creating a target fires `target_created`, which adds its feed.
 
 import type { Configuration } from "../../../../contract/configuration.ts";
 import type { TargetKind } from "../../../../contract/targets.ts";
@@ -15,7 +16,6 @@ import {
 import { withSettings } from "../target-secrets.ts";
 import { inField, type Plan } from "./plan.ts";
 
-/** What the rules that name a target, and all that it was sent, depend on. */
 function natureOf({ settings }: Target): string {
   return settings.kind === "s3"
     ? `the S3 bucket ${settings.bucket}`
@@ -47,7 +47,10 @@ export function planTargets(plan: Plan, entries: Configuration["targets"], keys:
   }
 }
 
-/** The targets that a bucket's rules name must be in the plan by now. */
+/**
+ * Checks the targets that a bucket's rules name, and guards the commit with them. They must be in the plan by
+ * now.
+ */
 export function planRules(
   plan: Plan,
   bucket: string,
