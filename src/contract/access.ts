@@ -2,6 +2,7 @@
 
 import * as v from "valibot";
 import type { FieldChange } from "./field-changes.ts";
+import { text } from "./schemas.ts";
 
 const MAX_RULES = 100;
 const MAX_PATTERNS = 100;
@@ -9,10 +10,6 @@ const MAX_GROUPS = 100;
 const MAX_MEMBERS = 10_000;
 const MAX_CHECKS = 100;
 const YEAR_SECONDS = 31_536_000;
-
-function text(maxLength: number): v.GenericSchema<string, string> {
-  return v.pipe(v.string(), v.trim(), v.nonEmpty("Expected some text"), v.maxLength(maxLength));
-}
 
 function listOf<Item extends v.GenericSchema>(
   item: Item,

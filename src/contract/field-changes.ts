@@ -5,13 +5,13 @@ export interface FieldChange {
   to: unknown;
 }
 
-function spell(value: unknown): string {
+function describeValue(value: unknown): string {
   if (value === null || value === "") return "none";
   return typeof value === "string" ? value : JSON.stringify(value);
 }
 
 function itemsOf(list: unknown): Set<string> {
-  return new Set([list ?? []].flat().map(spell));
+  return new Set([list ?? []].flat().map(describeValue));
 }
 
 /** The change as lines of text. For a list they show only what is added or removed, so one new rule stands out. */
@@ -24,5 +24,9 @@ export function describeFieldChange({ field, from, to }: FieldChange): string[] 
     ];
     if (lines.length > 0) return lines;
   }
-  return [from === null ? `${field}: ${spell(to)}` : `${field}: ${spell(from)} -> ${spell(to)}`];
+  return [
+    from === null
+      ? `${field}: ${describeValue(to)}`
+      : `${field}: ${describeValue(from)} -> ${describeValue(to)}`,
+  ];
 }

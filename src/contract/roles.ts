@@ -2,6 +2,7 @@
 
 import * as v from "valibot";
 import { GroupChange, Name, type Rule } from "./access.ts";
+import { text } from "./schemas.ts";
 
 /** AWS's limits on how long temporary credentials last. */
 export const SESSION_SECONDS = { min: 900, usual: 3600, max: 43_200 };
@@ -9,7 +10,7 @@ export const SESSION_SECONDS = { min: 900, usual: 3600, max: 43_200 };
 const MAX_CLAIMS = 20;
 const MAX_NAMED = 100;
 
-const Text = v.pipe(v.string(), v.trim(), v.nonEmpty("Expected some text"), v.maxLength(500));
+const Text = text(500);
 const Names = v.pipe(v.array(Name, "Expected a list"), v.maxLength(MAX_NAMED));
 
 /** Its letter case is kept, but two names cannot differ by case alone. */

@@ -1,16 +1,13 @@
 // Signing in, sessions, identity providers, share links and lock-outs. Paths are below /_/api.
 
 import * as v from "valibot";
+import { text } from "./schemas.ts";
 
 /** With a session cookie, every request but GET and HEAD must carry this header, with any value. */
 export const CSRF_HEADER = "x-varve-csrf";
 
 /** The redirect URI to register with a provider is the deployment's origin followed by this. */
 export const CALLBACK_PATH = "/_/api/admin/oauth/callback";
-
-function text(maxLength: number): v.GenericSchema<string, string> {
-  return v.pipe(v.string(), v.trim(), v.nonEmpty("Expected some text"), v.maxLength(maxLength));
-}
 
 function word<const Words extends string[]>(...words: Words): v.GenericSchema<string, Words[number]> {
   return v.pipe(v.string(), v.trim(), v.toLowerCase(), v.picklist(words));

@@ -2,6 +2,7 @@
 
 import * as v from "valibot";
 import { ALERTS } from "./alerts.ts";
+import { text } from "./schemas.ts";
 
 export const TARGET_KINDS = ["webhook", "s3"] as const;
 export type TargetKind = (typeof TARGET_KINDS)[number];
@@ -9,10 +10,6 @@ export type TargetKind = (typeof TARGET_KINDS)[number];
 export const WEBHOOK_FORMATS = ["json", "slack"] as const;
 
 const MAX_PATTERNS = 100;
-
-function text(maxLength: number): v.GenericSchema<string, string> {
-  return v.pipe(v.string(), v.trim(), v.nonEmpty("Expected some text"), v.maxLength(maxLength));
-}
 
 function word(pattern: RegExp, expected: string): v.GenericSchema<string, string> {
   return v.pipe(v.string(), v.trim(), v.regex(pattern, `Expected ${expected}`));

@@ -15,7 +15,7 @@ const JOINING_SCRIPTS = "Arab Syrc Nkoo Mong Deva Beng Guru Gujr Orya Taml Telu 
   .join("");
 
 /** Contexts in which such a character visibly changes its neighbour, and so is left as it is. */
-const IN_PLAIN_SIGHT = [
+const VISIBLE_USES = [
   // Emoji joined into one, as in a family or a profession.
   String.raw`(?<=\p{Extended_Pictographic}[\ufe0f\p{Emoji_Modifier}]?)\u200d(?=\p{Extended_Pictographic})`,
   // The choice between a symbol and its emoji, and keycaps.
@@ -28,7 +28,7 @@ const IN_PLAIN_SIGHT = [
 ];
 
 /** Compiled on first use, since compiling it at import would slow down every command. */
-let suspect: RegExp | undefined;
+let hiddenCharacters: RegExp | undefined;
 
 function spelledOut(character: string): string {
   return `<U+${character.codePointAt(0)?.toString(16).toUpperCase().padStart(4, "0")}>`;
@@ -37,6 +37,6 @@ function spelledOut(character: string): string {
 /** The text with each invisible or direction character written as `<U+202E>`. For display only. */
 export function visibleText(text: string): string {
   if (/^[ -~]*$/.test(text)) return text;
-  suspect ??= new RegExp(`(${IN_PLAIN_SIGHT.join("|")})|${HIDDEN.source}`, "gu");
-  return text.replace(suspect, (found, harmless?: string) => harmless ?? spelledOut(found));
+  hiddenCharacters ??= new RegExp(`(${VISIBLE_USES.join("|")})|${HIDDEN.source}`, "gu");
+  return text.replace(hiddenCharacters, (found, harmless?: string) => harmless ?? spelledOut(found));
 }

@@ -65,12 +65,12 @@ class SettingReader {
     return String(this.#values.get(name) ?? "").trim() || null;
   }
 
-  number(name: string, fallback: number, min: number, max: number, kind = "whole number"): number {
+  number(name: string, fallback: number, min: number, max: number, { whole = true } = {}): number {
     const text = this.text(name);
     if (text === null) return fallback;
     const value = /^(\d+\.?\d*|\.\d+)$/.test(text) ? Number(text) : Number.NaN;
-    if (value >= min && value <= max && (kind === "number" || Number.isInteger(value))) return value;
-    throw invalid(name, `a ${kind} from ${min} to ${max}`, text);
+    if (value >= min && value <= max && (!whole || Number.isInteger(value))) return value;
+    throw invalid(name, `a ${whole ? "whole number" : "number"} from ${min} to ${max}`, text);
   }
 
   choice<T>(name: string, fallback: T, choices: Record<string, T>): T {
@@ -112,7 +112,7 @@ function invalid(name: string, allowed: string, found?: string): VarveError {
 function readRoot(read: SettingReader, required: boolean): Settings["root"] {
   const accessKeyId = read.text("VARVE_ACCESS_KEY_ID");
   const secretAccessKey = read.text("VARVE_SECRET_ACCESS_KEY");
-  if (accessKeyId && !/^[\x21-\x7e]{1,128}$/.test(accessKeyId.replace(/[/,:]/, " "))) {
+  if (accessKeyId && (!/^[\x21-\x7e]{1,128}$/.test(accessKeyId) || /[/,:]/.test(accessKeyId))) {
     throw invalid(
       "VARVE_ACCESS_KEY_ID",
       "up to 128 ASCII characters without spaces, commas, colons or slashes",
@@ -143,12 +143,12 @@ export function readSettings(env: object): Settings {
     encryptionKey: read.key("VARVE_ENCRYPTION_KEY"),
     oldEncryptionKeys: read.keys("VARVE_OLD_ENCRYPTION_KEYS"),
 
-    maxRatio: read.number("VARVE_MAX_RATIO", 0.5, 0, 1, "number"),
+    maxRatio: read.number("VARVE_MAX_RATIO", 0.5, 0, 1, { whole: false }),
     minDeltaBytes: read.number("VARVE_MIN_DELTA_BYTES", 65_536, 0, Number.MAX_SAFE_INTEGER),
     gcGraceSeconds: read.number("VARVE_GC_GRACE_SECONDS", 86_400, 0, 31_536_000),
     abandonedUploadDays: read.number("VARVE_ABANDONED_UPLOAD_DAYS", 7, 1, 3650),
-    snapshotIntervalHours: read.number("VARVE_SNAPSHOT_INTERVAL_HOURS", 24, 0, 8760, "number"),
-    scrubIntervalDays: read.number("VARVE_SCRUB_INTERVAL_DAYS", 30, 0, 3650, "number"),
+    snapshotIntervalHours: read.number("VARVE_SNAPSHOT_INTERVAL_HOURS", 24, 0, 8760, { whole: false }),
+    scrubIntervalDays: read.number("VARVE_SCRUB_INTERVAL_DAYS", 30, 0, 3650, { whole: false }),
 
     rateLimit: {
       maxAttempts: read.number("VARVE_RATE_LIMIT_MAX_ATTEMPTS", 100, 1, 1_000_000_000),
@@ -158,7 +158,7 @@ export function readSettings(env: object): Settings {
       baseDelayMs: read.number("VARVE_RATE_LIMIT_BASE_DELAY_MS", 100, 0, 60_000),
       maxDelayMs: read.number("VARVE_RATE_LIMIT_MAX_DELAY_MS", 5000, 0, 60_000),
     },
-    sessionHours: read.number("VARVE_SESSION_HOURS", 12, 0.001, 720, "number"),
+    sessionHours: read.number("VARVE_SESSION_HOURS", 12, 0.001, 720, { whole: false }),
     auditRetentionDays: read.number("VARVE_AUDIT_RETENTION_DAYS", 90, 1, 3650),
 
     domain: read.domain("VARVE_DOMAIN"),

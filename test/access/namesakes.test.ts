@@ -2,7 +2,7 @@
 
 import { describe, expect, test } from "vitest";
 import { parsePolicy } from "../../src/worker/access/index.ts";
-import { policyWithout } from "../../src/worker/access/policy/forget.ts";
+import { policyWithout } from "../../src/worker/access/policy/remove-principal.ts";
 import { statusOf } from "../api/admin/support.ts";
 import { ROOT, useServer } from "../support/server.ts";
 import { policy } from "./support.ts";

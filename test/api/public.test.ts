@@ -135,6 +135,11 @@ test("a file that a stranger opens with the right Referer says so to an admin wh
   expect(await reasons()).toEqual([]);
 });
 
+test("a change that is refused for its query is not made", async () => {
+  expect((await server.call("PATCH", route("?limit=0"), { block: true })).status).toBe(400);
+  expect((await server.api("GET", route())).block).toBeNull();
+});
+
 test("open objects are listed in pages, earlier versions included, and only to those who see the stats", async () => {
   await t.setVersioning("Enabled");
   for (const key of ["a", "b", "c"]) await server.put(t.Bucket, key, "x", { ACL: "public-read" });

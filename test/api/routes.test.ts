@@ -3,7 +3,7 @@
 import { beforeAll, expect, test } from "vitest";
 import { adminRoutes } from "../../src/worker/api/admin/index.ts";
 import { diagnosisRoutes } from "../../src/worker/api/diagnosis.ts";
-import { upkeepRoutes } from "../../src/worker/api/maintenance/index.ts";
+import { maintenanceRoutes } from "../../src/worker/api/maintenance/index.ts";
 import { signInRoutes } from "../../src/worker/api/sign-in/index.ts";
 import { storageRoutes } from "../../src/worker/api/storage/index.ts";
 import { allow } from "../access/support.ts";
@@ -17,7 +17,7 @@ const CLOSED = [
   ...adminRoutes,
   ...signInRoutes,
   ...storageRoutes,
-  ...upkeepRoutes,
+  ...maintenanceRoutes,
   ...diagnosisRoutes,
 ].filter(({ path }) => !OPEN.includes(path));
 

@@ -24,7 +24,7 @@ export function actionsOf(...verbs: Verb[]): Action[] {
  * For an action, the others that achieve the same, which a Deny must cover too. For example `?versionId=null`
  * reads an object through GetObjectVersion, even in a bucket without versioning.
  */
-const OTHER_WAYS: Partial<Record<Action, Action[]>> = {
+const EQUIVALENT_ACTIONS: Partial<Record<Action, Action[]>> = {
   "s3:GetObject": ["s3:GetObjectVersion", "s3:GetObjectAttributes", "s3:GetObjectVersionAttributes"],
   "s3:GetObjectAcl": ["s3:GetObjectVersionAcl"],
   "s3:GetObjectAttributes": ["s3:GetObjectVersionAttributes"],
@@ -39,21 +39,23 @@ const OTHER_WAYS: Partial<Record<Action, Action[]>> = {
 
 /** The actions that a statement applies to: those it names and, for a Deny, their equivalents. */
 export function affectedBy(effect: "Allow" | "Deny", named: Action[]): Action[] {
-  return effect === "Allow" ? named : named.flatMap((action) => [action, ...(OTHER_WAYS[action] ?? [])]);
+  return effect === "Allow"
+    ? named
+    : named.flatMap((action) => [action, ...(EQUIVALENT_ACTIONS[action] ?? [])]);
 }
 
-const MAX_REMEMBERED = 1000;
-const remembered = new Map<string, Action[]>();
+const MAX_CACHED = 1000;
+const cache = new Map<string, Action[]>();
 
 /** The actions that a verb (`read`), a name or a pattern (`s3:Get*`) stands for, in any letter case. */
 export function expandAction(pattern: string): readonly Action[] {
-  let actions = remembered.get(pattern);
+  let actions = cache.get(pattern);
   if (!actions) {
     const word = pattern.toLowerCase();
     const glob = Glob.parse(word);
     actions = ACTION_NAMES.filter((action) => verbOf(action) === word || glob.matches(action.toLowerCase()));
-    if (remembered.size >= MAX_REMEMBERED) remembered.clear();
-    remembered.set(pattern, actions);
+    if (cache.size >= MAX_CACHED) cache.clear();
+    cache.set(pattern, actions);
   }
   return actions;
 }

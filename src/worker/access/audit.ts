@@ -29,7 +29,7 @@ const MAX_LASTING_DETAIL = 32_768;
 const MAX_DETAIL = 1024;
 const EVENTS_PER_ADDRESS = 120;
 const EVENTS_PER_ISOLATE = 600;
-const MAX_TIDIED = 2000;
+const MAX_EXPIRED_PER_CALL = 2000;
 
 function clip(text: string | undefined, length = MAX_TEXT): string | null {
   if (text === undefined || text === "") return null;
@@ -124,7 +124,7 @@ export function audit(exchange: Exchange, actor: Actor, event: AuditEvent): void
 export async function tidyAudit({ db, settings }: Runtime): Promise<number> {
   const cutoff = Date.now() - settings.auditRetentionDays * DAY;
   const removal = sql`DELETE FROM audit
-    WHERE at < ${cutoff} AND id IN (SELECT id FROM audit ORDER BY id LIMIT ${MAX_TIDIED})`;
+    WHERE at < ${cutoff} AND id IN (SELECT id FROM audit ORDER BY id LIMIT ${MAX_EXPIRED_PER_CALL})`;
   const removed = await db.write([removal], firstRow<{ count: number }>(sql`SELECT changes() AS count`));
   return removed?.count ?? 0;
 }

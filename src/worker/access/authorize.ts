@@ -43,8 +43,8 @@ export function authorize(exchange: Exchange, caller: Caller, request: AccessReq
   const decision = decide(exchange, caller, request);
   if (decision.allowed) return;
   const { action, bucket, key = "", object } = request;
-  const readsNothing = object === null && verbOf(action) === "read" && decision.decidedBy === null;
-  if (readsNothing && typeof bucket === "object" && maySeeKey(exchange, caller, bucket, key)) return;
+  const readsMissingObject = object === null && verbOf(action) === "read" && decision.decidedBy === null;
+  if (readsMissingObject && typeof bucket === "object" && maySeeKey(exchange, caller, bucket, key)) return;
   throw refusal(exchange, caller, request, decision);
 }
 
@@ -55,11 +55,11 @@ export function authorize(exchange: Exchange, caller: Caller, request: AccessReq
  */
 export function authorizeModeChange(exchange: Exchange, caller: Caller, request: AccessRequest): void {
   const { object } = request;
-  const unearned = object?.ownership.inherited && {
+  const withoutUploaderRights = object?.ownership.inherited && {
     ...object,
     ownership: { ...object.ownership, mode: "000" },
   };
-  authorize(exchange, caller, { ...request, object: unearned || object });
+  authorize(exchange, caller, { ...request, object: withoutUploaderRights || object });
 }
 
 /**
@@ -70,10 +70,10 @@ export function authorizeModeChange(exchange: Exchange, caller: Caller, request:
 export function refuseHopeless(exchange: Exchange, caller: Caller, request: AccessRequest): void {
   if (caller.kind !== "anonymous") return;
   const verb = verbOf(request.action);
-  const hasHope = statementsFor(caller, request).some(
+  const mightBeAllowed = statementsFor(caller, request).some(
     ({ effect, actions }) => effect === "Allow" && actions.some((action) => verbOf(action) === verb),
   );
-  if (!hasHope) throw refusal(exchange, caller, request, { allowed: false, decidedBy: null });
+  if (!mightBeAllowed) throw refusal(exchange, caller, request, { allowed: false, decidedBy: null });
 }
 
 export function requireAdmin(exchange: Exchange, caller: Caller): void {

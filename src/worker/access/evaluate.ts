@@ -8,7 +8,7 @@ import { isUseOfBucket, levelOf, verbOf } from "./actions.ts";
 import type { Caller } from "./caller.ts";
 import { type AccessRequest, bucketNameOf, type Origin, type Question, type Statement } from "./request.ts";
 import { ruleStatements } from "./rules.ts";
-import { covers, matches, reaches, speaksTo, statementsFor } from "./statements.ts";
+import { appliesToAction, covers, matches, reaches, statementsFor } from "./statements.ts";
 
 export interface Decision {
   allowed: boolean;
@@ -20,25 +20,25 @@ function pathIn(request: AccessRequest): string {
   return `${bucketNameOf(request)}/${request.key ?? ""}`;
 }
 
-function extendsTo(statement: Statement, request: AccessRequest): boolean {
+function appliesToResource(statement: Statement, request: AccessRequest): boolean {
   const level = levelOf(request.action);
   if (level === "object") return matches(statement, pathIn(request));
   if (level !== "keys") return covers(statement, `${bucketNameOf(request)}/`);
   // A listing's entries are filtered afterwards (visibility.ts). So a caller with a grant on `a/b/` may also list
   // `a/` and the root, to browse down to it. A public grant and a Deny must cover the whole prefix.
-  const opensTheWay = statement.effect === "Allow" && !statement.isPublic;
-  return (opensTheWay ? reaches : covers)(statement, pathIn(request));
+  const mayStartAbove = statement.effect === "Allow" && !statement.isPublic;
+  return (mayStartAbove ? reaches : covers)(statement, pathIn(request));
 }
 
 /**
  * A statement that is not public and allows the caller some action in the bucket that no Deny takes away. It is
  * enough for the actions that have no verb, such as HeadBucket.
  */
-function footholdIn(question: Question, statements: Statement[]): Statement | undefined {
+function grantInBucket(question: Question, statements: Statement[]): Statement | undefined {
   const bucket = `${bucketNameOf(question.request)}/`;
   const denials = statements.filter((statement) => statement.effect === "Deny" && covers(statement, bucket));
   const isUse = (action: Action): boolean =>
-    isUseOfBucket(action) && !denials.some((denial) => speaksTo(denial, question, action));
+    isUseOfBucket(action) && !denials.some((denial) => appliesToAction(denial, question, action));
   return statements.find(
     (statement) =>
       statement.effect === "Allow" &&
@@ -52,13 +52,13 @@ function footholdIn(question: Question, statements: Statement[]): Statement | un
  * For a listing of a folder that lies above a public one: the statement that opens the public folder. It counts
  * only if the caller may list the bucket's root, since that listing already shows the folder.
  */
-function wayToPublicFolder(question: Question, statements: Statement[]): Statement | undefined {
+function publicFolderBelow(question: Question, statements: Statement[]): Statement | undefined {
   const { request } = question;
   if (levelOf(request.action) !== "keys") return undefined;
   const allows = statements.filter(
-    (statement) => statement.effect === "Allow" && speaksTo(statement, question, request.action),
+    (statement) => statement.effect === "Allow" && appliesToAction(statement, question, request.action),
   );
-  const listsRoot = allows.some((statement) => extendsTo(statement, { ...request, key: "" }));
+  const listsRoot = allows.some((statement) => appliesToResource(statement, { ...request, key: "" }));
   return listsRoot ? allows.find((statement) => reaches(statement, pathIn(request))) : undefined;
 }
 
@@ -66,14 +66,15 @@ export function decide(origin: Origin, caller: Caller, request: AccessRequest): 
   const question = { origin, caller, request };
   const statements = statementsFor(caller, request);
   const applying = statements.filter(
-    (statement) => speaksTo(statement, question, request.action) && extendsTo(statement, request),
+    (statement) =>
+      appliesToAction(statement, question, request.action) && appliesToResource(statement, request),
   );
   const deciding =
     applying.find(({ effect }) => effect === "Deny") ??
     applying[0] ??
     (verbOf(request.action) === null
-      ? footholdIn(question, statements)
-      : wayToPublicFolder(question, statements));
+      ? grantInBucket(question, statements)
+      : publicFolderBelow(question, statements));
   if (!deciding && request.action === "s3:HeadBucket") {
     return decide(origin, caller, { ...request, action: "s3:ListBucket" });
   }
@@ -87,7 +88,7 @@ export function decide(origin: Origin, caller: Caller, request: AccessRequest): 
 export function mayUseBucket(origin: Origin, caller: Caller, bucket: Bucket): boolean {
   if (caller.kind === "root" && !caller.session) return true;
   const request: AccessRequest = { action: "s3:HeadBucket", bucket };
-  return footholdIn({ origin, caller, request }, statementsFor(caller, request)) !== undefined;
+  return grantInBucket({ origin, caller, request }, statementsFor(caller, request)) !== undefined;
 }
 
 export function isAdmin(origin: Origin, caller: Caller): boolean {

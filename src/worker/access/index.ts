@@ -43,11 +43,11 @@ export { type Decision, decide, isAdmin, mayCreateBuckets, mayUseBucket } from "
 export { Glob } from "./glob.ts";
 export { listVisibleKeys, listVisibleObjects, listVisibleUploads, listVisibleVersions } from "./listing.ts";
 export {
+  blockingSetting,
   bucketOpenings,
-  denialsOfStrangers,
+  describePublicDenials,
   prefixId,
   publicReasons,
-  settingAgainst,
   statementId,
 } from "./openings.ts";
 export { changedOwnership, effectiveOwnership } from "./ownership.ts";

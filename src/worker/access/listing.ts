@@ -24,6 +24,10 @@ const PROBES_PER_BATCH = 100;
 /** Sorts after every other character, so `prefix + LAST_CHARACTER` is a position past the keys under `prefix`. */
 const LAST_CHARACTER = "\u{10FFFF}";
 
+/** Takes the place of the next entry when `MAX_ROUND_TRIPS` were not enough to find it. */
+const OUT_OF_ROUND_TRIPS = Symbol("out of round trips");
+type OutOfRoundTrips = typeof OUT_OF_ROUND_TRIPS;
+
 interface Source<Item> {
   query(request: ListRequest, afterId?: string): Query<ListPage<Item>>;
   /** Tells apart the items of one key. */
@@ -67,26 +71,26 @@ class FilteredListing<Item extends { key: string }> {
     }
     const entries: ListEntry<Item>[] = [];
     for await (const entry of this.#entries(request, afterId)) {
-      if (entry === "gave up" && entries.length === 0) {
+      if (entry === OUT_OF_ROUND_TRIPS && entries.length === 0) {
         throw new VarveError(
           "InvalidRequest",
           "Too many keys that you may not see lie before the next one that you may. List a longer prefix.",
         );
       }
-      if (entry === "gave up" || entries.length === limit) return { entries, truncated: true };
+      if (entry === OUT_OF_ROUND_TRIPS || entries.length === limit) return { entries, truncated: true };
       entries.push(entry);
     }
     return { entries, truncated: false };
   }
 
   /** Yields the visible entries in order, reading one page of the index after another. */
-  async *#entries(request: ListRequest, afterId?: string): AsyncGenerator<ListEntry<Item> | "gave up"> {
+  async *#entries(request: ListRequest, afterId?: string): AsyncGenerator<ListEntry<Item> | OutOfRoundTrips> {
     let { after } = request;
     let id = afterId;
     for (let limit = Math.max(request.limit + 1, MIN_READ); ; limit = Math.max(limit, MAX_READ)) {
       const start = this.#skipHidden({ ...request, after });
       if (start === null) return;
-      if (this.#roundTrips >= MAX_ROUND_TRIPS) return yield "gave up";
+      if (this.#roundTrips >= MAX_ROUND_TRIPS) return yield OUT_OF_ROUND_TRIPS;
       const page = await this.#read(
         this.#source.query({ ...request, after: start, limit }, start === after ? id : undefined),
       );
@@ -102,20 +106,20 @@ class FilteredListing<Item extends { key: string }> {
    * Filters one page. A common prefix is shown only if a key under it is visible, which may take a probe to find
    * out.
    */
-  async *#shown(entries: ListEntry<Item>[]): AsyncGenerator<ListEntry<Item> | "gave up"> {
-    const doubtful = entries.flatMap((entry) =>
+  async *#shown(entries: ListEntry<Item>[]): AsyncGenerator<ListEntry<Item> | OutOfRoundTrips> {
+    const uncertain = entries.flatMap((entry) =>
       "prefix" in entry && this.#visibility.under(entry.prefix) === "some" ? [entry.prefix] : [],
     );
-    let glimpses = new Map<string, ListPage<Item>>();
+    let probes = new Map<string, ListPage<Item>>();
     for (const entry of entries) {
       if ("item" in entry) {
         if (this.#visibility.shows(entry.item.key)) yield entry;
-      } else if (entry.prefix !== doubtful[0]) {
+      } else if (entry.prefix !== uncertain[0]) {
         if (this.#visibility.under(entry.prefix) === "all") yield entry;
       } else {
-        if (!glimpses.has(entry.prefix)) glimpses = await this.#glimpse(doubtful.slice(0, PROBES_PER_BATCH));
-        doubtful.shift();
-        const found = await this.#anyShown(entry.prefix, glimpses.get(entry.prefix));
+        if (!probes.has(entry.prefix)) probes = await this.#probe(uncertain.slice(0, PROBES_PER_BATCH));
+        uncertain.shift();
+        const found = await this.#anyShown(entry.prefix, probes.get(entry.prefix));
         if (found) yield found === true ? entry : found;
       }
     }
@@ -125,7 +129,7 @@ class FilteredListing<Item extends { key: string }> {
    * Reads the first few keys under each prefix, in one round trip. That is nearly always enough to find a visible
    * one.
    */
-  async #glimpse(prefixes: string[]): Promise<Map<string, ListPage<Item>>> {
+  async #probe(prefixes: string[]): Promise<Map<string, ListPage<Item>>> {
     const queries = prefixes.map((prefix) => {
       const request = { prefix, delimiter: "", after: "", limit: 10 };
       return this.#source.query({ ...request, after: this.#skipHidden(request) ?? "" });
@@ -135,12 +139,12 @@ class FilteredListing<Item extends { key: string }> {
   }
 
   /** Whether any key under `prefix` is visible. Reads on if the probe has not settled it. */
-  async #anyShown(prefix: string, glimpse?: ListPage<Item>): Promise<boolean | "gave up"> {
-    const keys = glimpse?.entries.map(nameOf) ?? [];
+  async #anyShown(prefix: string, probe?: ListPage<Item>): Promise<boolean | OutOfRoundTrips> {
+    const keys = probe?.entries.map(nameOf) ?? [];
     if (keys.some((key) => this.#visibility.shows(key))) return true;
-    if (!glimpse?.truncated) return false;
+    if (!probe?.truncated) return false;
     const first = await this.#entries({ prefix, delimiter: "", after: keys.at(-1) ?? "", limit: 1 }).next();
-    return first.value === "gave up" ? first.value : !first.done;
+    return first.value === OUT_OF_ROUND_TRIPS ? first.value : !first.done;
   }
 
   /**

@@ -35,7 +35,7 @@ export function prefixId(prefix: string): string {
 }
 
 /** The name of the bucket setting that makes a public ACL or a mode's third digit ineffective, or null. */
-export function settingAgainst({ config }: Bucket, grant: "acl" | "mode"): string | null {
+export function blockingSetting({ config }: Bucket, grant: "acl" | "mode"): string | null {
   if (config.publicAccessBlock?.ignore_public_acls) return SWITCH_NAMES.ignore_public_acls;
   return grant === "acl" && ownerIsEnforced({ config }) ? "BucketOwnerEnforced" : null;
 }
@@ -49,14 +49,14 @@ function statementsIn(bucket: Bucket, caller: Caller, effect: Statement["effect"
   );
 }
 
-type Place = Pick<Opening, "id" | "where" | "conditional" | "blocked_by">;
+type Scope = Pick<Opening, "id" | "where" | "conditional" | "blocked_by">;
 
 /** What a grant applies to. Null for a policy statement whose conditions limit it to named users. */
-function placeOf(
+function scopeOf(
   bucket: Bucket,
   { kind, name = "", index = 0 }: Statement["source"],
   policyIds: string[],
-): Place | null {
+): Scope | null {
   const restriction = bucket.config.publicAccessBlock?.restrict_public_buckets
     ? SWITCH_NAMES.restrict_public_buckets
     : null;
@@ -65,7 +65,7 @@ function placeOf(
       id: kind,
       where: [`${bucket.name}/*`],
       conditional: false,
-      blocked_by: settingAgainst(bucket, kind),
+      blocked_by: blockingSetting(bucket, kind),
     };
   }
   if (kind === "public-prefix") {
@@ -77,7 +77,7 @@ function placeOf(
     };
   }
   const statement = policyOf(bucket)[index];
-  if (!statement || statement.conditions.some(({ names }) => names === "users")) return null;
+  if (!statement || statement.conditions.some(({ limitedTo }) => limitedTo === "users")) return null;
   const { resources, notResource, conditions, isPublic } = statement;
   return {
     id: policyIds[index] ?? "",
@@ -98,18 +98,18 @@ export function bucketOpenings(bucket: Bucket): Opening[] {
     for (const [source, statements] of bySource) {
       const verbs = new Set(statements.flatMap(({ actions }) => actions.map(verbOf)));
       const can = VERBS.filter((verb) => verbs.has(verb));
-      const place = placeOf(bucket, source, policyIds);
+      const scope = scopeOf(bucket, source, policyIds);
       // A grant to anyone also applies to signed-in users. List it again only if it gives them more.
-      const isKnown = openings.some((known) => known.id === place?.id && known.can.length === can.length);
-      if (place && can.length > 0 && !isKnown)
-        openings.push({ ...place, who, can, why: source.description, next: null });
+      const isKnown = openings.some((known) => known.id === scope?.id && known.can.length === can.length);
+      if (scope && can.length > 0 && !isKnown)
+        openings.push({ ...scope, who, can, why: source.description, next: null });
     }
   }
   return openings;
 }
 
 /** Describes each policy statement that denies anonymous callers something in the bucket. */
-export function denialsOfStrangers(bucket: Bucket): string[] {
+export function describePublicDenials(bucket: Bucket): string[] {
   return [...new Set(statementsIn(bucket, ANONYMOUS, "Deny").map(({ source }) => source.description))];
 }
 
@@ -119,7 +119,7 @@ type BucketRequest = AccessRequest & { bucket: Bucket };
  * For a denied request: the policy statement whose conditions decide it, if a stranger could be allowed by
  * sending another Referer or coming from another address.
  */
-function hingeOf(caller: Caller, request: BucketRequest): StatementSource | undefined {
+function conditionalSourceOf(caller: Caller, request: BucketRequest): StatementSource | undefined {
   const conditionsOf = ({ source: { kind, index = 0 } }: Statement): Condition[] =>
     kind === "bucket-policy" ? (policyOf(request.bucket)[index]?.conditions ?? []) : [];
   const isConditional = (statement: Statement): boolean => conditionsOf(statement).length > 0;
@@ -129,7 +129,7 @@ function hingeOf(caller: Caller, request: BucketRequest): StatementSource | unde
   const denials = applying.filter(({ effect }) => effect === "Deny");
   const allows = applying.filter(
     (statement) =>
-      statement.effect === "Allow" && !conditionsOf(statement).some(({ names }) => names === "users"),
+      statement.effect === "Allow" && !conditionsOf(statement).some(({ limitedTo }) => limitedTo === "users"),
   );
   if (allows.length === 0 || !denials.every(isConditional)) return undefined;
   return (allows.every(isConditional) ? allows[0] : denials[0])?.source;
@@ -143,8 +143,8 @@ function widestGrant(origin: Origin, request: BucketRequest): { who: Opening["wh
   for (const [who, caller] of STRANGERS) {
     const { allowed, decidedBy } = decide(origin, caller, request);
     if (allowed) return [{ who, why: `by ${decidedBy?.description}` }];
-    const hinge = hingeOf(caller, request);
-    if (hinge) return [{ who, why: `depending on the conditions of ${hinge.description}` }];
+    const conditional = conditionalSourceOf(caller, request);
+    if (conditional) return [{ who, why: `depending on the conditions of ${conditional.description}` }];
   }
   return [];
 }

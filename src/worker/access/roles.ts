@@ -79,7 +79,7 @@ export function mayAssume(origin: Origin, caller: Caller, { users, groups }: Rol
 }
 
 /** Fails the commit if the role was changed, deleted or created anew since it was read. */
-export function roleIsAsRead({ id, name, settings }: RoleRecord): Guard {
+export function roleUnchanged({ id, name, settings }: RoleRecord): Guard {
   return guard(
     sql`EXISTS (SELECT 1 FROM roles WHERE id = ${id} AND json(settings) = json(${json(settings)}))`,
     () => new VarveError("OperationAborted", `The role ${name} was changed meanwhile. Please try again.`),

@@ -33,12 +33,13 @@ const BUILT_IN: Record<Caller["kind"], Statement[]> = {
 };
 
 /** The bucket policy is ignored when root asks for these, so that root can always repair a policy. */
-const MENDING: Action[] = ["s3:GetBucketPolicy", "s3:PutBucketPolicy", "s3:DeleteBucketPolicy"];
+const POLICY_ACTIONS: Action[] = ["s3:GetBucketPolicy", "s3:PutBucketPolicy", "s3:DeleteBucketPolicy"];
 
 /** The order matters only for explanations: the first Allow is reported, so the caller's own rules come first. */
 export function statementsFor(caller: Caller, { action, bucket, object }: AccessRequest): Statement[] {
   const personal = [...BUILT_IN[caller.kind], ...ruleStatements(caller), ...sessionStatements(caller)];
-  if (typeof bucket !== "object" || (caller.kind === "root" && MENDING.includes(action))) return personal;
+  if (typeof bucket !== "object" || (caller.kind === "root" && POLICY_ACTIONS.includes(action)))
+    return personal;
   return [
     ...personal,
     ...ownershipStatements(caller, bucket, object?.ownership),
@@ -47,7 +48,7 @@ export function statementsFor(caller: Caller, { action, bucket, object }: Access
 }
 
 /** Whether the statement is about this action, and its conditions hold. */
-export function speaksTo(statement: Statement, question: Question, action: Action): boolean {
+export function appliesToAction(statement: Statement, question: Question, action: Action): boolean {
   return statement.actions.includes(action) && (statement.condition?.(question) ?? true);
 }
 

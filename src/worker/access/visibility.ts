@@ -5,7 +5,7 @@ import type { Bucket } from "../store/model.ts";
 import type { Caller } from "./caller.ts";
 import { isAdmin, mayUseBucket } from "./evaluate.ts";
 import type { AccessRequest, Origin, Statement } from "./request.ts";
-import { covers, matches, reaches, speaksTo, statementsFor } from "./statements.ts";
+import { appliesToAction, covers, matches, reaches, statementsFor } from "./statements.ts";
 
 export interface ListingRequest extends AccessRequest {
   action: Extract<Action, `s3:ListBucket${string}`>;
@@ -21,7 +21,7 @@ export class Visibility {
   constructor(origin: Origin, caller: Caller, request: ListingRequest) {
     const { bucket, action } = request;
     const statements = statementsFor(caller, { action, bucket }).filter((statement) =>
-      speaksTo(statement, { origin, caller, request }, action),
+      appliesToAction(statement, { origin, caller, request }, action),
     );
     this.bucket = bucket;
     this.#base = `${bucket.name}/`;

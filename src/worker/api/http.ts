@@ -25,10 +25,6 @@ export function route(method: Route["method"], path: string, handle: Route["hand
   return { method, path, handle };
 }
 
-export function jsonResponse(value: unknown, init: ResponseInit = {}): Response {
-  return Response.json(value, init);
-}
-
 /** Checks input against a schema. The error names the field. */
 export function validate<Schema extends v.GenericSchema>(
   schema: Schema,
@@ -71,4 +67,18 @@ export function countParameter(fallback: number, max: number): v.GenericSchema<s
     v.minValue(1),
     v.maxValue(max),
   );
+}
+
+/**
+ * Cuts a page from rows that were read with `limit + 1`. The extra row tells whether there are more: if so, `next` is
+ * the cursor of the page's last item.
+ */
+export function toPage<Item>(
+  found: Item[],
+  limit: number,
+  cursorOf: (item: Item) => string,
+): { items: Item[]; next: string | null } {
+  const items = found.slice(0, limit);
+  const last = items.at(-1);
+  return { items, next: last !== undefined && found.length > limit ? cursorOf(last) : null };
 }

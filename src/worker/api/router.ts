@@ -11,8 +11,8 @@ import { adminRoutes } from "./admin/index.ts";
 import { serveConsole } from "./console.ts";
 import { diagnosisRoutes } from "./diagnosis.ts";
 import { health } from "./health.ts";
-import { jsonResponse, type PathParameters, type Route } from "./http.ts";
-import { upkeepRoutes } from "./maintenance/index.ts";
+import type { PathParameters, Route } from "./http.ts";
+import { maintenanceRoutes } from "./maintenance/index.ts";
 import { signInRoutes } from "./sign-in/index.ts";
 import { storageRoutes } from "./storage/index.ts";
 
@@ -20,7 +20,7 @@ const ROUTES: Route[] = [
   ...adminRoutes,
   ...signInRoutes,
   ...storageRoutes,
-  ...upkeepRoutes,
+  ...maintenanceRoutes,
   ...diagnosisRoutes,
 ];
 
@@ -29,7 +29,7 @@ const API_HEADERS = { "cache-control": "no-store", "x-content-type-options": "no
 export function apiErrorResponse(error: unknown, requestId: string): Response {
   const { code, message, status, headers } = toVarveError(error);
   const body: ErrorBody = { error: { code, message, request_id: requestId } };
-  return jsonResponse(body, {
+  return Response.json(body, {
     status,
     headers: { ...headers, ...API_HEADERS, "x-amz-request-id": requestId },
   });
@@ -38,7 +38,7 @@ export function apiErrorResponse(error: unknown, requestId: string): Response {
 function toResponse(answer: unknown): Response {
   // Copied, since the headers of a redirect or a fetched response cannot be changed.
   if (answer instanceof Response) return new Response(answer.body, answer);
-  return answer === undefined ? new Response(null, { status: 204 }) : jsonResponse(answer);
+  return answer === undefined ? new Response(null, { status: 204 }) : Response.json(answer);
 }
 
 async function runRoute(
@@ -60,7 +60,7 @@ const router = IttyRouter<IRequest, [Exchange], Response>({ base: "/_" });
 
 router.get("/health", async (_, { runtime }) => {
   const found = await health(runtime);
-  return jsonResponse(found, { status: found.status === "ok" ? 200 : 503, headers: API_HEADERS });
+  return Response.json(found, { status: found.status === "ok" ? 200 : 503, headers: API_HEADERS });
 });
 for (const route of ROUTES) {
   const register = router[route.method.toLowerCase() as Lowercase<Route["method"]>];

@@ -15,7 +15,7 @@ interface SchemaObject {
 }
 
 /** A trigger's text after its name, without the comments, spacing and quotes that tools may change. */
-function essenceOf(statement: string): string {
+function comparableText(statement: string): string {
   return statement.replace(DEFINITION, "").replace(/--.*|[\s;"]/g, "");
 }
 
@@ -34,17 +34,17 @@ export function expectedObjects(migrations: string[]): Map<string, string> {
   return expected;
 }
 
-const FACTS = combine({
-  ledger: rows<{ name: string }>(sql`SELECT name FROM d1_migrations ORDER BY name`),
+const INSTALLED_SCHEMA = combine({
+  applied: rows<{ name: string }>(sql`SELECT name FROM d1_migrations ORDER BY name`),
   objects: rows<SchemaObject>(sql`SELECT type, name, sql FROM sqlite_master`),
 });
 
-export const SCHEMA_CHECK: Query<SchemaCheck> = mapQuery(FACTS, ({ ledger, objects }) => {
-  const migrations = ledger.map(({ name }) => name);
+export const SCHEMA_CHECK: Query<SchemaCheck> = mapQuery(INSTALLED_SCHEMA, ({ applied, objects }) => {
+  const migrations = applied.map(({ name }) => name);
   const found = new Map(objects.map((object) => [`${object.type} ${object.name}`, object.sql ?? ""]));
   const expected = [...expectedObjects(Object.values(MIGRATIONS))];
   const differs = ([object, text]: [string, string]): boolean =>
-    object.startsWith("trigger ") && essenceOf(found.get(object) ?? text) !== essenceOf(text);
+    object.startsWith("trigger ") && comparableText(found.get(object) ?? text) !== comparableText(text);
   return {
     migrations,
     missing: [

@@ -3,7 +3,7 @@
 import ipaddr from "ipaddr.js";
 import { Glob, unknownVariable, type Variables, withVariables } from "../glob.ts";
 import type { Question } from "../request.ts";
-import { factNamed } from "./facts.ts";
+import { conditionKeyNamed } from "./condition-keys.ts";
 import { malformed } from "./malformed.ts";
 
 export interface Condition {
@@ -12,7 +12,7 @@ export interface Condition {
    * Set if the condition limits a statement to named users or networks, which makes it not public. Other
    * conditions do not: anyone can send a Referer, or wait for a date.
    */
-  names: "users" | "networks" | null;
+  limitedTo: "users" | "networks" | null;
 }
 
 type Test = (actual: string, variables: Variables) => boolean;
@@ -114,8 +114,8 @@ export function parseCondition(place: string, operator: string, key: string, wan
   if (!comparison || (name === "null" && (quantifier || ifExists))) {
     throw malformed(place, `has the unknown operator "${operator}"`);
   }
-  const fact = factNamed(key.trim());
-  if (!fact) throw malformed(place, `tests "${key}", which is not a condition key that Varve knows`);
+  const readValues = conditionKeyNamed(key.trim());
+  if (!readValues) throw malformed(place, `tests "${key}", which is not a condition key that Varve knows`);
   const lowerKey = key.trim().toLowerCase();
   const tests = wanted.map((value): Test => {
     const test = comparison(withoutAccount(lowerKey, value));
@@ -124,7 +124,7 @@ export function parseCondition(place: string, operator: string, key: string, wan
   });
 
   const holds: Condition["holds"] = (question, variables) => {
-    const values = fact(question);
+    const values = readValues(question);
     const passes = (actual: string): boolean => tests.some((test) => test(actual, variables)) !== negated;
     if (name === "null") return passes(String(values.length === 0));
     if (ifExists && values.length === 0) return true;
@@ -133,5 +133,5 @@ export function parseCondition(place: string, operator: string, key: string, wan
   };
   const needsMatch = !negated && !ifExists && quantifier !== "forallvalues";
   const namesCallers = needsMatch && wanted.every((value) => namesCaller(name, lowerKey, value));
-  return { holds, names: namesCallers ? (name === "ipaddress" ? "networks" : "users") : null };
+  return { holds, limitedTo: namesCallers ? (name === "ipaddress" ? "networks" : "users") : null };
 }

@@ -20,9 +20,9 @@ export function fieldsOf(place: string, value: unknown, known?: string[]): Map<s
   return fields;
 }
 
-/** One text, or a list of at least one. */
-export function textsOf(place: string, value: unknown, also?: "or numbers and booleans"): string[] {
-  const types = also ? ["string", "number", "boolean"] : ["string"];
+/** One text, or a list of at least one. With `anyScalar`, numbers and booleans are taken as texts too. */
+export function textsOf(place: string, value: unknown, { anyScalar = false } = {}): string[] {
+  const types = anyScalar ? ["string", "number", "boolean"] : ["string"];
   const values = [value].flat();
   if (values.length > 0 && values.every((item) => types.includes(typeof item))) return values.map(String);
   throw malformed(place, "must be a text or a list of texts, and not empty");

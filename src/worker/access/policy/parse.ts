@@ -80,7 +80,7 @@ function readConditions(place: string, value: unknown = {}): Condition[] {
     const keys = [...fieldsOf(`${place}.${operator}`, block)];
     if (keys.length === 0) throw malformed(`${place}.${operator}`, "tests nothing");
     return keys.map(([key, wanted]) => {
-      const values = textsOf(`${place}.${operator}.${key}`, wanted, "or numbers and booleans");
+      const values = textsOf(`${place}.${operator}.${key}`, wanted, { anyScalar: true });
       return parseCondition(
         place,
         operator,
@@ -127,7 +127,8 @@ function readStatement(place: string, value: unknown, bucketName: string): Polic
     ...permission,
     principals,
     notPrincipal: principal.negated,
-    isPublic: effect === "Allow" && includesAnyone(principals) && !conditions.some(({ names }) => names),
+    isPublic:
+      effect === "Allow" && includesAnyone(principals) && !conditions.some(({ limitedTo }) => limitedTo),
   };
 }
 

@@ -54,8 +54,8 @@ function allowedBy(policy: string, caller: Caller): (question: Question) => bool
 function limitsOf(caller: Caller, policy: string | null): Statement[] {
   // A key or user that the session created would outlive it. So a user's session is never an admin, and a role's
   // is one only if the role's rules say so.
-  const lasting: Action[] = caller.kind === "role" ? [] : ["varve:Admin"];
-  const always = denial("being temporary", ["varve:ManageOwnKeys", ...lasting]);
+  const alsoDenied: Action[] = caller.kind === "role" ? [] : ["varve:Admin"];
+  const always = denial("being temporary", ["varve:ManageOwnKeys", ...alsoDenied]);
   if (policy === null) return [always];
   const allows = allowedBy(policy, caller);
   return [always, { ...denial("the session policy", ACTION_NAMES), condition: (asked) => !allows(asked) }];

@@ -9,17 +9,17 @@ import { variablesOf } from "../rules.ts";
 import { type PolicyStatement, parsePolicy } from "./parse.ts";
 import { includesAnyone, isNamedBy } from "./principals.ts";
 
-const MAX_REMEMBERED = 32;
-const remembered = new Map<string, PolicyStatement[]>();
+const MAX_CACHED = 32;
+const cache = new Map<string, PolicyStatement[]>();
 
 /** The parsed policy. The cache is keyed by the policy's text, so it cannot go stale. */
 export function policyOf({ name, config: { policy } }: Bucket): PolicyStatement[] {
   if (policy === undefined) return [];
-  let statements = remembered.get(policy);
+  let statements = cache.get(policy);
   if (!statements) {
     statements = parsePolicy(policy, name);
-    if (remembered.size >= MAX_REMEMBERED) remembered.clear();
-    remembered.set(policy, statements);
+    if (cache.size >= MAX_CACHED) cache.clear();
+    cache.set(policy, statements);
   }
   return statements;
 }
@@ -52,15 +52,15 @@ function toStatements(caller: Caller, bucket: Bucket, written: PolicyStatement, 
 }
 
 /** Cached, because one request may check a thousand keys against the same `Bucket` value. */
-const lastAsked = new WeakMap<Bucket, { caller: Caller; statements: Statement[] }>();
+const lastByBucket = new WeakMap<Bucket, { caller: Caller; statements: Statement[] }>();
 
 export function policyStatements(caller: Caller, bucket: Bucket): Statement[] {
-  const last = lastAsked.get(bucket);
+  const last = lastByBucket.get(bucket);
   if (last?.caller === caller) return last.statements;
   const statements = policyOf(bucket).flatMap((written, index) =>
     toStatements(caller, bucket, written, index),
   );
-  lastAsked.set(bucket, { caller, statements });
+  lastByBucket.set(bucket, { caller, statements });
   return statements;
 }
 

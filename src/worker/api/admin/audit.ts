@@ -5,7 +5,7 @@ import { AUDIT_KINDS, type AuditEntry, type AuditPage, Time } from "../../../con
 import { DAY, isoTime } from "../../../shared/time.ts";
 import { joinSql, rows, type Sql, sql } from "../../core/database.ts";
 import type { Exchange } from "../../core/exchange.ts";
-import { countParameter, parseQuery } from "../http.ts";
+import { countParameter, parseQuery, toPage } from "../http.ts";
 import { asAdmin } from "./admin.ts";
 
 const Text = v.pipe(v.string(), v.trim());
@@ -61,8 +61,12 @@ export async function readAudit(exchange: Exchange): Promise<AuditPage> {
     rows<AuditRow>(sql`SELECT id, at, kind, actor, action, target, ip, request_id, count, detail FROM audit
       WHERE ${joinSql(conditions, " AND ")} ORDER BY ${order} DESC LIMIT ${limit + 1}`),
   );
-  const entries = found
-    .slice(0, limit)
-    .map(({ id, at, ...row }) => ({ id, time: isoTime(at), ...row, detail: JSON.parse(row.detail) }));
-  return { entries, next: found.length > limit ? String(entries.at(-1)?.id) : null };
+  const { items, next } = toPage(found, limit, ({ id }) => String(id));
+  const entries = items.map(({ id, at, ...row }) => ({
+    id,
+    time: isoTime(at),
+    ...row,
+    detail: JSON.parse(row.detail),
+  }));
+  return { entries, next };
 }

@@ -82,7 +82,7 @@ async function requestsFor({ runtime }: Exchange, checks: Check[]): Promise<Acce
   });
 }
 
-function resultOf(request: AccessRequest, { allowed, decidedBy }: Decision): CheckResult {
+function toCheckResult(request: AccessRequest, { allowed, decidedBy }: Decision): CheckResult {
   const verdict = allowed ? "Allowed" : "Denied";
   return {
     action: request.action,
@@ -97,7 +97,7 @@ function resultOf(request: AccessRequest, { allowed, decidedBy }: Decision): Che
  * Ignores the stored object unless the caller may list its key, so that the answer does not reveal that it
  * exists.
  */
-function decideDiscreetly(origin: Origin, caller: Caller, request: AccessRequest): Decision {
+function decideWithoutRevealing(origin: Origin, caller: Caller, request: AccessRequest): Decision {
   const { bucket, key = "" } = request;
   const known = typeof bucket === "object" && maySeeKey(origin, caller, bucket, key);
   return decide(origin, caller, known ? request : { ...request, object: undefined });
@@ -108,7 +108,9 @@ async function checkOwn(exchange: Exchange): Promise<CheckResults> {
   const requests = await requestsFor(exchange, parseBody(OwnChecks, body).checks);
   return {
     user: caller.name,
-    results: requests.map((request) => resultOf(request, decideDiscreetly(exchange, caller, request))),
+    results: requests.map((request) =>
+      toCheckResult(request, decideWithoutRevealing(exchange, caller, request)),
+    ),
   };
 }
 
@@ -145,7 +147,7 @@ async function checkUser(exchange: Exchange): Promise<CheckResults> {
   return {
     user: subject?.name ?? user,
     results: requests.map((request) =>
-      resultOf(request, subject ? decide(origin, subject, request) : disabled),
+      toCheckResult(request, subject ? decide(origin, subject, request) : disabled),
     ),
   };
 }

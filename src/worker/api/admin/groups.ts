@@ -13,25 +13,25 @@ import {
   setMembersSteps,
 } from "../../access/groups.ts";
 import { auditStep } from "../../access/index.ts";
-import { forgettingQuery } from "../../access/policy/forget.ts";
+import { principalRemovalQuery } from "../../access/policy/remove-principal.ts";
 import { checkRules } from "../../access/rule-check.ts";
 import { json, sql } from "../../core/database.ts";
 import type { Exchange } from "../../core/exchange.ts";
 import { type PathParameters, parseBody, route } from "../http.ts";
 import { asAdmin, requireKnown } from "./admin.ts";
 
-function describeGroup({ createdAt, ...group }: GroupRecord): Group {
+function toGroup({ createdAt, ...group }: GroupRecord): Group {
   return { ...group, created_at: isoTime(createdAt) };
 }
 
 async function readGroup({ runtime }: Exchange, name: string): Promise<Group> {
   const group = await runtime.db.read(groupQuery(name));
   if (!group) throw noSuchGroup(name);
-  return describeGroup(group);
+  return toGroup(group);
 }
 
 async function listGroups(exchange: Exchange): Promise<GroupList> {
-  return { groups: (await asAdmin(exchange, groupsQuery())).found.map(describeGroup) };
+  return { groups: (await asAdmin(exchange, groupsQuery())).found.map(toGroup) };
 }
 
 async function getGroup(exchange: Exchange, { name = "" }: PathParameters): Promise<Group> {
@@ -75,7 +75,7 @@ async function deleteGroup(exchange: Exchange, { name = "" }: PathParameters): P
   const { caller, found: group } = await asAdmin(exchange, groupQuery(name));
   if (!group) throw noSuchGroup(name);
   const { db } = exchange.runtime;
-  const policies = await db.read(forgettingQuery({ kind: "group", name: group.name }));
+  const policies = await db.read(principalRemovalQuery({ kind: "group", name: group.name }));
   const detail = { policies_changed: policies.buckets };
   await db.commit([
     ...deleteGroupSteps(group.name),

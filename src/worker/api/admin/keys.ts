@@ -27,7 +27,7 @@ import { signedIn } from "../caller.ts";
 import { type PathParameters, parseBody, route } from "../http.ts";
 
 /** An authorised request about one user's keys. */
-interface KeyRing {
+interface KeysRequest {
   userId: string;
   keys: KeyRecord[];
   body: Uint8Array;
@@ -35,7 +35,7 @@ interface KeyRing {
   commit(steps: Step[], action: string, detail: Record<string, unknown>): Promise<unknown>;
 }
 
-export function describeKey({
+export function toAccessKey({
   id,
   description,
   disabled,
@@ -54,12 +54,12 @@ export function describeKey({
   };
 }
 
-function describeIssued({ key, secret }: IssuedKey): CreatedKey {
-  return { ...describeKey(key), secret_access_key: secret };
+function toCreatedKey({ key, secret }: IssuedKey): CreatedKey {
+  return { ...toAccessKey(key), secret_access_key: secret };
 }
 
 /** Without `name` in the path, the request is about the caller's own keys. */
-async function openKeyRing(exchange: Exchange, { name }: PathParameters): Promise<KeyRing> {
+async function authorizeKeysRequest(exchange: Exchange, { name }: PathParameters): Promise<KeysRequest> {
   const { db } = exchange.runtime;
   const { caller, body } = await signedIn(exchange);
   if (name === undefined) authorize(exchange, caller, { action: "varve:ManageOwnKeys" });
@@ -90,33 +90,33 @@ async function openKeyRing(exchange: Exchange, { name }: PathParameters): Promis
   };
 }
 
-function keyOn({ keys }: KeyRing, { id = "" }: PathParameters): KeyRecord {
+function requireKey({ keys }: KeysRequest, { id = "" }: PathParameters): KeyRecord {
   const key = keys.find((candidate) => candidate.id === id);
   if (!key) throw noSuchAccessKey(id);
   return key;
 }
 
 async function listKeys(exchange: Exchange, path: PathParameters): Promise<KeyList> {
-  const { keys } = await openKeyRing(exchange, path);
-  return { keys: keys.map(describeKey) };
+  const { keys } = await authorizeKeysRequest(exchange, path);
+  return { keys: keys.map(toAccessKey) };
 }
 
 async function createKey(exchange: Exchange, path: PathParameters): Promise<CreatedKey> {
-  const { userId, body, commit } = await openKeyRing(exchange, path);
+  const { userId, body, commit } = await authorizeKeysRequest(exchange, path);
   const { description, expires_at: expiresAt } = parseBody(NewKey, body);
   if (expiresAt !== null && expiresAt <= Date.now()) {
     throw new VarveError("InvalidArgument", "expires_at: That time has passed.");
   }
   const issued = issueKey(exchange.runtime.settings, { userId, description, expiresAt });
-  await commit(issued.steps, "key.create", { ...describeKey(issued.key) });
-  return describeIssued(issued);
+  await commit(issued.steps, "key.create", { ...toAccessKey(issued.key) });
+  return toCreatedKey(issued);
 }
 
 async function changeKey(exchange: Exchange, path: PathParameters): Promise<AccessKey> {
-  const ring = await openKeyRing(exchange, path);
-  const key = keyOn(ring, path);
-  const { description, disabled, expires_at } = parseBody(KeyChange, ring.body);
-  const changed = describeKey({
+  const request = await authorizeKeysRequest(exchange, path);
+  const key = requireKey(request, path);
+  const { description, disabled, expires_at } = parseBody(KeyChange, request.body);
+  const changed = toAccessKey({
     ...key,
     description: description ?? key.description,
     disabled: Number(disabled ?? key.disabled),
@@ -126,28 +126,28 @@ async function changeKey(exchange: Exchange, path: PathParameters): Promise<Acce
       disabled = coalesce(${disabled ?? null}, disabled),
       expires_at = ${expires_at === undefined ? sql`expires_at` : expires_at}
     WHERE id = ${key.id}`;
-  await ring.commit([keyExists(key), update], "key.update", { ...changed });
+  await request.commit([keyExists(key), update], "key.update", { ...changed });
   return changed;
 }
 
 async function rotateKey(exchange: Exchange, path: PathParameters): Promise<CreatedKey> {
-  const ring = await openKeyRing(exchange, path);
-  const old = keyOn(ring, path);
-  const { overlap_seconds } = parseBody(KeyRotation, ring.body);
+  const request = await authorizeKeysRequest(exchange, path);
+  const old = requireKey(request, path);
+  const { overlap_seconds } = parseBody(KeyRotation, request.body);
   const end = Date.now() + overlap_seconds * SECOND;
   // An overlap never lengthens the old key's life.
   const retire = sql`UPDATE access_keys SET expires_at = min(${end}, coalesce(expires_at, ${end})) WHERE id = ${old.id}`;
   const issued = issueKey(exchange.runtime.settings, { ...old, expiresAt: null });
   const detail = { access_key_id: issued.key.id, replaces: old.id, overlap_seconds };
-  await ring.commit([keyExists(old), retire, ...issued.steps], "key.rotate", detail);
-  return describeIssued(issued);
+  await request.commit([keyExists(old), retire, ...issued.steps], "key.rotate", detail);
+  return toCreatedKey(issued);
 }
 
 async function deleteKey(exchange: Exchange, path: PathParameters): Promise<void> {
-  const ring = await openKeyRing(exchange, path);
-  const key = keyOn(ring, path);
+  const request = await authorizeKeysRequest(exchange, path);
+  const key = requireKey(request, path);
   const removal = sql`DELETE FROM access_keys WHERE id = ${key.id}`;
-  await ring.commit([keyExists(key), removal], "key.delete", { access_key_id: key.id });
+  await request.commit([keyExists(key), removal], "key.delete", { access_key_id: key.id });
 }
 
 export const keyRoutes = ["/admin/users/:name/keys", "/keys"].flatMap((keys) => [

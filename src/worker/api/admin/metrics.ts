@@ -12,7 +12,7 @@ import type { Exchange } from "../../core/exchange.ts";
 import { bucketsQuery } from "../../store/buckets.ts";
 import type { Bucket } from "../../store/model.ts";
 import { type Usage, usageQuery } from "../../store/usage.ts";
-import { upkeepStatusQuery } from "../maintenance/status.ts";
+import { maintenanceStatusQuery } from "../maintenance/status.ts";
 import { requestMetrics } from "./request-metrics.ts";
 import { targetMetrics } from "./target-metrics.ts";
 
@@ -60,7 +60,12 @@ function timestamp(name: string, help: string, time: string | number | null | un
   );
 }
 
-function upkeepMetrics({ halted, last_round_at, snapshot, scrub }: Omit<UpkeepStatus, "index">): Metric[] {
+function maintenanceMetrics({
+  halted,
+  last_round_at,
+  snapshot,
+  scrub,
+}: Omit<UpkeepStatus, "index">): Metric[] {
   return [
     single("maintenance_halted", "1 while maintenance waits for a recovery.", Number(halted !== null)),
     timestamp("last_maintenance", "When the latest round of maintenance began.", last_round_at),
@@ -77,9 +82,9 @@ function upkeepMetrics({ halted, last_round_at, snapshot, scrub }: Omit<UpkeepSt
 }
 
 async function deploymentMetrics({ runtime: { db, settings } }: Exchange): Promise<Metric[]> {
-  const { upkeep, backlog, audited, locked } = await db.read(
+  const { maintenance, backlog, audited, locked } = await db.read(
     combine({
-      upkeep: upkeepStatusQuery(settings),
+      maintenance: maintenanceStatusQuery(settings),
       backlog: BACKLOG,
       audited: AUDIT_COUNTS,
       locked: lockedCountQuery(),
@@ -94,7 +99,7 @@ async function deploymentMetrics({ runtime: { db, settings } }: Exchange): Promi
     single("locked_out_addresses", "Addresses that are locked out now.", locked),
     single("pack_jobs", "Jobs that the packer has yet to finish.", backlog[0]?.jobs),
     timestamp("oldest_pack_job", "When the oldest unfinished job was made.", backlog[0]?.oldest),
-    ...upkeepMetrics(upkeep),
+    ...maintenanceMetrics(maintenance),
   ];
 }
 

@@ -43,7 +43,7 @@ function actionsFor({ key, version_id, owner }: Input): Action[] {
 }
 
 /** Looks up the owner and the group. Call it after authorisation, since its errors reveal which names exist. */
-async function resolve({ runtime }: Exchange, { key, owner, group, mode }: Input): Promise<Change> {
+async function resolveChange({ runtime }: Exchange, { key, owner, group, mode }: Input): Promise<Change> {
   if (owner === undefined && group === undefined && mode === undefined) {
     throw new VarveError("InvalidArgument", "Give an owner, a group or a mode.");
   }
@@ -103,7 +103,7 @@ export async function changeOwnership(exchange: Exchange): Promise<OwnershipInfo
     authorizeModeChange(exchange, caller, { action, bucket, key, object, versionId });
   if (key !== undefined && !object) throw noSuchKey(key);
 
-  const change = await resolve(exchange, input);
+  const change = await resolveChange(exchange, input);
   const { owner = bucket.ownership.owner } = change.fields;
   if (object && ownerIsEnforced(bucket) && owner.id !== bucket.ownership.owner.id) {
     throw aclsAreOff(bucket, "Every object in it belongs to its owner.");

@@ -4,16 +4,16 @@ import { NewRole, type Role, RoleChange, type RoleList } from "../../../contract
 import { VarveError } from "../../../shared/errors.ts";
 import { isoTime } from "../../../shared/time.ts";
 import { auditStep, type Caller } from "../../access/index.ts";
-import { forgettingQuery } from "../../access/policy/forget.ts";
+import { principalRemovalQuery } from "../../access/policy/remove-principal.ts";
 import {
   ACCOUNT,
   endRoleSessions,
   newRole,
   noSuchRole,
   type RoleRecord,
-  roleIsAsRead,
   roleQuery,
   rolesQuery,
+  roleUnchanged,
   saveRolesSteps,
 } from "../../access/roles.ts";
 import { requireMasterKey } from "../../access/sealing.ts";
@@ -24,12 +24,12 @@ import { type PathParameters, parseBody, route } from "../http.ts";
 import { asAdmin, requireKnown } from "./admin.ts";
 
 /** An admin's request about one role. */
-interface Opened {
+interface RoleRequest {
   caller: Caller;
   role: RoleRecord;
 }
 
-function describeRole({ id, name, settings, createdAt }: RoleRecord): Role {
+function toRole({ id, name, settings, createdAt }: RoleRecord): Role {
   return {
     id,
     name,
@@ -39,18 +39,18 @@ function describeRole({ id, name, settings, createdAt }: RoleRecord): Role {
   };
 }
 
-async function openRole(
+async function authorizeRoleRequest(
   exchange: Exchange,
   { name = "" }: PathParameters,
-): Promise<Opened & { body: Uint8Array }> {
+): Promise<RoleRequest & { body: Uint8Array }> {
   const { caller, body, found: role } = await asAdmin(exchange, roleQuery(name));
   if (!role) throw noSuchRole(name);
   return { caller, body, role };
 }
 
-async function commit(
+async function commitAudited(
   exchange: Exchange,
-  { caller, role }: Opened,
+  { caller, role }: RoleRequest,
   action: string,
   steps: Step[],
   detail: object = {},
@@ -59,17 +59,17 @@ async function commit(
   await exchange.runtime.db.commit([...steps, auditStep(exchange, caller, event)]);
 }
 
-async function requireNamed(exchange: Exchange, { users, groups }: RoleChange): Promise<void> {
+async function requireKnownMembers(exchange: Exchange, { users, groups }: RoleChange): Promise<void> {
   await requireKnown(exchange, "users", "user", users);
   await requireKnown(exchange, "groups", "group", groups);
 }
 
 async function listRoles(exchange: Exchange): Promise<RoleList> {
-  return { roles: (await asAdmin(exchange, rolesQuery())).found.map(describeRole) };
+  return { roles: (await asAdmin(exchange, rolesQuery())).found.map(toRole) };
 }
 
 async function getRole(exchange: Exchange, path: PathParameters): Promise<Role> {
-  return describeRole((await openRole(exchange, path)).role);
+  return toRole((await authorizeRoleRequest(exchange, path)).role);
 }
 
 async function createRole(exchange: Exchange): Promise<Role> {
@@ -84,32 +84,38 @@ async function createRole(exchange: Exchange): Promise<Role> {
   }
   // The role's sessions need the master key. Fail now, rather than later in the CI job that assumes the role.
   requireMasterKey(exchange.runtime.settings);
-  await requireNamed(exchange, input);
-  await commit(exchange, { caller, role }, "role.create", saveRolesSteps([role]), role.settings);
-  return describeRole(role);
+  await requireKnownMembers(exchange, input);
+  await commitAudited(exchange, { caller, role }, "role.create", saveRolesSteps([role]), role.settings);
+  return toRole(role);
 }
 
 async function changeRole(exchange: Exchange, path: PathParameters): Promise<Role> {
-  const opened = await openRole(exchange, path);
-  const { role, body } = opened;
+  const request = await authorizeRoleRequest(exchange, path);
+  const { role, body } = request;
   const change = parseBody(RoleChange, body);
   const changed = { ...role, settings: changedSettings(change, role.settings) };
-  await requireNamed(exchange, change);
-  await commit(exchange, opened, "role.update", [roleIsAsRead(role), ...saveRolesSteps([changed])], change);
-  return describeRole(changed);
+  await requireKnownMembers(exchange, change);
+  await commitAudited(
+    exchange,
+    request,
+    "role.update",
+    [roleUnchanged(role), ...saveRolesSteps([changed])],
+    change,
+  );
+  return toRole(changed);
 }
 
 async function revokeSessions(exchange: Exchange, path: PathParameters): Promise<void> {
-  const opened = await openRole(exchange, path);
-  await commit(exchange, opened, "role.revoke", [endRoleSessions(opened.role)]);
+  const request = await authorizeRoleRequest(exchange, path);
+  await commitAudited(exchange, request, "role.revoke", [endRoleSessions(request.role)]);
 }
 
 async function deleteRole(exchange: Exchange, path: PathParameters): Promise<void> {
-  const opened = await openRole(exchange, path);
-  const { role } = opened;
-  const policies = await exchange.runtime.db.read(forgettingQuery({ kind: "role", name: role.name }));
-  const steps = [roleIsAsRead(role), sql`DELETE FROM roles WHERE id = ${role.id}`, ...policies.steps];
-  await commit(exchange, opened, "role.delete", steps, { policies_changed: policies.buckets });
+  const request = await authorizeRoleRequest(exchange, path);
+  const { role } = request;
+  const policies = await exchange.runtime.db.read(principalRemovalQuery({ kind: "role", name: role.name }));
+  const steps = [roleUnchanged(role), sql`DELETE FROM roles WHERE id = ${role.id}`, ...policies.steps];
+  await commitAudited(exchange, request, "role.delete", steps, { policies_changed: policies.buckets });
 }
 
 export const roleRoutes = [

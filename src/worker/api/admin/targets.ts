@@ -40,12 +40,12 @@ import { asAdmin } from "./admin.ts";
 import { withSettings } from "./target-secrets.ts";
 
 /** An admin's request about one target. */
-interface Opened {
+interface TargetRequest {
   caller: Caller;
   target: Target;
 }
 
-async function describeAll({ db }: Runtime, targets: Target[]): Promise<TargetInfo[]> {
+async function readTargetInfos({ db }: Runtime, targets: Target[]): Promise<TargetInfo[]> {
   const { statuses, uses } = await db.read(combine({ statuses: statusesQuery(targets), uses: TARGET_USES }));
   return statuses.map(({ target: { name, settings, createdAt }, status }) => ({
     name,
@@ -57,25 +57,25 @@ async function describeAll({ db }: Runtime, targets: Target[]): Promise<TargetIn
   }));
 }
 
-async function describe(runtime: Runtime, target: Target): Promise<TargetInfo> {
-  const [described] = await describeAll(runtime, [target]);
-  if (!described) throw noSuchTarget(target.name);
-  return described;
+async function readTargetInfo(runtime: Runtime, target: Target): Promise<TargetInfo> {
+  const [info] = await readTargetInfos(runtime, [target]);
+  if (!info) throw noSuchTarget(target.name);
+  return info;
 }
 
-async function openTarget(
+async function authorizeTargetRequest(
   exchange: Exchange,
   { name = "" }: PathParameters,
-): Promise<Opened & { body: Uint8Array }> {
+): Promise<TargetRequest & { body: Uint8Array }> {
   const { caller, body, found: target } = await asAdmin(exchange, targetQuery(name));
   if (!target) throw noSuchTarget(name);
   return { caller, body, target };
 }
 
 /** Commits with an audit entry. That shows only the URL's origin, since the path or query may hold a token. */
-async function commit(
+async function commitAudited(
   exchange: Exchange,
-  { caller, target }: Opened,
+  { caller, target }: TargetRequest,
   action: string,
   steps: Step[],
   more: object = {},
@@ -86,11 +86,13 @@ async function commit(
 }
 
 async function listTargets(exchange: Exchange): Promise<TargetList> {
-  return { targets: await describeAll(exchange.runtime, (await asAdmin(exchange, targetsQuery())).found) };
+  return {
+    targets: await readTargetInfos(exchange.runtime, (await asAdmin(exchange, targetsQuery())).found),
+  };
 }
 
 async function getTarget(exchange: Exchange, path: PathParameters): Promise<TargetInfo> {
-  return describe(exchange.runtime, (await openTarget(exchange, path)).target);
+  return readTargetInfo(exchange.runtime, (await authorizeTargetRequest(exchange, path)).target);
 }
 
 async function createTarget(exchange: Exchange): Promise<CreatedTarget> {
@@ -100,33 +102,41 @@ async function createTarget(exchange: Exchange): Promise<CreatedTarget> {
   const lacksSecret = given.kind === "webhook" && given.secret === undefined && !isSlack(given);
   const made = lacksSecret ? { secret: SECRET_PREFIX + toBase64(randomBytes(32)) } : {};
   const target = withSettings(runtime.settings, blankTarget(name), { ...given, ...made });
-  await commit(exchange, { caller, target }, "target.create", createTargetSteps(target));
-  return { ...(await describe(runtime, target)), ...made };
+  await commitAudited(exchange, { caller, target }, "target.create", createTargetSteps(target));
+  return { ...(await readTargetInfo(runtime, target)), ...made };
 }
 
 /** The backlog is kept, and is retried at once with the new address or secret. */
 async function changeTarget(exchange: Exchange, path: PathParameters): Promise<TargetInfo> {
   const { runtime } = exchange;
-  const { caller, target: before, body } = await openTarget(exchange, path);
+  const { caller, target: before, body } = await authorizeTargetRequest(exchange, path);
   const change = parseBody(TARGET_CHANGES[before.settings.kind], body);
   const target = withSettings(runtime.settings, before, { ...before.settings, ...change });
   const detail = { secret_changed: target.sealedSecret !== before.sealedSecret };
-  await commit(exchange, { caller, target }, "target.update", changeTargetSteps(before, target), detail);
+  await commitAudited(
+    exchange,
+    { caller, target },
+    "target.update",
+    changeTargetSteps(before, target),
+    detail,
+  );
   runtime.defer("wake a target", wakeTargets(runtime, [target.id]));
-  return describe(runtime, target);
+  return readTargetInfo(runtime, target);
 }
 
 async function deleteTarget(exchange: Exchange, path: PathParameters): Promise<void> {
-  const opened = await openTarget(exchange, path);
-  const { used_by, backlog } = await describe(exchange.runtime, opened.target);
-  await commit(exchange, opened, "target.delete", deleteTargetSteps(opened.target, used_by), { backlog });
+  const request = await authorizeTargetRequest(exchange, path);
+  const { used_by, backlog } = await readTargetInfo(exchange.runtime, request.target);
+  await commitAudited(exchange, request, "target.delete", deleteTargetSteps(request.target, used_by), {
+    backlog,
+  });
 }
 
 /** If the test passes, the target's backlog is retried at once. */
 async function testTarget(exchange: Exchange, path: PathParameters): Promise<TargetTest> {
   const { runtime } = exchange;
-  const opened = await openTarget(exchange, path);
-  const { target } = opened;
+  const request = await authorizeTargetRequest(exchange, path);
+  const { target } = request;
   let error: string | null = null;
   try {
     await kindOf(target.settings.kind).test(runtime, target, openTargetSecret(runtime.settings, target));
@@ -136,7 +146,7 @@ async function testTarget(exchange: Exchange, path: PathParameters): Promise<Tar
   const ok = error === null;
   const steps =
     error === null ? [noteSuccess(target.id), retryNow(target.id)] : [noteError(target.id, error)];
-  await commit(exchange, opened, "target.test", steps, { ok });
+  await commitAudited(exchange, request, "target.test", steps, { ok });
   if (ok) runtime.defer("wake a target", wakeTargets(runtime, [target.id]));
   return { ok, error };
 }

@@ -8,7 +8,7 @@ import { type CreatedUser, NewUser, type User, UserChange, type UserList } from 
 import { isoTime } from "../../../shared/time.ts";
 import { auditStep } from "../../access/index.ts";
 import { issueKey, type KeyRecord, keysQuery } from "../../access/keys.ts";
-import { forgettingQuery } from "../../access/policy/forget.ts";
+import { principalRemovalQuery } from "../../access/policy/remove-principal.ts";
 import { checkRules } from "../../access/rule-check.ts";
 import {
   createUserSteps,
@@ -22,13 +22,13 @@ import {
 import { combine, json, mapQuery, type Query, type Sql, sql } from "../../core/database.ts";
 import type { Exchange } from "../../core/exchange.ts";
 import { newId } from "../../core/ids.ts";
-import { countParameter, type PathParameters, parseBody, parseQuery, route } from "../http.ts";
+import { countParameter, type PathParameters, parseBody, parseQuery, route, toPage } from "../http.ts";
 import { asAdmin, requireKnown } from "./admin.ts";
-import { describeKey } from "./keys.ts";
+import { toAccessKey } from "./keys.ts";
 
 const PageQuery = v.object({ after: v.optional(v.string(), ""), limit: countParameter(1000, 1000) });
 
-function describeUser(user: UserRecord, keys: KeyRecord[] = []): User {
+function toUser(user: UserRecord, keys: KeyRecord[] = []): User {
   const { id, name, disabled, rules, memberships } = user;
   return {
     id,
@@ -37,22 +37,22 @@ function describeUser(user: UserRecord, keys: KeyRecord[] = []): User {
     rules,
     groups: memberships.map(([group]) => group),
     mapped_groups: memberships.filter(([, mapped]) => mapped).map(([group]) => group),
-    keys: keys.map(describeKey),
+    keys: keys.map(toAccessKey),
     created_at: isoTime(user.createdAt),
   };
 }
 
 /** `rest` follows `FROM users`. */
-function describedUsersQuery(rest: Sql): Query<User[]> {
+function usersWithKeysQuery(rest: Sql): Query<User[]> {
   const found = combine({ users: usersQuery(rest), keys: keysQuery(sql`SELECT id FROM users ${rest}`) });
   return mapQuery(found, ({ users, keys }) => {
     const keysByUser = Map.groupBy(keys, ({ userId }) => userId);
-    return users.map((user) => describeUser(user, keysByUser.get(user.id)));
+    return users.map((user) => toUser(user, keysByUser.get(user.id)));
   });
 }
 
 async function readUser({ runtime }: Exchange, name: string): Promise<User> {
-  const [user] = await runtime.db.read(describedUsersQuery(sql`WHERE name = ${name}`));
+  const [user] = await runtime.db.read(usersWithKeysQuery(sql`WHERE name = ${name}`));
   if (!user) throw noSuchUser(name);
   return user;
 }
@@ -61,10 +61,10 @@ async function listUsers(exchange: Exchange): Promise<UserList> {
   await asAdmin(exchange);
   const { after, limit } = parseQuery(PageQuery, exchange);
   const found = await exchange.runtime.db.read(
-    describedUsersQuery(sql`WHERE name > ${after} ORDER BY name LIMIT ${limit + 1}`),
+    usersWithKeysQuery(sql`WHERE name > ${after} ORDER BY name LIMIT ${limit + 1}`),
   );
-  const users = found.slice(0, limit);
-  return { users, next: (found.length > limit && users.at(-1)?.name) || null };
+  const { items: users, next } = toPage(found, limit, ({ name }) => name);
+  return { users, next };
 }
 
 async function getUser(exchange: Exchange, { name = "" }: PathParameters): Promise<User> {
@@ -112,7 +112,7 @@ async function deleteUser(exchange: Exchange, { name = "" }: PathParameters): Pr
   const { caller, found: user } = await asAdmin(exchange, userQuery(name));
   if (!user) throw noSuchUser(name);
   const { db } = exchange.runtime;
-  const policies = await db.read(forgettingQuery({ kind: "user", name: user.name }));
+  const policies = await db.read(principalRemovalQuery({ kind: "user", name: user.name }));
   const detail = { policies_changed: policies.buckets };
   await db.commit([
     userExists(user),

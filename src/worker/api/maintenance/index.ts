@@ -19,17 +19,17 @@ import { asAdmin } from "../admin/admin.ts";
 import { type Route, route } from "../http.ts";
 import { getDamage, verifyObject } from "./integrity.ts";
 import { getRetained, purge } from "./purge.ts";
-import { continueRecovery, discard, getRecovery } from "./recovery.ts";
+import { continueRecovery, discardUnexplainedBlobs, getRecovery } from "./recovery.ts";
 import { getRepack, startRepack } from "./repack.ts";
-import { encryptionStatusQuery, SCRUB_STATUS, SNAPSHOT_STATUS, upkeepStatusQuery } from "./status.ts";
+import { encryptionStatusQuery, maintenanceStatusQuery, SCRUB_STATUS, SNAPSHOT_STATUS } from "./status.ts";
 
 /** A route that answers an admin with the result of one query. */
-function showing<T>(queryFor: (settings: Settings) => Query<T>): (exchange: Exchange) => Promise<T> {
+function adminRead<T>(queryFor: (settings: Settings) => Query<T>): (exchange: Exchange) => Promise<T> {
   return async (exchange) => (await asAdmin(exchange, queryFor(exchange.runtime.settings))).found;
 }
 
 async function getStatus(exchange: Exchange): Promise<UpkeepStatus> {
-  const status = await showing(upkeepStatusQuery)(exchange);
+  const status = await adminRead(maintenanceStatusQuery)(exchange);
   return { ...status, index: await indexStatus(exchange.runtime.db) };
 }
 
@@ -57,29 +57,29 @@ async function takeSnapshot(exchange: Exchange): Promise<SnapshotStatus> {
   return runtime.db.read(SNAPSHOT_STATUS);
 }
 
-export const upkeepRoutes: Route[] = [
+export const maintenanceRoutes: Route[] = [
   route("POST", "/verify", verifyObject),
   route("POST", "/admin/maintenance", maintain),
   route("GET", "/admin/upkeep", getStatus),
   route(
     "GET",
     "/admin/scrub",
-    showing(() => SCRUB_STATUS),
+    adminRead(() => SCRUB_STATUS),
   ),
   route("POST", "/admin/scrub", startScrub),
   route("GET", "/admin/damage", getDamage),
   route(
     "GET",
     "/admin/snapshot",
-    showing(() => SNAPSHOT_STATUS),
+    adminRead(() => SNAPSHOT_STATUS),
   ),
   route("POST", "/admin/snapshot", takeSnapshot),
   route("GET", "/admin/purge", getRetained),
   route("POST", "/admin/purge", purge),
   route("GET", "/admin/repack", getRepack),
   route("POST", "/admin/repack", startRepack),
-  route("GET", "/admin/encryption", showing(encryptionStatusQuery)),
+  route("GET", "/admin/encryption", adminRead(encryptionStatusQuery)),
   route("GET", "/admin/recovery", getRecovery),
   route("POST", "/admin/recovery", continueRecovery),
-  route("POST", "/admin/recovery/discard", discard),
+  route("POST", "/admin/recovery/discard", discardUnexplainedBlobs),
 ];

@@ -11,8 +11,8 @@ import { verifyContent } from "../../jobs/maintenance/verify.ts";
 import { affectedQuery, damageQuery } from "../../store/maintenance/damage.ts";
 import { UNDISCLOSED_DAMAGE } from "../../store/report.ts";
 import { asAdmin } from "../admin/admin.ts";
-import { countParameter, parseQuery } from "../http.ts";
-import { readableObject } from "../readable.ts";
+import { countParameter, parseQuery, toPage } from "../http.ts";
+import { readableObject } from "../readable-object.ts";
 
 const MAX_AFFECTED = 1000;
 
@@ -47,8 +47,9 @@ export async function getDamage(exchange: Exchange): Promise<DamageReport> {
   const { db } = exchange.runtime;
   const { after, limit } = parseQuery(DamagePage, exchange);
   const found = await db.read(damageQuery(after, limit + 1));
+  const { items, next } = toPage(found, limit, ({ id }) => id);
   const damaged: DamageReport["damaged"] = [];
-  for (const { id, ...content } of found.slice(0, limit)) {
+  for (const { id, ...content } of items) {
     const affected = await db.read(affectedQuery(id, MAX_AFFECTED + 1));
     damaged.push({
       content_id: id,
@@ -59,5 +60,5 @@ export async function getDamage(exchange: Exchange): Promise<DamageReport> {
       affected_truncated: affected.length > MAX_AFFECTED,
     });
   }
-  return { damaged, next: found.length > limit ? (damaged.at(-1)?.content_id ?? null) : null };
+  return { damaged, next };
 }

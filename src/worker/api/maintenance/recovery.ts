@@ -14,7 +14,7 @@ import { RECOVERY } from "../../jobs/recovery/state.ts";
 import { discardUnexplained } from "../../jobs/recovery/unexplained.ts";
 import { HALT } from "../../store/journal/position.ts";
 import { asAdmin } from "../admin/admin.ts";
-import { parseBody, parseQuery } from "../http.ts";
+import { parseBody, parseQuery, toPage } from "../http.ts";
 
 const FINDINGS_PER_PAGE = 200;
 const UNEXPLAINED_COUNT = sql`(SELECT count(*) FROM unexplained)`;
@@ -28,7 +28,9 @@ function statusQuery(after = 0): Query<RecoveryStatus> {
     halted: HALT.query,
     recovery: RECOVERY.query,
     totals: FINDING_TOTALS,
-    findings: findingsQuery(after, FINDINGS_PER_PAGE + 1),
+    findings: mapQuery(findingsQuery(after, FINDINGS_PER_PAGE + 1), (found) =>
+      toPage(found, FINDINGS_PER_PAGE, ({ id }) => String(id)),
+    ),
     unexplained: firstRow<{ blobs: number }>(sql`SELECT ${UNEXPLAINED_COUNT} AS blobs`),
   });
   return mapQuery(facts, ({ halted, recovery, totals, findings, unexplained }) => ({
@@ -40,8 +42,8 @@ function statusQuery(after = 0): Query<RecoveryStatus> {
       : null,
     snapshot_versions: recovery?.snapshotVersions ?? 0,
     totals,
-    findings: findings.slice(0, FINDINGS_PER_PAGE).map(({ id: _, ...finding }) => finding),
-    next: findings.length > FINDINGS_PER_PAGE ? String(findings.at(-2)?.id) : null,
+    findings: findings.items.map(({ id: _, ...finding }) => finding),
+    next: findings.next,
     unexplained_blobs: unexplained?.blobs ?? 0,
   }));
 }
@@ -72,7 +74,7 @@ export async function continueRecovery(exchange: Exchange): Promise<RecoveryStat
 }
 
 /** Hands the blobs that the recovery could not attribute to any object to the collector. */
-export async function discard(exchange: Exchange): Promise<RecoveryStatus> {
+export async function discardUnexplainedBlobs(exchange: Exchange): Promise<RecoveryStatus> {
   const { db } = exchange.runtime;
   const { caller, body } = await asAdmin(exchange);
   const { unexplained_blobs: blobs } = parseBody(DiscardRequest, body);

@@ -14,11 +14,11 @@ import type { Bucket } from "../../store/model.ts";
 import { beginRepack, repackProgressQuery } from "../../store/pack-queue/retries.ts";
 import { asAdmin } from "../admin/admin.ts";
 import { parseBody, parseQuery } from "../http.ts";
-import { existing } from "../storage/visible.ts";
+import { requireBucket } from "../storage/bucket-checks.ts";
 
 const BucketName = v.object({ bucket: v.string() });
 
-async function statusOf({ db }: Runtime, { id, name }: Bucket): Promise<RepackStatus> {
+async function readRepackStatus({ db }: Runtime, { id, name }: Bucket): Promise<RepackStatus> {
   const progress = await db.read(repackProgressQuery(id));
   if (!progress) throw new VarveError("NoSuchBucket", `The bucket ${name} has just been deleted.`);
   const { startedAt, isSearching, queued, remaining } = progress;
@@ -37,14 +37,14 @@ async function statusOf({ db }: Runtime, { id, name }: Bucket): Promise<RepackSt
 export async function getRepack(exchange: Exchange): Promise<RepackStatus> {
   const { bucket: name } = parseQuery(BucketName, exchange);
   const { found } = await asAdmin(exchange, bucketQuery(name));
-  return statusOf(exchange.runtime, existing(found, name));
+  return readRepackStatus(exchange.runtime, requireBucket(found, name));
 }
 
 export async function startRepack(exchange: Exchange): Promise<RepackStatus> {
   const { runtime } = exchange;
   const { caller, body } = await asAdmin(exchange);
   const { bucket: name, include_turned_off = false } = parseBody(RepackRequest, body);
-  const bucket = existing(await runtime.db.read(bucketQuery(name)), name);
+  const bucket = requireBucket(await runtime.db.read(bucketQuery(name)), name);
   const maxRatio = maxRatioFor(runtime.settings, bucket);
   if (maxRatio === 0) {
     throw new VarveError("InvalidRequest", `Packing is turned off for ${name}. Turn it on first.`);
@@ -60,5 +60,5 @@ export async function startRepack(exchange: Exchange): Promise<RepackStatus> {
     }),
   ]);
   runtime.defer("wake maintenance", runtime.queue.send({ job: "maintain" }));
-  return statusOf(runtime, bucket);
+  return readRepackStatus(runtime, bucket);
 }

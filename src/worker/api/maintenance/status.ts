@@ -89,7 +89,7 @@ export function encryptionStatusQuery(settings: Settings): Query<EncryptionStatu
   });
 }
 
-export function upkeepStatusQuery(settings: Settings): Query<Omit<UpkeepStatus, "index">> {
+export function maintenanceStatusQuery(settings: Settings): Query<Omit<UpkeepStatus, "index">> {
   const damaged = firstRow<{ total: number }>(sql`SELECT total(damaged_contents) AS total FROM usage`);
   return combine({
     halted: HALT.query,

@@ -9,7 +9,7 @@ import { identitiesQuery, linkSteps, unlinkStep } from "../../auth/oidc/identiti
 import type { Exchange } from "../../core/exchange.ts";
 import { newId } from "../../core/ids.ts";
 import { asAdmin } from "../admin/admin.ts";
-import { countParameter, type PathParameters, parseBody, parseQuery, route } from "../http.ts";
+import { countParameter, type PathParameters, parseBody, parseQuery, route, toPage } from "../http.ts";
 
 const PageQuery = v.object({
   user: v.optional(v.string()),
@@ -27,8 +27,8 @@ async function list(exchange: Exchange): Promise<IdentityList> {
   await asAdmin(exchange);
   const { limit, ...filter } = parseQuery(PageQuery, exchange);
   const found = await exchange.runtime.db.read(identitiesQuery({ ...filter, limit: limit + 1 }));
-  const identities = found.slice(0, limit);
-  return { identities, next: (found.length > limit && identities.at(-1)?.id) || null };
+  const { items: identities, next } = toPage(found, limit, ({ id }) => id);
+  return { identities, next };
 }
 
 async function link(exchange: Exchange): Promise<Identity> {

@@ -7,7 +7,15 @@ import { makeShareLink } from "../../auth/share-links.ts";
 import type { Exchange } from "../../core/exchange.ts";
 import { asAdmin } from "../admin/admin.ts";
 import { signedIn, signedInPerson } from "../caller.ts";
-import { countParameter, type PathParameters, parseBody, parseQuery, type Route, route } from "../http.ts";
+import {
+  countParameter,
+  type PathParameters,
+  parseBody,
+  parseQuery,
+  type Route,
+  route,
+  toPage,
+} from "../http.ts";
 
 const LinkQuery = v.object({
   bucket: v.optional(v.string()),
@@ -42,8 +50,8 @@ function routesAt(path: string, scope: Scope): Route[] {
     const { userId } = await scope(exchange);
     const { limit, ...filter } = parseQuery(LinkQuery, exchange);
     const found = await exchange.runtime.db.read(linksQuery({ ...filter, userId }, limit + 1));
-    const links = found.slice(0, limit);
-    return { links, next: found.length > limit ? (links.at(-1)?.id ?? null) : null };
+    const { items: links, next } = toPage(found, limit, ({ id }) => id);
+    return { links, next };
   }
 
   async function revoke(exchange: Exchange, { id = "" }: PathParameters): Promise<void> {

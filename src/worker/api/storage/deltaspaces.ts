@@ -12,22 +12,19 @@ import { isoTime } from "../../../shared/time.ts";
 import { combine } from "../../core/database.ts";
 import type { Exchange } from "../../core/exchange.ts";
 import { timeOfId } from "../../core/ids.ts";
-import { bucketQuery } from "../../store/buckets.ts";
 import {
   dependentPageQuery,
   type NamedContent,
   referencePageQuery,
   referenceQuery,
 } from "../../store/report.ts";
-import { signedIn } from "../caller.ts";
-import { countParameter, type PathParameters, parseQuery } from "../http.ts";
-import { existing, requireStats } from "./visible.ts";
+import { countParameter, type PathParameters, parseQuery, toPage } from "../http.ts";
+import { requireStats, signedInWithBucket } from "./bucket-checks.ts";
 
 const Paging = v.object({ after: v.optional(v.string(), ""), limit: countParameter(100, 1000) });
 
-async function countedBucketId(exchange: Exchange, name: string): Promise<number> {
-  const { caller, found } = await signedIn(exchange, bucketQuery(name));
-  const bucket = existing(found, name);
+async function authorizedBucketId(exchange: Exchange, name: string): Promise<number> {
+  const { caller, bucket } = await signedInWithBucket(exchange, name);
   requireStats(exchange, caller, bucket);
   return bucket.id;
 }
@@ -48,18 +45,15 @@ function toDeltaspace(reference: NamedContent): Deltaspace {
   };
 }
 
-function nextAfter(found: NamedContent[], limit: number): string | null {
-  return found.length > limit ? (found[limit - 1]?.id ?? null) : null;
-}
-
 export async function listDeltaspaces(
   exchange: Exchange,
   { bucket = "" }: PathParameters,
 ): Promise<DeltaspacePage> {
   const { after, limit } = parseQuery(Paging, exchange);
-  const bucketId = await countedBucketId(exchange, bucket);
+  const bucketId = await authorizedBucketId(exchange, bucket);
   const found = await exchange.runtime.db.read(referencePageQuery(bucketId, after, limit + 1));
-  return { deltaspaces: found.slice(0, limit).map(toDeltaspace), next: nextAfter(found, limit) };
+  const { items, next } = toPage(found, limit, ({ id }) => id);
+  return { deltaspaces: items.map(toDeltaspace), next };
 }
 
 export async function getDeltaspace(
@@ -67,15 +61,12 @@ export async function getDeltaspace(
   { bucket = "", id = "" }: PathParameters,
 ): Promise<DeltaspaceDetail> {
   const { after, limit } = parseQuery(Paging, exchange);
-  const bucketId = await countedBucketId(exchange, bucket);
+  const bucketId = await authorizedBucketId(exchange, bucket);
   const { references, members } = await exchange.runtime.db.read(
     combine({ references: referenceQuery(bucketId, id), members: dependentPageQuery(id, after, limit + 1) }),
   );
   const [reference] = references;
   if (!reference) throw new VarveError("NoSuchEntity", `${bucket} has no deltaspace ${id}.`);
-  return {
-    ...toDeltaspace(reference),
-    members: members.slice(0, limit).map(toMember),
-    next: nextAfter(members, limit),
-  };
+  const { items, next } = toPage(members, limit, (member) => member.id);
+  return { ...toDeltaspace(reference), members: items.map(toMember), next };
 }

@@ -4,11 +4,9 @@ import type { Exchange } from "../../core/exchange.ts";
 import { previewExpiry } from "../../jobs/preview/index.ts";
 import { DEFAULT_MINIMUM_SIZE, lifecycleFromXml } from "../../s3/operations/lifecycle.ts";
 import { warningsAbout } from "../../s3/warnings.ts";
-import { bucketQuery } from "../../store/buckets.ts";
 import type { BucketConfig } from "../../store/model.ts";
-import { signedIn } from "../caller.ts";
 import { type PathParameters, parseBody } from "../http.ts";
-import { existing, requireStats } from "./visible.ts";
+import { requireStats, signedInWithBucket } from "./bucket-checks.ts";
 
 function lifecycleOf(text: string | null): BucketConfig["lifecycle"] {
   return text === null
@@ -24,8 +22,7 @@ export async function getExpiryPreview(
   exchange: Exchange,
   { bucket: name = "" }: PathParameters,
 ): Promise<ExpiryPreview> {
-  const { caller, found, body } = await signedIn(exchange, bucketQuery(name));
-  const bucket = existing(found, name);
+  const { caller, bucket, body } = await signedInWithBucket(exchange, name);
   authorize(exchange, caller, { action: "s3:GetLifecycleConfiguration", bucket });
   requireStats(exchange, caller, bucket);
   const action = bucket.versioning ? "s3:ListBucketVersions" : "s3:ListBucket";

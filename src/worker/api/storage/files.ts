@@ -17,13 +17,11 @@ import { ANONYMOUS, authorizeListing, decide, listVisibleKeys, maySeeStats } fro
 import { compareUtf8 } from "../../core/bytes.ts";
 import type { Exchange } from "../../core/exchange.ts";
 import { MAX_KEY_BYTES } from "../../s3/limits.ts";
-import { bucketQuery } from "../../store/buckets.ts";
 import { filePageQuery, type ListedFile } from "../../store/files.ts";
 import type { ListEntry, ListPage, ListRequest } from "../../store/listing.ts";
 import type { Bucket } from "../../store/model.ts";
-import { signedIn } from "../caller.ts";
 import { countParameter, type PathParameters, parseQuery } from "../http.ts";
-import { existing } from "./visible.ts";
+import { signedInWithBucket } from "./bucket-checks.ts";
 
 /** D1 runs one query at a time, so a longer slice would hold up everyone else's requests. */
 const SLICE_ENTRIES = 2000;
@@ -65,8 +63,7 @@ async function readSlice(
   request: ListRequest & { withDeleted?: boolean; maxKeys?: number },
 ): Promise<Slice> {
   const { prefix, delimiter, maxKeys, withDeleted = false } = request;
-  const { caller, found } = await signedIn(exchange, bucketQuery(name));
-  const bucket = existing(found, name);
+  const { caller, bucket } = await signedInWithBucket(exchange, name);
   const action = withDeleted ? "s3:ListBucketVersions" : "s3:ListBucket";
   const visibility = authorizeListing(exchange, caller, { action, bucket, key: prefix, delimiter, maxKeys });
   const withStorage = maySeeStats(exchange, caller, bucket);

@@ -19,13 +19,13 @@ import {
   UNDISCLOSED_DAMAGE,
   undisclosedStorage,
 } from "../../store/report.ts";
-import { type ReadableObject, readableObject } from "../readable.ts";
+import { type ReadableObject, readableObject } from "../readable-object.ts";
 import { toOwnershipInfo } from "./ownership.ts";
 
 /**
  * For callers who may not see the bucket's stats. The real form would reveal that similar or equal objects exist.
  */
-function unsharedStorage({ stored }: ReadableObject): Storage {
+function toUndisclosedStorage({ stored }: ReadableObject): Storage {
   const { form, storedSize, reason, explanation } = undisclosedStorage(stored);
   return {
     form,
@@ -41,7 +41,7 @@ function unsharedStorage({ stored }: ReadableObject): Storage {
   };
 }
 
-async function storageOf(exchange: Exchange, { caller, bucket, stored }: ReadableObject): Promise<Storage> {
+async function readStorage(exchange: Exchange, { caller, bucket, stored }: ReadableObject): Promise<Storage> {
   const { form, storedSize, referenceId, reason, explanation } = describeStorage(stored);
   const [reference] = referenceId
     ? await exchange.runtime.db.read(referenceQuery(bucket.id, referenceId))
@@ -88,7 +88,7 @@ export async function getObjectInfo(exchange: Exchange): Promise<ObjectInfo> {
     public_reasons: publicReasons(exchange, { ...request, bucket }),
     replication: replicationStatus(bucket, version),
     storage: maySeeStats(exchange, caller, bucket)
-      ? await storageOf(exchange, object)
-      : unsharedStorage(object),
+      ? await readStorage(exchange, object)
+      : toUndisclosedStorage(object),
   };
 }

@@ -16,13 +16,13 @@ import {
   type Action,
   auditStep,
   authorize,
+  blockingSetting,
   bucketOpenings,
   type Caller,
-  denialsOfStrangers,
+  describePublicDenials,
   maySeeStats,
   prefixId,
   rewritePolicy,
-  settingAgainst,
   statementId,
 } from "../../access/index.ts";
 import { combine, type Step, sql } from "../../core/database.ts";
@@ -37,9 +37,8 @@ import {
   objectGrantsQuery,
   openKeysQuery,
 } from "../../store/open-objects.ts";
-import { signedIn } from "../caller.ts";
-import { countParameter, type PathParameters, parseBody, parseQuery } from "../http.ts";
-import { existing, requireStats } from "./visible.ts";
+import { countParameter, type PathParameters, parseBody, parseQuery, toPage } from "../http.ts";
+import { requireBucket, requireStats, signedInWithBucket } from "./bucket-checks.ts";
 
 const Paging = v.object({ after: v.optional(v.string(), ""), limit: countParameter(20, 1000) });
 
@@ -75,16 +74,16 @@ function objectsId(grant: ObjectGrant): string {
 
 /** `keys` must have been read with `limit + 1`, to tell whether there are more. */
 function objectOpening(bucket: Bucket, grant: ObjectGrant, keys: OpenKey[] = [], limit = 0): Opening {
-  const page = keys.slice(0, limit);
+  const { items, next } = toPage(keys, limit, ({ key }) => key);
   return {
     id: objectsId(grant),
     ...OBJECT_OPENINGS[grant],
-    where: page.map(
+    where: items.map(
       ({ key, isCurrent }) => `${bucket.name}/${key}${isCurrent ? "" : " (an earlier version)"}`,
     ),
     conditional: false,
-    blocked_by: settingAgainst(bucket, grant.endsWith("acl") ? "acl" : "mode"),
-    next: keys.length > limit ? (page.at(-1)?.key ?? null) : null,
+    blocked_by: blockingSetting(bucket, grant.endsWith("acl") ? "acl" : "mode"),
+    next,
   };
 }
 
@@ -115,8 +114,12 @@ export function bucketExposure(
   ]);
 }
 
-async function describe(exchange: Exchange, caller: Caller, bucket: Bucket): Promise<PublicAccess> {
-  const { after, limit } = parseQuery(Paging, exchange);
+async function readPublicAccess(
+  exchange: Exchange,
+  caller: Caller,
+  bucket: Bucket,
+  { after, limit }: v.InferOutput<typeof Paging>,
+): Promise<PublicAccess> {
   const openings = generalOpenings(exchange, bucket);
   const checksObjects = maySeeStats(exchange, caller, bucket);
   if (checksObjects) {
@@ -133,7 +136,7 @@ async function describe(exchange: Exchange, caller: Caller, bucket: Bucket): Pro
     bucket: bucket.name,
     exposure: exposureOf(openings),
     openings,
-    denials: denialsOfStrangers(bucket),
+    denials: describePublicDenials(bucket),
     objects_checked: checksObjects,
     block: bucket.config.publicAccessBlock ?? null,
   };
@@ -143,10 +146,9 @@ export async function getPublicAccess(
   exchange: Exchange,
   { bucket: name = "" }: PathParameters,
 ): Promise<PublicAccess> {
-  const { caller, found } = await signedIn(exchange, bucketQuery(name));
-  const bucket = existing(found, name);
+  const { caller, bucket } = await signedInWithBucket(exchange, name);
   authorize(exchange, caller, { action: "s3:GetBucketPolicyStatus", bucket });
-  return describe(exchange, caller, bucket);
+  return readPublicAccess(exchange, caller, bucket, parseQuery(Paging, exchange));
 }
 
 /**
@@ -193,9 +195,9 @@ export async function changePublicAccess(
   exchange: Exchange,
   { bucket: name = "" }: PathParameters,
 ): Promise<PublicAccess> {
-  const { caller, found, body } = await signedIn(exchange, bucketQuery(name));
-  const bucket = existing(found, name);
+  const { caller, bucket, body } = await signedInWithBucket(exchange, name);
   authorize(exchange, caller, { action: "s3:GetBucketPolicyStatus", bucket });
+  const paging = parseQuery(Paging, exchange);
   const change = parseBody(PublicAccessChange, body);
   const { block, remove } = change;
   if (block === undefined && remove.length === 0) {
@@ -213,5 +215,5 @@ export async function changePublicAccess(
     ...(remove.length > 0 ? removalSteps(bucket, new Set(remove)) : []),
     auditStep(exchange, caller, { kind: "change", action: "bucket.public", target: name, detail: change }),
   ]);
-  return describe(exchange, caller, existing(await db.read(bucketQuery(name)), name));
+  return readPublicAccess(exchange, caller, requireBucket(await db.read(bucketQuery(name)), name), paging);
 }

@@ -16,11 +16,10 @@ import { targetsOf } from "../../store/replication/rules.ts";
 import { wakeTargets } from "../../store/targets/feeds.ts";
 import { targetQuery, targetsQuery } from "../../store/targets/records.ts";
 import { asAdmin } from "../admin/admin.ts";
-import { signedIn } from "../caller.ts";
 import { type PathParameters, parseBody } from "../http.ts";
-import { existing, requireStats } from "./visible.ts";
+import { requireBucket, requireStats, signedInWithBucket } from "./bucket-checks.ts";
 
-async function describe({ db }: Runtime, { id, name, config }: Bucket): Promise<BucketReplication> {
+async function readReplication({ db }: Runtime, { id, name, config }: Bucket): Promise<BucketReplication> {
   const { counts, failures } = await db.read(reportQuery(id, targetsOf(config)));
   const targets = counts.map((count) => ({
     ...count,
@@ -36,12 +35,11 @@ export async function getReplication(
   exchange: Exchange,
   { bucket: name = "" }: PathParameters,
 ): Promise<BucketReplication> {
-  const { caller, found } = await signedIn(exchange, bucketQuery(name));
-  const bucket = existing(found, name);
+  const { caller, bucket } = await signedInWithBucket(exchange, name);
   authorize(exchange, caller, { action: "s3:GetReplicationConfiguration", bucket });
   // The answer names failed keys, so the caller must be able to list them all.
   requireStats(exchange, caller, bucket);
-  return describe(exchange.runtime, bucket);
+  return readReplication(exchange.runtime, bucket);
 }
 
 export async function retryReplication(
@@ -49,8 +47,7 @@ export async function retryReplication(
   { bucket: name = "" }: PathParameters,
 ): Promise<void> {
   const { runtime } = exchange;
-  const { caller, found } = await signedIn(exchange, bucketQuery(name));
-  const bucket = existing(found, name);
+  const { caller, bucket } = await signedInWithBucket(exchange, name);
   authorize(exchange, caller, { action: "s3:PutReplicationConfiguration", bucket });
   const named = targetsOf(bucket.config);
   const ids = (await runtime.db.read(targetsQuery()))
@@ -70,7 +67,7 @@ export async function compareReplica(
 ): Promise<ComparePage> {
   const { runtime } = exchange;
   const { found, body } = await asAdmin(exchange, bucketQuery(name));
-  const bucket = existing(found, name);
+  const bucket = requireBucket(found, name);
   const { cursor, ...request } = parseBody(CompareRequest, body);
   const isNamed = targetsOf(bucket.config).includes(request.target);
   const target = isNamed ? await runtime.db.read(targetQuery(request.target)) : null;

@@ -8,10 +8,9 @@ import type { Exchange } from "../../core/exchange.ts";
 import { warningsAbout } from "../../s3/warnings.ts";
 import { type BucketChange, bucketQuery, changeBucketSteps } from "../../store/buckets.ts";
 import type { Bucket, BucketConfig } from "../../store/model.ts";
-import { signedIn } from "../caller.ts";
 import { type PathParameters, parseBody } from "../http.ts";
+import { requireBucket, signedInWithBucket } from "./bucket-checks.ts";
 import { toOwnershipInfo } from "./ownership.ts";
-import { existing } from "./visible.ts";
 
 /** Always a whole folder, so that `releases` does not open `releases-internal/`. The root is "". */
 function asFolder(prefix: string): string {
@@ -49,7 +48,7 @@ export function toConfigChange(
   };
 }
 
-function describe({ runtime }: Exchange, bucket: Bucket): BucketSettings {
+function toBucketSettings({ runtime }: Exchange, bucket: Bucket): BucketSettings {
   return {
     bucket: bucket.name,
     ...settingsOf(bucket.config),
@@ -66,18 +65,16 @@ export async function getSettings(
   exchange: Exchange,
   { bucket: name = "" }: PathParameters,
 ): Promise<BucketSettings> {
-  const { caller, found } = await signedIn(exchange, bucketQuery(name));
-  const bucket = existing(found, name);
+  const { caller, bucket } = await signedInWithBucket(exchange, name);
   authorize(exchange, caller, { action: "varve:ConfigureBucket", bucket });
-  return describe(exchange, bucket);
+  return toBucketSettings(exchange, bucket);
 }
 
 export async function changeSettings(
   exchange: Exchange,
   { bucket: name = "" }: PathParameters,
 ): Promise<BucketSettings> {
-  const { caller, found, body } = await signedIn(exchange, bucketQuery(name));
-  const bucket = existing(found, name);
+  const { caller, bucket, body } = await signedInWithBucket(exchange, name);
   authorize(exchange, caller, { action: "varve:ConfigureBucket", bucket });
   const change = parseBody(BucketSettingsChange, body);
   if (change.public_prefixes !== undefined)
@@ -95,5 +92,5 @@ export async function changeSettings(
     ...changeBucketSteps(bucket, { config }),
     auditStep(exchange, caller, { kind: "change", action: "bucket.configure", target: name, detail: change }),
   ]);
-  return describe(exchange, existing(await db.read(bucketQuery(name)), name));
+  return toBucketSettings(exchange, requireBucket(await db.read(bucketQuery(name)), name));
 }

@@ -14,19 +14,19 @@ import { objectGrantsQuery } from "../../store/open-objects.ts";
 import { type Usage, usageQuery } from "../../store/usage.ts";
 import { signedIn } from "../caller.ts";
 import { countParameter, parseQuery } from "../http.ts";
+import { requireBucket, requireStats } from "./bucket-checks.ts";
 import { bucketExposure } from "./public.ts";
-import { existing, requireStats } from "./visible.ts";
 
 const StatsQuery = v.object({ bucket: v.optional(v.string()) });
 const HistoryQuery = v.object({ ...StatsQuery.entries, days: countParameter(90, HISTORY_DAYS) });
 
-interface Counted {
+interface BucketUsage {
   bucket: Bucket;
   usage: Usage;
 }
 
 /** One bucket or all of them, each with its counters. */
-function countedQuery(name?: string): Query<Counted[]> {
+function bucketUsagesQuery(name?: string): Query<BucketUsage[]> {
   const both = combine({
     buckets: bucketsQuery(name ? sql`WHERE name = ${name}` : undefined),
     usages: usageQuery(name ? sql`WHERE bucket_id = ${bucketIdOf(name)}` : undefined),
@@ -41,16 +41,19 @@ function countedQuery(name?: string): Query<Counted[]> {
 }
 
 /** Reading every bucket can take megabytes, so that is done only after the caller is authenticated. */
-async function counted(exchange: Exchange, name?: string): Promise<{ caller: Caller; found: Counted[] }> {
-  if (name) return signedIn(exchange, countedQuery(name));
+async function readBucketUsages(
+  exchange: Exchange,
+  name?: string,
+): Promise<{ caller: Caller; found: BucketUsage[] }> {
+  if (name) return signedIn(exchange, bucketUsagesQuery(name));
   const { caller } = await signedIn(exchange);
-  return { caller, found: await exchange.runtime.db.read(countedQuery()) };
+  return { caller, found: await exchange.runtime.db.read(bucketUsagesQuery()) };
 }
 
 /** The usage of the named bucket, or of every bucket whose figures the caller may see. */
 async function visibleUsage(exchange: Exchange, name: string | undefined): Promise<Usage[]> {
-  const { caller, found } = await counted(exchange, name);
-  if (name) requireStats(exchange, caller, existing(found[0]?.bucket, name));
+  const { caller, found } = await readBucketUsages(exchange, name);
+  if (name) requireStats(exchange, caller, requireBucket(found[0]?.bucket, name));
   return found.filter(({ bucket }) => maySeeStats(exchange, caller, bucket)).map(({ usage }) => usage);
 }
 
@@ -102,7 +105,7 @@ export async function getHistory(exchange: Exchange): Promise<StatsHistory> {
 export async function listBuckets(exchange: Exchange): Promise<BucketList> {
   const { caller } = await signedIn(exchange);
   const { found, grants } = await exchange.runtime.db.read(
-    combine({ found: countedQuery(), grants: objectGrantsQuery() }),
+    combine({ found: bucketUsagesQuery(), grants: objectGrantsQuery() }),
   );
   const usable = found.filter(({ bucket }) => mayUseBucket(exchange, caller, bucket));
   return {

@@ -29,8 +29,8 @@ import { warningsAbout } from "../../../s3/warnings.ts";
 import { bucketExists, createBucketSteps, versioningSteps } from "../../../store/buckets.ts";
 import type { Bucket, BucketConfig, Ownership, Tag } from "../../../store/model.ts";
 import { toConfigChange } from "../../storage/settings.ts";
-import { bucketEntry } from "./export.ts";
-import { Directory, inField, type Plan } from "./plan.ts";
+import { toBucketEntry } from "./export.ts";
+import { inField, NameIndex, type Plan } from "./plan.ts";
 import { planRules } from "./targets.ts";
 
 /** Parses one field of an entry, and names the field in any error. Null and undefined are returned as they are. */
@@ -104,7 +104,7 @@ function checkNewGrants(before: Bucket, after: Omit<Bucket, "id" | "createdAt">)
     block_public_acls: was.block_public_acls && will.block_public_acls,
     block_public_policy: was.block_public_policy && will.block_public_policy,
   };
-  const [old, wanted] = [bucketEntry(before), bucketEntry(after)];
+  const [old, wanted] = [toBucketEntry(before), toBucketEntry(after)];
   const changes = (field: keyof BucketEntry): boolean => !isDeepStrictEqual(old[field], wanted[field]);
   refuseBlockedGrants(
     { ...before, config: { ...before.config, publicAccessBlock } },
@@ -128,7 +128,7 @@ function warningsFor(before: Bucket | undefined, after: Bucket): string[] {
 
 /** A bucket that is missing is created, and belongs to the importer unless its entry names an owner. */
 export function planBuckets(plan: Plan, entries: BucketEntry[], existing: Bucket[], importer: Caller): void {
-  const directory = new Directory(existing);
+  const directory = new NameIndex(existing);
   for (const [index, entry] of entries.entries()) {
     const field = `buckets.${index}`;
     const { name } = entry;
@@ -146,12 +146,12 @@ export function planBuckets(plan: Plan, entries: BucketEntry[], existing: Bucket
       throw new VarveError("InvalidBucketState", `${field}.versioning: With Object Lock it must be Enabled.`);
     section(`${field}.acl`, after, checkAclFitsControls);
     section(field, before, (bucket) => checkNewGrants(bucket, after));
-    const old = before && bucketEntry(before);
+    const old = before && toBucketEntry(before);
     // The owner was deleted and another user has the name now. The report must show that as a change of owner.
     const ownerIsGone =
       before?.ownership.owner.id !== after.ownership.owner.id && old?.owner === after.ownership.owner.name;
     if (old && ownerIsGone) old.owner = `${old.owner} (deleted)`;
-    if (!plan.note("bucket", name, old, bucketEntry(after))) continue;
+    if (!plan.compare("bucket", name, old, toBucketEntry(after))) continue;
     const { notifications, replication } = after.config;
     inField(`${field}.notifications`, () => planRules(plan, name, "webhook", notifications));
     inField(`${field}.replication`, () => planRules(plan, name, "s3", replication?.rules));

@@ -48,16 +48,16 @@ export function deploymentQuery(): Query<Deployment> {
   });
 }
 
-export function groupEntry({ name, description, rules }: GroupRecord): Required<GroupEntry> {
+export function toGroupEntry({ name, description, rules }: GroupRecord): Required<GroupEntry> {
   return { name, description, rules };
 }
 
 /** Mapped groups are left out: an import would make them permanent, whatever the provider's claims say later. */
-export function userEntry({ name, rules, memberships, disabled }: UserRecord): Required<UserEntry> {
+export function toUserEntry({ name, rules, memberships, disabled }: UserRecord): Required<UserEntry> {
   return { name, rules, groups: memberships.flatMap(([group, mapped]) => (mapped ? [] : group)), disabled };
 }
 
-export function bucketEntry({
+export function toBucketEntry({
   name,
   ownership,
   versioning,
@@ -94,13 +94,13 @@ export async function exportConfiguration(exchange: Exchange): Promise<Configura
   const ownerIds = new Set([ROOT, ...users].map(({ id }) => id));
   return {
     format: CONFIGURATION_FORMAT,
-    groups: groups.map(groupEntry),
-    users: users.map(userEntry),
+    groups: groups.map(toGroupEntry),
+    users: users.map(toUserEntry),
     roles: roles.map(({ name, settings }) => ({ name, ...settings })),
     targets: targets.map(({ name, settings }) => ({ name, ...settings })),
     // A deleted owner is left out, since the name may belong to another user by now.
     buckets: buckets.map((bucket) => ({
-      ...bucketEntry(bucket),
+      ...toBucketEntry(bucket),
       ...(!ownerIds.has(bucket.ownership.owner.id) && { owner: undefined }),
     })),
     sign_in: signIn,

@@ -8,18 +8,18 @@ import { checkRules } from "../../../access/rule-check.ts";
 import { isReservedName, type UserRecord, WITHIN_USER_LIMIT } from "../../../access/users.ts";
 import { guard, json, sql } from "../../../core/database.ts";
 import { newId } from "../../../core/ids.ts";
-import { groupEntry, userEntry } from "./export.ts";
-import { Directory, type Plan } from "./plan.ts";
+import { toGroupEntry, toUserEntry } from "./export.ts";
+import { NameIndex, type Plan } from "./plan.ts";
 
 export function planGroups(plan: Plan, entries: GroupEntry[], existing: GroupRecord[]): void {
-  const directory = new Directory(existing.map(groupEntry));
+  const directory = new NameIndex(existing.map(toGroupEntry));
   const changed = entries.flatMap((entry, index) => {
     const before = directory.find(entry.name);
     const name = plan.groups.find(entry.name)?.name ?? entry.name;
     const merged = { description: "", rules: [], ...before, ...entry, name };
     const after = { ...merged, rules: checkRules(merged.rules, `groups.${index}.rules`) };
     plan.groups.add(after);
-    return plan.note("group", after.name, before, after) ? after : [];
+    return plan.compare("group", after.name, before, after) ? after : [];
   });
   plan.steps.push(
     sql`INSERT INTO user_groups (name, description, rules, created_at)
@@ -49,13 +49,13 @@ function mergeUser(
 }
 
 export function planUsers(plan: Plan, entries: UserEntry[], existing: UserRecord[]): void {
-  const directory = new Directory(existing.map(userEntry));
+  const directory = new NameIndex(existing.map(toUserEntry));
   const changed = entries.flatMap((entry, index) => {
     const before = directory.find(entry.name);
     const after = mergeUser(plan, `users.${index}`, entry, before);
     const user = { id: plan.owners.find(entry.name)?.id ?? newId(), ...after };
     plan.owners.add(user);
-    return plan.note("user", user.name, before && { ...before, groups: before.groups.toSorted() }, after)
+    return plan.compare("user", user.name, before && { ...before, groups: before.groups.toSorted() }, after)
       ? user
       : [];
   });

@@ -42,13 +42,13 @@ function isDryRun(exchange: Exchange): boolean {
 function planSignIn(plan: Plan, wanted: SignInConfiguration, current: SignInConfiguration): void {
   for (const provider of wanted.providers) {
     const before = current.providers.find(({ id }) => id === provider.id);
-    plan.note("provider", provider.id, before, { ...before, ...provider });
+    plan.compare("provider", provider.id, before, { ...before, ...provider });
   }
   for (const [index, { groups }] of wanted.mapping_rules?.entries() ?? []) {
     for (const group of groups) plan.groupNamed(`sign_in.mapping_rules.${index}.groups`, group);
   }
   if (wanted.mapping_rules)
-    plan.note("mapping_rules", "all", { rules: current.mapping_rules }, { rules: wanted.mapping_rules });
+    plan.compare("mapping_rules", "all", { rules: current.mapping_rules }, { rules: wanted.mapping_rules });
   const linked = new Map(
     current.identities.map(({ provider, subject, user }) => [`${provider}/${subject}`, user]),
   );
@@ -56,7 +56,7 @@ function planSignIn(plan: Plan, wanted: SignInConfiguration, current: SignInConf
     const owner = plan.ownerNamed(`sign_in.identities.${index}.user`, user);
     const name = `${provider}/${subject}`;
     const holder = linked.get(name);
-    plan.note("identity", name, holder ? { user } : undefined, { user });
+    plan.compare("identity", name, holder ? { user } : undefined, { user });
     if (holder && holder !== owner.name)
       plan.warnings.push(`The identity ${name} stays with ${holder}. Unlink it first to give it to ${user}.`);
   }
@@ -67,7 +67,7 @@ function planSignIn(plan: Plan, wanted: SignInConfiguration, current: SignInConf
  * Runs the steps, so that their guards are checked, and undoes them. D1 has no ROLLBACK: only failing undoes a
  * batch.
  */
-async function rehearse(db: Database, steps: Step[]): Promise<void> {
+async function commitAndUndo(db: Database, steps: Step[]): Promise<void> {
   const undone = new VarveError("OperationAborted", "This was a dry run.");
   try {
     await db.write([...steps, guard(sql`false`, () => undone)]);
@@ -102,7 +102,7 @@ export async function importConfiguration(exchange: Exchange): Promise<ImportRep
     action: "configuration.import",
     detail: { changes: audited, unchanged },
   } as const;
-  if (dryRun) await rehearse(db, steps);
+  if (dryRun) await commitAndUndo(db, steps);
   else await db.commit([...steps, auditStep(exchange, caller, event)]);
   return { dry_run: dryRun, changes, unchanged, warnings };
 }

@@ -14,7 +14,7 @@ import type { Deployment } from "./export.ts";
 type Kind = ImportReport["changes"][number]["kind"];
 
 /** Finds things by name, in any letter case. */
-export class Directory<Item extends { name: string }> {
+export class NameIndex<Item extends { name: string }> {
   readonly #items = new Map<string, Item>();
 
   constructor(items: readonly Item[]) {
@@ -54,19 +54,19 @@ export class Plan {
   unchanged = 0;
   readonly warnings: string[] = [];
   /** These three hold what exists already and what the plan has created so far. */
-  readonly owners: Directory<Owner>;
-  readonly groups: Directory<{ name: string }>;
+  readonly owners: NameIndex<Owner>;
+  readonly groups: NameIndex<{ name: string }>;
   readonly targets: Map<string, Target>;
   readonly #seen = new Set<string>();
 
   constructor({ users, groups, targets }: Deployment) {
     this.targets = new Map(targets.map((target) => [target.name, target]));
-    this.owners = new Directory<Owner>([ROOT, ...users]);
-    this.groups = new Directory<{ name: string }>(groups);
+    this.owners = new NameIndex<Owner>([ROOT, ...users]);
+    this.groups = new NameIndex<{ name: string }>(groups);
   }
 
   /** Adds one entry to the report, and returns whether it changes anything. `name` is the name as it is stored. */
-  note(kind: Kind, name: string, before: object | undefined, after: object): boolean {
+  compare(kind: Kind, name: string, before: object | undefined, after: object): boolean {
     const entry = `${kind} ${name}`;
     if (this.#seen.has(entry))
       throw new VarveError("InvalidArgument", `The ${kind} ${name} is listed twice.`);

@@ -3,11 +3,11 @@
 import type { Configuration } from "../../../../contract/configuration.ts";
 import { newRole, type RoleRecord, saveRolesSteps } from "../../../access/roles.ts";
 import { changedSettings } from "../../../auth/roles/settings.ts";
-import { Directory, type Plan } from "./plan.ts";
+import { NameIndex, type Plan } from "./plan.ts";
 
 /** The users and groups that the roles name must be in the plan by now. */
 export function planRoles(plan: Plan, entries: Configuration["roles"], existing: RoleRecord[]): void {
-  const directory = new Directory(existing);
+  const directory = new NameIndex(existing);
   const changed = entries.flatMap((entry, index) => {
     const place = `roles.${index}.`;
     const before = directory.find(entry.name);
@@ -16,7 +16,7 @@ export function planRoles(plan: Plan, entries: Configuration["roles"], existing:
     for (const group of settings.groups) plan.groupNamed(`${place}groups`, group);
     const role = before ? { ...before, settings } : newRole(entry.name, settings);
     directory.add(role);
-    return plan.note("role", role.name, before?.settings, settings) ? role : [];
+    return plan.compare("role", role.name, before?.settings, settings) ? role : [];
   });
   plan.steps.push(...saveRolesSteps(changed));
 }

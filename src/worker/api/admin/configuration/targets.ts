@@ -16,7 +16,13 @@ import {
 import { withSettings } from "../target-secrets.ts";
 import { inField, type Plan } from "./plan.ts";
 
-function natureOf({ settings }: Target): string {
+/** A target's kind, and its bucket or format, cannot change: its rules and what it was already sent depend on them. */
+function keepsFixedSettings({ settings: before }: Target, { settings: after }: Target): boolean {
+  if (before.kind === "s3") return after.kind === "s3" && after.bucket === before.bucket;
+  return after.kind === "webhook" && after.format === before.format;
+}
+
+function describeFixedSettings({ settings }: Target): string {
   return settings.kind === "s3"
     ? `the S3 bucket ${settings.bucket}`
     : `a webhook in the format ${settings.format}`;
@@ -27,14 +33,14 @@ export function planTargets(plan: Plan, entries: Configuration["targets"], keys:
     const field = `targets.${index}`;
     const before = plan.targets.get(name);
     const target = inField(field, () => withSettings(keys, before ?? blankTarget(name), given));
-    if (before && natureOf(before) !== natureOf(target)) {
+    if (before && !keepsFixedSettings(before, target)) {
       throw new VarveError(
         "InvalidArgument",
-        `${field}: ${name} is ${natureOf(before)}, which cannot be changed.`,
+        `${field}: ${name} is ${describeFixedSettings(before)}, which cannot be changed.`,
       );
     }
     const secret = target.sealedSecret !== (before?.sealedSecret ?? "") && { secret: "(new)" };
-    if (plan.note("target", name, before?.settings, { ...target.settings, ...secret })) {
+    if (plan.compare("target", name, before?.settings, { ...target.settings, ...secret })) {
       plan.targets.set(name, target);
       plan.steps.push(...(before ? changeTargetSteps(before, target) : createTargetSteps(target)));
     }

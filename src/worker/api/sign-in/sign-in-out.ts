@@ -13,13 +13,13 @@ import { endPresentedSession } from "../../auth/sessions.ts";
 import { signIn } from "../../auth/sign-in.ts";
 import { KiB } from "../../core/bytes.ts";
 import type { Exchange } from "../../core/exchange.ts";
-import { jsonResponse, type PathParameters, parseBody, parseQuery, route } from "../http.ts";
+import { type PathParameters, parseBody, parseQuery, route } from "../http.ts";
 
 const MAX_BODY_BYTES = 32 * KiB;
 
 const StartQuery = v.object({ next: v.optional(v.string(), "") });
 
-async function options({ runtime: { db, settings } }: Exchange): Promise<SignInOptions> {
+async function getOptions({ runtime: { db, settings } }: Exchange): Promise<SignInOptions> {
   const { authentication, bootstrapPassword } = settings;
   const providers = authentication ? await db.read(providersQuery()) : [];
   return {
@@ -31,11 +31,11 @@ async function options({ runtime: { db, settings } }: Exchange): Promise<SignInO
   };
 }
 
-async function withSecret(exchange: Exchange): Promise<Response> {
+async function signInWithSecret(exchange: Exchange): Promise<Response> {
   refuseOtherOrigins(exchange);
   const body = await readVerifiedBody(plainPayload(exchange.request), MAX_BODY_BYTES);
   const { session, cookie } = await signIn(exchange, parseBody(SignInRequest, body));
-  return jsonResponse(session, { headers: { "set-cookie": cookie } });
+  return Response.json(session, { headers: { "set-cookie": cookie } });
 }
 
 /** Succeeds for a session that has ended already. */
@@ -46,8 +46,8 @@ async function signOut(exchange: Exchange): Promise<Response> {
 }
 
 /** Answers one step of an OIDC sign-in. The client is a browser, so a failure redirects to the sign-in page. */
-async function redirect(exchange: Exchange, leg: Promise<Redirect>): Promise<Response> {
-  const { location, cookies } = await leg.catch((error: unknown): Redirect => {
+async function redirect(exchange: Exchange, step: Promise<Redirect>): Promise<Response> {
+  const { location, cookies } = await step.catch((error: unknown): Redirect => {
     const { code, message } = toVarveError(error);
     Object.assign(exchange.logged, { code, error: describeError(error) });
     audit(exchange, null, {
@@ -62,14 +62,14 @@ async function redirect(exchange: Exchange, leg: Promise<Redirect>): Promise<Res
   return new Response(null, { status: 302, headers });
 }
 
-function toProvider(exchange: Exchange, { provider = "" }: PathParameters): Promise<Response> {
+function redirectToProvider(exchange: Exchange, { provider = "" }: PathParameters): Promise<Response> {
   return redirect(exchange, beginSignIn(exchange, provider, parseQuery(StartQuery, exchange).next));
 }
 
-export const entranceRoutes = [
-  route("GET", "/sign-in", options),
-  route("POST", "/sign-in", withSecret),
+export const signInOutRoutes = [
+  route("GET", "/sign-in", getOptions),
+  route("POST", "/sign-in", signInWithSecret),
   route("POST", "/sign-out", signOut),
-  route("GET", "/sign-in/:provider", toProvider),
+  route("GET", "/sign-in/:provider", redirectToProvider),
   route("GET", "/admin/oauth/callback", (exchange) => redirect(exchange, finishSignIn(exchange))),
 ];

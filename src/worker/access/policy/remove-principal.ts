@@ -38,14 +38,14 @@ export function policyWithout(policy: string, gone: NamedPrincipal): string | nu
   return rewritePolicy(policy, (statement) => statementWithout(statement, gone));
 }
 
-export interface Forgetting {
+export interface PrincipalRemoval {
   /** The buckets whose policies change. */
   buckets: string[];
   /** For the commit that deletes the principal. A policy that was replaced since the read is left alone. */
   steps: Sql[];
 }
 
-export function forgettingQuery(gone: NamedPrincipal): Query<Forgetting> {
+export function principalRemovalQuery(gone: NamedPrincipal): Query<PrincipalRemoval> {
   // JSON may write any character of a name as a Unicode escape, so policies with an escape are candidates too.
   const candidates = rows<{ name: string; policy: string }>(sql`
     SELECT name, config ->> 'policy' AS policy FROM buckets

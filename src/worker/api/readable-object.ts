@@ -8,7 +8,7 @@ import type { Bucket, StoredContent, Version } from "../store/model.ts";
 import { noSuchKey, objectQuery } from "../store/versions.ts";
 import { signedIn } from "./caller.ts";
 import { parseQuery } from "./http.ts";
-import { existing } from "./storage/visible.ts";
+import { requireBucket } from "./storage/bucket-checks.ts";
 
 const ObjectName = v.object({ bucket: v.string(), key: v.string(), version_id: v.optional(v.string()) });
 
@@ -26,7 +26,7 @@ export async function readableObject(exchange: Exchange): Promise<ReadableObject
   const { bucket: name, key, version_id: versionId } = parseQuery(ObjectName, exchange);
   const lookup = combine({ bucket: bucketQuery(name), object: objectQuery(name, { key, versionId }) });
   const { caller, found } = await signedIn(exchange, lookup);
-  const bucket = existing(found.bucket, name);
+  const bucket = requireBucket(found.bucket, name);
   const { version, stored } = found.object ?? {};
   const action = versionId === undefined ? "s3:GetObject" : "s3:GetObjectVersion";
   const request: AccessRequest = { action, bucket, key, versionId, object: stored ? version : null };

@@ -10,7 +10,7 @@ import type { Question } from "../request.ts";
 import { variablesOf } from "../rules.ts";
 
 /** Reads a condition key's values from a request. None means that the request lacks the key. */
-export type Fact = (question: Question) => string[];
+export type ConditionKey = (question: Question) => string[];
 
 const HEADERS = [
   "x-amz-acl",
@@ -30,7 +30,7 @@ const HEADERS = [
 
 const PRINCIPAL_TYPES = { root: "Account", user: "User", role: "AssumedRole", anonymous: "Anonymous" };
 
-function single(read: (question: Question) => string | number | boolean | null | undefined): Fact {
+function single(read: (question: Question) => string | number | boolean | null | undefined): ConditionKey {
   return (question) => {
     const value = read(question);
     return value === null || value === undefined ? [] : [String(value)];
@@ -55,16 +55,17 @@ function copySource(question: Question): string | undefined {
  * The key for a conditional header. It has a value only if the header can really stop a write. Otherwise a header
  * that does nothing would satisfy a policy that demands conditional writes.
  */
-function precondition(name: string, effective: RegExp): [string, Fact] {
-  const fact: Fact = (question) => [header(question, name) ?? ""].filter((value) => effective.test(value));
-  return [`s3:${name}`, fact];
+function precondition(name: string, effective: RegExp): [string, ConditionKey] {
+  const read: ConditionKey = (question) =>
+    [header(question, name) ?? ""].filter((value) => effective.test(value));
+  return [`s3:${name}`, read];
 }
 
 function arnOf({ caller }: Question): string | undefined {
   return caller.kind === "anonymous" ? undefined : `arn:aws:iam:::${resourceNameOf(caller)}`;
 }
 
-function ofRetention(read: (retention: RetentionChange) => string | number | null): Fact {
+function ofRetention(read: (retention: RetentionChange) => string | number | null): ConditionKey {
   return single(({ request: { lock } }) => lock?.retention && read(lock.retention));
 }
 
@@ -79,7 +80,7 @@ function remainingDays({ until, eventHold }: RetentionChange): number | null {
   return eventHold ? Math.max(byDate ?? 0, daysOf(eventHold)) : byDate;
 }
 
-const FACTS = new Map<string, Fact>([
+const CONDITION_KEYS = new Map<string, ConditionKey>([
   ["aws:currenttime", single(() => new Date().toISOString())],
   ["aws:epochtime", single(() => Math.floor(Date.now() / 1000))],
   ["aws:principalarn", single(arnOf)],
@@ -110,19 +111,22 @@ const FACTS = new Map<string, Fact>([
   ["s3:requestobjecttagkeys", ({ request }) => request.tags?.map(([key]) => key) ?? []],
   ["s3:versionid", single(({ request }) => request.versionId)],
   ["s3:x-amz-copy-source", single(copySource)],
-  ...HEADERS.map((name): [string, Fact] => [`s3:${name}`, single((question) => header(question, name))]),
+  ...HEADERS.map((name): [string, ConditionKey] => [
+    `s3:${name}`,
+    single((question) => header(question, name)),
+  ]),
 ]);
 
-const TAG_FACTS = new Map<string, (question: Question) => Tag[] | undefined>([
+const TAG_KEYS = new Map<string, (question: Question) => Tag[] | undefined>([
   ["s3:existingobjecttag", ({ request }) => request.object?.tags],
   ["s3:requestobjecttag", ({ request }) => request.tags],
 ]);
 
 /** Undefined for a key that Varve does not know. Letter case is ignored, except in the name of a tag. */
-export function factNamed(key: string): Fact | undefined {
+export function conditionKeyNamed(key: string): ConditionKey | undefined {
   const slash = key.indexOf("/");
-  if (slash < 0) return FACTS.get(key.toLowerCase());
-  const tagsOf = TAG_FACTS.get(key.slice(0, slash).toLowerCase());
+  if (slash < 0) return CONDITION_KEYS.get(key.toLowerCase());
+  const tagsOf = TAG_KEYS.get(key.slice(0, slash).toLowerCase());
   const name = key.slice(slash + 1);
   if (!tagsOf || name === "") return undefined;
   return (question) => tagsOf(question)?.flatMap(([tag, value]) => (tag === name ? [value] : [])) ?? [];
