@@ -1,6 +1,6 @@
 // Bits, lowest of each byte first. A bit's place is the address of its byte times 8, plus its number there.
 
-/** The 57 bits from `bit` on, or more. */
+/** At least 57 bits, from `bit` on. */
 export function peekBits(bit: usize): u64 {
   return load<u64>(bit >> 3) >> <u64>(bit & 7);
 }

@@ -41,7 +41,7 @@ function addBytes(previous: u64, start: usize, end: usize): u64 {
   return crc;
 }
 
-/** What the dropped bytes add to the vector that lies `DEGREE` bytes after `behind`. */
+/** The XOR of the earlier bytes that are folded into the vector `DEGREE` bytes after `behind`. */
 function inherited(behind: usize): v128 {
   let sum = v128.load(behind);
   sum = v128.xor(sum, v128.load(behind, 238));

@@ -1,9 +1,11 @@
 // The hot loops, in AssemblyScript. src/worker/core/kernels.ts calls them, and declares these exports for TypeScript.
 // The language has no `import type`, so the linter does not ask for it here.
 //
-// A kernel allocates nothing. Its tables are static, and its caller hands it buffers, each followed by
-// `SLACK_BYTES` that it may read and overwrite. Nothing checks an index for it, so it must stay within those
-// and end, whatever they hold. Nothing that it keeps outlasts one loan of the heap.
+// A kernel allocates nothing. Its tables are static, and its caller hands it buffers, each followed by `SLACK_BYTES`
+// that it may read and overwrite. There are no bounds checks, so on any input a kernel must itself stay within its
+// buffers and terminate. Its globals are valid only within one `withKernels` call.
+//
+// "Results:" in a comment lists what a kernel leaves in `results`. To "refuse" is to call `refuse` (heap.ts).
 
 export { findAnchors } from "./anchors";
 export { crc64 } from "./crc64";

@@ -61,7 +61,7 @@ let from: u32 = 0;
 let to: u32 = 0;
 let size: u32 = 0;
 
-/** Comes before each of the two calls below. The three sections lie one after another. */
+/** Call this before each `applyVcdiff` or `listVcdiffCopies`. The three sections lie one after another. */
 export function openVcdiff(
   sections: usize,
   dataBytes: usize,
@@ -85,7 +85,7 @@ export function openVcdiff(
  * every other instruction is carried out too. So a source need not fit the heap all at once.
  */
 export function applyVcdiff(target: usize, part: usize, partStart: u32, partBytes: u32, isLast: bool): void {
-  while (advance()) {
+  while (nextInstruction()) {
     if (kind >= COPY && from < sourceBytes) {
       const start = max(from, partStart);
       const end = min(from + size, partStart + partBytes);
@@ -101,7 +101,7 @@ export function applyVcdiff(target: usize, part: usize, partStart: u32, partByte
 /** Writes three words for each copy from the source, up to `capacity` of them, and returns how many. */
 export function listVcdiffCopies(list: usize, capacity: u32): u32 {
   let count: u32 = 0;
-  while (count < capacity && advance()) {
+  while (count < capacity && nextInstruction()) {
     if (kind < COPY || from >= sourceBytes) continue;
     store<u32>(list + 12 * count, to);
     store<u32>(list + 12 * count, from, 4);
@@ -111,8 +111,8 @@ export function listVcdiffCopies(list: usize, capacity: u32): u32 {
   return count;
 }
 
-/** Moves to the next instruction, which is within its bounds. False once the target is full. */
-function advance(): bool {
+/** Reads the next instruction, and refuses one that is out of bounds. False after the last. */
+function nextInstruction(): bool {
   to += size;
   if (waiting === NOTHING) {
     if (instructions.at === instructions.end) {
@@ -153,7 +153,9 @@ function readNumber(section: Reader): u32 {
   return value;
 }
 
-/** What follows the copy may be in place already, so it is put back. */
+/**
+ * `copyShort` overwrites up to 15 bytes more. An earlier pass may have written those already, so they are restored.
+ */
 function copyExactly(destination: usize, origin: usize, length: usize): void {
   if (length > 256) {
     memory.copy(destination, origin, length);

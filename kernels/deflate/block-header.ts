@@ -9,7 +9,7 @@ export const STORED_BLOCK: u32 = 0;
 const FIXED_BLOCK: u32 = 1;
 export const DYNAMIC_BLOCK: u32 = 2;
 
-// Failures, where a bit's place is expected. No buffer lies this low.
+// Returned in place of a bit's address on failure. No buffer lies this low.
 export const INVALID: usize = 0;
 export const CUT_SHORT: usize = 1;
 

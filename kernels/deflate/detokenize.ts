@@ -15,7 +15,7 @@ const sequences = changetype<Reader>(memory.data(offsetof<Reader>(), 16));
 let bit: usize = 0;
 let endBit: usize = 0;
 
-/** The sequences' distances must be free of shifts. Refuses tokens that do not give exactly `outBytes`. */
+/** `restoreDistances` must have undone any shifts. Refuses tokens that do not give exactly `outBytes`. */
 export function detokenize(
   stepsStart: usize,
   stepsBytes: usize,

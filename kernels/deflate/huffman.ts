@@ -1,5 +1,5 @@
-// Canonical Huffman codes (RFC 1951, 3.2.2), and the tables that read them.
-// A jar has a new pair of codes every kilobyte or two, so nearly all work is per symbol in use.
+// Canonical Huffman codes (RFC 1951, 3.2.2), and the tables that read them. A jar has a new pair of codes every
+// kilobyte or two, so building tables must be quick: the loops visit only the symbols in use.
 
 import { clearShort, copyShort } from "../heap";
 
@@ -17,7 +17,7 @@ for (let byte = 1; byte < 256; byte++) REVERSED[byte] = (REVERSED[byte >> 1] >> 
 /** By length, how many symbols have it, and then where the next one goes. */
 const places = changetype<StaticArray<u32>>(memory.data((MAX_CODE_BITS + 1) * 4, 16));
 
-/** A symbol with the length of its code, and once that is assigned, the code as it lies in the stream. */
+/** Packs a symbol and its code's length into one word. `assignCodes` adds the code's bits, in stream order. */
 export function codeOf(symbol: u32, length: u32): u32 {
   return (symbol << 4) | length;
 }

@@ -1,5 +1,5 @@
-// Collects a page's steps and sequences as the tokeniser finds them. Whatever part of the input no call
-// claims is recorded as it is, so nothing can be lost.
+// Collects a page's steps and sequences as the tokeniser finds them. Input between the recorded headers and blocks
+// becomes Bits and Bytes steps, so nothing can be lost.
 
 import { bytesFor, copyBits, readBits } from "../bits";
 import { LONG_RUN, NO_MATCH, RUN_SHIFT, Step } from "./format";
@@ -42,7 +42,7 @@ export function recordStored(start: usize, end: usize): void {
   sequences.copy(start, run);
 }
 
-/** Records the rest of the input. False if there are no tokens: nothing was claimed, or they did not fit. */
+/** Records the rest of the input. False if there are no tokens: no header or block was found, or they did not fit. */
 export function finishRecording(input: usize, end: usize): bool {
   if (recorded === input * 8) return false;
   keepUntil(end * 8);

@@ -2,8 +2,8 @@ import { copyShort } from "../heap";
 import { writeVarint } from "../varint";
 
 /**
- * A buffer that a section of tokens is written to. A page whose tokens do not fit has none, but is still
- * parsed to its end for the sake of its exit state, so a full section notes that and starts again.
+ * A buffer that a section of tokens is written to. A page whose tokens do not fit has none, but must still be parsed
+ * to its end to get its exit state. So a full section sets `hasOverflowed` and starts again at its front.
  */
 @unmanaged
 class Section {

@@ -33,8 +33,9 @@ export function afterLength(tag: u32, match: usize): usize {
   return match + isLongMatch(tag);
 }
 
-// For the loops of a download, in which each tag waits for the one before: one addition and one shift lead from
-// a short run's tag to the byte before its distance, or to the next tag if it has no match.
+// A shortcut for the decoding loops, whose speed depends on how soon the next tag's address is known. For a short
+// run, `(tag + CARRY) >> RUN_SHIFT` is the step from the tag to the byte before the distance, or to the next tag if
+// the sequence has no match.
 
 /** Added to a tag, this carries into the run just when the match has one more byte, or when there is none. */
 export const CARRY: u32 = MATCH_MASK + 1 - LONG_MATCH;

@@ -1,7 +1,8 @@
-// An insertion or deletion changes the distance of every match that reaches across it. Shifts list
-// such edits, so that distances can be stated as they were before them: as the reference has them.
+// An insertion or deletion changes the distance of every match that reaches across it. Shifts list such edits, so
+// that distances can be stored as the reference has them, and a delta finds long copies.
 //
-// Shifts cut a page's inflated positions into spans, of which the first reaches back without end.
+// Shifts cut a page's inflated positions into spans. The first span also covers all before the page. "Old" positions
+// and distances are those before the edits, as in the reference.
 
 import { refuse } from "../heap";
 import { readVarint, skipVarint } from "../varint";
@@ -100,7 +101,7 @@ function offsetOf(span: i32): i32 {
   return oldStarts[span] - starts[span];
 }
 
-/** The 16 bits that stand for a match's distance: its old distance, if that leads back to it. */
+/** The 16 bits to store for a distance: the old distance if `restore` can undo that, else its own, marked. */
 function shift(span: i32, position: i32, distance: i32): i32 {
   const old = distance + offsetOf(span) - offsetOf(lastAtMost(starts, position - distance - 1, 0, span));
   const isUndoable = old >= 0 && old < WINDOW_BYTES && restore(span, position, old) === distance;

@@ -1,5 +1,6 @@
-// Walks one page: finds container headers, follows their deflate streams block by block, and goes
-// back to scanning wherever one ends or stops making sense.
+// Tokenises one page: finds container headers, follows their deflate streams block by block, and goes back to
+// scanning where a stream ends or is invalid. Readers tokenise reference pages again, so the output is frozen for
+// every input. docs/token-view.md is the specification.
 
 import { bytesFor, copyBits, readBits } from "../bits";
 import { copyShort, refuse, results } from "../heap";
@@ -50,7 +51,7 @@ const MAX_MATCH_BITS: usize = 48;
 const MAX_FALSE_ZLIB_HEADERS: u32 = 4096;
 
 let mode = Mode.Scan;
-/** Fields: the gzip flags still to be served. Block: unused bits that start the carry. Stored: BFINAL. */
+/** Fields: the gzip flags of the fields still to pass. Block: unused bits that start the carry. Stored: BFINAL. */
 let flags: u32 = 0;
 /** Fields and Stored: bytes still to pass. */
 let remaining: usize = 0;
@@ -62,10 +63,9 @@ let falseZlibHeadersLeft: u32 = 0;
 let zlibStreams: u32 = 0;
 
 /**
- * `entry` holds the entry state, and straight after it the page. The buffers of the two sections have room
- * for `capacity` bytes each, which is more than those two together, and that of the exit state for 320.
- * Returns whether there are tokens. Results: the lengths of the exit state, carry, steps and sequences,
- * and how many zlib streams began.
+ * `entry` holds the entry state, and straight after it the page. The buffers for steps and sequences have `capacity`
+ * bytes each, which must be more than the state and page together. `exitBuffer` has 320 bytes. Returns whether there
+ * are tokens. Results: the lengths of the exit state, carry, steps and sequences, and how many zlib streams began.
  */
 export function tokenize(
   entry: usize,
@@ -128,8 +128,8 @@ function scan(): usize {
   if (at + (isGzip(at) ? GZIP_FIXED_BYTES + 2 : zipFixedBytes(at)) > end) return carryHeader(at);
   if (isGzip(at)) {
     if (gzipFlags(at) & GZIP_RESERVED) return enter(Mode.Scan, (at + 1) * 8);
-    const toServe = gzipFlags(at) & (GZIP_NAME | GZIP_COMMENT | GZIP_HEADER_CRC);
-    return enter(Mode.Fields, at * 8, toServe, gzipHeaderBytes(at));
+    const fieldFlags = gzipFlags(at) & (GZIP_NAME | GZIP_COMMENT | GZIP_HEADER_CRC);
+    return enter(Mode.Fields, at * 8, fieldFlags, gzipHeaderBytes(at));
   }
   const headerEnd = at + zipHeaderBytes(at);
   if (headerEnd <= end) recordZipHeader(at, headerEnd);
@@ -211,6 +211,7 @@ function enter(nextMode: Mode, nextBit: usize, nextFlags: u32 = 0, nextRemaining
   return 0;
 }
 
+/** Exits in the middle of Fields or Stored. */
 function pause(): usize {
   store<u8>(exit, (flags << 2) | mode);
   return writeVarint(exit + 1, <u32>remaining);
@@ -222,7 +223,9 @@ function carryHeader(start: usize): usize {
   return exit + 1 + end - start;
 }
 
-/** The next page sees this block's header, then the bits from `tail` on: a block that starts there. */
+/**
+ * Exits with the block's header and the bits from `tail` on, which the next page reads as the start of a new block.
+ */
 function carryBlock(headerEnd: usize, tail: usize): usize {
   const unused = -(headerEnd - bit + end * 8 - tail) & 7;
   store<u16>(exit, (unused << 2) | Mode.Block);

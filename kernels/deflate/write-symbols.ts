@@ -1,5 +1,5 @@
-// The hot loop of every packed read: sequences become a block's Huffman symbols again.
-// Each sequence waits for the tag of the one before, so the way from one tag to the next is kept short.
+// The detokeniser's hot loop: sequences become a block's Huffman symbols again. A sequence cannot be read before the
+// previous tag is decoded, so the steps from one tag to the next are kept few.
 
 import { appendBits } from "../bits";
 import { refuse } from "../heap";
@@ -45,7 +45,7 @@ for (let range: u32 = 0; range < <u32>DISTANCE_SYMBOLS; range++) {
 /** The width of a missing match. It is too large for the buffer, so one rare branch serves both cases. */
 const ABSENT: u32 = 128;
 
-/** Only damaged tokens use a symbol without a code, and they must not get one from an earlier call. */
+/** Damaged tokens can use a symbol without a code. It must not get one that another request left in the tables. */
 export function clearWritingTables(): void {
   memory.fill(LITERAL_BITS, 0, 2 * LITERAL_SLOTS);
   memory.fill(LITERAL_WIDTHS, 0, LITERAL_SLOTS);

@@ -1,5 +1,6 @@
-// Recognises a bare zlib stream (RFC 1950). Its header has only two bytes, which random data spells every 2 KiB,
-// so the first block's header must bear it out. Fixed blocks have none, and a stream that starts with one is passed over.
+// Recognises a bare zlib stream (RFC 1950). Its header has only two bytes, which occur every 2 KiB in random data, so
+// the first block's header must be valid too. A fixed block has no header to check, so a stream that starts with one
+// is not recognised.
 
 import {
   blockType,

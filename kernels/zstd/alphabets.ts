@@ -1,4 +1,5 @@
-// The numbers that RFC 8878 fixes: the kinds of table, and what the codes of a sequence stand for.
+// The numbers that RFC 8878 fixes: the kinds of table, and what the codes of a sequence stand for. In this folder a
+// "run" is the RFC's literals length, and a symbol's "share" is its normalised count.
 
 export const MAX_BLOCK_BYTES: u32 = 128 * 1024;
 export const MIN_MATCH: u32 = 3;

@@ -99,14 +99,15 @@ function spread(kind: Kind): void {
   }
 }
 
-// An entry of either table is one word, since every load costs a check of its bounds where Workers run.
+// An entry of a reading table is called a row, and one of a writing table a column. Each is one word, since on
+// Workers every load costs a bounds check.
 
-/** A state, as a reader sees it. The next functions take it apart. Those for bits also take a sum of three rows. */
+/** A state's row. The next functions take it apart. `stepBitsOf` and `allBitsOf` also work on a sum of three rows. */
 export function rowOf(kind: Kind, state: u32): u64 {
   return load<u64>(tableOf(kind) + state * 8);
 }
 
-/** Plus `stepBitsOf` bits of the stream, it is the next state. */
+/** The next state is this plus the next `stepBitsOf` bits of the stream. */
 export function nextOf(row: u64): u32 {
   return <u32>row >> 16;
 }
@@ -115,17 +116,17 @@ export function stepBitsOf(row: u64): u32 {
   return <u8>row;
 }
 
-/** The step's bits and the extra ones. A symbol that the reader's quick loop cannot take has `RARE` for the former. */
+/** Step bits plus extra bits. For a rare symbol it is `RARE` plus the extra bits, which stops `readCommon`. */
 export function allBitsOf(row: u64): u32 {
   return (<u32>row >> 8) & 255;
 }
 
-/** More than one load is sure to bring. */
+/** More bits than `readCommon` gets from its one load. */
 export const RARE: u32 = 57;
 /** By kind, the extra bits from which on a symbol is rare. */
 const RARE_EXTRA_BITS = memory.data<u8>([0, 1, 25, 8, 1]);
 
-/** Plus `extraBitsOf` bits of the stream, it is the symbol's value. */
+/** The symbol's value is this plus the next `extraBitsOf` bits of the stream. */
 export function baseOf(row: u64): u32 {
   return <u32>(row >> 32);
 }
@@ -164,8 +165,8 @@ export function fillReadingTable(kind: Kind): void {
 }
 
 /**
- * A symbol, as a writer sees it. A writer goes backwards, and counts states from the table's size on. Of a
- * symbol's states exactly one leads to any given state, so the last state decides all others.
+ * A symbol's column. A writer goes backwards, and adds the table's size to each state's number. Of a symbol's states
+ * exactly one leads to any given state, so the last state decides all others.
  */
 export function columnOf(kind: Kind, symbol: u32): u64 {
   return load<u64>(columnsOf(kind) + symbol * 8);

@@ -1,12 +1,12 @@
-// Where the source has a literal at the same place in the text, the window very likely has the same. The guesses
-// are made in order, since each step may overwrite a few of those after it.
+// Guesses each of the window's literals to be the source's literal at the aligned position, if there is one. Guesses
+// must be made in order, since each call may overwrite a few of the later ones.
 
 import { copyShort, refuse } from "../heap";
 import { predictorAt, shift, shiftEnd } from "./shifts";
 import { Tokens } from "./tokens";
 
 let sourceLiterals: usize = 0;
-/** For each of the window's literals: the source's at that place and a 0, or anything and `UNKNOWN`. */
+/** Two arrays with a byte for each of the window's literals: its guess, and 0 or, if it has none, `UNKNOWN`. */
 let guesses: usize = 0;
 let unknown: usize = 0;
 const UNKNOWN: i8 = -1;

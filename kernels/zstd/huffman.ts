@@ -125,7 +125,7 @@ function readWord(bit: usize, out: usize): usize {
   return bit - <u8>(first + second + third + fourth + fifth);
 }
 
-/** The stream is read down to `firstBit` already. False unless the rest holds exactly the literals up to `outEnd`. */
+/** Reads on from `firstBit` down to `start`. False unless those bits hold exactly the literals up to `outEnd`. */
 function readRest(start: usize, firstBit: usize, out: usize, outEnd: usize): bool {
   let bit = firstBit;
   for (let at = out; at < outEnd; at++) {
@@ -142,7 +142,7 @@ export function readHuffmanStream(start: usize, end: usize, out: usize, count: u
   return readRest(start, endMark(start, end), out, out + count);
 }
 
-/** The same for a jump table and four streams. They take turns, since each code must wait for the one before it. */
+/** The same for a jump table and four streams. They are read in turns, so that the processor can overlap them. */
 export function readHuffmanStreams(jumps: usize, end: usize, out: usize, count: u32): bool {
   const quarter = (count + 3) >> 2;
   const first = jumps + JUMP_TABLE_BYTES;

@@ -1,8 +1,8 @@
-// Predicts and codes the offset values of matches. A compressor that chose another offset than in the source has
-// mostly found the same text in another place, and two candidates name such places.
+// Codes the offset value of a miss (see predict.ts). Where the compressor chose another offset than in the source, it
+// has mostly found the same text in another place. `TO_COPY` and `TO_ORIGINAL` each name one such place.
 
 import { MIN_MATCH } from "./alphabets";
-import { CONTEXT_BYTES, codePlain, codeSymbol, isDecoding } from "./coder";
+import { CONTEXT_BYTES, codePlain, codeSymbol, isDecoding } from "./rans";
 import { MARGIN, shift, sourceShiftAt } from "./shifts";
 import { Match, REPEAT_CODES, Tokens } from "./tokens";
 
@@ -43,7 +43,11 @@ function copySlot(start: i32, value: u32): usize {
   return copies + 4 * (((start - value) >> 3) & (COPY_SLOTS - 1));
 }
 
-/** To the predicted text, to a copy that the window has made of it, or to what the source copied it from. */
+/**
+ * The value that a symbol stands for. `PREDICTED` points at the text that the source's match copies. `TO_COPY` points
+ * at a later copy of that text, which an earlier miss made. `TO_ORIGINAL` points at where the source copied that text
+ * from.
+ */
 function candidate(symbol: u32, start: i32, theirs: Match): u32 {
   const there = start + shift;
   const value = theirs.value;

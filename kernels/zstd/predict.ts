@@ -1,9 +1,12 @@
-// Codes a window's matches, as predicted by the source's at the same place in the text. Most come in streaks that
-// are just the source's matches again. Each of the others takes three symbols: for its start, its offset and its
-// end. docs/zstd-codec.md is the specification.
+// Codes a window's matches, as predicted by the source's at the same place in the text. Most come in streaks, which
+// repeat the source's matches and take one symbol. Any other match is a miss, and takes three: for its start, its
+// offset and its end. "Theirs" is the source's match that predicts, and the "lead" is the distance to its start. The
+// model is frozen, and docs/zstd-codec.md is its specification.
 
 import { refuse } from "../heap";
 import { MIN_MATCH } from "./alphabets";
+import { guessBetween, guessInOrder, startGuessing } from "./guess";
+import { codeOffset, OFFSET_CONTEXTS, OFFSETS_BYTES, openOffsets, predictedValue } from "./offsets";
 import {
   BATCH_BYTES,
   CONTEXT_BYTES,
@@ -15,9 +18,7 @@ import {
   resetContext,
   startDecoding,
   startEncoding,
-} from "./coder";
-import { guessBetween, guessInOrder, startGuessing } from "./guess";
-import { codeOffset, OFFSET_CONTEXTS, OFFSETS_BYTES, openOffsets, predictedValue } from "./offsets";
+} from "./rans";
 import {
   BUCKETS_BYTES,
   MARGIN,
@@ -31,10 +32,10 @@ import {
 import { closeZstdTokens, MAX_POSITION, Match, setMatch, Tokens } from "./tokens";
 
 // The symbols that begin a streak or a miss. A width is how many bits follow a number's highest set one.
-/** Up to this one, they are the width of a streak's length. It stands for the longest alone. */
+/** A symbol below this is the width of a streak's length. This one is a streak of exactly 1,024. */
 const LONGEST_STREAK: u32 = 10;
 const PREDICTED_START: u32 = 11;
-/** From this one on, they are the width of one more than the number of literals before a miss. */
+/** From this symbol on, the excess is the width of 1 plus the number of literals before a miss. */
 const OTHER_START: u32 = 12;
 
 // The symbols for a miss's end: that of one of the source's next matches, a short length, or a longer one's width.
@@ -66,7 +67,9 @@ let theirLast = changetype<Match>(0);
 let last = changetype<Match>(0);
 let literalCount: u32 = 0;
 
-/** The source is closed. The lists are those of shifts.ts, and the last two buffers those of guess.ts. */
+/**
+ * `closeZstdTokens` has been called on the source. shifts.ts explains the two lists, and guess.ts the two buffers.
+ */
 export function openZstdModel(
   model: usize,
   sourceTokens: Tokens,
@@ -117,7 +120,7 @@ function placeOf(lead: i32): Place {
   return i32(lead !== 0) + i32(lead < 0);
 }
 
-/** When encoding, it writes what the matches hold already. */
+/** Runs in both directions. The encoder too stores each match, which changes nothing, as it has those values. */
 function codeMatches(window: Tokens): void {
   last = window.last;
   let done = window.match(0);

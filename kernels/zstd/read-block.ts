@@ -1,5 +1,5 @@
-// Undoes a compressed block's entropy layer. It takes only blocks that write-block.ts gives back bit for bit:
-// every stream must be used up exactly, and then each value has one spelling.
+// Undoes a compressed block's entropy layer. It takes only blocks that write-block.ts gives back bit for bit. For
+// that every stream must be used up exactly, since the same tokens can then be written in only one way.
 
 import { results } from "../heap";
 import { MAX_BLOCK_BYTES } from "./alphabets";

@@ -74,13 +74,15 @@ export function readSequences(tokens: Tokens, stream: usize, end: usize): i32 {
   return isExact ? matched : -1;
 }
 
-/** Returns the match that it stopped at: the last one, a rare one, or one that lies before the stream. */
+/**
+ * Reads common sequences, and returns the first match not read: the last, a rare one, or one past the stream's start.
+ */
 function readCommon(first: Match, last: Match, position: i32, literals: u32, firstBit: usize): Match {
   let bit = nextBit;
   let runRow = nextRun;
   let offsetRow = nextOffset;
   let matchRow = nextMatch;
-  /** The number of literals above the position, as in a match's first two fields. */
+  /** The count of literals in the high half and the position in the low, as in a match's first two fields. */
   let place = <u64>(<u32>position) | ((<u64>literals) << 32);
   let match = first;
   for (; match !== last; match = match.next) {
@@ -88,7 +90,7 @@ function readCommon(first: Match, last: Match, position: i32, literals: u32, fir
     const rows = <u32>runRow + <u32>offsetRow + <u32>matchRow;
     const bits = allBitsOf(rows);
     if (bits >= RARE) break;
-    // The address does not depend on the rows, so that the two waits overlap.
+    // The address does not depend on the rows, so the processor can overlap this load with theirs.
     const word = load<u64>((bit >> 3) - 7) >> <u64>(56 + (<u32>bit & 7) - bits);
     bit -= bits;
     place += (runRow >> 32) * 0x1_0000_0001;

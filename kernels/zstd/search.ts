@@ -1,4 +1,4 @@
-// What the packer needs to find zstd, and to find its like in a reference. No reader depends on it.
+// What the encoder needs to find zstd frames, and similar blocks in a reference. No reader depends on it.
 
 import { copyShort } from "../heap";
 import { Tokens } from "./tokens";

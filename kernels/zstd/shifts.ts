@@ -1,13 +1,14 @@
-// Lists of pairs of words: from a position on, the shift that leads from the window's text to the source's. Before
-// the first pair it is 0. The caller puts a pair at the lowest position in front, and one at the highest behind.
+// Looks up the two lists of shifts: the alignment and the source shifts. Each is pairs of words: a position, and the
+// shift that leads from the window's text to the source's from there on. The caller adds two sentinels with the shift
+// 0: one at the lowest position in front, and one at the highest behind.
 
 import { MIN_MATCH } from "./alphabets";
 import { Match, Tokens } from "./tokens";
 
 const PAIR_BYTES: usize = 8;
 
-// The source shifts are asked for every match, in no order. So positions fall into buckets, and a bucket holds the
-// shift if that is the same throughout.
+// A source shift is looked up for every match, in no order. So positions are grouped into buckets. A bucket holds its
+// shift, or `MIXED` if that changes within it, and only then is the list searched.
 const MAX_BUCKETS = 8192;
 export const BUCKETS_BYTES: usize = 4 * MAX_BUCKETS;
 const MIN_BUCKET_BITS = 6;
@@ -55,7 +56,7 @@ export function sourceShiftAt(position: i32): i32 {
 /** A match of the source predicts one only if more than this is left of it. */
 export const MARGIN = <i32>MIN_MATCH - 1;
 
-// The alignment is followed through the source, for positions in the window that never go back.
+// The alignment is read with a cursor, so positions in the window must be asked for in ascending order.
 export let shift = 0;
 /** The position at which the shift changes next. */
 export let shiftEnd = 0;
@@ -71,7 +72,7 @@ export function openAlignment(closed: Tokens, list: usize): void {
 
 /** The source's first match that ends more than `MARGIN` after the counterpart of `position`. */
 export function predictorAt(position: i32): Match {
-  if (position >= shiftEnd) turn(position);
+  if (position >= shiftEnd) moveToShiftAt(position);
   const wanted = position + shift + MARGIN;
   const from = cursor;
   // Counted without branches, which would be mispredicted.
@@ -80,12 +81,12 @@ export function predictorAt(position: i32): Match {
   return cursor;
 }
 
-/** Spares `predictorAt` its way to a match that it would reach. */
+/** Moves the cursor past a streak, so that `predictorAt` need not search for its end. */
 export function skipTo(match: Match): void {
   cursor = match;
 }
 
-function turn(position: i32): void {
+function moveToShiftAt(position: i32): void {
   while (load<i32>(alignmentPair + PAIR_BYTES) <= position) alignmentPair += PAIR_BYTES;
   shift = load<i32>(alignmentPair, 4);
   shiftEnd = load<i32>(alignmentPair + PAIR_BYTES);

@@ -1,5 +1,6 @@
-// What a stretch of zstd says once its entropy layer is undone: one list of literals, and one of matches. Blocks
-// leave no trace in either, since two versions of a text are cut into blocks at different places.
+// The tokens of a stretch of zstd, which is what remains once its entropy layer is undone: one list of literals, and
+// one of matches. Neither shows where blocks end, since two versions of a text are cut into blocks at different
+// places.
 //
 // A position counts the bytes of text that the tokens stand for. The text itself is never made.
 
@@ -7,15 +8,17 @@ import { results, SLACK_BYTES } from "../heap";
 
 /** No position or shift reaches this. */
 export const MAX_POSITION: i32 = 1 << 29;
-/** Past the sum of any position and shift, and still a number of 31 bits with a shift taken off. */
+/** The end of an endless match. It is above any position plus a shift, and fits 31 bits with a shift subtracted. */
 const ENDLESS: i32 = 3 * MAX_POSITION;
 /** Offset values up to here are repeat codes. A higher one is an offset plus this. */
 export const REPEAT_CODES: u32 = 3;
 export const MATCH_BYTES: usize = 16;
-/** Further than most matches reach, so that what lies before one run is not taken for a part of another. */
+/**
+ * The length of a gap. It is more than most offsets, so that a match seldom seems to copy from the stretch before.
+ */
 const GAP_POSITIONS = 1 << 24;
 
-/** A reader may look at so many matches at once, so that many endless ones follow the last. */
+/** The model looks at up to three matches at once, so three endless ones follow the last as sentinels. */
 const ENDLESS_MATCHES: u32 = 3;
 
 /** The hot loops move these fields in pairs or all at once, and count on their order. */

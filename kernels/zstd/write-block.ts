@@ -68,7 +68,8 @@ export function writeZstdBlock(heads: usize, length: usize, lastStates: u32): vo
   copy(secondHead, heads + length - secondHead);
   if (sequenceCount > 0) {
     const first = tokens.match(matchesDone + 1);
-    // The first match's literals may begin in an earlier piece. The match before it is written already.
+    // The first literals length must count only this block's literals. So the end of the match before, which has been
+    // written already, is moved to where those begin.
     first.previous.end = first.start - (first.literals - firstLiteral);
     out = writeSequences(first, first.plus(sequenceCount - 1), lastStates, out, outEnd);
     matchesDone += sequenceCount;

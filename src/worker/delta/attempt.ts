@@ -1,4 +1,4 @@
-// One way to encode a window, worked out far enough to be compared with others.
+// Tries the codecs on one window. Each attempt is compressed quickly, so that attempts can be compared by size.
 
 import { discard } from "../core/buffers.ts";
 import { concatBytes, KiB } from "../core/bytes.ts";
@@ -17,15 +17,16 @@ const MIN_PATCH_MATCHES = 32;
 /** In text, shorter matches are mostly common words. */
 const MIN_LONG_MATCH_BYTES = 32;
 const MIN_COMPRESSIBLE_BYTES = 64;
-/** Most of a zstd body is coded already. Brotli costs its readers time, and must bring it down to this. */
+/** Most of a zstd body is entropy-coded already. Brotli slows reads, so it must shrink the body to this share. */
 const MAX_ZSTD_BODY_SHARE = 0.97;
 /** A shorter match may be a coincidence. */
 const MIN_TELLING_MATCH_BYTES = 64;
 
 export interface Attempt {
   codec: Codec;
+  /** The codec's output. */
   plain: Uint8Array;
-  /** Quickly compressed, or `plain` itself where that gains nothing. */
+  /** `plain` after quick Brotli, or the very same array where that gains nothing. */
   body: Uint8Array;
   /** Where in the joined source pages the window ends, if its end is a copy. */
   sourceEnd: number | null;
@@ -62,9 +63,9 @@ export function attemptZstd(
 }
 
 /**
- * The lists of matches that a patch is worth trying with. All of them suit code whose addresses have shifted.
- * New text is better left in one piece for Brotli than cut up by chance matches, and a few plain edits take
- * fewer bytes than VCDIFF's header.
+ * The lists of matches to try a patch with. The full list suits code whose addresses have shifted. A list of only the
+ * long matches suits text, since Brotli does better on new text that chance matches have not cut up. It also suits a
+ * few plain edits, whose patch is shorter than VCDIFF's header.
  */
 function patchPlans(matches: Match[], view: View): Match[][] {
   const plans = matches.length >= MIN_PATCH_MATCHES ? [matches] : [];

@@ -46,7 +46,7 @@ export class ByteWriter {
     this.varint(value < 0 ? -2 * value - 1 : 2 * value);
   }
 
-  /** The bytes after their count. */
+  /** A varint length, then the bytes. */
   sized(values: Uint8Array): void {
     this.varint(values.length);
     this.bytes(values);

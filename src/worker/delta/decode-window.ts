@@ -24,7 +24,7 @@ const DECODERS: Record<Codec, Decoder> = {
   zstd: decodeZstd,
 };
 
-/** Gives exactly the bytes that the entry's check stands for, or throws. */
+/** Returns the window once its length and CRC-32 have matched the entry's. Throws otherwise. */
 export function decodeWindow(entry: TableEntry, body: Uint8Array, pages: Uint8Array[]): Uint8Array {
   const length = entry.covers;
   const maxBytes = entry.view === "raw" ? length : maxTokenBytes(length);

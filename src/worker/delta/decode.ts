@@ -11,10 +11,10 @@ import { SegmentRead, type StoredSegment } from "./segment-read.ts";
 /** The next segment's table is read this many windows early, so that its pages are on their way in time. */
 const TABLE_LEAD_WINDOWS = 32;
 
-/** The reference, for a decoder that says beforehand which pages each window will need. */
+/** Supplies reference pages. `expect` announces the pages of the coming windows, so that they can be read ahead. */
 export interface PageSupply {
   expect(windows: readonly (readonly PageName[])[]): Promise<void>;
-  /** `use` must be synchronous, and copy out what it wants to keep. */
+  /** Lends the pages of the next announced window. `use` must be synchronous, and copy what it wants to keep. */
   withNext<T>(use: (pages: Uint8Array[]) => T): Promise<T>;
 }
 
@@ -30,7 +30,7 @@ function* readsFor(segments: readonly StoredSegment[], range: ByteRange): Genera
   if (position < rangeEnd) throw damagedPack("lacks a segment");
 }
 
-/** Every window is checked before any of it leaves. */
+/** `segments` are in the content's order. Every window is checked before any of its bytes is yielded. */
 export async function* decodeRange(
   pages: PageSupply,
   segments: readonly StoredSegment[],
@@ -51,7 +51,7 @@ export async function* decodeRange(
       for await (const { entry, body } of current.windows()) {
         if (windowsLeft <= 2 * TABLE_LEAD_WINDOWS) coming?.start();
         const isPlain = entry.view === "raw" && entry.codec !== "zstd";
-        // Pages in a token view are paced where they are made, since a cache often has them.
+        // Token pages are often cached, so their cost is counted where they are tokenised, in planned-pages.ts.
         const pagesRead = entry.view === "raw" ? Math.max(1, entry.sources.length) : 1;
         await pacer.before(isPlain ? "pass" : "tokens", PAGE_BYTES * pagesRead);
         const raw = await pages.withNext((sources) => decodeWindow(entry, body, sources));

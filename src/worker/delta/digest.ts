@@ -1,5 +1,6 @@
-// The digest that identifies a content: its SHA-256, up to what one invocation can read. A hash cannot be
-// suspended, so beyond that each further stretch is hashed after the digest so far. See docs/storage-format.md.
+// The digest that identifies a content. Up to 8 GiB, which one invocation can read, it is the SHA-256. A hash's state
+// cannot be saved between invocations, so a larger content is hashed in stretches of that size, each with the digest
+// so far in front of it. See docs/storage-format.md.
 
 import { createHash } from "node:crypto";
 import { free } from "../core/buffers.ts";

@@ -1,4 +1,6 @@
-// Encodes a content's windows one after another, each in the view and codec that pay.
+// Encodes the windows of one segment, which must be given in order. For each window it tries a delta of the raw
+// bytes, one of the deflate tokens, the zstd codec and plain Brotli, as far as they look promising, and keeps the
+// best. These are heuristics: they decide size and speed, and no reader depends on them.
 
 import { discard, free, sole } from "../core/buffers.ts";
 import { KiB, MiB } from "../core/bytes.ts";
@@ -21,12 +23,16 @@ import { chooseSpans, fitStretches, isQuickEnough, pagesToSearch, type Span } fr
 /** Raw windows read several times faster, so tokens must save both this much and a tenth. */
 const MIN_TOKEN_SAVING_BYTES = KiB / 2;
 const MIN_TOKEN_SAVING_SHARE = 0.1;
-/** With this much more of a window found in the token view, the raw view is not worth a try. */
+/** If the reference covers this much more of a window in the token view than raw, no raw delta is tried. */
 const DECISIVE_COVERAGE = 0.1;
+/** A delta of tokens that is no larger than this is not tried again with shifts. */
 const MIN_ALIGNED_BYTES = KiB / 2;
-/** Thorough compression runs at about 1 MB/s. A segment starts with a share of its content's size for it. */
+/**
+ * Thorough Brotli runs at about 1 MB/s, so a segment has a budget of input bytes for it: a share of the content's
+ * size, between `min` and `max`, and a little more for each window.
+ */
 const THOROUGH_BYTES = { share: 1 / 8, min: 128 * KiB, max: MiB, perWindow: KiB };
-/** Its result is slower to read. Past a segment's first bytes it must save a share, as it does on new text. */
+/** Its result is slower to read. So after a segment's first `fromBytes` it is kept only if it saves `share`. */
 const THOROUGH_SAVING = { fromBytes: 128 * KiB, share: 0.08 };
 
 export interface EncoderTools {
@@ -43,11 +49,11 @@ interface Choice extends Attempt {
   mainPage: number | undefined;
 }
 
-/** Of a delta between bytes and one between tokens, the one to keep. */
-function quickOrSmall(plain: Choice | null, seenThrough: Choice | null, windowBytes: number): Choice | null {
+/** A raw delta is quicker to read, so it is kept unless the delta of deflate or zstd tokens is clearly smaller. */
+function preferRaw(plain: Choice | null, tokenised: Choice | null, windowBytes: number): Choice | null {
   const toBeat = plain?.body.length ?? windowBytes;
-  const saving = toBeat - (seenThrough?.body.length ?? toBeat);
-  return saving >= Math.max(MIN_TOKEN_SAVING_BYTES, MIN_TOKEN_SAVING_SHARE * toBeat) ? seenThrough : plain;
+  const saving = toBeat - (tokenised?.body.length ?? toBeat);
+  return saving >= Math.max(MIN_TOKEN_SAVING_BYTES, MIN_TOKEN_SAVING_SHARE * toBeat) ? tokenised : plain;
 }
 
 export class WindowEncoder {
@@ -55,14 +61,14 @@ export class WindowEncoder {
   readonly #contentSize: number;
   readonly #seeks: SeekBudget;
   readonly #pacer = new Pacer();
-  readonly #seesThrough: boolean;
+  readonly #triesTokens: boolean;
   /** The reference's page that the next window comes from, unless something has moved. */
   #expectedPage: number;
   /** Where in the reference the last window of zstd was predicted from. */
   #lastSpan: Span | null = null;
   #thoroughBytes: number;
-  #polishedBytes = 0;
-  /** Gives the token state that the next window is entered in. */
+  #recompressedBytes = 0;
+  /** Gives the tokeniser's state at the start of the next window. It is a function so that it can be lazy. */
   entry: () => TokenState | Promise<TokenState>;
 
   constructor(tools: EncoderTools, contentSize: number, from: Position) {
@@ -71,7 +77,7 @@ export class WindowEncoder {
     const { share, min, max } = THOROUGH_BYTES;
     this.#thoroughBytes = Math.min(max, Math.max(min, share * contentSize));
     this.#seeks = new SeekBudget(contentSize);
-    this.#seesThrough = tools.index.hasTokens && contentSize <= MAX_TOKEN_VIEW_BYTES;
+    this.#triesTokens = tools.index.hasTokens && contentSize <= MAX_TOKEN_VIEW_BYTES;
     this.#expectedPage = Math.floor((from.offset / PAGE_BYTES) * (tools.index.referenceSize / contentSize));
     this.entry = () => from.entry;
   }
@@ -80,7 +86,7 @@ export class WindowEncoder {
     const { raw } = window;
     let best = await this.#bestDelta(raw);
     if (window.blocks.length > 0 && (best?.body.length ?? raw.length) > MIN_TOKEN_SAVING_BYTES) {
-      best = quickOrSmall(best, await this.#predicted(window), raw.length);
+      best = preferRaw(best, await this.#zstdDelta(window), raw.length);
     }
     // Where little was found, Brotli alone may do better, and needs no reference page.
     if (!best || best.body.length > raw.length / 8) {
@@ -88,7 +94,7 @@ export class WindowEncoder {
       best = smaller({ ...attemptLiteral(raw), view: "raw", sources: [], mainPage: undefined }, best);
     }
     const { view, codec, sources, plain } = best;
-    const body = await this.#polish(best);
+    const body = await this.#recompress(best);
     this.#expectedPage = (best.mainPage ?? this.#expectedPage) + 1;
     this.#seeks.spend(sources.map(({ number }) => number));
     return {
@@ -106,12 +112,12 @@ export class WindowEncoder {
     const { index } = this.#tools;
     const rawSources = chooseSources(index, raw, "raw", this.#expectedPage);
     const tryRaw = (): Promise<Choice | null> => this.#delta(raw, "raw", rawSources);
-    if (!this.#seesThrough) return tryRaw();
+    if (!this.#triesTokens) return tryRaw();
 
     const isPromising = rawSources.coverage > 1 - DECISIVE_COVERAGE;
     const early = isPromising ? await tryRaw() : null;
     const isGoodEnough = early !== null && early.body.length <= MIN_TOKEN_SAVING_BYTES;
-    if (isGoodEnough && this.#borrowState(early)) return early;
+    if (isGoodEnough && this.#takeStateFromReference(early)) return early;
     const view = index.tokenView;
     const { tokens, exit } = TOKEN_VIEWS[view].tokenize(raw, await this.entry());
     this.entry = () => exit;
@@ -121,13 +127,15 @@ export class WindowEncoder {
     const tokenSources = chooseSources(index, tokens, view, this.#expectedPage);
     const isOutdone = tokenSources.coverage >= rawSources.coverage + DECISIVE_COVERAGE;
     const plain = isPromising || isOutdone ? early : await tryRaw();
-    const seenThrough = await this.#delta(tokens, view, tokenSources);
+    const tokenised = await this.#delta(tokens, view, tokenSources);
     free(tokens);
-    return quickOrSmall(plain, seenThrough, raw.length);
+    return preferRaw(plain, tokenised, raw.length);
   }
 
-  /** The window's zstd, predicted from the reference's. */
-  async #predicted(window: Window): Promise<Choice | null> {
+  /**
+   * Tries the zstd codec. Null if the reference has no similar blocks, or if the result would be too slow to read.
+   */
+  async #zstdDelta(window: Window): Promise<Choice | null> {
     const { index, loadPages } = this.#tools;
     await this.#pacer.before("search", window.raw.length);
     const spans: Span[] = [];
@@ -158,11 +166,14 @@ export class WindowEncoder {
   }
 
   /**
-   * A window that equals the reference ends in the state that the reference has there, so it need not be
-   * tokenised. Should that state be wrong, later windows are larger but still exact. Stored blocks are the
-   * exception: their data can be equal although it is cut at other places, and the stream would be lost for good.
+   * Saves tokenising a window that ends in a copy from the reference: its exit state is taken to be the reference's
+   * state at the end of that copy, and is computed only if a later window needs it. If that state is wrong, later
+   * windows are larger but still exact. Returns false if it cannot be done.
+   *
+   * It is not done near stored blocks. Their data can be equal although the blocks are cut at other places, and with
+   * a wrong block length the tokeniser would never find its way back into the stream.
    */
-  #borrowState({ sourceEnd, sources }: Choice): boolean {
+  #takeStateFromReference({ sourceEnd, sources }: Choice): boolean {
     const { index, loadPages } = this.#tools;
     let offset = sourceEnd ?? Number.POSITIVE_INFINITY;
     for (const source of sources) {
@@ -209,13 +220,14 @@ export class WindowEncoder {
     return best && { ...best, view, sources, mainPage: found.pages[0] };
   }
 
-  async #polish({ plain, body }: Attempt): Promise<Uint8Array> {
+  /** Compresses the chosen attempt again with thorough Brotli, while the budget lasts. Returns the body to store. */
+  async #recompress({ plain, body }: Attempt): Promise<Uint8Array> {
     this.#thoroughBytes += THOROUGH_BYTES.perWindow;
     if (body === plain || plain.length > this.#thoroughBytes) return body;
     this.#thoroughBytes -= plain.length;
-    const polished = await compressThoroughly(plain, this.#pacer);
-    const share = this.#polishedBytes < THOROUGH_SAVING.fromBytes ? 0 : THOROUGH_SAVING.share;
-    this.#polishedBytes += plain.length;
-    return polished.length < (1 - share) * body.length ? polished : body;
+    const thorough = await compressThoroughly(plain, this.#pacer);
+    const share = this.#recompressedBytes < THOROUGH_SAVING.fromBytes ? 0 : THOROUGH_SAVING.share;
+    this.#recompressedBytes += plain.length;
+    return thorough.length < (1 - share) * body.length ? thorough : body;
   }
 }

@@ -1,5 +1,5 @@
-// A pack is a list of segments, each encoded, stored and verified on its own, so that neither memory nor
-// the time of one invocation limits a content's size.
+// Encodes one segment of a pack. The caller stores and verifies each segment on its own and saves the position after
+// it, so neither memory nor the time of one invocation limits a content's size.
 
 import { free } from "../core/buffers.ts";
 import { MiB } from "../core/bytes.ts";
@@ -13,7 +13,7 @@ import { readWindows } from "./windows.ts";
 import { OUTSIDE_FRAMES, stateFromBytes, stateToBytes } from "./zstd/blocks.ts";
 
 const FULL_SEGMENT_BYTES = 3 * MiB;
-/** More than a table takes for a window, or for a source, apart from token states. */
+/** An upper bound on a table's bytes for one window or one source page, without token states. */
 const TABLE_FIELD_BYTES = 15;
 
 export const START: Position = { offset: 0, entry: INITIAL_STATE };
@@ -48,9 +48,9 @@ export async function encodeSegment(
   const encoder = new WindowEncoder(tools, content.size, from);
   const windows: EncodedWindow[] = [];
   let [offset, bodyBytes, tableBytes] = [from.offset, 0, 0];
-  const seesZstd = tools.index.hasZstd && content.size <= MAX_ZSTD_BYTES;
+  const triesZstd = tools.index.hasZstd && content.size <= MAX_ZSTD_BYTES;
   let frames = from.frames ? stateFromBytes(from.frames) : OUTSIDE_FRAMES;
-  for await (const cut of readWindows(content, from.offset, MAX_SEGMENT_WINDOWS, seesZstd ? frames : null)) {
+  for await (const cut of readWindows(content, from.offset, MAX_SEGMENT_WINDOWS, triesZstd ? frames : null)) {
     const { raw } = cut;
     const window = await encoder.encode(cut);
     frames = cut.exit;
@@ -70,6 +70,6 @@ export async function encodeSegment(
   return {
     chunks: [table, ...windows.map(({ body }) => body)],
     length,
-    next: { offset, entry: await encoder.entry(), frames: seesZstd ? stateToBytes(frames) : undefined },
+    next: { offset, entry: await encoder.entry(), frames: triesZstd ? stateToBytes(frames) : undefined },
   };
 }

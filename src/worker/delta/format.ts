@@ -34,7 +34,7 @@ export interface WindowHeader {
   sources: PageName[];
   /** CRC-32 of the content's own bytes in this window. */
   check: number;
-  /** How many those are. */
+  /** The window's length in the content. */
   covers: number;
 }
 
@@ -66,7 +66,7 @@ function fitsVersion1(offset: number, windows: readonly WindowHeader[], endsCont
   );
 }
 
-/** `offset` is the segment's in the content. */
+/** `offset` is where the segment starts in the content. */
 export function encodeTable(
   offset: number,
   windows: readonly EncodedWindow[],
@@ -97,8 +97,8 @@ export function encodeTable(
   return table.finish();
 }
 
-/** A newer release's data is not damage, and must not be recorded as such. */
-function known<T>(value: T | undefined | false): T {
+/** An unknown version, view or codec comes from a newer release. It must not be recorded as damage. */
+function requireKnown<T>(value: T | undefined | false): T {
   if (value) return value;
   throw new VarveError(
     "InternalError",
@@ -106,7 +106,7 @@ function known<T>(value: T | undefined | false): T {
   );
 }
 
-export function unfitTable(): VarveError {
+export function inconsistentTable(): VarveError {
   return damagedPack("has a table that does not fit it");
 }
 
@@ -115,7 +115,7 @@ export function decodeTable(front: Uint8Array, place: SegmentPlace): TableEntry[
   const table = new ByteReader(front);
   if (!equalBytes(table.bytes(MAGIC.length), MAGIC)) throw damagedPack("has no table");
   const version = table.byte();
-  const { views, codecs } = known(VERSIONS[version - 1]);
+  const { views, codecs } = requireKnown(VERSIONS[version - 1]);
   if (table.varint() * (version === 1 ? PAGE_BYTES : 1) !== place.offset)
     throw damagedPack("has a segment in the wrong place");
   const states = new Map<number, Uint8Array>();
@@ -126,11 +126,11 @@ export function decodeTable(front: Uint8Array, place: SegmentPlace): TableEntry[
   const end = place.offset + place.covers;
   for (let count = table.varint(); count > 0; count--) {
     const kind = table.byte();
-    const view = known(kind >> 6 < views && VIEWS[kind >> 6]);
-    const compression = known(COMPRESSIONS[(kind >> 4) & 3]);
-    const codec = known((kind & 15) < codecs && CODECS[kind & 15]);
+    const view = requireKnown(kind >> 6 < views && VIEWS[kind >> 6]);
+    const compression = requireKnown(COMPRESSIONS[(kind >> 4) & 3]);
+    const codec = requireKnown((kind & 15) < codecs && CODECS[kind & 15]);
     const covers = version === 1 ? Math.min(PAGE_BYTES, end - start) : PAGE_BYTES - table.varint();
-    if (covers <= 0) throw unfitTable();
+    if (covers <= 0) throw inconsistentTable();
     const length = table.varint();
     const check = table.uint32();
     const sources: PageName[] = [];
@@ -144,7 +144,7 @@ export function decodeTable(front: Uint8Array, place: SegmentPlace): TableEntry[
     offset += length;
     start += covers;
   }
-  if (start !== end) throw unfitTable();
+  if (start !== end) throw inconsistentTable();
   for (const entry of entries) entry.offset += table.position;
   return entries;
 }

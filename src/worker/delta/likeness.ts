@@ -1,16 +1,19 @@
-// How a reference is chosen for a content, and when the content should rather become one.
+// The rules for choosing a content's reference, and for when the content should become a reference itself.
 
 import { isBlank, landmarksOf, resemblance, type Sketch } from "./sketch.ts";
 
-/** Programs built with one toolchain share about this much, and still deserve a reference each. */
+/** Unrelated programs from one toolchain share about this much, and are better off with a reference each. */
 const MIN_RESEMBLANCE = 0.125;
-/** Where the names say that two contents are versions of one thing, any sign of it is worth a try. */
+/** If the keys differ only in their versions, the slightest resemblance is worth a try. */
 const MIN_NAMESAKE_RESEMBLANCE = 0.01;
 /** Each try reads the whole of both contents. */
 export const MAX_TRIES = 2;
 /** How many of the newest references with each trait are considered. */
 export const CANDIDATES_PER_TRAIT = 4;
-/** A series with fewer deltas than this may well end before a second reference has paid for itself. */
+/**
+ * A deltaspace is long once its dependents add up to this many times the reference's size. A shorter series may well
+ * end before a second reference has paid for itself.
+ */
 const LONG_SERIES = 20;
 
 /** Numbers with their dots and dashes, hashes and UUIDs become one mark: `v1.2/app.zip` is `v#/app.zip`. */
@@ -24,9 +27,9 @@ export function maskVersions(key: string): string {
     .replace(/#+/g, "#");
 }
 
-/** What contents are looked up by. Two that share a trait may be alike. */
+/** The values by which candidate references are looked up. Two contents that share one may be similar. */
 export interface Traits {
-  /** The key with its versions masked, which all versions of one key share too. */
+  /** The key after `maskVersions`. */
   name: string;
   folder: string;
   landmarks: string[];
@@ -46,7 +49,7 @@ export interface Candidate {
   isNamesake: boolean;
 }
 
-/** Those worth a try, best first. Equals keep their order, which should be newest first. */
+/** The candidates worth a try, best first. Ties keep their order, so pass the newest first. */
 export function rankCandidates<T extends Candidate>(sketch: Sketch, candidates: readonly T[]): T[] {
   return candidates
     .map((candidate) => ({ candidate, ...resemblance(sketch, candidate.sketch) }))
@@ -68,14 +71,14 @@ export interface Deltaspace {
 
 export interface DeltaLimit {
   bytes: number;
-  /** What a content whose delta is larger stays whole as. */
+  /** Why the content stays whole if its delta is larger than `bytes`. */
   verdict: "poor-ratio" | "new-reference";
 }
 
 /**
- * The drift rule: a delta that costs more than its deltaspace has cost on average, reference included,
- * would raise that average, so starting afresh is cheaper in the long run. Only in a long series does a
- * compressed reference count as the little that it takes.
+ * The largest delta worth keeping. Versions drift away from their reference, so deltas grow. Once a delta's ratio is
+ * worse than the average of its deltaspace, reference included, a new reference is cheaper in the long run. A
+ * compressed reference counts at its stored size only in a long series, and else at its full size.
  */
 export function deltaLimit(size: number, maxRatio: number, space: Deltaspace): DeltaLimit {
   const isLong = space.dependentSize >= LONG_SERIES * space.size;

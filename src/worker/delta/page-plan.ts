@@ -1,11 +1,12 @@
-// A segment's table names every page that its windows need. This turns those names into a few long reads
-// of the reference, and says for each page where it is to come from. It reads nothing itself.
+// Plans a download's reads of the reference. A segment's table names every page that its windows need. This turns
+// those names into a few long reads, called runs, and says where each page is to come from. It reads nothing itself:
+// planned-pages.ts carries out the plan.
 
 import { type PageName, pageKey, rawOf } from "./pages.ts";
 
 /** Reading and dropping this many pages is cheaper than a new call. */
 export const MAX_SKIP_PAGES = 3;
-/** How many runs the windows may draw on in turns. Each holds a connection. */
+/** How many runs may be open at once, when windows alternate between them. Each holds a connection. */
 const MAX_INTERLEAVED_RUNS = 3;
 
 /** Consecutive pages that are read with one call. */
@@ -19,7 +20,7 @@ export interface Run {
 
 export interface PageStep {
   name: PageName;
-  /** `held`: the last window with pages had this page, or its raw bytes. */
+  /** `held`: the page, or its raw bytes, is still in memory from the last window that had pages. */
   from: Run | "held" | "cache";
   /** Whether a later window expects to find it in the cache. */
   isReused: boolean;

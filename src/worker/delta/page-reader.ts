@@ -1,5 +1,5 @@
-// Fetches reference pages for the encoder, which learns only window by window which it needs. Like a file
-// system it reads ahead once pages are asked for in order, and ever further for as long as they stay so.
+// Fetches reference pages for the encoder, which cannot plan ahead as a download does (planned-pages.ts). Once pages
+// are asked for in order it reads ahead, in runs that grow for as long as the order holds.
 
 import { free } from "../core/buffers.ts";
 import { damagedPack } from "./binary.ts";
@@ -17,7 +17,7 @@ import {
 } from "./pages.ts";
 
 const READ_AHEAD = { first: 16, growth: 4, max: 1024 };
-/** A window that straddles a move follows two runs. Each open one holds a connection. */
+/** A window that spans the edge of moved data copies from two places. Each open run holds a connection. */
 const MAX_OPEN_RUNS = 2;
 const REMEMBERED_FETCHES = 8;
 

@@ -1,5 +1,5 @@
-// Contents are cut into pages. A page of the content being packed is a window; pages of the reference
-// are what a window copies from.
+// A reference is cut into pages. The content being packed is cut into windows of at most a page's size (windows.ts),
+// each of which copies from a few pages. A view is the form in which both are compared: raw, or as deflate tokens.
 
 import { sole } from "../core/buffers.ts";
 import { KiB, toBase64 } from "../core/bytes.ts";
@@ -17,25 +17,25 @@ export interface ByteSource {
   read(range: ByteRange): Chunks;
 }
 
-/** The same, for a reader that knows beforehand what it will need. */
+/** Immutable bytes whose reads can be started before they are consumed. */
 export interface EarlySource {
   size: number;
   open(range: ByteRange): EarlyRead;
 }
 
-/** A page of a reference: raw, or in a token view when it comes with the state that it is entered in. */
+/** Names a page of a reference in one view. `entry` is the tokeniser's state at the page's start, or null if raw. */
 export interface PageName {
   number: number;
   entry: TokenState | null;
-  /** Which one; `tokens` if left out. */
+  /** Which token view; `tokens` if left out. */
   view?: TokenView;
 }
 
-/** The start of a window, with the token state that it is entered in. */
+/** The start of a window: all that the encoder needs to go on from there in a later invocation. */
 export interface Position {
   offset: number;
   entry: TokenState;
-  /** Where the search for zstd's blocks stands, if there is one. */
+  /** The `FrameState` of zstd/blocks.ts as bytes, if zstd blocks are looked for. */
   frames?: Uint8Array | undefined;
 }
 
@@ -50,11 +50,11 @@ export interface PageCache {
   get(name: PageName): Uint8Array | null;
   /** The same without a copy. Another request may overwrite it at the next wait. */
   peek(name: PageName): Uint8Array | null;
-  /** Keeps a page that is `wanted` again soon, and of the others those that it has room for. */
+  /** Keeps a page. One that is not `wanted` again soon is kept only if there is room to spare. */
   put(name: PageName, page: Uint8Array, wanted: boolean): void;
 }
 
-/** A download asks for each key many times. */
+/** Remembered, since a download asks for each key many times and base64 is slow. */
 const tokenPageKeys = new WeakMap<PageName, string>();
 
 export function pageKey(name: PageName): string {

@@ -24,9 +24,9 @@ const LOOK_AHEAD_WINDOWS = 64;
 /** More could not get a connection anyway. */
 const LOOK_AHEAD_RUNS = 3;
 
-interface Window {
+interface PlannedWindow {
   names: readonly PageName[];
-  /** Those that are still to be taken. */
+  /** The steps that have not been carried out yet. */
   steps: PageStep[];
 }
 
@@ -40,7 +40,7 @@ export class PlannedPages {
   readonly #reference: EarlySource;
   readonly #cache: PageCache | null;
   /** The windows still to come. */
-  #windows: Window[] = [];
+  #windows: PlannedWindow[] = [];
   /** The pages of the last window that was planned and has any. */
   #lastPlanned: readonly PageName[] = [];
   readonly #runs = new Map<Run, OpenRun>();
@@ -71,10 +71,13 @@ export class PlannedPages {
     const guess = this.#guess;
     this.#plan(windows, this.#cache);
     if (guess && guess.end === guess.first) await this.#closeRun(guess);
-    this.#startComing();
+    this.#startComingRuns();
   }
 
-  /** Lends the next window's pages, in the order announced. They would not outlast even the wait for a return. */
+  /**
+   * Lends the next window's pages, in the order announced. They are lent and not returned because they may lie in the
+   * shared cache, where another request can overwrite them at any `await`.
+   */
   async withNext<T>(use: (pages: Uint8Array[]) => T): Promise<T> {
     for (;;) {
       const [window] = this.#windows;
@@ -106,7 +109,9 @@ export class PlannedPages {
     this.#guess = null;
   }
 
-  /** Other requests have pushed a page out of the cache, and would do so again. */
+  /**
+   * Other requests have evicted a page that the plan counted on, and may do so again. So the rest is planned anew.
+   */
   async #planWithoutCache(): Promise<void> {
     await this.#closeRuns();
     this.#holdOnly([]);
@@ -118,12 +123,12 @@ export class PlannedPages {
   }
 
   /** False if a page is no longer in the cache. */
-  async #load({ names, steps }: Window): Promise<boolean> {
-    // The encoder rations its jumps on the terms that pages outlast a window that needs none.
+  async #load({ names, steps }: PlannedWindow): Promise<boolean> {
+    // Held pages are kept across a window that needs none. The encoder's `SeekBudget` counts on that.
     if (names.length === 0) return true;
     this.#holdOnly([...names, ...steps.filter(({ from }) => from === "held").map(({ name }) => rawOf(name))]);
     for (let step = steps[0]; step; step = steps[0]) {
-      this.#startComing();
+      this.#startComingRuns();
       if (!(await this.#hold(step))) return false;
       steps.shift();
     }
@@ -161,7 +166,7 @@ export class PlannedPages {
     }
   }
 
-  #startComing(): void {
+  #startComingRuns(): void {
     const coming = new Set<Run>();
     for (const { steps } of this.#windows.slice(0, LOOK_AHEAD_WINDOWS)) {
       for (const { from } of steps) {

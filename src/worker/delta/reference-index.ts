@@ -1,5 +1,7 @@
-// Where a reference's fingerprints lie, in both views. Derived data: it guides the encoder, and no
-// reader needs it. Its size is bounded, because anchors thin out as the reference grows.
+// A hash table from fingerprints to their places in a reference, both raw and as tokens. The encoder looks a window's
+// anchors up in it to choose source pages. It also holds each page's tokeniser state and first zstd block. It can be
+// built again at any time, and no reader needs it. Its size is bounded, because a larger reference gets sparser
+// anchors.
 
 import { discard, free } from "../core/buffers.ts";
 import { concatBytes, GiB } from "../core/bytes.ts";
@@ -9,10 +11,16 @@ import { type ByteSource, PAGE_BYTES, pageCount, readPages, type View } from "./
 import { INITIAL_STATE, type TokenState } from "./tokens/index.ts";
 import type { TokenView } from "./views.ts";
 import { tokenizeZlib, withoutChunkState } from "./zlib/index.ts";
-import { BlockStream, type FoundIn, type FrameState, stateFromBytes, stateToBytes } from "./zstd/blocks.ts";
+import {
+  BlockStream,
+  type FoundInPage,
+  type FrameState,
+  stateFromBytes,
+  stateToBytes,
+} from "./zstd/blocks.ts";
 import { blockOutlines } from "./zstd/outline.ts";
 
-/** Names the layout and everything that it is derived with. Change it to discard cached indexes. */
+/** Raise this when the layout or anything that fills it changes. Cached indexes are then ignored. */
 export const INDEX_VERSION = 3;
 
 /** Rebuilding deflate for more than this would not fit one request's CPU time. */
@@ -20,8 +28,8 @@ export const MAX_TOKEN_VIEW_BYTES = 4 * GiB;
 /** The same for zstd, which takes up to twice as long. */
 export const MAX_ZSTD_BYTES = 2 * GiB;
 
-/** What one invocation can read. A larger reference has several indexes, each overlapping the next. */
-const SPAN_PAGES = (8 * GiB) / PAGE_BYTES;
+/** One index covers what one invocation can read. A larger reference has several, each overlapping the next. */
+const PAGES_PER_INDEX = (8 * GiB) / PAGE_BYTES;
 
 const MAX_SLOTS = 2 ** 19;
 /** Token pages can bring twice the anchors of raw ones, and an open hash table needs room to spare. */
@@ -49,17 +57,17 @@ export interface BlockEntry {
   state: FrameState;
 }
 
-/** The first page of the span to search for the window at `page` of a content of `size` bytes. */
+/** The first page of the index to use for the window at `page` of a content of `size` bytes. */
 export function spanFor(referenceSize: number, size: number, page: number): number {
   const pages = pageCount(referenceSize);
-  if (pages <= SPAN_PAGES) return 0;
-  const step = SPAN_PAGES / 2;
+  if (pages <= PAGES_PER_INDEX) return 0;
+  const step = PAGES_PER_INDEX / 2;
   const centred = (page * referenceSize) / size - step;
-  return Math.max(0, Math.min(Math.round(centred / step) * step, pages - SPAN_PAGES));
+  return Math.max(0, Math.min(Math.round(centred / step) * step, pages - PAGES_PER_INDEX));
 }
 
 function dimensions(referenceSize: number): { spacingBits: number; slots: number } {
-  const bytes = Math.min(referenceSize, SPAN_PAGES * PAGE_BYTES);
+  const bytes = Math.min(referenceSize, PAGES_PER_INDEX * PAGE_BYTES);
   const demand = bytes * SLOTS_PER_RAW_ANCHOR[referenceSize <= MAX_TOKEN_VIEW_BYTES ? "tokens" : "raw"];
   const spacingBits = Math.max(DENSEST_SPACING_BITS, Math.ceil(Math.log2(demand / MAX_SLOTS)));
   return { spacingBits, slots: MAX_PROBES + Math.ceil(demand / 2 ** spacingBits) };
@@ -69,7 +77,7 @@ export class ReferenceIndex {
   readonly referenceSize: number;
   readonly firstPage: number;
   readonly spacingBits: number;
-  /** The token view is the quicker to read, and gives the same sequences where there is no zlib. */
+  /** `zlib` only if the reference has zlib streams. Otherwise `tokens` finds as much, and is quicker to read. */
   tokenView: TokenView = "tokens";
   /** Per slot: the view in the top bit, 15 bits of page, 16 of offset. Zero is free: no anchor is there. */
   readonly #places: Uint32Array;
@@ -94,7 +102,7 @@ export class ReferenceIndex {
     let entry = INITIAL_STATE;
     let page = 0;
     const frames = new BlockStream();
-    for await (const raw of readPages(reference, firstPage, SPAN_PAGES)) {
+    for await (const raw of readPages(reference, firstPage, PAGES_PER_INDEX)) {
       index.#add(raw, page, "raw");
       if (reference.size <= MAX_TOKEN_VIEW_BYTES) {
         const { tokens, exit, sawMore } = tokenizeZlib(raw, entry);
@@ -141,7 +149,7 @@ export class ReferenceIndex {
     return concatBytes([head.finish(), this.#table, tail.finish()]);
   }
 
-  /** It cannot be used afterwards. */
+  /** Frees the table. The index cannot be used afterwards. */
   discard(): void {
     discard(this.#table);
   }
@@ -198,8 +206,8 @@ export class ReferenceIndex {
     return -1;
   }
 
-  /** The anchors of a block's outline count as tokens, and all have the block's start for their place. */
-  #addBlocks({ bytes, offset, blocks }: FoundIn): void {
+  /** Indexes the outlines of zstd blocks. Their anchors are filed as tokens, each at its block's start. */
+  #addBlocks({ bytes, offset, blocks }: FoundInPage): void {
     const outlines = blockOutlines(bytes, blocks);
     for (const [at, block] of blocks.entries()) {
       const start = offset + block.offset;
@@ -217,6 +225,7 @@ export class ReferenceIndex {
     prints.forEach((print, anchor) => {
       let kept = 0;
       const slot = this.#probe(print, (place) => {
+        // Only places in the same view count. One on the same page is enough, so it counts as the limit.
         if (place >>> 31 === tag >>> 15) kept += place >>> 16 === tag ? MAX_PLACES_PER_PRINT : 1;
       });
       if (slot < 0 || kept >= MAX_PLACES_PER_PRINT) return;

@@ -1,5 +1,5 @@
-// Each jump within the reference costs a download an R2 call or two, and a request has a limited number.
-// So the encoder rations jumps, which binds only for contents of several hundred MiB.
+// Each jump within the reference costs a download an R2 call or two, and a request may make only so many. So the
+// encoder has a budget of jumps, spread evenly over the windows. Only contents of several hundred MiB reach it.
 
 import { pageCount } from "./pages.ts";
 
@@ -23,14 +23,14 @@ export class SeekBudget {
     return pages.filter((page) => !isAtHand(page) && !pages.includes(page - 1)).length;
   }
 
-  /** As many of a window's pages as can be paid for. They are given most useful first. */
+  /** Those of a window's pages that the budget allows. Pass the most useful first. */
   affordable(pages: readonly number[]): number[] {
     const taken: number[] = [];
     for (const page of pages) if (this.#cost([...taken, page]) <= this.#credit) taken.push(page);
     return taken;
   }
 
-  /** Closes a window. Its pages are given in ascending order. */
+  /** Charges for a window's pages, given in ascending order, and adds the next window's credit. */
   spend(pages: readonly number[]): void {
     this.#credit += this.#perWindow - this.#cost(pages);
     if (pages.length === 0) return;

@@ -3,7 +3,13 @@
 import { concatBytes } from "../core/bytes.ts";
 import { type Chunks, type EarlyRead, rechunk } from "../core/streams.ts";
 import { damagedPack } from "./binary.ts";
-import { decodeTable, MAX_TABLE_BYTES, type SegmentPlace, type TableEntry, unfitTable } from "./format.ts";
+import {
+  decodeTable,
+  inconsistentTable,
+  MAX_TABLE_BYTES,
+  type SegmentPlace,
+  type TableEntry,
+} from "./format.ts";
 import { type EarlySource, pageCount } from "./pages.ts";
 
 export interface StoredSegment extends EarlySource, SegmentPlace {}
@@ -18,7 +24,7 @@ export class SegmentRead {
   /** The part of the content that is wanted. */
   readonly #start: number;
   readonly #end: number;
-  /** The table's read, and the bodies' if they have one of their own. */
+  /** The read of the segment's front. Unless the whole segment is wanted, the bodies get a second read. */
   readonly #reads: [EarlyRead, EarlyRead?];
   #front: Uint8Array = new Uint8Array(0);
   #entries: TableEntry[] = [];
@@ -54,7 +60,7 @@ export class SegmentRead {
     const chunks = rechunk(this.#reads[0].chunks(), MAX_TABLE_BYTES);
     this.#front = (await chunks.next()).value ?? this.#front;
     const table = decodeTable(this.#front, segment);
-    if (endOf(table) !== segment.size) throw unfitTable();
+    if (endOf(table) !== segment.size) throw inconsistentTable();
     this.#entries = table.filter(({ start, covers }) => start < this.#end && start + covers > this.#start);
     const offset = Math.max(this.#front.length, this.#entries[0]?.offset ?? 0);
     const length = endOf(this.#entries) - offset;

@@ -13,7 +13,7 @@ import { blockOutlines } from "./zstd/outline.ts";
 const BINS = 64;
 const EMPTY = 0xffffffff;
 
-/** Undoing entropy codes is the dear part, so only a content's head is sketched in the token view. */
+/** Tokenising is slow, so only this much of a content's start is sketched as tokens. */
 const TOKEN_HEAD_BYTES = 4 * MiB;
 
 /** The bins of the raw view, then those of the token view, as base64. */
@@ -31,9 +31,9 @@ export class Sketcher {
     if (this.#seen < TOKEN_HEAD_BYTES) {
       const { tokens, exit } = tokenizeZlib(page, this.#entry);
       const { bytes, blocks } = this.#frames.add(page);
-      for (const seenThrough of [...(tokens ? [tokens] : []), ...blockOutlines(bytes, blocks)]) {
-        this.#keepSmallest(seenThrough, BINS);
-        discard(seenThrough);
+      for (const tokenised of [...(tokens ? [tokens] : []), ...blockOutlines(bytes, blocks)]) {
+        this.#keepSmallest(tokenised, BINS);
+        discard(tokenised);
       }
       this.#entry = exit;
     }

@@ -1,4 +1,5 @@
-// Which pages of the reference a window should copy from: its anchors vote.
+// Chooses the pages of the reference that a window copies from. Each of the window's anchors votes for the pages that
+// have its fingerprint, and pages are taken in the order of their votes.
 
 import { KiB } from "../core/bytes.ts";
 import { anchorsOf } from "./fingerprints.ts";
@@ -6,7 +7,7 @@ import { MAX_SOURCE_BYTES } from "./format.ts";
 import { pageCount, type View } from "./pages.ts";
 import { MAX_PLACES_PER_PRINT, type Place, type ReferenceIndex } from "./reference-index.ts";
 
-/** Each page costs every reader a fetch, so it must promise about this many bytes. */
+/** Each page costs every reader a fetch, so its votes must stand for at least this many bytes. */
 const MIN_GAIN_BYTES = KiB;
 
 const SPARSE_COVERAGE = 0.5;
@@ -32,13 +33,13 @@ export function votesOf(index: ReferenceIndex, window: Uint8Array, view: View): 
     if (!seen.has(print)) votes.push({ offset: offsets[at] ?? 0, places: index.find(print, view) });
     seen.add(print);
   });
-  // The index knows only the first places of bytes that recur, which would draw in pages for nothing.
+  // The index keeps only the first few places of a fingerprint, so votes for bytes that recur often are misleading.
   const telling = votes.filter(({ places }) => places.length < MAX_PLACES_PER_PRINT);
   return telling.length > votes.length / 2 ? telling : votes;
 }
 
 /** The page that most votes name. Among equals, the nearest to `near` keeps reads sequential. */
-function winner(votes: readonly Vote[], near: number): { page: number; count: number } {
+function mostVotedPage(votes: readonly Vote[], near: number): { page: number; count: number } {
   const counts = new Map<number, number>();
   for (const { places } of votes)
     for (const { page } of places) counts.set(page, (counts.get(page) ?? 0) + 1);
@@ -50,7 +51,7 @@ function winner(votes: readonly Vote[], near: number): { page: number; count: nu
   return best;
 }
 
-/** A window's two ends may reach into pages where no anchor falls. */
+/** The pages before and after the chosen ones, or -1: a window's ends may reach into them without an anchor there. */
 function edgePages(
   index: ReferenceIndex,
   view: View,
@@ -87,7 +88,7 @@ export function chooseSources(index: ReferenceIndex, window: Uint8Array, view: V
   let open = votes.filter(({ places }) => places.length > 0);
   let covered = 0;
   for (;;) {
-    const { page, count } = winner(open, pages[0] ?? near);
+    const { page, count } = mostVotedPage(open, pages[0] ?? near);
     const pays = pages.length === 0 || count * 2 ** index.spacingBits >= MIN_GAIN_BYTES;
     if (!pays || !take(page)) break;
     open = open.filter(({ places }) => !places.some((place) => place.page === page));
@@ -95,7 +96,7 @@ export function chooseSources(index: ReferenceIndex, window: Uint8Array, view: V
   }
   for (const page of edgePages(index, view, votes, pages, window.length)) take(page);
   const coverage = votes.length === 0 ? 0 : covered / votes.length;
-  // Anchors miss bytes that are too regular to have any, and tokens with edits every few dozen bytes.
+  // Very regular bytes have no anchors, and densely edited tokens have few that match. Then neighbours are guessed.
   if (votes.length < 4 ? pages.length === 0 : view !== "raw" && coverage < SPARSE_COVERAGE) {
     const middle = covered >= MIN_TRUSTED_VOTES ? (pages[0] ?? near) : near;
     for (const page of [middle, middle + 1, middle - 1]) take(page);

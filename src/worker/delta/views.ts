@@ -1,4 +1,4 @@
-// The views in which deflate is seen through. A reference is seen in the zlib view only if that finds more in it.
+// The two views that turn deflate streams into tokens. `ReferenceIndex` chooses one for each reference.
 
 import { detokenize, type TokenizedPage, type TokenState, tokenize } from "./tokens/index.ts";
 import { detokenizeZlib, tokenizeZlib } from "./zlib/index.ts";

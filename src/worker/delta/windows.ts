@@ -1,5 +1,5 @@
-// Cuts a content into windows. A zstd block is written backwards and can only be rebuilt whole, so where zstd is
-// seen through, a window ends before the first block that does not fit it. All other windows are pages.
+// Cuts a content into windows, which are normally a page long. A zstd block can only be rebuilt whole, so when the
+// zstd codec is in use, a window ends before the first block that does not fit into it.
 
 import { free, sole } from "../core/buffers.ts";
 import { concatBytes } from "../core/bytes.ts";
@@ -7,13 +7,13 @@ import { rechunk } from "../core/streams.ts";
 import { type ByteSource, PAGE_BYTES } from "./pages.ts";
 import { type Block, type FrameState, findBlocks, OUTSIDE_FRAMES } from "./zstd/blocks.ts";
 import { WINDOW_LIMITS } from "./zstd/format.ts";
-import { Room } from "./zstd/room.ts";
+import { TokenBudget } from "./zstd/token-budget.ts";
 
 export interface Window {
   raw: Uint8Array;
   /** Its compressed zstd blocks. */
   blocks: readonly Block[];
-  /** The state in which the next window is searched for those. */
+  /** The state in which the search for blocks enters the next window. */
   exit: FrameState;
 }
 
@@ -24,8 +24,8 @@ function cut(
   endsContent: boolean,
 ): Omit<Window, "raw"> & { end: number } {
   const found = findBlocks(bytes.subarray(0, PAGE_BYTES), entry);
-  const room = new Room(WINDOW_LIMITS);
-  const unfit = found.blocks.find((block) => !room.take(block));
+  const budget = new TokenBudget(WINDOW_LIMITS);
+  const unfit = found.blocks.find((block) => !budget.take(block));
   if (unfit) {
     const blocks = found.blocks.slice(0, found.blocks.indexOf(unfit));
     return { end: unfit.offset, blocks, exit: unfit.entry };
@@ -33,7 +33,7 @@ function cut(
   return endsContent && bytes.length <= PAGE_BYTES ? { ...found, end: bytes.length } : found;
 }
 
-/** At least one window from `offset` on, and at most `count`. `entry` is null if zstd is of no interest. */
+/** Yields 1 to `count` windows from `offset` on. With a null `entry`, zstd blocks are not looked for. */
 export async function* readWindows(
   content: ByteSource,
   offset: number,

@@ -1,5 +1,6 @@
-// Which stretches of the reference a window of zstd is predicted from. The anchors of its blocks' outlines vote for
-// the reference's blocks, and those of its other bytes for the reference's bytes.
+// Chooses the stretches of the reference that a window of zstd is predicted from, as sources.ts does for other
+// windows. Anchors in the outlines of its blocks vote for the reference's blocks, and anchors in its other bytes for
+// raw bytes. `chooseSpans` turns the votes into spans, and `fitStretches` cuts those to whole blocks that fit.
 
 import { discard } from "../core/buffers.ts";
 import { KiB } from "../core/bytes.ts";
@@ -13,11 +14,11 @@ import { type Block, BlockStream, MAX_BLOCK_BYTES } from "./zstd/blocks.ts";
 import type { Stretch } from "./zstd/encode.ts";
 import { SOURCE_LIMITS } from "./zstd/format.ts";
 import { blockOutlines } from "./zstd/outline.ts";
-import { Room } from "./zstd/room.ts";
+import { TokenBudget } from "./zstd/token-budget.ts";
 
 /** Votes that lie this close belong to one span, with what lies between them. It is more than most blocks. */
 const MAX_HOLE_BYTES = 80 * KiB;
-/** A span costs every reader a fetch and its blocks' tokens, so its votes must stand for this much, and this share of it. */
+/** A span costs every reader time. So its votes must stand for this many bytes, and for this share of it. */
 const MIN_GAIN_BYTES = KiB;
 const MIN_GAIN_SHARE = 1 / 16;
 const MAX_SPANS = 8;
@@ -28,7 +29,7 @@ const ANCHORS_PER_MARGIN = 4;
 /** The index rounds offsets down by up to this much, which would put a block's start into the block before. */
 const ROUNDING_BYTES = 15;
 
-/** What reading or writing tokens takes on a slow core, and what they may take of a request's 300 s. */
+/** The time per block, match and literal on a slow core, and what a download may spend of a request's 300 s. */
 const NANOSECONDS = { block: 8000, match: 40, literal: 4, download: 200e9 };
 
 /** A part of the reference. It takes in every block that it touches. */
@@ -37,13 +38,13 @@ export interface Span {
   end: number;
 }
 
-/** An anchor of the window, at the start of its block or outside the blocks, and where the reference has it. */
-interface Ballot {
+/** An anchor's offset in the window (inside a block, the block's start), and its positions in the reference. */
+interface Vote {
   offset: number;
   positions: number[];
 }
 
-function ballotsOf(index: ReferenceIndex, { raw, blocks }: Window): Ballot[] {
+function windowVotes(index: ReferenceIndex, { raw, blocks }: Window): Vote[] {
   const outlines = blockOutlines(raw, blocks);
   const inBlocks = outlines.flatMap((outline, at) =>
     votesOf(index, outline, "tokens").map(({ places }) => ({ places, offset: blocks[at]?.offset ?? 0 })),
@@ -60,7 +61,7 @@ function ballotsOf(index: ReferenceIndex, { raw, blocks }: Window): Ballot[] {
   }));
 }
 
-function isFor({ start, end }: Span, { positions }: Ballot): boolean {
+function isFor({ start, end }: Span, { positions }: Vote): boolean {
   return positions.some((position) => position >= start && position < end);
 }
 
@@ -68,8 +69,8 @@ function isFor({ start, end }: Span, { positions }: Ballot): boolean {
  * The span without holes and of at most `maxBytes` that has the most votes. Among equals, the nearest to `near`
  * keeps reads sequential.
  */
-function winner(ballots: readonly Ballot[], maxBytes: number, maxHole: number, near: number): Span {
-  const positions = Float64Array.from(ballots.flatMap((ballot) => ballot.positions)).sort();
+function mostVotedSpan(allVotes: readonly Vote[], maxBytes: number, maxHole: number, near: number): Span {
+  const positions = Float64Array.from(allVotes.flatMap((vote) => vote.positions)).sort();
   let best = { start: 0, end: 0, votes: 0 };
   let first = 0;
   for (const [last, position] of positions.entries()) {
@@ -88,16 +89,16 @@ export function chooseSpans(index: ReferenceIndex, window: Window, previous: Spa
   const spacing = 2 ** index.spacingBits;
   const margin = ANCHORS_PER_MARGIN * (spacing - 2 ** DENSEST_SPACING_BITS);
   const spans: Span[] = [];
-  const voters: number[] = [];
-  let open = ballotsOf(index, window).filter(({ positions }) => positions.length > 0);
+  const votedOffsets: number[] = [];
+  let open = windowVotes(index, window).filter(({ positions }) => positions.length > 0);
   for (let round = 0; round < MAX_SPANS && open.length > 0; round++) {
-    const span = winner(open, MAX_SPAN_BYTES, MAX_HOLE_BYTES + 2 * margin, near);
-    const won = open.filter((ballot) => isFor(span, ballot));
-    open = open.filter((ballot) => !isFor(span, ballot));
+    const span = mostVotedSpan(open, MAX_SPAN_BYTES, MAX_HOLE_BYTES + 2 * margin, near);
+    const won = open.filter((vote) => isFor(span, vote));
+    open = open.filter((vote) => !isFor(span, vote));
     const cost = Math.max(MIN_GAIN_BYTES, MIN_GAIN_SHARE * (span.end - span.start));
     if (round > 0 && won.length * spacing < cost) continue;
     spans.push(span);
-    voters.push(...won.map(({ offset }) => offset));
+    votedOffsets.push(...won.map(({ offset }) => offset));
   }
   const [main] = spans;
   const widened = ({ start, end }: Span): Span => ({
@@ -108,8 +109,8 @@ export function chooseSpans(index: ReferenceIndex, window: Window, previous: Spa
   const follows = previous && margin > 0 && near < index.referenceSize;
   if (!main) return follows ? [widened({ start: near, end: near + window.raw.length })] : [];
   // What got no votes at the window's ends is most likely found next to the rest.
-  const last = Math.max(...voters);
-  main.start -= Math.min(...voters);
+  const last = Math.max(...votedOffsets);
+  main.start -= Math.min(...votedOffsets);
   main.end += window.raw.length - last - (window.blocks.find(({ offset }) => offset === last)?.length ?? 0);
   return spans.map(widened);
 }
@@ -140,25 +141,25 @@ function blocksIn(index: ReferenceIndex, pages: ReadonlyMap<number, Uint8Array>,
 }
 
 /**
- * As much of the spans as a window's source has room for, given their `pagesToSearch`. Also the pages that those
- * stretches lie in, which the stretches' offsets count in once they are joined.
+ * Cuts the spans down to what fits `SOURCE_LIMITS`. `pages` holds their `pagesToSearch`. Returns the stretches, and
+ * the numbers of the pages that they lie in. The stretches' offsets count in those pages, joined.
  */
 export function fitStretches(
   index: ReferenceIndex,
   pages: ReadonlyMap<number, Uint8Array>,
   spans: readonly Span[],
 ): { stretches: Stretch[]; numbers: number[] } {
-  const room = new Room(SOURCE_LIMITS);
+  const budget = new TokenBudget(SOURCE_LIMITS);
   const fitted = spans.flatMap((span): Stretch[] => {
     const found = blocksIn(index, pages, span);
     const start = Math.min(span.start, found[0]?.offset ?? span.start);
-    room.moveTo(start);
-    const unfit = found.findIndex((block) => !room.take(block));
+    budget.moveTo(start);
+    const unfit = found.findIndex((block) => !budget.take(block));
     const blocks = unfit < 0 ? found : found.slice(0, unfit);
     const last = blocks.at(-1);
     const blocksEnd = last ? last.offset + last.length : start;
     const wanted = Math.min(span.end, ((pagesToSearch(index, span).at(-1) ?? 0) + 1) * PAGE_BYTES);
-    const end = unfit < 0 && wanted > blocksEnd && room.takeBytes(wanted) ? wanted : blocksEnd;
+    const end = unfit < 0 && wanted > blocksEnd && budget.takeBytes(wanted) ? wanted : blocksEnd;
     return end > start ? [{ start, end, blocks }] : [];
   });
   const numbers = [...new Set(fitted.flatMap(({ start, end }) => pagesBetween(start, end)))].sort(
@@ -173,7 +174,7 @@ export function fitStretches(
   return { stretches, numbers };
 }
 
-/** Whether a download could afford as much for every byte of the content as it would spend on this window. */
+/** Whether a download would end in time if all of the content were as slow to decode as this window. */
 export function isQuickEnough(window: Window, stretches: readonly Stretch[], contentSize: number): boolean {
   const cost = [window, ...stretches]
     .flatMap(({ blocks }) => blocks)

@@ -1,9 +1,10 @@
-// Grows exact matches into long, rough ones, by bsdiff's rule: follow an alignment while most bytes agree.
+// For the patch codec: grows exact matches into long, approximate ones. As in bsdiff, a match is extended in both
+// directions for as long as most bytes agree.
 
 import { dataViewOf } from "../../core/bytes.ts";
 import type { Match } from "./vcdiff.ts";
 
-/** What a match must gain over the alignment in use to pay for a stretch of its own. */
+/** A match starts a new stretch only if this many of its bytes differ under the current shift. */
 const SWITCH_GAIN = 8;
 /** Looking back from a match stops once this many more bytes differ than agree. */
 const HOPELESS_SCORE = -64;

@@ -1,3 +1,6 @@
+// Brotli for windows' bodies, at three efforts: a glance tells whether data compresses at all, quick compares
+// attempts, and thorough makes what is stored.
+
 import { brotliCompressSync, brotliDecompressSync, constants, createBrotliCompress } from "node:zlib";
 import { sole } from "../../core/buffers.ts";
 import { concatBytes, KiB, MiB } from "../../core/bytes.ts";
@@ -24,7 +27,7 @@ export function compress(bytes: Uint8Array, effort: Effort): Uint8Array {
   return new Uint8Array(brotliCompressSync(bytes, { params, chunkSize: OUTPUT_CHUNK_BYTES }));
 }
 
-/** What `compressThoroughly` holds while others run, for up to `length` bytes. */
+/** The memory to reserve for `compressThoroughly` on `length` bytes. Only a stream holds any across an `await`. */
 export function thoroughMemory(length: number): number {
   return length > PIECE_BYTES ? 3 * MiB : 0;
 }
@@ -45,7 +48,7 @@ export async function compressThoroughly(bytes: Uint8Array, pacer: Pacer): Promi
     for (let offset = 0; offset < bytes.length; offset += PIECE_BYTES) {
       const piece = bytes.subarray(offset, offset + PIECE_BYTES);
       await pacer.before("thoroughCompression", piece.length);
-      // A failure reaches the stream's reader.
+      // A write's error can be ignored here, since reading the stream throws it too.
       await new Promise((resolve) => stream.write(piece, resolve));
     }
     stream.end();
@@ -56,6 +59,6 @@ export async function compressThoroughly(bytes: Uint8Array, pacer: Pacer): Promi
 
 export function decompress(bytes: Uint8Array, maxBytes: number): Uint8Array {
   const plain = brotliDecompressSync(bytes, { maxOutputLength: maxBytes, chunkSize: OUTPUT_CHUNK_BYTES });
-  // Node gives a short result as a part of a shared pool.
+  // A short result may be part of a buffer that Node shares, so it must not be marked as free to discard.
   return plain.length === plain.buffer.byteLength && plain.length > OUTPUT_CHUNK_BYTES ? sole(plain) : plain;
 }

@@ -1,24 +1,13 @@
-// The window is one stretch of its source, unchanged. The commonest case, and the cheapest to read.
+// The copy codec: the window is one stretch of its source, unchanged. The commonest case, and the cheapest to read.
 
 import { Buffer } from "node:buffer";
 import { sole } from "../../core/buffers.ts";
 import { concatBytes, equalBytes } from "../../core/bytes.ts";
 import { ByteReader, ByteWriter } from "../binary.ts";
+import { piecesOf } from "../joined-pages.ts";
 
 const PROBE_BYTES = 64;
 const MAX_TRIES = 4;
-
-/** The parts of the joined pages that a range falls on, without copying. */
-export function piecesOf(pages: readonly Uint8Array[], offset: number, length: number): Uint8Array[] {
-  const pieces: Uint8Array[] = [];
-  let start = offset;
-  for (const page of pages) {
-    if (start < page.length && start + length > 0)
-      pieces.push(page.subarray(Math.max(0, start), start + length));
-    start -= page.length;
-  }
-  return pieces;
-}
 
 function liesAt(window: Uint8Array, pages: readonly Uint8Array[], offset: number): boolean {
   let compared = 0;

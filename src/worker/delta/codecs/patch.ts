@@ -1,12 +1,12 @@
-// For data that moved and then changed in many small ways, as compiled code does when addresses shift.
-// As in bsdiff, long stretches are copied although they match only roughly, and then corrected by
-// differences, which repeat and so compress far better than the new bytes would.
+// The patch codec, for data that moved and then changed in many small ways, as compiled code does when addresses
+// shift. As in bsdiff, long stretches are copied although they match only roughly, and then corrected by differences.
+// Those repeat, and so compress far better than the new bytes would.
 
 import { sole } from "../../core/buffers.ts";
 import { dataViewOf } from "../../core/bytes.ts";
 import { ByteReader, ByteWriter, damagedPack } from "../binary.ts";
+import { piecesOf } from "../joined-pages.ts";
 import { Aligner } from "./align.ts";
-import { piecesOf } from "./copy.ts";
 import type { Match } from "./vcdiff.ts";
 
 /** `matches` are exact ones, in the target's order. */

@@ -1,13 +1,13 @@
-// Reads a VCDIFF delta (RFC 3284) as xdelta3 writes it: one window, the default code table, no checksum and
-// no secondary compression. kernels/vcdiff.ts follows the instructions. xdelta3 could apply them too, but it
-// copies byte by byte, and would cost every isolate that only reads its 16 MiB.
+// Reads a VCDIFF delta (RFC 3284) as xdelta3 writes it: one window, the default code table, no checksum and no
+// secondary compression. kernels/vcdiff.ts carries out the instructions. xdelta3's own decoder is not used: it copies
+// byte by byte, and its 16 MiB heap would burden isolates that only read.
 
 import type { VarveError } from "../../../shared/errors.ts";
 import { sole } from "../../core/buffers.ts";
 import { equalBytes } from "../../core/bytes.ts";
 import { type Address, type Kernels, withKernels } from "../../core/kernels.ts";
 import { ByteReader, damagedPack } from "../binary.ts";
-import { piecesOf } from "./copy.ts";
+import { piecesOf } from "../joined-pages.ts";
 
 export interface Match {
   target: number;
@@ -17,11 +17,11 @@ export interface Match {
 
 const FILE_HEADER = Uint8Array.of(0xd6, 0xc3, 0xc4, 0, 0);
 const HAS_SOURCE = 1;
-/** A window's matches are fewer, unless they are so short that no patch would help. */
+/** Further matches are left out. A window with so many has only short ones, and a patch would not help it. */
 const MAX_MATCHES = 56 * 1024;
 const WORDS_PER_MATCH = 3;
 
-interface Window {
+interface VcdiffWindow {
   /** The part of the joined pages that is the window's source. */
   sourceStart: number;
   sourceLength: number;
@@ -35,7 +35,7 @@ function invalid(): VarveError {
   return damagedPack("is not valid VCDIFF");
 }
 
-function readWindow(delta: Uint8Array): Window {
+function readWindow(delta: Uint8Array): VcdiffWindow {
   const reader = new ByteReader(delta);
   const isPlain = equalBytes(reader.bytes(FILE_HEADER.length), FILE_HEADER);
   const indicator = reader.byte();
@@ -54,7 +54,7 @@ function readWindow(delta: Uint8Array): Window {
   };
 }
 
-function open(kernels: Kernels, sections: Address, window: Window): void {
+function open(kernels: Kernels, sections: Address, window: VcdiffWindow): void {
   kernels.openVcdiff(sections, ...window.sectionLengths, window.sourceLength, window.targetLength);
 }
 

@@ -1,5 +1,6 @@
-// Finds the edits between a page and its reference, by matching literals and lengths while ignoring
-// distances. Only the encoder does this, so it may change freely: any list of shifts is exact.
+// Finds the insertions and deletions between a page and its reference, by comparing literals and lengths while
+// ignoring distances, and lists them as shifts. Only the encoder does this, and a poor list costs size but no
+// correctness, so this may change freely.
 
 import { discard } from "../../core/buffers.ts";
 import { withKernels } from "../../core/kernels.ts";
@@ -7,7 +8,7 @@ import { joinSections, MAX_SHIFTS_BYTES, malformed, type Sections, splitSections
 
 /** How far back a match can reach. */
 const WINDOW_BYTES = 32768;
-/** Equal matches in a row that pick up the trail after a small edit, and after a jump. */
+/** How many equal matches in a row it takes to accept a place within `NEAR_BYTES` of the expected one, or beyond. */
 const NEAR_RUN = 5;
 const FAR_RUN = 16;
 const NEAR_BYTES = 2048;
@@ -78,7 +79,7 @@ function listMatches(sections: Uint8Array[]): Matches {
   return { count, keys, ends };
 }
 
-/** A key leaves the hash after `NEAR_RUN` more. */
+/** A rolling hash of the last `NEAR_RUN` keys. Older ones are shifted out. */
 function roll(hash: number, key: number): number {
   return ((hash << 7) + (key ^ (key >>> 16))) | 0;
 }

@@ -8,7 +8,7 @@ export function detokenize(tokens: Uint8Array, pageBytes: number): Uint8Array {
   return rebuild(boundedSections(tokens, pageBytes), pageBytes);
 }
 
-/** The sections of tokens that are short enough for their page, and so for the kernels' heap. */
+/** Splits tokens into sections. Refuses tokens too long for their page, which might not fit the kernels' heap. */
 export function boundedSections(tokens: Uint8Array, pageBytes: number): Sections {
   const sections = splitSections(tokens);
   if (sections.carried > MAX_STATE_BYTES || tokens.length > maxTokenBytes(pageBytes)) throw malformed();

@@ -4,7 +4,7 @@ import { concatBytes } from "../../core/bytes.ts";
 import { withKernels } from "../../core/kernels.ts";
 import { joinSections, MAX_STATE_BYTES, malformed, maxUnshiftedBytes } from "./format.ts";
 
-/** Where a page begins, as opaque bytes: empty outside deflate, typically about 80 bytes inside. */
+/** The tokeniser's state at a page's start, as opaque bytes: empty outside deflate, about 80 bytes inside. */
 export type TokenState = Uint8Array;
 
 /** The entry state of a content's first page. */
@@ -17,7 +17,7 @@ export function isInStoredBlock([first = 0]: TokenState): boolean {
 }
 
 export interface TokenizedPage {
-  /** Null when the page holds nothing to see through, or would more than double: use it raw. */
+  /** Null if the page has no deflate or zip header in it, or if it would more than double. It is then used raw. */
   tokens: Uint8Array | null;
   /** The entry state of the next page. */
   exit: TokenState;

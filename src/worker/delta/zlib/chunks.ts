@@ -1,6 +1,7 @@
-// PostgreSQL's custom format cuts each table's zlib stream into chunks, each after a header with its length.
-// This takes those headers out of a page, so that the stream is in one piece, and puts them back. Whatever it
-// takes for a header is kept in the list of cuts, so a wrong guess costs likeness and never a byte.
+// PostgreSQL's custom format cuts each table's zlib stream into chunks, each after a header with its length. This
+// takes those headers out of a page, so that the stream is in one piece, and puts them back. Whatever is taken out is
+// kept in the list of cuts, so a false header can make a delta larger but loses nothing. The rules are frozen: see
+// docs/token-view.md.
 
 import { discard } from "../../core/buffers.ts";
 import { concatBytes } from "../../core/bytes.ts";
@@ -30,7 +31,7 @@ function chunkLength(input: Uint8Array, header: number): number {
   return sign === 0 && highest === 0 && length <= MAX_CHUNK_BYTES ? length : 0;
 }
 
-/** Where the second header of the first stream from `start` on is due. The first header is in nobody's way. */
+/** Finds the next stream and returns where its second header is due. The first lies before the stream, and stays. */
 function findStream(input: Uint8Array, start: number): number | null {
   for (
     let at = input.indexOf(ZLIB_METHOD, start + HEADER_BYTES);
@@ -86,7 +87,7 @@ export function unchunk(page: Uint8Array, { nextHeader, held }: ChunkState): Unc
   return { pieces: [...pieces, input.subarray(done)], cuts: Uint8Array.from(cuts), exit };
 }
 
-/** `rebuild` gives the page without its headers, given the length of that. */
+/** Puts the cuts back. `rebuild` must return the page without them, and is told that length. */
 export function restoreChunks(
   cuts: Uint8Array,
   pageBytes: number,

@@ -1,5 +1,5 @@
-// The zlib view: the token view, which here also sees bare zlib streams, and those that pg_dump has cut into
-// chunks. Its tokens have the same sections, so `alignTokens` serves both. See docs/token-view.md.
+// The zlib view: the token view, extended to bare zlib streams and to those that pg_dump has cut into chunks. Its
+// tokens have the same sections, so `alignTokens` serves both views. See docs/token-view.md.
 
 import { concatBytes } from "../../core/bytes.ts";
 import { boundedSections, rebuild } from "../tokens/detokenize.ts";
@@ -29,7 +29,7 @@ function joinState({ nextHeader, held }: ChunkState, deflate: TokenState): Token
   return concatBytes([Uint8Array.from(head), held, deflate]);
 }
 
-/** The state in which the token view would be, for a content in which this one has seen nothing more. */
+/** Drops the chunk prefix. For a content without zlib streams, the rest is the token view's state. */
 export function withoutChunkState(state: TokenState): TokenState {
   return splitState(state).deflate;
 }

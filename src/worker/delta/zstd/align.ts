@@ -1,5 +1,5 @@
-// Lines a window's text up with its source's, by their outlines. Only the packer does this, so it may change
-// freely: any alignment is exact.
+// Finds the alignment: where in the source's text each part of the window's text lies. It compares their outlines.
+// Only the encoder does this, and a poor alignment costs size but no correctness, so this may change freely.
 
 import { discard } from "../../core/buffers.ts";
 import { dataViewOf } from "../../core/bytes.ts";
@@ -11,7 +11,7 @@ const HASH_BITS = 17;
 const INDEX_STRIDE = 3;
 /** Fewer equal bytes in a row may be a coincidence. */
 const MIN_TELLING_RUN = 4;
-/** Two shifts are compared over this much of the outline, and the new one must agree in this much more. */
+/** A new shift replaces the current one if, of the next `HORIZON` bytes, `SWITCH_GAIN` more agree under it. */
 const HORIZON = 96;
 const SWITCH_GAIN = 14;
 

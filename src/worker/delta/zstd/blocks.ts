@@ -1,5 +1,6 @@
-// Finds the compressed blocks of zstd frames, wherever those lie, by their headers alone. Only the packer does
-// this, so it may change freely: a pack lists its blocks, and what is missed or mistaken here stays bytes.
+// Finds the compressed blocks of zstd frames anywhere in a content, by their headers alone. No reader depends on it:
+// a pack lists its blocks, and a block that is missed or mistaken here is kept as plain bytes. Half-done pack jobs
+// and cached indexes do store `stateToBytes`, so that layout must stay readable.
 
 import { concatBytes, KiB } from "../../core/bytes.ts";
 import { type Address, type Heap, type Kernels, withKernels } from "../../core/kernels.ts";
@@ -14,14 +15,14 @@ const BLOCK_TYPE = { raw: 0, repeatedByte: 1, compressed: 2, reserved: 3 };
 const FRAME_START_BYTES = 5;
 const DESCRIPTOR = { reserved: 0x08, singleSegment: 0x20 };
 
-/** Tokens cost time by their number, so a block must have enough bytes to be worth them. */
+/** Decoding takes time for each block and each token, so tiny blocks and very dense ones are kept as bytes. */
 const MIN_BLOCK_BYTES = 64;
 const MAX_TOKENS_PER_BYTE = 8;
 
 /** By kind, the tables that were last defined. */
 type Tables = readonly (Table | undefined)[];
 
-/** Where a search stands. */
+/** The state of a search for blocks, from which it can go on in the next bytes. */
 export interface FrameState {
   /** How many bytes to pass first. */
   skip: number;
@@ -44,7 +45,7 @@ export interface Block {
   entry: FrameState;
 }
 
-export interface Found {
+export interface SearchResult {
   blocks: Block[];
   /** Where the search stopped: at the end, or before a header or compressed block that is cut short. */
   end: number;
@@ -93,7 +94,7 @@ function skim(kernels: Kernels, heap: Heap, block: Address): Heads | null {
   return heads;
 }
 
-class Search {
+class BlockSearch {
   readonly blocks: Block[] = [];
   readonly #kernels: Kernels;
   readonly #heap: Heap;
@@ -137,14 +138,14 @@ class Search {
     const length = BLOCK_HEADER_BYTES + (type === BLOCK_TYPE.repeatedByte ? 1 : size);
     if (type === BLOCK_TYPE.compressed) {
       if (at + length > bytes.length) return false;
-      if (length >= MIN_BLOCK_BYTES) this.#note(length);
+      if (length >= MIN_BLOCK_BYTES) this.#addBlock(length);
     }
     this.isInFrame = (header & 1) === 0;
     this.at += length;
     return true;
   }
 
-  #note(length: number): void {
+  #addBlock(length: number): void {
     const heads = skim(this.#kernels, this.#heap, this.#address + this.at);
     if (!heads) return;
     const { matches, literals, defines, repeatedKinds } = heads;
@@ -161,9 +162,9 @@ class Search {
 }
 
 /** Takes any bytes, up to a page and a block. */
-export function findBlocks(bytes: Uint8Array, entry: FrameState): Found {
+export function findBlocks(bytes: Uint8Array, entry: FrameState): SearchResult {
   return withKernels((kernels, heap) => {
-    const search = new Search(kernels, heap, bytes, entry);
+    const search = new BlockSearch(kernels, heap, bytes, entry);
     while (search.at < bytes.length && (search.isInFrame ? search.passBlock() : search.passFrameHeader()));
     const { blocks, at, isInFrame, tables } = search;
     const end = Math.min(at, bytes.length);
@@ -171,8 +172,8 @@ export function findBlocks(bytes: Uint8Array, entry: FrameState): Found {
   });
 }
 
-export interface FoundIn {
-  /** What the blocks' offsets count in, and its own offset in the content. */
+export interface FoundInPage {
+  /** The blocks' offsets count from the start of `bytes`, which lies at `offset` in the content. */
   bytes: Uint8Array;
   offset: number;
   blocks: Block[];
@@ -190,7 +191,7 @@ export class BlockStream {
   }
 
   /** Gives the blocks that end in this page. */
-  add(page: Uint8Array): FoundIn {
+  add(page: Uint8Array): FoundInPage {
     const [bytes, offset] = [this.#held.length > 0 ? concatBytes([this.#held, page]) : page, this.#offset];
     const { blocks, end, exit } = findBlocks(bytes, this.#state);
     this.#held = new Uint8Array(bytes.subarray(end));

@@ -16,7 +16,7 @@ export interface Body extends LiteralSections {
   windowSteps: Uint8Array;
   alignment: Shift[];
   sourceShifts: Shift[];
-  /** The window's matches, range coded. */
+  /** The window's matches, coded by kernels/zstd/predict.ts. */
   code: Uint8Array;
 }
 

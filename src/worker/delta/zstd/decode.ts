@@ -3,7 +3,7 @@
 import { sole } from "../../core/buffers.ts";
 import { growHeap, type Heap, type Kernels, withKernels } from "../../core/kernels.ts";
 import { ByteReader } from "../binary.ts";
-import { piecesOf } from "../codecs/copy.ts";
+import { piecesOf } from "../joined-pages.ts";
 import { readBody } from "./body.ts";
 import {
   type Limits,
@@ -21,7 +21,7 @@ import { TokenList } from "./tokens.ts";
 
 const MAX_DESCRIPTION_BYTES = 255;
 
-/** Defines the tables, and gives the first byte of every other step. */
+/** Carries out the Table steps, and yields the first byte of each other step. The caller reads that step's fields. */
 function* piecesIn(steps: ByteReader, list: TokenList, limits: Limits): Generator<number> {
   for (let pieces = 0, tables = 0; !steps.done; ) {
     const step = steps.byte();
@@ -37,7 +37,7 @@ function* piecesIn(steps: ByteReader, list: TokenList, limits: Limits): Generato
   }
 }
 
-/** A number that can be handed to a kernel. */
+/** Kernels check no sizes, so each number from the body is bounded before it is passed to one. */
 function atMost(limit: number, value: number): number {
   if (value > limit) throw malformed();
   return value;

@@ -4,7 +4,7 @@ import { discard } from "../../core/buffers.ts";
 import { concatBytes } from "../../core/bytes.ts";
 import { growHeap, type Heap, type Kernels, withKernels } from "../../core/kernels.ts";
 import { ByteWriter } from "../binary.ts";
-import { piecesOf } from "../codecs/copy.ts";
+import { piecesOf } from "../joined-pages.ts";
 import { align } from "./align.ts";
 import type { Block } from "./blocks.ts";
 import { type Body, writeBody } from "./body.ts";
@@ -31,7 +31,7 @@ class Recorder {
   readonly #pages: readonly Uint8Array[];
   readonly #isSource: boolean;
   #piecesLeft: number;
-  /** By kind, what both the kernels and the decoder are sure to have. */
+  /** By kind, the tables that the decoder is sure to have at this step. Any other needs a Table step. */
   #tables: Table[] = [];
 
   constructor(list: TokenList, pages: readonly Uint8Array[], isSource: boolean) {
@@ -68,8 +68,8 @@ class Recorder {
   #addBlock({ offset, length, repeats, defines }: Block): boolean {
     const missing = repeats.filter((table) => this.#tables[table.kind] !== table);
     for (const table of missing) this.#list.define(table);
-    const frame = this.#list.addBlock(piecesOf(this.#pages, offset, length));
-    if (!frame) {
+    const read = this.#list.addBlock(piecesOf(this.#pages, offset, length));
+    if (!read) {
       this.#tables = [];
       return false;
     }
@@ -80,10 +80,10 @@ class Recorder {
     }
     if (this.#isSource) this.#step(STEP.block, length);
     else {
-      const heads = concatBytes(frame.heads);
+      const heads = concatBytes(read.heads);
       this.#step(STEP.block, heads.length);
       this.steps.bytes(heads);
-      this.steps.uint32(frame.lastStates);
+      this.steps.uint32(read.lastStates);
     }
     return true;
   }
@@ -111,7 +111,7 @@ export function encodeZstd(
 ): Uint8Array | null {
   growHeap();
   return withKernels((kernels, heap) => {
-    // It serves in turn for pieces, outlines and the guesses.
+    // One buffer is used in turn for the bytes of a step, for the outlines and for the guessed literals.
     const scratch = heap.reserve(SOURCE_LIMITS.matches + SOURCE_LIMITS.literals);
     const sourceList = new TokenList(kernels, heap, SOURCE_LIMITS, scratch);
     const theirs = new Recorder(sourceList, pages, true);

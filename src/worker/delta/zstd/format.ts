@@ -8,7 +8,7 @@ import { damagedPack } from "../binary.ts";
 export interface Limits {
   matches: number;
   literals: number;
-  /** Gaps, compressed blocks, and stretches of other bytes. */
+  /** Steps other than Table steps: gaps, compressed blocks, and stretches of other bytes. */
   pieces: number;
 }
 
@@ -18,7 +18,7 @@ export const MAX_PIECE_BYTES = 256 * KiB;
 /** For the alignment, and for the shifts of the matches' sources. */
 export const MAX_SHIFTS = 8192;
 
-/** New literals are longer in a body than in their Huffman code. */
+/** A body can be longer than its window, since it holds new literals without their Huffman code. */
 export function maxBodyBytes(windowBytes: number): number {
   return 2 * windowBytes + 4 * KiB;
 }

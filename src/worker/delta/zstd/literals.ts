@@ -1,5 +1,6 @@
-// A window's literals, given the source's guesses at them. They fall into runs, of which every second one keeps
-// the guesses and takes new literals only where there is none. The others take new ones throughout.
+// Codes a window's literals against the guesses that the kernels took from the source. Two kinds of run alternate. In
+// the first the guesses are right, and only a literal without a guess is stored, as a fresh byte. In the second every
+// literal is stored.
 
 import type { Heap, Kernels } from "../../core/kernels.ts";
 import { ByteReader, ByteWriter } from "../binary.ts";

@@ -1,5 +1,6 @@
-// An outline is tokens without their offsets, one byte for each literal and each match. Where two texts agree and
-// were compressed alike, so do their outlines for the most part, whatever has changed before.
+// An outline has one byte for each literal and one for each match's length. It leaves out the offsets, which an edit
+// far away changes. So equal text that was compressed alike has nearly equal outlines, and the encoder can search
+// them like plain bytes.
 
 import { KiB } from "../../core/bytes.ts";
 import { growHeap, type Heap, type Kernels, withKernels } from "../../core/kernels.ts";
@@ -30,7 +31,7 @@ export function blockOutlines(bytes: Uint8Array, blocks: readonly Block[]): Uint
   });
 }
 
-/** Translates between places in an outline and positions in its text. Quickest near the last question. */
+/** Translates between places in an outline and positions in its text. Quickest near the previous look-up. */
 export class Outline {
   readonly bytes: Uint8Array;
   readonly #matches: Int32Array;

@@ -1,4 +1,4 @@
-// What encoder and decoder both do once they have the source's tokens: run kernels/zstd's predictions.
+// Sets up the model of kernels/zstd/predict.ts, in the same way for the encoder and the decoder.
 
 import type { Address, Heap, Kernels } from "../../core/kernels.ts";
 import type { Body } from "./body.ts";

@@ -1,6 +1,7 @@
-// An edit changes the offset of every later match that reaches across it, which may be megabytes later. So a
-// window lists how far the text has moved at the places that its matches copy from. That is worked out from the
-// matches themselves, without any knowledge of earlier windows. Only the packer does this: any list is exact.
+// Finds the source shifts. An edit changes the offset of every later match that reaches across it, which may be
+// megabytes later. So a window lists how far the text has moved at the places that its matches copy from. That is
+// worked out by comparing its matches with the source's, and needs no earlier window. Only the encoder does this, and
+// a poor list costs size but no correctness.
 
 import { discard } from "../../core/buffers.ts";
 import { MAX_SHIFTS, type Shift } from "./format.ts";
@@ -8,7 +9,7 @@ import { FIELD, REPEAT_CODES, type Tokens, WORDS_PER_MATCH } from "./tokens.ts";
 
 /** More than a window has matches. */
 const SAMPLE_NUMBERS = 2 ** 17;
-/** A shift is judged by this many samples, of which it must explain this many more than the one in use. */
+/** A new shift replaces the current one if it fits `SWITCH_GAIN` more of the next `HORIZON` samples. */
 const HORIZON = 12;
 const SWITCH_GAIN = 3;
 

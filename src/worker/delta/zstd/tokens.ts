@@ -1,4 +1,4 @@
-// A list of tokens in the kernels' heap, which lasts as long as the loan. kernels/zstd/tokens.ts has its layout.
+// A list of zstd tokens in the kernels' heap, valid within one `withKernels`. kernels/zstd/tokens.ts has its layout.
 
 import type { Address, Heap, Kernels } from "../../core/kernels.ts";
 import type { Limits, Table } from "./format.ts";
@@ -19,8 +19,8 @@ export interface Tokens {
   literals: Uint8Array;
 }
 
-/** Where a block's heads lie in it, and the states in which its sequences end. */
-export interface BlockFrame {
+/** What a block has beyond its tokens: its two heads, and the FSE states of its last sequence. */
+export interface BlockHeads {
   heads: [Uint8Array, Uint8Array];
   lastStates: number;
 }
@@ -51,7 +51,7 @@ export class TokenList {
     this.#kernels.forgetZstdTables();
   }
 
-  /** Refuses an invalid one. */
+  /** Defines an entropy table for later blocks. The kernel refuses an invalid one. */
   define({ kind, mode, description }: Table): void {
     this.#kernels.defineZstdTable(kind, mode, this.#scratch, this.#load([description]));
   }
@@ -65,7 +65,7 @@ export class TokenList {
   }
 
   /** The heads last until the next call. */
-  addBlock(pieces: readonly Uint8Array[]): BlockFrame | null {
+  addBlock(pieces: readonly Uint8Array[]): BlockHeads | null {
     const [heap, block] = [this.#heap, this.#scratch];
     if (!this.#kernels.readZstdBlock(this.address, block, this.#load(pieces))) return null;
     const [firstBytes = 0, second = 0, secondBytes = 0, lastStates = 0] = heap.results;

@@ -1,9 +1,9 @@
-// Tells from blocks' headers whether their tokens will fit a list, before any is read.
+// Works out from blocks' headers alone how many of them fit the limits of one list of tokens.
 
 import type { Block } from "./blocks.ts";
 import type { Limits } from "./format.ts";
 
-export class Room {
+export class TokenBudget {
   readonly #left: Limits;
   /** Where the last piece ended. */
   #end = 0;
@@ -19,7 +19,7 @@ export class Room {
     this.#left.pieces -= 2;
   }
 
-  /** Takes the block and the bytes before it, if they fit. A block that proves invalid is kept as bytes. */
+  /** Charges for the block and the bytes before it, if they fit. An invalid block would become `length` literals. */
   take({ offset, length, matches, literals }: Block): boolean {
     return this.#spend(offset + length, matches, offset - this.#end + Math.max(length, literals));
   }

@@ -1,12 +1,16 @@
-// Adaptive rANS for 32 symbols. Bits that are not worth modelling go past it, from the buffer's end down.
-// Each function that codes a value takes it when encoding and ignores it when decoding, and returns it in both
-// cases. So one description of a model serves both ways, and the two cannot disagree.
+// An adaptive rANS coder for 32 symbols. Its words fill the buffer from the start. Plain bits, which are not worth
+// modelling, fill it from the end down. docs/zstd-codec.md is the specification.
+//
+// `codeSymbol` and `codePlain` write their `value` when encoding, ignore it when decoding, and return the coded value
+// in both cases. So predict.ts describes its model once for both directions.
 
 import { readBits } from "../bits";
 import { refuse } from "../heap";
 
 const LEAST_STATE: u64 = 1 << 31;
-/** An encoder goes backwards, so it collects this many symbols at a time. Each batch starts with a state. */
+/**
+ * rANS encodes backwards, so symbols are collected in batches of this many. Each batch's code starts with a state.
+ */
 const BATCH_SYMBOLS: u32 = 16384;
 export const BATCH_BYTES: usize = 4 * (BATCH_SYMBOLS + 2);
 const SYMBOLS = 32;
@@ -15,7 +19,10 @@ const TOTAL = 1 << TOTAL_BITS;
 /** A context is 16-bit numbers: where each symbol's share of `TOTAL` starts, `TOTAL`, and a count of its uses. */
 export const CONTEXT_BYTES: usize = 80;
 const USES: usize = 2 * SYMBOLS + 2;
-/** A context moves an eighth of the way at first, and in the end 2 to the power of minus this. */
+/**
+ * Each symbol moves its context 1/uses of the way to certainty, with uses rounded down to a power of 2: from 1/8 at
+ * first to 1/2^SLOWEST_RATE.
+ */
 const SLOWEST_RATE = 8;
 const FIRST_USES = 8;
 /** Where the shares start if each is 1, which is the least. */
@@ -28,7 +35,7 @@ let state: u64 = 0;
 let left: u32 = 0;
 /** For the encoder: the bounds of the batch's symbols, after room for a state. */
 let batch: usize = 0;
-/** The next word, and the bit that the plain ones have come down to. They cross if the buffer is too short. */
+/** The address of the next word, and the lowest plain bit so far. They cross if the buffer is too short. */
 let at: usize = 0;
 let plainBit: usize = 0;
 let end: usize = 0;
@@ -76,7 +83,7 @@ function startBatch(): void {
   left = BATCH_SYMBOLS;
 }
 
-/** No symbol gives more than a word, so the words can take the symbols' places. */
+/** Encodes the batch, last symbol first. A symbol gives at most one word, so words overwrite the symbols in place. */
 function writeBatch(): void {
   const batchEnd = batch + 4 * (BATCH_SYMBOLS - left);
   let words = batchEnd;
@@ -98,7 +105,7 @@ function writeBatch(): void {
   left = BATCH_SYMBOLS;
 }
 
-/** Moves eight starts away from the symbol that was coded. */
+/** Moves eight of a context's starts, so that the share of the coded symbol grows. No share falls below 1. */
 function learn(context: usize, offset: usize, starts: v128, isAbove: v128, rate: i32): void {
   const goal = i16x8.add(
     v128.and(isAbove, i16x8.splat(<i16>(TOTAL - SYMBOLS))),
