@@ -2,10 +2,12 @@
 // mend the reader, and never write the fixtures again.
 
 import { expect, test } from "vitest";
+import { ByteReader } from "../../src/worker/delta/binary.ts";
 import { decodeTable } from "../../src/worker/delta/format.ts";
-import { sha256 } from "../support/data.ts";
+import { PAGE_BYTES } from "../../src/worker/delta/pages.ts";
+import { noise, sha256 } from "../support/data.ts";
 import { fixture, GOLDEN } from "./golden.ts";
-import { unpack } from "./support.ts";
+import { type PackedSegment, unpack } from "./support.ts";
 
 test.each(Object.entries(GOLDEN))("%s still rebuilds its content", async (name, sample) => {
   const { reference, content } = sample();
@@ -22,4 +24,21 @@ test("the golden packs use every view, codec and compression, and a token state"
     new Set(["raw", "tokens", "zlib", "literal", "copy", "vcdiff", "patch", "zstd", "none", "brotli"]),
   );
   expect(windows.some(({ sources }) => sources.some(({ entry }) => entry?.length))).toBe(true);
+});
+
+test("segments of both versions, of which one starts inside a page, still rebuild their content", async () => {
+  const sample = GOLDEN["zstd.pack"]();
+  const firstPage = noise(PAGE_BYTES, "lead");
+  const [reference, content] = [sample.reference, sample.content].map((rest) =>
+    Buffer.concat([firstPage, rest]),
+  );
+  const segments: PackedSegment[] = [];
+  for (let offset = 0, reader = new ByteReader(fixture("mixed-versions.segments")); !reader.done; ) {
+    const covers = reader.varint();
+    segments.push({ offset, covers, bytes: Buffer.from(reader.sized()) });
+    offset += covers;
+  }
+  expect(segments.map(({ bytes }) => bytes[4])).toEqual([1, 2, 2]);
+  expect(segments[2].offset % PAGE_BYTES).not.toBe(0);
+  expect(sha256((await unpack(reference, segments)).bytes)).toBe(sha256(content));
 });

@@ -17,7 +17,7 @@ import { damaged, forAnyDice, gzipMember, oddArchive, zip } from "./tokens/archi
 import { type Dice, roundTrip, rows, same, tokensOf } from "./tokens/support.ts";
 import { vcdiffSample } from "./vcdiff-sample.ts";
 import { oddStreams, zlibRoundTrip } from "./zlib/support.ts";
-import { anyCompressor, encodeWhole, mixedText } from "./zstd/support.ts";
+import { anyCompressor, encodeWhole, goldenBodies, mixedText } from "./zstd/support.ts";
 
 const GUARD_BYTES = 4 * KiB;
 const slackBytes = withKernels(({ SLACK_BYTES }) => Number(SLACK_BYTES.value));
@@ -196,6 +196,23 @@ test("damaged bodies of zstd windows are decoded within their buffers", async ()
     }
     return undefined;
   });
+});
+
+test("a rANS code that is cut short, too long or all one byte is refused within its buffers", () => {
+  for (const { body, reference, length } of goldenBodies()) {
+    const fields = readBody(body);
+    const { code } = fields;
+    const others = [
+      ...[0, 7, 8, code.length - 1].map((end) => code.subarray(0, end)),
+      ...[0x00, 0xff].map((byte) => Buffer.alloc(code.length + 8, byte)),
+      Buffer.concat([code, Buffer.of(0)]),
+    ];
+    for (const other of others.filter((other) => other.length !== code.length)) {
+      const decode = () => decodeZstd(writeBody({ ...fields, code: other }), [reference], length);
+      expectContained(decode);
+      expect(decode).toThrow(/malformed/);
+    }
+  }
 });
 
 test("fingerprints and CRCs stay in their buffers", async () => {

@@ -1,7 +1,9 @@
 // Texts, and the many ways in which libzstd can be told to compress them.
 
+import { readFileSync } from "node:fs";
 import { constants, zstdCompressSync } from "node:zlib";
 import { growHeap, withKernels } from "../../../src/worker/core/kernels.ts";
+import { ByteReader } from "../../../src/worker/delta/binary.ts";
 import { findBlocks, OUTSIDE_FRAMES } from "../../../src/worker/delta/zstd/blocks.ts";
 import { encodeZstd } from "../../../src/worker/delta/zstd/encode.ts";
 import { MAX_PIECE_BYTES, WINDOW_LIMITS } from "../../../src/worker/delta/zstd/format.ts";
@@ -107,4 +109,18 @@ export function textOf(bytes: Uint8Array): Buffer {
     }
     return text;
   });
+}
+
+/** Bodies that an earlier encoder wrote, each with its reference, and its window's length and CRC-32. */
+export function goldenBodies() {
+  const reader = new ByteReader(readFileSync(new URL("fixtures/every-part.bodies", import.meta.url)));
+  const samples = [];
+  while (!reader.done)
+    samples.push({
+      reference: reader.sized(),
+      body: reader.sized(),
+      length: reader.varint(),
+      check: reader.uint32(),
+    });
+  return samples;
 }
