@@ -2,6 +2,7 @@ import { gzipSync } from "node:zlib";
 import { expect, it, onTestFinished } from "vitest";
 import { previewsAreOff } from "../../src/cli/doctor/deployment.ts";
 import { platformChecks } from "../../src/cli/doctor/platform.ts";
+import { createClient } from "../../src/client/index.ts";
 import { startProxy } from "../client/proxy.ts";
 import { ROOT, useServer } from "../support/server.ts";
 import { cliFor, environmentFor } from "./support.ts";
