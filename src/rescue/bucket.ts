@@ -1,4 +1,4 @@
-// Gives a source the shapes that the Worker's readers take.
+// Adapts a `Source`, which is an R2 bucket or a copy of one, to the interfaces that the Worker's readers take.
 
 import { buffer } from "node:stream/consumers";
 import { hasCode, VarveError } from "../shared/errors.ts";
@@ -72,7 +72,9 @@ function blobSourceOf(source: Source, settings: EncryptionKeys): BlobSource {
   };
 }
 
-/** A recovery stops for a missing key. Here it counts as damage, which is reported and passed over. */
+/**
+ * A recovery stops if an encryption key is missing. A rescue counts that as damage, which is reported and skipped.
+ */
 async function requireKeyOf(keys: EncryptionKeys, name: string, stored: Uint8Array): Promise<void> {
   const header = decodeHeader(stored.subarray(name.startsWith(JOURNAL_PREFIX) ? MARK_BYTES : 0));
   await sealFor(keys, name, { length: 0, keyId: header?.keyId }).catch((error: unknown) => {
@@ -101,7 +103,7 @@ function archiveOf(source: Source, keys: EncryptionKeys, names: string[]): Archi
 
 export async function listBucket(source: Source, secrets: string[]): Promise<ListedBucket> {
   const keys = { encryptionKey: null, oldEncryptionKeys: secrets };
-  // Blobs come last: on a bucket that is still in use, the record then names none that is newer than the listing.
+  // Blobs are listed last. If the bucket is still in use, the record then names no blob that the listing lacks.
   const record = [...(await source.list(SNAPSHOT_PREFIX)), ...(await source.list(JOURNAL_PREFIX))];
   const names = record.map(({ key }) => key).filter((key) => ARCHIVE_KEY.test(key));
   const blobs = (await source.list(BLOB_PREFIX))

@@ -1,12 +1,12 @@
-// Finds and reads the bytes of a content: as the record has them, or as the blobs in its folder say.
+// Finds and reads the bytes of a content: from the blobs that the record names, or else from others in its folder.
 
 import { hasCode, VarveError } from "../shared/errors.ts";
 import { CONTENTS } from "../worker/core/tables.ts";
 import {
   contentOf,
-  type Described,
-  describe,
   type Form,
+  type InspectedBlob,
+  inspectBlob,
   packedForms,
   wholeForms,
 } from "../worker/jobs/recovery/forms.ts";
@@ -24,8 +24,8 @@ import type { Reading } from "./types.ts";
 export interface Folder {
   /** Whole ones first. */
   forms: Form[];
-  described: Described[];
-  /** Why each of the other blobs cannot say what it is. */
+  inspected: InspectedBlob[];
+  /** For each blob whose descriptor could not be read, the reason. */
   faults: string[];
 }
 
@@ -52,7 +52,7 @@ export class Contents {
 
   /** Reads the front of every blob in it, once. */
   folder(id: string): Promise<Folder> {
-    const folder = this.#folders.get(id) ?? this.#describe(id);
+    const folder = this.#folders.get(id) ?? this.#inspectBlob(id);
     this.#folders.set(id, folder);
     return folder;
   }
@@ -74,17 +74,17 @@ export class Contents {
     }
   }
 
-  async #describe(id: string): Promise<Folder> {
-    const described: Described[] = [];
+  async #inspectBlob(id: string): Promise<Folder> {
+    const inspected: InspectedBlob[] = [];
     const faults: string[] = [];
     const blobs = this.#bucket.folders.get(id) ?? [];
     for await (const one of inBatches(blobs, (blob) =>
-      describe(this.#bucket.blobSource(), blob).catch(refusalOf),
+      inspectBlob(this.#bucket.blobSource(), blob).catch(refusalOf),
     )) {
       if (typeof one === "string") faults.push(one);
-      else described.push(one);
+      else inspected.push(one);
     }
-    return { forms: [...wholeForms(described), ...packedForms(described)], described, faults };
+    return { forms: [...wholeForms(inspected), ...packedForms(inspected)], inspected, faults };
   }
 
   async #checkBlobs({ id, blobs }: Content): Promise<void> {
@@ -109,7 +109,10 @@ export class Contents {
     return { ...content, sha256: row.sha256 ? String(row.sha256) : null };
   }
 
-  /** The recorded form, then those of the folder. Where there is a record, only a digest can vouch for another. */
+  /**
+   * The recorded form, then the folder's other forms. With a record, another form counts only if a digest can check
+   * it.
+   */
   async *#forms(id: string): AsyncGenerator<Content> {
     const recorded = this.#recorded(id);
     if (recorded) yield recorded;
@@ -120,14 +123,14 @@ export class Contents {
     }
   }
 
-  /** Gives at least one, or fails. */
+  /** Every combination of a form of the content with a form of its reference. Throws if there is none. */
   async *#stored(id: string, size: number): AsyncGenerator<StoredContent> {
     if (size === 0)
       return yield { content: contentOf(id, { size, referenceId: null, blobs: [] }), reference: null };
-    let [wanting, count] = [id, 0];
+    let [missingId, count] = [id, 0];
     for await (const content of this.#forms(id)) {
       if (content.size !== size) continue;
-      wanting = content.referenceId ?? id;
+      missingId = content.referenceId ?? id;
       for await (const reference of content.referenceId ? this.#forms(content.referenceId) : [null]) {
         if (reference?.referenceId) continue;
         count++;
@@ -135,7 +138,7 @@ export class Contents {
       }
     }
     if (count > 0) return;
-    const [fault = "It is missing or incomplete."] = (await this.folder(wanting)).faults;
-    throw new VarveError("DataDamaged", `It needs ${contentFolder(wanting)}. ${fault}`);
+    const [fault = "It is missing or incomplete."] = (await this.folder(missingId)).faults;
+    throw new VarveError("DataDamaged", `It needs ${contentFolder(missingId)}. ${fault}`);
   }
 }

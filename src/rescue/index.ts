@@ -1,5 +1,6 @@
 // Opens a store from its R2 objects alone, with the Worker's own readers but no binding. It runs in Node, from
-// version 20 on, for `varve rescue`. The index is held in memory, and objects are streamed.
+// version 20 on, for `varve rescue`, and never writes to the store. The index is rebuilt in memory, and objects are
+// streamed. In this folder, "the record" means the snapshots and the journal together.
 
 import { BUCKETS } from "../worker/core/tables.ts";
 import { listBucket } from "./bucket.ts";
@@ -7,7 +8,7 @@ import { Contents } from "./contents.ts";
 import { digestOf } from "./digest.ts";
 import { replayRecord } from "./replay.ts";
 import type { RescuedObject, RescuedStore, RescueRequest } from "./types.ts";
-import { surveyUnrecorded } from "./unrecorded.ts";
+import { findUnrecorded } from "./unrecorded.ts";
 import { inListingOrder, recordedVersions } from "./versions.ts";
 
 export async function openStore(request: RescueRequest): Promise<RescuedStore> {
@@ -19,7 +20,7 @@ export async function openStore(request: RescueRequest): Promise<RescuedStore> {
   const replayed = await replayRecord(bucket.archive);
   const contents = new Contents(bucket, replayed.tables);
   const recorded = await recordedVersions(replayed.tables, contents);
-  const unrecorded = await surveyUnrecorded({ bucket, replayed, contents, recorded, salvage, isWanted });
+  const unrecorded = await findUnrecorded({ bucket, replayed, contents, recorded, salvage, isWanted });
 
   const versions = [...unrecorded.objects, ...recorded];
   const isShown = ({ isLatest, contentId }: RescuedObject): boolean =>

@@ -1,5 +1,6 @@
-// Rebuilds the index from a snapshot and the journal, as docs/storage-format.md describes. What cannot be read is
-// reported. It sends the replay to its next base, and on the last one it is passed over.
+// Rebuilds the index from a snapshot and the journal, as docs/storage-format.md describes. If a page or a piece
+// cannot be read, that is reported, and the replay starts again from an older base. On the last base, it is
+// skipped.
 
 import { hasCode } from "../shared/errors.ts";
 import type { Archive } from "../worker/store/archive/archive.ts";
@@ -27,19 +28,19 @@ import type { Problem } from "./types.ts";
 export interface Replayed {
   tables: Tables;
   snapshot: FoundSnapshot | null;
-  /** The journal reaches back to the base, and nothing had to be passed over. */
+  /** The journal reaches back to the base, and nothing had to be skipped. */
   exact: boolean;
-  /** A page or a piece was passed over, so a content without a version may have lost it. */
+  /** A page or a piece was skipped, so a content without a version may be one whose version was lost. */
   hasHoles: boolean;
   recordedUntil: number | null;
-  /** Writes before this time could not be recorded, so their blobs may have their own key. */
+  /** Writes before this time were not journaled, so an object made from their blobs may take its own key. */
   journalBeganAt: number;
 }
 
 /** Notes a damaged part of the record, and throws any other failure again. */
 type Report = (name: string) => (error: unknown) => undefined;
 
-/** False if a page was passed over. */
+/** False if a page was skipped. */
 async function loadSnapshot(
   archive: Archive,
   snapshot: FoundSnapshot,
@@ -90,7 +91,7 @@ export async function replayRecord(archive: Archive): Promise<Replayed & { probl
     note(name, error.message);
   };
 
-  // 1. What there is. A snapshot without a manifest was still running, but one with a bad manifest is a loss.
+  // 1. List the record. A snapshot without a manifest was still running, but a damaged manifest is reported.
   const pieces = await listPieces(archive);
   const [first = 1] = pieces;
   const { last, settled: head } = await findJournalEnd(archive, pieces);
@@ -110,7 +111,7 @@ export async function replayRecord(archive: Archive): Promise<Replayed & { probl
       return { ...replayed, exact: true, journalBeganAt: 0, problems: [...problems.values()] };
   }
 
-  // 3. Whatever there is. Only version 0.1.0 leaves a store with no journal, or with one that begins late.
+  // 3. No base is exact, so use the newest snapshot. Only version 0.1.0 leaves no journal, or one that begins late.
   const replayed = await replayOn(archive, newest, { first, last }, report);
   const needed = (newest?.piece ?? 0) + 1;
   if (pieces.length === 0 && newest?.piece !== undefined) {

@@ -13,7 +13,7 @@ const KEPT: Record<string, string[]> = {
 };
 
 export class Tables {
-  /** Contents that a version was seen to give up. */
+  /** The ids of contents whose version was seen to be deleted. */
   readonly released = new Set<unknown>();
   readonly #tables = new Map(Object.keys(KEPT).map((name) => [name, new Map<string, Row>()]));
 
@@ -35,7 +35,7 @@ export class Tables {
     return [...(this.#tables.get(table)?.values() ?? [])];
   }
 
-  /** Not for versions, whose identity is not their key as it stands. */
+  /** Not for versions, which `identityOf` does not identify by their plain key. */
   find(table: string, ...key: unknown[]): Row | undefined {
     return this.#tables.get(table)?.get(JSON.stringify(key));
   }

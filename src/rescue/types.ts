@@ -58,7 +58,7 @@ export interface RescuedObject {
   origin: "record" | "blobs";
 }
 
-/** One way to an object's bytes. It fails, at the latest in place of its end, unless all of them are right. */
+/** One way to read an object's bytes. Unless all of them are right, it throws, at the latest instead of ending. */
 export type Reading = () => AsyncIterable<Uint8Array>;
 
 export interface RescuedStore {

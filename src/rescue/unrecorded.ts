@@ -1,9 +1,10 @@
-// Blobs that the record does not account for. Where there was no journal to record them they are the only trace
-// of a write, and the newest gets its key. Anywhere else they are reported, and never take a real key.
+// Blobs that the record does not account for. If they were written before there was a journal, they are the only
+// trace of their write, and the newest one for a key takes that key. Any others are reported, and never take a real
+// key.
 
 import { timeOfId } from "../worker/core/ids.ts";
 import { CONTENTS, GARBAGE } from "../worker/core/tables.ts";
-import { sideKey } from "../worker/jobs/recovery/findings.ts";
+import { recoveredKey } from "../worker/jobs/recovery/findings.ts";
 import type { Form } from "../worker/jobs/recovery/forms.ts";
 import { contentFolder } from "../worker/store/blobs/format.ts";
 import { inBatches } from "./batches.ts";
@@ -12,7 +13,7 @@ import type { Contents, Folder } from "./contents.ts";
 import type { Replayed } from "./replay.ts";
 import type { Problem, RescuedObject } from "./types.ts";
 
-interface Survey {
+interface Context {
   bucket: ListedBucket;
   replayed: Replayed;
   contents: Contents;
@@ -22,7 +23,7 @@ interface Survey {
 }
 
 /** The ids of the folders, oldest first. */
-function unrecordedFolders({ bucket, replayed: { tables, exact, hasHoles }, recorded }: Survey): string[] {
+function unrecordedFolders({ bucket, replayed: { tables, exact, hasHoles }, recorded }: Context): string[] {
   const used = new Set(recorded.map(({ contentId }) => contentId));
   const isKnown = (id: string): boolean =>
     used.has(id) ||
@@ -42,34 +43,37 @@ function objectOf(id: string, { pieces: [{ bucket, key }], size, sha256 }: Form)
   return { bucket, key, ...times, size, etag: null, sha256, contentId: id, origin: "blobs" };
 }
 
-/** The snapshot would have a write from before its time, had that been accepted. */
+/**
+ * A write from before the snapshot never replaces a recorded version: had it been accepted, the snapshot would have
+ * it.
+ */
 function supersedes({ modifiedAt }: RescuedObject, holder: RescuedObject, { snapshot }: Replayed): boolean {
   return holder.origin === "blobs" || modifiedAt >= Math.max(holder.modifiedAt, snapshot?.beganAt ?? 0);
 }
 
-function unexplained(id: string, { described: [blob], faults }: Folder, outcome: string): Problem {
+function unexplained(id: string, { inspected: [blob], faults }: Folder, outcome: string): Problem {
   const whose = blob ? [`It was written for s3://${blob.bucket}/${blob.key}.`] : [];
   const message = ["No record explains it.", ...whose, ...new Set(faults), outcome].join(" ").trim();
   return { kind: "unexplained", name: contentFolder(id), message };
 }
 
 /** The objects come newest first. A recorded version that one of them supersedes loses its `isLatest`. */
-export async function surveyUnrecorded(
-  survey: Survey,
+export async function findUnrecorded(
+  context: Context,
 ): Promise<{ objects: RescuedObject[]; problems: Problem[] }> {
-  const { replayed, contents, recorded, salvage, isWanted } = survey;
+  const { replayed, contents, recorded, salvage, isWanted } = context;
   const nameOf = ({ bucket, key }: RescuedObject): string => `${bucket}/${key}`;
   const latest = new Map(
     recorded.filter(({ isLatest }) => isLatest).map((object) => [nameOf(object), object]),
   );
   const objects: RescuedObject[] = [];
   const problems: Problem[] = [];
-  const folders = inBatches(unrecordedFolders(survey), async (id) => ({
+  const folders = inBatches(unrecordedFolders(context), async (id) => ({
     id,
     folder: await contents.folder(id),
   }));
   for await (const { id, folder } of folders) {
-    const [blob] = folder.described;
+    const [blob] = folder.inspected;
     if (blob && !isWanted(blob)) continue;
     const form = folder.forms.find(({ complete }) => complete) ?? folder.forms[0];
     if (!form || (replayed.exact && !salvage)) {
@@ -85,7 +89,7 @@ export async function surveyUnrecorded(
       for (const message of folder.faults)
         problems.push({ kind: "unexplained", name: contentFolder(id), message });
     } else {
-      object.key = sideKey(object.key, id);
+      object.key = recoveredKey(object.key, id);
       const doubt = form.complete ? "" : ", and may be only its start";
       problems.push(unexplained(id, folder, `It is given as ${object.key}${doubt}.`));
     }

@@ -14,7 +14,7 @@ async function bucketName(tables: Tables, contents: Contents, id: unknown, versi
   const row = tables.find(BUCKETS.name, id);
   if (row) return String(row.name);
   for (const { content_id: contentId } of versions) {
-    const [blob] = contentId ? (await contents.folder(String(contentId))).described : [];
+    const [blob] = contentId ? (await contents.folder(String(contentId))).inspected : [];
     if (blob) return blob.bucket;
   }
   return `bucket-${id}`;

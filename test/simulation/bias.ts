@@ -10,11 +10,12 @@ export interface Bias {
   isBulky?: boolean;
   faultRate?: number;
   fault?: Fault;
-  /** Take the place of the settings that the seed has chosen. */
+  /** These override the settings that the seed has chosen. */
   variables?: Record<string, string>;
-  /** At each round. */
+  /** Whether a blob is damaged before each round of maintenance. */
   damagesBlob?: boolean;
   damagesRecord?: boolean;
   loss?: "rollback" | "total" | "hole";
+  /** After the loss, requests skip the check that would notice it. */
   unsuspecting?: boolean;
 }

@@ -1,4 +1,4 @@
-// What clients upload: mostly a new release of something sent before; also duplicates, strangers, and odd sizes.
+// What clients upload: mostly a new release of something sent before; also duplicates, unrelated files, and odd sizes.
 
 import { edited, hexText, KiB, noise } from "../support/data.ts";
 import type { Dice } from "./dice.ts";
@@ -15,7 +15,7 @@ export class Bodies {
     this.#isBulky = dice.bias.isBulky ?? dice.chance(0.03);
   }
 
-  #stranger() {
+  #unrelated() {
     const dice = this.#dice;
     if (this.#isBulky) {
       const make = this.#releases.length % 2 === 0 ? hexText : noise;
@@ -28,8 +28,8 @@ export class Bodies {
   next() {
     const dice = this.#dice;
     if (dice.chance(0.2)) return noise(dice.pick([0, 1, 700]), dice.roll());
-    const isStranger = this.#releases.length === 0 || dice.chance(0.12);
-    const { text, wrap } = isStranger ? this.#stranger() : dice.pick(this.#releases);
+    const isUnrelated = this.#releases.length === 0 || dice.chance(0.12);
+    const { text, wrap } = isUnrelated ? this.#unrelated() : dice.pick(this.#releases);
     const release = dice.chance(0.15) ? text : edited(text, dice.roll(), 1);
     this.#releases.push({ text: release, wrap });
     return wrap(release);

@@ -1,5 +1,6 @@
 // Bugs to plant in the product's source, each with the check that has to catch it. A bias makes a
 // run likely to meet the bug, whichever way the product and the dice have changed.
+// An edit matches the source as text, so a rename there has to be made here too.
 
 import type { Bias } from "./bias.ts";
 import type { Edit } from "./bundle.ts";
@@ -121,7 +122,7 @@ export const BUGS: Bug[] = [
     "if (halted !== null)",
     "if (false)",
   ]),
-  // Its shipments find their number taken, hear that all is well, and try again for ever.
+  // Shipping then finds its piece's number taken, is told that the index is sound, and retries for ever.
   bug("an index behind the journal passes for sound", "progress", { loss: "rollback", unsuspecting: false }, [
     "src/worker/store/journal/diagnosis.ts",
     "newest <= piece || isOnItsWay",
@@ -141,12 +142,12 @@ export const BUGS: Bug[] = [
   ]),
   bug("the snapshot is not restored", "recovery", { loss: "total", variables: NO_GRACE }, [
     `${RECOVERY}/index.ts`,
-    "rebuilding(restoreSnapshot)",
+    "ifRebuilding(restoreSnapshot)",
     "async () => NOTHING_TO_DO",
   ]),
   bug("the journal is not replayed", "recovery", LOSS, [
     `${RECOVERY}/index.ts`,
-    "rebuilding(replayJournal)",
+    "ifRebuilding(replayJournal)",
     "async () => NOTHING_TO_DO",
   ]),
   bug("the replay ignores updates of versions", "recovery", { ...LOSS, favourites: ["put", "tag"] }, [
@@ -167,7 +168,7 @@ export const BUGS: Bug[] = [
   ),
   bug("writes after a rollback are dropped", "recovery", ROLLBACK, [
     `${RECOVERY}/index.ts`,
-    "rebuilding(mergeUnshipped)",
+    "ifRebuilding(mergeUnshipped)",
     "async () => NOTHING_TO_DO",
   ]),
   bug(

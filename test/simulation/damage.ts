@@ -1,11 +1,11 @@
-// Harm that a run does to R2. It notes each key in `world.damaged`, and nothing else may be called damaged.
+// Damages objects in R2 on purpose. Each key is noted in `world.damaged`, and the product may call no other damaged.
 
 import { pieceKey } from "../../src/worker/store/archive/pieces.ts";
 import type { Snapshots } from "../../src/worker/store/maintenance/snapshots.ts";
 import { heldKeys } from "./invariants.ts";
 import type { World } from "./world.ts";
 
-/** The last one before a checksum. */
+/** The last byte before the object's final checksum. */
 const HARMED_BYTE = -5;
 
 export function harm({ dice, r2, damaged }: World, key: string | undefined) {
@@ -27,7 +27,7 @@ export function snapshotsOf({ d1 }: World): Partial<Snapshots> {
   return JSON.parse(row?.value ?? "{}");
 }
 
-/** One record of those that have a reserve: a part of either snapshot, or a piece between the two. */
+/** Damages a record that recovery can do without: a part of either snapshot, or a piece between the two. */
 export function damageSpareRecord(world: World) {
   const { r2, dice, damaged } = world;
   const { previous, complete } = snapshotsOf(world);

@@ -16,7 +16,7 @@ const MAX_RECOVERY_REQUESTS = 200;
 /** A recovery of this size sends about as many batches. */
 const RECOVERY_BATCHES = 130;
 
-/** Only a healthy isolate is bound to ship, so the last write meets no fault. Nothing else makes it ship. */
+/** Makes a last write without faults, and waits until that write alone should have had the journal shipped. */
 export async function writeLast({ world, workload }: Run) {
   await workload.configure("plain", { config: { region: String(Date.now()) } });
   const [lease] = world.d1.all<{ until: number | null }>(
@@ -26,7 +26,7 @@ export async function writeLast({ world, workload }: Run) {
   await world.scheduler.sleep(Math.max(SHIPPED_WITHIN_MS, pastLeaseMs));
 }
 
-async function leadUp(run: Run) {
+async function prepareLoss(run: Run) {
   const { world, model } = run;
   const { dice, scheduler } = world;
   await writeLast(run);
@@ -39,8 +39,8 @@ async function leadUp(run: Run) {
   await scheduler.sleep(roundLeadMs);
 }
 
-/** True for a rollback. */
-function strike({ world, model, timeline, tally }: Run) {
+/** Rolls D1 back, which gives true, or empties it. */
+function loseIndex({ world, model, timeline, tally }: Run) {
   const { loss } = world.dice.bias;
   const isRollback = loss ? loss === "rollback" : world.dice.chance(0.65);
   if (isRollback) timeline.rollBack(world.dice);
@@ -95,7 +95,7 @@ export async function drill(run: Run) {
   const { dice, scheduler } = world;
   const lossAndAftermath = async () => {
     const { promised } = model;
-    const isRollback = strike(run);
+    const isRollback = loseIndex(run);
     const hasGoneBack = promised.changesTo(model.facts).length > 0;
     await run.withFaults(() => carryOn(run));
     return { isRollback, hasGoneBack };
@@ -103,7 +103,7 @@ export async function drill(run: Run) {
 
   for (let isFirst = true; isFirst || model.isLost; isFirst = false) {
     // 1. The loss, and the time until it is noticed.
-    const before = isFirst ? leadUp(run) : scheduler.sleep(SHIPPED_WITHIN_MS);
+    const before = isFirst ? prepareLoss(run) : scheduler.sleep(SHIPPED_WITHIN_MS);
     const { isRollback, hasGoneBack } = await scheduler.finish(before.then(lossAndAftermath));
     model.check();
     await scheduler.finish(checkHalt(run, hasGoneBack));

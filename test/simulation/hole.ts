@@ -1,5 +1,5 @@
-// D1 is lost, and so is a piece of the journal that has no reserve. Recovery has to report that, get everything
-// else exactly right, and salvage the bytes of what the piece held without taking a real key.
+// D1 is lost, and so is a piece of the journal that no snapshot covers. Recovery has to report that, get
+// everything else exactly right, and salvage the bytes of what the piece held without taking a real key.
 
 import { type Change, pieceKey } from "../../src/worker/store/archive/pieces.ts";
 import { demand, demandNone } from "./checks.ts";
@@ -50,7 +50,7 @@ function contentsOfVersions({ d1 }: World) {
     )?.id;
 }
 
-/** What may be wrong without these changes: the versions and uploads that they name, and no others of the key. */
+/** What recovery may get wrong without these changes: only the versions and uploads that they name. */
 function exemptionFor(changes: Change[], lastSeen: Facts, contentOf: ContentOf): Exemption {
   const rowsOf = (...tables: string[]) => changes.filter(({ table }) => tables.includes(table));
   const versions = rowsOf("versions").map(({ row }) => `${row.key} ${row.seq}`);

@@ -13,8 +13,9 @@ import { applyOnTop, type LateWrite } from "./on-top.ts";
 export const EXPIRING = "tmp/";
 
 interface Loss {
+  /** What clients saw just before the loss. */
   lastSeen: Facts;
-  /** `moment` is the length of D1's history after the write, and `seq` the end of its change log. */
+  /** Writes since the loss. `moment` is the length of D1's history after the write, and `seq` the end of its change log. */
   lateWrites: (LateWrite & { moment: number; seq: number })[];
   isRecovering: boolean;
   /** What the recovery need not get right, because its only record has been destroyed. */
@@ -116,7 +117,7 @@ export class Model {
     demandSame("model", this.facts, Facts.of(this.#d1), "Something has changed that no client asked for");
   }
 
-  /** R2 has the late writes too by now, up to this change or all of them, so another loss cannot undo them. */
+  /** Notes that the late writes, up to this change or all of them, have reached R2, and must survive another loss. */
   secureLateWrites(upTo?: Moment) {
     if (!this.#loss) return;
     const { lastSeen, lateWrites } = this.#loss;

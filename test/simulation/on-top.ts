@@ -1,4 +1,5 @@
-// What docs/recovery.md and docs/object-lock.md promise of a write that an index acknowledged after it had gone back.
+// The model of a "late" write, which an index acknowledged after it had been lost or rolled back. A recovery has to
+// apply it on top of what the journal holds, as docs/recovery.md and docs/object-lock.md promise.
 
 import type { Fact, Facts } from "./facts.ts";
 import { isLocked, mayReplace, NO_RETENTION, type Retention, stricterOf, yieldsToBypass } from "./locks.ts";

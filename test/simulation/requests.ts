@@ -1,4 +1,4 @@
-// Sends a client's request as the S3 layer would, and holds its answer against the model.
+// Sends a client's request as the S3 layer would, and checks its answer against the model.
 
 import { hasCode, VarveError } from "../../src/shared/errors.ts";
 import { SECOND } from "../../src/shared/time.ts";
@@ -39,7 +39,7 @@ function checkAnswer(answer: unknown, added: Fact | undefined) {
 
 export class Requests {
   readonly tally = { acknowledged: 0, unansweredButCommitted: 0, reads: 0, damagedReads: 0, heldOff: 0 };
-  /** Stands for an isolate that has been idle since before a rollback's moment, and so has no cause to ask R2. */
+  /** Plays an isolate that has been idle since before the time that D1 went back to, and so cannot notice that. */
   unsuspecting = false;
   readonly #world: World;
   readonly #model: Model;
@@ -109,7 +109,7 @@ export class Requests {
     return write.added;
   }
 
-  /** Only a blob that the run has damaged explains damage, or one that the collector had a right to. */
+  /** A read may fail only on a blob that the run has damaged, or that the collector was allowed to delete. */
   #excuseDamage(stored: StoredContent, began: number, wasLost: boolean) {
     const { damaged, r2, variables } = this.#world;
     const mayBeCollected = wasLost || Date.now() - began >= Number(variables.VARVE_GC_GRACE_SECONDS) * SECOND;

@@ -1,5 +1,10 @@
 // One run. Clients, the packer and maintenance work at once while calls fail, and then D1 is lost and recovered,
 // once or twice. At last the faults stop, maintenance catches up, and nothing may be left over.
+//
+// The product's own code runs in Node, against in-memory services (world.ts) and on virtual time (scheduler.ts), so a
+// seed decides everything (dice.ts). workload.ts picks operations, requests.ts sends them, and model.ts knows what
+// clients must see. drill.ts and hole.ts lose D1 and recover it. checks.ts names what is checked, and bugs.ts
+// plants faults in the product to prove that the checks can fail.
 
 import { HOUR, SECOND } from "../../src/shared/time.ts";
 import { runMaintenance } from "../../src/worker/jobs/maintenance/round.ts";
@@ -28,7 +33,7 @@ const MAX_SETTLING_ROUNDS = 12;
 const KEYS = ["", "", "", "", "aa".repeat(32), "bb".repeat(32)];
 
 /** Rounds overlap, and now and then the encryption key changes or a blob is damaged. */
-async function storm(run: Run, operations: number) {
+async function runClientsAndCron(run: Run, operations: number) {
   const { world, workload } = run;
   const { dice, scheduler } = world;
   let working = true;
@@ -81,7 +86,7 @@ async function play(run: Run) {
   const { dice, scheduler } = run.world;
   await scheduler.finish(run.workload.setUp());
   for (const operations of dice.chance(0.3) ? [6, 3] : [8]) {
-    await scheduler.finish(run.withFaults(() => storm(run, operations)));
+    await scheduler.finish(run.withFaults(() => runClientsAndCron(run, operations)));
     run.check();
     const wantsHole = dice.bias.loss ? dice.bias.loss === "hole" : dice.chance(0.25);
     const hadHole = wantsHole && run.world.damaged.size === 0 && (await drillWithHole(run));

@@ -43,7 +43,7 @@ export class World implements Wire {
   /** Hears of every batch, after the observer of its own invocation. */
   observer: Observer = () => {};
   readonly #env: Env;
-  /** What an isolate remembers of the journal goes by its R2 binding, so each has one of its own. */
+  /** The product keys what an isolate remembers by the R2 binding, so a binding of its own stands for an isolate. */
   #isolates: R2Bucket[] = [];
   readonly #observers = new WeakMap<Invocation, Observer>();
   readonly #cache: Cache;

@@ -1,18 +1,19 @@
-// The queue waits for all that a job has deferred, and may run one message at a time. A request does not wait. So a
-// job that calls other servers runs as a request of the Worker to itself, which can answer and go on for 30 s more.
+// Runs a job outside the queue's invocation. The queue waits for all work that a job has deferred, and may deliver
+// only one message at a time, so a slow target would hold up every other job. The Worker therefore sends such a job
+// to itself as a request, which can answer at once and keep working for 30 s more.
 
 import { VarveError } from "../../shared/errors.ts";
 import { logFailure } from "../../shared/log.ts";
 import type { JobMessage } from "../core/runtime.ts";
 
-/** Only the Worker and its account's other Workers can give a request props. */
+/** Clients cannot forge these: only this Worker and others of its account can attach props to a request. */
 export interface Props {
   job?: JobMessage;
 }
 
 export const JOB_ACCEPTED = 202;
 
-/** False if the job has to run in the queue's own invocation after all. Any job may run twice. */
+/** False if the hand-over failed, and the caller must run the job itself. Any job may safely run twice. */
 export async function runDetached(context: ExecutionContext, job: JobMessage): Promise<boolean> {
   try {
     const exported: { default?: LoopbackServiceStub } = context.exports;

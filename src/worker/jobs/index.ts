@@ -2,14 +2,14 @@ import type { JobMessage, Runtime } from "../core/runtime.ts";
 import { queueShippingAfterWrites, runShipJob } from "../store/journal/schedule.ts";
 import { runMaintenance } from "./maintenance/round.ts";
 import { runPackJob } from "./packer/index.ts";
-import { tendTargets } from "./targets/alerts.ts";
+import { alertAndWakeTargets } from "./targets/alerts.ts";
 import { runFeedJob } from "./targets/run.ts";
 
-/** Maintenance ships its own changes. */
+/** Runs one queue message. Pack and feed jobs have their writes shipped to the journal; maintenance ships its own. */
 export function runJob(runtime: Runtime, message: JobMessage): Promise<unknown> {
   if (message.job === "ship") return runShipJob(runtime);
   if (message.job === "maintain") return runMaintenance(runtime);
-  if (message.job === "alert") return tendTargets(runtime);
+  if (message.job === "alert") return alertAndWakeTargets(runtime);
   queueShippingAfterWrites(runtime);
   if (message.job === "feed") return runFeedJob(runtime, message.targetId);
   return runPackJob(runtime, message.contentId, message.lane);

@@ -2,8 +2,8 @@
 
 import { describe, expect, onTestFinished, test, vi } from "vitest";
 import type { JobMessage } from "../../../src/worker/core/runtime.ts";
+import { CONNECTIONS } from "../../../src/worker/jobs/packer/budget.ts";
 import { runPackJob, tendPacking } from "../../../src/worker/jobs/packer/index.ts";
-import { CONNECTIONS } from "../../../src/worker/jobs/packer/shift.ts";
 import { claimJob, MAX_ABREAST } from "../../../src/worker/store/pack-queue/lanes.ts";
 import { put } from "../../simulation/client.ts";
 import { edited, KiB, noise } from "../../support/data.ts";

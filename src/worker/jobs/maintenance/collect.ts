@@ -1,5 +1,8 @@
-// The only code that deletes blobs. One goes once the grace period has passed and both kept snapshots
-// began after it was seen as garbage, so no reader, no snapshot and no piece of the journal can still need it.
+// The only code that deletes blobs. Triggers (`content_deleted`, `content_rewritten`, `part_deleted`,
+// `job_deleted`, `job_restarted`) and the sweep list them in `garbage`. `stampGarbage` notes when each was first
+// seen there. `collectGarbage` deletes it once the grace period has passed and both kept snapshots began after that
+// stamp, so that no reader, snapshot or piece of the journal can still need it. The row goes last, so a crash loses
+// nothing.
 
 import type { Settings } from "../../../shared/settings.ts";
 import { SECOND } from "../../../shared/time.ts";
@@ -16,6 +19,7 @@ const STAMPS_PER_ROUND = 5000;
 const BATCH_BLOBS = 1000;
 const BATCHES_PER_ROUND = 5;
 
+/** When the older of the two kept snapshots began. */
 const SAVED_UP_TO = sql`coalesce(${SNAPSHOTS.text} ->> '$.previous.beganAt', 0)`;
 
 /** The latest stamp whose grace period is over. */
@@ -23,7 +27,7 @@ function graceCutoff(settings: Settings): number {
   return Date.now() - settings.gcGraceSeconds * SECOND;
 }
 
-/** Whether garbage is due but for newer snapshots. */
+/** Whether some garbage is past its grace period, and waits only for newer snapshots. */
 export function awaitsSnapshotQuery(settings: Settings): Query<boolean> {
   const found = firstRow(
     sql`SELECT 1 FROM garbage WHERE seen_at BETWEEN ${SAVED_UP_TO} AND ${graceCutoff(settings)} LIMIT 1`,
@@ -44,20 +48,20 @@ export async function stampGarbage({ db }: Runtime, trusted: Guard): Promise<Pro
   return { counts: { retired_blobs: stamped.length }, backlog: stamped.length === STAMPS_PER_ROUND };
 }
 
-function forget(chosen: Sql): Sql {
+function deleteGarbageRows(chosen: Sql): Sql {
   return sql`DELETE FROM garbage WHERE (content_id, blob_id) IN (SELECT content_id, blob_id FROM (${chosen}))`;
 }
 
-/** Gives the number deleted. A blob that something points at after all only loses its entry. */
+/** Gives the number deleted. A blob that turns out to be still in use is kept, and only taken off the list. */
 async function deleteBlobs({ db, r2 }: Runtime, trusted: Guard, due: BlobName[]): Promise<number> {
   const unheld = await db.write(
-    [trusted, forget(sql`SELECT * FROM (${namedBlobs(due)}) WHERE ${isHeld(due)}`)],
+    [trusted, deleteGarbageRows(sql`SELECT * FROM (${namedBlobs(due)}) WHERE ${isHeld(due)}`)],
     rows<BlobName>(sql`SELECT content_id AS contentId, blob_id AS blobId
       FROM (${namedBlobs(due)}) CROSS JOIN garbage USING (content_id, blob_id)`),
   );
   if (unheld.length === 0) return 0;
   await callR2(() => r2.delete(unheld.map(blobKey)));
-  await db.write([forget(namedBlobs(unheld))]);
+  await db.write([deleteGarbageRows(namedBlobs(unheld))]);
   return unheld.length;
 }
 

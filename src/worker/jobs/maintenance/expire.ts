@@ -1,5 +1,6 @@
-// Runs lifecycle rules, and aborts uploads that were abandoned. Each round looks at a bounded stretch
-// of the index and leaves a cursor for the next.
+// Runs lifecycle rules, and aborts abandoned uploads. Each round looks at a bounded part of the index and leaves a
+// cursor for the next. Versions go through `deleteObjects`, as a client's do. When an upload is aborted, the
+// triggers `upload_deleted` and `part_deleted` list its blobs as garbage.
 
 import { hasCode, VarveError } from "../../../shared/errors.ts";
 import { DAY } from "../../../shared/time.ts";
@@ -79,7 +80,7 @@ function sharedPrefix(bucket: Bucket): string {
   return characters.join("");
 }
 
-/** A version that a rule takes, now or later. */
+/** A version that a rule deletes, now or later. */
 interface Expiring extends Expiry {
   version: Version;
   deletion: Deletion;
@@ -109,9 +110,9 @@ interface JudgedPage {
   expiring: Expiring[];
 }
 
-/** The preview asks this too. */
+/** Finds when each version of one page expires, and changes nothing. The preview uses it too. */
 export async function judgePage(db: Database, bucket: Bucket, from: Place | null): Promise<JudgedPage> {
-  // One more than is judged: whether a marker stands alone shows in the entry after it.
+  // One extra entry, which shows whether the page's last delete marker has versions behind it.
   const request = {
     prefix: sharedPrefix(bucket),
     delimiter: "",
@@ -132,7 +133,7 @@ export async function judgePage(db: Database, bucket: Bucket, from: Place | null
   return { place: versions.length > PAGE_VERSIONS ? place : null, seen: versions.length, expiring };
 }
 
-/** Tags change in place, so a version that is still there may have lost those for which a rule takes it. */
+/** Refuses the deletion if a version has lost the tags that its rule asks for. Tags change without a new version. */
 function stillTagged(bucket: Bucket, due: readonly Expiring[]): Guard {
   const rules = bucket.config.lifecycle?.rules.filter(({ tags }) => tags.length > 0) ?? [];
   const names = due
@@ -185,7 +186,7 @@ async function expireVersions(
     expiredVersions += page.expired;
   }
   await runtime.db.write([VERSION_CURSOR.set(cursor)]);
-  // Things fall due at midnight, so one prompt pass a day is enough. Further ones go a round at a time.
+  // Versions expire at midnight, so only the day's first pass is hurried. Later passes move one round per cron run.
   return { expiredVersions, more: cursor.finishedDay < today() };
 }
 

@@ -14,7 +14,9 @@ import { StateEntry } from "../../store/maintenance/state.ts";
 import { heldPieceQuery } from "../../store/targets/feeds.ts";
 import type { Progress } from "./step.ts";
 
-/** The snapshot after which everything older has gone, so that an idle round lists nothing. */
+/**
+ * The newest snapshot at the time of the last complete pruning. Until there is a newer one, R2 need not be listed.
+ */
 const PRUNED_AFTER = new StateEntry("pruned-after", "");
 
 export async function pruneArchive(runtime: Runtime, trusted: Guard): Promise<Progress> {

@@ -1,5 +1,6 @@
-// Rewrites blobs that are not in the current key. Parts of unfinished uploads and packs in the making are
-// left, since their owners hold lists of them; they are rewritten once a content has taken them over.
+// Rewrites blobs that are not encrypted with the current key. Parts of open uploads and slices of running pack jobs
+// are skipped, and rewritten once they belong to a content. When a content's list of blobs is replaced, the trigger
+// `content_rewritten` lists the old ones as garbage, and `content_keys_changed` updates the count for each key.
 
 import { hasCode, VarveError } from "../../../shared/errors.ts";
 import { MiB } from "../../core/bytes.ts";

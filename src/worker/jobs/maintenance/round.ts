@@ -14,7 +14,7 @@ import { recordHistory } from "../../store/history.ts";
 import { tryToShip } from "../../store/journal/ship.ts";
 import { StateEntry } from "../../store/maintenance/state.ts";
 import { tendPacking } from "../packer/index.ts";
-import { tendTargets } from "../targets/alerts.ts";
+import { alertAndWakeTargets } from "../targets/alerts.ts";
 import { collectGarbage, stampGarbage } from "./collect.ts";
 import { expire } from "./expire.ts";
 import { keepNewest } from "./keep/index.ts";
@@ -26,11 +26,11 @@ import type { Progress, RoundOptions } from "./step.ts";
 import { sweepOrphans } from "./sweep.ts";
 import { checkIndex, type Verdict } from "./trust.ts";
 
-/** An id, which tells its time. */
+/** The id of the round that began last. An id contains its time. */
 export const NEWEST_ROUND = new StateEntry("newest-round", "");
 const FORGOTTEN_PER_ROUND = 10_000;
 
-/** No repeat of a commit is still on its way a day later. */
+/** `commits` keeps a resent batch from landing twice. No batch is still in flight a day later, so old rows can go. */
 async function forgetCommits({ db }: Runtime): Promise<Progress> {
   const forgotten = await db.read(
     rows(sql`DELETE FROM commits WHERE id IN
@@ -72,7 +72,7 @@ const RECORD_STEPS: Record<string, (runtime: Runtime) => Promise<Progress>> = {
   audit: async (runtime) => ({ counts: { removed: await tidyAudit(runtime) } }),
   "sign-in": async (runtime) => ({ counts: { removed: await tidySignIn(runtime) } }),
   commits: forgetCommits,
-  targets: tendTargets,
+  targets: alertAndWakeTargets,
 };
 
 async function runStep(name: string, step: () => Promise<Progress>): Promise<StepReport> {
@@ -85,7 +85,7 @@ async function runStep(name: string, step: () => Promise<Progress>): Promise<Ste
   }
 }
 
-/** Only the round that began last sends for another, so the cron never starts a second chain of them. */
+/** Queues another round for the backlog. Only the newest round does, so the cron never starts a second chain. */
 async function continueChain({ db, queue }: Runtime, round: string): Promise<Progress> {
   const newest = (await db.read(NEWEST_ROUND.query)) === round;
   if (newest) await queue.send({ job: "maintain" });

@@ -1,5 +1,5 @@
-// The scrub's share that reads the journal and the kept snapshots back. Damage there is mended by new snapshots,
-// since the index still has everything.
+// The part of the scrub that reads the journal and the kept snapshots back. The index still has everything, so
+// damage is repaired by marking the snapshots as distrusted, which makes new ones due.
 
 import { hasCode } from "../../../shared/errors.ts";
 import { logFailure } from "../../../shared/log.ts";
@@ -73,7 +73,7 @@ export async function scrubArchive(
       reservation.release();
     }
   }
-  // What has been pruned meanwhile is missing, and is no damage.
+  // A record that was pruned during the check is missing too, but is no longer needed.
   const damaged =
     faults.size > 0 ? (await neededRecords(runtime)).filter(({ name }) => faults.has(name)) : [];
   for (const { name } of damaged) logFailure("damage found", faults.get(name));

@@ -49,7 +49,7 @@ const LATEST_STAMP = mapQuery(
   (row) => row?.stamp ?? 0,
 );
 
-/** What a table gains from now on is in the journal, unless it is garbage. */
+/** A table that is empty now is skipped, since the journal has whatever it gains. Only `garbage` is not journaled. */
 const TABLES_TO_SAVE = mapQuery(
   firstRow<Record<string, number>>(
     sql`SELECT ${joinSql(
@@ -80,7 +80,10 @@ function isDue(settings: Settings, { state, position, usage }: Facts): boolean {
   );
 }
 
-/** One that starts from `piece`. It begins after every stamp so far, whatever the clock says. */
+/**
+ * The state with a new running snapshot, which starts from `piece`. Its start is later than every garbage stamp,
+ * even if clocks differ, since the collector compares the two.
+ */
 export async function newSnapshot(
   { db, settings }: Runtime,
   state: Snapshots,
@@ -111,7 +114,10 @@ async function writePart(runtime: Runtime, id: string, part: SnapshotPart, docum
 
 export interface Saving {
   guard: Guard;
-  /** Gets the journal as far as the index is now. No page may be ahead of it, or a replay could not settle it. */
+  /**
+   * Ships the index's changes so far. A page must not hold a change that the journal lacks, or a replay would
+   * break.
+   */
   ship(): Promise<unknown>;
 }
 
@@ -139,7 +145,9 @@ async function savePage(
   return { next, rowCount: rows.length };
 }
 
-/** One that another release or another key began has to begin again. */
+/**
+ * False for a snapshot that was begun by another release, or with another encryption key. That has to start again.
+ */
 export function canContinue(settings: Settings, running: RunningSnapshot | null): running is RunningSnapshot {
   return running?.keyId === (currentKeyId(settings) ?? null) && running.tables?.every(savedTable) === true;
 }
@@ -151,24 +159,24 @@ export async function continueSnapshot(
   state: Snapshots,
   running: RunningSnapshot,
 ): Promise<{ rowCount: number; completed: boolean }> {
-  const advance = (change: Partial<Snapshots>): Promise<boolean> =>
+  const saveState = (change: Partial<Snapshots>): Promise<boolean> =>
     SNAPSHOTS.advance(runtime.db, state, { ...state, ...change }, [saving.guard]);
   const { tables = [], after: _, ...saved } = running;
   const table = savedTable(tables[0] ?? "");
   if (table) {
     const { next, rowCount } = await savePage(runtime, saving, running, table);
-    await advance({ running: next });
+    await saveState({ running: next });
     return { rowCount, completed: false };
   }
   const complete: Manifest = { ...saved, finishedAt: Date.now() };
   await writePart(runtime, running.id, "manifest", complete);
-  return { rowCount: 0, completed: await advance({ running: null, complete, previous: state.complete }) };
+  return { rowCount: 0, completed: await saveState({ running: null, complete, previous: state.complete }) };
 }
 
 /** Works on the running snapshot, and begins one when it is due. */
 export async function tendSnapshots(runtime: Runtime, trusted: Guard): Promise<Progress> {
   const { db, settings } = runtime;
-  const survey = combine({
+  const factsQuery = combine({
     state: SNAPSHOTS.query,
     position: POSITION.query,
     usage: KEY_USAGE,
@@ -178,7 +186,7 @@ export async function tendSnapshots(runtime: Runtime, trusted: Guard): Promise<P
   const counts = { saved_rows: 0, completed_snapshots: 0 };
   const lastCall = db.calls + D1_CALLS_PER_ROUND;
   for (let begun = 0; db.calls < lastCall && counts.saved_rows < ROWS_PER_ROUND; ) {
-    const facts = await db.read(survey);
+    const facts = await db.read(factsQuery);
     const { running } = facts.state;
     if (canContinue(settings, running)) {
       const { rowCount, completed } = await continueSnapshot(runtime, saving, facts.state, running);

@@ -7,8 +7,8 @@ export interface Progress {
 
 export interface RoundOptions {
   /**
-   * The cron gets 30 s of CPU, and the queue five minutes. A brief round leaves the steps that read objects
-   * to the next, since one large blob could get it killed again and again.
+   * Set for the cron, which gets 30 s of CPU where the queue gets five minutes. A brief round skips the steps that
+   * read objects, and leaves them to a queued round. One large blob could otherwise get every round killed.
    */
   brief?: boolean;
 }

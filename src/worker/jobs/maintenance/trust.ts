@@ -1,5 +1,5 @@
-// An index that was lost or rolled back takes live blobs for garbage. So before a round may delete anything,
-// or replace a snapshot, the index has to be at the end of its journal.
+// An index that was lost or rolled back would take live blobs for garbage. So before a round may delete anything,
+// or replace a snapshot, it checks that the index has everything that the journal in R2 has.
 
 import { VarveError } from "../../../shared/errors.ts";
 import { type Guard, guard, sql } from "../../core/database.ts";
@@ -7,7 +7,7 @@ import type { Runtime } from "../../core/runtime.ts";
 import { checkStanding } from "../../store/journal/diagnosis.ts";
 import { HALT, POSITION } from "../../store/journal/position.ts";
 
-/** The guard fails in any write made after the index has gone back or been halted. */
+/** Each such write includes the `trusted` guard, which refuses it if the index has since gone back or been halted. */
 export type Verdict = { trusted: Guard } | { halted: string };
 
 export async function checkIndex(runtime: Runtime): Promise<Verdict> {

@@ -1,4 +1,4 @@
-// Checks what R2 holds of a content, past every cache, and keeps the content's damage mark up to date.
+// Checks a content's blobs in R2, bypassing every cache, and sets or clears the content's damage mark.
 
 import { hasCode, VarveError } from "../../../shared/errors.ts";
 import { firstRow, sql } from "../../core/database.ts";
@@ -47,11 +47,14 @@ function blobsStartingIn({ blobs }: Content, { offset, length }: ByteRange): Blo
   });
 }
 
-/** What reading the object does not touch: each blob's front, which recovery needs, and all of a pack. */
+/**
+ * Checks what reading the object would skip: each blob's header and descriptor, which recovery needs, and all of a
+ * delta.
+ */
 async function checkBlobs(runtime: Runtime, content: Content, range: ByteRange): Promise<void> {
   for (const blob of blobsStartingIn(content, range)) {
     const key = contentFolder(content.id) + blob.id;
-    // With no bytes asked for this only finds the key, so a key that the header alone lacks is damage.
+    // This throws if the key that the index names is missing. So if a key is missing below, the header is damaged.
     await drain(readBlob(runtime, key, blob, { offset: 0, length: content.referenceId ? blob.length : 0 }));
     const front = await describeBlob(runtime, key).catch((error: unknown) => {
       if (hasCode(error, "EncryptionKeyUnavailable")) return undefined;
@@ -66,7 +69,7 @@ async function checkBlobs(runtime: Runtime, content: Content, range: ByteRange):
   }
 }
 
-async function record({ db }: Runtime, content: Content, damage: string | null): Promise<void> {
+async function saveDamageMark({ db }: Runtime, content: Content, damage: string | null): Promise<void> {
   const stillThere = firstRow(sql`SELECT 1 FROM contents WHERE ${unchanged(content)}`);
   if ((await db.write([markDamage(content, damage)], stillThere)) || damage === null) return;
   throw new VarveError("SlowDown", "The object was rewritten or deleted during the check. Please try again.");
@@ -106,9 +109,10 @@ export async function verifyContent(
   const check =
     inBlobs === null ? await checkBytes(runtime, stored, range) : { damage: inBlobs, sha256: null };
   if (check.damage === null) {
-    if (content.damage !== null && range.length === content.size) await record(runtime, content, null);
+    if (content.damage !== null && range.length === content.size)
+      await saveDamageMark(runtime, content, null);
   } else if (inBlobs !== null || !(await referenceIsDamaged(runtime, stored))) {
-    await record(runtime, content, check.damage);
+    await saveDamageMark(runtime, content, check.damage);
   }
   return check;
 }

@@ -1,4 +1,4 @@
-// Which reference a content is to be encoded against next, or that it is to be whole.
+// The "choosing" stage: picks the next reference to encode a content against, or decides that it stays whole.
 
 import type { Step } from "../../core/database.ts";
 import {
@@ -24,24 +24,27 @@ import {
   type Survey,
   type WholeStatus,
 } from "../../store/pack-queue/stages.ts";
+import type { ClaimedJob } from "./claimed-job.ts";
 import type { Outcome } from "./outcome.ts";
-import type { Turn } from "./turn.ts";
 
-/** Among many similar uploads at once, a job stops looking again after this many conflicts. */
-const MAX_LOOKS = 5;
+/** Limits how often a job searches again because similar uploads keep appearing as new candidates. */
+const MAX_SEARCHES = 5;
 
-interface Staying {
+interface StayingWhole {
   status: WholeStatus;
   /** What must still hold for the decision to stand. */
   guards?: Step[];
   freesNext: boolean;
 }
 
-/** Offers the content as a reference at once. It stays pending for as long as it is being compressed. */
+/**
+ * Publishes the content's profile at once, so that other jobs can pick it as a reference. The job then ends, or
+ * goes on to compress the content, whose status stays `pending` until that is done.
+ */
 function stayWhole(
   { job, stored }: JobState,
   { sketch, compressible }: Survey,
-  { status, guards = [], freesNext }: Staying,
+  { status, guards = [], freesNext }: StayingWhole,
 ): Outcome {
   const steps = [...guards, publishProfile(job, sketch)];
   return job.kind === "pack" && compressible && !isCompressed(stored.content)
@@ -52,30 +55,34 @@ function stayWhole(
 /** The next reference to try, if any is worth it. */
 function nextToTry(ranked: StoredCandidate[], { tried, verdict }: Search): StoredCandidate | undefined {
   const next = ranked.find(({ id }) => !tried.includes(id));
-  // One that has appeared meanwhile, and is closer than all that were tried, always gets its turn.
-  if (next === ranked[0]) return tried.length < MAX_LOOKS ? next : undefined;
-  // Once the content has drifted from the closest reference, a further one would only cost more.
+  // The closest candidate is tried even after MAX_TRIES, since it may have appeared after the others were tried.
+  if (next === ranked[0]) return tried.length < MAX_SEARCHES ? next : undefined;
+  // "new-reference" means that a delta would have cost more than its deltaspace's average. Others would do worse.
   return verdict !== "new-reference" && tried.length < MAX_TRIES ? next : undefined;
 }
 
 function limitFor({ job, stored: { content } }: JobState, reference: StoredCandidate): DeltaLimit {
-  // A delta that is repacked was admitted to a deltaspace long ago, so the drift rule spares it.
+  // `deltaLimit` decides when an upload should start a new deltaspace. An existing delta only has to meet the
+  // ratio.
   if (job.kind !== "pack") return { bytes: job.maxRatio * content.size, verdict: "poor-ratio" };
   const limit = deltaLimit(content.size, job.maxRatio, reference);
   // A content that is tried again may be compressed already, and must not grow.
   return { ...limit, bytes: Math.min(limit.bytes, content.storedSize) };
 }
 
-export async function choose(turn: Turn, { survey, search }: Stage<"choosing">): Promise<Outcome> {
-  const { state } = turn;
+export async function choose(claimed: ClaimedJob, { survey, search }: Stage<"choosing">): Promise<Outcome> {
+  const { state } = claimed;
   const { job, stored } = state;
-  // It is a reference that is tried again, or it has healed one and taken over its dependents.
+  // A content that others depend on must stay whole, since deltas have no chains. A profile job never packs.
   if (state.servesOthers || job.kind === "profile") {
     const status = search.verdict ?? "new-reference";
     return stayWhole(state, survey, { status, freesNext: job.kind === "profile" });
   }
-  const found = await turn.runtime.db.read(candidatesQuery(job, survey.sketch, stored.content.referenceId));
-  // This delta was to move because its reference was going away. It is staying after all, so the delta can too.
+  const found = await claimed.runtime.db.read(
+    candidatesQuery(job, survey.sketch, stored.content.referenceId),
+  );
+  // The job was to move this delta off a retired reference. That reference is a candidate again, so the delta
+  // stays.
   if (found.some(({ id }) => id === stored.content.referenceId)) return { kind: "end" };
 
   const written = NOTHING_WRITTEN;
@@ -88,8 +95,11 @@ export async function choose(turn: Turn, { survey, search }: Stage<"choosing">):
 
   const status = search.verdict ?? "nothing-similar";
   const seen = found.map(({ id }) => id);
-  const guards = turn.conflicts < MAX_LOOKS ? [noNewCandidate(job, survey.sketch, seen)] : [];
-  const strangers = found.filter(({ isNamesake }) => isNamesake).length;
-  const isAmongStrangers = status === "nothing-similar" && strangers >= CANDIDATES_PER_TRAIT;
-  return stayWhole(state, survey, { status, guards, freesNext: isAmongStrangers });
+  // If a new candidate has appeared since the search above, the write is refused and the job searches again.
+  const guards = claimed.conflicts < MAX_SEARCHES ? [noNewCandidate(job, survey.sketch, seen)] : [];
+  // Several contents have a name like this one and none is similar, so the order of this lane's jobs does not
+  // matter.
+  const sameNamed = found.filter(({ isNamesake }) => isNamesake).length;
+  const isLaneUnrelated = status === "nothing-similar" && sameNamed >= CANDIDATES_PER_TRAIT;
+  return stayWhole(state, survey, { status, guards, freesNext: isLaneUnrelated });
 }

@@ -1,5 +1,6 @@
-// Identical contents are stored once. The copy that is kept is always read and checked first, so
-// uploading the same bytes again replaces a damaged copy, and heals every delta that depends on it.
+// The "merging" stage. Contents of one bucket with the same digest are "twins", and only one of them is kept. It
+// takes over the other's versions and dependents, so it is always read and checked first. If the older twin proves
+// damaged, the new upload is kept instead, which also repairs every delta that depended on the damaged one.
 
 import { hasCode, VarveError } from "../../../shared/errors.ts";
 import { log } from "../../../shared/log.ts";
@@ -8,17 +9,21 @@ import { mergeSteps, twinQuery } from "../../store/deltaspaces/twins.ts";
 import type { StoredContent } from "../../store/model.ts";
 import { samePackingChoice } from "../../store/pack-queue/leases.ts";
 import type { Reading, Stage, Survey } from "../../store/pack-queue/stages.ts";
+import type { ClaimedJob } from "./claimed-job.ts";
 import type { Outcome } from "./outcome.ts";
-import { readOn, readStretch } from "./survey.ts";
-import type { Turn } from "./turn.ts";
+import { readStretch, saveReading } from "./scan.ts";
 
 type Health = "sound" | "damaged" | "unreadable";
 
-/** Gives how far it has come, if there is more to read. */
-async function examine(turn: Turn, stored: StoredContent, before?: Reading): Promise<Health | Reading> {
+/** Reads one more stretch of a twin. Gives its health, or how far the read has come if there is more. */
+async function checkTwin(
+  claimed: ClaimedJob,
+  stored: StoredContent,
+  before?: Reading,
+): Promise<Health | Reading> {
   if (stored.content.damage !== null || stored.reference?.damage) return "damaged";
   try {
-    const reading = await readStretch(turn, stored, before);
+    const reading = await readStretch(claimed, stored, before);
     if (reading.offset < stored.content.size) return reading;
     return reading.digest === stored.content.sha256 ? "sound" : "damaged";
   } catch (error) {
@@ -29,7 +34,7 @@ async function examine(turn: Turn, stored: StoredContent, before?: Reading): Pro
 }
 
 /** Whether the job's content should be the copy that stays, even if its twin is sound. */
-function outranks({ state: { job, stored } }: Turn, { content: twin }: StoredContent): boolean {
+function prefersOwnCopy({ state: { job, stored } }: ClaimedJob, { content: twin }: StoredContent): boolean {
   const own = stored.content;
   const isOlderUpload = twin.status === "pending" && own.id < twin.id && !isCompressed(own);
   const mustBeWhole = twin.status === "packed" && own.dependentCount > 0;
@@ -42,23 +47,23 @@ function afterMerging(survey: Survey | undefined): Stage {
 }
 
 /** Merges the job's content with one twin, or finds that it has none. */
-export async function mergeTwin(turn: Turn, stage: Stage<"merging">): Promise<Outcome> {
-  const { job, stored, mayHaveTwin } = turn.state;
+export async function mergeTwin(claimed: ClaimedJob, stage: Stage<"merging">): Promise<Outcome> {
+  const { job, stored, mayHaveTwin } = claimed.state;
   const own = stored.content;
-  if (!mayHaveTwin) return { kind: "note", next: afterMerging(stage.survey) };
-  const twin = await turn.runtime.db.read(twinQuery(own));
-  // A read of the job's own content is only begun once that is the copy to keep.
-  const keepsOwn = !twin || outranks(turn, twin) || stage.reading?.contentId === own.id;
-  const health = keepsOwn ? "unexamined" : await examine(turn, twin, stage.reading);
-  // Nothing is known about a twin whose key is missing, so both copies stay.
+  if (!mayHaveTwin) return { kind: "continue", next: afterMerging(stage.survey) };
+  const twin = await claimed.runtime.db.read(twinQuery(own));
+  // If the saved read is of the job's own content, an earlier step has already decided to keep that copy.
+  const keepsOwn = !twin || prefersOwnCopy(claimed, twin) || stage.reading?.contentId === own.id;
+  const health = keepsOwn ? "unexamined" : await checkTwin(claimed, twin, stage.reading);
+  // A twin whose encryption key is missing cannot be checked, so both copies stay.
   if (!twin || health === "unreadable") return { kind: "save", next: afterMerging(stage.survey) };
-  if (typeof health === "object") return readOn(turn, { ...stage, reading: health });
+  if (typeof health === "object") return saveReading(claimed, { ...stage, reading: health });
   if (health === "sound") {
     return { kind: "save", next: stage, steps: [samePackingChoice(job), ...mergeSteps(twin.content, own)] };
   }
 
-  const reading = await readStretch(turn, stored, stage.reading);
-  if (reading.offset < own.size) return readOn(turn, { ...stage, reading });
+  const reading = await readStretch(claimed, stored, stage.reading);
+  if (reading.offset < own.size) return saveReading(claimed, { ...stage, reading });
   if (reading.digest !== own.sha256) {
     throw new VarveError("DataDamaged", "The stored bytes do not have the digest that was uploaded.");
   }

@@ -1,4 +1,9 @@
-// Works through a lane's jobs for as long as one invocation may, then hands on to the next.
+// Answers a pack message: claims the jobs of one lane and runs them step by step, until the lane is empty or the
+// invocation's budget is spent. Then it sends a message for the rest. store/pack-queue/lanes.ts decides which job
+// is next, and steps.ts what a step does.
+//
+// A claimed job either ends, and its row is deleted; or is paused, and a later invocation continues from its saved
+// stage; or fails, and is retried after a delay, up to a limit.
 
 import { hasCode, messageOf, VarveError } from "../../../shared/errors.ts";
 import { logFailure } from "../../../shared/log.ts";
@@ -14,11 +19,11 @@ import {
 } from "../../store/pack-queue/lanes.ts";
 import { releaseSteps } from "../../store/pack-queue/leases.ts";
 import { repackingDependentQuery } from "../../store/pack-queue/repacks.ts";
-import { CONNECTIONS, connectionsFor, Shift } from "./shift.ts";
-import { advance } from "./steps.ts";
-import { pause, Turn } from "./turn.ts";
+import { CONNECTIONS, connectionsFor, InvocationBudget } from "./budget.ts";
+import { ClaimedJob, pause } from "./claimed-job.ts";
+import { runStage } from "./steps.ts";
 
-/** The pauses between attempts add up to 18 minutes, which outlasts most outages. */
+/** The delays between attempts add up to 18 minutes, which outlasts most outages. */
 const RETRY_DELAYS_SECONDS = [1, 3, 9, 27, 81, 243, 729];
 const KEY_WAIT_SECONDS = 300;
 
@@ -26,80 +31,88 @@ async function wake(runtime: Runtime, caller: Caller | null, delaySeconds = 0): 
   if (caller) await runtime.queue.send(packMessage(caller), delaySeconds > 0 ? { delaySeconds } : {});
 }
 
-async function step(turn: Turn, shift: Shift): Promise<void> {
-  if (turn.state.job.attempts > RETRY_DELAYS_SECONDS.length + 1) {
+async function step(claimed: ClaimedJob, budget: InvocationBudget): Promise<void> {
+  if (claimed.state.job.attempts > RETRY_DELAYS_SECONDS.length + 1) {
     throw new VarveError(
       "InternalError",
       "The packer was stopped again and again, as by a CPU or memory limit.",
     );
   }
-  if (shift.isSpent) throw pause();
+  if (budget.isSpent) throw pause();
   try {
-    await advance(turn);
+    await runStage(claimed);
   } catch (error) {
     if (!hasCode(error, "OperationAborted")) throw error;
-    turn.conflicts++;
-    await turn.refresh();
+    claimed.conflicts++;
+    await claimed.refresh();
   }
 }
 
-/** Puts the job off for a while or, when that is no use, ends it and leaves the content as it is. */
-async function fail(turn: Turn, error: unknown): Promise<void> {
-  const { runtime } = turn;
-  const { job, stored } = turn.state;
+/**
+ * Schedules a retry. After the last attempt, or if the data is damaged, ends the job and leaves the content as it
+ * is.
+ */
+async function fail(claimed: ClaimedJob, error: unknown): Promise<void> {
+  const { runtime } = claimed;
+  const { job, stored } = claimed.state;
   logFailure("pack job failed", error, { content: job.contentId, kind: job.kind, attempt: job.attempts });
   const reason = messageOf(error);
   const counts = !hasCode(error, "EncryptionKeyUnavailable");
   const delaySeconds = counts ? RETRY_DELAYS_SECONDS[job.attempts - 1] : KEY_WAIT_SECONDS;
   if (delaySeconds === undefined || stored.content.damage || stored.reference?.damage) {
-    return turn.end([settle(job, "failed", reason)]);
+    return claimed.end([settle(job, "failed", reason)]);
   }
   await runtime.db.write(
     releaseSteps(job, { delaySeconds, counts, reason: `The last attempt failed: ${reason}` }),
   );
-  // Maintenance retries a job that waits for a key, so that such messages do not circle for days.
+  // A missing key may take days to fix, so that job gets no message. Maintenance wakes it instead.
   if (counts) await wake(runtime, job, delaySeconds);
 }
 
-/** Takes a job as far as this invocation can. `addWorkers` is told how many others have become free to start. */
-async function runJob(turn: Turn, shift: Shift, addWorkers: (count: number) => void): Promise<void> {
-  const { runtime } = turn;
-  const { job, stored } = turn.state;
+/** Runs a job as far as this invocation can. `addWorkers` is told how many more of the lane's jobs can now start. */
+async function runJob(
+  claimed: ClaimedJob,
+  budget: InvocationBudget,
+  addWorkers: (count: number) => void,
+): Promise<void> {
+  const { runtime } = claimed;
+  const { job, stored } = claimed.state;
   try {
-    while (!turn.ended) {
-      await shift.withConnections(connectionsFor(turn.state), () => step(turn, shift));
-      // The worker of a job that has ended takes one of them itself.
-      addWorkers(turn.takeStartable() - Number(turn.ended));
+    while (!claimed.ended) {
+      await budget.withConnections(connectionsFor(claimed.state), () => step(claimed, budget));
+      // If this job has ended, its own worker takes one of them.
+      addWorkers(claimed.takeStartable() - Number(claimed.ended));
     }
   } catch (error) {
-    await shift.withConnections(1, async () => {
-      if (!hasCode(error, "SlowDown")) return fail(turn, error);
-      shift.leavesWork = true;
+    await budget.withConnections(1, async () => {
+      if (!hasCode(error, "SlowDown")) return fail(claimed, error);
+      budget.leavesWork = true;
       await runtime.db.write(releaseSteps(job, { delaySeconds: 0, counts: false, reason: null }));
     });
   }
-  if (turn.ended && job.kind === "assess") {
-    await shift.withConnections(1, () => wakeDependents(runtime, stored.content.referenceId));
+  if (claimed.ended && job.kind === "assess") {
+    await budget.withConnections(1, () => wakeDependents(runtime, stored.content.referenceId));
   }
 }
 
 /** Answers a queue message. A message that is lost, repeated or late does no harm. */
 export async function runPackJob(runtime: Runtime, contentId: string, sentFor?: Lane): Promise<void> {
-  const shift = new Shift(runtime);
+  const budget = new InvocationBudget(runtime);
   const first = await claimJob(runtime, { contentId });
-  // A stand-in waits its turn in the queue: a merged duplicate is gone too, and its lane has just had a turn.
+  // If the message's content has been deleted with its job, the lane may have no message left, so one is sent. The
+  // lane is not run right away: a merged duplicate is deleted too, and then the lane has only just been served.
   if (!first) return sentFor && wake(runtime, await runtime.db.read(standInQuery(contentId, sentFor)));
   const lane: Lane = { bucketId: first.job.bucketId, lane: first.job.lane };
   const workers = new Set<Promise<void>>();
   const failures: unknown[] = [];
 
   async function nextJob(): Promise<JobState | null> {
-    shift.leavesWork ||= !shift.takesJobs;
-    return shift.leavesWork ? null : shift.withConnections(1, () => claimJob(runtime, lane));
+    budget.leavesWork ||= !budget.takesJobs;
+    return budget.leavesWork ? null : budget.withConnections(1, () => claimJob(runtime, lane));
   }
   async function work(claim: Promise<JobState | null>): Promise<void> {
     for (let state = await claim; state; state = await nextJob()) {
-      await runJob(new Turn(runtime, state, shift), shift, addWorkers);
+      await runJob(new ClaimedJob(runtime, state, budget), budget, addWorkers);
     }
   }
   function startWorker(claim: Promise<JobState | null>): void {
@@ -113,10 +126,11 @@ export async function runPackJob(runtime: Runtime, contentId: string, sentFor?: 
   }
 
   startWorker(Promise.resolve(first));
-  // A set's loop also meets what is added to it meanwhile.
+  // Iterating a Set also visits the workers that are added meanwhile.
   for (const worker of workers) await worker;
-  // The queue repeats a message that fails, but by then it may have lapsed.
-  if (shift.leavesWork || failures.length > 0) await wake(runtime, await runtime.db.read(wakingQuery(lane)));
+  // The queue would redeliver a failed message, but that wakes nothing if its job is done by then. So send a new
+  // one.
+  if (budget.leavesWork || failures.length > 0) await wake(runtime, await runtime.db.read(wakingQuery(lane)));
   if (failures.length > 0) throw failures[0];
 }
 

@@ -25,7 +25,7 @@ import { loadIndex } from "../../store/unpack/index-cache.ts";
 import { forgetAll } from "../../store/unpack/memory-cache.ts";
 import { localPageCache } from "../../store/unpack/page-cache.ts";
 import { xdelta } from "../../store/unpack/xdelta.ts";
-import type { Turn } from "./turn.ts";
+import type { ClaimedJob } from "./claimed-job.ts";
 
 /** A content's list of blobs has to fit a D1 row. */
 const MAX_SEGMENTS = 16_000;
@@ -51,26 +51,31 @@ export function encodeMemory(stored: StoredContent, reference: StoredContent): n
 
 /** Encodes one segment and stores nothing. */
 export async function encodeAgainst(
-  turn: Turn,
+  claimed: ClaimedJob,
   [stored, reference]: [StoredContent, StoredContent],
   from: Position,
   options: SegmentOptions,
 ): Promise<Segment | null> {
   const { size } = stored.content;
-  const source = turn.source(reference);
+  const source = claimed.source(reference);
   const span = spanFor(source.size, size, from.offset / PAGE_BYTES);
-  const index = await loadIndex(turn.runtime, reference.content, source, span);
+  const index = await loadIndex(claimed.runtime, reference.content, source, span);
   const pages = new PageReader(source, pageCount(size - from.offset), localPageCache(reference.content));
   try {
-    return await encodeSegment({ xdelta, index, loadPages: pages.load }, turn.source(stored), from, options);
+    return await encodeSegment(
+      { xdelta, index, loadPages: pages.load },
+      claimed.source(stored),
+      from,
+      options,
+    );
   } finally {
     index.discard();
     await pages.close();
   }
 }
 
-function describe(
-  { state: { job, stored } }: Turn,
+function descriptorFor(
+  { state: { job, stored } }: ClaimedJob,
   kind: BlobDescriptor["kind"],
   offset: number,
 ): BlobDescriptor {
@@ -87,23 +92,27 @@ interface Unverified {
 }
 
 async function verify(
-  turn: Turn,
+  claimed: ClaimedJob,
   before: Written,
   { blob, reference, digest, next }: Unverified,
 ): Promise<Slice> {
-  const { job, stored } = turn.state;
+  const { job, stored } = claimed.state;
   const { size, sha256 } = stored.content;
   const content = { ...stored.content, blobs: [blob.ref], firstOffset: before.offset };
   const range = { offset: before.offset, length: next.offset - before.offset };
-  // A slice that is the whole content is held against the digest of what the client sent.
+  // A slice that covers the whole content is compared with the digest of the upload itself.
   const expected = range.length === size && sha256 !== null ? sha256 : digest;
   try {
-    const rebuilt = await extendDigest(null, turn.source({ content, reference }).read(range));
+    const rebuilt = await extendDigest(null, claimed.source({ content, reference }).read(range));
     if (rebuilt !== expected)
       throw new VarveError("InternalError", "What was written does not read back the same.");
   } catch (error) {
+    // A bad entry in the isolate's cache may be the cause, and must not spoil the next attempt too.
     forgetAll();
-    turn.runtime.defer("discard a slice", turn.runtime.db.write([discardBlobs(job.contentId, [blob.ref])]));
+    claimed.runtime.defer(
+      "discard a slice",
+      claimed.runtime.db.write([discardBlobs(job.contentId, [blob.ref])]),
+    );
     throw error;
   }
   const written: Written = {
@@ -118,19 +127,19 @@ async function verify(
 
 /** Null if the delta has outgrown its limit, in which case nothing is written. */
 export function writeDeltaSlice(
-  turn: Turn,
+  claimed: ClaimedJob,
   reference: StoredContent,
   limit: DeltaLimit,
   before: Written,
 ): Promise<Slice | null> {
-  const { job, stored } = turn.state;
+  const { job, stored } = claimed.state;
   const { offset, entry, frames, blobCount, storedSize } = before;
-  const descriptor = { ...describe(turn, "pack", offset), referenceId: reference.content.id };
-  return turn.withMemory(encodeMemory(stored, reference), async () => {
+  const descriptor = { ...descriptorFor(claimed, "pack", offset), referenceId: reference.content.id };
+  return claimed.withMemory(encodeMemory(stored, reference), async () => {
     if (blobCount >= MAX_SEGMENTS) return null;
     const hash = createHash("sha256");
     const segment = await encodeAgainst(
-      turn,
+      claimed,
       [stored, reference],
       { offset, entry: fromBase64(entry), frames: frames ? fromBase64(frames) : undefined },
       {
@@ -143,42 +152,49 @@ export function writeDeltaSlice(
     const covers = next.offset - offset;
     const folder = contentFolder(job.contentId);
     const blob = await writeStream(
-      turn.runtime,
+      claimed.runtime,
       folder,
       { ...descriptor, covers },
       chunksOf(...chunks),
       length,
     );
     blob.ref.covers = covers;
-    return verify(turn, before, { blob, reference: reference.content, digest: hash.digest("hex"), next });
+    return verify(claimed, before, { blob, reference: reference.content, digest: hash.digest("hex"), next });
   });
 }
 
-/** Makes a delta whole again. */
-export function writeWholeSlice(turn: Turn, before: Written): Promise<Slice> {
-  const { job, stored } = turn.state;
+/** Writes the next slice of a delta as uncompressed whole data. */
+export function writeWholeSlice(claimed: ClaimedJob, before: Written): Promise<Slice> {
+  const { job, stored } = claimed.state;
   const { offset } = before;
   const length = Math.min(WHOLE_SLICE_WINDOWS * PAGE_BYTES, stored.content.size - offset);
   const hash = createHash("sha256");
   async function* bytes(): Chunks {
-    for await (const chunk of turn.source(stored).read({ offset, length })) {
+    for await (const chunk of claimed.source(stored).read({ offset, length })) {
       hash.update(chunk);
       yield chunk;
     }
   }
-  return turn.withMemory(readMemory(stored, length) + Math.min(3 * length, MiB), async () => {
-    const descriptor = describe(turn, "whole", offset);
-    const blob = await writeStream(turn.runtime, contentFolder(job.contentId), descriptor, bytes(), length);
+  return claimed.withMemory(readMemory(stored, length) + Math.min(3 * length, MiB), async () => {
+    const descriptor = descriptorFor(claimed, "whole", offset);
+    const blob = await writeStream(
+      claimed.runtime,
+      contentFolder(job.contentId),
+      descriptor,
+      bytes(),
+      length,
+    );
     const next = { ...START, offset: offset + length };
-    return verify(turn, before, { blob, reference: null, digest: hash.digest("hex"), next });
+    return verify(claimed, before, { blob, reference: null, digest: hash.digest("hex"), next });
   });
 }
 
 /**
- * What the upload's first blob says of its object, so that a salvage finds it once that blob is gone.
- * The key goes with them: the job's may be that of a copy, which has its own owner and ACL.
+ * The object's key, ownership, tags and attributes, from the descriptor of the uploaded blob. That blob will be
+ * deleted, so the compressed one has to carry them for a salvage. The job's own key would not do: it may be that of
+ * a copy, which has another owner and ACL.
  */
-async function uploadFacts({ runtime, state: { stored } }: Turn): Promise<object> {
+async function uploadFacts({ runtime, state: { stored } }: ClaimedJob): Promise<object> {
   const { id, blobs } = stored.content;
   try {
     const front = await describeBlob(runtime, contentFolder(id) + blobs[0]?.id);
@@ -186,26 +202,26 @@ async function uploadFacts({ runtime, state: { stored } }: Turn): Promise<object
     const { key, ownership, tags, attributes } = front.descriptor;
     return { key, ownership, tags, attributes };
   } catch (error) {
-    // The bytes have checks of their own, so the new blob mends a damaged descriptor.
+    // Only the descriptor is known to be damaged. The bytes have checks of their own, so compression goes ahead.
     if (hasCode(error, "DataDamaged")) return {};
     throw error;
   }
 }
 
-/** Makes a content whole and compressed, whatever it is now. */
-export function writeCompressedSlice(turn: Turn, before: Written): Promise<Slice> {
-  const { job, stored } = turn.state;
+/** Writes the next slice of a content as compressed whole data, whether it is whole or a delta now. */
+export function writeCompressedSlice(claimed: ClaimedJob, before: Written): Promise<Slice> {
+  const { job, stored } = claimed.state;
   const { size } = stored.content;
   const { offset } = before;
-  return turn.withMemory(readMemory(stored, size) + compressionMemory(size), async () => {
-    const facts = offset === 0 ? await uploadFacts(turn) : {};
+  return claimed.withMemory(readMemory(stored, size) + compressionMemory(size), async () => {
+    const facts = offset === 0 ? await uploadFacts(claimed) : {};
     const hash = createHash("sha256");
-    const { chunks, length, ...layout } = await compressFrom(turn.source(stored), offset, (page) =>
+    const { chunks, length, ...layout } = await compressFrom(claimed.source(stored), offset, (page) =>
       hash.update(page),
     );
-    const descriptor = { ...describe(turn, "compressed", offset), ...facts, ...layout };
+    const descriptor = { ...descriptorFor(claimed, "compressed", offset), ...facts, ...layout };
     const blob = await writeStream(
-      turn.runtime,
+      claimed.runtime,
       contentFolder(job.contentId),
       descriptor,
       chunksOf(...chunks),
@@ -213,6 +229,6 @@ export function writeCompressedSlice(turn: Turn, before: Written): Promise<Slice
     );
     Object.assign(blob.ref, layout);
     const next = { ...START, offset: offset + layout.covers };
-    return verify(turn, before, { blob, reference: null, digest: hash.digest("hex"), next });
+    return verify(claimed, before, { blob, reference: null, digest: hash.digest("hex"), next });
   });
 }

@@ -27,15 +27,15 @@ import { nameHeir, repackSteps, retire } from "../../store/pack-queue/repacks.ts
 import type { Search, Stage, Survey, WholeStatus } from "../../store/pack-queue/stages.ts";
 import { heirFreesSpace } from "./assess.ts";
 import { choose } from "./choose.ts";
+import type { ClaimedJob } from "./claimed-job.ts";
 import { mergeTwin } from "./duplicates.ts";
-import { type Outcome, record } from "./outcome.ts";
+import { type Outcome, recordOutcome } from "./outcome.ts";
+import { learnDigest, learnSurvey } from "./scan.ts";
 import { type Slice, writeCompressedSlice, writeDeltaSlice, writeWholeSlice } from "./slices.ts";
-import { learnDigest, learnSurvey } from "./survey.ts";
-import type { Turn } from "./turn.ts";
 
-async function assess(turn: Turn): Promise<Outcome> {
-  const { reference } = turn.state.stored;
-  return reference && (await heirFreesSpace(turn, reference))
+async function assess(claimed: ClaimedJob): Promise<Outcome> {
+  const { reference } = claimed.state.stored;
+  return reference && (await heirFreesSpace(claimed, reference))
     ? { kind: "save", next: { name: "surveying" } }
     : { kind: "end", freesNext: true };
 }
@@ -49,44 +49,45 @@ function afterSlice(
   return isLast ? { kind: "swap", blob, steps: swap } : { kind: "slice", blob, next: { ...stage, written } };
 }
 
-/** Lets go of the pinned reference, and of all that has been written. */
-function chooseAgain(turn: Turn, survey: Survey, search: Search): Outcome {
-  return { kind: "save", next: { name: "choosing", survey, search }, steps: unpinSteps(turn.state.job) };
+/** Unpins the reference, discards the slices written so far, and goes back to choosing. */
+function chooseAgain(claimed: ClaimedJob, survey: Survey, search: Search): Outcome {
+  return { kind: "save", next: { name: "choosing", survey, search }, steps: unpinSteps(claimed.state.job) };
 }
 
-async function encode(turn: Turn, stage: Stage<"encoding">): Promise<Outcome> {
-  const { job, stored, pinned, pinnedIsRetired, servesOthers } = turn.state;
+async function encode(claimed: ClaimedJob, stage: Stage<"encoding">): Promise<Outcome> {
+  const { job, stored, pinned, pinnedIsRetired, servesOthers } = claimed.state;
   const { survey, search, limit, written } = stage;
-  // A content that has healed a reference has taken over its dependents, and must stay whole.
-  if (!pinned || servesOthers) return chooseAgain(turn, survey, search);
+  // Since the reference was chosen, a merge may have given this content the dependents of a twin. Deltas have no
+  // chains, so it must then stay whole, which `choose` sees to.
+  if (!pinned || servesOthers) return chooseAgain(claimed, survey, search);
   const { id, damage } = pinned.content;
-  const passedOver = { ...search, tried: [...search.tried, id] };
-  if (damage !== null || pinnedIsRetired) return chooseAgain(turn, survey, passedOver);
+  const skipped = { ...search, tried: [...search.tried, id] };
+  if (damage !== null || pinnedIsRetired) return chooseAgain(claimed, survey, skipped);
 
   let slice: Slice | null;
   try {
-    slice = await writeDeltaSlice(turn, pinned, limit, written);
+    slice = await writeDeltaSlice(claimed, pinned, limit, written);
   } catch (error) {
-    // A reference that cannot be opened today is passed over, and left as it is.
-    if (hasCode(error, "EncryptionKeyUnavailable")) return chooseAgain(turn, survey, passedOver);
+    // The reference's encryption key is missing. That is no damage, so it is only skipped.
+    if (hasCode(error, "EncryptionKeyUnavailable")) return chooseAgain(claimed, survey, skipped);
     throw error;
   }
-  if (!slice) return chooseAgain(turn, survey, { ...passedOver, verdict: limit.verdict });
+  if (!slice) return chooseAgain(claimed, survey, { ...skipped, verdict: limit.verdict });
   return afterSlice(stage, slice, [
     ...swapToDelta(job, id, slice.written.storedSize),
     ...lendTraits(job, survey.sketch, id),
-    // A delta that leaves a retired reference makes room for the job of another.
+    // A retired reference's dependents get their repack jobs a page at a time. This one is done, so add the next.
     ...(stored.reference ? repackSteps(stored.reference.id) : []),
   ]);
 }
 
-/** The content becomes the heir of its reference, whose other dependents then follow it. */
-async function unpack(turn: Turn, stage: Stage<"unpacking">): Promise<Outcome> {
-  const { job, stored } = turn.state;
+/** Stores a delta whole, as the heir of its reference. That is retired, and its other dependents get repack jobs. */
+async function unpack(claimed: ClaimedJob, stage: Stage<"unpacking">): Promise<Outcome> {
+  const { job, stored } = claimed.state;
   const { survey, written } = stage;
   const former = stored.reference;
-  if (!former) return chooseAgain(turn, survey, { tried: [] });
-  const slice = await (survey.compressible ? writeCompressedSlice : writeWholeSlice)(turn, written);
+  if (!former) return chooseAgain(claimed, survey, { tried: [] });
+  const slice = await (survey.compressible ? writeCompressedSlice : writeWholeSlice)(claimed, written);
   return afterSlice(stage, slice, [
     swapToWhole(job, "new-reference", slice.written.storedSize),
     publishProfile(job, survey.sketch),
@@ -96,46 +97,50 @@ async function unpack(turn: Turn, stage: Stage<"unpacking">): Promise<Outcome> {
   ]);
 }
 
-async function compress(turn: Turn, stage: Stage<"compressing">): Promise<Outcome> {
-  const slice = await writeCompressedSlice(turn, stage.written);
-  return afterSlice(stage, slice, swapToCompressed(turn.state.job, stage.status, slice.written.storedSize));
+async function compress(claimed: ClaimedJob, stage: Stage<"compressing">): Promise<Outcome> {
+  const slice = await writeCompressedSlice(claimed, stage.written);
+  return afterSlice(
+    stage,
+    slice,
+    swapToCompressed(claimed.state.job, stage.status, slice.written.storedSize),
+  );
 }
 
 /** Why an upload is not to be packed at all, if that is so. */
-function exemption({ runtime, state: { job, stored } }: Turn): WholeStatus | null {
+function exemption({ runtime, state: { job, stored } }: ClaimedJob): WholeStatus | null {
   if (job.kind !== "pack") return null;
   if (job.maxRatio === 0) return "turned-off";
   return stored.content.size < runtime.settings.minDeltaBytes ? "too-small" : null;
 }
 
-async function work(turn: Turn): Promise<Outcome> {
-  const { job } = turn.state;
+async function work(claimed: ClaimedJob): Promise<Outcome> {
+  const { job } = claimed.state;
   const { stage } = job;
-  const exempt = exemption(turn);
-  if (stage.name === "digesting") return learnDigest(turn, stage, exempt === null);
-  if (stage.name === "merging") return mergeTwin(turn, stage);
-  // Asked before every later step, since a twin with packing off may be merged into this content at any time.
+  const exempt = exemption(claimed);
+  if (stage.name === "digesting") return learnDigest(claimed, stage, exempt === null);
+  if (stage.name === "merging") return mergeTwin(claimed, stage);
+  // Checked before every later step, since a twin that has packing off may be merged into this content at any time.
   if (exempt) return { kind: "end", steps: [settle(job, exempt)], freesNext: true };
   switch (stage.name) {
     case "assessing":
-      return assess(turn);
+      return assess(claimed);
     case "surveying":
-      return learnSurvey(turn, stage);
+      return learnSurvey(claimed, stage);
     case "choosing":
-      return choose(turn, stage);
+      return choose(claimed, stage);
     case "encoding":
-      return encode(turn, stage);
+      return encode(claimed, stage);
     case "unpacking":
-      return unpack(turn, stage);
+      return unpack(claimed, stage);
     case "compressing":
-      return compress(turn, stage);
+      return compress(claimed, stage);
   }
 }
 
 /** Does the next piece of a job's work, and records it. */
-export async function advance(turn: Turn): Promise<void> {
-  const { content, reference } = turn.state.stored;
+export async function runStage(claimed: ClaimedJob): Promise<void> {
+  const { content, reference } = claimed.state.stored;
   const damage = content.damage ?? reference?.damage;
   if (damage) throw new VarveError("DataDamaged", damage);
-  await record(turn, await work(turn));
+  await recordOutcome(claimed, await work(claimed));
 }

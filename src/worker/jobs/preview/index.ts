@@ -10,18 +10,21 @@ import type { Bucket } from "../../store/model.ts";
 import { releasePageQuery } from "../../store/releases.ts";
 import { uploadSizesQuery } from "../../store/uploads.ts";
 import { isDue, judgePage, type Place } from "../maintenance/expire.ts";
-import { advance, beginPass, endRanking, nextPage } from "../maintenance/keep/pass.ts";
+import { applyPage, beginPass, endRanking, nextPage } from "../maintenance/keep/pass.ts";
 import { remnantsQuery } from "../maintenance/keep/remnants.ts";
 import { addTo, Tally } from "./tally.ts";
 
-/** What each walk may read. Once the rules have used theirs up, each further rule still gets a page. */
+/**
+ * Rows that each walk of the index may read. When the keep rules have used theirs up, each further rule gets one
+ * page.
+ */
 const WALK_ROWS = 50_000;
 const MAX_UPLOADS = 5000;
 const SAMPLE_RELEASES = 10;
 /** The tally at its largest, and a page. */
 const MEMORY_BYTES = 24 * MiB;
 
-interface Survey {
+interface Preview {
   db: Database;
   bucket: Bucket;
   tally: Tally;
@@ -30,17 +33,21 @@ interface Survey {
   complete: boolean;
 }
 
-async function surveyRule(survey: Survey, rule: KeepRule, remnants: string[]): Promise<KeepRulePreview> {
-  const { db, bucket, tally, rowsLeft } = survey;
+async function previewKeepRule(
+  preview: Preview,
+  rule: KeepRule,
+  remnants: string[],
+): Promise<KeepRulePreview> {
+  const { db, bucket, tally, rowsLeft } = preview;
   const taken = { going: 0, sample: [] as string[] };
   let pass = beginPass(rule);
   let lastTaken: string | undefined;
   while (pass.phase.name !== "done") {
     const walk = pass.phase.name === "rank" ? "ranking" : "selecting";
     const found = await db.read(releasePageQuery(bucket, rule, nextPage(pass, rule)));
-    const next = advance(pass, { bucket, rule, remnants }, found);
+    const next = applyPage(pass, { bucket, rule, remnants }, found);
     await tally.add(next.objects, "keep_newest");
-    survey.reservation.renew();
+    preview.reservation.renew();
     // A large folder is named with each of its pages.
     const releases = next.releases.filter((name) => name !== lastTaken);
     lastTaken = next.releases.at(-1);
@@ -51,15 +58,15 @@ async function surveyRule(survey: Survey, rule: KeepRule, remnants: string[]): P
     rowsLeft[walk] -= found.length;
     const goesOn = walk === "ranking" ? pass.phase.name === "rank" : pass.phase.name !== "done";
     if (rowsLeft[walk] > 0 || !goesOn) continue;
-    survey.complete = false;
+    preview.complete = false;
     if (walk === "selecting") break;
     pass = endRanking(pass, rule);
   }
   return { ...rule, releases: pass.releases, spared: pass.spared, ...taken };
 }
 
-async function surveyLifecycle(survey: Survey): Promise<ExpiryPreview["later"]> {
-  const { db, bucket, tally } = survey;
+async function previewLifecycle(preview: Preview): Promise<ExpiryPreview["later"]> {
+  const { db, bucket, tally } = preview;
   const later = { count: 0, size: 0 };
   let firstAt = Number.POSITIVE_INFINITY;
   let place: Place | null = null;
@@ -74,7 +81,7 @@ async function surveyLifecycle(survey: Survey): Promise<ExpiryPreview["later"]> 
       due.map(({ version, deletion }) => ({ ...version, versionId: deletion.versionId })),
       "lifecycle",
     );
-    survey.reservation.renew();
+    preview.reservation.renew();
     for (const { version, at } of page.expiring) {
       if (version.contentId === null || tally.has(version)) continue;
       addTo(later, version.size);
@@ -84,17 +91,17 @@ async function surveyLifecycle(survey: Survey): Promise<ExpiryPreview["later"]> 
     rowsLeft -= page.seen;
     if (!place || rowsLeft <= 0) break;
   }
-  survey.complete &&= place === null;
+  preview.complete &&= place === null;
   return { ...later, first_at: later.count > 0 ? isoTime(firstAt) : null };
 }
 
-async function surveyUploads(survey: Survey): Promise<ExpiryPreview["aborted_uploads"]> {
-  const { db, bucket } = survey;
+async function previewUploads(preview: Preview): Promise<ExpiryPreview["aborted_uploads"]> {
+  const { db, bucket } = preview;
   const aborted = { count: 0, size: 0 };
   if (!bucket.config.lifecycle?.rules.some((rule) => rule.enabled && rule.abortUploadDays)) return aborted;
   const uploads = await db.read(uploadSizesQuery(bucket, MAX_UPLOADS));
   for (const upload of uploads) if (isDue(uploadExpiry(bucket, upload))) addTo(aborted, upload.size);
-  survey.complete &&= uploads.length < MAX_UPLOADS;
+  preview.complete &&= uploads.length < MAX_UPLOADS;
   return aborted;
 }
 
@@ -103,7 +110,7 @@ export async function previewExpiry(db: Database, bucket: Bucket): Promise<Omit<
   const reservation = await reserveMemory(MEMORY_BYTES);
   try {
     const rowsLeft = { ranking: WALK_ROWS, selecting: WALK_ROWS };
-    const survey: Survey = {
+    const preview: Preview = {
       db,
       bucket,
       tally: new Tally(db, bucket),
@@ -114,11 +121,18 @@ export async function previewExpiry(db: Database, bucket: Bucket): Promise<Omit<
     const remnants = (await db.read(remnantsQuery(sql`${bucket.id}`)))(bucket);
     const keep_newest: KeepRulePreview[] = [];
     for (const rule of bucket.config.keepNewest ?? [])
-      keep_newest.push(await surveyRule(survey, rule, remnants));
-    const later = await surveyLifecycle(survey);
-    const aborted_uploads = await surveyUploads(survey);
-    const totals = await survey.tally.totals();
-    return { bucket: bucket.name, complete: survey.complete, ...totals, aborted_uploads, later, keep_newest };
+      keep_newest.push(await previewKeepRule(preview, rule, remnants));
+    const later = await previewLifecycle(preview);
+    const aborted_uploads = await previewUploads(preview);
+    const totals = await preview.tally.totals();
+    return {
+      bucket: bucket.name,
+      complete: preview.complete,
+      ...totals,
+      aborted_uploads,
+      later,
+      keep_newest,
+    };
   } finally {
     reservation.release();
   }

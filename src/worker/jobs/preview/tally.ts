@@ -1,4 +1,5 @@
-// Adds up what deletions would do, as `deleteObjects` and the triggers behind it would do it.
+// Adds up what a set of deletions would remove, hide and free, without deleting. It mirrors `deleteObjects` and the
+// triggers `version_deleted` and `content_deleted`, and has to change with them.
 
 import { createHash } from "node:crypto";
 import type { Amount, ExpiryPreview, ExpirySample } from "../../../contract/expiry.ts";
@@ -10,16 +11,16 @@ import { NULL_VERSION, namedVersionsQuery } from "../../store/versions.ts";
 const SAMPLES = 20;
 const CONTENTS_PER_CALL = 5000;
 
-/** A version that a rule takes. Without `versionId` it is the current one, deleted by its key alone. */
+/** A version that a rule would delete. Without `versionId` it is the current one, deleted by its key alone. */
 export interface Taken extends Pick<Version, "key" | "seq" | "size" | "contentId" | "modifiedAt"> {
   versionId?: string | undefined;
 }
 
-interface Holding {
+interface HeldContent {
   id: string;
   storedSize: number;
   referenceId: string | null;
-  /** Its versions, its deltas, and the pack jobs that are about to make more. */
+  /** Its versions, its deltas, and the pack jobs that have pinned it. */
   holders: number;
 }
 
@@ -33,7 +34,7 @@ export function addTo(amount: Amount, size: number): void {
   amount.size += size;
 }
 
-/** Short, since a key may have 1 KiB. */
+/** A short hash, since many are kept and a key may have 1 KiB. */
 function identityOf({ key, seq }: Pick<Version, "key" | "seq">): string {
   return createHash("sha256").update(`${seq} ${key}`).digest().toString("latin1", 0, 12);
 }
@@ -44,7 +45,7 @@ export class Tally {
   /** Two rules may take the same version. */
   readonly #counted = new Set<string>();
   /** How many holders each content loses. */
-  readonly #losses = new Map<string, number>();
+  readonly #droppedHolders = new Map<string, number>();
   readonly #totals = {
     deleted: { count: 0, size: 0 },
     hidden: { count: 0, size: 0 },
@@ -91,18 +92,18 @@ export class Tally {
     else if (fate === "hidden") addTo(hidden, size);
     else {
       addTo(deleted, size);
-      this.#lose(contentId);
+      this.#dropHolder(contentId);
     }
   }
 
-  #lose(contentId: string): void {
-    this.#losses.set(contentId, (this.#losses.get(contentId) ?? 0) + 1);
+  #dropHolder(contentId: string): void {
+    this.#droppedHolders.set(contentId, (this.#droppedHolders.get(contentId) ?? 0) + 1);
   }
 
-  async *#holdings(ids: string[]): AsyncGenerator<Holding> {
+  async *#readContents(ids: string[]): AsyncGenerator<HeldContent> {
     while (ids.length > 0) {
       yield* await this.#db.read(
-        rows<Holding>(sql`
+        rows<HeldContent>(sql`
           SELECT contents.id, stored_size AS storedSize, reference_id AS referenceId,
             version_count + dependent_count + pin_count AS holders
           FROM json_each(${json(ids.splice(0, CONTENTS_PER_CALL))}) CROSS JOIN contents ON contents.id = value`),
@@ -110,16 +111,16 @@ export class Tally {
     }
   }
 
-  #isFreed({ id, holders }: Holding): boolean {
-    return (this.#losses.get(id) ?? 0) >= holders;
+  #isFreed({ id, holders }: HeldContent): boolean {
+    return (this.#droppedHolders.get(id) ?? 0) >= holders;
   }
 
-  /** Deltas are judged first, since each that goes lets go of its reference. Call it once, at the end. */
+  /** Call it once, at the end. It takes two passes, since each delta that is freed may free its reference too. */
   async totals(): Promise<Totals> {
     const sizes = { freed_size: 0, still_needed_size: 0 };
-    const deleted = new Set(this.#losses.keys());
+    const deleted = new Set(this.#droppedHolders.keys());
     const undecided = new Set<string>();
-    for await (const content of this.#holdings([...deleted])) {
+    for await (const content of this.#readContents([...deleted])) {
       const { id, referenceId, storedSize } = content;
       if (!this.#isFreed(content)) {
         undecided.add(id);
@@ -128,11 +129,11 @@ export class Tally {
       sizes.freed_size += storedSize;
       undecided.delete(id);
       if (referenceId !== null) {
-        this.#lose(referenceId);
+        this.#dropHolder(referenceId);
         undecided.add(referenceId);
       }
     }
-    for await (const content of this.#holdings([...undecided])) {
+    for await (const content of this.#readContents([...undecided])) {
       if (this.#isFreed(content)) sizes.freed_size += content.storedSize;
       else if (deleted.has(content.id)) sizes.still_needed_size += content.storedSize;
     }

@@ -1,5 +1,5 @@
-// An index that was lost or rolled back gives out ids of buckets that the journal has given to others. So rows of
-// the present index find their bucket among the staged ones by its name.
+// Translates bucket ids. An index that was lost or rolled back may have given a new bucket an id that the journal
+// has for another. So a row of the present index is matched to its staged bucket by the bucket's name.
 
 import {
   combine,
@@ -16,7 +16,7 @@ import type { Edit } from "../../store/archive/edits.ts";
 import { columnList } from "../../store/maintenance/table-pages.ts";
 import { stage } from "./staging.ts";
 
-/** Uploads outlast their bucket for a while, and must not pass to another. */
+/** Includes the bucket ids of uploads: those outlive a deleted bucket for a while, and must not pass to a new one. */
 const STAGED_IDS = sql`SELECT k1 AS id FROM restored WHERE name = 'buckets'
   UNION SELECT row ->> 'bucket_id' FROM restored WHERE name = 'uploads'`;
 
@@ -28,7 +28,7 @@ function bucketOf({ table, row }: Edit): SqlValue {
   return row[bucketColumn(table)] ?? null;
 }
 
-/** Each of these ids whose bucket, be it deleted by now, has a staged namesake. */
+/** Pairs each of these ids with that of the staged bucket of the same name. The change log names deleted buckets. */
 function namesakesOf(ids: SqlValue[]): Sql {
   const wanted = sql`SELECT value FROM json_each(${json(ids)})`;
   return sql`SELECT own.id, k1 AS stagedId FROM (
@@ -38,8 +38,9 @@ function namesakesOf(ids: SqlValue[]): Sql {
 }
 
 /**
- * Gives the edits with staged ids, and steps that come first. Those stage a bucket that gains rows and has no
- * namesake, even if the journal has deleted it. Edits to any other bucket are left out.
+ * Gives the edits with staged bucket ids, and steps that must run before them. If edits add rows to a bucket whose
+ * name is not staged, the steps stage that bucket, even if the journal has deleted it. Other edits to a bucket that
+ * is not staged are dropped.
  */
 export async function matchBuckets<Kind extends Edit>(
   db: Database,

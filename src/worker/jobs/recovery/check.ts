@@ -1,4 +1,5 @@
-// Finds contents whose blobs are not in R2, and at the end reports what is still damaged.
+// The "check" phase marks contents as damaged whose blobs are not in R2. After the salvage, the "report" phase
+// lists the versions that are still damaged as lost.
 
 import { sql } from "../../core/database.ts";
 import type { Runtime } from "../../core/runtime.ts";
@@ -14,7 +15,7 @@ const DAMAGED_PER_MOVE = 20;
 
 const MISSING = "Stored data is damaged: a blob is missing. Uploading the same bytes again repairs it.";
 
-/** Both sides are in order of their keys, so one listing answers for many contents. */
+/** Contents and R2's listing are both in key order, so one page of the listing serves many contents. */
 async function findIncomplete(runtime: Runtime, contents: Content[]): Promise<Content[]> {
   const incomplete = new Set<Content>();
   let listed = new Set<string>();

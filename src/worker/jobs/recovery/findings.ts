@@ -1,4 +1,4 @@
-// The report of a recovery.
+// The report of a recovery: the table `findings`, which has a row for each thing that an admin should know.
 
 import type { Finding, FindingKind } from "../../../contract/maintenance.ts";
 import { fromUtf8, utf8 } from "../../core/bytes.ts";
@@ -12,14 +12,15 @@ export interface Subject {
   contentId?: string | undefined;
 }
 
-export function note(kind: FindingKind, subject: Subject, detail: string, when: Sql = sql`true`): Sql {
+/** A statement that adds a finding, if `when` holds. */
+export function addFinding(kind: FindingKind, subject: Subject, detail: string, when: Sql = sql`true`): Sql {
   const { bucket = null, key = null, contentId = null } = subject;
   return sql`INSERT INTO findings (kind, bucket, key, content_id, detail)
     SELECT ${kind}, ${bucket}, ${key}, ${contentId}, ${detail} WHERE ${when}`;
 }
 
-/** Where an object goes that cannot have its own key. It stays under the same prefix, and its rules. */
-export function sideKey(key: string, contentId: string): string {
+/** The key for a salvaged object that cannot have its own. It keeps the prefix, so the same rules apply to it. */
+export function recoveredKey(key: string, contentId: string): string {
   const suffix = `.recovered-${contentId}`;
   const kept = fromUtf8(utf8(key).subarray(0, MAX_KEY_BYTES - suffix.length));
   return kept.replace(/\uFFFD$/, "") + suffix;

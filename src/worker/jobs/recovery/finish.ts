@@ -1,5 +1,6 @@
-// The recovered index differs from what the journal adds up to. So it is saved before it takes any write, and
-// the journal counts from the fence on.
+// The last two phases. The recovered index has merged and salvaged rows that are in no piece of the journal, so the
+// old snapshots and journal cannot rebuild it. "adopt" makes the journal start at the fence, and "save" takes a
+// snapshot and only then lifts the halt.
 
 import { VarveError } from "../../../shared/errors.ts";
 import { firstRow, guard, sql } from "../../core/database.ts";
@@ -37,7 +38,7 @@ export async function adoptJournal(runtime: Runtime, { fence }: Recovery): Promi
     trimChanges(shipped),
     // With no snapshot on record, nothing is deleted until there are two new ones.
     SNAPSHOTS.set({ lastBeganAt, complete: null, running: null }),
-    // Makes a scrub due.
+    // The first scrub is due one interval after this time, so 0 makes it due now.
     BORN.set(0),
   ];
   return { steps, cursor: null, change: { isPartial: false } };

@@ -1,4 +1,6 @@
-// Works out from their descriptors which blobs of a folder make up a content.
+// Works out from the descriptors of a folder's blobs which of them make up a content. A "form" is one set of blobs
+// that holds the content: as uploaded, compressed, or as a delta. A folder may have several, since replaced blobs
+// stay until they are collected. This needs no index, so `varve rescue` uses it too.
 
 import * as v from "valibot";
 import { hasCode } from "../../../shared/errors.ts";
@@ -9,8 +11,8 @@ import type { BlobSource } from "../../store/blobs/source.ts";
 import { blobKey, type ListedBlob } from "../../store/maintenance/holdings.ts";
 import type { Attributes, BlobRef, Content, Ownership, Tag } from "../../store/model.ts";
 
-/** A descriptor has passed its frame's check, so what the Worker wrote into it is taken as it is. */
-function written<T>(): v.GenericSchema<T | undefined> {
+/** A descriptor has passed its checksum, so the nested values that the Worker wrote into it need no validation. */
+function unvalidated<T>(): v.GenericSchema<T | undefined> {
   return v.optional(v.custom<T>(() => true));
 }
 
@@ -18,9 +20,9 @@ const Descriptor = v.object({
   kind: v.picklist(["whole", "part", "compressed", "pack"]),
   bucket: v.string(),
   key: v.string(),
-  ownership: written<Ownership>(),
-  tags: written<Tag[]>(),
-  attributes: written<Attributes>(),
+  ownership: unvalidated<Ownership>(),
+  tags: unvalidated<Tag[]>(),
+  attributes: unvalidated<Attributes>(),
   number: v.optional(v.number(), 1),
   offset: v.optional(v.number(), 0),
   last: v.optional(v.boolean(), true),
@@ -31,20 +33,22 @@ const Descriptor = v.object({
   sha256: v.nullish(v.string()),
 });
 
-export type Described = v.InferOutput<typeof Descriptor> & { ref: BlobRef; writtenAt: number };
+export type InspectedBlob = v.InferOutput<typeof Descriptor> & { ref: BlobRef; writtenAt: number };
 
 export interface Form {
-  /** In order. The first one says whose they are. */
-  pieces: [Described, ...Described[]];
+  /** In order of offset. The first one's descriptor names the object. */
+  pieces: [InspectedBlob, ...InspectedBlob[]];
   size: number;
-  /** False when more may have followed: no part says that it is the last, or that its upload was completed. */
+  /**
+   * False if further blobs may be missing: none is marked as the last, and nothing shows that the upload completed.
+   */
   complete: boolean;
-  /** What it must hash to, if any blob of its folder says. */
+  /** The content's digest, if a blob of its folder states it. */
   sha256: string | null;
 }
 
 /** A sentence saying why, when a blob cannot tell what it is. */
-export async function describe(source: BlobSource, blob: ListedBlob): Promise<Described | string> {
+export async function inspectBlob(source: BlobSource, blob: ListedBlob): Promise<InspectedBlob | string> {
   try {
     const front = await describeBlob(source, blobKey(blob));
     const parsed = v.safeParse(Descriptor, front?.descriptor);
@@ -58,27 +62,27 @@ export async function describe(source: BlobSource, blob: ListedBlob): Promise<De
   }
 }
 
-function spanOf({ ref }: Described): number {
+function spanOf({ ref }: InspectedBlob): number {
   return ref.covers ?? ref.length;
 }
 
 /** Pieces that follow each other from offset 0, the newest wherever there is a choice. */
-function chain(candidates: Described[]): Described[] {
+function chain(candidates: InspectedBlob[]): InspectedBlob[] {
   const oldestFirst = candidates.toSorted((a, b) => a.writtenAt - b.writtenAt);
   const byOffset = new Map(oldestFirst.filter(spanOf).map((piece) => [piece.offset, piece]));
-  const pieces: Described[] = [];
+  const pieces: InspectedBlob[] = [];
   for (let piece = byOffset.get(0); piece; piece = byOffset.get(piece.offset + spanOf(piece)))
     pieces.push(piece);
   return pieces;
 }
 
-function formOf([first, ...rest]: Described[], isComplete: (size: number) => boolean): Form[] {
+function formOf([first, ...rest]: InspectedBlob[], isComplete: (size: number) => boolean): Form[] {
   if (!first) return [];
   const size = rest.reduce((total, piece) => total + spanOf(piece), spanOf(first));
   return [{ pieces: [first, ...rest], size, complete: isComplete(size), sha256: first.sha256 ?? null }];
 }
 
-/** Blobs as the read path wants them. The content is in no index, so nothing counts on it. */
+/** Wraps blobs as a `Content` for the read path. It is in no index, so its counters are 0. */
 export function contentOf(
   id: string,
   { size, blobs, referenceId }: Pick<Content, "size" | "blobs" | "referenceId">,
@@ -102,12 +106,13 @@ export function contentOf(
 }
 
 /** The packer's blobs state the size that they must add up to. */
-function rewrittenForm(blobs: Described[]): Form[] {
+function rewrittenForm(blobs: InspectedBlob[]): Form[] {
   return formOf(chain(blobs), (size) => size === blobs[0]?.size).filter(({ complete }) => complete);
 }
 
-export function wholeForms(blobs: Described[]): Form[] {
-  // Only a finished object is packed, so a blob of the packer's that gives the same size settles the doubt.
+export function wholeForms(blobs: InspectedBlob[]): Form[] {
+  // Only completed uploads are packed or compressed, so such a blob of the same size proves that this one
+  // completed.
   const wasPacked = (size: number): boolean =>
     blobs.some((blob) => (blob.kind === "pack" || blob.kind === "compressed") && blob.size === size);
   const compressed = rewrittenForm(blobs.filter(({ kind }) => kind === "compressed"));
@@ -120,16 +125,16 @@ export function wholeForms(blobs: Described[]): Form[] {
     ({ number }) => number,
   );
   const parts = [...byNumber].sort(([a], [b]) => a - b).flatMap(([, pieces]) => chain(pieces));
-  // Parts that add up to another size than their pack are not the object, and must not take its place.
+  // If a packed or compressed form exists, an incomplete form is not the object, and is dropped below.
   const hasPack = compressed.length + packedForms(blobs).length > 0;
-  // Nor are parts of the same size, if one of them came too late and was refused.
+  // The right size proves too little: a part may have been refused for coming late. So the digest has to match too.
   const sha256 = blobs.find((blob) => blob.sha256)?.sha256 ?? null;
   return [...compressed, ...formOf(whole, isWhole), ...formOf(parts, wasPacked)]
     .filter(({ complete }) => complete || !hasPack)
     .map((form) => ({ ...form, sha256 }));
 }
 
-export function packedForms(blobs: Described[]): Form[] {
+export function packedForms(blobs: InspectedBlob[]): Form[] {
   const byReference = groupBy(
     blobs.filter(({ kind }) => kind === "pack"),
     ({ referenceId }) => referenceId,

@@ -1,5 +1,16 @@
-// Rebuilds an index that was lost or rolled back, from a snapshot and the journal, while it is halted. Each move
-// commits with its cursor, so a recovery may be cut short and taken up again. See docs/recovery.md.
+// Rebuilds an index that was lost or rolled back, from a snapshot and the journal. docs/recovery.md has the design.
+//
+// 1. plan.ts decides what to start from. The index is halted, and a "fence" is written to R2: an empty piece that
+//    ends the journal, so that no other index can add to it.
+// 2. The phases in `PHASES` run in order. Each works in "moves": bounded pieces, whose statements commit together
+//    with the cursor. So a recovery can be cut short anywhere, and the next request continues it.
+// 3. The last phase lifts the halt.
+//
+// Moves commit with the cause "recovery". The `journal_*` triggers neither log nor refuse such writes, although the
+// index is halted, and `locked_version_kept` lets them delete locked versions.
+//
+// In this folder, the "present index" is what D1 held when the recovery began, "staged" rows are those in the table
+// `restored`, and a "late" write is one that a client made after the loss or rollback.
 
 import type { RecoveryPhase, RecoveryRequest } from "../../../contract/maintenance.ts";
 import { hasCode, messageOf, VarveError } from "../../../shared/errors.ts";
@@ -29,10 +40,10 @@ import {
   RECOVERY,
   type Recovery,
 } from "./state.ts";
-import { accountForRest, surveyBlobs } from "./unexplained.ts";
+import { listUnexplained, reportUnexplained } from "./unexplained.ts";
 
 const PER_REQUEST = { d1Calls: 400, bytes: GiB, milliseconds: 20 * SECOND };
-/** Each is lost only to a piece that was still on its way, or to another recovery. */
+/** An attempt fails only if a piece that was still being shipped, or another recovery, takes the fence's number. */
 const FENCE_ATTEMPTS = 3;
 const STAGED_ROWS_PER_MOVE = 2000;
 
@@ -44,24 +55,25 @@ async function clearStaging({ db }: Runtime): Promise<Move> {
   return { steps: [sql`DELETE FROM restored WHERE (name, k1, k2, k3) IN (${some})`], cursor: "" };
 }
 
-function rebuilding(phase: Phase): Phase {
+/** Skips the phase for an index that lacks nothing. */
+function ifRebuilding(phase: Phase): Phase {
   return async (runtime, recovery) => (recovery.bases.length > 0 ? phase(runtime, recovery) : NOTHING_TO_DO);
 }
 
-/** The real tables stay as they are until everything has been read. */
+/** The real tables are not touched until "wipe", by when everything has been read and staged. */
 const PHASES: [RecoveryPhase, Phase][] = [
   ["prepare", clearStaging],
-  ["restore", rebuilding(restoreSnapshot)],
-  ["carry", rebuilding(carryPresentRows)],
-  ["replay", rebuilding(replayJournal)],
-  ["merge", rebuilding(mergeUnshipped)],
-  ["wipe", rebuilding(wipeTables)],
-  ["load", rebuilding(loadTables)],
+  ["restore", ifRebuilding(restoreSnapshot)],
+  ["carry", ifRebuilding(carryPresentRows)],
+  ["replay", ifRebuilding(replayJournal)],
+  ["merge", ifRebuilding(mergeUnshipped)],
+  ["wipe", ifRebuilding(wipeTables)],
+  ["load", ifRebuilding(loadTables)],
   ["check", checkBlobs],
-  ["survey", surveyBlobs],
+  ["survey", listUnexplained],
   ["salvage", salvageWhole],
   ["salvage-deltas", salvageDeltas],
-  ["account", accountForRest],
+  ["account", reportUnexplained],
   ["report", reportLost],
   ["tidy", clearStaging],
   ["adopt", adoptJournal],
@@ -91,21 +103,24 @@ async function begin(
   await RECOVERY.advance(db, previous, recovery, steps);
 }
 
-/** False if the journal has gone on past the plan, as it has after a rollback into an earlier recovery. */
-async function raiseFence(runtime: Runtime, fence: Fence): Promise<boolean> {
+/**
+ * True if the fence is now the journal's last piece. False if other pieces have taken its place or followed it, as
+ * when D1 was rolled back to the middle of an earlier recovery.
+ */
+async function writeFence(runtime: Runtime, fence: Fence): Promise<boolean> {
   const { number, stamp } = fence;
   const newest = (await listPieces(archiveOf(runtime), number)).at(-1);
   if (newest !== undefined) return newest === number && (await readMark(runtime, number))?.stamp === stamp;
   return createPiece(runtime, number, stamp, await encodePiece(runtime.settings, { ...fence, changes: [] }));
 }
 
-/** True once a recovery is under way and holds the end of the journal. False if none is called for. */
-async function takeUp(runtime: Runtime, request: RecoveryRequest): Promise<boolean> {
+/** True once a recovery is under way and its fence is in place. False if no recovery is needed. */
+async function beginOrResume(runtime: Runtime, request: RecoveryRequest): Promise<boolean> {
   for (let attempt = 0; attempt <= FENCE_ATTEMPTS; attempt++) {
     const previous = await runtime.db.read(RECOVERY.query);
     const interrupted: Partial<Recovery> | null = previous?.phase === "done" ? null : previous;
-    if (interrupted?.fence && (await raiseFence(runtime, interrupted.fence))) return true;
-    // The first release applied its snapshot straight to the tables.
+    if (interrupted?.fence && (await writeFence(runtime, interrupted.fence))) return true;
+    // A recovery of the first release has no `isPartial`. It applied its snapshot directly to the real tables.
     const isPartial = interrupted?.isPartial ?? Boolean(interrupted?.snapshot);
     const plan = await planRecovery(runtime, request, interrupted && { ...interrupted, isPartial });
     if (plan === null) return false;
@@ -117,7 +132,7 @@ async function takeUp(runtime: Runtime, request: RecoveryRequest): Promise<boole
   );
 }
 
-/** A move that the index refuses would be refused for ever, so it gives way to the one that it names. */
+/** A move that breaks a constraint would fail on every attempt, so its `ifRefused` move is committed instead. */
 async function commit(
   runtime: Runtime,
   recovery: Recovery,
@@ -145,7 +160,7 @@ export async function recover(runtime: Runtime, request: RecoveryRequest = {}): 
   const deadline = Date.now() + PER_REQUEST.milliseconds;
   // A rollback may have undone migrations that this isolate takes for applied.
   await migrate(db);
-  if (!(await takeUp(runtime, request))) return;
+  if (!(await beginOrResume(runtime, request))) return;
 
   let bytes = 0;
   do {

@@ -1,6 +1,11 @@
-// Merges what clients did to versions after a rollback. Both histories have acknowledged locks, and each was blind
-// to the other's. So a late write takes effect only as far as the staged lock would have let it at the time, and a
-// version that was locked late comes back even if the journal has deleted it.
+// The part of the "merge" phase that applies late writes to the staged versions. After a rollback there are two
+// histories: the journal's, and the present index's. Each may have acknowledged an Object Lock that the other did
+// not know of, and both must be honoured. So:
+// - a late write takes effect only as far as the staged version's lock would have allowed at that time;
+// - a version that was locked late is restored, even if the journal has deleted it.
+//
+// All statements work on `restored`, which has no triggers. Their order matters: each tests the staged row as the
+// one before has left it, so a finding comes before the delete or update that it reports on.
 
 import { type Database, json, rows, type Sql, sql } from "../../core/database.ts";
 import { columnsOf, type Row, VERSIONS } from "../../core/tables.ts";
@@ -8,7 +13,7 @@ import { type Edit, pick } from "../../store/archive/edits.ts";
 import type { Change } from "../../store/archive/pieces.ts";
 import { columnList } from "../../store/maintenance/table-pages.ts";
 import { isLocked, mayReplace } from "../../store/retention.ts";
-import { note } from "./findings.ts";
+import { addFinding } from "./findings.ts";
 import { isStagedAs, stage } from "./staging.ts";
 
 /** An edit, and the change of the present index that it stems from. */
@@ -19,8 +24,14 @@ export interface LateEdit extends Edit {
 const LOCK_COLUMNS = ["retention", "legal_hold"];
 const STAGED_RETENTION = sql`row ->> 'retention'`;
 
-/** Edits that stage the versions which these changes left locked, if the index still has them. They lack `attributes`. */
-export async function lockedLate(db: Database, changes: readonly Change[]): Promise<Map<Change, LateEdit>> {
+/**
+ * For each change that left a version locked, an edit that stages that version, if the present index still has it.
+ * The edits lack the large column `attributes`, which `restoreLocked` copies.
+ */
+export async function lateLockEdits(
+  db: Database,
+  changes: readonly Change[],
+): Promise<Map<Change, LateEdit>> {
   const locking = changes.filter(
     ({ table, changed = [] }) =>
       table === VERSIONS.name && changed.some((name) => LOCK_COLUMNS.includes(name)),
@@ -48,23 +59,25 @@ function wasLocked({ change }: LateEdit): Sql {
   return isLocked(STAGED_RETENTION, sql`row ->> 'legal_hold'`, sql`${change.at}`);
 }
 
-function noteIf(condition: Sql, { row }: LateEdit, detail: string): Sql {
+function addFindingIf(condition: Sql, { row }: LateEdit, detail: string): Sql {
   const when = sql`EXISTS (SELECT 1 FROM restored WHERE ${condition})`;
-  return note("not-restored", { key: String(row.key) }, detail, when);
+  return addFinding("not-restored", { key: String(row.key) }, detail, when);
 }
 
 function nullVersionsOf({ row: { bucket_id = null, key = null } }: LateEdit): Sql {
   return sql`(name, k1, k2) = (${VERSIONS.name}, ${bucket_id}, ${key}) AND row ->> 'is_null'`;
 }
 
-/** Leaves out the outcome of an upload that both histories completed, for which the journal's counts. */
+/** Excludes versions of an upload that both histories completed. For those, the journal's version is kept. */
 function notAmong(clashes: readonly string[]): Sql {
   return sql`coalesce(row ->> 'content_id', '') NOT IN (SELECT value FROM json_each(${json(clashes)}))`;
 }
 
 /**
- * Leaves a key one null version, now that this one has been staged. A locked one is never replaced, and keeps its
- * id unless the other was locked first. The one that gives way to it gets an id of its own.
+ * Makes sure that the key has only one null version, now that this one has been staged.
+ * 1. If another null version is locked, the new one gets a version id instead.
+ * 2. Otherwise, if the new one is locked, the others get version ids.
+ * 3. Otherwise, the new one replaces those that are older.
  */
 function settleNullVersion(edit: LateEdit, clashes: readonly string[]): Sql[] {
   if (!edit.row.is_null) return [];
@@ -83,14 +96,14 @@ function settleNullVersion(edit: LateEdit, clashes: readonly string[]): Sql[] {
 
 function remove(edit: LateEdit, clashes: readonly string[]): Sql[] {
   const itself = isStagedAs(VERSIONS, edit.row);
-  // The client named the null version, whichever that has become in the journal.
+  // The client deleted "the null version", which in the journal's history may be another row.
   const named = edit.row.is_null
     ? sql`(${itself} OR (${nullVersionsOf(edit)} AND ${notAmong(clashes)}))`
     : itself;
   const detail =
     "A version was deleted or replaced after the rollback. It had been locked before, so it is kept.";
   return [
-    noteIf(sql`${named} AND ${wasLocked(edit)}`, edit, detail),
+    addFindingIf(sql`${named} AND ${wasLocked(edit)}`, edit, detail),
     sql`DELETE FROM restored WHERE ${named} AND NOT ${wasLocked(edit)}`,
   ];
 }
@@ -100,7 +113,7 @@ function put(edit: LateEdit): Sql[] {
   const isOther = sql`row ->> 'modified_at' <> ${edit.row.modified_at ?? null} OR row ->> 'etag' <> ${edit.row.etag ?? null}`;
   return [
     sql`DELETE FROM restored WHERE ${itself} AND NOT ${wasLocked(edit)}`,
-    noteIf(
+    addFindingIf(
       sql`${itself} AND (${isOther})`,
       edit,
       "A write after the rollback got the id of a locked version.",
@@ -109,7 +122,7 @@ function put(edit: LateEdit): Sql[] {
   ];
 }
 
-function bringBack(edit: LateEdit): Sql[] {
+function restoreLocked(edit: LateEdit): Sql[] {
   const { bucket_id = null, key = null, seq = null } = edit.change.row;
   return [
     stage(edit),
@@ -120,8 +133,9 @@ function bringBack(edit: LateEdit): Sql[] {
 }
 
 /**
- * Where the staged retention would have refused the late one, the version gets the stricter mode and the later date.
- * A staged event hold ends only by a release. Its client may not have known of it, and a bypass deletes no held version.
+ * Applies a late change of retention. If the staged retention would have refused it, the version gets the stricter
+ * mode and the later date of the two. A staged event hold is ended only by an explicit release, even with a bypass:
+ * the client may not have known of the hold.
  */
 function patchRetention(edit: LateEdit, retention: string | null): Sql[] {
   const { at, cause } = edit.change;
@@ -136,8 +150,10 @@ function patchRetention(edit: LateEdit, retention: string | null): Sql[] {
   const detail =
     "Its retention was changed after the rollback, and would have become weaker. It has the stricter of both.";
   return [
-    noteIf(sql`${itself} AND NOT ${isAllowed}`, edit, detail),
-    // Text that a JSON function made would be nested, unless copied.
+    addFindingIf(sql`${itself} AND NOT ${isAllowed}`, edit, detail),
+    // `
+    //
+    //  ''` makes it plain text. SQLite would otherwise nest the result of a JSON function as an object.
     sql`UPDATE restored SET row = json_set(row, '$.retention', iif(${isAllowed}, ${late}, ${both} || '')) WHERE ${itself}`,
   ];
 }
@@ -156,7 +172,7 @@ export function mergeVersion(edit: LateEdit, clashes: readonly string[]): Sql[] 
   if (op === "patch") return patch(edit);
   if (clashes.includes(String(row.content_id))) {
     const detail = "Its upload was completed before the rollback and again after it. The first one counts.";
-    return op === "put" ? [note("not-restored", { key: String(row.key) }, detail)] : [];
+    return op === "put" ? [addFinding("not-restored", { key: String(row.key) }, detail)] : [];
   }
-  return [...(op === "put" ? put(edit) : bringBack(edit)), ...settleNullVersion(edit, clashes)];
+  return [...(op === "put" ? put(edit) : restoreLocked(edit)), ...settleNullVersion(edit, clashes)];
 }

@@ -1,4 +1,14 @@
-// Empties the real tables, and moves the staged rows into them. The schema's triggers count it all afresh.
+// The "wipe" and "load" phases: empty the real tables, then move the staged rows into them. The caller has halted
+// the index and commits with the cause "recovery", so nothing is logged and locked versions can be wiped.
+//
+// Counters are not staged. The schema's triggers rebuild them as rows are inserted, which dictates the order:
+// 1. Buckets: `bucket_created` adds the row in `usage` that the later triggers update.
+// 2. For each version, its content's reference, then its content: `content_created` adds the stored size to `usage`
+//    and counts a delta on its reference, and `content_keys_added` counts blobs by encryption key.
+// 3. The version: `version_created` counts it on its content, which fires `content_counted` to update `usage`.
+//
+// A row inserted before the one that it counts on would update nothing, and raise no error. During the wipe,
+// `content_deleted` and `part_deleted` list every blob as garbage, so `garbage` must be emptied last.
 
 import { MiB } from "../../core/bytes.ts";
 import {
@@ -31,7 +41,7 @@ import { columnList, deleteFirstPage, valueList } from "../../store/maintenance/
 import { takeWithin } from "../../store/maintenance/within.ts";
 import type { Bucket } from "../../store/model.ts";
 import { doubtCopies } from "../../store/replication/copies.ts";
-import { note } from "./findings.ts";
+import { addFinding } from "./findings.ts";
 import { stage, stagedQuery } from "./staging.ts";
 import type { Move, Recovery } from "./state.ts";
 
@@ -39,9 +49,12 @@ import type { Move, Recovery } from "./state.ts";
 const ROWS_PER_MOVE = 500;
 const BYTES_PER_MOVE = MiB;
 
-/** Children go first, so that no delete sets off many others. All of it makes garbage, which goes last. */
+/** Children go before their parents, so that no delete cascades to many rows. */
 const WIPED = [...SAVED_TABLES.filter((table) => table !== GARBAGE).toReversed(), GARBAGE];
-/** Contents come with the versions that need them. The others stay staged, and explain their blobs. */
+/**
+ * A content is loaded with the first version that needs it. The others stay staged, as proof that they were
+ * deleted.
+ */
 const LOADED = SAVED_TABLES.filter((table) => table !== CONTENTS);
 
 const NO_REFERENCE =
@@ -58,6 +71,7 @@ export async function wipeTables({ db }: Runtime, { cursor }: Recovery): Promise
   return { steps: [sql`DELETE FROM deleted_buckets`], cursor: null, change };
 }
 
+/** Inserts nothing if a row that this one refers to is missing. */
 function insertRow(table: SavedTable, row: Row): Sql {
   const parents = Object.entries(table.parents ?? {}).flatMap(([column, name]) => {
     const [key = ""] = savedTable(name)?.key ?? [];
@@ -76,7 +90,7 @@ function insertGarbage(list: Row[]): Sql {
     SELECT content_id, blob_id FROM (${namedBlobs(names)}) WHERE NOT ${isHeld(names)}`;
 }
 
-/** The next staged rows of a table: as many as fit, counting the contents that they bring. */
+/** The next staged rows of a table, within a move's size limit. A version counts with its content and reference. */
 async function nextRows(db: Database, table: SavedTable, limit: number): Promise<Row[]> {
   const contentWith = (alias: Sql, id: Sql): Sql =>
     sql`LEFT JOIN restored AS ${alias} ON ${table === VERSIONS} AND ${alias}.name = 'contents' AND ${alias}.k1 = ${id}`;
@@ -116,15 +130,15 @@ async function contentsFor(db: Database, versions: Row[]): Promise<Contents> {
   };
 }
 
-/** A reference comes before its delta, which counts itself on it as it is inserted. */
+/** Inserts a content, after its reference. A delta whose reference is missing is inserted as damaged. */
 function loadContent(runtime: Runtime, contents: Contents, id: unknown, bucket: Bucket, key: string): Sql[] {
   const { staged, loaded } = contents;
   const found = staged.get(id);
   if (!found || loaded.has(id)) return [];
   const referenceId = found.reference_id ?? null;
-  const isServed =
+  const hasReference =
     referenceId === null || (loaded.get(referenceId) ?? staged.get(referenceId)?.reference_id === null);
-  const row = isServed
+  const row = hasReference
     ? found
     : { ...found, status: "failed", reference_id: null, damage: NO_REFERENCE, blobs: "[]" };
   loaded.set(id, row.reference_id === null);
@@ -158,11 +172,12 @@ async function loadVersions(runtime: Runtime, list: Row[], before: Newer | null)
     const bucket = buckets.find((one) => one.id === row.bucket_id);
     if (!bucket || (id !== null && !contents.staged.has(id) && !contents.loaded.has(id))) {
       const detail = `The record of its ${bucket ? "stored bytes" : "bucket"} could not be read.`;
-      result.steps.push(note("lost", { bucket: bucket?.name, key }, detail));
+      result.steps.push(addFinding("lost", { bucket: bucket?.name, key }, detail));
       result.hasHoles = true;
       continue;
     }
-    // The bucket may have a namesake's settings, under which a write would replace a locked null version.
+    // The bucket may have the settings of an earlier one of its name. Without versioning, a write would replace the
+    // locked version.
     if (hasLock(row) && !bucket.objectLock)
       result.steps.push(
         sql`UPDATE buckets SET versioning = 'Enabled', object_lock = '{}' WHERE id = ${bucket.id}`,
@@ -175,7 +190,7 @@ async function loadVersions(runtime: Runtime, list: Row[], before: Newer | null)
   return result;
 }
 
-/** The cursor is a table's place in the list, and what to remember of the last version. */
+/** The cursor is a table's place in `LOADED`, and what `settleVersion` has to remember of the last version. */
 export async function loadTables(
   runtime: Runtime,
   { cursor, singleMoves, hasHoles }: Recovery,
@@ -199,11 +214,12 @@ export async function loadTables(
       cursor: JSON.stringify([place, loaded.newer]),
       change: { hasHoles: hasHoles || loaded.hasHoles, singleMoves: Math.max(0, singleMoves - 1) },
     };
+    // If the index refuses the move, its rows are retried one by one, and the row at fault is reported and dropped.
     if (list.length > 1)
       return { ...move, ifRefused: () => ({ steps: [], cursor, change: { singleMoves: list.length } }) };
     const label = Object.values(pick(first, first.name ? ["name"] : table.key)).join(" ");
     const ifRefused = (reason: string): Move => ({
-      steps: [...unstage, note("not-restored", {}, `${label} in ${table.name}: ${reason}`)],
+      steps: [...unstage, addFinding("not-restored", {}, `${label} in ${table.name}: ${reason}`)],
       cursor,
       change: { ...move.change, hasHoles: hasHoles || table === VERSIONS },
     });

@@ -25,8 +25,8 @@ interface Situation {
   isPartial: boolean;
 }
 
-/** Going on would take another deployment's bucket, or take the wrong bucket for this one's. */
-function objection({ settings }: Runtime, { position, fault, head }: Situation): string | null {
+/** Catches an R2 bucket that seems to be another deployment's, or that has been emptied. `force` overrides it. */
+function reasonToRefuse({ settings }: Runtime, { position, fault, head }: Situation): string | null {
   if (fault?.kind === "emptied") return fault.reason;
   if (fault?.kind !== "foreign") return null;
   const masterKeys = [settings.masterKey, ...settings.oldMasterKeys];
@@ -36,7 +36,7 @@ function objection({ settings }: Runtime, { position, fault, head }: Situation):
     : null;
 }
 
-/** Best first. */
+/** What the recovery can start from, best first. */
 function basesFor(situation: Situation): Base[] {
   const { position, fault, head, firstPiece, snapshots, knowsSnapshot, isPartial } = situation;
   const isWhole = !isPartial && (fault === null || fault.kind === "emptied");
@@ -51,7 +51,7 @@ function basesFor(situation: Situation): Base[] {
   }
   if (reaches(0)) bases.push({ snapshot: null, carrySince: null, piece: 0, exact: true });
 
-  // 2. The index as it is. Jobs may have changed it since the rollback, which makes it the second choice.
+  // 2. The present index. It is the second choice, since jobs may have changed it after the rollback.
   const [newest = null] = snapshots;
   const isInJournal = fault?.kind === "behind" && position.piece > 0 && reaches(position.piece);
   const isNewerThanSnapshot = knowsSnapshot && newest?.piece === undefined && position.piece === 0;
@@ -59,12 +59,15 @@ function basesFor(situation: Situation): Base[] {
     return [...bases, { snapshot: null, carrySince: 0, piece: position.piece, exact: isInJournal }];
   }
 
-  // 3. Whatever there is.
+  // 3. The newest snapshot, if any, with the present index's newer rows. Changes may be missing.
   const carrySince = newest?.beganAt ?? 0;
   return [...bases, { snapshot: newest, carrySince, piece: newest?.piece ?? 0, exact: false }];
 }
 
-/** After a rollback, the log may end with changes that were shipped later on. Those made since are younger. */
+/**
+ * The last change in the present index's log that the journal has too. A rollback can restore changes as unshipped
+ * that were shipped afterwards. Changes made since the rollback have later times, which tells them apart.
+ */
 async function lastShipped({ db }: Runtime, { position, head }: Situation): Promise<number> {
   if (!head?.settles || (position.piece > 0 && head.index !== position.index)) return position.shipped;
   const { at, seq } = head.settles;
@@ -76,7 +79,7 @@ async function lastShipped({ db }: Runtime, { position, head }: Situation): Prom
   return Math.max(position.shipped, found?.seq ?? 0);
 }
 
-/** 0 unless R2 may hold objects that the first release wrote, and that no snapshot has. */
+/** The time before which writes were not journaled. 0 unless R2 may hold such writes that no snapshot has. */
 async function journalBeganAt(runtime: Runtime, { head, firstPiece, snapshots }: Situation): Promise<number> {
   if (snapshots.some(({ piece }) => piece !== undefined)) return 0;
   if (head === null) return Number.MAX_SAFE_INTEGER;
@@ -84,7 +87,7 @@ async function journalBeganAt(runtime: Runtime, { head, firstPiece, snapshots }:
   return (await readPiece(archiveOf(runtime), 1).catch(nullIfDamaged))?.cutAt ?? 0;
 }
 
-/** `interrupted` is a recovery that cannot go on. Null when nothing calls for one. */
+/** Null if no recovery is needed. `interrupted` is an earlier one that cannot be continued. */
 export async function planRecovery(
   runtime: Runtime,
   { force, salvage = false }: RecoveryRequest,
@@ -93,7 +96,7 @@ export async function planRecovery(
   const { db, settings } = runtime;
   const archive = archiveOf(runtime);
   const { position, known } = await db.read(combine({ position: POSITION.query, known: SNAPSHOTS.query }));
-  // Listed before the diagnosis, so that a piece which it did not judge takes the fence's number.
+  // List first. A piece that arrives later then collides with the fence, and the recovery is planned again.
   const pieces = await listPieces(archive);
   const fault = await diagnose(runtime, position);
   if (fault === null && !force && interrupted === null) return null;
@@ -106,7 +109,7 @@ export async function planRecovery(
   const situation = { position, fault, head, firstPiece, snapshots, knowsSnapshot, isPartial };
   const index = position.index ?? interrupted?.fence?.index ?? newToken();
   const holdsBucket = fault?.kind === "foreign" && head?.index === index;
-  const refusal = force || holdsBucket ? null : objection(runtime, situation);
+  const refusal = force || holdsBucket ? null : reasonToRefuse(runtime, situation);
   if (refusal) {
     throw new VarveError(
       "OperationAborted",

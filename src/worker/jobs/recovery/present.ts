@@ -1,6 +1,9 @@
-// Stages what only the present index has. After a rollback it went on from an old state, beside the history that
-// the journal holds. Its clients' writes are kept, as the later ones. Its jobs' work is dropped, since no blob has
-// been deleted on its word, and the jobs run again.
+// Stages what only the present index has. The "carry" phase copies rows from its tables where the journal does not
+// reach, and the "merge" phase applies the changes in its log that were never shipped.
+//
+// After a rollback, the index went on from an old state, unaware of the history in the journal. Its clients' writes
+// are applied on top of that history. The work of its background jobs is dropped: maintenance has deleted no blobs
+// for an index in that state, and the jobs will run again.
 
 import {
   type Database,
@@ -20,15 +23,15 @@ import { changesQuery, LAST_CHANGE, stretchQuery } from "../../store/journal/cha
 import { readTablePage } from "../../store/maintenance/table-pages.ts";
 import type { BucketConfig } from "../../store/model.ts";
 import { bucketColumn, matchBuckets } from "./buckets.ts";
-import { note } from "./findings.ts";
-import { type LateEdit, lockedLate, mergeVersion } from "./late-versions.ts";
+import { addFinding } from "./findings.ts";
+import { type LateEdit, lateLockEdits, mergeVersion } from "./late-versions.ts";
 import { isStagedAs, stage, stagedQuery } from "./staging.ts";
 import { type Move, NOTHING_TO_DO, type Recovery } from "./state.ts";
 
 const CHANGES_PER_MOVE = 200;
 
 /** Stages the contents of these versions, with their references, unless they are staged. */
-function bringContents(edits: readonly Edit[]): Sql {
+function stageContentsOf(edits: readonly Edit[]): Sql {
   const ids = edits.flatMap(({ table, op, row }) =>
     table === VERSIONS && op !== "remove" ? (row.content_id ?? []) : [],
   );
@@ -56,12 +59,13 @@ export async function carryPresentRows(
   if (since === null || !table) return NOTHING_TO_DO;
 
   const { rows: found, next } = await readTablePage(db, table, after);
-  // A membership has no time of its own, and goes by its user's.
+  // A membership has no creation time, so its user's is used.
   const newUsers = await idsOf(
     db,
     sql`SELECT id FROM users WHERE ${table.key.includes("user_id")} AND created_at >= ${since}`,
   );
-  // The journal may have given the id of such a bucket to another. The merge brings it, with all that is in it.
+  // A bucket that was created late may have an id that the journal has for another. It is left to the "merge"
+  // phase.
   const mergedBuckets = await idsOf(
     db,
     sql`SELECT row ->> 'id' AS id FROM changes WHERE seq > ${mergeAfter} AND name = 'buckets' AND op = 'insert'`,
@@ -74,12 +78,12 @@ export async function carryPresentRows(
     wanted.map((row) => ({ op: "fill", table, row })),
   );
   return {
-    steps: [...steps, ...edits.map(stage), bringContents(edits)],
+    steps: [...steps, ...edits.map(stage), stageContentsOf(edits)],
     cursor: JSON.stringify(next ? [place, next] : [place + 1, null]),
   };
 }
 
-/** The loader works out which version is the latest. */
+/** Updates to these columns are not merged. Jobs make them, or load.ts works them out again. */
 const UPDATED_BY_JOBS = ["content_id", "is_latest", "superseded_at", "copies"];
 
 function clientsEdits(change: Change): LateEdit[] {
@@ -87,7 +91,7 @@ function clientsEdits(change: Change): LateEdit[] {
   if (cause === "expiry" || table === "retirements" || (table === CONTENTS.name && op === "update"))
     return [];
   const byClients = changed.filter((column) => !UPDATED_BY_JOBS.includes(column));
-  // A bucket's time of creation tells it from a namesake, and a finding needs its name.
+  // `created_at` tells a bucket from another of the same name, and a finding needs the name.
   const edits = editsOfChange({
     ...change,
     changed: table === BUCKETS.name ? [...byClients, "created_at", "name"] : byClients,
@@ -95,7 +99,9 @@ function clientsEdits(change: Change): LateEdit[] {
   return edits.map((edit) => ({ ...edit, change }));
 }
 
-/** One content id cannot stand for two lists of parts, so the upload that the journal has wins. */
+/**
+ * Finds uploads that both histories completed, with different parts. They share a content id, so only one can stay.
+ */
 async function findClashes(db: Database, edits: readonly Edit[]): Promise<string[]> {
   const clashes: string[] = [];
   for (const { table, row } of edits) {
@@ -109,8 +115,8 @@ async function findClashes(db: Database, edits: readonly Edit[]): Promise<string
 }
 
 /**
- * A late change of one setting brings them all, so it would lift a public access block that it knew nothing of.
- * Every switch that is staged as on therefore stays on.
+ * A bucket's settings are one JSON value, so a late change to any of them replaces them all. That could lift a
+ * public access block that the rolled-back index did not know of, so every switch of the staged block stays on.
  */
 function patchBucket(edit: Edit, isSame: Sql): Sql[] {
   const { config, ...others } = edit.row;
@@ -127,12 +133,15 @@ function patchBucket(edit: Edit, isSame: Sql): Sql[] {
   const isHeldBack = sql`EXISTS (SELECT 1 FROM restored WHERE ${itself} AND ${lifts})`;
   return [
     withoutConfig,
-    note("not-restored", { bucket: String(others.name) }, detail, isHeldBack),
+    addFinding("not-restored", { bucket: String(others.name) }, detail, isHeldBack),
     sql`UPDATE restored SET large = iif(${lifts}, ${both}, ${config}) WHERE ${itself}`,
   ];
 }
 
-/** A namesake from the journal takes the objects in, and nothing else. A bucket with objects is not deleted. */
+/**
+ * If the journal has another bucket of this name, that one keeps its settings and gains the late objects. A late
+ * deletion is ignored if the staged bucket has objects.
+ */
 function mergeBucket(edit: Edit): Sql[] {
   const { op, row } = edit;
   const isSame = sql`row ->> 'created_at' = ${row.created_at ?? null}`;
@@ -141,7 +150,7 @@ function mergeBucket(edit: Edit): Sql[] {
     const versions = sql`SELECT 1 FROM restored WHERE (name, k1) = (${VERSIONS.name}, ${row.id ?? null})`;
     return [
       sql`${stage(edit)} AND ${isSame} AND NOT EXISTS (${versions})`,
-      // A bucket that is made under its name next may get its id, and must not get its uploads.
+      // The next bucket of this name may get the same id, and must not inherit these uploads.
       sql`DELETE FROM restored WHERE name = 'uploads' AND row ->> 'bucket_id' = ${row.id ?? null}
         AND NOT EXISTS (SELECT 1 FROM restored WHERE ${isStagedAs(BUCKETS, row)})`,
     ];
@@ -151,7 +160,7 @@ function mergeBucket(edit: Edit): Sql[] {
   const isOther = sql`EXISTS (SELECT 1 FROM restored WHERE ${isStagedAs(BUCKETS, row)} AND NOT ${isSame})`;
   return [
     stage({ ...edit, op: "fill" }),
-    note("not-restored", { bucket: String(row.name) }, detail, isOther),
+    addFinding("not-restored", { bucket: String(row.name) }, detail, isOther),
   ];
 }
 
@@ -161,7 +170,7 @@ export async function mergeUnshipped({ db }: Runtime, recovery: Recovery): Promi
   const { through } = await db.read(stretchQuery(after, LAST_CHANGE, CHANGES_PER_MOVE));
   if (through === after) return NOTHING_TO_DO;
   const changes = await db.read(changesQuery(after, through));
-  const locked = await lockedLate(db, changes);
+  const locked = await lateLockEdits(db, changes);
   const late = changes.flatMap((change) => [locked.get(change) ?? [], clientsEdits(change)].flat());
   const { steps, edits } = await matchBuckets(db, late);
   const clashes = [...recovery.clashes, ...(await findClashes(db, edits))];
@@ -170,5 +179,9 @@ export async function mergeUnshipped({ db }: Runtime, recovery: Recovery): Promi
     if (edit.table === BUCKETS) return mergeBucket(edit);
     return [stage(edit.table === CONTENTS ? { ...edit, op: "fill" } : edit)];
   });
-  return { steps: [...steps, ...merged, bringContents(edits)], cursor: String(through), change: { clashes } };
+  return {
+    steps: [...steps, ...merged, stageContentsOf(edits)],
+    cursor: String(through),
+    change: { clashes },
+  };
 }

@@ -1,5 +1,5 @@
-// Stages the snapshot, then the journal. What cannot be read sends the recovery to its next base, and on the last
-// one is reported and passed over.
+// The "restore" and "replay" phases: stage the snapshot's rows, then apply the journal to them. If a page or a
+// piece cannot be read, the recovery starts again from its next base. On the last base, it is reported and skipped.
 
 import { hasCode } from "../../../shared/errors.ts";
 import { logFailure } from "../../../shared/log.ts";
@@ -10,19 +10,19 @@ import { type Edit, editsOfChange, editsOfPage } from "../../store/archive/edits
 import { readPiece } from "../../store/archive/pieces.ts";
 import { readSnapshotPage } from "../../store/archive/snapshots.ts";
 import { archiveOf } from "../../store/journal/r2.ts";
-import { note } from "./findings.ts";
+import { addFinding } from "./findings.ts";
 import { stage } from "./staging.ts";
 import { type Move, NOTHING_TO_DO, type Recovery } from "./state.ts";
 
 /** Most pieces are small, so a move takes several. It ends with the one that reaches any of these. */
 const MOVE = { pieces: 50, edits: 1000, characters: MiB };
 
-function passOver(recovery: Recovery, what: string, cause: string, cursor: string): Move {
+function fallBackOrSkip(recovery: Recovery, what: string, cause: string, cursor: string): Move {
   const [, fallback, ...others] = recovery.bases;
   logFailure("recovery cannot read", cause);
   if (!fallback) {
     return {
-      steps: [note("not-restored", {}, `${what} could not be read. ${cause}`)],
+      steps: [addFinding("not-restored", {}, `${what} could not be read. ${cause}`)],
       cursor,
       change: { hasHoles: true },
     };
@@ -43,7 +43,8 @@ export async function restoreSnapshot(runtime: Runtime, recovery: Recovery): Pro
   const copies = snapshot && (await readSnapshotPage(archiveOf(runtime), snapshot, number).catch(damageOf));
   if (!snapshot || copies === null) return NOTHING_TO_DO;
   const cursor = String(number + 1);
-  if (typeof copies === "string") return passOver(recovery, `Page ${number} of the snapshot`, copies, cursor);
+  if (typeof copies === "string")
+    return fallBackOrSkip(recovery, `Page ${number} of the snapshot`, copies, cursor);
   const versions = copies[0]?.document[VERSIONS.name]?.length ?? 0;
   const steps = copies.flatMap((copy) => editsOfPage(copy, snapshot)).map(stage);
   return { steps, cursor, change: { snapshotVersions: snapshotVersions + versions } };
@@ -55,11 +56,11 @@ export async function replayJournal(runtime: Runtime, recovery: Recovery): Promi
   const start = recovery.cursor === "" ? (bases[0]?.piece ?? 0) : Number(recovery.cursor);
   if (start > lastPiece) {
     const detail = "The journal is missing, so changes since the snapshot are not known, nor are deletions.";
-    return { steps: [note("not-restored", {}, detail)], cursor: null, change: { hasHoles: true } };
+    return { steps: [addFinding("not-restored", {}, detail)], cursor: null, change: { hasHoles: true } };
   }
   if (start === lastPiece) return NOTHING_TO_DO;
   if (start + 1 < firstPiece) {
-    return passOver(
+    return fallBackOrSkip(
       recovery,
       `The journal before piece ${firstPiece}`,
       "It is missing.",
@@ -76,7 +77,7 @@ export async function replayJournal(runtime: Runtime, recovery: Recovery): Promi
     const piece = await readPiece(archiveOf(runtime), done + 1).catch(damageOf);
     if (typeof piece === "string") {
       if (done > start) break;
-      return passOver(recovery, `Piece ${done + 1} of the journal`, piece, String(done + 1));
+      return fallBackOrSkip(recovery, `Piece ${done + 1} of the journal`, piece, String(done + 1));
     }
     edits.push(...piece.changes.flatMap(editsOfChange));
     characters += JSON.stringify(piece.changes).length;

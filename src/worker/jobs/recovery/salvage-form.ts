@@ -1,4 +1,7 @@
-// Makes an object of blobs that no record explains, or mends a damaged content with them.
+// Puts one form that was found in R2 to use: as the bytes of a damaged content, or as a new object. The form is
+// read in full and checked first. Triggers keep the counters (`content_created`, `version_created`,
+// `content_counted`, `content_repacked`), so a bucket is inserted before its content, and that before its version.
+// When a content is repaired, `content_rewritten` lists its damaged blobs as garbage.
 
 import { createHash } from "node:crypto";
 import { hasCode } from "../../../shared/errors.ts";
@@ -19,7 +22,7 @@ import {
 import { columnList, valueList } from "../../store/maintenance/table-pages.ts";
 import type { Content, StoredContent } from "../../store/model.ts";
 import { readUncached } from "../maintenance/verify.ts";
-import { note, sideKey } from "./findings.ts";
+import { addFinding, recoveredKey } from "./findings.ts";
 import { contentOf, type Form } from "./forms.ts";
 
 interface Digests {
@@ -63,9 +66,12 @@ function holderQuery(bucket: string, key: string): Query<Holder | null> {
     FROM versions WHERE bucket_id = ${bucketIdOf(bucket)} AND key = ${key} LIMIT 1`);
 }
 
-/** Of several salvaged writes to one key the last gets it, and folders come in order of time. */
+/**
+ * Moves an earlier salvaged object to its recovered key. Folders are salvaged oldest first, and the newest write
+ * wins.
+ */
 function moveAside(bucket: string, key: string, contentId: string): Sql[] {
-  const aside = sideKey(key, contentId);
+  const aside = recoveredKey(key, contentId);
   return [
     sql`UPDATE versions SET key = ${aside}
         WHERE bucket_id = ${bucketIdOf(bucket)} AND key = ${key} AND content_id = ${contentId}`,
@@ -80,7 +86,9 @@ function ensureBucket(name: string): Sql {
     SELECT ${valueList(Object.values(row))} WHERE ${bucketIdOf(name)} IS NULL`;
 }
 
-/** Why it may not have its own key, or null. A blob cannot tell whether its write was accepted. */
+/**
+ * Why the object must not take its own key, or null if it may. A blob does not show whether its write was accepted.
+ */
 function doubtAbout(
   { pieces: [{ key, writtenAt }], complete }: Form,
   isTaken: boolean,
@@ -103,7 +111,7 @@ function addObject(
   const displaced =
     holder?.salvaged && holder.contentId && holder.contentId < content.id ? holder.contentId : null;
   const doubt = doubtAbout(form, holder !== null && displaced === null, journalBeganAt);
-  const key = doubt ? sideKey(wanted, content.id) : wanted;
+  const key = doubt ? recoveredKey(wanted, content.id) : wanted;
   const { id, size, sha256, status, referenceId, storedSize, blobs } = content;
   const kept = { headers: attributes?.headers ?? {}, metadata: attributes?.metadata ?? {} };
   return [
@@ -115,7 +123,7 @@ function addObject(
           (bucket_id, key, seq, is_null, is_latest, content_id, size, etag, modified_at, ownership, tags, attributes)
         VALUES (${bucketIdOf(bucket)}, ${key}, ${writtenAt * 1024}, 1, 1, ${content.id}, ${content.size}, ${md5},
           ${writtenAt}, ${json({ ...ownership, acl: "private" })}, ${json(tags)}, ${json(kept)})`,
-    note("salvaged", { bucket, key, contentId: id }, `From its blobs. ${doubt ?? ""}`.trim()),
+    addFinding("salvaged", { bucket, key, contentId: id }, `From its blobs. ${doubt ?? ""}`.trim()),
   ];
 }
 
@@ -129,7 +137,7 @@ function replaceForm({ id, sha256, status, referenceId, storedSize, blobs }: Con
   ];
 }
 
-/** The steps that put a form to use; none if it is of no use. */
+/** No steps if the form cannot be read, lacks its reference, or is not the content that the index expects. */
 export async function salvageForm(
   runtime: Runtime,
   id: string,

@@ -1,15 +1,16 @@
-// Mends damaged contents with other forms that are still in R2. Where the journal does not reach, as in a store
-// of the first release, it also makes objects of unexplained blobs, from what those say about themselves.
+// The salvage phases, which take one folder of unexplained blobs per move. They repair a damaged content from
+// another of its forms that is still in R2. Where the journal does not reach, as in a store of the first release,
+// they also make new objects from what the blobs' descriptors say.
 
 import { firstRow, json, sql } from "../../core/database.ts";
 import { abortUploads } from "../../store/uploads.ts";
-import { note } from "./findings.ts";
-import { type Described, describe, type Form, packedForms, wholeForms } from "./forms.ts";
+import { addFinding } from "./findings.ts";
+import { type Form, type InspectedBlob, inspectBlob, packedForms, wholeForms } from "./forms.ts";
 import { salvageForm } from "./salvage-form.ts";
 import { isExact, type Move, NOTHING_TO_DO, type Phase } from "./state.ts";
 import { discardUnexplained, nextFolderQuery } from "./unexplained.ts";
 
-function salvageWith(formsOf: (blobs: Described[]) => Form[]): Phase {
+function salvageWith(formsOf: (blobs: InspectedBlob[]) => Form[]): Phase {
   return async (runtime, recovery) => {
     const makesObjects = recovery.salvagesAll || !isExact(recovery);
     const blobs = await runtime.db.read(
@@ -17,16 +18,16 @@ function salvageWith(formsOf: (blobs: Described[]) => Form[]): Phase {
     );
     const id = blobs[0]?.contentId;
     if (id === undefined) return NOTHING_TO_DO;
-    const described: Described[] = [];
+    const inspected: InspectedBlob[] = [];
     for (const blob of blobs) {
-      const description = await describe(runtime, blob);
-      if (typeof description !== "string") described.push(description);
+      const description = await inspectBlob(runtime, blob);
+      if (typeof description !== "string") inspected.push(description);
     }
     const isOpen = await runtime.db.read(firstRow(sql`SELECT 1 FROM uploads WHERE id = ${id}`));
 
     let bytes = 0;
     // An upload that the index has as open is left alone, unless a pack shows that it was completed.
-    for (const form of formsOf(described).filter(({ complete }) => complete || !isOpen)) {
+    for (const form of formsOf(inspected).filter(({ complete }) => complete || !isOpen)) {
       bytes += form.size;
       const salvaged = await salvageForm(runtime, id, form, recovery.journalBeganAt);
       if (salvaged.length === 0) continue;
@@ -38,11 +39,11 @@ function salvageWith(formsOf: (blobs: Described[]) => Form[]): Phase {
         ...(form.complete ? discardUnexplained(sql`content_id = ${id}`) : []),
       ];
       const { bucket, key } = form.pieces[0];
-      const passOver = (reason: string): Move => ({
-        steps: [note("not-restored", { bucket, key }, `Its blobs could not be salvaged: ${reason}`)],
+      const skip = (reason: string): Move => ({
+        steps: [addFinding("not-restored", { bucket, key }, `Its blobs could not be salvaged: ${reason}`)],
         cursor: id,
       });
-      return { steps, cursor: id, bytes, ifRefused: passOver };
+      return { steps, cursor: id, bytes, ifRefused: skip };
     }
     return { steps: [], cursor: id, bytes };
   };

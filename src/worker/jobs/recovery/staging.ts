@@ -1,5 +1,6 @@
-// The table `restored`, in which a recovery puts the index together before it touches the real tables. It holds
-// rows as JSON and checks nothing, so edits may come in any order that ends well.
+// The table `restored`, in which a recovery assembles the index before it touches the real tables. A row has its
+// table's `name`, its key in `k1` to `k3`, its one large column in `large`, and the other columns as JSON in `row`.
+// There are no triggers or references, so a row may be staged before the rows that it depends on.
 
 import { mapQuery, type Query, rows, type Sql, type SqlValue, sql } from "../../core/database.ts";
 import type { Row, SavedTable } from "../../core/tables.ts";

@@ -1,3 +1,5 @@
+// What a recovery keeps in D1 between requests, and what a phase is. index.ts explains the terms.
+
 import type { RecoveryPhase } from "../../../contract/maintenance.ts";
 import type { Sql } from "../../core/database.ts";
 import type { Runtime } from "../../core/runtime.ts";
@@ -8,7 +10,7 @@ import { StateEntry } from "../../store/maintenance/state.ts";
 /** What the journal is replayed on top of. */
 export interface Base {
   snapshot: FoundSnapshot | null;
-  /** Rows of the present index that were made from this time on are taken over. Null for none. */
+  /** Rows of the present index that were created from this time on are staged too. Null for none. */
   carrySince: number | null;
   /** The replay starts after this piece. */
   piece: number;
@@ -16,14 +18,17 @@ export interface Base {
   exact: boolean;
 }
 
-/** An empty piece, which makes the bucket this index's and stops any other from adding to the journal. */
+/**
+ * An empty piece at the journal's end. It makes this index the R2 bucket's owner, and stops any other from
+ * shipping.
+ */
 export type Fence = Mark & PieceFacts & { number: number };
 
 export interface Plan {
   fence: Fence;
   /** The one in use, then those to fall back on. None for an index that lacks nothing, and stays as it is. */
   bases: Base[];
-  /** The pieces that R2 has. */
+  /** The range of pieces that R2 has. */
   firstPiece: number;
   lastPiece: number;
   /** The index's own changes after this one never reached the journal. */
@@ -39,7 +44,7 @@ export interface Recovery extends Plan {
   beganAt: number;
   /** Where the phase has got to. Each phase starts at the empty one. */
   cursor: string;
-  /** How many have been committed. The cursor may stand still, and a batch that is sent twice must land once. */
+  /** Counts committed moves. The cursor need not change, so this is what keeps a resent batch from landing twice. */
   moves: number;
   snapshot: FoundSnapshot | null;
   snapshotVersions: number;
@@ -47,13 +52,13 @@ export interface Recovery extends Plan {
   hasHoles: boolean;
   /** The tables have been wiped and are not yet whole again. */
   isPartial: boolean;
-  /** After the index has refused a move: how many more are made one row at a time, to find the one at fault. */
+  /** After the index has refused a move: how many more moves load a single row, to find the row at fault. */
   singleMoves: number;
   /** Uploads that were completed both in the journal and after the rollback, with other parts. */
   clashes: string[];
 }
 
-/** One that the first release began has only the fields that its status shows. */
+/** A value that the first release wrote has only the fields that the status route shows. */
 export const RECOVERY = new StateEntry<Recovery | null>("recovery", null);
 
 /** One bounded piece of a phase. Its steps are committed together with the cursor. */

@@ -1,4 +1,5 @@
-// Blobs that the recovered index does not know. R2 is listed once, and later phases work from the table.
+// Blobs in R2 that the recovered index does not know. The "survey" phase lists R2 once and puts them in the table
+// `unexplained`. The salvage phases use what they can, and the "account" phase reports the rest.
 
 import { json, type Query, rows, type Sql, sql } from "../../core/database.ts";
 import type { Runtime } from "../../core/runtime.ts";
@@ -9,15 +10,15 @@ import {
   raiseHorizon,
   unknownBlobsQuery,
 } from "../../store/maintenance/holdings.ts";
-import { note } from "./findings.ts";
-import { describe } from "./forms.ts";
+import { addFinding } from "./findings.ts";
+import { inspectBlob } from "./forms.ts";
 import { isExact, type Move, type Recovery } from "./state.ts";
 
 const FOLDERS_PER_MOVE = 50;
 
 const LISTED_COLUMNS = sql`content_id AS contentId, blob_id AS blobId, stored, written_at AS writtenAt`;
 
-/** Hands those that meet the condition to the collector. */
+/** Moves the unexplained blobs that meet the condition to `garbage`, for the collector to delete. */
 export function discardUnexplained(condition: Sql = sql`true`): Sql[] {
   return [
     sql`INSERT OR IGNORE INTO garbage (content_id, blob_id) SELECT content_id, blob_id FROM unexplained WHERE ${condition}`,
@@ -25,19 +26,20 @@ export function discardUnexplained(condition: Sql = sql`true`): Sql[] {
   ];
 }
 
-/** Beside a sound content, further blobs are another form of the same bytes. */
+/** The folder's content is undamaged, so its other blobs are only a spare form of the same bytes. */
 const IS_SPARE_FORM = sql`EXISTS (SELECT 1 FROM contents AS own
   LEFT JOIN contents AS reference ON reference.id = own.reference_id
   WHERE own.id = content_id AND own.damage IS NULL AND reference.damage IS NULL)`;
 
+/** load.ts leaves a content staged if no version needs it. */
 const WAS_DELETED = sql`EXISTS (SELECT 1 FROM restored WHERE name = 'contents' AND k1 = content_id)`;
 
-export async function surveyBlobs(runtime: Runtime, recovery: Recovery): Promise<Move> {
+export async function listUnexplained(runtime: Runtime, recovery: Recovery): Promise<Move> {
   const { blobs, next } = await listBlobs(runtime, recovery.cursor);
   const unknown = await runtime.db.read(unknownBlobsQuery(blobs));
   const listed = sql`json_each(${json(unknown.map((blob) => [blob.contentId, blob.blobId, blob.stored, blob.writtenAt]))})`;
   const steps = [
-    // This refuses the commit of an upload that is still on its way with these blobs.
+    // An upload that has written these blobs but not yet committed is refused from now on.
     raiseHorizon(unknown),
     sql`INSERT INTO unexplained (content_id, blob_id, stored, written_at)
         SELECT value ->> 0, value ->> 1, value ->> 2, value ->> 3 FROM ${listed}`,
@@ -56,7 +58,7 @@ export function nextFolderQuery(after: string, condition: Sql): Query<ListedBlob
 }
 
 /** One finding for each folder that is left. */
-export async function accountForRest(runtime: Runtime, { cursor }: Recovery): Promise<Move> {
+export async function reportUnexplained(runtime: Runtime, { cursor }: Recovery): Promise<Move> {
   const folders = await runtime.db.read(
     rows<ListedBlob & { count: number; bytes: number }>(sql`
       SELECT ${LISTED_COLUMNS}, count(*) AS count, sum(stored) AS bytes FROM unexplained
@@ -65,12 +67,12 @@ export async function accountForRest(runtime: Runtime, { cursor }: Recovery): Pr
   const steps: Sql[] = [];
   for (const folder of folders) {
     const { contentId, count, bytes } = folder;
-    const description = await describe(runtime, folder);
+    const description = await inspectBlob(runtime, folder);
     const where = `${contentFolder(contentId)} holds ${count} blobs of ${bytes} bytes that no record explains.`;
     steps.push(
       typeof description === "string"
-        ? note("unexplained", { contentId }, `${where} ${description}`)
-        : note("unexplained", { contentId, bucket: description.bucket, key: description.key }, where),
+        ? addFinding("unexplained", { contentId }, `${where} ${description}`)
+        : addFinding("unexplained", { contentId, bucket: description.bucket, key: description.key }, where),
     );
   }
   return { steps, cursor: folders.at(-1)?.contentId ?? null };

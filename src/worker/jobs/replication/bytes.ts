@@ -1,5 +1,5 @@
-// A stretch of an object as the body of a call. Its digests go ahead of it in the headers, so a large one is read
-// twice unless the index has them. That costs a second read, and no memory.
+// Reads a range of a version as the body of a call. The body's digests go in the headers, so unless the index has
+// them, a large range is read twice: once to hash it and once to send it. That avoids holding it in memory.
 
 import { createHash } from "node:crypto";
 import { VarveError } from "../../../shared/errors.ts";
@@ -13,7 +13,7 @@ import { excerptQuery } from "../../store/excerpts.ts";
 import type { StoredContent, Version } from "../../store/model.ts";
 import { readContent, readMemory } from "../../store/read.ts";
 import type { VersionName } from "../../store/versions.ts";
-import { LANES } from "./lanes.ts";
+import { CONNECTIONS } from "./lanes.ts";
 import type { Digests, Payload } from "./remote.ts";
 
 const MIN_PART_BYTES = 16 * MiB;
@@ -21,24 +21,24 @@ const MAX_PARTS = 10_000;
 /** An object up to this size is read first and sent afterwards, which takes one connection at a time. */
 const BUFFERED_BYTES = MiB;
 
-/** An object up to this size goes in one PUT. Parts are equal, which R2 demands. */
+/** An object up to this size goes in one PUT. All parts but the last have the same size, which R2 demands. */
 export function partSizeOf(size: number): number {
   return Math.max(MIN_PART_BYTES, Math.ceil(size / MAX_PARTS / 1024) * 1024);
 }
 
-export interface Stretch {
+export interface VersionRange {
   version: Version;
   stored: StoredContent;
   range: ByteRange;
 }
 
 /** Looks a version up as it is stored now, which a repack may have changed. Null if it is gone. */
-export async function findStretch(
+export async function findRange(
   db: Pick<Database, "read">,
   bucketName: string,
   name: VersionName & { seq: number },
   { offset, length }: ByteRange,
-): Promise<Stretch | null> {
+): Promise<VersionRange | null> {
   const span = { start: offset, end: offset + length };
   const found = await db.read(excerptQuery(bucketName, name, { span, readsBytes: true }));
   if (!found?.stored || found.version.seq !== name.seq) return null;
@@ -46,13 +46,16 @@ export async function findStretch(
   return { version, stored, range: { offset, length: Math.min(length, version.size - offset) } };
 }
 
-async function* readUnreserved(runtime: Runtime, { stored, range }: Stretch): AsyncGenerator<Uint8Array> {
+async function* readUnreserved(
+  runtime: Runtime,
+  { stored, range }: VersionRange,
+): AsyncGenerator<Uint8Array> {
   if (stored.content.damage !== null) throw new VarveError("DataDamaged", stored.content.damage);
   if (range.length > 0) yield* readContent(runtime, stored, range);
 }
 
-export function readStretch(runtime: Runtime, stretch: Stretch): Chunks {
-  return withReservation(readUnreserved(runtime, stretch), readMemory(stretch.stored, stretch.range.length));
+export function readRange(runtime: Runtime, part: VersionRange): Chunks {
+  return withReservation(readUnreserved(runtime, part), readMemory(part.stored, part.range.length));
 }
 
 export async function digestsOf(chunks: Chunks): Promise<Digests> {
@@ -65,7 +68,7 @@ export async function digestsOf(chunks: Chunks): Promise<Digests> {
   return { md5: md5.digest("base64"), sha256: sha256.digest("hex") };
 }
 
-/** Holds the last chunk back until all have matched, since not every server checks what it gets. */
+/** Withholds the last chunk if the digest is wrong, so that the call fails. Not every server checks what it gets. */
 async function* matching(chunks: Chunks, length: number, sha256: string): AsyncGenerator<Uint8Array> {
   const hash = createHash("sha256");
   let outstanding = length;
@@ -83,7 +86,7 @@ async function* matching(chunks: Chunks, length: number, sha256: string): AsyncG
 }
 
 /** `read` is called once or twice. */
-async function payloadOf({ version, stored, range }: Stretch, read: () => Chunks): Promise<Payload> {
+async function payloadOf({ version, stored, range }: VersionRange, read: () => Chunks): Promise<Payload> {
   const { length } = range;
   const uploaded = length === version.size ? stored.content.sha256 : null;
   const { md5, sha256 } =
@@ -93,26 +96,26 @@ async function payloadOf({ version, stored, range }: Stretch, read: () => Chunks
   return { md5, sha256, length, chunks: matching(read(), length, uploaded ?? sha256) };
 }
 
-/** How many connections it takes to send a stretch. A read of a delta or of several blobs opens them ahead. */
-export function lanesFor({ version, stored: { content, reference } }: Stretch): number {
+/** How many connections it takes to send a range. A read of a delta or of several blobs opens them ahead. */
+export function connectionsFor({ version, stored: { content, reference } }: VersionRange): number {
   if (version.size <= BUFFERED_BYTES) return reference ? 2 : 1;
-  return reference || content.blobs.length > 1 ? LANES : 2;
+  return reference || content.blobs.length > 1 ? CONNECTIONS : 2;
 }
 
-/** `attended` is put around every long read. */
+/** Calls `send` with the range as a payload. `renewingLease` wraps every long read. */
 export async function withPayload<T>(
   runtime: Runtime,
-  stretch: Stretch,
-  attended: (chunks: Chunks) => Chunks,
+  part: VersionRange,
+  renewingLease: (chunks: Chunks) => Chunks,
   send: (payload: Payload) => Promise<T>,
 ): Promise<T> {
-  const { size } = stretch.version;
+  const { size } = part.version;
   if (size > BUFFERED_BYTES)
-    return send(await payloadOf(stretch, () => attended(readStretch(runtime, stretch))));
-  const reservation = await reserveMemory(readMemory(stretch.stored, size) + size);
+    return send(await payloadOf(part, () => renewingLease(readRange(runtime, part))));
+  const reservation = await reserveMemory(readMemory(part.stored, size) + size);
   try {
-    const bytes = await collect(readUnreserved(runtime, stretch), size);
-    return await send(await payloadOf(stretch, () => chunksOf(bytes)));
+    const bytes = await collect(readUnreserved(runtime, part), size);
+    return await send(await payloadOf(part, () => chunksOf(bytes)));
   } finally {
     reservation.release();
   }

@@ -20,7 +20,7 @@ export const METADATA_PREFIX = "x-amz-meta-";
 
 export type Receipt = Pick<Copy, "etag" | "versionId">;
 type Stamped = Pick<Version, "key" | "seq">;
-type Described = Stamped & Pick<Version, "tags" | "attributes">;
+type SentVersion = Stamped & Pick<Version, "tags" | "attributes">;
 
 function stamp(seq: number): Record<string, string> {
   return { [REPLICA_HEADER]: versionIdOf(seq, 0) };
@@ -41,7 +41,7 @@ function receiptOf(etag: string | null | undefined, headers: Headers): Receipt {
 }
 
 /** The headers and metadata that a copy must have. */
-export function sentHeaders({ attributes }: Described): [name: string, value: string][] {
+export function sentHeaders({ attributes }: SentVersion): [name: string, value: string][] {
   return [
     ...Object.entries(attributes.headers).filter(([name]) => !LOCAL_HEADERS.includes(name)),
     ...Object.entries(attributes.metadata).map(([name, value]): [string, string] => [
@@ -51,7 +51,7 @@ export function sentHeaders({ attributes }: Described): [name: string, value: st
   ];
 }
 
-function describing(version: Described, storageClass: string | undefined): Record<string, string> {
+function objectHeaders(version: SentVersion, storageClass: string | undefined): Record<string, string> {
   const tagging = version.tags.map((tag) => tag.map(escapeComponent).join("=")).join("&");
   return {
     ...Object.fromEntries(sentHeaders(version)),
@@ -63,22 +63,27 @@ function describing(version: Described, storageClass: string | undefined): Recor
 
 export async function putObject(
   remote: Sender,
-  version: Described,
+  version: SentVersion,
   storageClass: string | undefined,
   body: Payload,
 ): Promise<Receipt> {
-  const call = { method: "PUT", key: version.key, headers: describing(version, storageClass), body } as const;
+  const call = {
+    method: "PUT",
+    key: version.key,
+    headers: objectHeaders(version, storageClass),
+    body,
+  } as const;
   const { headers } = await remote.send(call);
   return receiptOf(headers.get("etag"), headers);
 }
 
 export async function createUpload(
   remote: Sender,
-  version: Described,
+  version: SentVersion,
   storageClass: string | undefined,
 ): Promise<OpenUpload> {
   const { key, seq } = version;
-  const headers = describing(version, storageClass);
+  const headers = objectHeaders(version, storageClass);
   const id = textOf(
     (await remote.send({ method: "POST", key, query: { uploads: "" }, headers })).root,
     "UploadId",
@@ -139,7 +144,10 @@ export async function putTags(
   await remote.send({ ...call, method: "PUT", body });
 }
 
-/** A server that knows nothing of tags answers with the object. It would take `putTags` for an upload or a deletion. */
+/**
+ * Throws if the server lacks tagging and answers with the object. It would take `putTags` for an upload or a
+ * deletion.
+ */
 export async function getTags(remote: Sender, key: string, versionId?: string): Promise<Tag[]> {
   const { root, headers } = await remote
     .send({ method: "GET", key, query: { tagging: "", versionId } })

@@ -10,14 +10,14 @@ import type { ByteRange } from "../../core/streams.ts";
 import type { Bucket, Version } from "../../store/model.ts";
 import { activeRules, covers, type ReplicationRule, ruleFor } from "../../store/replication/rules.ts";
 import { toVersion, type VersionRow, versionColumns } from "../../store/versions.ts";
-import { digestsOf, findStretch, readStretch } from "./bytes.ts";
+import { digestsOf, findRange, readRange } from "./bytes.ts";
 import { listObjects, type RemoteObject } from "./calls.ts";
-import { inspect } from "./inspect.ts";
-import { isLasting, type Remote, refusalOf } from "./remote.ts";
+import { findDifference } from "./difference.ts";
+import { isPermanent, type Remote, refusalOf } from "./remote.ts";
 
 /** Keys from each side. Comparing bytes takes four calls a key. */
 const PAGE_KEYS = { listings: 1000, bytes: 100 };
-const STRETCH_BYTES = 64 * MiB;
+const RANGE_BYTES = 64 * MiB;
 /** A request starts nothing new after this long, or after this much, since the clock stands still while it computes. */
 const PER_REQUEST = { milliseconds: 10 * SECOND, bytes: 256 * MiB };
 const MD5 = /^[\da-f]{32}$/;
@@ -39,7 +39,7 @@ interface Pair {
   there?: RemoteObject;
 }
 
-/** The keys that both listings have reached, and whether that is all of them. */
+/** The next keys in order, up to where both listings have reached, and whether those are the last. */
 async function pairsFrom(
   { db }: Runtime,
   remote: Remote,
@@ -89,7 +89,7 @@ function missing(here: Version, target: string, rules: readonly ReplicationRule[
   };
 }
 
-/** ETags tell only so much: that of an object that came in parts, or that the target encrypts, is no MD5. */
+/** Compares by size and ETag. The ETag of an object that came in parts, or that the target encrypts, is no MD5. */
 function compareListed(
   here: Version,
   there: RemoteObject,
@@ -106,7 +106,7 @@ function compareListed(
   return isSame ? null : different("It has another ETag there.");
 }
 
-async function compareStretch(
+async function compareRange(
   runtime: Runtime,
   remote: Remote,
   { bucket }: Comparison,
@@ -115,18 +115,18 @@ async function compareStretch(
 ): Promise<Finding | null> {
   const { key } = here;
   try {
-    const difference = range.offset === 0 ? await inspect(remote, here, undefined) : null;
+    const difference = range.offset === 0 ? await findDifference(remote, here, undefined) : null;
     if (difference !== null || range.length === 0) return difference === null ? null : different(difference);
-    const stretch = await findStretch(runtime.db, bucket.name, here, range);
-    if (!stretch) return different("It changed here during the comparison.");
-    const ours = await digestsOf(readStretch(runtime, stretch));
+    const part = await findRange(runtime.db, bucket.name, here, range);
+    if (!part) return different("It changed here during the comparison.");
+    const ours = await digestsOf(readRange(runtime, part));
     const headers = { range: `bytes=${range.offset}-${range.offset + range.length - 1}` };
     const theirs = await remote.stream({ method: "GET", key, headers }, digestsOf);
     return ours.sha256 === theirs.sha256 ? null : different("It has other bytes there.");
   } catch (error) {
     const isDamaged =
       refusalOf(error)?.code === "DataDamaged" || hasCode(error, "DataDamaged", "EncryptionKeyUnavailable");
-    if (!isDamaged && !isLasting(error)) throw error;
+    if (!isDamaged && !isPermanent(error)) throw error;
     return { kind: "unreadable", detail: messageOf(error) };
   }
 }
@@ -148,8 +148,8 @@ export async function comparePage(
     let offset = after === cursor.after && here.seq === cursor.seq ? cursor.offset : 0;
     do {
       if (read > 0 && (read >= PER_REQUEST.bytes || Date.now() > deadline)) return offset;
-      const length = Math.max(0, Math.min(STRETCH_BYTES, here.size - offset));
-      const finding = await compareStretch(runtime, remote, comparison, here, { offset, length });
+      const length = Math.max(0, Math.min(RANGE_BYTES, here.size - offset));
+      const finding = await compareRange(runtime, remote, comparison, here, { offset, length });
       read += length + 1;
       if (finding) return finding;
       offset += length;

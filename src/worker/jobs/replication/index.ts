@@ -1,4 +1,6 @@
-// Replication as a consumer of the change log: which changes put a key into a target's queue.
+// Replication, as a kind of target. It has two halves:
+// 1. `take`, here, reads changes from the journal, and queues the keys that they touch in `replication_keys`.
+// 2. work.ts takes keys from that queue, and key-sync.ts brings each one up to date at the target.
 
 import type { S3Settings } from "../../../contract/targets.ts";
 import { MINUTE } from "../../../shared/time.ts";
@@ -10,7 +12,9 @@ import type { Entry, Kind } from "../targets/kind.ts";
 import { testTarget } from "./test-call.ts";
 import { replicate } from "./work.ts";
 
-/** What a change asks of its key, if anything. Only a client's deletion deletes: no rule's, and no replica's. */
+/**
+ * The queue entry that a change calls for, if any. Only a client's deletions are sent, not a rule's or a replica's.
+ */
 function wantedBy({ op, row, changed = [], cause }: Change, rules: readonly ReplicationRule[]): Wanted[] {
   const key = String(row.key);
   if (!reaches(rules, key)) return [];
@@ -18,7 +22,7 @@ function wantedBy({ op, row, changed = [], cause }: Change, rules: readonly Repl
   if (op === "update") {
     return changed.includes("tags") || (changed.includes("is_latest") && row.is_latest) ? [[key, null]] : [];
   }
-  // A null version takes the place of one whose deletion may be waiting.
+  // A new null version cancels (0) a deletion of the key that may still be waiting.
   if (op === "insert" && isObject) return [[key, row.is_null ? 0 : null]];
   const deletes = op === "insert" || (isObject && row.is_null && row.is_latest);
   return deletes && cause === "delete" && sendsDeletions(rules, key) ? [[key, Number(row.seq)]] : [];

@@ -1,10 +1,10 @@
 // An invocation has six connections, and a call whose body waits for a seventh would never end. So keys that go
-// abreast share four, which leaves one for D1 and one for a cache or the queue.
+// concurrently share four, which leaves one for D1 and one for a cache or the queue.
 
-export const LANES = 4;
+export const CONNECTIONS = 4;
 
 export class Lanes {
-  #free = LANES;
+  #free = CONNECTIONS;
   /** In order of arrival, so that small objects cannot starve a large one. */
   readonly #waiting: { count: number; start: () => void }[] = [];
 

@@ -22,7 +22,7 @@ const MAX_DOCUMENT_BYTES = 4 * MiB;
  * Cloudflare's cache would turn a signed HEAD into a GET, and the runtime would unpack a stored gzip object. For
  * reads only: `no-store` adds a Cache-Control header, which an upload would store.
  */
-const UNTOUCHED = { cache: "no-store", encodeResponseBody: "manual" } as const;
+const RAW_READ = { cache: "no-store", encodeResponseBody: "manual" } as const;
 const QUOTED_CHARACTERS = 200;
 
 export interface Digests {
@@ -68,21 +68,23 @@ export function ifAbsent(error: unknown): null {
   throw error;
 }
 
-const PASSING_STATUSES = [408, 409, 429];
+const TRANSIENT_STATUSES = [408, 409, 429];
 /** These come with a 400, although the next attempt may well succeed. */
-const PASSING_CODES = ["RequestTimeout", "IncompleteBody", "BadDigest", "XAmzContentSHA256Mismatch"];
+const TRANSIENT_CODES = ["RequestTimeout", "IncompleteBody", "BadDigest", "XAmzContentSHA256Mismatch"];
 
 /** Whether the target refused, and would refuse the same again. */
-export function isLasting(error: unknown): boolean {
+export function isPermanent(error: unknown): boolean {
   const { status, code } = refusalOf(error) ?? { status: 500, code: "" };
   return (
-    (status < 500 || status === 501) && !PASSING_STATUSES.includes(status) && !PASSING_CODES.includes(code)
+    (status < 500 || status === 501) &&
+    !TRANSIENT_STATUSES.includes(status) &&
+    !TRANSIENT_CODES.includes(code)
   );
 }
 
-/** For `catch`, where one can do without the call: a key may lack the right, or a server the feature. */
+/** For `catch`, on a call that is optional: the access key may lack the right, or the server the feature. */
 export function ifRefused(error: unknown): "refused" {
-  if (isLasting(error)) return "refused";
+  if (isPermanent(error)) return "refused";
   throw error;
 }
 
@@ -117,7 +119,7 @@ async function documentIn(body: Chunks): Promise<XmlElement | undefined> {
   return readXml(fromUtf8(await collect(body, MAX_DOCUMENT_BYTES))) ?? undefined;
 }
 
-/** Aborts its signal when it is not fed, or when what it watches fails. */
+/** Aborts its signal when `feed` is not called in time, or when a stream that it watches fails. */
 class Watchdog {
   /** A fault on this side, which the call would report as a lost connection. */
   failure: VarveError | undefined;
@@ -168,7 +170,7 @@ export class Remote {
   readonly #signingKeys = new Map<string, ArrayBuffer>();
   readonly #onStall: () => void;
 
-  /** `onStall` hears of a stalled call that is sure to end soon, one way or the other. */
+  /** `onStall` is called when a small call is slow. Such a call still ends within the idle limit. */
   constructor(settings: S3Settings, secret: string, onStall = (): void => {}) {
     this.#onStall = onStall;
     this.#settings = settings;
@@ -180,7 +182,7 @@ export class Remote {
       headers,
       root: await documentIn(body),
     }));
-    // A completion that fails late has already answered 200.
+    // CompleteMultipartUpload can answer 200 and then report an error in the body.
     if (answer.root?.name === "Error") throw refusal(500, answer.root);
     return answer;
   }
@@ -197,7 +199,7 @@ export class Remote {
     upload?.done.catch(() => undefined);
     const isRead = method === "GET" || method === "HEAD";
     const init = {
-      ...(isRead && UNTOUCHED),
+      ...(isRead && RAW_READ),
       method,
       headers,
       body: upload?.readable ?? null,

@@ -21,6 +21,6 @@ export async function testTarget(settings: S3Settings, secret: string): Promise<
     attributes: { headers: {}, metadata: {} },
   };
   const { id } = await trying("Beginning an upload", createUpload(remote, object, undefined));
-  // Replication does without, if it has to.
+  // Replication works without the right to abort, so a refusal is no failure.
   await trying("Aborting an upload", abortUpload(remote, object.key, id).catch(ifRefused));
 }

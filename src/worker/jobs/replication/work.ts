@@ -1,4 +1,5 @@
-// A target's turn: takes its keys in rounds, several abreast, and when none is due, searches buckets for more.
+// One run of an S3 target. It takes due keys from the queue in rounds, and replicates each round's keys
+// concurrently. When none is due, it continues the search of a bucket for existing objects that have not been sent.
 
 import type { S3Settings } from "../../../contract/targets.ts";
 import { hasCode, messageOf } from "../../../shared/errors.ts";
@@ -18,12 +19,12 @@ import {
 } from "../../store/replication/queue.ts";
 import { activeRules, type ReplicationRule, reaches } from "../../store/replication/rules.ts";
 import { searchPageQuery } from "../../store/replication/unsent.ts";
-import type { Turn } from "../targets/kind.ts";
+import type { TargetRun } from "../targets/kind.ts";
 import { probe } from "./calls.ts";
-import { Errand, type Round, TURN_IS_OVER } from "./errand.ts";
-import { KeySync } from "./key.ts";
+import { IndexBatcher } from "./index-batcher.ts";
+import { KeySync } from "./key-sync.ts";
+import { KeyTask, type Round, RUN_IS_OVER } from "./key-task.ts";
 import { Lanes } from "./lanes.ts";
-import { Ledger } from "./ledger.ts";
 import { Remote } from "./remote.ts";
 
 /** The first pause of a key in each state, which doubles up to the longest. */
@@ -34,10 +35,10 @@ const PAUSES: Record<QueuedKey["state"], [first: number, longest: number]> = {
 };
 /** Far more than can be sent at once, since they share their calls to D1. */
 const KEYS_PER_ROUND = 32;
-/** If a round sets back this many new keys and gets none through, the target is down although it answers a listing. */
-const MAX_NEW_SETBACKS = 5;
+/** If this many keys fail for the first time in a round and none succeeds, the target counts as down. */
+const MAX_NEW_FAILURES = 5;
 
-type S3Turn = Turn<S3Settings>;
+type S3Run = TargetRun<S3Settings>;
 
 interface Source {
   bucket: Bucket;
@@ -45,82 +46,82 @@ interface Source {
 }
 
 /** By bucket id. Leaves out a bucket that is gone, or has no rule for the target any more. */
-async function sourcesOf({ runtime, target }: S3Turn, ids: readonly number[]): Promise<Map<number, Source>> {
+async function sourcesOf({ runtime, target }: S3Run, ids: readonly number[]): Promise<Map<number, Source>> {
   const buckets = await runtime.db.read(bucketsByIdQuery([...new Set(ids)]));
   const sources = buckets.map((bucket) => ({ bucket, rules: activeRules(bucket.config, target.name) }));
   return new Map(sources.filter(({ rules }) => rules.length > 0).map((one) => [one.bucket.id, one]));
 }
 
-function putOff(row: QueuedKey, state: QueuedKey["state"], error: string | null): void {
+function postpone(row: QueuedKey, state: QueuedKey["state"], error: string | null): void {
   const [first, longest] = PAUSES[state];
   const attempts = state === row.state ? row.attempts : 0;
   const dueAt = Date.now() + Math.min(longest, first * 2 ** attempts);
   Object.assign(row, { state, error, dueAt, attempts: attempts + 1 });
 }
 
-async function runErrand(errand: Errand, source: Source | undefined): Promise<void> {
-  const { ledger, row } = errand;
-  const sync = source && new KeySync(errand, source.bucket, source.rules);
-  // Only a look at the target that began after the last late call could land is final.
+async function runTask(task: KeyTask, source: Source | undefined): Promise<void> {
+  const { batcher, row } = task;
+  const sync = source && new KeySync(task, source.bucket, source.rules);
+  // The key is known to be right only if this check began after the last unanswered call could have landed.
   const isSettled = row.state !== "waiting" && row.unsureUntil <= Date.now();
   if ((await sync?.run()) === "paused") {
     // To the back of the queue, so that a large object shares the target with small ones.
     Object.assign(row, { state: "waiting", dueAt: Date.now(), error: null });
-    return errand.save();
+    return task.save();
   }
-  await errand.abandonUpload();
+  await task.abandonUpload();
   if (isSettled && row.unsureUntil <= Date.now()) row.unsureUntil = 0;
-  if (sync?.failure) putOff(row, "failed", sync.failure);
-  else if (sync && row.unsureUntil > 0) putOff(row, "watched", null);
-  else return ledger.save([removeKey(row)]);
-  await errand.save();
+  if (sync?.failure) postpone(row, "failed", sync.failure);
+  else if (sync && row.unsureUntil > 0) postpone(row, "watched", null);
+  else return batcher.save([removeKey(row)]);
+  await task.save();
 }
 
-/** `unfinished`: the turn ended first, and the key keeps its place. */
-type Result = "done" | "unfinished" | { setback: unknown; isNew: boolean };
+/** `unfinished`: the run ended first, and the key keeps its place in the queue. */
+type Result = "done" | "unfinished" | { failure: unknown; isNew: boolean };
 
-async function tryKey(errand: Errand, source: Source | undefined): Promise<Result> {
-  const { row } = errand;
+async function tryKey(task: KeyTask, source: Source | undefined): Promise<Result> {
+  const { row } = task;
   try {
-    await runErrand(errand, source);
+    await runTask(task, source);
     return "done";
   } catch (error) {
     if (hasCode(error, "OperationAborted")) throw error;
-    if (error === TURN_IS_OVER) return errand.save().then(() => "unfinished");
+    if (error === RUN_IS_OVER) return task.save().then(() => "unfinished");
     const isNew = row.attempts === 0;
-    putOff(row, row.state === "watched" ? "watched" : "waiting", messageOf(error));
-    await errand.save([], { error: `${source?.bucket.name}/${row.key}: ${messageOf(error)}` });
-    return { setback: error, isNew };
+    postpone(row, row.state === "watched" ? "watched" : "waiting", messageOf(error));
+    await task.save([], { error: `${source?.bucket.name}/${row.key}: ${messageOf(error)}` });
+    return { failure: error, isNew };
   }
 }
 
 /** Throws if the target is down. */
-async function runRound(turn: S3Turn, remote: Remote, keys: readonly QueuedKey[]): Promise<void> {
+async function runRound(run: S3Run, remote: Remote, keys: readonly QueuedKey[]): Promise<void> {
   const sources = await sourcesOf(
-    turn,
+    run,
     keys.map(({ bucketId }) => bucketId),
   );
-  const round: Round = { turn, remote, lanes: new Lanes(), ledger: new Ledger(turn) };
-  const errands = keys.map((row, place) =>
-    tryKey(new Errand(round, row, place === 0), sources.get(row.bucketId)),
+  const round: Round = { run, remote, lanes: new Lanes(), batcher: new IndexBatcher(run) };
+  const tasks = keys.map((row, place) =>
+    tryKey(new KeyTask(round, row, place === 0), sources.get(row.bucketId)),
   );
   // Even if one throws, none may still be calling when the lease is given up.
-  await Promise.allSettled(errands);
-  const results = await Promise.all(errands);
-  const setbacks = results.filter((result) => typeof result === "object");
-  if (setbacks.length === 0 || results.includes("done")) return;
+  await Promise.allSettled(tasks);
+  const results = await Promise.all(tasks);
+  const failures = results.filter((result) => typeof result === "object");
+  if (failures.length === 0 || results.includes("done")) return;
   await probe(remote);
-  if (setbacks.filter(({ isNew }) => isNew).length >= MAX_NEW_SETBACKS) throw setbacks[0]?.setback;
+  if (failures.filter(({ isNew }) => isNew).length >= MAX_NEW_FAILURES) throw failures[0]?.failure;
 }
 
-async function search(turn: S3Turn, place: Search): Promise<void> {
-  const { id } = turn.target;
+async function search(run: S3Run, place: Search): Promise<void> {
+  const { id } = run.target;
   const { bucketId } = place;
-  const source = (await sourcesOf(turn, [bucketId])).get(bucketId);
-  if (!source) return turn.save([endSearch(id, bucketId)]);
-  const { keys, next } = await turn.runtime.db.read(searchPageQuery(id, place, source.rules));
+  const source = (await sourcesOf(run, [bucketId])).get(bucketId);
+  if (!source) return run.save([endSearch(id, bucketId)]);
+  const { keys, next } = await run.runtime.db.read(searchPageQuery(id, place, source.rules));
   const wanted = keys.filter((key) => reaches(source.rules, key));
-  await turn.save([
+  await run.save([
     enqueue(
       id,
       bucketId,
@@ -131,11 +132,11 @@ async function search(turn: S3Turn, place: Search): Promise<void> {
 }
 
 /** Gives the time at which there is more to do, or null. Throws if the target is down. */
-export async function replicate(turn: S3Turn): Promise<number | null> {
-  const { runtime, target } = turn;
-  if (turn.isHalted) return null;
-  const remote = new Remote(target.settings, turn.secret, () => turn.leaveQueue());
-  for (let isInDoubt = turn.isFailing; !turn.isSpent(); ) {
+export async function replicate(run: S3Run): Promise<number | null> {
+  const { runtime, target } = run;
+  if (run.isHalted) return null;
+  const remote = new Remote(target.settings, run.secret, () => run.leaveQueue());
+  for (let isInDoubt = run.isFailing; !run.isSpent(); ) {
     const { keys, place } = await runtime.db.read(
       combine({ keys: nextKeysQuery(target.id, KEYS_PER_ROUND), place: searchQuery(target.id) }),
     );
@@ -144,9 +145,9 @@ export async function replicate(turn: S3Turn): Promise<number | null> {
       // One small call finds out sooner than a round would that the target is still down.
       if (isInDoubt) await probe(remote);
       isInDoubt = false;
-      await runRound(turn, remote, due);
+      await runRound(run, remote, due);
     } else if (place) {
-      await search(turn, place);
+      await search(run, place);
     } else {
       return keys.length > 0 ? Math.min(...keys.map(({ dueAt }) => dueAt)) : null;
     }

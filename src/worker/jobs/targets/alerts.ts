@@ -1,5 +1,6 @@
-// Operational events. Each round lists what is wrong now, and a target is told what it has not been told yet.
-// Nothing here writes to a saved table, so it works while the index is halted.
+// Sends operational alerts to webhooks. Each round lists the conditions that hold now, and `feeds.alerted`
+// remembers which of them a target has been told of. Nothing here writes to a journaled table, so it works while
+// the index is halted.
 
 import { ALERT_TITLES } from "../../../contract/alerts.ts";
 import type { WebhookSettings } from "../../../contract/targets.ts";
@@ -37,7 +38,11 @@ function messageFor({ format }: WebhookSettings, { type, message, data }: Condit
 }
 
 /** Gives the number of alerts that were queued. */
-async function tell({ db }: Runtime, listener: Listener, conditions: readonly Condition[]): Promise<number> {
+async function queueAlerts(
+  { db }: Runtime,
+  listener: Listener,
+  conditions: readonly Condition[],
+): Promise<number> {
   const { id, name, alerted } = listener;
   const settings: WebhookSettings = JSON.parse(listener.settings);
   const known: Record<string, number> = JSON.parse(alerted);
@@ -46,7 +51,7 @@ async function tell({ db }: Runtime, listener: Listener, conditions: readonly Co
     (one) =>
       settings.alerts.includes(one.type) &&
       keyOf(one) !== `target.failing ${name}` &&
-      (!one.onlyLingers || keyOf(one) in known),
+      (!one.isNearThreshold || keyOf(one) in known),
   );
   const levels = JSON.stringify(Object.fromEntries(wanted.map((one) => [keyOf(one), one.level])));
   if (levels === alerted) return 0;
@@ -72,13 +77,14 @@ async function tell({ db }: Runtime, listener: Listener, conditions: readonly Co
   }
 }
 
-/** Raises alerts, and wakes every feed that has work and no run. Without targets it makes one call, for no row. */
-export async function tendTargets(runtime: Runtime): Promise<Progress> {
+/** Queues alerts, and wakes every feed that is due and not running. Without targets it costs one empty read. */
+export async function alertAndWakeTargets(runtime: Runtime): Promise<Progress> {
   const { db } = runtime;
   const { listeners, due } = await db.read(combine({ listeners: LISTENERS, due: dueFeedsQuery() }));
   const conditions = listeners.length > 0 ? await findConditions(runtime) : null;
   let alerts = 0;
-  if (conditions) for (const listener of listeners) alerts += await tell(runtime, listener, conditions);
+  if (conditions)
+    for (const listener of listeners) alerts += await queueAlerts(runtime, listener, conditions);
   const woken = alerts > 0 ? await db.read(dueFeedsQuery()) : due;
   await wakeTargets(runtime, woken);
   return { counts: { alerts, woken_targets: woken.length } };

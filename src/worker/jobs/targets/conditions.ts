@@ -1,4 +1,4 @@
-// What an admin should hear of now.
+// The conditions that an admin can be alerted to, as they are now.
 
 import type { AlertType } from "../../../contract/alerts.ts";
 import { isoTime } from "../../../shared/time.ts";
@@ -19,10 +19,10 @@ const MAX_PER_TYPE = 100;
 export interface Condition {
   type: AlertType;
   subject: string;
-  /** At least 1. A rise is news again. */
+  /** At least 1. A rise causes another alert. */
   level: number;
-  /** It is no news, but if it is known, it is not over either. */
-  onlyLingers?: boolean;
+  /** It is just below its threshold: it causes no alert, but an earlier alert is not cleared yet. */
+  isNearThreshold?: boolean;
   message: string;
   data: Record<string, string | number>;
 }
@@ -52,14 +52,14 @@ export async function findConditions({ db }: Runtime): Promise<Condition[] | nul
     type: AlertType,
     subject: string,
     message: string,
-    more: Partial<Pick<Condition, "level" | "onlyLingers" | "data">> = {},
+    more: Partial<Pick<Condition, "level" | "isNearThreshold" | "data">> = {},
   ): void => void found.push({ type, subject, message, level: 1, data: {}, ...more });
 
   if (halted !== null) add("index.halted", "", halted);
   const { bytes, limit_bytes, warning } = await indexStatus(db);
   if (bytes > (INDEX_WARNING.share - MARGIN_SHARE) * limit_bytes) {
     add("index.nearly_full", "", INDEX_WARNING.text, {
-      onlyLingers: warning === null,
+      isNearThreshold: warning === null,
       data: { bytes, limit_bytes },
     });
   }
@@ -74,8 +74,8 @@ export async function findConditions({ db }: Runtime): Promise<Condition[] | nul
   }
   for (const data of filled) {
     const message = `The bucket ${data.bucket} holds ${data.used_bytes} bytes, and its quota is ${data.quota_bytes}.`;
-    const onlyLingers = data.used_bytes < QUOTA_SHARE * data.quota_bytes;
-    add("quota.nearly_full", data.bucket, message, { onlyLingers, data });
+    const isNearThreshold = data.used_bytes < QUOTA_SHARE * data.quota_bytes;
+    add("quota.nearly_full", data.bucket, message, { isNearThreshold, data });
   }
   for (const { target, since, error } of failing) {
     const data = { target, failing_since: isoTime(since), error };

@@ -1,4 +1,5 @@
-// What a kind of target supplies. The feed reads the journal for it, and calls it to work off what it has taken.
+// The interface between run.ts and a kind of target, which is a webhook or an S3 bucket. run.ts reads the journal
+// and passes the entries to `take`, which queues work in D1. Then it calls `work` to send what is queued.
 
 import type { TargetSettings } from "../../../contract/targets.ts";
 import type { Sql, Step } from "../../core/database.ts";
@@ -32,23 +33,26 @@ export interface Outcome {
   succeeded?: boolean;
   /** How many items were given up on. */
   dropped?: number;
-  /** Why one item failed. The target as a whole is not put off for that. */
+  /** Why one item failed. This does not make the whole target back off. */
   error?: string;
 }
 
-export interface Turn<Settings extends TargetSettings = TargetSettings> {
+/** One run of a target's feed, under its lease, as `Kind.work` sees it. */
+export interface TargetRun<Settings extends TargetSettings = TargetSettings> {
   runtime: Runtime;
   target: Target<Settings>;
   secret: string;
-  /** If so, the saved tables take no writes. */
+  /** While the index is halted, journaled tables refuse writes. */
   isHalted: boolean;
   /** Whether the last run failed, and nothing has succeeded since. */
   isFailing: boolean;
-  /** Lets the queue go on to its next message. The turn is then spent, and has 30 s to end. */
+  /** Lets the queue go on to its next message. The run is then spent, and has 30 s to end. */
   leaveQueue(): void;
   /** Nothing new should start: others may be waiting for the queue. */
   isSpent(): boolean;
-  /** Writes under the lease, and renews it. The steps may run twice. `OperationAborted` means that it was lost. */
+  /**
+   * Writes under the lease, and renews it. The steps may run twice. Throws `OperationAborted` if the lease is lost.
+   */
   save(steps: readonly Step[], outcome?: Outcome): Promise<void>;
 }
 
@@ -66,8 +70,8 @@ export interface Kind<
   take(target: Target<Settings>, entries: Entry<Rule>[]): Step[];
   /** An expression: how many items wait. */
   waiting(targetId: Sql): Sql;
-  /** Gives the time at which to go on, or null if nothing waits. If it throws, the target is put off. */
-  work(turn: Turn<Settings>): Promise<number | null>;
+  /** Gives the time at which to go on, or null if nothing waits. If it throws, the target backs off. */
+  work(run: TargetRun<Settings>): Promise<number | null>;
   /** Throws an error that says why the target cannot be used. */
   test(runtime: Runtime, target: Target<Settings>, secret: string): Promise<void>;
 }

@@ -43,7 +43,7 @@ interface Reader {
   target: Target;
   kind: Kind;
   cursor: Cursor;
-  /** The empty piece with which the last recovery began. What that recovery wrote is in no piece. */
+  /** The number of the empty piece with which the last recovery began. A recovery's writes are not journaled. */
   fence: number;
 }
 
@@ -97,7 +97,7 @@ export async function readNext(
   const rulesOf: RuleFinder = (config) => kind.rulesOf(config).filter((rule) => rule.target === target.name);
   const number = cursor.piece + 1;
 
-  // A rule may have changed unseen as well, so the present ones take over.
+  // Rules may have changed within the gap, so the buckets' current rules are used from here on.
   async function acrossGap(piece: number): Promise<Reading> {
     log("feed gap", { target: target.name, first_piece: number, last_piece: piece });
     const present = await runtime.db.read(bucketsQuery(sql`WHERE ${namesTarget(target)}`));

@@ -1,5 +1,6 @@
 // One run of a target's feed: read the journal, then send what waits. Each target has its own message, lease and
-// back-off. Reading calls no target, so it goes on while one is down, and the backlog that is shown stays true.
+// back-off, in its row of `feeds`, which the trigger `target_created` adds. Reading the journal makes no call to
+// the target, so it goes on while that is down, and the backlog that is shown stays true.
 
 import { toVarveError, VarveError } from "../../../shared/errors.ts";
 import { logFailure } from "../../../shared/log.ts";
@@ -11,13 +12,13 @@ import type { Runtime } from "../../core/runtime.ts";
 import { HALT, newToken, POSITION } from "../../store/journal/position.ts";
 import { endBackOff, noteError, noteSuccess, wakeTargets } from "../../store/targets/feeds.ts";
 import { type Target, targetsQuery } from "../../store/targets/records.ts";
-import type { Kind, Outcome, Turn } from "./kind.ts";
+import type { Kind, Outcome, TargetRun } from "./kind.ts";
 import { kindOf } from "./kinds.ts";
 import { type Cursor, readNext } from "./read.ts";
 
 /** Past this many items in D1, the rest waits in the journal. */
 const MAX_WAITING = 10_000;
-/** Reading stops at half of each, so that a long journal does not keep the sending from its turn. */
+/** Reading stops at half of each, so that a long journal leaves time for sending. */
 const BUDGET = { milliseconds: 10 * SECOND, indexCalls: 400 };
 /** The pauses after failures in a row. The last one repeats. */
 const BACKOFF_SECONDS = [1, 2, 5, 10, 20, 30, 60, 120, 300];
@@ -29,7 +30,7 @@ const LONGEST_DELAY_MS = 5 * MINUTE;
 const CLOCK_ALLOWANCE_MS = 2 * SECOND;
 
 /** `retryNow`, or an alert, has asked for another run since this one began. */
-const IS_CALLED = sql`(due_at IS 0)`;
+const IS_RUN_REQUESTED = sql`(due_at IS 0)`;
 
 interface FeedState {
   cursor: string;
@@ -39,17 +40,17 @@ interface FeedState {
   lastPiece: number;
   fence: number;
   isHalted: number;
-  isCalled: number;
+  isRunRequested: number;
 }
 
-class FeedRun implements Turn {
+class FeedRun implements TargetRun {
   readonly runtime: Runtime;
   readonly target: Target;
   readonly #kind: Kind;
   readonly #lease = newToken();
   readonly #startedAt = Date.now();
-  readonly #lost = new VarveError("OperationAborted", "Another run has taken this target over.");
-  readonly #own: Sql;
+  readonly #leaseLost = new VarveError("OperationAborted", "Another run has taken this target over.");
+  readonly #ownRow: Sql;
   #state: FeedState | null = null;
   #readFailure: unknown = null;
   readonly #leaving = Promise.withResolvers<void>();
@@ -59,7 +60,7 @@ class FeedRun implements Turn {
     this.runtime = runtime;
     this.target = target;
     this.#kind = kindOf(target.settings.kind);
-    this.#own = sql`target_id = ${target.id} AND lease = ${this.#lease}`;
+    this.#ownRow = sql`target_id = ${target.id} AND lease = ${this.#lease}`;
   }
 
   get secret(): string {
@@ -95,12 +96,12 @@ class FeedRun implements Turn {
     const { id } = this.target;
     this.#state = await this.runtime.db.write(
       [
-        guard(sql`EXISTS (SELECT 1 FROM feeds WHERE ${this.#own})`, () => this.#lost),
+        guard(sql`EXISTS (SELECT 1 FROM feeds WHERE ${this.#ownRow})`, () => this.#leaseLost),
         ...steps,
         ...(succeeded ? [noteSuccess(id)] : []),
         ...(error === undefined ? [] : [noteError(id, error)]),
         sql`UPDATE feeds SET leased_until = ${Date.now() + this.#kind.leaseMs}, dropped = dropped + ${dropped}
-            WHERE ${this.#own}`,
+            WHERE ${this.#ownRow}`,
       ],
       this.#stateQuery(),
     );
@@ -110,8 +111,8 @@ class FeedRun implements Turn {
     return firstRow(sql`
       SELECT cursor, failures, retry_at AS retryAt, ${this.#kind.waiting(sql`${this.target.id}`)} AS waiting,
         ${POSITION.text} ->> 'piece' AS lastPiece, ${POSITION.text} ->> 'since' AS fence,
-        ${HALT.text} <> 'null' AS isHalted, ${IS_CALLED} AS isCalled
-      FROM feeds WHERE ${this.#own}`);
+        ${HALT.text} <> 'null' AS isHalted, ${IS_RUN_REQUESTED} AS isRunRequested
+      FROM feeds WHERE ${this.#ownRow}`);
   }
 
   /** The cursor, if there is more to read and room for it. */
@@ -129,9 +130,9 @@ class FeedRun implements Turn {
         // After a lost answer the batch is sent again, and what it took must not be taken twice.
         const taken = new VarveError("OperationAborted", "This piece has been taken.");
         const steps = [
-          guard(sql`(SELECT cursor ->> 'piece' FROM feeds WHERE ${this.#own}) = ${from}`, () => taken),
+          guard(sql`(SELECT cursor ->> 'piece' FROM feeds WHERE ${this.#ownRow}) = ${from}`, () => taken),
           ...(entries.length > 0 ? kind.take(target, entries) : []),
-          sql`UPDATE feeds SET cursor = ${json(next)} WHERE ${this.#own}`,
+          sql`UPDATE feeds SET cursor = ${json(next)} WHERE ${this.#ownRow}`,
         ];
         await this.save(steps).catch((error) => (error === taken ? this.save([]) : Promise.reject(error)));
       });
@@ -140,27 +141,27 @@ class FeedRun implements Turn {
 
   /** Records a failure, and gives the time of the next attempt. */
   async #fail(error: unknown): Promise<number> {
-    if (error === this.#lost) throw error;
+    if (error === this.#leaseLost) throw error;
     logFailure("target failed", error, { target: this.target.name });
     const failures = this.#state?.failures ?? 0;
     const pause = BACKOFF_SECONDS[Math.min(failures, BACKOFF_SECONDS.length - 1)] ?? 0;
     const retryAt = Date.now() + pause * SECOND;
-    const backOff = sql`UPDATE feeds SET failures = ${failures + 1}, retry_at = iif(${IS_CALLED}, 0, ${retryAt}),
-      failing_since = coalesce(failing_since, ${Date.now()}) WHERE ${this.#own}`;
+    const backOff = sql`UPDATE feeds SET failures = ${failures + 1}, retry_at = iif(${IS_RUN_REQUESTED}, 0, ${retryAt}),
+      failing_since = coalesce(failing_since, ${Date.now()}) WHERE ${this.#ownRow}`;
     await this.save([backOff], { error: toVarveError(error).message });
     return retryAt;
   }
 
-  /** Whatever went before this place has been sent, so a recovery may start from it. */
+  /** Copies the cursor to `targets`, which a recovery restores, once everything before it has been sent. */
   #checkpoint(): Sql {
     const { id } = this.target;
     return sql`UPDATE targets SET checkpoint = cursor FROM feeds
-      WHERE id = ${id} AND ${this.#own} AND cursor ->> 'taken' > checkpoint ->> 'piece'
+      WHERE id = ${id} AND ${this.#ownRow} AND cursor ->> 'taken' > checkpoint ->> 'piece'
         AND ${this.#kind.waiting(sql`${id}`)} = 0 AND ${HALT.text} = 'null'`;
   }
 
   /** Gives the time at which to go on, or null. A failure to read does not hold back what has been read. */
-  async #advance(retryAt: number): Promise<number | null> {
+  async #readAndSend(retryAt: number): Promise<number | null> {
     await this.#read().catch((error: unknown) => {
       this.#readFailure = error;
     });
@@ -174,7 +175,7 @@ class FeedRun implements Turn {
     }
   }
 
-  /** `announced` is the time for which an earlier run has sent a message. */
+  /** `announced` is the due time for which an earlier run has already sent a message. */
   async run(announced: number | null): Promise<void> {
     const { runtime, target } = this;
     const now = Date.now();
@@ -185,15 +186,15 @@ class FeedRun implements Turn {
     if (!this.#state) return;
 
     // 2. The work.
-    const dueAt = await this.#advance(this.#state.retryAt);
+    const dueAt = await this.#readAndSend(this.#state.retryAt);
 
     // 3. The release. With nothing left to send, the target is not failing either.
-    const release = sql`UPDATE feeds SET leased_until = 0, due_at = iif(${IS_CALLED}, 0, ${dueAt}) WHERE ${this.#own}`;
+    const release = sql`UPDATE feeds SET leased_until = 0, due_at = iif(${IS_RUN_REQUESTED}, 0, ${dueAt}) WHERE ${this.#ownRow}`;
     const rest = dueAt === null ? [endBackOff(target.id)] : [];
     this.#state = await runtime.db.write([this.#checkpoint(), ...rest, release], this.#stateQuery());
 
-    // 4. The next message. Those that came meanwhile found the lease taken, so this looks for what they announced.
-    const goesOn = this.#state?.isCalled || (!this.#readFailure && this.#unread());
+    // 4. The next message. Messages that came during this run found the lease taken, so check for their work too.
+    const goesOn = this.#state?.isRunRequested || (!this.#readFailure && this.#unread());
     if (goesOn) await wakeTargets(runtime, [target.id]);
     if (dueAt === null) return;
     const delay = dueAt - Date.now();
@@ -214,9 +215,9 @@ export async function runFeedJob(runtime: Runtime, targetId: string): Promise<vo
   );
   const [target] = targets;
   if (!target) return;
-  const turn = new FeedRun(runtime, target);
-  const run = turn.run(feed?.dueAt ?? null);
+  const feedRun = new FeedRun(runtime, target);
+  const run = feedRun.run(feed?.dueAt ?? null);
   // Nothing should wait behind a target that stalls. `jobs/detach.ts` is what lets the queue go on.
   runtime.defer("feed a target", run);
-  await Promise.race([run, kindOf(target.settings.kind).isBrief ? sleep(QUEUE_WAIT_MS) : turn.left]);
+  await Promise.race([run, kindOf(target.settings.kind).isBrief ? sleep(QUEUE_WAIT_MS) : feedRun.left]);
 }

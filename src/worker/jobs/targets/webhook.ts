@@ -1,5 +1,6 @@
-// Webhooks. Messages go one at a time and in order, so a failure puts the whole target off. A message that the
-// target will never take must not hold up the rest, though: once a later one gets through, it is set aside.
+// Webhooks. Messages go one at a time and in order, so a failure makes the whole target back off. But one message
+// that the target will never accept must not block the rest. So after a few failures a later message is tried, and
+// if that gets through, the failing one is set aside and retried on its own.
 
 import type { NotificationRule } from "../../../contract/notifications.ts";
 import type { WebhookSettings } from "../../../contract/targets.ts";
@@ -19,20 +20,20 @@ import {
 } from "../../store/targets/deliveries.ts";
 import { noteError } from "../../store/targets/feeds.ts";
 import type { Target } from "../../store/targets/records.ts";
-import type { Entry, Kind, Turn } from "./kind.ts";
+import type { Entry, Kind, TargetRun } from "./kind.ts";
 import { recordsOf } from "./object-events.ts";
 import { post } from "./post.ts";
 import { slackMessage } from "./slack.ts";
 
-type WebhookTurn = Turn<WebhookSettings>;
+type WebhookRun = TargetRun<WebhookSettings>;
 
 /** Counted from the event. */
 const GIVE_UP_MS = 3 * DAY;
 /** So many are sent between two saves, and may be sent again after a crash. */
 const PAGE = 25;
 /**
- * After so many failures of one message, a later one is tried. A target may come back during a slow failure, and would
- * then get them out of order, so that waits until the pauses are long.
+ * After this many failures of one message, a later one is tried. If the failure was slow, the target may have come
+ * back during it, and would get the messages out of order. So slow failures need more attempts.
  */
 const SUSPECT_AFTER = { quick: 3, slow: 9 };
 
@@ -50,55 +51,55 @@ function take({ id }: Target<WebhookSettings>, entries: Entry<NotificationRule>[
   return [...queueMessages(id, messages), ...(hasGap ? [noteError(id, GAP)] : [])];
 }
 
-async function dropExpired(turn: WebhookTurn): Promise<void> {
-  const expired = olderThan(turn.target.id, Date.now() - GIVE_UP_MS);
-  const dropped = await turn.runtime.db.read(countQuery(expired));
-  if (dropped > 0) await turn.save([sql`DELETE ${expired}`], { dropped });
+async function dropExpired(run: WebhookRun): Promise<void> {
+  const expired = olderThan(run.target.id, Date.now() - GIVE_UP_MS);
+  const dropped = await run.runtime.db.read(countQuery(expired));
+  if (dropped > 0) await run.save([sql`DELETE ${expired}`], { dropped });
 }
 
-/** Sets a refused message aside if the fault is its own, and otherwise throws the refusal. */
-async function afterRefusal(turn: WebhookTurn, delivery: Delivery, refusal: Error): Promise<void> {
-  const { runtime, target, secret } = turn;
+/** Sets a refused message aside if a later one gets through, and otherwise throws the refusal. */
+async function afterRefusal(run: WebhookRun, delivery: Delivery, refusal: Error): Promise<void> {
+  const { runtime, target, secret } = run;
   const setAside = noteAttempt(
     target.id,
     delivery,
     Date.now() + Math.min(SECOND * 2 ** delivery.attempts, HOUR),
   );
-  if (delivery.asideUntil > 0) return turn.save([setAside], { error: refusal.message });
+  if (delivery.asideUntil > 0) return run.save([setAside], { error: refusal.message });
 
-  const isSuspect = delivery.attempts + 1 >= SUSPECT_AFTER[turn.isSpent() ? "slow" : "quick"];
+  const isSuspect = delivery.attempts + 1 >= SUSPECT_AFTER[run.isSpent() ? "slow" : "quick"];
   const later = isSuspect ? await runtime.db.read(leastTriedQuery(target.id, delivery.place)) : null;
   if (later && (await post(target, secret, later)) === null) {
-    return turn.save([setAside, removeDeliveries(target.id, [later])], {
+    return run.save([setAside, removeDeliveries(target.id, [later])], {
       succeeded: true,
       error: refusal.message,
     });
   }
-  await turn.save([delivery, later].flatMap((tried) => (tried ? noteAttempt(target.id, tried) : [])));
+  await run.save([delivery, later].flatMap((tried) => (tried ? noteAttempt(target.id, tried) : [])));
   throw refusal;
 }
 
-async function sendPage(turn: WebhookTurn, page: readonly Delivery[]): Promise<void> {
-  const { target, secret } = turn;
+async function sendPage(run: WebhookRun, page: readonly Delivery[]): Promise<void> {
+  const { target, secret } = run;
   const sent: Delivery[] = [];
   let refused: [Delivery, Error] | undefined;
   for (const delivery of page) {
     const refusal = await post(target, secret, delivery);
     if (refusal) refused = [delivery, refusal];
     else sent.push(delivery);
-    if (refusal || turn.isSpent()) break;
+    if (refusal || run.isSpent()) break;
   }
-  if (sent.length > 0) await turn.save([removeDeliveries(target.id, sent)], { succeeded: true });
-  if (refused) await afterRefusal(turn, ...refused);
+  if (sent.length > 0) await run.save([removeDeliveries(target.id, sent)], { succeeded: true });
+  if (refused) await afterRefusal(run, ...refused);
 }
 
-async function work(turn: WebhookTurn): Promise<number | null> {
-  const { runtime, target } = turn;
-  await dropExpired(turn);
-  while (!turn.isSpent()) {
+async function work(run: WebhookRun): Promise<number | null> {
+  const { runtime, target } = run;
+  await dropExpired(run);
+  while (!run.isSpent()) {
     const page = await runtime.db.read(dueDeliveriesQuery(target.id, PAGE));
     if (page.length === 0) break;
-    await sendPage(turn, page);
+    await sendPage(run, page);
   }
   const next = await runtime.db.read(
     firstRow<{ at: number | null }>(

@@ -1,5 +1,6 @@
-// Runs the rules that keep the newest releases. The due rules take turns, a page each, until the round's share of
-// work is used up. Whatever was read may be stale by the time of the commit, which therefore checks it all again.
+// Runs the rules that keep the newest releases. Due rules are served in rotation, one page each, until the round's
+// limits are reached. Clients may write between a page's read and its commit, so the commit's guards check all that
+// the deletion relies on. pass.ts decides what is deleted, and progress.ts keeps each rule's place.
 
 import { hasCode } from "../../../../shared/errors.ts";
 import { MINUTE } from "../../../../shared/time.ts";
@@ -10,7 +11,7 @@ import { bucketExists, sectionUnchanged } from "../../../store/buckets.ts";
 import { deleteObjects } from "../../../store/delete.ts";
 import { holdExactly, noneUploading, releasePageQuery, stillThere } from "../../../store/releases.ts";
 import type { Progress } from "../step.ts";
-import { type Advance, advance, beginPass, folderOf, nextPage } from "./pass.ts";
+import { applyPage, beginPass, folderOf, nextPage, type PageResult } from "./pass.ts";
 import {
   dueAgainQuery,
   dueRulesQuery,
@@ -22,24 +23,24 @@ import {
 import { forgetEmptyRemnants, remnantSteps } from "./remnants.ts";
 
 const ROUND_RULES = 24;
-/** Each is up to two calls to D1, and a small rule takes three. */
-const ROUND_TURNS = 4 * ROUND_RULES;
+/** A page takes up to two calls to D1, and a small rule takes three pages. */
+const ROUND_PAGES = 4 * ROUND_RULES;
 const ROUND_READS = 60_000;
 const ROUND_DELETIONS = 3000;
 /** An entry of the audit log has room for 1 KiB. */
 const AUDITED_CHARACTERS = 700;
 
-interface Work {
-  turns: number;
+interface RoundWork {
+  pages: number;
   read: number;
   deleted: number;
 }
 
-function isSpent({ turns, read, deleted }: Work): boolean {
-  return turns >= ROUND_TURNS || read >= ROUND_READS || deleted >= ROUND_DELETIONS;
+function isSpent({ pages, read, deleted }: RoundWork): boolean {
+  return pages >= ROUND_PAGES || read >= ROUND_READS || deleted >= ROUND_DELETIONS;
 }
 
-function auditOf({ bucket, rule }: RuleProgress, { objects, releases }: Advance): Step {
+function auditOf({ bucket, rule }: RuleProgress, { objects, releases }: PageResult): Step {
   const { prefix, ...terms } = rule;
   let room = AUDITED_CHARACTERS;
   const names = releases
@@ -57,8 +58,8 @@ function auditOf({ bucket, rule }: RuleProgress, { objects, releases }: Advance)
   });
 }
 
-/** That N newer releases are still there, and that those which go have not been written to. */
-function guardsOf(progress: RuleProgress, { pass, objects, releases, partial }: Advance): Guard[] {
+/** Checks that the N newest releases still exist, and that those being deleted have not been written to. */
+function guardsOf(progress: RuleProgress, { pass, objects, releases, partial }: PageResult): Guard[] {
   const { bucket, rule } = progress;
   return [
     stillThere(bucket, pass.kept),
@@ -69,26 +70,27 @@ function guardsOf(progress: RuleProgress, { pass, objects, releases, partial }: 
   ];
 }
 
-async function nextAdvance({ db }: Runtime, progress: RuleProgress, work: Work): Promise<Advance> {
+async function readNextPage({ db }: Runtime, progress: RuleProgress, work: RoundWork): Promise<PageResult> {
   const { bucket, rule, pass } = progress;
-  // The start is saved before anything is read, so that a write from then on stirs the rule again.
+  // A pass is saved before it reads anything, so that any write from then on sets `stirred` and causes another
+  // pass.
   if (!pass) return { pass: beginPass(rule), objects: [], releases: [] };
   const found = await db.read(releasePageQuery(bucket, rule, nextPage(pass, rule)));
   work.read += found.length;
-  return advance(pass, progress, found);
+  return applyPage(pass, progress, found);
 }
 
 /** Gives the rule's progress, or "overtaken" if a client or another round has made it stale. */
-async function takeTurn(
+async function runPage(
   runtime: Runtime,
   trusted: Guard,
   progress: RuleProgress,
-  work: Work,
+  work: RoundWork,
 ): Promise<RuleProgress | "overtaken"> {
   const { bucket, remnants } = progress;
-  const next = await nextAdvance(runtime, progress, work);
-  // A rule that is removed and made again counts its turns from the start, so the turn alone proves too little.
-  const standing = [
+  const next = await readNextPage(runtime, progress, work);
+  // `turn` restarts for a rule that is removed and added again, so the bucket's rules are checked as well.
+  const preconditions = [
     trusted,
     bucketExists(bucket),
     sectionUnchanged(bucket, "keepNewest"),
@@ -100,13 +102,13 @@ async function takeTurn(
   try {
     if (deletions.length === 0) {
       await runtime.db.write([
-        ...standing,
+        ...preconditions,
         save,
         ...(remnants.length > 0 ? forgetEmptyRemnants(bucket) : []),
       ]);
     } else {
       await deleteObjects(runtime, bucket, deletions, "expiry", [
-        ...standing,
+        ...preconditions,
         ...guardsOf(progress, next),
         save,
         ...remnantSteps(bucket, next.releases, unfinished),
@@ -116,7 +118,7 @@ async function takeTurn(
   } catch (error) {
     if (hasCode(error, "OperationAborted")) return "overtaken";
     if (!hasCode(error, "ConditionalRequestConflict")) throw error;
-    await runtime.db.write([...standing, saveProgress(progress, null)]);
+    await runtime.db.write([...preconditions, saveProgress(progress, null)]);
     return "overtaken";
   }
   work.deleted += deletions.length;
@@ -126,15 +128,20 @@ async function takeTurn(
 /** A rule's place in this round's queue. */
 interface Waiting {
   progress: RuleProgress;
-  /** Its pass began before this round, and may have missed writes that this round should answer. */
+  /** Its pass began in an earlier round, and may have missed later writes, so a second pass follows. */
   isInherited: boolean;
-  /** A rule gets one more pass in a round, and no third, since a stream of writes may spoil each. */
+  /** This is its second pass in this round. There is no third, since constant writes could spoil every one. */
   isRetry: boolean;
 }
 
 /** Gives the rule back if it has more to do in this round. */
-async function serve(runtime: Runtime, trusted: Guard, waiting: Waiting, work: Work): Promise<Waiting[]> {
-  const after = await takeTurn(runtime, trusted, waiting.progress, work);
+async function runQueued(
+  runtime: Runtime,
+  trusted: Guard,
+  waiting: Waiting,
+  work: RoundWork,
+): Promise<Waiting[]> {
+  const after = await runPage(runtime, trusted, waiting.progress, work);
   if (after !== "overtaken" && after.pass?.phase.name !== "done") return [{ ...waiting, progress: after }];
   if (waiting.isRetry || (after !== "overtaken" && !waiting.isInherited)) return [];
   const again = await runtime.db.read(dueAgainQuery(waiting.progress));
@@ -146,13 +153,13 @@ export async function keepNewest(runtime: Runtime, trusted: Guard): Promise<Prog
   const queue = due
     .slice(0, ROUND_RULES)
     .map((progress): Waiting => ({ progress, isInherited: progress.pass !== null, isRetry: false }));
-  const work = { turns: 0, read: 0, deleted: 0 };
+  const work = { pages: 0, read: 0, deleted: 0 };
   const failures: unknown[] = [];
-  for (; !isSpent(work); work.turns++) {
+  for (; !isSpent(work); work.pages++) {
     const waiting = queue.shift();
     if (!waiting) break;
     try {
-      queue.push(...(await serve(runtime, trusted, waiting, work)));
+      queue.push(...(await runQueued(runtime, trusted, waiting, work)));
     } catch (error) {
       if (!hasCode(error, "OperationAborted", "NoSuchBucket")) failures.push(error);
     }

@@ -1,8 +1,9 @@
-// Which releases go under a rule that keeps the newest. The deletion and the preview both ask here.
+// Decides which releases a keep-newest rule deletes. It reads and writes nothing, so the preview can use it too.
 //
 // The index is ordered by key and not by time, so a pass walks the prefix twice, a page at a time. The first walk
-// ranks, and remembers only the newest N. The second takes what is older than all of those. A folder that fits a
-// page goes in one piece. A larger one is first measured to its end, and then emptied page by page.
+// ("rank") finds the newest N releases. The second ("select") deletes those that are older than all N. A folder
+// that fits a page is deleted in one commit. A larger one is first read to its end ("measure"), and then deleted
+// page by page ("empty").
 
 import type { KeepRule } from "../../../../contract/expiry.ts";
 import { DAY } from "../../../../shared/time.ts";
@@ -36,23 +37,23 @@ export interface Pass {
   /** The newest write of each of the newest releases, newest first. */
   kept: Write[];
   releases: number;
-  /** Objects under the prefix, less those that have been taken. */
+  /** Objects under the prefix, less those that have been deleted. */
   objects: number;
   spared: number;
   /** When the first release that was spared for its age is old enough. */
   ripeAt: number | null;
 }
 
-export interface Terms {
+export interface RuleContext {
   bucket: Bucket;
   rule: KeepRule;
-  /** Folders that were partly deleted. They may go, but hold no place among the newest. */
+  /** Folders that were partly deleted. They may be deleted, but never count among the newest. */
   remnants: readonly string[];
 }
 
-export interface Advance {
+export interface PageResult {
   pass: Pass;
-  /** What goes now. */
+  /** What to delete now. */
   objects: ReleaseObject[];
   releases: string[];
   /** True if `objects` are only a page of their one folder. */
@@ -79,7 +80,7 @@ function pageSize({ phase }: Pass): number {
   return phase.name === "rank" || phase.name === "measure" ? READING_PAGE : DELETING_PAGE;
 }
 
-/** One more than is judged, which shows whether the page's last release goes on. */
+/** Asks for one extra object, which shows whether the page's last release continues. */
 export function nextPage(pass: Pass, { prefix }: KeepRule): ReleasePageRequest {
   return { from: pass.from, within: folderOf(pass) ?? prefix, limit: pageSize(pass) + 1 };
 }
@@ -103,7 +104,7 @@ function withObject(known: Release | null | undefined, name: string, object: Rel
   };
 }
 
-/** The releases that end in this page, and the one that goes on in the next. `begun` went on from the last. */
+/** The releases that end in this page, and the one that is `cut` by its end. `begun` was cut by the page before. */
 function releasesIn(
   { objects, following }: Page,
   begun: Release | null,
@@ -117,23 +118,26 @@ function releasesIn(
   return { ended: [...found.values()].filter((release) => release !== cut), cut };
 }
 
-/** Not just after the page's last key: a write there would have a folder that has ended counted twice. */
+/** Resumes at the next page's first key. A key written just before it could make a finished folder count twice. */
 function after({ following }: Page): Position {
   return ["at", following?.key ?? ""];
 }
 
-function nothing(pass: Pass): Advance {
+function noDeletions(pass: Pass): PageResult {
   return { pass, objects: [], releases: [] };
 }
 
-/** Called before the ranking has reached the end, the pass takes a part of what it would have taken. */
+/** The preview may call this before the ranking is complete. The pass then deletes a subset of what it should. */
 export function endRanking(pass: Pass, { prefix, count }: KeepRule): Pass {
   const hasSurplus = pass.kept.length === count && (pass.releases > count || pass.phase.name === "rank");
   return { ...pass, phase: { name: hasSurplus ? "select" : "done" }, from: ["at", prefix] };
 }
 
-/** A release that a rule with a longer prefix reaches into is left to that rule, so neither deletes what the other keeps. */
-function belongsToRule(name: string, { bucket, rule }: Terms): boolean {
+/**
+ * A release that overlaps a rule with a longer prefix is left to that rule, so neither deletes what the other
+ * keeps.
+ */
+function belongsToRule(name: string, { bucket, rule }: RuleContext): boolean {
   return !bucket.config.keepNewest?.some(
     ({ prefix }) =>
       prefix.length > rule.prefix.length &&
@@ -141,11 +145,11 @@ function belongsToRule(name: string, { bucket, rule }: Terms): boolean {
   );
 }
 
-function rank(pass: Pass, terms: Terms, page: Page, begun: Release | null): Pass {
-  const { rule, remnants } = terms;
+function rank(pass: Pass, context: RuleContext, page: Page, begun: Release | null): Pass {
+  const { rule, remnants } = context;
   const { ended, cut } = releasesIn(page, begun);
   const releases = ended.filter(
-    ({ name, newestFile }) => belongsToRule(name, terms) && (newestFile || remnants.includes(name)),
+    ({ name, newestFile }) => belongsToRule(name, context) && (newestFile || remnants.includes(name)),
   );
   const whole = releases.flatMap(({ name, newestFile, uploading }) =>
     newestFile && !uploading && !remnants.includes(name) ? [newestFile] : [],
@@ -165,10 +169,14 @@ function ripeAt({ newest }: Release, rule: KeepRule): number {
   return newest[0] + Math.ceil(rule.min_age_days * DAY);
 }
 
-/** More objects can change only "empty" and "goes", so the other two can be told from a part of a release. */
-function fateOf(release: Release, { kept }: Pass, terms: Terms): "stays" | "spared" | "empty" | "goes" {
-  const { rule, remnants } = terms;
-  if (!belongsToRule(release.name, terms)) return "stays";
+/** "stays" and "spared" are final even if only a part of the release has been seen. The other two are not. */
+function fateOf(
+  release: Release,
+  { kept }: Pass,
+  context: RuleContext,
+): "stays" | "spared" | "empty" | "goes" {
+  const { rule, remnants } = context;
+  if (!belongsToRule(release.name, context)) return "stays";
   const oldestKept = kept[rule.count - 1];
   if (!oldestKept || newestFirst(release.newest, oldestKept) <= 0) return "stays";
   if (!release.newestFile && !remnants.includes(release.name)) return "empty";
@@ -176,8 +184,8 @@ function fateOf(release: Release, { kept }: Pass, terms: Terms): "stays" | "spar
   return isYoung || release.uploading ? "spared" : "goes";
 }
 
-function sparing(pass: Pass, rule: KeepRule, spared: readonly Release[]): Pass {
-  // The end of an upload wakes the rule by itself.
+function withSpared(pass: Pass, rule: KeepRule, spared: readonly Release[]): Pass {
+  // No time is needed for an open upload: the trigger `keep_rules_see_upload_end` makes the rule due when it ends.
   const times = spared.filter(({ uploading }) => !uploading).map((release) => ripeAt(release, rule));
   if (pass.ripeAt !== null) times.push(pass.ripeAt);
   return {
@@ -187,22 +195,22 @@ function sparing(pass: Pass, rule: KeepRule, spared: readonly Release[]): Pass {
   };
 }
 
-function onward(page: Page, cut: Release | null): Pick<Pass, "phase" | "from"> {
+function nextPosition(page: Page, cut: Release | null): Pick<Pass, "phase" | "from"> {
   if (!cut) return { phase: { name: page.following ? "select" : "done" }, from: after(page) };
   const fillsPage = page.objects[0]?.release === cut.name;
   const phase: Phase = fillsPage ? { name: "measure", folder: cut.name, seen: null } : { name: "select" };
   return { phase, from: ["at", cut.name] };
 }
 
-function select(pass: Pass, terms: Terms, page: Page): Advance {
+function select(pass: Pass, context: RuleContext, page: Page): PageResult {
   const { ended, cut } = releasesIn(page, null);
-  const { goes = [], spared = [] } = Object.groupBy(ended, (release) => fateOf(release, pass, terms));
+  const { goes = [], spared = [] } = Object.groupBy(ended, (release) => fateOf(release, pass, context));
   const going = new Set(goes.map(({ name }) => name));
   const objects = page.objects.filter(({ release }) => release !== null && going.has(release));
   return {
     pass: {
-      ...sparing(pass, terms.rule, spared),
-      ...onward(page, cut),
+      ...withSpared(pass, context.rule, spared),
+      ...nextPosition(page, cut),
       objects: pass.objects - objects.length,
     },
     objects,
@@ -210,44 +218,50 @@ function select(pass: Pass, terms: Terms, page: Page): Advance {
   };
 }
 
-function leaving(pass: Pass, folder: string): Pass {
+function pastFolder(pass: Pass, folder: string): Pass {
   return { ...pass, phase: { name: "select" }, from: ["past", folder] };
 }
 
-function measure(pass: Pass, terms: Terms, page: Page, folder: string, earlier: Release | null): Pass {
+function measure(
+  pass: Pass,
+  context: RuleContext,
+  page: Page,
+  folder: string,
+  earlier: Release | null,
+): Pass {
   const { ended, cut } = releasesIn(page, earlier);
   const seen = cut ?? ended[0];
-  if (!seen) return leaving(pass, folder);
-  const fate = fateOf(seen, pass, terms);
-  if (fate === "stays") return leaving(pass, folder);
-  if (fate === "spared") return leaving(sparing(pass, terms.rule, [seen]), folder);
+  if (!seen) return pastFolder(pass, folder);
+  const fate = fateOf(seen, pass, context);
+  if (fate === "stays") return pastFolder(pass, folder);
+  if (fate === "spared") return pastFolder(withSpared(pass, context.rule, [seen]), folder);
   if (cut) return { ...pass, phase: { name: "measure", folder, seen }, from: after(page) };
   return fate === "goes"
     ? { ...pass, phase: { name: "empty", folder }, from: ["at", folder] }
-    : leaving(pass, folder);
+    : pastFolder(pass, folder);
 }
 
-function empty(pass: Pass, page: Page, folder: string): Advance {
+function empty(pass: Pass, page: Page, folder: string): PageResult {
   const { objects, following } = page;
   const rest = { ...pass, objects: pass.objects - objects.length, from: after(page) };
-  return { pass: following ? rest : leaving(rest, folder), objects, releases: [folder], partial: true };
+  return { pass: following ? rest : pastFolder(rest, folder), objects, releases: [folder], partial: true };
 }
 
 /** `found` is the answer to `nextPage`. */
-export function advance(pass: Pass, terms: Terms, found: ReleaseObject[]): Advance {
+export function applyPage(pass: Pass, context: RuleContext, found: ReleaseObject[]): PageResult {
   const size = pageSize(pass);
   const page = { objects: found.slice(0, size), following: found[size] };
   const { phase } = pass;
   switch (phase.name) {
     case "rank":
-      return nothing(rank(pass, terms, page, phase.cut));
+      return noDeletions(rank(pass, context, page, phase.cut));
     case "select":
-      return select(pass, terms, page);
+      return select(pass, context, page);
     case "measure":
-      return nothing(measure(pass, terms, page, phase.folder, phase.seen));
+      return noDeletions(measure(pass, context, page, phase.folder, phase.seen));
     case "empty":
       return empty(pass, page, phase.folder);
     case "done":
-      return nothing(pass);
+      return noDeletions(pass);
   }
 }

@@ -1,9 +1,12 @@
-// How far each rule has come, in the table `keep_rules`. Triggers keep one row for each rule in a bucket's
-// settings, and start it afresh when those change. They also note what clients do under its prefix:
+// How far each keep-newest rule has come, in the table `keep_rules`. The triggers `keep_rules_added`,
+// `keep_rules_changed` and `keep_rules_removed` keep one row for each rule in a bucket's settings, and reset it
+// when the rules change. `keep_rules_see_write` and `keep_rules_see_delete` record what clients do under its
+// prefix:
 //
-// - `stirred` is set, and the rule becomes due. A rule that nothing has stirred is never read.
-// - `watched` is cleared if it names the folder that was written to. That proves a large folder unchanged
-//   without reading it again for each commit.
+// - They set `stirred`, which means "changed since the last pass began", and make the rule due. So an idle prefix
+//   is not read again, unless a spared release becomes old enough.
+// - They clear `watched` if it names the folder that was written to. While it is set, a large folder is known to be
+//   unchanged, and need not be read again for each commit.
 
 import { VarveError } from "../../../../shared/errors.ts";
 import {
@@ -19,16 +22,16 @@ import {
 } from "../../../core/database.ts";
 import { bucketsQuery } from "../../../store/buckets.ts";
 import { releasesChanged } from "../../../store/releases.ts";
-import { folderOf, type Pass, type Terms } from "./pass.ts";
+import { folderOf, type Pass, type RuleContext } from "./pass.ts";
 import { remnantsQuery } from "./remnants.ts";
 
 const NEVER = Number.MAX_SAFE_INTEGER;
 /** A pass over more objects than this is followed by a rest, so that a busy prefix is not read without end. */
-const RESTLESS_OBJECTS = 20_000;
+const OBJECTS_WITHOUT_REST = 20_000;
 const REST_MS_PER_OBJECT = 10;
 
-export interface RuleProgress extends Terms {
-  /** Counts the row's changes, since rounds may overlap. */
+export interface RuleProgress extends RuleContext {
+  /** The row's version, for compare-and-swap, since rounds may overlap. */
   turn: number;
   dueAt: number;
   pass: Pass | null;
@@ -86,7 +89,7 @@ export function stillWatched(progress: RuleProgress, folder: string): Guard {
 function scheduleAfter(pass: Pass | null): Sql {
   const now = Date.now();
   if (pass?.phase.name !== "done") return sql`pass = ${json(pass)}, due_at = ${now}`;
-  const restsUntil = now + Math.max(0, pass.objects - RESTLESS_OBJECTS) * REST_MS_PER_OBJECT;
+  const restsUntil = now + Math.max(0, pass.objects - OBJECTS_WITHOUT_REST) * REST_MS_PER_OBJECT;
   return sql`pass = NULL, rests_until = ${restsUntil},
     due_at = iif(stirred, ${restsUntil}, ${Math.max(restsUntil, pass.ripeAt ?? NEVER)})`;
 }

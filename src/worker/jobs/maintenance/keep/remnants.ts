@@ -1,6 +1,6 @@
-// A remnant is a large folder whose deletion has begun and not ended. It looks like a release, so it is recorded,
-// lest it take a whole one's place among the newest. The record has the cause of the deletions, so that a recovery
-// keeps or drops both.
+// A remnant is a large folder that a rule has begun to delete and not finished. What is left still looks like a
+// release, and must not displace a complete one from the newest N, so it is recorded in `keep_remnants`. The row is
+// written with the cause "expiry", like the deletions, so that a recovery keeps or drops both together.
 
 import { because } from "../../../core/change-log.ts";
 import { json, mapQuery, type Query, rows, type Sql, type Step, sql } from "../../../core/database.ts";

@@ -1,5 +1,6 @@
-// Brings one key up to date at a target. Versions go oldest first, and none goes once a newer one has, so the
-// target sees a key's changes in order. Whatever was done is in the versions' copies, so a turn may end anywhere.
+// Brings one key up to date at a target. Versions are sent oldest first, and an older one is never sent after a
+// newer one, so the target sees a key's changes in order. Each thing done is recorded in the version's `copies`
+// column (store/replication/copies.ts explains its values), so a run may end anywhere and the next one continues.
 
 import { hasCode, messageOf, VarveError } from "../../../shared/errors.ts";
 import type { Bucket } from "../../store/model.ts";
@@ -19,46 +20,46 @@ import {
 } from "../../store/replication/unsent.ts";
 import { versionQuery } from "../../store/versions.ts";
 import { bareEtag, deleteObject, getTags, headObject, probe, putTags } from "./calls.ts";
-import { type Errand, TURN_IS_OVER } from "./errand.ts";
-import { inspect, isSameTags } from "./inspect.ts";
-import { ifAbsent, ifRefused, isLasting, refusalOf } from "./remote.ts";
+import { findDifference, isSameTags } from "./difference.ts";
+import { type KeyTask, RUN_IS_OVER } from "./key-task.ts";
+import { ifAbsent, ifRefused, isPermanent, refusalOf } from "./remote.ts";
 import { sendVersion } from "./send.ts";
 
 type Progress = "done" | "paused";
 
-/** After this many setbacks in a row, which take four minutes, the fault is taken to be the key's own. */
-const MAX_SETBACKS = 8;
+/** After this many transient failures in a row, which take four minutes, the key is marked as failed. */
+const MAX_TRANSIENT_FAILURES = 8;
 const LOST_WRITE =
   "The target may have other bytes, of a write that a recovery lost. A retry overwrites them.";
 
 export class KeySync {
   /** Why the key's newest change was refused, if it was. */
   failure: string | null = null;
-  readonly #errand: Errand;
+  readonly #task: KeyTask;
   readonly #bucket: Bucket;
   readonly #rules: ReplicationRule[];
   /** Whether to ask the target what it has, since a late call may have undone what was sent. */
   readonly #rechecks: boolean;
   #history: KeyHistory = { floor: 0, latest: null, candidates: [] };
 
-  constructor(errand: Errand, bucket: Bucket, rules: ReplicationRule[]) {
-    this.#errand = errand;
+  constructor(task: KeyTask, bucket: Bucket, rules: ReplicationRule[]) {
+    this.#task = task;
     this.#bucket = bucket;
     this.#rules = rules;
-    this.#rechecks = errand.row.state !== "waiting" && errand.row.unsureUntil > 0;
+    this.#rechecks = task.row.state !== "waiting" && task.row.unsureUntil > 0;
   }
 
-  /** Throws what may pass. What the target refuses for good is recorded, and ends up in `failure`. */
+  /** Throws transient failures. A permanent one is recorded on the version, and left in `failure`. */
   async run(): Promise<Progress> {
-    const { ledger, row } = this.#errand;
+    const { batcher, row } = this.#task;
     for (let after = 0, isLast = false; !isLast; ) {
-      this.#history = await ledger.read(historyQuery(row, this.#rules, after));
+      this.#history = await batcher.read(historyQuery(row, this.#rules, after));
       const { candidates } = this.#history;
       for (const candidate of candidates) {
         const progress = await this.#attempt(candidate, () => this.#visit(candidate));
         if (progress === "paused") return progress;
-        // Only what was recorded is passed over next time.
-        if (!candidate.isLatest && candidate.seq === this.#history.floor && this.#errand.isLate)
+        // Pause only after a version that was sent. Otherwise the next run would start at the same place again.
+        if (!candidate.isLatest && candidate.seq === this.#history.floor && this.#task.isRunOver)
           return "paused";
       }
       after = candidates.at(-1)?.seq ?? 0;
@@ -73,40 +74,42 @@ export class KeySync {
   }
 
   async #attempt(candidate: Candidate | null, work: () => Promise<Progress>): Promise<Progress> {
-    const errand = this.#errand;
+    const task = this.#task;
     try {
       return await work();
     } catch (error) {
-      if (error === TURN_IS_OVER || hasCode(error, "OperationAborted")) throw error;
-      const { state, attempts } = errand.row;
+      if (error === RUN_IS_OVER || hasCode(error, "OperationAborted")) throw error;
+      const { state, attempts } = task.row;
       const isOurs = hasCode(error, "DataDamaged", "EncryptionKeyUnavailable", "PreconditionFailed");
-      const persists = state === "failed" || (state === "waiting" && attempts >= MAX_SETBACKS);
-      if (!isOurs && !persists && !isLasting(error)) throw error;
-      // An outage, a revoked key or a missing bucket is not the object's fault.
-      if (!isOurs) await probe(errand.remote);
+      const persists = state === "failed" || (state === "waiting" && attempts >= MAX_TRANSIENT_FAILURES);
+      if (!isOurs && !persists && !isPermanent(error)) throw error;
+      // Throws in an outage, or for a revoked access key or a missing bucket. Those must not be blamed on the
+      // object.
+      if (!isOurs) await probe(task.remote);
       const lacksTags =
         candidate?.copy.place === "top" && candidate.copy.tags !== JSON.stringify(candidate.tags);
       this.failure =
         (lacksTags && !isOurs ? "Its bytes were sent, but not its tags. " : "") + messageOf(error);
-      await errand.abandonUpload();
-      // Another Varve has a newer object. This one must not go there later, when that has been deleted.
+      await task.abandonUpload();
+      // A 412 is from a Varve that has a newer object. This version must not be sent later either, once that is
+      // deleted.
       const hasLost = refusalOf(error)?.status === 412 && candidate?.copy.place === undefined;
       const steps = candidate
         ? [
-            ...(hasLost ? [recordCopy(errand.row, candidate.seq, { place: "passed" })] : []),
-            recordFailure(errand.row, candidate.seq, this.failure),
+            ...(hasLost ? [recordCopy(task.row, candidate.seq, { place: "passed" })] : []),
+            recordFailure(task.row, candidate.seq, this.failure),
           ]
         : [];
-      await errand.save(steps, { error: `${this.#bucket.name}/${errand.row.key}: ${this.failure}` });
+      await task.save(steps, { error: `${this.#bucket.name}/${task.row.key}: ${this.failure}` });
       return "done";
     }
   }
 
   async #record(candidate: Candidate, copy: Copy): Promise<void> {
-    const { row } = this.#errand;
+    const { row } = this.#task;
     candidate.copy = { ...copy, failure: undefined };
     const isSent = copy.place !== "passed";
-    await this.#errand.save([recordCopy(row, candidate.seq, candidate.copy)], { succeeded: isSent });
+    await this.#task.save([recordCopy(row, candidate.seq, candidate.copy)], { succeeded: isSent });
     if (!isSent) return;
     this.failure = null;
     this.#history.floor = Math.max(this.#history.floor, candidate.seq);
@@ -117,7 +120,7 @@ export class KeySync {
     if (!candidate.isOwn || !covers(this.#rules, candidate)) return "done";
     const { seq, isLatest, copy } = candidate;
     if (isLatest ? !(await this.#isOnTop(candidate)) : copy.place === undefined) {
-      const uploading = this.#errand.row.upload?.seq ?? 0;
+      const uploading = this.#task.row.upload?.seq ?? 0;
       if (!isLatest && seq < Math.max(this.#history.floor, uploading)) {
         if (!copy.failure) await this.#record(candidate, { place: "passed" });
         return "done";
@@ -131,21 +134,22 @@ export class KeySync {
 
   /** Whether the latest version is the target's current object. Where that is in doubt, the target is asked. */
   async #isOnTop(candidate: Candidate): Promise<boolean> {
-    const { ledger, remote, row } = this.#errand;
+    const { batcher, remote, row } = this.#task;
     const { key, seq, copy } = candidate;
     // An object that is older than its rule may have been put there by other means.
     const mayBeThere = this.#history.floor === 0 && !row.upload && !wasWrittenUnder(this.#rules, candidate);
     const isInDoubt = mayBeThere || copy.place === "unsure" || (copy.place === "top" && this.#rechecks);
     if (!isInDoubt) return copy.place === "top";
-    const version = await ledger.read(versionQuery(this.#bucket.name, { key }));
+    const version = await batcher.read(versionQuery(this.#bucket.name, { key }));
     if (version?.seq !== seq) return false;
     const { etag = version.etag } = copy;
-    const difference = await inspect(remote, version, etag).catch(ifRefused);
-    // What cannot be looked at is sent once more, when no late call can follow it.
+    const difference = await findDifference(remote, version, etag).catch(ifRefused);
+    // The target cannot be inspected. Wait until no unanswered call can still land, and then send the version
+    // again.
     if (difference === "refused" && copy.place === "top" && row.unsureUntil > Date.now()) return true;
     if (difference !== null) {
-      if (copy.place === "unsure") await this.#spareLostWrite(key, etag);
-      if (copy.place !== undefined) await this.#errand.save([buryCopies(row)]);
+      if (copy.place === "unsure") await this.#protectLostWrite(key, etag);
+      if (copy.place !== undefined) await this.#task.save([buryCopies(row)]);
       candidate.copy = { ...copy, ...(copy.place && { place: "buried" }) };
       return false;
     }
@@ -154,9 +158,12 @@ export class KeySync {
     return true;
   }
 
-  /** After a recovery, other bytes at the target may be all that is left of a later write. */
-  async #spareLostWrite(key: string, etag: string): Promise<void> {
-    const { remote, row } = this.#errand;
+  /**
+   * Refuses to overwrite other bytes at the target after a recovery: they may be the only copy of a write that it
+   * lost.
+   */
+  async #protectLostWrite(key: string, etag: string): Promise<void> {
+    const { remote, row } = this.#task;
     const isRetriedByHand = row.state === "waiting" && row.error === LOST_WRITE;
     const found = isRetriedByHand ? null : await headObject(remote, key).catch(ifRefused);
     if (found === "refused" || (found && bareEtag(found.get("etag") ?? etag) !== etag)) {
@@ -165,14 +172,15 @@ export class KeySync {
   }
 
   async #send(candidate: Candidate): Promise<"sent" | "gone" | "paused"> {
-    const { row } = this.#errand;
+    const { row } = this.#task;
     const storageClass = ruleFor(this.#rules, candidate)?.storageClass;
-    // What was deleted before the rules began must not come to life through its older versions.
+    // If the key was deleted before the rules began, sending its older versions would revive it. So delete it
+    // again.
     const { latest } = this.#history;
     const isOld =
       latest?.isMarker && !wasWrittenUnder(this.#rules, { ...candidate, modifiedAt: latest.modifiedAt });
     if (isOld) row.deletion = latest.seq;
-    const sent = await sendVersion(this.#errand, { bucket: this.#bucket, candidate, storageClass });
+    const sent = await sendVersion(this.#task, { bucket: this.#bucket, candidate, storageClass });
     if (typeof sent === "string") return sent;
     await this.#record(candidate, sent);
     return "sent";
@@ -180,25 +188,25 @@ export class KeySync {
 
   /** `isFresh`: the object has just been sent. */
   async #sendTags(candidate: Candidate, isFresh: boolean): Promise<Progress> {
-    const errand = this.#errand;
+    const task = this.#task;
     const { copy, isLatest } = candidate;
     const tags = JSON.stringify(candidate.tags);
     if (copy.place === "passed" || (copy.tags === tags && !copy.failure)) return "done";
     // A target without versioning has only its current object to tag.
     if (copy.place === "top" || copy.versionId !== undefined) {
-      const asked = getTags(errand.remote, candidate.key, copy.versionId);
+      const asked = getTags(task.remote, candidate.key, copy.versionId);
       const found = await (isFresh ? asked : asked.catch(ifAbsent)).catch((error: unknown) => {
-        // A key may be allowed to set tags, and not to read them.
+        // An access key may be allowed to set tags, but not to read them.
         if (refusalOf(error)?.status === 403) return "hidden" as const;
         throw error;
       });
       if (!found && isLatest) {
-        // The object itself is gone there, and the next turn sends it again.
-        await errand.save([buryCopies(errand.row)]);
+        // The object itself is gone from the target. The next run sends it again.
+        await task.save([buryCopies(task.row)]);
         return "paused";
       }
       if (found === "hidden" || (found && !isSameTags(found, candidate.tags))) {
-        await errand.change([], () => putTags(errand.remote, candidate, copy.versionId));
+        await task.change([], () => putTags(task.remote, candidate, copy.versionId));
       }
     }
     await this.#record(candidate, { ...copy, tags });
@@ -208,7 +216,7 @@ export class KeySync {
   async #visitMarker(marker: Candidate): Promise<Progress> {
     const { seq, isLatest, copy } = marker;
     const { floor, latest } = this.#history;
-    const { deletion, upload } = this.#errand.row;
+    const { deletion, upload } = this.#task.row;
     const isOvertaken =
       seq < Math.max(floor, upload?.seq ?? 0) || (!isLatest && !latest?.isOwn && !latest?.isMarker);
     const isDue = copy.place === undefined || (isLatest && (this.#rechecks || copy.place !== "top"));
@@ -219,19 +227,20 @@ export class KeySync {
   }
 
   async #delete(seq: number): Promise<Progress> {
-    const errand = this.#errand;
-    const { remote, row } = errand;
+    const task = this.#task;
+    const { remote, row } = task;
     if (!sendsDeletions(this.#rules, row.key)) return "done";
-    await errand.abandonUpload();
-    // Asking first keeps a repeat from piling up delete markers there. A HEAD cannot tell that the bucket is missing.
+    await task.abandonUpload();
+    // A HEAD first keeps repeats from piling up delete markers. Its 404 may mean a missing bucket, which `probe`
+    // finds.
     if (!(await headObject(remote, row.key).catch(ifRefused))) return probe(remote).then(() => "done");
-    await errand
+    await task
       .change([buryCopies(row)], () => deleteObject(remote, { key: row.key, seq }))
       .catch((error: unknown) => {
         // Another Varve has a newer object, which is on its way here.
         if (refusalOf(error)?.status !== 412) throw error;
       });
-    await errand.save([], { succeeded: true });
+    await task.save([], { succeeded: true });
     return "done";
   }
 }

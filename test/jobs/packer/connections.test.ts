@@ -6,7 +6,7 @@ import { newShelf } from "./support.ts";
 const server = useServer();
 
 // The server's bindings fail the test on a seventh connection.
-test("jobs of all kinds that run abreast share their invocation's six connections", async () => {
+test("jobs of all kinds that run concurrently share their invocation's six connections", async () => {
   const shelf = await newShelf(server);
   const reference = noise(3 * MiB, "app");
   await shelf.add("app", reference);

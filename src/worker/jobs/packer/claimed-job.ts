@@ -1,4 +1,6 @@
-// One invocation's hold on one job: its state, its lease, and what it may spend.
+// A job that this invocation has claimed. It holds the job's state as last read, makes the writes that the lease
+// guards, and renews the lease and the memory reservation while the job reads. Once `ended` is set, the job is
+// finished, deleted or taken over, and the caller must stop.
 
 import { VarveError } from "../../../shared/errors.ts";
 import { sleep } from "../../../shared/retry.ts";
@@ -16,15 +18,15 @@ import { freeNextJobs, startableCountQuery } from "../../store/pack-queue/lanes.
 import { LEASE_MS, renewLease, saveStage, stillHeld } from "../../store/pack-queue/leases.ts";
 import type { Stage } from "../../store/pack-queue/stages.ts";
 import { readContent } from "../../store/read.ts";
-import type { Shift } from "./shift.ts";
+import type { InvocationBudget } from "./budget.ts";
 
 const HEARTBEAT_MS = LEASE_MS / 4;
-/** Work that needs more runs one at a time in an isolate, so that it never queues up ahead of clients. */
+/** Steps that need more memory than this run one at a time in an isolate, so that they never crowd out clients. */
 const HEAVY_BYTES = 6 * MiB;
 const HEAVY_WAIT_MS = 10_000;
 const POLL_MS = 25;
 
-/** Until when heavy work is taken to be running, unless it shows more progress. */
+/** When the running heavy step's hold expires. It is renewed by reading, so a killed invocation cannot keep it. */
 let heavyUntil = 0;
 
 /** Ends the invocation's work without counting against the job, which a new message resumes. */
@@ -32,7 +34,7 @@ export function pause(): VarveError {
   return new VarveError("SlowDown", "The job goes on in another invocation.");
 }
 
-async function awaitHeavyTurn(): Promise<void> {
+async function awaitHeavySlot(): Promise<void> {
   const deadline = Date.now() + HEAVY_WAIT_MS;
   while (Date.now() < heavyUntil) {
     if (Date.now() >= deadline) throw pause();
@@ -41,34 +43,34 @@ async function awaitHeavyTurn(): Promise<void> {
   heavyUntil = Date.now() + LEASE_MS / 2;
 }
 
-export class Turn {
+export class ClaimedJob {
   readonly runtime: Runtime;
   state: JobState;
   ended = false;
-  /** How often the job had to look again because others changed what it had read. */
+  /** How often a guard has refused a write because what the job had read was out of date. */
   conflicts = 0;
-  readonly #shift: Shift;
+  readonly #budget: InvocationBudget;
   #startable = 0;
   readonly #pacer = new Pacer();
   #renewedAt = Date.now();
   #memory: { reservation: Reservation; heavy: boolean } | null = null;
 
-  constructor(runtime: Runtime, state: JobState, shift: Shift) {
-    this.#shift = shift;
+  constructor(runtime: Runtime, state: JobState, budget: InvocationBudget) {
+    this.#budget = budget;
     this.runtime = runtime;
     this.state = state;
   }
 
-  /** Takes in the present state, and ends the turn if the job has been finished, deleted or taken over. */
+  /** Renews the lease and reads the state again. Sets `ended` if the job has been finished, deleted or taken over. */
   async refresh(): Promise<void> {
     const { job } = this.state;
-    this.#takeIn(await this.runtime.db.write([renewLease(job)], jobStateQuery(job.contentId, job.lease)));
-    // A stage that was only noted still holds, unless a write has landed since.
-    if (this.state.job.savedProgress === job.savedProgress) this.note(job.stage);
+    this.#setState(await this.runtime.db.write([renewLease(job)], jobStateQuery(job.contentId, job.lease)));
+    // If the row's stage is unchanged, the one in memory may be ahead of it, and is kept.
+    if (this.state.job.savedProgress === job.savedProgress) this.setStage(job.stage);
   }
 
-  /** Moves on to a stage that the job's row does not hear of. */
-  note(stage: Stage): void {
+  /** Moves to a stage in memory only. */
+  setStage(stage: Stage): void {
     this.state = { ...this.state, job: { ...this.state.job, stage } };
   }
 
@@ -80,7 +82,7 @@ export class Turn {
     return this.#write([...steps, ...endSteps(this.state.job)]);
   }
 
-  /** For a job whose outcome did not depend on its place in the lane, so that the next ones need not wait. */
+  /** Ends a job whose outcome did not depend on its place in the lane, and lets the next jobs run concurrently. */
   async endAndFreeNext(steps: readonly Step[] = []): Promise<void> {
     const { job } = this.state;
     const ending = [stillHeld(job), ...steps, ...endSteps(job), freeNextJobs(job)];
@@ -88,7 +90,7 @@ export class Turn {
     this.ended = true;
   }
 
-  /** The same for a job that goes on, with work that the next ones do not depend on. */
+  /** Lets the lane's next jobs start while this one goes on with work that they do not depend on. */
   async freeNext(): Promise<void> {
     const { job } = this.state;
     this.#startable = await this.runtime.db.write(
@@ -97,22 +99,25 @@ export class Turn {
     );
   }
 
-  /** How many of the lane's jobs could start when this one last set some free. Tells it once. */
+  /** How many of the lane's jobs could start after this one last freed some. Reading it resets it to 0. */
   takeStartable(): number {
     const count = this.#startable;
     this.#startable = 0;
     return count;
   }
 
-  /** A content as R2 holds it, past every cache. Reading keeps the job's leases alive, and lets others run. */
+  /**
+   * Reads a content from R2, bypassing caches. Reading renews the lease and reservation, and lets other requests
+   * run.
+   */
   source(stored: StoredContent): ByteSource {
     const read = (range: ByteRange): Chunks => readContent(this.runtime, stored, range, { uncached: true });
-    return { size: stored.content.size, read: (range) => this.#alive(read(range)) };
+    return { size: stored.content.size, read: (range) => this.#tracked(read(range)) };
   }
 
   async withMemory<T>(bytes: number, work: () => Promise<T>): Promise<T> {
     const heavy = bytes > HEAVY_BYTES;
-    if (heavy) await awaitHeavyTurn();
+    if (heavy) await awaitHeavySlot();
     try {
       this.#memory = { reservation: await reserveMemory(bytes), heavy };
       return await work();
@@ -123,22 +128,22 @@ export class Turn {
     }
   }
 
-  /** Runs steps that are harmless to repeat, if the job is still held, and takes in the new state. */
+  /** Runs steps that are harmless to repeat, if the lease still holds, and reads the new state. */
   async #write(steps: readonly Step[]): Promise<void> {
     const { job } = this.state;
-    this.#takeIn(
+    this.#setState(
       await this.runtime.db.write([stillHeld(job), ...steps], jobStateQuery(job.contentId, job.lease)),
     );
   }
 
-  #takeIn(state: JobState | null): void {
+  #setState(state: JobState | null): void {
     if (state) this.state = state;
     else this.ended = true;
   }
 
-  async *#alive(chunks: Chunks): Chunks {
+  async *#tracked(chunks: Chunks): Chunks {
     for await (const chunk of chunks) {
-      this.#shift.bytesRead += chunk.length;
+      this.#budget.bytesRead += chunk.length;
       this.#memory?.reservation.renew();
       if (this.#memory?.heavy) heavyUntil = Date.now() + LEASE_MS / 2;
       if (Date.now() - this.#renewedAt > HEARTBEAT_MS) {
@@ -146,7 +151,8 @@ export class Turn {
         const { job } = this.state;
         await this.runtime.db.write([stillHeld(job), renewLease(job)]);
       }
-      // The most that a reader does with every byte. The encoder does more, and paces that itself.
+      // Paced at the rate of tokenizing, the costliest thing a reader does with each byte. The encoder paces
+      // itself.
       await this.#pacer.before("tokens", chunk.length);
       yield chunk;
     }

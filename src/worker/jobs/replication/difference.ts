@@ -1,10 +1,10 @@
-// Holds the target's object against a version, for all but its bytes.
+// Compares the target's object with a version: ETag, headers, metadata and tags, but not bytes.
 
 import type { Tag, Version } from "../../store/model.ts";
 import { bareEtag, getTags, headObject, METADATA_PREFIX, sentHeaders } from "./calls.ts";
 import { refusalOf, type Sender } from "./remote.ts";
 
-/** A Varve may add to Cache-Control, and then says here, in quotes, what it has stored. */
+/** A target that is a Varve may add to Cache-Control. It then gives the stored value in this header, in quotes. */
 const STORED_CACHE_CONTROL = "x-varve-stored-cache-control";
 
 function shown(headers: Headers, name: string): string | null {
@@ -35,7 +35,7 @@ async function tagsAt(remote: Sender, key: string): Promise<Tag[]> {
 }
 
 /** What differs, as a sentence, or null. `etag` is what the target answered when it was sent the version. */
-export async function inspect(
+export async function findDifference(
   remote: Sender,
   version: Version,
   etag: string | undefined,

@@ -1,14 +1,14 @@
-// One invocation's spell of work on a lane, which several jobs may share. A queue can deliver one message at a
-// time, so jobs that are free to run abreast do so here. Together they keep within the invocation's limits.
+// What one invocation of the packer may spend: time, bytes read, calls to D1 and connections. The queue may deliver
+// only one message at a time, so jobs that can run concurrently do so within one invocation, and share this budget.
 
 import { MiB } from "../../core/bytes.ts";
 import type { Runtime } from "../../core/runtime.ts";
 import type { JobState } from "../../store/pack-queue/jobs.ts";
 
 /** No step starts past these. They leave room for the longest one within 300 s of CPU and 1,000 calls. */
-const BUDGET = { bytesRead: 512 * MiB, indexCalls: 400, milliseconds: 5 * 60_000 };
-/** No further job starts after this. The lane goes to the back of the queue, behind whoever is waiting. */
-const STAY_MS = 10_000;
+const LIMITS = { bytesRead: 512 * MiB, indexCalls: 400, milliseconds: 5 * 60_000 };
+/** No further job starts after this long, so that other lanes get their share of the queue. */
+const NEW_JOBS_WITHIN_MS = 10_000;
 /** What Cloudflare allows an invocation. */
 export const CONNECTIONS = 6;
 
@@ -19,7 +19,7 @@ export function connectionsFor({ job, stored, pinned, mayHaveTwin }: JobState): 
   return job.stage.name === "compressing" ? 2 : 1;
 }
 
-export class Shift {
+export class InvocationBudget {
   /** Stands in for CPU time: the clock does not move while a Worker computes. */
   bytesRead = 0;
   /** Some job was left for a later invocation. */
@@ -37,14 +37,14 @@ export class Shift {
 
   get isSpent(): boolean {
     return (
-      this.bytesRead >= BUDGET.bytesRead ||
-      this.#runtime.db.calls - this.#callsBefore >= BUDGET.indexCalls ||
-      Date.now() - this.#startedAt >= BUDGET.milliseconds
+      this.bytesRead >= LIMITS.bytesRead ||
+      this.#runtime.db.calls - this.#callsBefore >= LIMITS.indexCalls ||
+      Date.now() - this.#startedAt >= LIMITS.milliseconds
     );
   }
 
   get takesJobs(): boolean {
-    return !this.leavesWork && !this.isSpent && Date.now() - this.#startedAt < STAY_MS;
+    return !this.leavesWork && !this.isSpent && Date.now() - this.#startedAt < NEW_JOBS_WITHIN_MS;
   }
 
   /** Runs `work` once that many connections are free. First come, first served. */

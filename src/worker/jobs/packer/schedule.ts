@@ -1,4 +1,9 @@
-// The packer's share of maintenance. It only writes jobs and sends messages, a bounded number of each.
+// The packer's step of maintenance. It creates jobs and sends messages, a bounded number of each, and packs
+// nothing:
+// - an assessment for each reference whose own object was deleted (the trigger `reference_orphaned` lists those);
+// - repack jobs for the dependents of retired references, and for a bucket that an admin has asked to repack;
+// - profile jobs after a recovery, since snapshots do not hold the sketches;
+// - a message for each lane that has a job due, in case the first message was lost.
 
 import { combine, type Sql } from "../../core/database.ts";
 import type { Runtime } from "../../core/runtime.ts";
@@ -16,7 +21,7 @@ import {
 import { queuePageSteps, REPACK_PAGE } from "../../store/pack-queue/retries.ts";
 import { wakeDependents } from "./run.ts";
 
-/** The last content whose likeness was relearnt; null when there is nothing to relearn. */
+/** The last content that was checked for a missing profile; null unless a recovery has asked for that. */
 const RELEARN_CURSOR = new StateEntry<string | null>("relearn-likeness", null);
 /** The last lane that was woken in this pass over all of them. */
 const LANE_CURSOR = new StateEntry("wake-lanes", NO_LANE);
@@ -52,7 +57,7 @@ export async function tendPacking(runtime: Runtime): Promise<PackingRound> {
     ...(relearnt === null ? [] : await relearnPage(runtime, relearnt)),
     ...(retried ? queuePageSteps(retried) : []),
   ];
-  // Once a bucket's repack has all its jobs, a new pass over the lanes begins, so that it misses none.
+  // When a bucket's repack has queued its last jobs, the pass over the lanes restarts, so that it wakes them all.
   const after = retried?.last === null ? NO_LANE : lastLane;
   const { lanes, stillToRelearn } = await runtime.db.write(
     steps,
@@ -60,7 +65,8 @@ export async function tendPacking(runtime: Runtime): Promise<PackingRound> {
   );
   const due = lanes.flatMap(({ contentId }) => contentId ?? []);
   if (due.length > 0) {
-    // Without their lanes, whose long names could pass a batch's size limit. The next pass makes up for a deletion.
+    // The lanes are left out, since long names could exceed a batch's size limit. If such a message's content is
+    // deleted first, its lane waits for the next pass.
     await runtime.queue.sendBatch(due.map((contentId) => ({ body: { job: "pack", contentId } })));
   }
   const last = lanes[PER_ROUND.lanes - 1];

@@ -1,4 +1,5 @@
-// Reading a content from end to end: for its digest, for its sketch, or to know that it is sound.
+// The stages that read a content from end to end. "digesting" computes its SHA-256. "surveying" makes its survey:
+// the sketch by which similar contents are found, and whether compression pays.
 
 import { free } from "../../core/buffers.ts";
 import { MiB } from "../../core/bytes.ts";
@@ -12,10 +13,12 @@ import type { StoredContent } from "../../store/model.ts";
 import { forgiveFailures } from "../../store/pack-queue/leases.ts";
 import { NOTHING_WRITTEN, type Reading, type Stage, type Survey } from "../../store/pack-queue/stages.ts";
 import { readMemory } from "../../store/read.ts";
+import type { ClaimedJob } from "./claimed-job.ts";
 import type { Outcome } from "./outcome.ts";
-import type { Turn } from "./turn.ts";
 
-/** Reading this much again after a failure costs less than a call to D1 for every job. */
+/**
+ * Up to this size a survey is not saved: reading again after a failure costs less than a call to D1 for every job.
+ */
 const CHEAP_TO_SKETCH_BYTES = 32 * MiB;
 
 /** What a job learns from a content's pages besides its digest. */
@@ -37,9 +40,9 @@ class Surveyor {
   }
 }
 
-/** Goes on with a content's digest for one stretch. It is complete when `offset` is the content's size. */
+/** Extends a content's digest by one stretch of `DIGEST_STRETCH_BYTES`. It is complete when `offset` is the size. */
 export async function readStretch(
-  turn: Turn,
+  claimed: ClaimedJob,
   stored: StoredContent,
   before: Reading | undefined,
   surveyor?: Surveyor,
@@ -48,41 +51,44 @@ export async function readStretch(
   const { offset, digest: previous } = before?.contentId === id ? before : { offset: 0, digest: null };
   const length = Math.min(DIGEST_STRETCH_BYTES, size - offset);
   async function* pages(): AsyncGenerator<Uint8Array> {
-    for await (const page of rechunk(turn.source(stored).read({ offset, length }), PAGE_BYTES)) {
+    for await (const page of rechunk(claimed.source(stored).read({ offset, length }), PAGE_BYTES)) {
       surveyor?.add(page);
       yield page;
     }
   }
-  const digest = await turn.withMemory(readMemory(stored, size), () => extendDigest(previous, pages()));
+  const digest = await claimed.withMemory(readMemory(stored, size), () => extendDigest(previous, pages()));
   return { contentId: id, offset: offset + length, digest };
 }
 
-/** A stretch is more than an invocation's budget, so another one goes on with the next. */
-export function readOn(turn: Turn, next: Stage<"digesting" | "merging">): Outcome {
-  return { kind: "save", next, steps: [forgiveFailures(turn.state.job)] };
+/**
+ * Saves how far a read has come. One stretch exceeds an invocation's budget, so another invocation reads the next.
+ */
+export function saveReading(claimed: ClaimedJob, next: Stage<"digesting" | "merging">): Outcome {
+  return { kind: "save", next, steps: [forgiveFailures(claimed.state.job)] };
 }
 
-/** For a content that came in parts. One that will need a survey gets it from the same read. */
+/** Only a multipart upload lacks a digest. With `needsSurvey`, the same read also makes the survey. */
 export async function learnDigest(
-  turn: Turn,
+  claimed: ClaimedJob,
   stage: Stage<"digesting">,
   needsSurvey: boolean,
 ): Promise<Outcome> {
-  const { job, stored } = turn.state;
-  if (stored.content.sha256 !== null) return { kind: "note", next: { ...stage, name: "merging" } };
+  const { job, stored } = claimed.state;
+  if (stored.content.sha256 !== null) return { kind: "continue", next: { ...stage, name: "merging" } };
   const surveyor = needsSurvey && !stage.survey ? new Surveyor(stored) : undefined;
-  const reading = await readStretch(turn, stored, stage.reading, surveyor);
+  const reading = await readStretch(claimed, stored, stage.reading, surveyor);
   const survey = stage.survey ?? surveyor?.finish();
-  if (reading.offset < stored.content.size) return readOn(turn, { name: "digesting", reading, survey });
+  if (reading.offset < stored.content.size)
+    return saveReading(claimed, { name: "digesting", reading, survey });
   return { kind: "save", next: { name: "merging", survey }, steps: [recordDigest(job, reading.digest)] };
 }
 
-/** A content larger than one stretch is surveyed by its first. */
-export async function learnSurvey(turn: Turn, { verdict }: Stage<"surveying">): Promise<Outcome> {
-  const { job, stored } = turn.state;
+/** Of a content larger than one stretch, only the first stretch is surveyed. */
+export async function learnSurvey(claimed: ClaimedJob, { verdict }: Stage<"surveying">): Promise<Outcome> {
+  const { job, stored } = claimed.state;
   const surveyor = new Surveyor(stored);
-  await turn.withMemory(readMemory(stored, stored.content.size), async () => {
-    for await (const page of readPages(turn.source(stored), 0, pageCount(DIGEST_STRETCH_BYTES))) {
+  await claimed.withMemory(readMemory(stored, stored.content.size), async () => {
+    for await (const page of readPages(claimed.source(stored), 0, pageCount(DIGEST_STRETCH_BYTES))) {
       surveyor.add(page);
       free(page);
     }
@@ -92,5 +98,5 @@ export async function learnSurvey(turn: Turn, { verdict }: Stage<"surveying">): 
     job.kind === "assess"
       ? { name: "unpacking", survey, written: NOTHING_WRITTEN }
       : { name: "choosing", survey, search: { tried: [], verdict } };
-  return { kind: stored.content.size <= CHEAP_TO_SKETCH_BYTES ? "note" : "save", next };
+  return { kind: stored.content.size <= CHEAP_TO_SKETCH_BYTES ? "continue" : "save", next };
 }
