@@ -4,6 +4,7 @@
 import { MiB } from "../../core/bytes.ts";
 import type { Runtime } from "../../core/runtime.ts";
 import type { JobState } from "../../store/pack-queue/jobs.ts";
+import { ConnectionPool } from "../connections.ts";
 
 /** No step starts past these. They leave room for the longest one within 300 s of CPU and 1,000 calls. */
 const LIMITS = { bytesRead: 512 * MiB, indexCalls: 400, milliseconds: 5 * 60_000 };
@@ -24,11 +25,10 @@ export class InvocationBudget {
   bytesRead = 0;
   /** Some job was left for a later invocation. */
   leavesWork = false;
+  readonly connections = new ConnectionPool(CONNECTIONS);
   readonly #runtime: Runtime;
   readonly #startedAt = Date.now();
   readonly #callsBefore: number;
-  readonly #waiting: { connections: number; start: () => void }[] = [];
-  #freeConnections = CONNECTIONS;
 
   constructor(runtime: Runtime) {
     this.#runtime = runtime;
@@ -45,31 +45,5 @@ export class InvocationBudget {
 
   get takesJobs(): boolean {
     return !this.leavesWork && !this.isSpent && Date.now() - this.#startedAt < NEW_JOBS_WITHIN_MS;
-  }
-
-  /** Runs `work` once that many connections are free. First come, first served. */
-  async withConnections<T>(connections: number, work: () => Promise<T>): Promise<T> {
-    await new Promise<void>((start) => {
-      this.#waiting.push({ connections, start });
-      this.#startWaiting();
-    });
-    try {
-      return await work();
-    } finally {
-      this.#freeConnections += connections;
-      this.#startWaiting();
-    }
-  }
-
-  #startWaiting(): void {
-    for (
-      let next = this.#waiting[0];
-      next && next.connections <= this.#freeConnections;
-      next = this.#waiting[0]
-    ) {
-      this.#waiting.shift();
-      this.#freeConnections -= next.connections;
-      next.start();
-    }
   }
 }

@@ -79,19 +79,19 @@ async function runJob(
   const { job, stored } = claimed.state;
   try {
     while (!claimed.ended) {
-      await budget.withConnections(connectionsFor(claimed.state), () => step(claimed, budget));
+      await budget.connections.use(connectionsFor(claimed.state), () => step(claimed, budget));
       // If this job has ended, its own worker takes one of them.
       addWorkers(claimed.takeStartable() - Number(claimed.ended));
     }
   } catch (error) {
-    await budget.withConnections(1, async () => {
+    await budget.connections.use(1, async () => {
       if (!hasCode(error, "SlowDown")) return fail(claimed, error);
       budget.leavesWork = true;
       await runtime.db.write(releaseSteps(job, { delaySeconds: 0, counts: false, reason: null }));
     });
   }
   if (claimed.ended && job.kind === "assess") {
-    await budget.withConnections(1, () => wakeDependents(runtime, stored.content.referenceId));
+    await budget.connections.use(1, () => wakeDependents(runtime, stored.content.referenceId));
   }
 }
 
@@ -108,7 +108,7 @@ export async function runPackJob(runtime: Runtime, contentId: string, sentFor?: 
 
   async function nextJob(): Promise<JobState | null> {
     budget.leavesWork ||= !budget.takesJobs;
-    return budget.leavesWork ? null : budget.withConnections(1, () => claimJob(runtime, lane));
+    return budget.leavesWork ? null : budget.connections.use(1, () => claimJob(runtime, lane));
   }
   async function work(claim: Promise<JobState | null>): Promise<void> {
     for (let state = await claim; state; state = await nextJob()) {

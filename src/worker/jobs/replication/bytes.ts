@@ -13,9 +13,10 @@ import { excerptQuery } from "../../store/excerpts.ts";
 import type { StoredContent, Version } from "../../store/model.ts";
 import { readContent, readMemory } from "../../store/read.ts";
 import type { VersionName } from "../../store/versions.ts";
-import { CONNECTIONS } from "./lanes.ts";
 import type { Digests, Payload } from "./remote.ts";
 
+/** What concurrent keys share of an invocation's six connections. One is left for D1, one for a cache or the queue. */
+export const CONNECTIONS = 4;
 const MIN_PART_BYTES = 16 * MiB;
 const MAX_PARTS = 10_000;
 /** An object up to this size is read first and sent afterwards, which takes one connection at a time. */

@@ -14,7 +14,7 @@ import { type QueuedKey, saveKey } from "../../store/replication/queue.ts";
 import type { TargetRun } from "../targets/kind.ts";
 import { abortUpload } from "./calls.ts";
 import type { IndexBatcher } from "./index-batcher.ts";
-import type { Lanes } from "./lanes.ts";
+import type { ConnectionPool } from "../connections.ts";
 import { ifRefused, refusalOf, type Sender } from "./remote.ts";
 
 /** A signature is valid for this long, so a call that timed out cannot be accepted any later. */
@@ -28,7 +28,7 @@ export const RUN_IS_OVER = new VarveError("SlowDown", "The target's run is over.
 export interface Round {
   run: Pick<TargetRun, "runtime" | "isSpent">;
   remote: Sender;
-  lanes: Lanes;
+  connections: ConnectionPool;
   batcher: IndexBatcher;
 }
 
@@ -63,8 +63,8 @@ export class KeyTask {
 
   /** Runs work that has up to `count` connections open. */
   withConnections<T>(count: number, work: (remote: Sender) => Promise<T>): Promise<T> {
-    const { lanes, remote } = this.#round;
-    return lanes.holding(count, () =>
+    const { connections, remote } = this.#round;
+    return connections.use(count, () =>
       this.isRunOver && !this.#isFirst ? Promise.reject(RUN_IS_OVER) : work(remote),
     );
   }

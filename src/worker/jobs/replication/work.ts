@@ -24,7 +24,8 @@ import { probe } from "./calls.ts";
 import { IndexBatcher } from "./index-batcher.ts";
 import { KeySync } from "./key-sync.ts";
 import { KeyTask, type Round, RUN_IS_OVER } from "./key-task.ts";
-import { Lanes } from "./lanes.ts";
+import { ConnectionPool } from "../connections.ts";
+import { CONNECTIONS } from "./bytes.ts";
 import { Remote } from "./remote.ts";
 
 /** The first pause of a key in each state, which doubles up to the longest. */
@@ -101,7 +102,8 @@ async function runRound(run: S3Run, remote: Remote, keys: readonly QueuedKey[]):
     run,
     keys.map(({ bucketId }) => bucketId),
   );
-  const round: Round = { run, remote, lanes: new Lanes(), batcher: new IndexBatcher(run) };
+  const connections = new ConnectionPool(CONNECTIONS);
+  const round: Round = { run, remote, connections, batcher: new IndexBatcher(run) };
   const tasks = keys.map((row, place) =>
     tryKey(new KeyTask(round, row, place === 0), sources.get(row.bucketId)),
   );
