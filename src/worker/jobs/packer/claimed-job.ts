@@ -29,15 +29,11 @@ const POLL_MS = 25;
 /** When the running heavy step's hold expires. It is renewed by reading, so a killed invocation cannot keep it. */
 let heavyUntil = 0;
 
-/** Ends the invocation's work without counting against the job, which a new message resumes. */
-export function pause(): VarveError {
-  return new VarveError("SlowDown", "The job goes on in another invocation.");
-}
-
+/** Throws `SlowDown` if the wait is too long, as `reserveMemory` does. */
 async function awaitHeavySlot(): Promise<void> {
   const deadline = Date.now() + HEAVY_WAIT_MS;
   while (Date.now() < heavyUntil) {
-    if (Date.now() >= deadline) throw pause();
+    if (Date.now() >= deadline) throw new VarveError("SlowDown", "Another large pack job is running.");
     await sleep(POLL_MS);
   }
   heavyUntil = Date.now() + LEASE_MS / 2;

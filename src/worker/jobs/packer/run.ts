@@ -20,7 +20,7 @@ import {
 import { releaseSteps } from "../../store/pack-queue/leases.ts";
 import { repackingDependentQuery } from "../../store/pack-queue/repacks.ts";
 import { CONNECTIONS, connectionsFor, InvocationBudget } from "./budget.ts";
-import { ClaimedJob, pause } from "./claimed-job.ts";
+import { ClaimedJob } from "./claimed-job.ts";
 import { runStage } from "./steps.ts";
 
 /** The delays between attempts add up to 18 minutes, which outlasts most outages. */
@@ -31,27 +31,35 @@ async function wake(runtime: Runtime, caller: Caller | null, delaySeconds = 0): 
   if (caller) await runtime.queue.send(packMessage(caller), delaySeconds > 0 ? { delaySeconds } : {});
 }
 
-async function step(claimed: ClaimedJob, budget: InvocationBudget): Promise<void> {
+/** Runs one step of a job, unless the job has to wait for a later invocation. */
+async function step(claimed: ClaimedJob, budget: InvocationBudget): Promise<"continue" | "pause"> {
+  // Each claim counts as an attempt, so this catches a job whose invocations were killed before `fail` could run.
   if (claimed.state.job.attempts > RETRY_DELAYS_SECONDS.length + 1) {
     throw new VarveError(
       "InternalError",
       "The packer was stopped again and again, as by a CPU or memory limit.",
     );
   }
-  if (budget.isSpent) throw pause();
-  try {
-    await runStage(claimed);
-  } catch (error) {
-    if (!hasCode(error, "OperationAborted")) throw error;
-    claimed.conflicts++;
-    await claimed.refresh();
+  if (budget.isSpent) return "pause";
+  switch (await runStage(claimed)) {
+    case "recorded":
+      return "continue";
+    case "outdated":
+      claimed.conflicts++;
+      await claimed.refresh();
+      return "continue";
+    case "overloaded":
+      return "pause";
   }
 }
 
-/**
- * Schedules a retry. After the last attempt, or if the data is damaged, ends the job and leaves the content as it
- * is.
- */
+/** Gives up the lease without counting an attempt. `runPackJob` sends the message that resumes the job. */
+async function pause({ runtime, state: { job } }: ClaimedJob, budget: InvocationBudget): Promise<void> {
+  budget.leavesWork = true;
+  await runtime.db.write(releaseSteps(job, { delaySeconds: 0, counts: false, reason: null }));
+}
+
+/** Schedules a retry. After the last attempt, or for damaged data, ends the job and leaves the content as it is. */
 async function fail(claimed: ClaimedJob, error: unknown): Promise<void> {
   const { runtime } = claimed;
   const { job, stored } = claimed.state;
@@ -69,27 +77,32 @@ async function fail(claimed: ClaimedJob, error: unknown): Promise<void> {
   if (counts) await wake(runtime, job, delaySeconds);
 }
 
-/** Runs a job as far as this invocation can. `addWorkers` is told how many more of the lane's jobs can now start. */
-async function runJob(
-  claimed: ClaimedJob,
-  budget: InvocationBudget,
-  addWorkers: (count: number) => void,
-): Promise<void> {
-  const { runtime } = claimed;
-  const { job, stored } = claimed.state;
+/** Told how many more of the lane's jobs can now start. */
+type AddWorkers = (count: number) => void;
+
+type JobResult = { kind: "ended" } | { kind: "paused" } | { kind: "failed"; error: unknown };
+
+async function runSteps(claimed: ClaimedJob, budget: InvocationBudget, addWorkers: AddWorkers): Promise<JobResult> {
   try {
     while (!claimed.ended) {
-      await budget.connections.use(connectionsFor(claimed.state), () => step(claimed, budget));
+      const next = await budget.connections.use(connectionsFor(claimed.state), () => step(claimed, budget));
+      if (next === "pause") return { kind: "paused" };
       // If this job has ended, its own worker takes one of them.
       addWorkers(claimed.takeStartable() - Number(claimed.ended));
     }
+    return { kind: "ended" };
   } catch (error) {
-    await budget.connections.use(1, async () => {
-      if (!hasCode(error, "SlowDown")) return fail(claimed, error);
-      budget.leavesWork = true;
-      await runtime.db.write(releaseSteps(job, { delaySeconds: 0, counts: false, reason: null }));
-    });
+    return { kind: "failed", error };
   }
+}
+
+/** Runs a job as far as this invocation can, and releases it if it has not ended. */
+async function runJob(claimed: ClaimedJob, budget: InvocationBudget, addWorkers: AddWorkers): Promise<void> {
+  const { runtime } = claimed;
+  const { job, stored } = claimed.state;
+  const result = await runSteps(claimed, budget, addWorkers);
+  if (result.kind === "paused") await budget.connections.use(1, () => pause(claimed, budget));
+  if (result.kind === "failed") await budget.connections.use(1, () => fail(claimed, result.error));
   if (claimed.ended && job.kind === "assess") {
     await budget.connections.use(1, () => wakeDependents(runtime, stored.content.referenceId));
   }

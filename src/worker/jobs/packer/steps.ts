@@ -1,13 +1,13 @@
-// A job goes through named stages. Each has one function, which does a piece of work and returns what came
-// of it; `record` then writes that down. The stage is in the job's row, so any invocation can go on from it.
+// A job goes through named stages. Each has one function, which does a piece of work and returns an `Outcome`.
+// outcome.ts writes that to D1. The stage is in the job's row, so any invocation can continue from it.
 //
-//   digesting    An upload in parts gets its SHA-256. Then merging.
-//   merging      If the bucket has the same bytes already, one copy goes. Then surveying.
-//   assessing    Would this delta be a better reference than its own, whose object is gone? If so, surveying.
-//   surveying    One read gives the sketch, and tells whether compression pays. Then choosing; for an heir, unpacking.
-//   choosing     Pins a reference for encoding. Without one, an upload ends or is compressed, and a delta is unpacked.
+//   digesting    Computes the SHA-256 of a multipart upload. Then merging.
+//   merging      If the bucket has the same bytes already, drops one of the two copies. Then surveying.
+//   assessing    Should this delta replace its reference, whose own object is gone? If so, surveying.
+//   surveying    Makes the sketch, and tests whether compression pays. Then choosing, or after assessing, unpacking.
+//   choosing     Pins a reference, then encoding. Without one, an upload ends or is compressed, and a delta unpacked.
 //   encoding     Writes the delta. If it grows too large, back to choosing.
-//   unpacking    Writes a delta out whole.
+//   unpacking    Writes a delta out whole, so that it can replace its reference.
 //   compressing  Writes a whole content again, compressed.
 //
 // The last three write one slice a step, and end the job by swapping the new form in. An upload's job starts
@@ -137,10 +137,26 @@ async function work(claimed: ClaimedJob): Promise<Outcome> {
   }
 }
 
-/** Does the next piece of a job's work, and records it. */
-export async function runStage(claimed: ClaimedJob): Promise<void> {
+/** Neither `outdated` nor `overloaded` is a failure of the job. Its stage is simply run again. */
+type StageResult =
+  | "recorded"
+  /** A guard refused a write, because the job's lease or something that it had read has changed. */
+  | "outdated"
+  /** The isolate had no memory to spare in time, or R2 is throttling. */
+  | "overloaded";
+
+/** Does the next piece of a job's work, and records it. Throws only for a failure. */
+export async function runStage(claimed: ClaimedJob): Promise<StageResult> {
   const { content, reference } = claimed.state.stored;
   const damage = content.damage ?? reference?.damage;
   if (damage) throw new VarveError("DataDamaged", damage);
-  await recordOutcome(claimed, await work(claimed));
+  try {
+    await recordOutcome(claimed, await work(claimed));
+    return "recorded";
+  } catch (error) {
+    // Both can arise in the middle of a stream, so the layers below have to throw them.
+    if (hasCode(error, "OperationAborted")) return "outdated";
+    if (hasCode(error, "SlowDown")) return "overloaded";
+    throw error;
+  }
 }
