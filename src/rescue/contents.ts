@@ -6,6 +6,7 @@ import {
   contentOf,
   type Form,
   type InspectedBlob,
+  type Inspection,
   inspectBlob,
   packedForms,
   wholeForms,
@@ -35,8 +36,8 @@ function contentOfForm(id: string, { pieces, size, sha256 }: Form): Content {
 }
 
 /** A blob that the source refuses must not keep the others from being rescued. */
-function refusalOf(error: unknown): string {
-  if (hasCode(error, "ServiceUnavailable")) return error.message;
+function refusalOf(error: unknown): Inspection {
+  if (hasCode(error, "ServiceUnavailable")) return { fault: error.message };
   throw error;
 }
 
@@ -52,7 +53,7 @@ export class Contents {
 
   /** Reads the front of every blob in it, once. */
   folder(id: string): Promise<Folder> {
-    const folder = this.#folders.get(id) ?? this.#inspectBlob(id);
+    const folder = this.#folders.get(id) ?? this.#inspectFolder(id);
     this.#folders.set(id, folder);
     return folder;
   }
@@ -74,15 +75,15 @@ export class Contents {
     }
   }
 
-  async #inspectBlob(id: string): Promise<Folder> {
+  async #inspectFolder(id: string): Promise<Folder> {
     const inspected: InspectedBlob[] = [];
     const faults: string[] = [];
     const blobs = this.#bucket.folders.get(id) ?? [];
     for await (const one of inBatches(blobs, (blob) =>
       inspectBlob(this.#bucket.blobSource(), blob).catch(refusalOf),
     )) {
-      if (typeof one === "string") faults.push(one);
-      else inspected.push(one);
+      if ("fault" in one) faults.push(one.fault);
+      else inspected.push(one.blob);
     }
     return { forms: [...wholeForms(inspected), ...packedForms(inspected)], inspected, faults };
   }

@@ -82,7 +82,11 @@ type AddWorkers = (count: number) => void;
 
 type JobResult = { kind: "ended" } | { kind: "paused" } | { kind: "failed"; error: unknown };
 
-async function runSteps(claimed: ClaimedJob, budget: InvocationBudget, addWorkers: AddWorkers): Promise<JobResult> {
+async function runSteps(
+  claimed: ClaimedJob,
+  budget: InvocationBudget,
+  addWorkers: AddWorkers,
+): Promise<JobResult> {
   try {
     while (!claimed.ended) {
       const next = await budget.connections.use(connectionsFor(claimed.state), () => step(claimed, budget));

@@ -47,17 +47,19 @@ export interface Form {
   sha256: string | null;
 }
 
-/** A sentence saying why, when a blob cannot tell what it is. */
-export async function inspectBlob(source: BlobSource, blob: ListedBlob): Promise<InspectedBlob | string> {
+/** What a blob's descriptor says, or why it could not be read. */
+export type Inspection = { blob: InspectedBlob } | { fault: string };
+
+export async function inspectBlob(source: BlobSource, blob: ListedBlob): Promise<Inspection> {
   try {
     const front = await describeBlob(source, blobKey(blob));
     const parsed = v.safeParse(Descriptor, front?.descriptor);
-    if (!front || !parsed.success) return "Its descriptor names no object.";
+    if (!front || !parsed.success) return { fault: "Its descriptor names no object." };
     const { covers, frames } = parsed.output;
     const ref = { ...front.ref, ...(covers && { covers }), ...(frames && { frames }) };
-    return { ...parsed.output, ref, writtenAt: blob.writtenAt };
+    return { blob: { ...parsed.output, ref, writtenAt: blob.writtenAt } };
   } catch (error) {
-    if (hasCode(error, "DataDamaged", "EncryptionKeyUnavailable")) return error.message;
+    if (hasCode(error, "DataDamaged", "EncryptionKeyUnavailable")) return { fault: error.message };
     throw error;
   }
 }

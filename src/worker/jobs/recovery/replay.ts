@@ -31,8 +31,8 @@ function fallBackOrSkip(recovery: Recovery, what: string, cause: string, cursor:
   return { steps: [], cursor: "", change: { ...restart, bases: [fallback, ...others] } };
 }
 
-function damageOf(error: unknown): string {
-  if (hasCode(error, "DataDamaged")) return error.message;
+function damageOf(error: unknown): { damage: string } {
+  if (hasCode(error, "DataDamaged")) return { damage: error.message };
   throw error;
 }
 
@@ -43,8 +43,8 @@ export async function restoreSnapshot(runtime: Runtime, recovery: Recovery): Pro
   const copies = snapshot && (await readSnapshotPage(archiveOf(runtime), snapshot, number).catch(damageOf));
   if (!snapshot || copies === null) return NOTHING_TO_DO;
   const cursor = String(number + 1);
-  if (typeof copies === "string")
-    return fallBackOrSkip(recovery, `Page ${number} of the snapshot`, copies, cursor);
+  if ("damage" in copies)
+    return fallBackOrSkip(recovery, `Page ${number} of the snapshot`, copies.damage, cursor);
   const versions = copies[0]?.document[VERSIONS.name]?.length ?? 0;
   const steps = copies.flatMap((copy) => editsOfPage(copy, snapshot)).map(stage);
   return { steps, cursor, change: { snapshotVersions: snapshotVersions + versions } };
@@ -75,9 +75,9 @@ export async function replayJournal(runtime: Runtime, recovery: Recovery): Promi
     characters < MOVE.characters
   ) {
     const piece = await readPiece(archiveOf(runtime), done + 1).catch(damageOf);
-    if (typeof piece === "string") {
+    if ("damage" in piece) {
       if (done > start) break;
-      return fallBackOrSkip(recovery, `Piece ${done + 1} of the journal`, piece, String(done + 1));
+      return fallBackOrSkip(recovery, `Piece ${done + 1} of the journal`, piece.damage, String(done + 1));
     }
     edits.push(...piece.changes.flatMap(editsOfChange));
     characters += JSON.stringify(piece.changes).length;

@@ -20,8 +20,8 @@ function salvageWith(formsOf: (blobs: InspectedBlob[]) => Form[]): Phase {
     if (id === undefined) return NOTHING_TO_DO;
     const inspected: InspectedBlob[] = [];
     for (const blob of blobs) {
-      const description = await inspectBlob(runtime, blob);
-      if (typeof description !== "string") inspected.push(description);
+      const inspection = await inspectBlob(runtime, blob);
+      if ("blob" in inspection) inspected.push(inspection.blob);
     }
     const isOpen = await runtime.db.read(firstRow(sql`SELECT 1 FROM uploads WHERE id = ${id}`));
 

@@ -67,12 +67,16 @@ export async function reportUnexplained(runtime: Runtime, { cursor }: Recovery):
   const steps: Sql[] = [];
   for (const folder of folders) {
     const { contentId, count, bytes } = folder;
-    const description = await inspectBlob(runtime, folder);
+    const inspection = await inspectBlob(runtime, folder);
     const where = `${contentFolder(contentId)} holds ${count} blobs of ${bytes} bytes that no record explains.`;
     steps.push(
-      typeof description === "string"
-        ? addFinding("unexplained", { contentId }, `${where} ${description}`)
-        : addFinding("unexplained", { contentId, bucket: description.bucket, key: description.key }, where),
+      "fault" in inspection
+        ? addFinding("unexplained", { contentId }, `${where} ${inspection.fault}`)
+        : addFinding(
+            "unexplained",
+            { contentId, bucket: inspection.blob.bucket, key: inspection.blob.key },
+            where,
+          ),
     );
   }
   return { steps, cursor: folders.at(-1)?.contentId ?? null };

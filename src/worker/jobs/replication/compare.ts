@@ -24,6 +24,8 @@ const MD5 = /^[\da-f]{32}$/;
 
 type Cursor = NonNullable<ComparePage["next"]>;
 type Finding = Omit<ReplicaDifference, "key">;
+/** The request reached its limit at this offset in an object. */
+type Unfinished = { resumeAt: number };
 
 export interface Comparison {
   bucket: Bucket;
@@ -116,7 +118,8 @@ async function compareRange(
   const { key } = here;
   try {
     const difference = range.offset === 0 ? await findDifference(remote, here, undefined) : null;
-    if (difference !== null || range.length === 0) return difference === null ? null : different(difference);
+    if (difference) return different(difference.detail);
+    if (range.length === 0) return null;
     const part = await findRange(runtime.db, bucket.name, here, range);
     if (!part) return different("It changed here during the comparison.");
     const ours = await digestsOf(readRange(runtime, part));
@@ -143,11 +146,10 @@ export async function comparePage(
   const page: ComparePage = { same: 0, kept: 0, differences: [], next: cursor };
   let [after, read] = [cursor.after, 0];
 
-  /** Gives the offset to go on from if the request is spent. */
-  async function compareBytes(here: Version): Promise<Finding | number | null> {
+  async function compareBytes(here: Version): Promise<Finding | Unfinished | null> {
     let offset = after === cursor.after && here.seq === cursor.seq ? cursor.offset : 0;
     do {
-      if (read > 0 && (read >= PER_REQUEST.bytes || Date.now() > deadline)) return offset;
+      if (read > 0 && (read >= PER_REQUEST.bytes || Date.now() > deadline)) return { resumeAt: offset };
       const length = Math.max(0, Math.min(RANGE_BYTES, here.size - offset));
       const finding = await compareRange(runtime, remote, comparison, here, { offset, length });
       read += length + 1;
@@ -160,11 +162,12 @@ export async function comparePage(
   for (const { key, here, there } of pairs) {
     const rule = ruleFor(rules, here ?? { key, tags: [] });
     if (rule && here) {
-      let finding: Finding | number | null = there
+      let finding: Finding | Unfinished | null = there
         ? compareListed(here, there, target, rules)
         : missing(here, target, rules);
       if (bytes && there?.size === here.size) finding = await compareBytes(here);
-      if (typeof finding === "number") return { ...page, next: { after, offset: finding, seq: here.seq } };
+      if (finding && "resumeAt" in finding)
+        return { ...page, next: { after, offset: finding.resumeAt, seq: here.seq } };
       if (finding) page.differences.push({ key, ...finding });
       else page.same++;
     } else if (rule?.deletions) {

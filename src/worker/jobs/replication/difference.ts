@@ -34,22 +34,25 @@ async function tagsAt(remote: Sender, key: string): Promise<Tag[]> {
   });
 }
 
-/** What differs, as a sentence, or null. `etag` is what the target answered when it was sent the version. */
+/** Null if nothing differs. `etag` is what the target answered when it was sent the version. */
 export async function findDifference(
   remote: Sender,
   version: Version,
   etag: string | undefined,
-): Promise<string | null> {
+): Promise<{ detail: string } | null> {
   const headers = await headObject(remote, version.key);
-  if (!headers) return "The target does not have it.";
-  if (etag !== undefined && bareEtag(headers.get("etag") ?? "") !== etag) return "It has another ETag there.";
+  if (!headers) return { detail: "The target does not have it." };
+  if (etag !== undefined && bareEtag(headers.get("etag") ?? "") !== etag)
+    return { detail: "It has another ETag there." };
   const other = sentHeaders(version).find(([name, value]) => !isSameHeader(value, shown(headers, name)));
   const added = [...headers.keys()].find(
     (name) =>
       name.startsWith(METADATA_PREFIX) &&
       !Object.hasOwn(version.attributes.metadata, name.slice(METADATA_PREFIX.length)),
   );
-  if (added) return `It has ${added} only there.`;
-  if (other) return `It has another ${other[0]} there.`;
-  return isSameTags(await tagsAt(remote, version.key), version.tags) ? null : "It has other tags there.";
+  if (added) return { detail: `It has ${added} only there.` };
+  if (other) return { detail: `It has another ${other[0]} there.` };
+  return isSameTags(await tagsAt(remote, version.key), version.tags)
+    ? null
+    : { detail: "It has other tags there." };
 }

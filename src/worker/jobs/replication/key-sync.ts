@@ -29,8 +29,8 @@ type Progress = "done" | "paused";
 
 /** After this many transient failures in a row, which take four minutes, the key is marked as failed. */
 const MAX_TRANSIENT_FAILURES = 8;
-const LOST_WRITE =
-  "The target may have other bytes, of a write that a recovery lost. A retry overwrites them.";
+/** A queued key stores its error as one text, so this code goes in front. The words after it are free to change. */
+const LOST_WRITE_CODE = "PossibleLostWrite";
 
 export class KeySync {
   /** Why the key's newest change was refused, if it was. */
@@ -164,10 +164,13 @@ export class KeySync {
    */
   async #protectLostWrite(key: string, etag: string): Promise<void> {
     const { remote, row } = this.#task;
-    const isRetriedByHand = row.state === "waiting" && row.error === LOST_WRITE;
+    // Only an admin's retry puts a key that failed with this code back to waiting and leaves its error.
+    const isRetriedByHand = row.state === "waiting" && row.error?.split(":")[0] === LOST_WRITE_CODE;
     const found = isRetriedByHand ? null : await headObject(remote, key).catch(ifRefused);
     if (found === "refused" || (found && bareEtag(found.get("etag") ?? etag) !== etag)) {
-      throw new VarveError("PreconditionFailed", LOST_WRITE);
+      const advice =
+        "The target may have other bytes, of a write that a recovery lost. A retry overwrites them.";
+      throw new VarveError("PreconditionFailed", `${LOST_WRITE_CODE}: ${advice}`);
     }
   }
 

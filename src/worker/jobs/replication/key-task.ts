@@ -11,10 +11,10 @@ import type { Step } from "../../core/database.ts";
 import type { Runtime } from "../../core/runtime.ts";
 import type { Chunks } from "../../core/streams.ts";
 import { type QueuedKey, saveKey } from "../../store/replication/queue.ts";
+import type { ConnectionPool } from "../connections.ts";
 import type { TargetRun } from "../targets/kind.ts";
 import { abortUpload } from "./calls.ts";
 import type { IndexBatcher } from "./index-batcher.ts";
-import type { ConnectionPool } from "../connections.ts";
 import { ifRefused, refusalOf, type Sender } from "./remote.ts";
 
 /** A signature is valid for this long, so a call that timed out cannot be accepted any later. */

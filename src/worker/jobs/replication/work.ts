@@ -19,13 +19,13 @@ import {
 } from "../../store/replication/queue.ts";
 import { activeRules, type ReplicationRule, reaches } from "../../store/replication/rules.ts";
 import { searchPageQuery } from "../../store/replication/unsent.ts";
+import { ConnectionPool } from "../connections.ts";
 import type { TargetRun } from "../targets/kind.ts";
+import { CONNECTIONS } from "./bytes.ts";
 import { probe } from "./calls.ts";
 import { IndexBatcher } from "./index-batcher.ts";
 import { KeySync } from "./key-sync.ts";
 import { KeyTask, type Round, RUN_IS_OVER } from "./key-task.ts";
-import { ConnectionPool } from "../connections.ts";
-import { CONNECTIONS } from "./bytes.ts";
 import { Remote } from "./remote.ts";
 
 /** The first pause of a key in each state, which doubles up to the longest. */
