@@ -42,7 +42,7 @@ async function deployment() {
   return { runtime, d1, wire, messages, count, drain, upload, addJobs };
 }
 
-test("unrelated files of one lane run abreast in one invocation", async () => {
+test("unrelated files of one lane run concurrently in one invocation", async () => {
   const { upload, drain, count } = await deployment();
   for (let photo = 0; photo < 70; photo++) await upload(`IMG_${photo}.jpg`, noise(64 * KiB, photo));
   expect(await drain()).toBe(CONNECTIONS);
@@ -64,7 +64,7 @@ test("a backlog does not fill a queue with one consumer ahead of other lanes", a
 });
 
 describe("on a queue that delivers one message at a time", () => {
-  /** Every call to D1 takes a second, so that a lane's turn ends after a few jobs. */
+  /** Every call to D1 takes a second, so that an invocation leaves its lane after a few jobs. */
   async function backlog(files: number) {
     const made = await deployment();
     const { runtime, wire, upload } = made;
@@ -105,7 +105,7 @@ describe("on a queue that delivers one message at a time", () => {
     expect(await jobsLeftOver()).toBe(0);
   });
 
-  test("or its next file, between two turns", async () => {
+  test("or its next file, between two invocations", async () => {
     const { d1, upload, count, deliver, jobsLeftOver } = await backlog(80);
     await deliver();
     await deliver();
@@ -170,6 +170,25 @@ test("an unrelated file takes three calls to D1", async () => {
   await drain();
   // The fourth finds the lane empty.
   expect(runtime.db.calls - before).toBe(4);
+});
+
+test("a job whose invocation is spent is paused, loses no attempt, and is woken again", async () => {
+  const { runtime, d1, wire, upload, count } = await deployment();
+  const queue: string[] = [];
+  vi.spyOn(runtime.queue, "send").mockImplementation(async ({ contentId }) => void queue.push(contentId));
+  await upload("app-1", noise(64 * KiB));
+  const { call } = wire;
+  wire.call = async (_, effect) => {
+    runtime.db.calls += 1000;
+    return effect();
+  };
+  await runPackJob(runtime, queue.shift());
+  expect(d1.all("SELECT lease, attempts FROM jobs")).toEqual([{ lease: null, attempts: 0 }]);
+  expect(count("contents WHERE status = 'pending' AND status_detail IS NULL")).toBe(1);
+
+  wire.call = call;
+  await runPackJob(runtime, queue.shift());
+  expect(count("contents WHERE status = 'nothing-similar'")).toBe(1);
 });
 
 test("a claim that is sent twice takes one job", async () => {
