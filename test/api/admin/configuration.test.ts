@@ -158,3 +158,17 @@ test("thousands of users are one import", async () => {
   await target.api("POST", "/admin/import", { groups: [{ name: "many" }], users });
   expect((await target.api("GET", "/admin/groups/many")).members).toHaveLength(3000);
 });
+
+test("an import changes who may use a target, but not its kind, format or remote bucket", async () => {
+  const { url } = source;
+  const hook = { name: "hook", kind: "webhook", url };
+  const mirror = { name: "mirror", kind: "s3", url, bucket: "copies", access_key_id: "id" };
+  await target.api("POST", "/admin/import", { targets: [hook, mirror] });
+  const dryRun = async (entry: object) =>
+    (await target.call("POST", "/admin/import?dry_run=true", { targets: [entry] })).status;
+  for (const entry of [hook, mirror]) expect(await dryRun({ ...entry, buckets: ["logs"] })).toBe(200);
+  expect(await dryRun({ ...hook, format: "slack" })).toBe(400);
+  expect(await dryRun({ ...hook, name: "mirror" })).toBe(400);
+  expect(await dryRun({ ...mirror, name: "hook" })).toBe(400);
+  expect(await dryRun({ ...mirror, bucket: "others" })).toBe(400);
+});
