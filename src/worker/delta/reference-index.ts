@@ -39,12 +39,6 @@ export const MAX_PLACES_PER_PRINT = 4;
 const MAX_PROBES = 32;
 const OFFSET_SHIFT = 4;
 
-export interface Place {
-  page: number;
-  /** Rounded down to 16 bytes. */
-  offset: number;
-}
-
 interface PageFacts {
   entry: TokenState;
   /** Zero when the page is its own token view. */
@@ -185,14 +179,13 @@ export class ReferenceIndex {
     return tokenBytes || Math.min(PAGE_BYTES, this.referenceSize - page * PAGE_BYTES);
   }
 
-  find(print: number, view: View): Place[] {
-    const found: Place[] = [];
+  /** Calls `found` with each place of a fingerprint. The offset in the page is rounded down to 16 bytes. */
+  find(print: number, view: View, found: (page: number, offset: number) => void): void {
     this.#probe(print, (place) => {
       const page = this.firstPage + ((place >>> 16) & 0x7fff);
       const servesView = place >>> 31 ? view !== "raw" : view === "raw" || !this.hasTokensAt(page);
-      if (servesView) found.push({ page, offset: (place & 0xffff) << OFFSET_SHIFT });
+      if (servesView) found(page, (place & 0xffff) << OFFSET_SHIFT);
     });
-    return found;
   }
 
   /** Visits the places kept for a fingerprint. Gives the free slot after them, or -1 if it is too far. */

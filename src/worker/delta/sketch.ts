@@ -41,7 +41,9 @@ export class Sketcher {
   }
 
   #keepSmallest(bytes: Uint8Array, firstBin: number): void {
-    for (const print of anchorsOf(bytes, DENSEST_SPACING_BITS).prints) {
+    const { prints } = anchorsOf(bytes, DENSEST_SPACING_BITS);
+    for (let anchor = 0; anchor < prints.length; anchor++) {
+      const print = prints[anchor] ?? 0;
       const bin = firstBin + (print & (BINS - 1));
       this.#bins[bin] = Math.min(this.#bins[bin] ?? EMPTY, print >>> 0);
     }

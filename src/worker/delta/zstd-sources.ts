@@ -8,7 +8,7 @@ import { DENSEST_SPACING_BITS } from "./fingerprints.ts";
 import { MAX_SOURCE_BYTES } from "./format.ts";
 import { PAGE_BYTES, pageCount } from "./pages.ts";
 import type { ReferenceIndex } from "./reference-index.ts";
-import { votesOf } from "./sources.ts";
+import { Votes } from "./votes.ts";
 import type { Window } from "./windows.ts";
 import { type Block, BlockStream, MAX_BLOCK_BYTES } from "./zstd/blocks.ts";
 import type { Stretch } from "./zstd/encode.ts";
@@ -39,29 +39,39 @@ export interface Span {
 }
 
 /** An anchor's offset in the window (inside a block, the block's start), and its positions in the reference. */
-interface Vote {
+interface PlacedAnchor {
   offset: number;
   positions: number[];
 }
 
-function windowVotes(index: ReferenceIndex, { raw, blocks }: Window): Vote[] {
+function anchorsWithPlaces(votes: Votes): PlacedAnchor[] {
+  const anchors: PlacedAnchor[] = [];
+  for (const vote of votes.all) {
+    const offset = votes.windowOffset(vote);
+    const position = votes.page(vote) * PAGE_BYTES + votes.pageOffset(vote) + ROUNDING_BYTES;
+    const last = anchors.at(-1);
+    if (last?.offset === offset) last.positions.push(position);
+    else anchors.push({ offset, positions: [position] });
+  }
+  return anchors;
+}
+
+function windowVotes(index: ReferenceIndex, { raw, blocks }: Window): PlacedAnchor[] {
   const outlines = blockOutlines(raw, blocks);
-  const inBlocks = outlines.flatMap((outline, at) =>
-    votesOf(index, outline, "tokens").map(({ places }) => ({ places, offset: blocks[at]?.offset ?? 0 })),
-  );
+  const inBlocks = outlines.flatMap((outline, at) => {
+    const anchors = anchorsWithPlaces(new Votes(index, outline, "tokens"));
+    return anchors.map(({ positions }) => ({ offset: blocks[at]?.offset ?? 0, positions }));
+  });
   discard(...outlines);
   const outside = [0, ...blocks.map(({ offset, length }) => offset + length)].flatMap((start, at) => {
     const bytes = raw.subarray(start, blocks[at]?.offset);
-    const votes = bytes.length === 0 ? [] : votesOf(index, bytes, "raw");
-    return votes.map(({ places, offset }) => ({ places, offset: start + offset }));
+    const anchors = bytes.length === 0 ? [] : anchorsWithPlaces(new Votes(index, bytes, "raw"));
+    return anchors.map(({ offset, positions }) => ({ offset: start + offset, positions }));
   });
-  return [...inBlocks, ...outside].map(({ offset, places }) => ({
-    offset,
-    positions: places.map((place) => place.page * PAGE_BYTES + place.offset + ROUNDING_BYTES),
-  }));
+  return [...inBlocks, ...outside];
 }
 
-function isFor({ start, end }: Span, { positions }: Vote): boolean {
+function isFor({ start, end }: Span, { positions }: PlacedAnchor): boolean {
   return positions.some((position) => position >= start && position < end);
 }
 
@@ -69,7 +79,12 @@ function isFor({ start, end }: Span, { positions }: Vote): boolean {
  * The span without holes and of at most `maxBytes` that has the most votes. Among equals, the nearest to `near`
  * keeps reads sequential.
  */
-function mostVotedSpan(allVotes: readonly Vote[], maxBytes: number, maxHole: number, near: number): Span {
+function mostVotedSpan(
+  allVotes: readonly PlacedAnchor[],
+  maxBytes: number,
+  maxHole: number,
+  near: number,
+): Span {
   const positions = Float64Array.from(allVotes.flatMap((vote) => vote.positions)).sort();
   let best = { start: 0, end: 0, votes: 0 };
   let first = 0;
@@ -90,7 +105,7 @@ export function chooseSpans(index: ReferenceIndex, window: Window, previous: Spa
   const margin = ANCHORS_PER_MARGIN * (spacing - 2 ** DENSEST_SPACING_BITS);
   const spans: Span[] = [];
   const votedOffsets: number[] = [];
-  let open = windowVotes(index, window).filter(({ positions }) => positions.length > 0);
+  let open = windowVotes(index, window);
   for (let round = 0; round < MAX_SPANS && open.length > 0; round++) {
     const span = mostVotedSpan(open, MAX_SPAN_BYTES, MAX_HOLE_BYTES + 2 * margin, near);
     const won = open.filter((vote) => isFor(span, vote));
