@@ -2,7 +2,7 @@
 
 import { Cron } from "croner";
 import { convertV4MiniflareOptions, Miniflare, type V4WorkerdStructuredLog } from "miniflare";
-import { AT_START } from "../shared/cron.ts";
+import { STARTUP_CRON } from "../shared/cron.ts";
 import type { WorkerBuild } from "./build.ts";
 import { type Relay, startRelay } from "./relay.ts";
 
@@ -82,7 +82,7 @@ export async function runWorker(build: WorkerBuild, options: RunOptions): Promis
   const reportFailure = (error: unknown): void =>
     onLog({ timestamp: Date.now(), level: "error", message: String(error) });
   // The queue lives in memory, so a restart has lost its messages. This run of maintenance sends them again.
-  if (options.cron !== false && options.dataDirectory) await trigger(AT_START).catch(reportFailure);
+  if (options.cron !== false && options.dataDirectory) await trigger(STARTUP_CRON).catch(reportFailure);
   const schedules = options.cron === false ? [] : (build.options.cronTriggers ?? []);
   const timers = schedules.map(
     (schedule) => new Cron(schedule, { timezone: "UTC", protect: true, catch: reportFailure }, triggerCron),

@@ -2,7 +2,7 @@
 
 import { buffer } from "node:stream/consumers";
 import { hasCode, VarveError } from "../shared/errors.ts";
-import { groupBy } from "../worker/core/groups.ts";
+import { groupBy } from "../worker/core/group-by.ts";
 import { type ByteStream, rechunk } from "../worker/core/streams.ts";
 import type { Archive } from "../worker/store/archive/archive.ts";
 import { JOURNAL_PREFIX, MARK_BYTES } from "../worker/store/archive/pieces.ts";
@@ -10,7 +10,7 @@ import { SNAPSHOT_PREFIX } from "../worker/store/archive/snapshots.ts";
 import { BLOB_PREFIX, decodeHeader, FRAME_BYTES } from "../worker/store/blobs/format.ts";
 import { type EncryptionKeys, sealFor } from "../worker/store/blobs/seal.ts";
 import type { BlobSource } from "../worker/store/blobs/source.ts";
-import { type ListedBlob, listedBlob } from "../worker/store/maintenance/holdings.ts";
+import { type ListedBlob, listedBlob } from "../worker/store/maintenance/known-blobs.ts";
 import type { Source, SourceRange } from "./types.ts";
 
 export interface ListedBucket {

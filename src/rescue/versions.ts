@@ -1,7 +1,7 @@
 // The versions that the record has.
 
 import { utf8 } from "../worker/core/bytes.ts";
-import { groupBy } from "../worker/core/groups.ts";
+import { groupBy } from "../worker/core/group-by.ts";
 import { BUCKETS, CONTENTS, type Row, VERSIONS } from "../worker/core/tables.ts";
 import { type Newer, settleVersion } from "../worker/store/archive/edits.ts";
 import { versionIdOf } from "../worker/store/versions.ts";

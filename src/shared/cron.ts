@@ -2,4 +2,4 @@
  * The cron expression that a local server fires once at its start. Its queue is in memory and was lost with the
  * last run, so the Worker then wakes the targets' feeds again.
  */
-export const AT_START = "@reboot";
+export const STARTUP_CRON = "@reboot";

@@ -42,6 +42,6 @@ export function unknownSettings(given: readonly string[], known: readonly string
     });
 }
 
-export function describeUnknown({ name, nearest }: UnknownSetting): string {
+export function describeUnknownSetting({ name, nearest }: UnknownSetting): string {
   return `${name} is not a setting, and is ignored. The nearest is ${nearest}.`;
 }

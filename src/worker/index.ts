@@ -1,6 +1,6 @@
 // The Worker's entry: `fetch` for HTTP requests, `queue` for background jobs, `scheduled` for maintenance.
 
-import { AT_START } from "../shared/cron.ts";
+import { STARTUP_CRON } from "../shared/cron.ts";
 import { type Env, type JobMessage, openRuntime } from "./core/runtime.ts";
 import { JOB_ACCEPTED, type Props, runDetached } from "./jobs/detach.ts";
 import { runJob } from "./jobs/index.ts";
@@ -28,8 +28,8 @@ export default {
 
   async scheduled({ cron }: ScheduledController, env: Env, context: ExecutionContext): Promise<void> {
     const runtime = await openRuntime(env, context);
-    // A local server sends AT_START once, because its queue was lost when it stopped. The cron gets little CPU time,
+    // A local server sends STARTUP_CRON once, because its queue was lost when it stopped. The cron gets little CPU time,
     // so its round is brief and leaves the heavy steps to the queue.
-    await (cron === AT_START ? resumeFeeds(runtime) : runMaintenance(runtime, { brief: true }));
+    await (cron === STARTUP_CRON ? resumeFeeds(runtime) : runMaintenance(runtime, { brief: true }));
   },
 } satisfies ExportedHandler<Env, JobMessage>;

@@ -7,7 +7,7 @@ import { matchesOf } from "../../src/worker/delta/codecs/vcdiff.ts";
 import { encodeSegment, START } from "../../src/worker/delta/encode.ts";
 import { PageReader } from "../../src/worker/delta/page-reader.ts";
 import { PAGE_BYTES } from "../../src/worker/delta/pages.ts";
-import { ReferenceIndex, spanFor } from "../../src/worker/delta/reference-index.ts";
+import { firstPageOfIndex, ReferenceIndex } from "../../src/worker/delta/reference-index.ts";
 import { SeekBudget } from "../../src/worker/delta/seeks.ts";
 import { edited, KiB, MiB, noise, sha256 } from "../support/data.ts";
 import { dump, gzippedDump, program } from "./samples.ts";
@@ -214,7 +214,7 @@ describe("the encoder", () => {
   test("searches a huge reference in a span around the window's own place", async () => {
     const pages = (40 * GiB) / PAGE_BYTES;
     const property = fc.property(fc.nat(pages - 1), (page) => {
-      const first = spanFor(40 * GiB, 40 * GiB, page);
+      const first = firstPageOfIndex(40 * GiB, 40 * GiB, page);
       const margin = (2 * GiB) / PAGE_BYTES;
       expect(first).toBeLessThanOrEqual(Math.max(0, page - margin));
       expect(first + (8 * GiB) / PAGE_BYTES).toBeGreaterThanOrEqual(Math.min(pages, page + margin));

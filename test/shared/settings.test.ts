@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { DEPLOYMENT_EXAMINATIONS } from "../../src/cli/doctor/deployment.ts";
+import { DEPLOYMENT_CHECKS } from "../../src/cli/doctor/deployment.ts";
 import { createClient } from "../../src/client/index.ts";
 import { readSettings } from "../../src/shared/settings.ts";
 import { cliFor } from "../cli/support.ts";
@@ -77,7 +77,7 @@ test("VARVE_AUTHENTICATION=none serves everyone, and an unknown setting is named
 
   const warning =
     "VARVE_ENCRYPTON_KEY is not a setting, and is ignored. The nearest is VARVE_ENCRYPTION_KEY.";
-  const examination = DEPLOYMENT_EXAMINATIONS.find(({ name }) => name.includes("VARVE_"));
+  const examination = DEPLOYMENT_CHECKS.find(({ name }) => name.includes("VARVE_"));
   expect(await examination.run({ client: createClient({ endpoint: server.url }) })).toBe(warning);
   expect((await cliFor(server)("admin", "status")).out).toContain(warning);
   await expect.poll(() => server.logs.filter((line) => line.includes(warning))).toHaveLength(1);

@@ -46,7 +46,7 @@ export const BUGS: Bug[] = [
     "pointers",
     { favourites: ["multipart"], variables: NO_GRACE },
     [
-      "src/worker/store/maintenance/holdings.ts",
+      "src/worker/store/maintenance/known-blobs.ts",
       "FROM parts WHERE upload_id IN",
       "FROM parts WHERE false AND upload_id IN",
     ],

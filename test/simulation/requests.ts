@@ -68,7 +68,7 @@ export class Requests {
         await first.usable();
         return serve(runtime, first.found);
       });
-      await watch.vouchFor(answer.then(() => new Response()));
+      await watch.unlessHalted(answer.then(() => new Response()));
       return answer;
     };
     try {

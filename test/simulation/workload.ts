@@ -15,7 +15,7 @@ import {
 } from "../../src/worker/store/buckets.ts";
 import { legalHoldSteps, retentionSteps } from "../../src/worker/store/locks.ts";
 import type { LifecycleRule, Tag, Upload } from "../../src/worker/store/model.ts";
-import { beginRepack } from "../../src/worker/store/pack-queue/retries.ts";
+import { beginRepack } from "../../src/worker/store/pack-queue/bucket-repacks.ts";
 import { abortUpload } from "../../src/worker/store/uploads.ts";
 import { changeVersion, versionQuery } from "../../src/worker/store/versions.ts";
 import { md5, noise } from "../support/data.ts";

@@ -116,7 +116,7 @@ export class World implements Wire {
     try {
       return effect();
     } catch (error) {
-      const isRefusal = ["refused by guard", HALTED_MARK].some((mark) => String(error).includes(mark));
+      const isRefusal = ["VARVE_GUARD", HALTED_MARK].some((mark) => String(error).includes(mark));
       if (!isRefusal) this.surprises.push(String(error));
       throw error;
     }

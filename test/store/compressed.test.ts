@@ -5,7 +5,7 @@ import * as fc from "fast-check";
 import { expect, onTestFinished, test, vi } from "vitest";
 import { chunksOf } from "../../src/worker/core/streams.ts";
 import { runPackJob } from "../../src/worker/jobs/packer/index.ts";
-import { describeBlob } from "../../src/worker/store/blobs/read.ts";
+import { readBlobFront } from "../../src/worker/store/blobs/read.ts";
 import {
   decodeFrameLengths,
   encodeFrameLengths,
@@ -166,7 +166,7 @@ test("a compressed blob names the key of the upload whose owner and ACL it carri
   d1.all("UPDATE jobs SET key = 'a copy'");
   await pack("first");
   const { id, blobs } = (await stored("first")).content;
-  const { descriptor } = await describeBlob(runtime, `blobs/${id}/${blobs[0].id}`);
+  const { descriptor } = await readBlobFront(runtime, `blobs/${id}/${blobs[0].id}`);
   expect(descriptor).toMatchObject({ kind: "compressed", key: "first", ownership: OWNERSHIP });
 });
 

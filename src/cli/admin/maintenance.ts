@@ -13,7 +13,7 @@ import {
   startSnapshot,
 } from "../../client/index.ts";
 import { describeStepCounts } from "../../client/step-counts.ts";
-import { describeUnknown } from "../../shared/unknown-settings.ts";
+import { describeUnknownSetting } from "../../shared/unknown-settings.ts";
 import type { Context } from "../context.ts";
 import { counted, formatBytes, table } from "../output/format.ts";
 import { parseBucket } from "../transfer/location.ts";
@@ -76,7 +76,7 @@ export function addMaintenance(admin: Command, context: Context): void {
           damaged,
           ...indexRows(status.index),
           ...encryptionRows(status.encryption),
-          ...(status.unknown_settings ?? []).map((one) => ["Warning:", describeUnknown(one)]),
+          ...(status.unknown_settings ?? []).map((one) => ["Warning:", describeUnknownSetting(one)]),
         ]),
       );
     });

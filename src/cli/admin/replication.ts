@@ -9,7 +9,7 @@ import {
   retryReplication,
   setReplicationRules,
 } from "../../client/index.ts";
-import { prefixWarnings } from "../../contract/mistakes.ts";
+import { prefixWarnings } from "../../contract/setting-warnings.ts";
 import { VarveError } from "../../shared/errors.ts";
 import type { Context } from "../context.ts";
 import { counted, table } from "../output/format.ts";

@@ -11,7 +11,7 @@ import { messageOf } from "../../shared/errors.ts";
 import { byteCount } from "../arguments.ts";
 import type { Context } from "../context.ts";
 import type { CheckSubject, DoctorCheck } from "../doctor/check.ts";
-import { DEPLOYMENT_EXAMINATIONS } from "../doctor/deployment.ts";
+import { DEPLOYMENT_CHECKS } from "../doctor/deployment.ts";
 import { EDGE_CHECKS } from "../doctor/edge.ts";
 import { describeFigures, type Figures, takeFigures } from "../doctor/figures.ts";
 import { LARGE_REQUEST_BYTES, platformChecks } from "../doctor/platform.ts";
@@ -140,7 +140,7 @@ async function doctor(context: Context, flags: DoctorFlags): Promise<void> {
     workersDevHost: flags.workersDev,
   };
   const planned = [
-    ...DEPLOYMENT_EXAMINATIONS,
+    ...DEPLOYMENT_CHECKS,
     ...EDGE_CHECKS,
     ...platformChecks(flags.requestSize ?? LARGE_REQUEST_BYTES),
   ];

@@ -6,7 +6,7 @@ import { launch } from "../../local/launch.ts";
 import { FROM_SOURCE } from "../../local/layout.ts";
 import { VarveError } from "../../shared/errors.ts";
 import { readSettings } from "../../shared/settings.ts";
-import { describeUnknown } from "../../shared/unknown-settings.ts";
+import { describeUnknownSetting } from "../../shared/unknown-settings.ts";
 import { wholeNumber } from "../arguments.ts";
 import type { Context } from "../context.ts";
 import { shellWord } from "../output/format.ts";
@@ -62,7 +62,7 @@ async function serve(context: Context, { port, data, quiet }: ServeFlags): Promi
   }
   context.warn(...(await folder.prepare()));
   const variables = await folder.settings();
-  context.warn(...readSettings(variables).unknown.map(describeUnknown));
+  context.warn(...readSettings(variables).unknown.map(describeUnknownSetting));
   const onLog = quiet ? undefined : (line: string): void => context.say(...line.split("\n"));
   const server = await launch({ port, dataDirectory: folder.stateDirectory, variables, onLog });
   try {

@@ -2,7 +2,7 @@
 
 import { getUpkeepStatus } from "../../client/index.ts";
 import { VarveError } from "../../shared/errors.ts";
-import { describeUnknown } from "../../shared/unknown-settings.ts";
+import { describeUnknownSetting } from "../../shared/unknown-settings.ts";
 import { type CheckSubject, type DoctorCheck, readAnswer } from "./check.ts";
 
 const LOOPBACK_HOSTS = ["localhost", "127.0.0.1", "[::1]"];
@@ -29,7 +29,7 @@ export async function previewsAreOff({
     : null;
 }
 
-export const DEPLOYMENT_EXAMINATIONS: DoctorCheck[] = [
+export const DEPLOYMENT_CHECKS: DoctorCheck[] = [
   {
     name: "Preview URLs are off",
     severity: "failure",
@@ -57,7 +57,7 @@ export const DEPLOYMENT_EXAMINATIONS: DoctorCheck[] = [
     severity: "warning",
     mayBeUnknown: true,
     run: async ({ client }) =>
-      (await getUpkeepStatus(client)).unknown_settings.map(describeUnknown).join(" ") || null,
+      (await getUpkeepStatus(client)).unknown_settings.map(describeUnknownSetting).join(" ") || null,
     remedy: "Correct or delete the var or secret. docs/configuration.md lists the settings.",
   },
   {

@@ -1,6 +1,6 @@
 import type { VNode } from "preact";
 import { useState } from "preact/hooks";
-import { headerWarnings, originWarnings } from "../../contract/mistakes.ts";
+import { headerWarnings, originWarnings } from "../../contract/setting-warnings.ts";
 import { Warnings } from "../ui/feedback.tsx";
 import { ChecksField, LinesField, NumberField } from "../ui/fields.tsx";
 import { SaveForm } from "../ui/form.tsx";

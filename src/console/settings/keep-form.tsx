@@ -2,7 +2,7 @@ import type { VNode } from "preact";
 import { useState } from "preact/hooks";
 import { changeBucketSettings } from "../../client/index.ts";
 import { type KeepRule, MAX_KEPT } from "../../contract/expiry.ts";
-import { keepWarnings } from "../../contract/mistakes.ts";
+import { keepWarnings } from "../../contract/setting-warnings.ts";
 import type { BucketSettings } from "../../contract/storage.ts";
 import { client } from "../lib/api.ts";
 import { Warnings } from "../ui/feedback.tsx";

@@ -1,6 +1,6 @@
 import type { VNode } from "preact";
 import { useState } from "preact/hooks";
-import { prefixWarnings } from "../../contract/mistakes.ts";
+import { prefixWarnings } from "../../contract/setting-warnings.ts";
 import type { Binder } from "../lib/draft.ts";
 import { Warnings } from "../ui/feedback.tsx";
 import { CheckField, NumberField, TextField } from "../ui/fields.tsx";

@@ -8,7 +8,7 @@ import {
   retryReplication,
   setReplicationRules,
 } from "../../client/index.ts";
-import { prefixWarnings } from "../../contract/mistakes.ts";
+import { prefixWarnings } from "../../contract/setting-warnings.ts";
 import { client } from "../lib/api.ts";
 import type { Binder } from "../lib/draft.ts";
 import { count } from "../lib/format.ts";

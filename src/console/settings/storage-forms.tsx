@@ -1,7 +1,7 @@
 import type { VNode } from "preact";
 import { useState } from "preact/hooks";
 import { changeBucketSettings, getBucketSettings, setVersioning } from "../../client/index.ts";
-import { prefixWarnings } from "../../contract/mistakes.ts";
+import { prefixWarnings } from "../../contract/setting-warnings.ts";
 import type { BucketSettings, BucketSummary } from "../../contract/storage.ts";
 import { client } from "../lib/api.ts";
 import { useDraft } from "../lib/draft.ts";

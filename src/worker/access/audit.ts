@@ -121,7 +121,7 @@ export function audit(exchange: Exchange, actor: Actor, event: AuditEvent): void
 }
 
 /** Deletes a bounded number of entries that are past their retention. Returns how many. */
-export async function tidyAudit({ db, settings }: Runtime): Promise<number> {
+export async function expireAuditEntries({ db, settings }: Runtime): Promise<number> {
   const cutoff = Date.now() - settings.auditRetentionDays * DAY;
   const removal = sql`DELETE FROM audit
     WHERE at < ${cutoff} AND id IN (SELECT id FROM audit ORDER BY id LIMIT ${MAX_EXPIRED_PER_CALL})`;

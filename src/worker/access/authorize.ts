@@ -67,7 +67,7 @@ export function authorizeModeChange(exchange: Exchange, caller: Caller, request:
  * if no statement allows them any action of that verb. Otherwise anyone could tie up memory by sending bodies
  * slowly.
  */
-export function refuseHopeless(exchange: Exchange, caller: Caller, request: AccessRequest): void {
+export function refuseAnonymousEarly(exchange: Exchange, caller: Caller, request: AccessRequest): void {
   if (caller.kind !== "anonymous") return;
   const verb = verbOf(request.action);
   const mightBeAllowed = statementsFor(caller, request).some(

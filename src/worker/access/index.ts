@@ -5,7 +5,7 @@
 // and authorize.ts turns a denial into an error. None of these read D1: the caller and the bucket are passed in.
 
 export type { Action } from "../../contract/actions.ts";
-export { audit, auditStep, maintenanceAuditStep, tidyAudit } from "./audit.ts";
+export { audit, auditStep, expireAuditEntries, maintenanceAuditStep } from "./audit.ts";
 export {
   authorize,
   authorizeListing,
@@ -14,7 +14,7 @@ export {
   newBucketOwnership,
   ownershipFor,
   refusal,
-  refuseHopeless,
+  refuseAnonymousEarly,
   requireAdmin,
 } from "./authorize.ts";
 export {

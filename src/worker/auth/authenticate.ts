@@ -11,7 +11,7 @@ import { readCookie, refuseForgery, SESSION_COOKIE } from "./cookies.ts";
 import { decodePayload, wireBodyOf } from "./payload.ts";
 import { type Proved, proveClaim, proveSecret } from "./proof.ts";
 import { hashAhead } from "./read-ahead.ts";
-import { type Grounds, sessionQuery } from "./sessions.ts";
+import { type CredentialIds, sessionQuery } from "./sessions.ts";
 import type { SignedRequest } from "./signing/claim.ts";
 import { headerClaimV4 } from "./signing/claim-v4.ts";
 import { sha256Hex } from "./signing/crypto.ts";
@@ -31,7 +31,7 @@ export interface AuthenticateOptions {
 
 export interface Identified<T> {
   caller: Caller;
-  grounds: Grounds;
+  credentialIds: CredentialIds;
   /** What `lookup` read. */
   found: T;
 }
@@ -42,18 +42,18 @@ export interface Authenticated<T> extends Identified<T> {
 
 type Outcome<T> = Identified<T> & Pick<PayloadOptions, "seed">;
 
-const NO_GROUNDS: Grounds = { accessKeyId: null, identityId: null, sessionId: null };
+const NO_CREDENTIAL_IDS: CredentialIds = { accessKeyId: null, identityId: null, sessionId: null };
 
 /** No credential is checked. The caller is anonymous, or root if authentication is turned off. */
 async function withoutProof<T>({ runtime }: Exchange, lookup: Query<T>): Promise<Outcome<T>> {
   const found = await runtime.db.read(lookup);
   return runtime.settings.authentication
-    ? { caller: ANONYMOUS, grounds: NO_GROUNDS, found, seed: null }
-    : { caller: ROOT, grounds: NO_GROUNDS, found, seed: "unchecked" };
+    ? { caller: ANONYMOUS, credentialIds: NO_CREDENTIAL_IDS, found, seed: null }
+    : { caller: ROOT, credentialIds: NO_CREDENTIAL_IDS, found, seed: "unchecked" };
 }
 
 function byKey<T>({ credential: { caller, accessKeyId, sessionToken }, found, seed }: Proved<T>): Outcome<T> {
-  return { caller, grounds: { ...NO_GROUNDS, accessKeyId, sessionToken }, found, seed };
+  return { caller, credentialIds: { ...NO_CREDENTIAL_IDS, accessKeyId, sessionToken }, found, seed };
 }
 
 /** A session token cannot be guessed, so a lock-out does not apply. An admin who is signed in can lift their own. */
@@ -111,9 +111,9 @@ export async function authenticateForm<T>(
   const identified = claim
     ? byKey(await proveClaim(exchange, claim, fields.get(SESSION_TOKEN), lookup))
     : await withoutProof(exchange, lookup);
-  const { caller, grounds, found } = identified;
+  const { caller, credentialIds, found } = identified;
   exchange.logged.caller = caller.name;
-  return { caller, grounds, found };
+  return { caller, credentialIds, found };
 }
 
 /** STS takes its parameters in the body, so the signature must cover the body: only version 4 in a header does. */

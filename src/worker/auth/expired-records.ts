@@ -16,7 +16,7 @@ function removeSome(table: Sql, key: Sql, condition: Sql): Query<number> {
 }
 
 /** Deletes some expired sessions, share links, failure counts and issuer keys. Returns how many. */
-export async function tidySignIn({ db, settings }: Runtime): Promise<number> {
+export async function removeExpiredSignInRecords({ db, settings }: Runtime): Promise<number> {
   const { sessions, links, attempts, keys } = await db.write(
     [],
     combine({

@@ -15,8 +15,8 @@ export {
   authenticateForm,
   authenticateSts,
 } from "./authenticate.ts";
-export { tidySignIn } from "./expired-records.ts";
+export { removeExpiredSignInRecords } from "./expired-records.ts";
 export { plainPayload, readVerifiedBody } from "./payload.ts";
-export type { Grounds } from "./sessions.ts";
+export type { CredentialIds } from "./sessions.ts";
 export type { Payload } from "./signing/payload.ts";
 export { isSignatureParameter } from "./signing/read-claim.ts";

@@ -35,7 +35,7 @@ const MAX_USER_AGENT = 256;
 /**
  * Which credential the caller came with. If neither key nor identity is set, it was the bootstrap password, or none.
  */
-export interface Grounds {
+export interface CredentialIds {
   accessKeyId: string | null;
   /** Set if the access key is a temporary one. */
   sessionToken?: string | undefined;
@@ -72,16 +72,19 @@ export function sessionIsLive(settings: Settings): Sql {
 }
 
 /** Reading it throws `Unauthenticated` unless the session is live. */
-export function sessionQuery(settings: Settings, token: string): Query<{ caller: Caller; grounds: Grounds }> {
+export function sessionQuery(
+  settings: Settings,
+  token: string,
+): Query<{ caller: Caller; credentialIds: CredentialIds }> {
   const source = sql`FROM sessions WHERE token_hash = ${hashOf(token)} AND ${sessionIsLive(settings)}`;
   const found = combine({
     caller: callerQuery(sql`(SELECT user_id ${source})`),
-    grounds: firstRow<Grounds>(
+    credentialIds: firstRow<CredentialIds>(
       sql`SELECT id AS sessionId, access_key_id AS accessKeyId, identity_id AS identityId ${source}`,
     ),
   });
-  return mapQuery(found, ({ caller, grounds }) => {
-    if (caller && grounds) return { caller, grounds };
+  return mapQuery(found, ({ caller, credentialIds }) => {
+    if (caller && credentialIds) return { caller, credentialIds };
     throw new VarveError("Unauthenticated", "The session has ended. Sign in again.");
   });
 }
@@ -101,12 +104,13 @@ export function endPresentedSession({ request }: Exchange): Sql {
 export function newSession(
   exchange: Exchange,
   userId: string,
-  grounds: Omit<Grounds, "sessionId">,
+  credentialIds: Omit<CredentialIds, "sessionId">,
 ): NewSession {
   const { settings } = exchange.runtime;
   const [id, token, now] = [newId(), toBase64Url(randomBytes(32)), Date.now()];
   const lifetime = Math.round(settings.sessionHours * HOUR);
-  const stamp = userId === ROOT.id ? rootStamp(settings, grounds.accessKeyId ? "key" : "password") : null;
+  const stamp =
+    userId === ROOT.id ? rootStamp(settings, credentialIds.accessKeyId ? "key" : "password") : null;
   const userAgent = (exchange.request.headers.get("user-agent") ?? "").slice(0, MAX_USER_AGENT);
   const steps = [
     endPresentedSession(exchange),
@@ -114,7 +118,7 @@ export function newSession(
           SELECT id FROM sessions WHERE user_id = ${userId} ORDER BY id DESC LIMIT -1 OFFSET ${MAX_SESSIONS_PER_USER - 1})`,
     sql`INSERT INTO sessions
           (id, token_hash, user_id, access_key_id, identity_id, root_stamp, ip, user_agent, created_at, expires_at)
-        VALUES (${id}, ${hashOf(token)}, ${userId}, ${grounds.accessKeyId}, ${grounds.identityId}, ${stamp},
+        VALUES (${id}, ${hashOf(token)}, ${userId}, ${credentialIds.accessKeyId}, ${credentialIds.identityId}, ${stamp},
           ${exchange.clientIp}, ${userAgent}, ${now}, ${now + lifetime})`,
   ];
   return { id, cookie: setCookie(SESSION_COOKIE, token, lifetime / SECOND), steps };

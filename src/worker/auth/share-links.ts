@@ -21,7 +21,7 @@ import { newId } from "../core/ids.ts";
 import { originOf } from "./cookies.ts";
 import { isRecordedQuery, recordLink } from "./link-records.ts";
 import { isTemporary, temporaryQuery } from "./roles/temporary.ts";
-import type { Grounds } from "./sessions.ts";
+import type { CredentialIds } from "./sessions.ts";
 import { canonicalPath, canonicalQuery, type Pair, timestampOf, uriEncode } from "./signing/v4.ts";
 
 const IDENTITY_KEY_ID = /^link-([0-9a-f]{8})-([0-9a-f]{28})$/;
@@ -63,7 +63,7 @@ function keyOrIdentityQuery(settings: Settings, accessKeyId: string): Query<Sign
   });
 }
 
-function signingKeyId(settings: Settings, { accessKeyId, identityId }: Grounds): string {
+function signingKeyId(settings: Settings, { accessKeyId, identityId }: CredentialIds): string {
   if (identityId) return `link-${masterKeyId(requireMasterKey(settings))}-${identityId}`;
   return accessKeyId ?? settings.root?.accessKeyId ?? "";
 }
@@ -88,12 +88,12 @@ function objectUrl(exchange: Exchange, wanted: LinkRequest, signatureParameters:
   return originOf(exchange) + (query.length > 0 ? `${path}?${canonicalQuery(query)}` : path);
 }
 
-async function signingCredential(exchange: Exchange, grounds: Grounds): Promise<Credential> {
+async function signingCredential(exchange: Exchange, credentialIds: CredentialIds): Promise<Credential> {
   const { db, settings } = exchange.runtime;
-  const accessKeyId = signingKeyId(settings, grounds);
+  const accessKeyId = signingKeyId(settings, credentialIds);
   const credential = await db.read(
     isTemporary(settings, accessKeyId)
-      ? temporaryQuery(exchange, accessKeyId, grounds.sessionToken)
+      ? temporaryQuery(exchange, accessKeyId, credentialIds.sessionToken)
       : keyOrIdentityQuery(settings, accessKeyId),
   );
   if (credential && "caller" in credential) return credential;
@@ -102,7 +102,7 @@ async function signingCredential(exchange: Exchange, grounds: Grounds): Promise<
 
 export async function makeShareLink(
   exchange: Exchange,
-  grounds: Grounds,
+  credentialIds: CredentialIds,
   wanted: LinkRequest,
 ): Promise<ShareLink> {
   const { db, settings } = exchange.runtime;
@@ -111,7 +111,7 @@ export async function makeShareLink(
   const expires_at = isoTime(expiresAt);
   if (!settings.authentication) return { id: null, url: objectUrl(exchange, wanted, []), expires_at };
   const url = objectUrl(exchange, wanted, [["X-Amz-Expires", String(wanted.expires_in)]]);
-  const credential = await signingCredential(exchange, grounds);
+  const credential = await signingCredential(exchange, credentialIds);
   const { caller, accessKeyId, secret, sessionToken } = credential;
   const sign = async (keyId: string): Promise<string> => {
     const signer = new AwsV4Signer({

@@ -110,12 +110,12 @@ export function guard(condition: Sql, refusal: () => VarveError): Guard {
 
 export type Step = Sql | Guard;
 
-const REFUSAL = /refused by guard (\d+)/;
+const REFUSAL = /VARVE_GUARD (\d+)/;
 
 /** SQLite has no ASSERT. An invalid JSON path fails the batch and is quoted in the error. */
 function toStatement(step: Step, index: number): Sql {
   if (!("condition" in step)) return step;
-  return sql`SELECT json_extract('{}', iif(${step.condition}, '$', ${`refused by guard ${index}`}))`;
+  return sql`SELECT json_extract('{}', iif(${step.condition}, '$', ${`VARVE_GUARD ${index}`}))`;
 }
 
 /** D1 errors that are worth a retry. Overload, timeouts and resource resets are not: a retry would add load. */

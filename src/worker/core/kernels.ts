@@ -115,7 +115,7 @@ export class Heap {
   }
 
   /** Allocates a buffer. It is not zeroed. */
-  reserve(length: number): Address {
+  allocate(length: number): Address {
     const address = Math.ceil(this.#next / ALIGNMENT) * ALIGNMENT;
     this.#next = address + length + this.#slack;
     if (this.#next > this.bytes.length) {
@@ -126,7 +126,7 @@ export class Heap {
 
   /** Allocates a buffer and fills it with the pieces. Its slack is zeroed. */
   put(...pieces: Uint8Array[]): Address {
-    const address = this.reserve(pieces.reduce((total, piece) => total + piece.length, 0));
+    const address = this.allocate(pieces.reduce((total, piece) => total + piece.length, 0));
     this.write(address, pieces);
     return address;
   }

@@ -1,6 +1,6 @@
 import { logFailure } from "../../shared/log.ts";
 import { readSettings, type Settings } from "../../shared/settings.ts";
-import { describeUnknown } from "../../shared/unknown-settings.ts";
+import { describeUnknownSetting } from "../../shared/unknown-settings.ts";
 import { Database } from "./database.ts";
 import { migrate } from "./migrations.ts";
 
@@ -51,7 +51,8 @@ export async function openRuntime(
   let settings = settingsByEnv.get(env);
   if (!settings) {
     settings = readSettings(env);
-    for (const one of settings.unknown) logFailure("unknown setting", describeUnknown(one), { ...one });
+    for (const one of settings.unknown)
+      logFailure("unknown setting", describeUnknownSetting(one), { ...one });
     await migrate(db);
     settingsByEnv.set(env, settings);
   }

@@ -16,7 +16,7 @@ export interface Anchors {
 export function anchorsOf(bytes: Uint8Array, spacingBits: number): Anchors {
   return withKernels((kernels, heap) => {
     const room = Int32Array.BYTES_PER_ELEMENT * Math.floor(bytes.length / MIN_GAP_BYTES);
-    const [prints, offsets] = [heap.reserve(room), heap.reserve(room)];
+    const [prints, offsets] = [heap.allocate(room), heap.allocate(room)];
     const count = kernels.findAnchors(heap.put(bytes), bytes.length, spacingBits, prints, offsets);
     return { prints: heap.words(prints, count).slice(), offsets: heap.words(offsets, count).slice() };
   });

@@ -52,7 +52,7 @@ export interface BlockEntry {
 }
 
 /** The first page of the index to use for the window at `page` of a content of `size` bytes. */
-export function spanFor(referenceSize: number, size: number, page: number): number {
+export function firstPageOfIndex(referenceSize: number, size: number, page: number): number {
   const pages = pageCount(referenceSize);
   if (pages <= PAGES_PER_INDEX) return 0;
   const step = PAGES_PER_INDEX / 2;

@@ -4,7 +4,7 @@ import { echoInXml } from "../../contract/xml-characters.ts";
 import { hasCode, toVarveError, VarveError } from "../../shared/errors.ts";
 import { describeError } from "../../shared/log.ts";
 import type { Exchange } from "../core/exchange.ts";
-import { UNDISCLOSED_DAMAGE } from "../store/report.ts";
+import { UNDISCLOSED_DAMAGE } from "../store/storage-report.ts";
 import { isControlCall } from "./s3-control.ts";
 import { element, xmlResponse } from "./xml/write.ts";
 
@@ -29,7 +29,7 @@ export function withoutStoredForm(error: unknown): unknown {
 }
 
 /** Adds the error's code to the request's log line, and its causes if it is a server error. */
-export function noteFailure({ logged }: Exchange, error: unknown): void {
+export function addFailureToLog({ logged }: Exchange, error: unknown): void {
   const { code, status } = toVarveError(error);
   logged.code = code;
   if (status >= 500 && code !== "NotImplemented") logged.error = describeError(error);

@@ -1,7 +1,7 @@
 // Operations on an object that must exist: the current version of a key, or the one named.
 
 import { VarveError } from "../../shared/errors.ts";
-import { type AccessRequest, type Action, authorize, refuseHopeless } from "../access/index.ts";
+import { type AccessRequest, type Action, authorize, refuseAnonymousEarly } from "../access/index.ts";
 import { mapQuery, type Query } from "../core/database.ts";
 import type { StoredContent, Version } from "../store/model.ts";
 import {
@@ -91,7 +91,8 @@ export function objectOperation<Found extends { version: Version }>(definition: 
   return customOperation(action, lookup, async (call, foundBucket, lookedUp) => {
     const bucket = addressedBucket(call, foundBucket);
     // The body is read before the permission is checked, so anonymous callers with no chance are refused first.
-    if (readAccessContext) refuseHopeless(call.exchange, call.caller, { action, bucket, key: call.key });
+    if (readAccessContext)
+      refuseAnonymousEarly(call.exchange, call.caller, { action, bucket, key: call.key });
     const access = accessTo(call, action, bucket, {
       ...versionNameOf(call),
       ...(await readAccessContext?.(call)),

@@ -15,7 +15,7 @@ import { IndexWatch } from "../store/journal/watch.ts";
 import type { Bucket } from "../store/model.ts";
 import { corsHeaders, preflight } from "./cors.ts";
 import { discard, untouchedBody } from "./discard.ts";
-import { noteFailure, s3ErrorResponse, withoutStoredForm } from "./errors.ts";
+import { addFailureToLog, s3ErrorResponse, withoutStoredForm } from "./errors.ts";
 import { openForm } from "./form/open.ts";
 import { httpDate } from "./headers/conditions.ts";
 import { overrideCacheControl } from "./headers/edge.ts";
@@ -105,7 +105,7 @@ async function corsFor(request: S3Request, { bucket }: Progress): Promise<Record
 }
 
 async function refuse(exchange: Exchange, error: unknown, { restOfForm }: Progress = {}): Promise<Response> {
-  noteFailure(exchange, error);
+  addFailureToLog(exchange, error);
   await discard(restOfForm ?? untouchedBody(exchange.request));
   return s3ErrorResponse(error, exchange.request, exchange.requestId);
 }
@@ -117,10 +117,10 @@ async function respond(exchange: Exchange, options: S3Options | undefined): Prom
 
   const progress: Progress = {};
   const watch = new IndexWatch(exchange.runtime);
-  // `vouchFor` replaces the outcome with an error if the index turns out to be behind its journal. Otherwise a stored
+  // `unlessHalted` replaces the outcome with an error if the index turns out to be behind its journal. Otherwise a stored
   // object could be reported as missing.
   const response = await watch
-    .vouchFor(answer(request, acceptsSession, progress, watch))
+    .unlessHalted(answer(request, acceptsSession, progress, watch))
     .catch((error) => refuse(exchange, error, progress));
   if (acceptsSession) overrideCacheControl(response.headers, SESSION_CACHING);
   const added = acceptsSession ? {} : await corsFor(request, progress);

@@ -1,6 +1,11 @@
 // Warnings about bucket settings that are valid but probably a mistake.
 
-import { headerWarnings, keepWarnings, originWarnings, prefixWarnings } from "../../contract/mistakes.ts";
+import {
+  headerWarnings,
+  keepWarnings,
+  originWarnings,
+  prefixWarnings,
+} from "../../contract/setting-warnings.ts";
 import type { BucketChange } from "../store/buckets.ts";
 
 /** A thousand lifecycle rules may all have the same fault. */

@@ -15,7 +15,7 @@ import { bucketExists } from "./buckets.ts";
 import { insertContent, RELEASE_UNUSED } from "./contents.ts";
 import { lockEnabled } from "./locks.ts";
 import type { Attributes, Bucket, Content, Ownership, PackingChoice, StagedBlobs, Tag } from "./model.ts";
-import { type Caller, jobToWake, packMessage } from "./pack-queue/lanes.ts";
+import { jobToWake, packMessage, type WakeUp } from "./pack-queue/lanes.ts";
 import { changedRetention, defaultRetention, type LockChange } from "./retention.ts";
 import { commitStaged } from "./staging.ts";
 import { withinQuota } from "./usage.ts";
@@ -62,7 +62,7 @@ export interface VersionCommit {
   isNull: number;
   modifiedAt: number;
   /** The content's job, if the packer is to be woken for it. */
-  pending: Caller | null;
+  pending: WakeUp | null;
 }
 
 function conditionGuards(bucket: Bucket, key: string, { ifMatch, ifNoneMatch }: WriteConditions): Guard[] {

@@ -102,7 +102,7 @@ export function noneUploading(bucket: Bucket, rule: KeepRule, releases: readonly
  * Checks that the releases hold exactly `objects` objects. The delete also checks each object that it names, so
  * together they prove that none has been added.
  */
-export function holdExactly(
+export function objectCountIs(
   bucket: Bucket,
   rule: KeepRule,
   releases: readonly string[],

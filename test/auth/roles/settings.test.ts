@@ -1,9 +1,9 @@
 import { expect, test } from "vitest";
-import { changedSettings } from "../../../src/worker/auth/roles/settings.ts";
+import { changedRoleSettings } from "../../../src/worker/auth/roles/settings.ts";
 
 const [GITHUB, GITLAB] = ["https://token.actions.githubusercontent.com", "https://GitLab.com/"];
 const check = (issuer: string, claims: Record<string, string>) =>
-  changedSettings({ issuer, audience: "varve", claims });
+  changedRoleSettings({ issuer, audience: "varve", claims });
 
 test.each([
   [GITHUB, { ref: "refs/heads/main", environment: "production" }],

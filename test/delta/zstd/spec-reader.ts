@@ -37,7 +37,7 @@ function literalPositions(matches: Match[], count: number) {
 function readTokens(bytes: Uint8Array, stepBytes: Uint8Array, side: string, parts: Set<string>): Tokens {
   growHeap();
   return withKernels((kernels, heap) => {
-    const list = new TokenList(kernels, heap, SOURCE_LIMITS, heap.reserve(MAX_PIECE_BYTES));
+    const list = new TokenList(kernels, heap, SOURCE_LIMITS, heap.allocate(MAX_PIECE_BYTES));
     const [steps, input] = [new ByteReader(stepBytes), new ByteReader(bytes)];
     while (!steps.done) {
       const step = steps.byte();

@@ -94,7 +94,7 @@ export function textOf(bytes: Uint8Array): Buffer {
   const blocks = blocksOf(bytes);
   growHeap();
   return withKernels((kernels, heap) => {
-    const list = new TokenList(kernels, heap, WINDOW_LIMITS, heap.reserve(MAX_PIECE_BYTES));
+    const list = new TokenList(kernels, heap, WINDOW_LIMITS, heap.allocate(MAX_PIECE_BYTES));
     for (const { offset, length } of blocks) list.addBlock([bytes.subarray(offset, offset + length)]);
     const { count, matches, literals } = list.close();
     const text = Buffer.alloc(matches[4 * count + 4 + FIELD.start]);

@@ -4,7 +4,7 @@ import { expect, onTestFinished, test, vi } from "vitest";
 import { migrate } from "../../../src/worker/core/migrations.ts";
 import { chunksOf } from "../../../src/worker/core/streams.ts";
 import { extendDigest } from "../../../src/worker/delta/digest.ts";
-import { tendPacking } from "../../../src/worker/jobs/packer/index.ts";
+import { schedulePacking } from "../../../src/worker/jobs/packer/index.ts";
 import { createBucketSteps } from "../../../src/worker/store/buckets.ts";
 import { forgetAll, recall, remember } from "../../../src/worker/store/unpack/memory-cache.ts";
 import * as client from "../../simulation/client.ts";
@@ -86,7 +86,7 @@ test("a job waits for its own content's key, however long that takes", async () 
   await world.scheduler.finish(send("app", APP).then(() => (world.variables.VARVE_ENCRYPTION_KEY = "")));
   const round = async () => {
     await world.scheduler.finish(world.scheduler.sleep(600_000));
-    await settle(tendPacking);
+    await settle(schedulePacking);
   };
   for (let rounds = 0; rounds < 12; rounds++) await round();
   expect(contents()).toMatchObject([{ status: "pending", damage: null }]);

@@ -3,8 +3,8 @@
 import { describe, expect, onTestFinished, test, vi } from "vitest";
 import type { JobMessage } from "../../../src/worker/core/runtime.ts";
 import { CONNECTIONS } from "../../../src/worker/jobs/packer/budget.ts";
-import { runPackJob, tendPacking } from "../../../src/worker/jobs/packer/index.ts";
-import { claimJob, MAX_ABREAST } from "../../../src/worker/store/pack-queue/lanes.ts";
+import { runPackJob, schedulePacking } from "../../../src/worker/jobs/packer/index.ts";
+import { claimJob, MAX_PARALLEL_JOBS } from "../../../src/worker/store/pack-queue/lanes.ts";
 import { put } from "../../simulation/client.ts";
 import { edited, KiB, noise } from "../../support/data.ts";
 import { BUCKET, counting, memoryDeployment } from "../../support/memory/deployment.ts";
@@ -55,7 +55,7 @@ test("a backlog does not fill a queue with one consumer ahead of other lanes", a
   vi.spyOn(runtime.queue, "send").mockImplementation(async ({ contentId }) => void queue.push(contentId));
   for (let photo = 0; photo < 200; photo++) await upload(`IMG_${photo}.jpg`, noise(64 * KiB, photo));
   await upload("app-1", noise(64 * KiB, "app"));
-  expect(queue).toHaveLength(MAX_ABREAST + 1);
+  expect(queue).toHaveLength(MAX_PARALLEL_JOBS + 1);
 
   while (count("jobs WHERE key = 'app-1'") > 0) await runPackJob(runtime, queue.shift());
   expect(count("jobs")).toBeGreaterThan(0);
@@ -99,8 +99,8 @@ describe("on a queue that delivers one message at a time", () => {
   }
 
   test("a lane drains although the files that its messages name are overwritten", async () => {
-    const { upload, jobsLeftOver } = await backlog(2 * MAX_ABREAST + 2);
-    for (let file = 0; file < MAX_ABREAST; file++)
+    const { upload, jobsLeftOver } = await backlog(2 * MAX_PARALLEL_JOBS + 2);
+    for (let file = 0; file < MAX_PARALLEL_JOBS; file++)
       await upload(`IMG_${file}.jpg`, noise(64 * KiB, 100 + file));
     expect(await jobsLeftOver()).toBe(0);
   });
@@ -109,7 +109,7 @@ describe("on a queue that delivers one message at a time", () => {
     const { d1, upload, count, deliver, jobsLeftOver } = await backlog(80);
     await deliver();
     await deliver();
-    expect(count("jobs")).toBeGreaterThan(MAX_ABREAST);
+    expect(count("jobs")).toBeGreaterThan(MAX_PARALLEL_JOBS);
     const [{ key }] = d1.all<{ key: string }>("SELECT key FROM jobs ORDER BY rowid");
     await upload(key, noise(64 * KiB, "again"));
     expect(await jobsLeftOver()).toBe(0);
@@ -136,7 +136,7 @@ describe("on a queue that delivers one message at a time", () => {
       }
       await deliver();
       await deliver();
-      for (let round = 0; round < 3; round++) await tendPacking(runtime);
+      for (let round = 0; round < 3; round++) await schedulePacking(runtime);
       await deliver();
       expect([await deliver(), await deliver()]).toEqual([1, 1]);
       expect(await jobsLeftOver()).toBe(0);
@@ -204,7 +204,7 @@ test("the first round wakes a series that lies behind 20,000 jobs of another lan
   const { runtime, messages, addJobs } = await deployment();
   addJobs(20_000, "'IMG_' || i || '.jpg'");
   addJobs(2, "'app-' || i");
-  expect(await tendPacking(runtime)).toMatchObject({ jobsWoken: 2, backlog: false });
+  expect(await schedulePacking(runtime)).toMatchObject({ jobsWoken: 2, backlog: false });
   expect(messages).toEqual(["IMG_1.jpg", "app-1"]);
 });
 
@@ -212,7 +212,7 @@ test("many lanes are a backlog until each has been woken once", async () => {
   const { runtime, messages, addJobs } = await deployment();
   addJobs(250, "char(97 + i / 26, 97 + i % 26)");
   const backlogs = [];
-  for (let round = 0; round < 3; round++) backlogs.push((await tendPacking(runtime)).backlog);
+  for (let round = 0; round < 3; round++) backlogs.push((await schedulePacking(runtime)).backlog);
   expect(backlogs).toEqual([true, true, false]);
   expect([messages.length, new Set(messages).size]).toEqual([250, 250]);
 });
@@ -220,6 +220,9 @@ test("many lanes are a backlog until each has been woken once", async () => {
 test("orphaned references are a backlog until each has been looked at", async () => {
   const { runtime, d1, count } = await deployment();
   d1.all(`${counting(150)} INSERT INTO orphans SELECT i FROM n`);
-  expect([(await tendPacking(runtime)).backlog, (await tendPacking(runtime)).backlog]).toEqual([true, false]);
+  expect([(await schedulePacking(runtime)).backlog, (await schedulePacking(runtime)).backlog]).toEqual([
+    true,
+    false,
+  ]);
   expect(count("orphans")).toBe(0);
 });

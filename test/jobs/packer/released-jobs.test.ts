@@ -4,7 +4,7 @@
 import { expect, test, vi } from "vitest";
 import { chunksOf } from "../../../src/worker/core/streams.ts";
 import { extendDigest } from "../../../src/worker/delta/digest.ts";
-import { runPackJob, tendPacking } from "../../../src/worker/jobs/packer/index.ts";
+import { runPackJob, schedulePacking } from "../../../src/worker/jobs/packer/index.ts";
 import * as client from "../../simulation/client.ts";
 import { edited, hexText, KiB, noise, sha256 } from "../../support/data.ts";
 import { BUCKET, memoryDeployment } from "../../support/memory/deployment.ts";
@@ -145,7 +145,7 @@ async function orphaned(first: Buffer) {
   await store.add("app-1", first);
   await store.add("app-2", edited(first, 2));
   await client.remove(store.runtime, { bucket: BUCKET, key: "app-1" });
-  await tendPacking(store.runtime);
+  await schedulePacking(store.runtime);
   return store;
 }
 

@@ -171,7 +171,7 @@ describe("a warm isolate", () => {
     const answer = runtime.db
       .read(watch.query)
       .then(() => (isFound ? new Response() : Promise.reject(noSuchKey("key"))));
-    return (await watch.vouchFor(answer).catch((error) => error)).status;
+    return (await watch.unlessHalted(answer).catch((error) => error)).status;
   }
 
   async function warmedUp() {
@@ -227,6 +227,6 @@ test.each([true, false])(
 
     await recoverFully(lost);
     watch.query.parse(slowAnswer);
-    await expect(watch.vouchFor(Promise.reject(noSuchKey("key")))).rejects.toMatchObject({ status: 503 });
+    await expect(watch.unlessHalted(Promise.reject(noSuchKey("key")))).rejects.toMatchObject({ status: 503 });
   },
 );

@@ -5,7 +5,7 @@ import type { RecoveryRequest } from "../../../src/contract/maintenance.ts";
 import { Database } from "../../../src/worker/core/database.ts";
 import { columnsOf, GARBAGE, SAVED_TABLES } from "../../../src/worker/core/tables.ts";
 import { runMaintenance } from "../../../src/worker/jobs/maintenance/round.ts";
-import { beginSnapshot, tendSnapshots } from "../../../src/worker/jobs/maintenance/snapshot.ts";
+import { beginSnapshot, takeSnapshots } from "../../../src/worker/jobs/maintenance/snapshot.ts";
 import { checkIndex } from "../../../src/worker/jobs/maintenance/trust.ts";
 import { runPackJob } from "../../../src/worker/jobs/packer/index.ts";
 import { recover } from "../../../src/worker/jobs/recovery/index.ts";
@@ -68,7 +68,7 @@ export async function snapshot({ runtime }: Deployment) {
   const verdict = await checkIndex(runtime);
   if ("halted" in verdict) throw new Error(verdict.halted);
   await beginSnapshot(runtime, verdict.trusted);
-  while ((await tendSnapshots(runtime, verdict.trusted)).backlog);
+  while ((await takeSnapshots(runtime, verdict.trusted)).backlog);
 }
 
 /** A moment that the index can be rolled back to. */

@@ -13,7 +13,7 @@ import {
   sealedWith,
 } from "../../access/sealing.ts";
 import { sealedSecretOf } from "../../access/targets.ts";
-import { providerSecretsQuery, resealProviderStep } from "../../auth/oidc/hooks.ts";
+import { providerSecretsQuery, resealProviderStep } from "../../auth/oidc/administration.ts";
 import { combine, json, mapQuery, rows, type Sql, sql } from "../../core/database.ts";
 import type { Exchange } from "../../core/exchange.ts";
 import type { Runtime } from "../../core/runtime.ts";

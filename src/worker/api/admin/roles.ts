@@ -17,7 +17,7 @@ import {
   saveRolesSteps,
 } from "../../access/roles.ts";
 import { requireMasterKey } from "../../access/sealing.ts";
-import { changedSettings } from "../../auth/roles/settings.ts";
+import { changedRoleSettings } from "../../auth/roles/settings.ts";
 import { type Step, sql } from "../../core/database.ts";
 import type { Exchange } from "../../core/exchange.ts";
 import { type PathParameters, parseBody, route } from "../http.ts";
@@ -75,7 +75,7 @@ async function getRole(exchange: Exchange, path: PathParameters): Promise<Role> 
 async function createRole(exchange: Exchange): Promise<Role> {
   const { caller, body } = await asAdmin(exchange);
   const input = parseBody(NewRole, body);
-  const role = newRole(input.name, changedSettings(input));
+  const role = newRole(input.name, changedRoleSettings(input));
   const { issuer, users, groups } = role.settings;
   if (issuer === null && users.length + groups.length === 0) {
     const message =
@@ -93,7 +93,7 @@ async function changeRole(exchange: Exchange, path: PathParameters): Promise<Rol
   const request = await authorizeRoleRequest(exchange, path);
   const { role, body } = request;
   const change = parseBody(RoleChange, body);
-  const changed = { ...role, settings: changedSettings(change, role.settings) };
+  const changed = { ...role, settings: changedRoleSettings(change, role.settings) };
   await requireKnownMembers(exchange, change);
   await commitAudited(
     exchange,

@@ -12,7 +12,7 @@ import type { Query } from "../../core/database.ts";
 import type { Exchange } from "../../core/exchange.ts";
 import { runMaintenance } from "../../jobs/maintenance/round.ts";
 import { beginScrub } from "../../jobs/maintenance/scrub.ts";
-import { beginSnapshot, tendSnapshots } from "../../jobs/maintenance/snapshot.ts";
+import { beginSnapshot, takeSnapshots } from "../../jobs/maintenance/snapshot.ts";
 import { checkIndex } from "../../jobs/maintenance/trust.ts";
 import { indexStatus } from "../../store/maintenance/size.ts";
 import { asAdmin } from "../admin/admin.ts";
@@ -52,7 +52,7 @@ async function takeSnapshot(exchange: Exchange): Promise<SnapshotStatus> {
   const verdict = await checkIndex(runtime);
   if ("halted" in verdict) throw new VarveError("OperationAborted", verdict.halted);
   await beginSnapshot(runtime, verdict.trusted);
-  const { backlog } = await tendSnapshots(runtime, verdict.trusted);
+  const { backlog } = await takeSnapshots(runtime, verdict.trusted);
   if (backlog) runtime.defer("wake maintenance", runtime.queue.send({ job: "maintain" }));
   return runtime.db.read(SNAPSHOT_STATUS);
 }

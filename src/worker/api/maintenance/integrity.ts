@@ -9,7 +9,7 @@ import type { Exchange } from "../../core/exchange.ts";
 import { DIGEST_STRETCH_BYTES } from "../../delta/digest.ts";
 import { verifyContent } from "../../jobs/maintenance/verify.ts";
 import { affectedQuery, damageQuery } from "../../store/maintenance/damage.ts";
-import { UNDISCLOSED_DAMAGE } from "../../store/report.ts";
+import { UNDISCLOSED_DAMAGE } from "../../store/storage-report.ts";
 import { asAdmin } from "../admin/admin.ts";
 import { countParameter, parseQuery, toPage } from "../http.ts";
 import { readableObject } from "../readable-object.ts";

@@ -11,7 +11,7 @@ import type { Runtime } from "../../core/runtime.ts";
 import { bucketQuery } from "../../store/buckets.ts";
 import { maxRatioFor } from "../../store/contents.ts";
 import type { Bucket } from "../../store/model.ts";
-import { beginRepack, repackProgressQuery } from "../../store/pack-queue/retries.ts";
+import { beginRepack, repackProgressQuery } from "../../store/pack-queue/bucket-repacks.ts";
 import { asAdmin } from "../admin/admin.ts";
 import { parseBody, parseQuery } from "../http.ts";
 import { requireBucket } from "../storage/bucket-checks.ts";

@@ -5,7 +5,7 @@ import * as v from "valibot";
 import { type Identity, type IdentityList, NewIdentity } from "../../../contract/sign-in.ts";
 import { VarveError } from "../../../shared/errors.ts";
 import { auditStep } from "../../access/index.ts";
-import { identitiesQuery, linkSteps, unlinkStep } from "../../auth/oidc/identities.ts";
+import { identitiesQuery, linkIdentitySteps, unlinkIdentityStep } from "../../auth/oidc/identities.ts";
 import type { Exchange } from "../../core/exchange.ts";
 import { newId } from "../../core/ids.ts";
 import { asAdmin } from "../admin/admin.ts";
@@ -36,7 +36,7 @@ async function link(exchange: Exchange): Promise<Identity> {
   const { user, ...subject } = parseBody(NewIdentity, body);
   const id = newId();
   await exchange.runtime.db.commit([
-    ...linkSteps(id, subject, user),
+    ...linkIdentitySteps(id, subject, user),
     auditStep(exchange, caller, { kind: "admin", action: "identity.link", target: user, detail: subject }),
   ]);
   return read(exchange, id);
@@ -46,7 +46,7 @@ async function unlink(exchange: Exchange, { id = "" }: PathParameters): Promise<
   const { caller } = await asAdmin(exchange);
   const { user, provider, subject } = await read(exchange, id);
   await exchange.runtime.db.commit([
-    unlinkStep(id),
+    unlinkIdentityStep(id),
     auditStep(exchange, caller, {
       kind: "admin",
       action: "identity.unlink",

@@ -2,7 +2,7 @@ import { MappingRules, type Preview, PreviewRequest } from "../../../contract/si
 import { auditStep } from "../../access/index.ts";
 import { mapClaims } from "../../auth/oidc/mapping.ts";
 import { providerQuery } from "../../auth/oidc/providers.ts";
-import { checkRules, replaceRulesSteps, rulesQuery } from "../../auth/oidc/rules.ts";
+import { checkMappingRules, replaceRulesSteps, rulesQuery } from "../../auth/oidc/rules.ts";
 import type { Exchange } from "../../core/exchange.ts";
 import { asAdmin, requireKnown } from "../admin/admin.ts";
 import { parseBody, route } from "../http.ts";
@@ -30,7 +30,7 @@ async function replace(exchange: Exchange): Promise<MappingRules> {
 async function preview(exchange: Exchange): Promise<Preview> {
   const { body, found: saved } = await asAdmin(exchange, rulesQuery());
   const { provider, claims, rules = saved } = parseBody(PreviewRequest, body);
-  checkRules(rules);
+  checkMappingRules(rules);
   return mapClaims(
     claims,
     provider === null ? null : await exchange.runtime.db.read(providerQuery(provider)),

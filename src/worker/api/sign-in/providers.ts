@@ -14,7 +14,6 @@ import { redirectUriOf } from "../../auth/oidc/flow.ts";
 import {
   clientSecretOf,
   deleteProviderSteps,
-  describeProvider,
   providerExists,
   providerIsNew,
   providerQuery,
@@ -22,18 +21,19 @@ import {
   saveProviderSteps,
   setSecretStep,
   settingsOf,
+  toProvider,
 } from "../../auth/oidc/providers.ts";
 import type { Exchange } from "../../core/exchange.ts";
 import { asAdmin } from "../admin/admin.ts";
 import { type PathParameters, parseBody, route } from "../http.ts";
 
 async function read({ runtime }: Exchange, id: string): Promise<Provider> {
-  return describeProvider(await runtime.db.read(providerQuery(id)));
+  return toProvider(await runtime.db.read(providerQuery(id)));
 }
 
 async function list(exchange: Exchange): Promise<ProviderList> {
   const { found } = await asAdmin(exchange, providersQuery());
-  return { providers: found.map(describeProvider), redirect_uri: redirectUriOf(exchange) };
+  return { providers: found.map(toProvider), redirect_uri: redirectUriOf(exchange) };
 }
 
 async function get(exchange: Exchange, { id = "" }: PathParameters): Promise<Provider> {

@@ -11,15 +11,17 @@ const UserQuery = v.object({ user: v.optional(v.string()) });
 
 async function listOwn(exchange: Exchange): Promise<SessionList> {
   const { db, settings } = exchange.runtime;
-  const { caller, grounds } = await signedInPerson(exchange);
-  return { sessions: await db.read(sessionsQuery(settings, { user: caller.name }, grounds.sessionId)) };
+  const { caller, credentialIds } = await signedInPerson(exchange);
+  return { sessions: await db.read(sessionsQuery(settings, { user: caller.name }, credentialIds.sessionId)) };
 }
 
 async function listAll(exchange: Exchange): Promise<SessionList> {
   const { db, settings } = exchange.runtime;
-  const { grounds } = await asAdmin(exchange);
+  const { credentialIds } = await asAdmin(exchange);
   return {
-    sessions: await db.read(sessionsQuery(settings, parseQuery(UserQuery, exchange), grounds.sessionId)),
+    sessions: await db.read(
+      sessionsQuery(settings, parseQuery(UserQuery, exchange), credentialIds.sessionId),
+    ),
   };
 }
 

@@ -26,9 +26,9 @@ const LinkQuery = v.object({
 
 /** Needs no permission, like any presigning: the signer's rights are checked each time the link is used. */
 async function presign(exchange: Exchange): Promise<ShareLink> {
-  const { caller, grounds, body } = await signedIn(exchange);
+  const { caller, credentialIds, body } = await signedIn(exchange);
   const wanted = parseBody(PresignRequest, body);
-  const link = await makeShareLink(exchange, grounds, wanted);
+  const link = await makeShareLink(exchange, credentialIds, wanted);
   const detail = { method: wanted.method, expires_at: link.expires_at };
   audit(exchange, caller, {
     kind: "change",

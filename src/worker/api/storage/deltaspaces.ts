@@ -17,7 +17,7 @@ import {
   type NamedContent,
   referencePageQuery,
   referenceQuery,
-} from "../../store/report.ts";
+} from "../../store/storage-report.ts";
 import { countParameter, type PathParameters, parseQuery, toPage } from "../http.ts";
 import { requireStats, signedInWithBucket } from "./bucket-checks.ts";
 

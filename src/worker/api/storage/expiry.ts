@@ -2,7 +2,7 @@ import { type ExpiryPreview, ExpiryProposal } from "../../../contract/expiry.ts"
 import { authorize, authorizeListing } from "../../access/index.ts";
 import type { Exchange } from "../../core/exchange.ts";
 import { previewExpiry } from "../../jobs/preview/index.ts";
-import { DEFAULT_MINIMUM_SIZE, lifecycleFromXml } from "../../s3/operations/lifecycle.ts";
+import { DEFAULT_TRANSITION_MINIMUM_SIZE, lifecycleFromXml } from "../../s3/operations/lifecycle.ts";
 import { warningsAbout } from "../../s3/warnings.ts";
 import type { BucketConfig } from "../../store/model.ts";
 import { type PathParameters, parseBody } from "../http.ts";
@@ -11,7 +11,7 @@ import { requireStats, signedInWithBucket } from "./bucket-checks.ts";
 function lifecycleOf(text: string | null): BucketConfig["lifecycle"] {
   return text === null
     ? undefined
-    : { rules: lifecycleFromXml(text), transitionMinimumSize: DEFAULT_MINIMUM_SIZE };
+    : { rules: lifecycleFromXml(text), transitionMinimumSize: DEFAULT_TRANSITION_MINIMUM_SIZE };
 }
 
 /**

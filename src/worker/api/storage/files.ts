@@ -17,7 +17,7 @@ import { ANONYMOUS, authorizeListing, decide, listVisibleKeys, maySeeStats } fro
 import { compareUtf8 } from "../../core/bytes.ts";
 import type { Exchange } from "../../core/exchange.ts";
 import { MAX_KEY_BYTES } from "../../s3/limits.ts";
-import { filePageQuery, type ListedFile } from "../../store/files.ts";
+import { filePageQuery, type ListedFile } from "../../store/file-listing.ts";
 import type { ListEntry, ListPage, ListRequest } from "../../store/listing.ts";
 import type { Bucket } from "../../store/model.ts";
 import { countParameter, type PathParameters, parseQuery } from "../http.ts";

@@ -14,11 +14,11 @@ import type { Exchange } from "../../core/exchange.ts";
 import { isCompressed } from "../../store/compressed/frames.ts";
 import { replicationStatus } from "../../store/replication/copies.ts";
 import {
-  describeStorage,
   referenceQuery,
+  toStorageReport,
   UNDISCLOSED_DAMAGE,
   undisclosedStorage,
-} from "../../store/report.ts";
+} from "../../store/storage-report.ts";
 import { type ReadableObject, readableObject } from "../readable-object.ts";
 import { toOwnershipInfo } from "./ownership.ts";
 
@@ -42,7 +42,7 @@ function toUndisclosedStorage({ stored }: ReadableObject): Storage {
 }
 
 async function readStorage(exchange: Exchange, { caller, bucket, stored }: ReadableObject): Promise<Storage> {
-  const { form, storedSize, referenceId, reason, explanation } = describeStorage(stored);
+  const { form, storedSize, referenceId, reason, explanation } = toStorageReport(stored);
   const [reference] = referenceId
     ? await exchange.runtime.db.read(referenceQuery(bucket.id, referenceId))
     : [];

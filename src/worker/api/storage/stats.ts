@@ -8,10 +8,10 @@ import { type Caller, maySeeStats, mayUseBucket } from "../../access/index.ts";
 import { combine, mapQuery, type Query, sql } from "../../core/database.ts";
 import type { Exchange } from "../../core/exchange.ts";
 import { bucketIdOf, bucketsQuery } from "../../store/buckets.ts";
-import { HISTORY_DAYS, historyQuery, today } from "../../store/history.ts";
 import type { Bucket } from "../../store/model.ts";
 import { objectGrantsQuery } from "../../store/open-objects.ts";
 import { type Usage, usageQuery } from "../../store/usage.ts";
+import { HISTORY_DAYS, today, usageHistoryQuery } from "../../store/usage-history.ts";
 import { signedIn } from "../caller.ts";
 import { countParameter, parseQuery } from "../http.ts";
 import { requireBucket, requireStats } from "./bucket-checks.ts";
@@ -83,7 +83,7 @@ export async function getHistory(exchange: Exchange): Promise<StatsHistory> {
   const { bucket, days } = parseQuery(HistoryQuery, exchange);
   const usages = await visibleUsage(exchange, bucket);
   const bucketIds = usages.map(({ bucketId }) => bucketId);
-  const past = await exchange.runtime.db.read(historyQuery(bucketIds, days - 1));
+  const past = await exchange.runtime.db.read(usageHistoryQuery(bucketIds, days - 1));
   const now = toStats(bucket, usages);
   const current = {
     day: today(),

@@ -6,7 +6,7 @@ import { plainPayload, readVerifiedBody } from "../../auth/index.ts";
 import { fromUtf8, KiB } from "../../core/bytes.ts";
 import type { Exchange } from "../../core/exchange.ts";
 import { discard, untouchedBody } from "../../s3/discard.ts";
-import { noteFailure } from "../../s3/errors.ts";
+import { addFailureToLog } from "../../s3/errors.ts";
 import { httpDate } from "../../s3/headers/conditions.ts";
 import { handleS3 } from "../../s3/index.ts";
 import { element, type XmlFields, xmlResponse } from "../../s3/xml/write.ts";
@@ -65,7 +65,7 @@ async function answer(exchange: Exchange): Promise<Response> {
 /** Never throws: a failure is answered with STS's error document. */
 export function handleSts(exchange: Exchange): Promise<Response> {
   return answer(exchange).catch(async (error: unknown) => {
-    noteFailure(exchange, error);
+    addFailureToLog(exchange, error);
     await discard(untouchedBody(exchange.request));
     const refusal = toVarveError(error);
     const { code, message, status } = refusal;

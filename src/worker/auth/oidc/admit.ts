@@ -10,7 +10,7 @@ import { combine, firstRow, guard, type Step, sql } from "../../core/database.ts
 import type { Exchange } from "../../core/exchange.ts";
 import { newId } from "../../core/ids.ts";
 import { newSession } from "../sessions.ts";
-import { isSubject, linkSteps, namesFor, type Subject } from "./identities.ts";
+import { isSubject, linkIdentitySteps, namesFor, type Subject } from "./identities.ts";
 import { type Claims, isGoogle, mapClaims } from "./mapping.ts";
 import type { StoredProvider } from "./providers.ts";
 import { rulesQuery } from "./rules.ts";
@@ -25,7 +25,7 @@ function createAccount(exchange: Exchange, account: Account, subject: Subject): 
   const { identityId, userId, name } = account;
   return [
     ...createUserSteps({ id: userId, name }),
-    ...linkSteps(identityId, subject, name),
+    ...linkIdentitySteps(identityId, subject, name),
     auditStep(exchange, account, {
       kind: "change",
       action: "user.create",

@@ -69,7 +69,7 @@ export function isSubject({ provider, subject }: Subject): Sql {
   return sql`provider_id = ${provider} AND subject = ${subject}`;
 }
 
-export function linkSteps(id: string, subject: Subject, userName: string): Step[] {
+export function linkIdentitySteps(id: string, subject: Subject, userName: string): Step[] {
   return [
     providerExists(subject.provider),
     guard(
@@ -85,7 +85,7 @@ export function linkSteps(id: string, subject: Subject, userName: string): Step[
   ];
 }
 
-export function unlinkStep(id: string): Sql {
+export function unlinkIdentityStep(id: string): Sql {
   return sql`DELETE FROM identities WHERE id = ${id}`;
 }
 

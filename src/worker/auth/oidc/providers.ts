@@ -48,7 +48,7 @@ function fromRow(row: ProviderRow): StoredProvider {
   };
 }
 
-export function describeProvider({ sealed_secret, ...provider }: StoredProvider): Provider {
+export function toProvider({ sealed_secret, ...provider }: StoredProvider): Provider {
   return { ...provider, has_client_secret: sealed_secret !== null };
 }
 

@@ -12,7 +12,7 @@ export function rulesQuery(): Query<MappingRule[]> {
 }
 
 /** Refuses rules that could never match, or would trust an address that nobody has verified. */
-export function checkRules(rules: readonly MappingRule[]): void {
+export function checkMappingRules(rules: readonly MappingRule[]): void {
   for (const [index, { match, claim, value }] of rules.entries()) {
     if (match !== "email_domain") continue;
     const refuse = (reason: string): VarveError =>
@@ -23,7 +23,7 @@ export function checkRules(rules: readonly MappingRule[]): void {
 }
 
 export function replaceRulesSteps(rules: readonly MappingRule[]): Step[] {
-  checkRules(rules);
+  checkMappingRules(rules);
   return [
     ...[...new Set(rules.flatMap(({ provider }) => provider ?? []))].map(providerExists),
     sql`DELETE FROM mapping_rules`,

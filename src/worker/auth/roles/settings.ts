@@ -68,7 +68,7 @@ function checkTrust({ issuer, audience, claims }: RoleSettings, refuse: Refuse):
 }
 
 /** Applies `change` to `before`. Throws `InvalidArgument` with the field's name, preceded by `fieldPrefix`. */
-export function changedSettings(
+export function changedRoleSettings(
   change: v.InferOutput<typeof RoleChange>,
   before: RoleSettings = DEFAULTS,
   fieldPrefix = "",

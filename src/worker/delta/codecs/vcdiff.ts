@@ -63,7 +63,7 @@ export function matchesOf(delta: Uint8Array): Match[] {
   const window = readWindow(delta);
   return withKernels((kernels, heap) => {
     open(kernels, heap.put(window.sections), window);
-    const list = heap.reserve(MAX_MATCHES * WORDS_PER_MATCH * Int32Array.BYTES_PER_ELEMENT);
+    const list = heap.allocate(MAX_MATCHES * WORDS_PER_MATCH * Int32Array.BYTES_PER_ELEMENT);
     const words = heap.words(list, kernels.listVcdiffCopies(list, MAX_MATCHES) * WORDS_PER_MATCH);
     const matches: Match[] = [];
     for (let at = 0; at < words.length; at += WORDS_PER_MATCH) {
@@ -82,9 +82,9 @@ export function decodeVcdiff(delta: Uint8Array, pages: readonly Uint8Array[], ma
     throw damagedPack("is longer than its window");
   if (sourceStart + sourceLength > pages.reduce((total, page) => total + page.length, 0)) throw invalid();
   return withKernels((kernels, heap) => {
-    const [sections, target] = [heap.put(window.sections), heap.reserve(targetLength)];
+    const [sections, target] = [heap.put(window.sections), heap.allocate(targetLength)];
     const capacity = Math.min(sourceLength, Math.max(1, heap.room));
-    const part = heap.reserve(capacity);
+    const part = heap.allocate(capacity);
     let start = 0;
     do {
       const length = Math.min(capacity, sourceLength - start);

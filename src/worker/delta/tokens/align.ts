@@ -63,7 +63,7 @@ function listMatches(sections: Uint8Array[]): Matches {
   for (const section of sections) {
     withKernels((kernels, heap) => {
       const start = heap.put(section);
-      const [newKeys, newEnds] = [heap.reserve(4 * BATCH_MATCHES), heap.reserve(4 * BATCH_MATCHES)];
+      const [newKeys, newEnds] = [heap.allocate(4 * BATCH_MATCHES), heap.allocate(4 * BATCH_MATCHES)];
       for (let done = 0; done < section.length && count < capacity; ) {
         const room = Math.min(BATCH_MATCHES, capacity - count);
         kernels.listMatches(start + done, section.length - done, position, newKeys, newEnds, room);

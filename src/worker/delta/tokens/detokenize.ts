@@ -20,7 +20,7 @@ export function rebuild({ carried, steps, sequences, shifts }: Sections, pageByt
     const sequencesAt = heap.put(sequences);
     if (shifts.length > 0)
       kernels.restoreDistances(sequencesAt, sequences.length, heap.put(shifts), shifts.length);
-    const out = heap.reserve(carried + pageBytes);
+    const out = heap.allocate(carried + pageBytes);
     kernels.detokenize(
       heap.put(steps),
       steps.length,

@@ -40,12 +40,12 @@ export function runTokenizer(
   const limit = maxUnshiftedBytes(pageBytes);
   const length = pieces.reduce((total, piece) => total + piece.length, 0);
   return withKernels((kernels, heap) => {
-    const input = heap.reserve(entry.length + length);
+    const input = heap.allocate(entry.length + length);
     heap.write(input, [entry, ...pieces]);
     const [steps, sequences, state] = [
-      heap.reserve(limit),
-      heap.reserve(limit),
-      heap.reserve(MAX_STATE_BYTES),
+      heap.allocate(limit),
+      heap.allocate(limit),
+      heap.allocate(MAX_STATE_BYTES),
     ];
     const hasTokens = kernels.tokenize(
       input,

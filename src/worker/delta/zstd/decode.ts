@@ -69,7 +69,7 @@ function writeWindow(
   length: number,
 ): Uint8Array {
   const steps = new ByteReader(stepBytes);
-  const out = heap.reserve(length);
+  const out = heap.allocate(length);
   kernels.startZstdWindow(list.address, out, length);
   for (const step of piecesIn(steps, list, WINDOW_LIMITS)) {
     if (step === STEP.bytes) kernels.writeZstdBytes(atMost(length, steps.varint()));
@@ -89,7 +89,7 @@ export function decodeZstd(bytes: Uint8Array, pages: readonly Uint8Array[], leng
   atMost(maxBodyBytes(atMost(MAX_PIECE_BYTES, length)), bytes.length);
   growHeap();
   return withKernels((kernels, heap) => {
-    const scratch = heap.reserve(MAX_PIECE_BYTES);
+    const scratch = heap.allocate(MAX_PIECE_BYTES);
     const source = new TokenList(kernels, heap, SOURCE_LIMITS, scratch);
     readSource(source, new ByteReader(body.sourceSteps), pages);
     const { address } = source.close();

@@ -112,7 +112,7 @@ export function encodeZstd(
   growHeap();
   return withKernels((kernels, heap) => {
     // One buffer is used in turn for the bytes of a step, for the outlines and for the guessed literals.
-    const scratch = heap.reserve(SOURCE_LIMITS.matches + SOURCE_LIMITS.literals);
+    const scratch = heap.allocate(SOURCE_LIMITS.matches + SOURCE_LIMITS.literals);
     const sourceList = new TokenList(kernels, heap, SOURCE_LIMITS, scratch);
     const theirs = new Recorder(sourceList, pages, true);
     for (const stretch of stretches) theirs.add(stretch);
@@ -125,7 +125,7 @@ export function encodeZstd(
     const shifts = findShifts(kernels, heap, [window, source], scratch);
     if (shifts.alignment.length === 0) return null;
     const guesses = startPredicting(kernels, heap, source.address, shifts, [scratch, window.literals.length]);
-    const code = heap.reserve(raw.length);
+    const code = heap.allocate(raw.length);
     const codeBytes = kernels.encodeZstdMatches(window.address, code, raw.length);
     if (codeBytes > raw.length) return null;
     const body = writeBody({

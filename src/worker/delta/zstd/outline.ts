@@ -20,8 +20,8 @@ export function blockOutlines(bytes: Uint8Array, blocks: readonly Block[]): Uint
   if (blocks.length === 0) return [];
   growHeap();
   return withKernels((kernels, heap) => {
-    const list = new TokenList(kernels, heap, BLOCK_LIMITS, heap.reserve(MAX_BLOCK_BYTES));
-    const buffer = heap.reserve(BLOCK_LIMITS.matches + BLOCK_LIMITS.literals);
+    const list = new TokenList(kernels, heap, BLOCK_LIMITS, heap.allocate(MAX_BLOCK_BYTES));
+    const buffer = heap.allocate(BLOCK_LIMITS.matches + BLOCK_LIMITS.literals);
     return blocks.map(({ offset, length, repeats }) => {
       list.clear();
       for (const table of repeats) list.define(table);

@@ -10,7 +10,7 @@ const [LOWEST, HIGHEST] = [-(2 ** 31), 2 ** 31 - 1];
 /** As kernels/zstd/shifts.ts expects them. */
 function putShifts(heap: Heap, shifts: readonly Shift[]): Address {
   const words = [LOWEST, 0, ...shifts.flatMap(({ position, shift }) => [position, shift]), HIGHEST, 0];
-  const address = heap.reserve(words.length * Int32Array.BYTES_PER_ELEMENT);
+  const address = heap.allocate(words.length * Int32Array.BYTES_PER_ELEMENT);
   heap.words(address, words.length).set(words);
   return address;
 }
@@ -26,7 +26,7 @@ export function startPredicting(
   { alignment, sourceShifts }: Pick<Body, "alignment" | "sourceShifts">,
   [buffer, count]: [Address, number],
 ): Guesses {
-  const [model, unknown] = [heap.reserve(Number(kernels.ZSTD_MODEL_BYTES.value)), heap.reserve(count)];
+  const [model, unknown] = [heap.allocate(Number(kernels.ZSTD_MODEL_BYTES.value)), heap.allocate(count)];
   const lists = [putShifts(heap, alignment), putShifts(heap, sourceShifts)] as const;
   kernels.openZstdModel(model, source, ...lists, sourceShifts.length, buffer, unknown, count);
   return { bytes: heap.view(buffer, count), unknown: heap.view(unknown, count) };

@@ -41,7 +41,7 @@ export class TokenList {
     this.#heap = heap;
     this.#limits = limits;
     this.#scratch = scratch;
-    this.address = heap.reserve(kernels.zstdTokensBytes(limits.matches, limits.literals));
+    this.address = heap.allocate(kernels.zstdTokensBytes(limits.matches, limits.literals));
     this.clear();
     [this.#matchesAt = 0, this.literalsAt = 0] = heap.results;
   }

@@ -10,7 +10,7 @@ import { firstRow, type Guard, mapQuery, type Query, rows, type Sql, sql } from 
 import type { Runtime } from "../../core/runtime.ts";
 import { callR2 } from "../../store/blobs/r2.ts";
 import { RELEASE_UNUSED } from "../../store/contents.ts";
-import { type BlobName, blobKey, isHeld, namedBlobs } from "../../store/maintenance/holdings.ts";
+import { type BlobName, blobKey, isHeld, namedBlobs } from "../../store/maintenance/known-blobs.ts";
 import { SNAPSHOTS } from "../../store/maintenance/snapshots.ts";
 import type { Progress } from "./step.ts";
 

@@ -8,7 +8,6 @@ import { combine, type Database, type Guard, guard, json, sql } from "../../core
 import type { Runtime } from "../../core/runtime.ts";
 import { bucketsByIdQuery, lifecycleBucketQuery, sectionUnchanged } from "../../store/buckets.ts";
 import { type Deletion, deleteObjects } from "../../store/delete.ts";
-import { today } from "../../store/history.ts";
 import {
   type Expiry,
   loneMarkerExpiry,
@@ -18,7 +17,7 @@ import {
 } from "../../store/lifecycle.ts";
 import { versionPageQuery } from "../../store/listing.ts";
 import { StateEntry } from "../../store/maintenance/state.ts";
-import { takeWithin } from "../../store/maintenance/within.ts";
+import { takeWithin } from "../../store/maintenance/take-within.ts";
 import type { Bucket, Version } from "../../store/model.ts";
 import { seemsLocked } from "../../store/retention.ts";
 import {
@@ -27,6 +26,7 @@ import {
   oldUploadsQuery,
   strandedUploadsQuery,
 } from "../../store/uploads.ts";
+import { today } from "../../store/usage-history.ts";
 import { namedRowid, namedTable, versionIdOf } from "../../store/versions.ts";
 
 const VERSION_CURSOR = new StateEntry<VersionCursor>("expiry-cursor", {

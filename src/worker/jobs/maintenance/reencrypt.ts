@@ -9,14 +9,14 @@ import { withReservation } from "../../core/memory.ts";
 import type { Runtime } from "../../core/runtime.ts";
 import { drain } from "../../core/streams.ts";
 import { contentFolder, storedSizeOf } from "../../store/blobs/format.ts";
-import { describeBlob, readBlob } from "../../store/blobs/read.ts";
+import { readBlob, readBlobFront } from "../../store/blobs/read.ts";
 import { currentKeyId } from "../../store/blobs/seal.ts";
 import { type WrittenBlob, writeStream } from "../../store/blobs/write.ts";
 import { contentsQuery } from "../../store/contents.ts";
 import { markDamage, unchanged } from "../../store/maintenance/damage.ts";
 import { KEY_USAGE, requireKeys } from "../../store/maintenance/keys.ts";
 import { StateEntry } from "../../store/maintenance/state.ts";
-import { takeWithin } from "../../store/maintenance/within.ts";
+import { takeWithin } from "../../store/maintenance/take-within.ts";
 import type { BlobRef, Content } from "../../store/model.ts";
 import { commitStaged, stagedFrom } from "../../store/staging.ts";
 import type { Progress, RoundOptions } from "./step.ts";
@@ -36,7 +36,7 @@ function costOf(blob: BlobRef): number {
 /** The copy is read back before anything points at it. */
 async function copyBlob(runtime: Runtime, folder: string, blob: BlobRef): Promise<WrittenBlob> {
   const key = folder + blob.id;
-  const descriptor = (await describeBlob(runtime, key))?.descriptor;
+  const descriptor = (await readBlobFront(runtime, key))?.descriptor;
   if (!descriptor) throw new VarveError("DataDamaged", `Stored data is damaged: ${key} is missing.`);
   const payload = withReservation(readBlob(runtime, key, blob), REWRITE_MEMORY);
   const copy = await writeStream(runtime, folder, descriptor, payload, blob.length);
@@ -116,7 +116,7 @@ export async function reencrypt(runtime: Runtime, { brief }: RoundOptions): Prom
     after = id;
   }
   const atEnd = page.length < SEARCHED_PER_ROUND && after === (page.at(-1)?.id ?? cursor);
-  await CURSOR.advance(db, cursor, atEnd ? "" : after);
+  await CURSOR.compareAndSwap(db, cursor, atEnd ? "" : after);
   // What cannot be rewritten yet, such as an open upload, must not keep a chain of rounds searching.
   return {
     counts: { rewritten_blobs: rewrittenBlobs },

@@ -5,15 +5,15 @@ import type { MaintenanceReport, StepReport } from "../../../contract/maintenanc
 import { toVarveError } from "../../../shared/errors.ts";
 import { log, logFailure } from "../../../shared/log.ts";
 import { DAY } from "../../../shared/time.ts";
-import { tidyAudit } from "../../access/index.ts";
-import { tidySignIn } from "../../auth/index.ts";
+import { expireAuditEntries } from "../../access/index.ts";
+import { removeExpiredSignInRecords } from "../../auth/index.ts";
 import { type Guard, rows, sql } from "../../core/database.ts";
 import { idFloor, newId } from "../../core/ids.ts";
 import type { Runtime } from "../../core/runtime.ts";
-import { recordHistory } from "../../store/history.ts";
 import { tryToShip } from "../../store/journal/ship.ts";
 import { StateEntry } from "../../store/maintenance/state.ts";
-import { tendPacking } from "../packer/index.ts";
+import { recordHistory } from "../../store/usage-history.ts";
+import { schedulePacking } from "../packer/index.ts";
 import { alertAndWakeTargets } from "../targets/alerts.ts";
 import { collectGarbage, stampGarbage } from "./collect.ts";
 import { expire } from "./expire.ts";
@@ -21,7 +21,7 @@ import { keepNewest } from "./keep/index.ts";
 import { pruneArchive } from "./prune.ts";
 import { reencrypt } from "./reencrypt.ts";
 import { scrub } from "./scrub.ts";
-import { tendSnapshots } from "./snapshot.ts";
+import { takeSnapshots } from "./snapshot.ts";
 import type { Progress, RoundOptions } from "./step.ts";
 import { sweepOrphans } from "./sweep.ts";
 import { checkIndex, type Verdict } from "./trust.ts";
@@ -54,13 +54,13 @@ const STORAGE_STEPS: Record<string, StorageStep> = {
   },
   "keep newest": keepNewest,
   async packing(runtime: Runtime): Promise<Progress> {
-    const { jobsWoken, repacksStarted, backlog } = await tendPacking(runtime);
+    const { jobsWoken, repacksStarted, backlog } = await schedulePacking(runtime);
     return { counts: { woken_jobs: jobsWoken, started_repacks: repacksStarted }, backlog };
   },
   reencrypt: (runtime, _, options) => reencrypt(runtime, options),
   sweep: sweepOrphans,
   stamp: stampGarbage,
-  snapshot: tendSnapshots,
+  snapshot: takeSnapshots,
   prune: pruneArchive,
   collect: collectGarbage,
   scrub: (runtime, _, options) => scrub(runtime, options),
@@ -69,8 +69,8 @@ const STORAGE_STEPS: Record<string, StorageStep> = {
 
 const RECORD_STEPS: Record<string, (runtime: Runtime) => Promise<Progress>> = {
   history: (runtime) => recordHistory(runtime).then(() => ({ counts: {} })),
-  audit: async (runtime) => ({ counts: { removed: await tidyAudit(runtime) } }),
-  "sign-in": async (runtime) => ({ counts: { removed: await tidySignIn(runtime) } }),
+  audit: async (runtime) => ({ counts: { removed: await expireAuditEntries(runtime) } }),
+  "sign-in": async (runtime) => ({ counts: { removed: await removeExpiredSignInRecords(runtime) } }),
   commits: forgetCommits,
   targets: alertAndWakeTargets,
 };

@@ -6,9 +6,9 @@ import { DAY } from "../../../shared/time.ts";
 import { MiB } from "../../core/bytes.ts";
 import { combine } from "../../core/database.ts";
 import type { Runtime } from "../../core/runtime.ts";
-import { BORN } from "../../store/journal/diagnosis.ts";
+import { INDEX_CREATED_AT } from "../../store/journal/diagnosis.ts";
+import { contentPage } from "../../store/maintenance/content-pages.ts";
 import { StateEntry } from "../../store/maintenance/state.ts";
-import { contentPage } from "../../store/maintenance/walk.ts";
 import type { StoredContent } from "../../store/model.ts";
 import { scrubArchive } from "./scrub-archive.ts";
 import type { Progress, RoundOptions } from "./step.ts";
@@ -60,7 +60,7 @@ function newPass(): ScrubPass {
 /** Does nothing while a pass is running. */
 export async function beginScrub({ db }: Runtime): Promise<void> {
   const state = await db.read(SCRUBS.query);
-  if (state.running === null) await SCRUBS.advance(db, state, { ...state, running: newPass() });
+  if (state.running === null) await SCRUBS.compareAndSwap(db, state, { ...state, running: newPass() });
 }
 
 async function scrubSlice(runtime: Runtime, stored: StoredContent, pass: ScrubPass): Promise<ScrubPass> {
@@ -90,7 +90,7 @@ async function scrubRecords(runtime: Runtime, pass: ScrubPass): Promise<ScrubPas
 
 export async function scrub(runtime: Runtime, { brief }: RoundOptions): Promise<Progress> {
   const { db, settings } = runtime;
-  const { state, born } = await db.read(combine({ state: SCRUBS.query, born: BORN.query }));
+  const { state, born } = await db.read(combine({ state: SCRUBS.query, born: INDEX_CREATED_AT.query }));
   const interval = settings.scrubIntervalDays * DAY;
   const isDue = interval > 0 && Date.now() >= (state.last?.beganAt ?? born) + interval;
   const start = state.running ?? (isDue ? newPass() : null);
@@ -112,7 +112,7 @@ export async function scrub(runtime: Runtime, { brief }: RoundOptions): Promise<
     throw error;
   } finally {
     const last = { ...pass, finishedAt: Date.now() };
-    await SCRUBS.advance(db, state, finished ? { running: null, last } : { ...state, running: pass });
+    await SCRUBS.compareAndSwap(db, state, finished ? { running: null, last } : { ...state, running: pass });
   }
   const counts = { checked: pass.contents - start.contents, damaged: pass.damaged - start.damaged };
   return { counts, backlog: !finished };

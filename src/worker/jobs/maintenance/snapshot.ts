@@ -104,7 +104,7 @@ export async function beginSnapshot(runtime: Runtime, trusted: Guard): Promise<v
   const { state, usage } = await db.read(combine({ state: SNAPSHOTS.query, usage: KEY_USAGE }));
   requireKeys(settings, usage);
   const { piece } = await shipJournal(runtime, { always: true });
-  await SNAPSHOTS.advance(db, state, await newSnapshot(runtime, state, piece), [trusted]);
+  await SNAPSHOTS.compareAndSwap(db, state, await newSnapshot(runtime, state, piece), [trusted]);
 }
 
 async function writePart(runtime: Runtime, id: string, part: SnapshotPart, document: object): Promise<void> {
@@ -160,7 +160,7 @@ export async function continueSnapshot(
   running: RunningSnapshot,
 ): Promise<{ rowCount: number; completed: boolean }> {
   const saveState = (change: Partial<Snapshots>): Promise<boolean> =>
-    SNAPSHOTS.advance(runtime.db, state, { ...state, ...change }, [saving.guard]);
+    SNAPSHOTS.compareAndSwap(runtime.db, state, { ...state, ...change }, [saving.guard]);
   const { tables = [], after: _, ...saved } = running;
   const table = savedTable(tables[0] ?? "");
   if (table) {
@@ -174,7 +174,7 @@ export async function continueSnapshot(
 }
 
 /** Works on the running snapshot, and begins one when it is due. */
-export async function tendSnapshots(runtime: Runtime, trusted: Guard): Promise<Progress> {
+export async function takeSnapshots(runtime: Runtime, trusted: Guard): Promise<Progress> {
   const { db, settings } = runtime;
   const factsQuery = combine({
     state: SNAPSHOTS.query,

@@ -3,7 +3,7 @@
 import { SECOND } from "../../../shared/time.ts";
 import type { Guard } from "../../core/database.ts";
 import type { Runtime } from "../../core/runtime.ts";
-import { listBlobs, retireUnknown, unknownBlobsQuery } from "../../store/maintenance/holdings.ts";
+import { discardUnknownBlobs, listBlobs, unknownBlobsQuery } from "../../store/maintenance/known-blobs.ts";
 import { StateEntry } from "../../store/maintenance/state.ts";
 import type { Progress } from "./step.ts";
 
@@ -19,7 +19,7 @@ export async function sweepOrphans(runtime: Runtime, trusted: Guard): Promise<Pr
   const { blobs, next } = await listBlobs(runtime, cursor);
   const cutoff = Date.now() - Math.max(MIN_AGE_MS, settings.gcGraceSeconds * SECOND);
   const orphans = await db.read(unknownBlobsQuery(blobs.filter(({ writtenAt }) => writtenAt < cutoff)));
-  if (orphans.length > 0) await db.write([trusted, ...retireUnknown(orphans)]);
-  if ((next ?? "") !== cursor) await CURSOR.advance(db, cursor, next ?? "");
+  if (orphans.length > 0) await db.write([trusted, ...discardUnknownBlobs(orphans)]);
+  if ((next ?? "") !== cursor) await CURSOR.compareAndSwap(db, cursor, next ?? "");
   return { counts: { listed_blobs: blobs.length, orphans: orphans.length } };
 }

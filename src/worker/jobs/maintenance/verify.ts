@@ -7,7 +7,7 @@ import type { Runtime } from "../../core/runtime.ts";
 import { type ByteRange, type Chunks, drain } from "../../core/streams.ts";
 import { DIGEST_STRETCH_BYTES, extendDigest } from "../../delta/digest.ts";
 import { contentFolder } from "../../store/blobs/format.ts";
-import { describeBlob, readBlob } from "../../store/blobs/read.ts";
+import { readBlob, readBlobFront } from "../../store/blobs/read.ts";
 import { markDamage, unchanged } from "../../store/maintenance/damage.ts";
 import type { BlobRef, Content, StoredContent } from "../../store/model.ts";
 import { readContent, readMemory } from "../../store/read.ts";
@@ -56,7 +56,7 @@ async function checkBlobs(runtime: Runtime, content: Content, range: ByteRange):
     const key = contentFolder(content.id) + blob.id;
     // This throws if the key that the index names is missing. So if a key is missing below, the header is damaged.
     await drain(readBlob(runtime, key, blob, { offset: 0, length: content.referenceId ? blob.length : 0 }));
-    const front = await describeBlob(runtime, key).catch((error: unknown) => {
+    const front = await readBlobFront(runtime, key).catch((error: unknown) => {
       if (hasCode(error, "EncryptionKeyUnavailable")) return undefined;
       throw error;
     });

@@ -14,7 +14,7 @@
 import type { Step } from "../../core/database.ts";
 import type { WrittenBlob } from "../../store/blobs/write.ts";
 import { appendBlob, endSteps } from "../../store/deltaspaces/outcomes.ts";
-import { forgiveFailures, saveStage, stillHeld } from "../../store/pack-queue/leases.ts";
+import { resetAttempts, saveStage, stillHeld } from "../../store/pack-queue/leases.ts";
 import type { Stage } from "../../store/pack-queue/stages.ts";
 import { commitStaged, stagedFrom } from "../../store/staging.ts";
 import type { ClaimedJob } from "./claimed-job.ts";
@@ -52,7 +52,7 @@ export async function recordOutcome(claimed: ClaimedJob, outcome: Outcome): Prom
     case "end":
       return outcome.freesNext ? claimed.endAndFreeNext(outcome.steps) : claimed.end(outcome.steps);
     case "slice":
-      await commitBlob(claimed, outcome.blob, [saveStage(job, outcome.next), forgiveFailures(job)]);
+      await commitBlob(claimed, outcome.blob, [saveStage(job, outcome.next), resetAttempts(job)]);
       return claimed.refresh();
     case "swap":
       await commitBlob(claimed, outcome.blob, [...outcome.steps, ...endSteps(job)]);

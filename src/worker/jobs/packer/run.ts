@@ -11,11 +11,11 @@ import type { Runtime } from "../../core/runtime.ts";
 import { settle } from "../../store/deltaspaces/outcomes.ts";
 import type { JobState, Lane } from "../../store/pack-queue/jobs.ts";
 import {
-  type Caller,
   claimJob,
   packMessage,
-  standInQuery,
-  wakingQuery,
+  replacementWakeUpQuery,
+  type WakeUp,
+  wakeUpQuery,
 } from "../../store/pack-queue/lanes.ts";
 import { releaseSteps } from "../../store/pack-queue/leases.ts";
 import { repackingDependentQuery } from "../../store/pack-queue/repacks.ts";
@@ -27,8 +27,8 @@ import { runStage } from "./steps.ts";
 const RETRY_DELAYS_SECONDS = [1, 3, 9, 27, 81, 243, 729];
 const KEY_WAIT_SECONDS = 300;
 
-async function wake(runtime: Runtime, caller: Caller | null, delaySeconds = 0): Promise<void> {
-  if (caller) await runtime.queue.send(packMessage(caller), delaySeconds > 0 ? { delaySeconds } : {});
+async function wake(runtime: Runtime, wakeUp: WakeUp | null, delaySeconds = 0): Promise<void> {
+  if (wakeUp) await runtime.queue.send(packMessage(wakeUp), delaySeconds > 0 ? { delaySeconds } : {});
 }
 
 /** Runs one step of a job, unless the job has to wait for a later invocation. */
@@ -118,7 +118,8 @@ export async function runPackJob(runtime: Runtime, contentId: string, sentFor?: 
   const first = await claimJob(runtime, { contentId });
   // If the message's content has been deleted with its job, the lane may have no message left, so one is sent. The
   // lane is not run right away: a merged duplicate is deleted too, and then the lane has only just been served.
-  if (!first) return sentFor && wake(runtime, await runtime.db.read(standInQuery(contentId, sentFor)));
+  if (!first)
+    return sentFor && wake(runtime, await runtime.db.read(replacementWakeUpQuery(contentId, sentFor)));
   const lane: Lane = { bucketId: first.job.bucketId, lane: first.job.lane };
   const workers = new Set<Promise<void>>();
   const failures: unknown[] = [];
@@ -147,7 +148,7 @@ export async function runPackJob(runtime: Runtime, contentId: string, sentFor?: 
   for (const worker of workers) await worker;
   // The queue would redeliver a failed message, but that wakes nothing if its job is done by then. So send a new
   // one.
-  if (budget.leavesWork || failures.length > 0) await wake(runtime, await runtime.db.read(wakingQuery(lane)));
+  if (budget.leavesWork || failures.length > 0) await wake(runtime, await runtime.db.read(wakeUpQuery(lane)));
   if (failures.length > 0) throw failures[0];
 }
 

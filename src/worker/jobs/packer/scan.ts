@@ -10,7 +10,7 @@ import { Sketcher } from "../../delta/sketch.ts";
 import { CompressionSample } from "../../store/compressed/write.ts";
 import { recordDigest } from "../../store/deltaspaces/outcomes.ts";
 import type { StoredContent } from "../../store/model.ts";
-import { forgiveFailures } from "../../store/pack-queue/leases.ts";
+import { resetAttempts } from "../../store/pack-queue/leases.ts";
 import { NOTHING_WRITTEN, type Reading, type Stage, type Survey } from "../../store/pack-queue/stages.ts";
 import { readMemory } from "../../store/read.ts";
 import type { ClaimedJob } from "./claimed-job.ts";
@@ -64,7 +64,7 @@ export async function readStretch(
  * Saves how far a read has come. One stretch exceeds an invocation's budget, so another invocation reads the next.
  */
 export function saveReading(claimed: ClaimedJob, next: Stage<"digesting" | "merging">): Outcome {
-  return { kind: "save", next, steps: [forgiveFailures(claimed.state.job)] };
+  return { kind: "save", next, steps: [resetAttempts(claimed.state.job)] };
 }
 
 /** Only a multipart upload lacks a digest. With `needsSurvey`, the same read also makes the survey. */

@@ -8,6 +8,7 @@
 import { combine, type Sql } from "../../core/database.ts";
 import type { Runtime } from "../../core/runtime.ts";
 import { StateEntry } from "../../store/maintenance/state.ts";
+import { queuePageSteps, REPACK_PAGE } from "../../store/pack-queue/bucket-repacks.ts";
 import { lanePageQuery, NO_LANE } from "../../store/pack-queue/lanes.ts";
 import {
   assessSteps,
@@ -18,7 +19,6 @@ import {
   retire,
   retirementsQuery,
 } from "../../store/pack-queue/repacks.ts";
-import { queuePageSteps, REPACK_PAGE } from "../../store/pack-queue/retries.ts";
 import { wakeDependents } from "./run.ts";
 
 /** The last content that was checked for a missing profile; null unless a recovery has asked for that. */
@@ -41,7 +41,7 @@ async function relearnPage(runtime: Runtime, after: string): Promise<Sql[]> {
 }
 
 /** One bounded step of maintenance: starts repacks, and wakes jobs whose message was lost. */
-export async function tendPacking(runtime: Runtime): Promise<PackingRound> {
+export async function schedulePacking(runtime: Runtime): Promise<PackingRound> {
   const { orphans, retirements, relearnt, retried, lastLane } = await runtime.db.read(
     combine({
       orphans: orphansQuery(PER_ROUND.orphans),

@@ -11,10 +11,10 @@ import { encodeSegment, type Segment, type SegmentOptions, START } from "../../d
 import type { DeltaLimit } from "../../delta/likeness.ts";
 import { PageReader } from "../../delta/page-reader.ts";
 import { PAGE_BYTES, type Position, pageCount } from "../../delta/pages.ts";
-import { spanFor } from "../../delta/reference-index.ts";
+import { firstPageOfIndex } from "../../delta/reference-index.ts";
 import { WHOLE_SLICE_WINDOWS } from "../../delta/slice-sizes.ts";
 import { type BlobDescriptor, contentFolder } from "../../store/blobs/format.ts";
-import { describeBlob } from "../../store/blobs/read.ts";
+import { readBlobFront } from "../../store/blobs/read.ts";
 import { type WrittenBlob, writeStream } from "../../store/blobs/write.ts";
 import { compressFrom, compressionMemory } from "../../store/compressed/write.ts";
 import type { Content, StoredContent } from "../../store/model.ts";
@@ -58,7 +58,7 @@ export async function encodeAgainst(
 ): Promise<Segment | null> {
   const { size } = stored.content;
   const source = claimed.source(reference);
-  const span = spanFor(source.size, size, from.offset / PAGE_BYTES);
+  const span = firstPageOfIndex(source.size, size, from.offset / PAGE_BYTES);
   const index = await loadIndex(claimed.runtime, reference.content, source, span);
   const pages = new PageReader(source, pageCount(size - from.offset), localPageCache(reference.content));
   try {
@@ -197,7 +197,7 @@ export function writeWholeSlice(claimed: ClaimedJob, before: Written): Promise<S
 async function uploadFacts({ runtime, state: { stored } }: ClaimedJob): Promise<object> {
   const { id, blobs } = stored.content;
   try {
-    const front = await describeBlob(runtime, contentFolder(id) + blobs[0]?.id);
+    const front = await readBlobFront(runtime, contentFolder(id) + blobs[0]?.id);
     if (!front) return {};
     const { key, ownership, tags, attributes } = front.descriptor;
     return { key, ownership, tags, attributes };

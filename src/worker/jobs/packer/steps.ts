@@ -15,7 +15,7 @@
 
 import { hasCode, VarveError } from "../../../shared/errors.ts";
 import type { Step } from "../../core/database.ts";
-import { lendTraits, publishProfile } from "../../store/deltaspaces/candidates.ts";
+import { addTraitsToReference, publishProfile } from "../../store/deltaspaces/candidates.ts";
 import {
   settle,
   swapToCompressed,
@@ -75,7 +75,7 @@ async function encode(claimed: ClaimedJob, stage: Stage<"encoding">): Promise<Ou
   if (!slice) return chooseAgain(claimed, survey, { ...skipped, verdict: limit.verdict });
   return afterSlice(stage, slice, [
     ...swapToDelta(job, id, slice.written.storedSize),
-    ...lendTraits(job, survey.sketch, id),
+    ...addTraitsToReference(job, survey.sketch, id),
     // A retired reference's dependents get their repack jobs a page at a time. This one is done, so add the next.
     ...(stored.reference ? repackSteps(stored.reference.id) : []),
   ]);

@@ -4,9 +4,9 @@
 import { sql } from "../../core/database.ts";
 import type { Runtime } from "../../core/runtime.ts";
 import { contentFolder } from "../../store/blobs/format.ts";
+import { contentPage } from "../../store/maintenance/content-pages.ts";
 import { affectedVersions, damageQuery, markDamage } from "../../store/maintenance/damage.ts";
-import { blobKey, listBlobs } from "../../store/maintenance/holdings.ts";
-import { contentPage } from "../../store/maintenance/walk.ts";
+import { blobKey, listBlobs } from "../../store/maintenance/known-blobs.ts";
 import type { Content } from "../../store/model.ts";
 import type { Move, Recovery } from "./state.ts";
 

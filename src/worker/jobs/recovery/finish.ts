@@ -8,7 +8,7 @@ import { timeOfId } from "../../core/ids.ts";
 import type { Runtime } from "../../core/runtime.ts";
 import { listSnapshotIds } from "../../store/archive/snapshots.ts";
 import { LAST_CHANGE, trimChanges } from "../../store/journal/changes.ts";
-import { BORN } from "../../store/journal/diagnosis.ts";
+import { INDEX_CREATED_AT } from "../../store/journal/diagnosis.ts";
 import { HALT, POSITION } from "../../store/journal/position.ts";
 import { archiveOf } from "../../store/journal/r2.ts";
 import { SNAPSHOTS } from "../../store/maintenance/snapshots.ts";
@@ -39,7 +39,7 @@ export async function adoptJournal(runtime: Runtime, { fence }: Recovery): Promi
     // With no snapshot on record, nothing is deleted until there are two new ones.
     SNAPSHOTS.set({ lastBeganAt, complete: null, running: null }),
     // The first scrub is due one interval after this time, so 0 makes it due now.
-    BORN.set(0),
+    INDEX_CREATED_AT.set(0),
   ];
   return { steps, cursor: null, change: { isPartial: false } };
 }
@@ -60,7 +60,7 @@ export async function saveIndex(runtime: Runtime, { fence }: Recovery): Promise<
     // A halted index makes no changes, so there are none to ship.
     await continueSnapshot(runtime, { guard: stillSaving, ship: async () => {} }, state, state.running);
   } else {
-    await SNAPSHOTS.advance(db, state, await newSnapshot(runtime, state, fence.number), [stillSaving]);
+    await SNAPSHOTS.compareAndSwap(db, state, await newSnapshot(runtime, state, fence.number), [stillSaving]);
   }
   return { steps: [], cursor: "" };
 }

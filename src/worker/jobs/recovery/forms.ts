@@ -4,11 +4,11 @@
 
 import * as v from "valibot";
 import { hasCode } from "../../../shared/errors.ts";
-import { groupBy } from "../../core/groups.ts";
+import { groupBy } from "../../core/group-by.ts";
 import { storedSizeOf } from "../../store/blobs/format.ts";
-import { describeBlob } from "../../store/blobs/read.ts";
+import { readBlobFront } from "../../store/blobs/read.ts";
 import type { BlobSource } from "../../store/blobs/source.ts";
-import { blobKey, type ListedBlob } from "../../store/maintenance/holdings.ts";
+import { blobKey, type ListedBlob } from "../../store/maintenance/known-blobs.ts";
 import type { Attributes, BlobRef, Content, Ownership, Tag } from "../../store/model.ts";
 
 /** A descriptor has passed its checksum, so the nested values that the Worker wrote into it need no validation. */
@@ -52,7 +52,7 @@ export type Inspection = { blob: InspectedBlob } | { fault: string };
 
 export async function inspectBlob(source: BlobSource, blob: ListedBlob): Promise<Inspection> {
   try {
-    const front = await describeBlob(source, blobKey(blob));
+    const front = await readBlobFront(source, blobKey(blob));
     const parsed = v.safeParse(Descriptor, front?.descriptor);
     if (!front || !parsed.success) return { fault: "Its descriptor names no object." };
     const { covers, frames } = parsed.output;

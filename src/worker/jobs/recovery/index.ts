@@ -100,7 +100,7 @@ async function begin(
     clashes: [],
   };
   const steps = [HALT.set(RECOVERING), sql`DELETE FROM findings`, sql`DELETE FROM unexplained`];
-  await RECOVERY.advance(db, previous, recovery, steps);
+  await RECOVERY.compareAndSwap(db, previous, recovery, steps);
 }
 
 /**
@@ -142,7 +142,7 @@ async function commit(
   const { steps, cursor, change, ifRefused } = move;
   const place = cursor === null ? { phase: following, cursor: "" } : { cursor };
   try {
-    await RECOVERY.advance(
+    await RECOVERY.compareAndSwap(
       runtime.db,
       recovery,
       { ...recovery, ...change, ...place, moves: recovery.moves + 1 },

@@ -36,11 +36,11 @@ import { hasLock, type Newer, pick, settleBucket, settleVersion } from "../../st
 import { storedSizeOf } from "../../store/blobs/format.ts";
 import { bucketsByIdQuery } from "../../store/buckets.ts";
 import { maxRatioFor, queueIfPending } from "../../store/contents.ts";
-import { isHeld, namedBlobs } from "../../store/maintenance/holdings.ts";
+import { isHeld, namedBlobs } from "../../store/maintenance/known-blobs.ts";
 import { columnList, deleteFirstPage, valueList } from "../../store/maintenance/table-pages.ts";
-import { takeWithin } from "../../store/maintenance/within.ts";
+import { takeWithin } from "../../store/maintenance/take-within.ts";
 import type { Bucket } from "../../store/model.ts";
-import { doubtCopies } from "../../store/replication/copies.ts";
+import { markCopiesUnsure } from "../../store/replication/copies.ts";
 import { addFinding } from "./findings.ts";
 import { stage, stagedQuery } from "./staging.ts";
 import type { Move, Recovery } from "./state.ts";
@@ -182,7 +182,7 @@ async function loadVersions(runtime: Runtime, list: Row[], before: Newer | null)
       result.steps.push(
         sql`UPDATE buckets SET versioning = 'Enabled', object_lock = '{}' WHERE id = ${bucket.id}`,
       );
-    const { settled, newer } = settleVersion(doubtCopies(row), result.newer);
+    const { settled, newer } = settleVersion(markCopiesUnsure(row), result.newer);
     result.newer = newer;
     if (settled)
       result.steps.push(...loadContent(runtime, contents, id, bucket, key), insertRow(VERSIONS, settled));

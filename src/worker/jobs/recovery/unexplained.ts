@@ -7,9 +7,9 @@ import { contentFolder } from "../../store/blobs/format.ts";
 import {
   type ListedBlob,
   listBlobs,
-  raiseHorizon,
+  raiseSweepHorizon,
   unknownBlobsQuery,
-} from "../../store/maintenance/holdings.ts";
+} from "../../store/maintenance/known-blobs.ts";
 import { addFinding } from "./findings.ts";
 import { inspectBlob } from "./forms.ts";
 import { isExact, type Move, type Recovery } from "./state.ts";
@@ -40,7 +40,7 @@ export async function listUnexplained(runtime: Runtime, recovery: Recovery): Pro
   const listed = sql`json_each(${json(unknown.map((blob) => [blob.contentId, blob.blobId, blob.stored, blob.writtenAt]))})`;
   const steps = [
     // An upload that has written these blobs but not yet committed is refused from now on.
-    raiseHorizon(unknown),
+    raiseSweepHorizon(unknown),
     sql`INSERT INTO unexplained (content_id, blob_id, stored, written_at)
         SELECT value ->> 0, value ->> 1, value ->> 2, value ->> 3 FROM ${listed}`,
     ...discardUnexplained(

@@ -4,7 +4,7 @@
 
 import { echoInXml, maskDocument, unmaskText } from "../../../contract/xml-characters.ts";
 import { toVarveError, VarveError } from "../../../shared/errors.ts";
-import { audit, decide, refusal, refuseHopeless } from "../../access/index.ts";
+import { audit, decide, refusal, refuseAnonymousEarly } from "../../access/index.ts";
 import * as store from "../../store/delete.ts";
 import { protectedByLock } from "../../store/locks.ts";
 import type { Bucket, Version } from "../../store/model.ts";
@@ -234,7 +234,7 @@ async function deleteEach(
 
 export const deleteObjects = customOperation("s3:DeleteObject", noLookup, async (call, found) => {
   const bucket = addressedBucket(call, found);
-  refuseHopeless(call.exchange, call.caller, { action: "s3:DeleteObject", bucket });
+  refuseAnonymousEarly(call.exchange, call.caller, { action: "s3:DeleteObject", bucket });
   // Keys may hold control characters, which the XML parser refuses. They are masked here and unmasked in each key.
   const text = maskDocument(await readText(call, MAX_LIST_BODY_BYTES));
   const root = parseDocument(text, "Delete").only("Object", "Quiet");

@@ -8,7 +8,7 @@ import type { ByteRange } from "../../core/streams.ts";
 import { excerptQuery, type ObjectExcerpt } from "../../store/excerpts.ts";
 import type { StoredContent } from "../../store/model.ts";
 import { replicationStatus } from "../../store/replication/copies.ts";
-import { describeStorage, undisclosedStorage } from "../../store/report.ts";
+import { toStorageReport, undisclosedStorage } from "../../store/storage-report.ts";
 import { checksumHeaders } from "../digests/algorithms.ts";
 import { downloadBody } from "../download.ts";
 import {
@@ -63,7 +63,7 @@ function debugHeaders(
   stored: StoredContent,
 ): Record<string, string> {
   const { form, storedSize, referenceId, reason } = maySeeStats(exchange, caller, bucket)
-    ? describeStorage(stored)
+    ? toStorageReport(stored)
     : undisclosedStorage(stored);
   return {
     "x-varve-storage": form,

@@ -21,8 +21,8 @@ import { notConfigured, saveConfig } from "./configuration.ts";
 
 /** This setting has no effect, as Varve has no transitions. It is stored because Terraform waits to read it back. */
 const MINIMUM_SIZE_HEADER = "x-amz-transition-default-minimum-object-size";
-export const DEFAULT_MINIMUM_SIZE = "all_storage_classes_128K";
-const MINIMUM_SIZES = [DEFAULT_MINIMUM_SIZE, "varies_by_storage_class"];
+export const DEFAULT_TRANSITION_MINIMUM_SIZE = "all_storage_classes_128K";
+const MINIMUM_SIZES = [DEFAULT_TRANSITION_MINIMUM_SIZE, "varies_by_storage_class"];
 
 const PREDICATES = ["Prefix", "Tag", "ObjectSizeGreaterThan", "ObjectSizeLessThan"];
 const ACTIONS = ["Expiration", "NoncurrentVersionExpiration", "AbortIncompleteMultipartUpload"];
@@ -169,7 +169,7 @@ export const putBucketLifecycle = bucketOperation({
   action: "s3:PutLifecycleConfiguration",
   async run(call): Promise<Response> {
     const transitionMinimumSize =
-      choice(call.headers, MINIMUM_SIZE_HEADER, MINIMUM_SIZES) ?? DEFAULT_MINIMUM_SIZE;
+      choice(call.headers, MINIMUM_SIZE_HEADER, MINIMUM_SIZES) ?? DEFAULT_TRANSITION_MINIMUM_SIZE;
     const rules = lifecycleFromXml(await readText(call, MAX_LIFECYCLE_BODY_BYTES));
     const headers = { [MINIMUM_SIZE_HEADER]: transitionMinimumSize };
     return saveConfig(call, { lifecycle: { rules, transitionMinimumSize } }, 200, headers);

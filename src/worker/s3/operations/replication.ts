@@ -2,7 +2,7 @@
 
 import { VarveError } from "../../../shared/errors.ts";
 import { newId } from "../../core/ids.ts";
-import { type Replication, type ReplicationRule, takeOver } from "../../store/replication/rules.ts";
+import { type Replication, type ReplicationRule, withStarts } from "../../store/replication/rules.ts";
 import { readText } from "../body.ts";
 import { invalidArgument, notImplemented } from "../errors.ts";
 import { checkTags, readTag, tagFields } from "../headers/tags.ts";
@@ -114,7 +114,7 @@ export function replicationFromXml(text: string, previous: Replication | undefin
       throw new VarveError("InvalidRequest", `Two rules for ${target} have the priority ${priority}.`);
     }
   }
-  const replication = takeOver({ role: root.optional("Role")?.word() ?? "", rules }, previous);
+  const replication = withStarts({ role: root.optional("Role")?.word() ?? "", rules }, previous);
   if (JSON.stringify(replication).length <= 2 * MAX_BODY_BYTES) return replication;
   throw new VarveError(
     "InvalidRequest",

@@ -198,7 +198,7 @@ export function readBlob(
 }
 
 /** Reads a blob's header and descriptor, without the help of the index. Null when there is no such blob. */
-export async function describeBlob(
+export async function readBlobFront(
   source: BlobSource,
   key: string,
 ): Promise<{ ref: BlobRef; descriptor: BlobDescriptor } | null> {

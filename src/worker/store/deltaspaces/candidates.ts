@@ -98,7 +98,7 @@ export function publishProfile(job: Job, sketch: Sketch): Sql {
 }
 
 /** A delta has no profile. Its name and folder traits are added to its reference, so that similar keys find that. */
-export function lendTraits(job: Job, sketch: Sketch, referenceId: string): Sql[] {
+export function addTraitsToReference(job: Job, sketch: Sketch, referenceId: string): Sql[] {
   const { name, folder } = traitsFor(job, sketch);
   return [name, folder].map(
     (trait) => sql`UPDATE profiles SET traits = json_insert(traits, '$[#]', CAST(${trait} AS INTEGER))

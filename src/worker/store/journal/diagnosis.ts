@@ -13,7 +13,7 @@ import { listPieces } from "../archive/pieces.ts";
 import { listSnapshotIds } from "../archive/snapshots.ts";
 import { listPages } from "../blobs/list.ts";
 import { callR2 } from "../blobs/r2.ts";
-import { type BlobName, blobKey, listBlobs } from "../maintenance/holdings.ts";
+import { type BlobName, blobKey, listBlobs } from "../maintenance/known-blobs.ts";
 import { SNAPSHOTS } from "../maintenance/snapshots.ts";
 import { StateEntry } from "../maintenance/state.ts";
 import { HALT, POSITION, type Position, STANDING, type Standing } from "./position.ts";
@@ -28,7 +28,7 @@ export interface Fault {
 }
 
 /** When the schema was made, by D1's clock. */
-export const BORN = new StateEntry("born", 0);
+export const INDEX_CREATED_AT = new StateEntry("born", 0);
 
 /**
  * The first release had no journal. It wrote witnesses instead: ids, stored first in D1 and then in R2. One that only
@@ -86,7 +86,7 @@ async function diagnoseWithoutJournal(runtime: Runtime): Promise<Fault | null> {
   const { snapshots, born, sample } = await runtime.db.read(
     combine({
       snapshots: SNAPSHOTS.query,
-      born: BORN.query,
+      born: INDEX_CREATED_AT.query,
       sample: rows<BlobName>(sql`SELECT id AS contentId, blobs ->> '$[0].id' AS blobId FROM contents
         WHERE blobs <> '[]' ORDER BY id LIMIT ${SAMPLED_BLOBS}`),
     }),

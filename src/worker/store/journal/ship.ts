@@ -94,7 +94,7 @@ async function shipPiece(runtime: Runtime, before: Position, { end, through, lea
     goal: before.goal ?? end,
     claim,
   };
-  if (!(await POSITION.advance(db, before, claimed, [NOT_HALTED, stillLogged(claimed.goal)]))) return;
+  if (!(await POSITION.compareAndSwap(db, before, claimed, [NOT_HALTED, stillLogged(claimed.goal)]))) return;
 
   // 3. Write it. If the claim is gone, another isolate has shipped the piece and may have deleted its changes.
   const { index, since, goal } = claimed;
@@ -110,7 +110,7 @@ async function shipPiece(runtime: Runtime, before: Position, { end, through, lea
   // 4. Record that it is shipped, and delete its changes from D1.
   const shipped = { ...claimed, piece: number, stamp: claim.stamp, shipped: claim.through, claim: null };
   const next = settles ? { ...shipped, settled: claim.through, goal: null } : shipped;
-  if (await POSITION.advance(db, claimed, next, [NOT_HALTED, trimChanges(claim.through)])) {
+  if (await POSITION.compareAndSwap(db, claimed, next, [NOT_HALTED, trimChanges(claim.through)])) {
     rememberPiece(runtime.r2, number);
   }
 }

@@ -38,7 +38,7 @@ async function matchesJournalEnd(runtime: Runtime, { piece, stamp }: Position): 
   return mark?.stamp === stamp && next === null;
 }
 
-/** Make one for each request. Send `query` in the first batch, and pass the response through `vouchFor`. */
+/** Make one for each request. Send `query` in the first batch, and pass the response through `unlessHalted`. */
 export class IndexWatch {
   readonly #db: Database;
   /** Without the database's hooks, or the check's own writes would wait for the check. */
@@ -103,7 +103,7 @@ export class IndexWatch {
    * Passes on the response or the error once the check has passed, and otherwise throws the reason for the halt. An
    * error that may come from a missing row, such as a 404, is passed on only after a recent check.
    */
-  async vouchFor(answer: Promise<Response>): Promise<Response> {
+  async unlessHalted(answer: Promise<Response>): Promise<Response> {
     const response = await answer.catch(async (error: unknown) => {
       const mayLackRow =
         toVarveError(error).status === 404 || hasCode(error, "InvalidAccessKeyId", "AccessDenied");

@@ -42,7 +42,7 @@ export class StateEntry<T> {
    * batch. False if it is not, because another invocation changed it, or this call did and D1's answer was lost.
    * Either way, read the entry again.
    */
-  async advance(db: Database, previous: T, next: T, steps: readonly Step[] = []): Promise<boolean> {
+  async compareAndSwap(db: Database, previous: T, next: T, steps: readonly Step[] = []): Promise<boolean> {
     return db.writeIf(sql`${this.text} = ${JSON.stringify(previous)}`, [...steps, this.set(next)]);
   }
 }

@@ -11,7 +11,7 @@ import {
   sql,
 } from "../../core/database.ts";
 import { columnsOf, type Row, type SavedTable } from "../../core/tables.ts";
-import { takeWithin } from "./within.ts";
+import { takeWithin } from "./take-within.ts";
 
 /** A page ends with the row that reaches either limit. Exported so that the simulation can lower them. */
 export const PAGE = { rows: 1000, bytes: MiB };

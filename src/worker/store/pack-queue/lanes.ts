@@ -18,7 +18,7 @@ import { LEASE_MS } from "./leases.ts";
  * The most jobs of one lane that run at once. More would keep D1, which runs one query at a time, from serving
  * clients.
  */
-export const MAX_ABREAST = 16;
+export const MAX_PARALLEL_JOBS = 16;
 /** With two, the number of free jobs doubles while files are unrelated, and falls to none once they are related. */
 const FREED_BY_EACH = 2;
 
@@ -34,7 +34,7 @@ function inLaneOf(contentId: string): Sql {
 /** The oldest jobs of a lane. Jobs that are waiting to retry after a failure are skipped, so they block no others. */
 function frontOf(lane: Sql, now: number): Sql {
   return sql`(SELECT rowid AS place, content_id, is_free, due_at, lease FROM jobs
-    WHERE ${lane} AND (lease IS NOT NULL OR due_at <= ${now}) ORDER BY rowid LIMIT ${MAX_ABREAST})`;
+    WHERE ${lane} AND (lease IS NOT NULL OR due_at <= ${now}) ORDER BY rowid LIMIT ${MAX_PARALLEL_JOBS})`;
 }
 
 /** Selects the jobs that may start now: the free ones and the oldest that is not free, unless they are running. */
@@ -70,11 +70,11 @@ export function freeNextJobs(lane: Lane): Sql {
 }
 
 /** The job that a queue message names, in order to wake its lane. */
-export interface Caller extends Lane {
+export interface WakeUp extends Lane {
   contentId: string;
 }
 
-export function packMessage({ contentId, bucketId, lane }: Caller): JobMessage {
+export function packMessage({ contentId, bucketId, lane }: WakeUp): JobMessage {
   return { job: "pack", contentId, lane: { bucketId, lane } };
 }
 
@@ -84,7 +84,7 @@ function firstStartable(lane: Sql): Sql {
 }
 
 /** The job to name in a message that wakes this lane. Null if none may start now, or if `condition` is false. */
-export function wakingQuery(lane: Lane, condition: Sql = sql`true`): Query<Caller | null> {
+export function wakeUpQuery(lane: Lane, condition: Sql = sql`true`): Query<WakeUp | null> {
   const found = firstRow<{ id: string | null }>(
     sql`SELECT ${firstStartable(inLane(lane))} AS id WHERE ${condition}`,
   );
@@ -95,8 +95,8 @@ export function wakingQuery(lane: Lane, condition: Sql = sql`true`): Query<Calle
  * For a message whose content has been deleted, and its job with it. Nobody may be working on the lane, so this finds
  * another job to wake it with. Null if the content still exists.
  */
-export function standInQuery(contentId: string, lane: Lane): Query<Caller | null> {
-  return wakingQuery(lane, sql`NOT EXISTS (SELECT 1 FROM contents WHERE id = ${contentId})`);
+export function replacementWakeUpQuery(contentId: string, lane: Lane): Query<WakeUp | null> {
+  return wakeUpQuery(lane, sql`NOT EXISTS (SELECT 1 FROM contents WHERE id = ${contentId})`);
 }
 
 export function startableCountQuery(lane: Lane): Query<number> {

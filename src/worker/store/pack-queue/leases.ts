@@ -44,7 +44,7 @@ export function saveStage(job: Job, stage: Stage): Sql {
 }
 
 /** For when a job has made progress, so that a long job is given up only after failures in a row. */
-export function forgiveFailures(job: Job): Sql {
+export function resetAttempts(job: Job): Sql {
   return sql`UPDATE jobs SET attempts = 1 WHERE ${thisJob(job)}`;
 }
 

@@ -10,7 +10,7 @@
 import { firstRow, json, mapQuery, type Query, rows, type Sql, sql } from "../../core/database.ts";
 import { contentsQuery } from "../contents.ts";
 import type { Content } from "../model.ts";
-import type { Caller } from "./lanes.ts";
+import type { WakeUp } from "./lanes.ts";
 import type { JobKind } from "./stages.ts";
 
 /** Generous, because for a content that is already a delta the only alternative is to be stored whole. */
@@ -80,7 +80,7 @@ export function retirementsQuery(limit: number): Query<string[]> {
 /**
  * One of the `repack` jobs of this reference's dependents, to name in a message that wakes them. Null if it has none.
  */
-export function repackingDependentQuery(referenceId: string): Query<Caller | null> {
+export function repackingDependentQuery(referenceId: string): Query<WakeUp | null> {
   return firstRow(sql`SELECT id AS contentId, bucket_id AS bucketId, lane
     FROM (${soundDependents(referenceId, DEPENDENTS_PER_ROUND)})
     CROSS JOIN jobs ON content_id = id WHERE kind = 'repack' LIMIT 1`);

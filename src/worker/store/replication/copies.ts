@@ -75,7 +75,7 @@ export function buryCopies({ targetId, bucketId, key }: Route): Sql {
 }
 
 /** Turns `top` into `unsure` in a version that a recovery loads: a lost write may have replaced the target's object. */
-export function doubtCopies(row: Row): Row {
+export function markCopiesUnsure(row: Row): Row {
   if (typeof row.copies !== "string") return row;
   const copies = Object.entries<Copy>(JSON.parse(row.copies)).map(([targetId, copy]) => [
     targetId,

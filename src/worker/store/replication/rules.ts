@@ -74,7 +74,7 @@ function withoutRedundant(starts: readonly Start[]): Start[] {
 /**
  * Fills in `starts` for rules that are being saved: what they inherit from `previous`, and their own scope from now.
  */
-export function takeOver(next: Replication, previous: Replication | undefined): Replication {
+export function withStarts(next: Replication, previous: Replication | undefined): Replication {
   const earlier = previous?.rules ?? [];
   const rules = next.rules.map((rule) => {
     const unchanged = earlier.find((old) => isDeepStrictEqual(settingsOf(old), settingsOf(rule)));

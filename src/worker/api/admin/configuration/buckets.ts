@@ -21,7 +21,7 @@ import { MAX_BUCKET_TAGS } from "../../../s3/limits.ts";
 import { checkBucketName, checkRegion } from "../../../s3/operations/buckets.ts";
 import { corsFromXml } from "../../../s3/operations/cors-rules.ts";
 import { encryptionFromXml } from "../../../s3/operations/encryption.ts";
-import { DEFAULT_MINIMUM_SIZE, lifecycleFromXml } from "../../../s3/operations/lifecycle.ts";
+import { DEFAULT_TRANSITION_MINIMUM_SIZE, lifecycleFromXml } from "../../../s3/operations/lifecycle.ts";
 import { objectLockFromXml } from "../../../s3/operations/lock.ts";
 import { notificationsFromXml } from "../../../s3/operations/notifications.ts";
 import { replicationFromXml } from "../../../s3/operations/replication.ts";
@@ -61,7 +61,7 @@ function configOf(field: string, entry: BucketEntry, current: BucketConfig): Buc
     cors: section(`${field}.cors`, entry.cors, corsFromXml),
     lifecycle: section(`${field}.lifecycle`, entry.lifecycle, (text) => ({
       rules: lifecycleFromXml(text),
-      transitionMinimumSize: current.lifecycle?.transitionMinimumSize ?? DEFAULT_MINIMUM_SIZE,
+      transitionMinimumSize: current.lifecycle?.transitionMinimumSize ?? DEFAULT_TRANSITION_MINIMUM_SIZE,
     })),
     notifications: section(`${field}.notifications`, entry.notifications, (text) => {
       const rules = notificationsFromXml(text);

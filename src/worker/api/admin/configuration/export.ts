@@ -12,7 +12,7 @@ import { type GroupRecord, groupsQuery } from "../../../access/groups.ts";
 import { ROOT } from "../../../access/index.ts";
 import { type RoleRecord, rolesQuery } from "../../../access/roles.ts";
 import { type UserRecord, usersQuery } from "../../../access/users.ts";
-import { signInConfigurationQuery } from "../../../auth/oidc/hooks.ts";
+import { signInConfigurationQuery } from "../../../auth/oidc/administration.ts";
 import { combine, type Query } from "../../../core/database.ts";
 import type { Exchange } from "../../../core/exchange.ts";
 import { corsToXml } from "../../../s3/operations/cors-rules.ts";

@@ -8,7 +8,7 @@ import type { SignInConfiguration } from "../../../../contract/sign-in.ts";
 import { VarveError } from "../../../../shared/errors.ts";
 import { auditStep } from "../../../access/index.ts";
 import { isSignatureParameter } from "../../../auth/index.ts";
-import { importSignInSteps } from "../../../auth/oidc/hooks.ts";
+import { importSignInSteps } from "../../../auth/oidc/administration.ts";
 import { queryPairs } from "../../../core/address.ts";
 import { type Database, guard, type Step, sql } from "../../../core/database.ts";
 import type { Exchange } from "../../../core/exchange.ts";

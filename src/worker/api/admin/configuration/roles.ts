@@ -2,7 +2,7 @@
 
 import type { Configuration } from "../../../../contract/configuration.ts";
 import { newRole, type RoleRecord, saveRolesSteps } from "../../../access/roles.ts";
-import { changedSettings } from "../../../auth/roles/settings.ts";
+import { changedRoleSettings } from "../../../auth/roles/settings.ts";
 import { NameIndex, type Plan } from "./plan.ts";
 
 /** The users and groups that the roles name must be in the plan by now. */
@@ -11,7 +11,7 @@ export function planRoles(plan: Plan, entries: Configuration["roles"], existing:
   const changed = entries.flatMap((entry, index) => {
     const place = `roles.${index}.`;
     const before = directory.find(entry.name);
-    const settings = changedSettings(entry, before?.settings, place);
+    const settings = changedRoleSettings(entry, before?.settings, place);
     for (const user of settings.users) plan.ownerNamed(`${place}users`, user);
     for (const group of settings.groups) plan.groupNamed(`${place}groups`, group);
     const role = before ? { ...before, settings } : newRole(entry.name, settings);

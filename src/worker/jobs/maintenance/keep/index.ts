@@ -9,7 +9,7 @@ import type { Guard, Step } from "../../../core/database.ts";
 import type { Runtime } from "../../../core/runtime.ts";
 import { bucketExists, sectionUnchanged } from "../../../store/buckets.ts";
 import { deleteObjects } from "../../../store/delete.ts";
-import { holdExactly, noneUploading, releasePageQuery, stillThere } from "../../../store/releases.ts";
+import { noneUploading, objectCountIs, releasePageQuery, stillThere } from "../../../store/releases.ts";
 import type { Progress } from "../step.ts";
 import { applyPage, beginPass, folderOf, nextPage, type PageResult } from "./pass.ts";
 import {
@@ -66,7 +66,7 @@ function guardsOf(progress: RuleProgress, { pass, objects, releases, partial }: 
     noneUploading(bucket, rule, releases),
     ...(partial
       ? releases.map((folder) => stillWatched(progress, folder))
-      : [holdExactly(bucket, rule, releases, objects.length)]),
+      : [objectCountIs(bucket, rule, releases, objects.length)]),
   ];
 }
 

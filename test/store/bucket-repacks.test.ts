@@ -1,13 +1,13 @@
 // How a bucket's repack hands out jobs, on a deployment in memory.
 
 import { expect, test } from "vitest";
-import { tendPacking } from "../../src/worker/jobs/packer/index.ts";
+import { schedulePacking } from "../../src/worker/jobs/packer/index.ts";
 import {
   beginRepack,
   queuePageSteps,
   REPACK_PAGE,
   repackProgressQuery,
-} from "../../src/worker/store/pack-queue/retries.ts";
+} from "../../src/worker/store/pack-queue/bucket-repacks.ts";
 import { counting, memoryDeployment } from "../support/memory/deployment.ts";
 
 const TERMS = { maxRatio: 0.5, minSize: 100, includesTurnedOff: false };
@@ -24,14 +24,14 @@ async function begun() {
 test("it goes a bounded stretch at a time, and asks for rounds until it has found all", async () => {
   const { runtime, progress } = await begun();
   const found: number[] = [];
-  while ((await tendPacking(runtime)).backlog) found.push((await progress()).queued);
+  while ((await schedulePacking(runtime)).backlog) found.push((await progress()).queued);
   expect(found).toEqual([0, 1000, 2000, 2500]);
   expect(await progress()).toMatchObject({ isSearching: false, remaining: 2500 });
 });
 
 test("neither a page that is sent again nor a second start undoes its work", async () => {
   const { runtime, d1, bucket, progress } = await begun();
-  await tendPacking(runtime);
+  await schedulePacking(runtime);
   const steps = queuePageSteps(await runtime.db.read(REPACK_PAGE));
   await runtime.db.write(steps);
   d1.all("UPDATE contents SET status = 'poor-ratio' WHERE status = 'pending'");

@@ -32,7 +32,7 @@ export async function recordHistory(runtime: Runtime): Promise<void> {
 }
 
 /** Sums over the buckets for the given number of days before today, oldest first. */
-export function historyQuery(bucketIds: readonly number[], days: number): Query<DayOfUsage[]> {
+export function usageHistoryQuery(bucketIds: readonly number[], days: number): Query<DayOfUsage[]> {
   return rows<DayOfUsage>(sql`
     SELECT day, sum(object_count) AS objectCount, sum(total_size) AS totalSize, sum(stored_size) AS storedSize
     FROM usage_history

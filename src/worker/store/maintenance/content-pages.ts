@@ -4,7 +4,7 @@ import { MiB } from "../../core/bytes.ts";
 import { type Database, json, rows, sql } from "../../core/database.ts";
 import { contentsQuery } from "../contents.ts";
 import type { StoredContent } from "../model.ts";
-import { takeWithin } from "./within.ts";
+import { takeWithin } from "./take-within.ts";
 
 /** Limits the lists of blobs in one page. A single content of 10,000 parts reaches it. */
 const LIST_BYTES_PER_PAGE = MiB;

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { headerWarnings, originWarnings, prefixWarnings } from "../../src/contract/mistakes.ts";
+import { headerWarnings, originWarnings, prefixWarnings } from "../../src/contract/setting-warnings.ts";
 
 test.each([
   ["https://example.com/", "Write https://example.com."],

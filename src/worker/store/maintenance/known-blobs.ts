@@ -75,16 +75,16 @@ export function unknownBlobsQuery<Name extends BlobName>(names: readonly Name[])
 }
 
 /** Moves `SWEEP_HORIZON` past these blobs, so that no commit can point at them any more (see ../staging.ts). */
-export function raiseHorizon(blobs: readonly ListedBlob[]): Sql {
+export function raiseSweepHorizon(blobs: readonly ListedBlob[]): Sql {
   const horizon = blobs.reduce((latest, { writtenAt }) => Math.max(latest, writtenAt + 1), 0);
   return sql`INSERT INTO state (name, value) VALUES (${SWEEP_HORIZON}, ${json(horizon)})
     ON CONFLICT (name) DO UPDATE SET value = excluded.value WHERE excluded.value + 0 > value + 0`;
 }
 
 /** Lists as garbage those of the blobs that are still unknown, and bars a late commit from pointing at them. */
-export function retireUnknown(blobs: readonly ListedBlob[]): Sql[] {
+export function discardUnknownBlobs(blobs: readonly ListedBlob[]): Sql[] {
   return [
-    raiseHorizon(blobs),
+    raiseSweepHorizon(blobs),
     sql`INSERT INTO garbage (content_id, blob_id) SELECT content_id, blob_id FROM (${unknownBlobs(blobs)})`,
   ];
 }

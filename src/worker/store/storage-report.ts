@@ -25,7 +25,7 @@ export interface StorageReport {
   explanation: string;
 }
 
-export function describeStorage({ content }: StoredContent): StorageReport {
+export function toStorageReport({ content }: StoredContent): StorageReport {
   const { status, statusDetail, storedSize, referenceId } = content;
   const wholeForm = content.dependentCount > 0 ? "reference" : "whole";
   const sentences = [EXPLANATIONS[status], statusDetail, isCompressed(content) && "It is stored compressed."];
