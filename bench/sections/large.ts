@@ -4,7 +4,7 @@ import { KiB } from "../../src/worker/core/bytes.ts";
 import { type Deployment, withDeployment } from "../support/deployment.ts";
 import { dice, diskImage, IMAGE_BLOCK_BYTES } from "../support/generated.ts";
 import { timedGet } from "../support/http.ts";
-import { peakMemory } from "../support/memory.ts";
+import { memoryTarget, peakMemory, withHeapCapped } from "../support/memory.ts";
 import { median, megabytes, printTable, target } from "../support/report.ts";
 import { inTurns } from "../support/turns.ts";
 
@@ -43,32 +43,39 @@ function rangeReader(varve: Deployment, blocks: number, bucket?: string): () => 
 }
 
 export function large(): Promise<void> {
-  return withDeployment("varve", async (varve) => {
-    const peak = await peakMemory(varve, () => storeImages(varve, 1024));
-    const copies = (await varve.bytesInR2()) / (1024 * IMAGE_BLOCK_BYTES);
-
-    await varve.createBucket("smaller");
-    await storeImages(varve, 100, "smaller");
-    const times = await inTurns(RANGE_TURNS, rangeReader(varve, 1024), rangeReader(varve, 100, "smaller"));
-    const [inLarge = 0, inSmall = 0] = times.map((each) => 1000 * median(each));
-    const ratio = inLarge / inSmall;
-
-    printTable(
-      "Two 1 GiB versions with a moved block",
-      ["Measure", "Result", "Target"],
-      [
-        ["Stored", `${copies.toFixed(4)} copies`, target("1 GiB stored", "under 1.01", copies < 1.01)],
-        [
-          "Peak memory over upload, packing and download",
-          megabytes(peak),
-          target("1 GiB memory", "under 96 MB", peak < 96e6),
-        ],
-        [
-          "64 KiB range, against the same on 100 MiB",
-          `${inLarge.toFixed(1)} ms against ${inSmall.toFixed(1)} ms: ${ratio.toFixed(2)}`,
-          target("range", "at most 1.5", ratio <= 1.5),
-        ],
-      ],
+  return withHeapCapped(async () => {
+    const releasePeak = await withDeployment("release", (release) =>
+      peakMemory(release, () => storeImages(release, 1024), "release"),
     );
+    await withDeployment("varve", (varve) => measureLarge(varve, releasePeak));
   });
+}
+
+async function measureLarge(varve: Deployment, releasePeak: number): Promise<void> {
+  const peak = await peakMemory(varve, () => storeImages(varve, 1024));
+  const copies = (await varve.bytesInR2()) / (1024 * IMAGE_BLOCK_BYTES);
+
+  await varve.createBucket("smaller");
+  await storeImages(varve, 100, "smaller");
+  const times = await inTurns(RANGE_TURNS, rangeReader(varve, 1024), rangeReader(varve, 100, "smaller"));
+  const [inLarge = 0, inSmall = 0] = times.map((each) => 1000 * median(each));
+  const ratio = inLarge / inSmall;
+
+  printTable(
+    "Two 1 GiB versions with a moved block",
+    ["Measure", "Result", "Target"],
+    [
+      ["Stored", `${copies.toFixed(4)} copies`, target("1 GiB stored", "under 1.01", copies < 1.01)],
+      [
+        "Peak memory over upload, packing and download",
+        `${megabytes(peak)}, and the release ${megabytes(releasePeak)}`,
+        memoryTarget("1 GiB memory", peak, releasePeak),
+      ],
+      [
+        "64 KiB range, against the same on 100 MiB",
+        `${inLarge.toFixed(1)} ms against ${inSmall.toFixed(1)} ms: ${ratio.toFixed(2)}`,
+        target("range", "at most 1.5", ratio <= 1.5),
+      ],
+    ],
+  );
 }

@@ -2,31 +2,25 @@
 
 import { PutBucketLifecycleConfigurationCommand } from "@aws-sdk/client-s3";
 import { BUCKET, type Deployment, withDeployment } from "../support/deployment.ts";
-import { peakMemory } from "../support/memory.ts";
+import { peakMemory, withHeapCapped } from "../support/memory.ts";
 import { metered, usageOf } from "../support/meter.ts";
 import { megabytes, printTable, target } from "../support/report.ts";
 import { storeImages } from "./large.ts";
 
-/**
- * V8 sizes its heap for the machine, and over many minutes lets it grow past what an isolate may have.
- * With this cap it has to collect instead, and workerd ends if the work does not fit.
- */
-const HEAP_CAP = "--max-old-space-size=48 --max-semi-space-size=4";
+export function huge(): Promise<void> {
+  return withHeapCapped(() => withDeployment("metered", measureHuge));
+}
 
-export async function huge(): Promise<void> {
-  process.env.MINIFLARE_WORKERD_V8_FLAGS = HEAP_CAP;
-  await withDeployment("metered", async (varve) => {
-    let peak = 0;
-    const { mostCalls } = await metered(varve, async () => {
-      peak = await peakMemory(varve, () => storeImages(varve, 5 * 1024));
-    });
-    printTable(
-      "Two 5 GiB versions packed and downloaded: the most calls in one invocation",
-      ["D1 (limit 1,000)", "Cache (1,000)", "KV (1,000)", "R2 (50,000)", "Peak memory, heap capped"],
-      [[mostCalls.d1, mostCalls.cache, mostCalls.kv, mostCalls.r2, megabytes(peak)]],
-    );
+async function measureHuge(varve: Deployment): Promise<void> {
+  let peak = 0;
+  const { mostCalls } = await metered(varve, async () => {
+    peak = await peakMemory(varve, () => storeImages(varve, 5 * 1024));
   });
-  delete process.env.MINIFLARE_WORKERD_V8_FLAGS;
+  printTable(
+    "Two 5 GiB versions packed and downloaded: the most calls in one invocation",
+    ["D1 (limit 1,000)", "Cache (1,000)", "KV (1,000)", "R2 (50,000)", "Peak memory, heap capped"],
+    [[mostCalls.d1, mostCalls.cache, mostCalls.kv, mostCalls.r2, megabytes(peak)]],
+  );
 }
 
 const SEED_KEY = "seed";

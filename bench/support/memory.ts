@@ -3,10 +3,33 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { MiB } from "../../src/worker/core/bytes.ts";
 import type { Deployment } from "./deployment.ts";
+import { target } from "./report.ts";
 
 const SAMPLE_INTERVAL_MS = 10;
 /** The inspector leaves WASM memory out. xdelta's and the kernels' are fixed, and counted as if always in use. */
-const WASM_BYTES = { plain: (16 + 1.6) * MiB, withZstd: (16 + 8) * MiB };
+const WASM_BYTES = { release: 16 * MiB, plain: (16 + 1.6) * MiB, withZstd: (16 + 8) * MiB };
+/**
+ * Local workerd sizes V8's heap for the machine: the young generation alone grows to 64 MB, nearly all of it empty
+ * or garbage. With this cap V8 has to collect instead, and workerd ends if the work does not fit.
+ */
+const HEAP_CAP = "--max-old-space-size=48 --max-semi-space-size=4";
+
+export type WasmHeaps = keyof typeof WASM_BYTES;
+
+/** Caps the heap of every deployment that `work` starts, unless `BENCH_HEAP_CAP=off`. */
+export async function withHeapCapped<T>(work: () => Promise<T>): Promise<T> {
+  if (process.env.BENCH_HEAP_CAP !== "off") process.env.MINIFLARE_WORKERD_V8_FLAGS = HEAP_CAP;
+  try {
+    return await work();
+  } finally {
+    delete process.env.MINIFLARE_WORKERD_V8_FLAGS;
+  }
+}
+
+/** Peaks move by a few megabytes from run to run, so 5% more than the release counts as no more. */
+export function memoryTarget(what: string, peak: number, releasePeak: number): string {
+  return target(what, "the release's, within 5%", peak <= 1.05 * releasePeak);
+}
 
 interface HeapUsage {
   totalSize: number;
@@ -46,7 +69,7 @@ async function connectInspector({ worker }: Deployment): Promise<Inspector> {
 export async function peakMemory(
   deployment: Deployment,
   work: () => Promise<unknown>,
-  kernels: keyof typeof WASM_BYTES = "plain",
+  wasm: WasmHeaps = "plain",
 ): Promise<number> {
   const inspector = await connectInspector(deployment);
   let running = true;
@@ -56,7 +79,7 @@ export async function peakMemory(
       const usage = await inspector.send<HeapUsage>("Runtime.getHeapUsage");
       peak = Math.max(
         peak,
-        usage.totalSize + usage.embedderHeapUsedSize + usage.backingStorageSize + WASM_BYTES[kernels],
+        usage.totalSize + usage.embedderHeapUsedSize + usage.backingStorageSize + WASM_BYTES[wasm],
       );
       await sleep(SAMPLE_INTERVAL_MS);
     }
