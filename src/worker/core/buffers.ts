@@ -1,12 +1,13 @@
-// V8 collects by the growth of its own heap, and lets about 64 MB of dead buffers pile up outside it,
-// which is half of an isolate. So the buffers that bytes travel in are freed by their last user, and
-// for those that are not, the heap is made to grow with ballast, which brings the next collection forward.
+// V8 starts a collection when its own heap grows, and meanwhile lets about 64 MB of dead buffers pile up outside
+// that heap, which is half of an isolate. Two things prevent this:
+// - A chunk that is marked `sole` (nothing else points into its buffer) is freed by its last user, with `free`.
+// - For marked chunks that nobody frees, throwaway arrays (ballast) are allocated to bring the next collection forward.
 
 import { KiB, MiB } from "./bytes.ts";
 
-/** An array that is still allocated in the young generation, and the buffers that it stands for. */
+/** One array of this many slots, small enough for the young generation, per `weight` bytes of unfreed buffers. */
 const BALLAST = { slots: 8192, weight: 128 * KiB };
-/** Buffers that are merely in use should cost no ballast. */
+/** Ballast starts above `max`. Freed buffers earn credit down to `min`, so that those still in use cause none. */
 const UNFREED_BYTES = { min: -16 * MiB, max: 4 * MiB };
 
 const soleViews = new WeakSet<Uint8Array>();
@@ -14,7 +15,7 @@ const soleViews = new WeakSet<Uint8Array>();
 const ballast: unknown[] = [];
 let unfreedBytes = 0;
 
-/** For a new buffer that nothing but this view leads to: whoever ends up with the view may free it. */
+/** Marks a chunk as the only view of its buffer, so that whoever ends up with it may free it. */
 export function sole(chunk: Uint8Array): Uint8Array {
   for (
     unfreedBytes += chunk.buffer.byteLength;
@@ -35,7 +36,7 @@ export function narrow(chunk: Uint8Array, start: number, end?: number): Uint8Arr
   return part;
 }
 
-/** For a chunk's last user: it is empty afterwards. One that is not sole is left to the collector. */
+/** Frees a sole chunk, which is empty afterwards. Any other is left to V8's garbage collection. */
 export function free(chunk: Uint8Array): void {
   if (!soleViews.delete(chunk)) return;
   unfreedBytes = Math.max(UNFREED_BYTES.min, unfreedBytes - chunk.buffer.byteLength);

@@ -1,6 +1,6 @@
-// An isolate has 128 MB for all its requests together, so work that buffers takes a reservation first.
-// Reservations expire because a cancelled request never runs its clean-up, and waiters poll because a promise
-// resolved by another request may never resume.
+// An isolate has 128 MB for all its requests together, so work that buffers reserves its share of a budget first.
+// Reservations expire, because a cancelled request never runs its clean-up. Waiters poll, because a promise that
+// another request resolves may never resume.
 
 import { VarveError } from "../../shared/errors.ts";
 import { sleep } from "../../shared/retry.ts";
@@ -12,8 +12,8 @@ import type { Chunks } from "./streams.ts";
  * cached pages and a margin for garbage.
  */
 const BUDGET_BYTES = 48 * MiB;
-/** Caches may borrow what reservations leave of this much. Only half, since a cache uses every byte that it takes. */
-const LENDABLE_BYTES = BUDGET_BYTES / 2;
+/** Caches may borrow what reservations leave of this much. Only about half, since a cache uses every byte it takes. */
+const LENDABLE_BYTES = 26 * MiB;
 const RESERVATION_MS = 30_000;
 /** Below the 60 s after which most clients give up. */
 const MAX_WAIT_MS = 25_000;

@@ -121,8 +121,12 @@ export class WindowEncoder {
     const view = index.tokenView;
     const { tokens, exit } = TOKEN_VIEWS[view].tokenize(raw, await this.entry());
     this.entry = () => exit;
-    if (tokens) sole(tokens);
-    if (!tokens || isGoodEnough) return isPromising ? early : tryRaw();
+    if (!tokens) return isPromising ? early : tryRaw();
+    sole(tokens);
+    if (isGoodEnough) {
+      free(tokens);
+      return early;
+    }
 
     const tokenSources = chooseSources(index, tokens, view, this.#expectedPage);
     const isOutdone = tokenSources.coverage >= rawSources.coverage + DECISIVE_COVERAGE;

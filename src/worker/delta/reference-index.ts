@@ -225,5 +225,6 @@ export class ReferenceIndex {
       this.#places[slot] = (tag << 16) | ((sharedOffset ?? offsets[anchor] ?? 0) >>> OFFSET_SHIFT);
       this.#checks[slot] = print;
     });
+    discard(prints, offsets);
   }
 }

@@ -41,12 +41,13 @@ export class Sketcher {
   }
 
   #keepSmallest(bytes: Uint8Array, firstBin: number): void {
-    const { prints } = anchorsOf(bytes, DENSEST_SPACING_BITS);
+    const { prints, offsets } = anchorsOf(bytes, DENSEST_SPACING_BITS);
     for (let anchor = 0; anchor < prints.length; anchor++) {
       const print = prints[anchor] ?? 0;
       const bin = firstBin + (print & (BINS - 1));
       this.#bins[bin] = Math.min(this.#bins[bin] ?? EMPTY, print >>> 0);
     }
+    discard(prints, offsets);
   }
 
   finish(): Sketch {

@@ -2,6 +2,7 @@
 // A window has a thousand anchors or more, so votes are kept as columns of numbers. An object for each would be alive
 // whenever V8 collects, and V8 answers that by growing its heap by tens of megabytes.
 
+import { discard } from "../core/buffers.ts";
 import { anchorsOf } from "./fingerprints.ts";
 import type { View } from "./pages.ts";
 import { MAX_PLACES_PER_PRINT, type ReferenceIndex } from "./reference-index.ts";
@@ -35,6 +36,7 @@ export class Votes {
       if (this.#pages.length - this.#windowOffsets.length >= MAX_PLACES_PER_PRINT) recurring.add(offset);
       while (this.#windowOffsets.length < this.#pages.length) this.#windowOffsets.push(offset);
     }
+    discard(prints, offsets);
     // The index keeps only the first few places of a fingerprint, so votes for bytes that recur often mislead.
     // They count only when the window has little else.
     const ignored = recurring.size < seen.size / 2 ? recurring : new Set<number>();

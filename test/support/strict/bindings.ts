@@ -1,4 +1,4 @@
-// Wraps bindings, real or in memory, so that they refuse what production would. docs/limits.md has the sources.
+// Wraps bindings, real or in memory, so that they refuse what production would.
 
 import { Buffer } from "node:buffer";
 import type { Env } from "../../../src/worker/core/runtime.ts";

@@ -67,12 +67,14 @@ export interface Unchunked {
   pieces: Uint8Array[];
   cuts: Uint8Array;
   exit: ChunkState;
+  /** The copy of the page that the pieces lie in, if one was needed. The caller frees it. */
+  copy: Uint8Array | null;
 }
 
 export function unchunk(page: Uint8Array, { nextHeader, held }: ChunkState): Unchunked {
+  const copy = held.length > 0 ? concatBytes([held, page]) : null;
   // A plain view, since the `slice` of a Buffer does not copy.
-  const input =
-    held.length > 0 ? concatBytes([held, page]) : new Uint8Array(page.buffer, page.byteOffset, page.length);
+  const input = copy ?? new Uint8Array(page.buffer, page.byteOffset, page.length);
   const { headers, exit } = findHeaders(input, nextHeader);
   const pieces: Uint8Array[] = [];
   const cuts: number[] = [];
@@ -84,7 +86,7 @@ export function unchunk(page: Uint8Array, { nextHeader, held }: ChunkState): Unc
     cuts.push(...varint(start - done), cut.length, ...cut);
     done = start + cut.length;
   }
-  return { pieces: [...pieces, input.subarray(done)], cuts: Uint8Array.from(cuts), exit };
+  return { pieces: [...pieces, input.subarray(done)], cuts: Uint8Array.from(cuts), exit, copy };
 }
 
 /** Puts the cuts back. `rebuild` must return the page without them, and is told that length. */

@@ -1,6 +1,7 @@
 // The zlib view: the token view, extended to bare zlib streams and to those that pg_dump has cut into chunks. Its
 // tokens have the same sections, so `alignTokens` serves both views. See docs/token-view.md.
 
+import { discard } from "../../core/buffers.ts";
 import { concatBytes } from "../../core/bytes.ts";
 import { boundedSections, rebuild } from "../tokens/detokenize.ts";
 import { FieldReader, malformed, varint } from "../tokens/format.ts";
@@ -37,9 +38,10 @@ export function withoutChunkState(state: TokenState): TokenState {
 /** Like `tokenize`. `sawMore` is false if the token view would have found as much. */
 export function tokenizeZlib(page: Uint8Array, entry: TokenState): TokenizedPage & { sawMore: boolean } {
   const { chunks, deflate } = splitState(entry);
-  const { pieces, cuts, exit: chunksExit } = unchunk(page, chunks);
+  const { pieces, cuts, exit: chunksExit, copy } = unchunk(page, chunks);
   const prefix = concatBytes([Uint8Array.from(varint(cuts.length)), cuts]);
   const { tokens, exit, zlibStreams } = runTokenizer(pieces, deflate, page.length, prefix);
+  if (copy) discard(copy);
   return { tokens, exit: joinState(chunksExit, exit), sawMore: zlibStreams + cuts.length > 0 };
 }
 

@@ -2,6 +2,7 @@
 // a pack lists its blocks, and a block that is missed or mistaken here is kept as plain bytes. Half-done pack jobs
 // and cached indexes do store `stateToBytes`, so that layout must stay readable.
 
+import { discard } from "../../core/buffers.ts";
 import { concatBytes, KiB } from "../../core/bytes.ts";
 import { type Address, type Heap, type Kernels, withKernels } from "../../core/kernels.ts";
 import { ByteReader, ByteWriter } from "../binary.ts";
@@ -184,15 +185,18 @@ export class BlockStream {
   #state: FrameState;
   #offset: number;
   #held: Uint8Array = new Uint8Array(0);
+  #joined: Uint8Array | null = null;
 
   constructor(offset = 0, entry = OUTSIDE_FRAMES) {
     this.#offset = offset;
     this.#state = entry;
   }
 
-  /** Gives the blocks that end in this page. */
+  /** Gives the blocks that end in this page. The bytes that come with them last until the next call. */
   add(page: Uint8Array): FoundInPage {
-    const [bytes, offset] = [this.#held.length > 0 ? concatBytes([this.#held, page]) : page, this.#offset];
+    if (this.#joined) discard(this.#joined);
+    this.#joined = this.#held.length > 0 ? concatBytes([this.#held, page]) : null;
+    const [bytes, offset] = [this.#joined ?? page, this.#offset];
     const { blocks, end, exit } = findBlocks(bytes, this.#state);
     this.#held = new Uint8Array(bytes.subarray(end));
     this.#offset += end;

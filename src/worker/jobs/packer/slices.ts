@@ -60,7 +60,8 @@ export async function encodeAgainst(
   const source = claimed.source(reference);
   const span = firstPageOfIndex(source.size, size, from.offset / PAGE_BYTES);
   const index = await loadIndex(claimed.runtime, reference.content, source, span);
-  const pages = new PageReader(source, pageCount(size - from.offset), localPageCache(reference.content));
+  const cache = localPageCache(reference.content, { mayBorrow: false });
+  const pages = new PageReader(source, pageCount(size - from.offset), cache);
   try {
     return await encodeSegment(
       { xdelta, index, loadPages: pages.load },

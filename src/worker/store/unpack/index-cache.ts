@@ -30,7 +30,7 @@ export async function loadIndex(
   const index = cached ? ReferenceIndex.fromBytes(cached) : await ReferenceIndex.build(bytes, firstPage);
   const serialized = cached ?? sole(index.toBytes());
   remember(localName, serialized);
-  if (!cached) await shared.put(name, serialized);
-  free(serialized);
+  if (cached) free(cached);
+  else await shared.put(name, serialized);
   return index;
 }

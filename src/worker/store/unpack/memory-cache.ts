@@ -1,7 +1,7 @@
-// The isolate's own cache. Entries are copied into a ring of banks and overwritten oldest first: kept as
-// separate buffers, evicted ones would linger until a major collection and exceed any bound. While the
-// isolate is quiet the ring may borrow more banks from the memory budget, and gives them back on demand.
-// What is built from an entry is checked, and a failure empties the ring.
+// The cache in the isolate's memory. Entries are copied into a ring of large buffers (banks) and overwritten oldest
+// first: as separate buffers, evicted ones would linger until a major collection and exceed any bound. While little
+// memory is reserved the ring may borrow more banks, and it frees them as soon as a reservation needs the room.
+// Entries carry no check. Readers check what they build from them, and call `forgetAll` if that fails.
 
 import { discard, sole } from "../../core/buffers.ts";
 import { MiB } from "../../core/bytes.ts";
@@ -9,7 +9,7 @@ import { onReservation, spareMemory } from "../../core/memory.ts";
 
 /** Allocated when first needed. No entry is larger, or spans two. */
 const BANK_BYTES = 2 * MiB;
-const OWN_BANKS = 6;
+const OWN_BANKS = 5;
 /** What the ring holds without borrowing. */
 export const MEMORY_CACHE_BYTES = OWN_BANKS * BANK_BYTES;
 const MAX_ENTRIES_PER_BANK = 256;
@@ -61,7 +61,7 @@ export function remember(name: string, bytes: Uint8Array, { mayBorrow = false } 
   entries.set(name, kept);
 }
 
-/** The ring's own bytes, which last only until the caller next waits. */
+/** The entry without a copy. Another request may overwrite it at the caller's next `await`. */
 export function peek(name: string): Uint8Array | null {
   return entries.get(name) ?? null;
 }

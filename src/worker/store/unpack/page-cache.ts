@@ -1,5 +1,5 @@
-// Which reference pages are kept where. Every read uses the isolate's memory. Only short reads use the
-// Cache API: a long one streams its pages from R2 faster than it could ask for them one by one.
+// Decides which pages of a reference are cached, and where. Every read uses the isolate's memory. Only short reads
+// use the Cache API: a long one streams its pages from R2 faster than it could ask for them one by one.
 
 import { free } from "../../core/buffers.ts";
 import { MiB } from "../../core/bytes.ts";
@@ -18,13 +18,13 @@ import {
 } from "./memory-cache.ts";
 import { SharedCache } from "./shared-cache.ts";
 
-/** Leaves room for pages that differ in size, and for those that are wanted again. */
+/** A reference's first pages fill this much of the cache. The rest is for pages that are wanted again. */
 const FRONT_SHARE = 0.875;
-/** The front of a larger reference is too small a part of it to be worth the whole ring. */
-const MAX_FRONT_REFERENCE_BYTES = 4 * MEMORY_CACHE_BYTES;
-/** Beside the two reads of a segment, within six connections. */
+/** Of a larger reference the cache would hold too small a share to be worth evicting everything else. */
+const MAX_FRONT_REFERENCE_BYTES = 48 * MiB;
+/** With the two reads of the delta itself, this stays within the limit of six connections. */
 const LOOKUPS_AT_ONCE = 3;
-/** A page, and two copies of it while it is sealed. */
+/** A page, and two copies of it while it is encrypted. */
 const SHARING_MEMORY = 1.5 * MiB;
 
 function localName(reference: Content, name: PageName): string {
@@ -32,10 +32,11 @@ function localName(reference: Content, name: PageName): string {
 }
 
 /**
- * In the isolate's memory only. Of the pages that pass it keeps just those that fit, counted from the
- * reference's start: keeping all would evict each page before its next use.
+ * A cache in the isolate's memory. Of a long read it keeps only as many of the reference's first pages as fit:
+ * keeping all would evict each page before its next use. `mayBorrow` lets it grow into unreserved memory, which
+ * is worth it where a client waits.
  */
-export function localPageCache(reference: Content): PageCache {
+export function localPageCache(reference: Content, { mayBorrow }: { mayBorrow: boolean }): PageCache {
   return {
     // Pages in the token view are up to twice their raw size.
     capacity: MEMORY_CACHE_BYTES / (2 * PAGE_BYTES),
@@ -43,10 +44,10 @@ export function localPageCache(reference: Content): PageCache {
     get: (name) => recall(localName(reference, name)),
     peek: (name) => peek(localName(reference, name)),
     put(name: PageName, page: Uint8Array, wanted: boolean): void {
+      const room = mayBorrow ? memoryCacheRoom() : MEMORY_CACHE_BYTES;
       const fits =
-        reference.size <= MAX_FRONT_REFERENCE_BYTES &&
-        name.number * page.length < FRONT_SHARE * memoryCacheRoom();
-      if (wanted || fits) remember(localName(reference, name), page, { mayBorrow: fits });
+        reference.size <= MAX_FRONT_REFERENCE_BYTES && name.number * page.length < FRONT_SHARE * room;
+      if (wanted || fits) remember(localName(reference, name), page, { mayBorrow: mayBorrow && fits });
     },
   };
 }
@@ -62,7 +63,7 @@ export class SharedPages {
   readonly #missing: PageName[] = [];
 
   constructor(runtime: Runtime, reference: Content) {
-    const local = localPageCache(reference);
+    const local = localPageCache(reference, { mayBorrow: true });
     this.cache = { ...local, put: (name, page) => local.put(name, page, true) };
     this.#shared = new SharedCache(runtime, reference, "cache");
   }
@@ -93,9 +94,7 @@ export class SharedPages {
     try {
       for (const name of this.#missing) {
         const page = this.cache.get(name);
-        if (!page) continue;
-        await this.#shared.put(pageKey(name), page);
-        free(page);
+        if (page) await this.#shared.put(pageKey(name), page);
       }
     } finally {
       reservation.release();

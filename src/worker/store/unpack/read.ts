@@ -1,4 +1,5 @@
-// Rebuilds a range of a packed content, and finds out whose fault it is when that fails.
+// Rebuilds a range of a packed content. If a window fails its check, the rest is read again without caches, so that
+// a bad cached page is never taken for damage in R2.
 
 import { hasCode } from "../../../shared/errors.ts";
 import { logFailure } from "../../../shared/log.ts";
@@ -25,7 +26,7 @@ function segmentsOf(runtime: ReadRuntime, { id, blobs, firstOffset = 0 }: BlobLi
   });
 }
 
-/** Damage is recorded on the content whose bytes are at fault. */
+/** Damage is recorded on the delta, unless the read of the reference has already recorded it there. */
 export async function* readPacked(
   runtime: ReadRuntime,
   content: BlobList,
@@ -52,7 +53,6 @@ export async function* readPacked(
   } finally {
     await pages.close();
   }
-  // A window's check is also the check of the pages in memory, so only R2 can tell which was wrong.
   forgetAll();
   const rest = { offset: range.offset + sent, length: range.length - sent };
   yield* readPacked(runtime, content, reference, rest, false);

@@ -28,11 +28,11 @@ export class ReferencePages implements PageSupply {
     this.#shared = usesCaches && isShort && "db" in runtime ? new SharedPages(runtime, reference) : null;
     this.#pages = new PlannedPages(
       { size: reference.size, open: (wanted) => new PayloadRead(runtime, this.#reference, wanted) },
-      usesCaches ? (this.#shared?.cache ?? localPageCache(reference)) : null,
+      usesCaches ? (this.#shared?.cache ?? localPageCache(reference, { mayBorrow: true })) : null,
     );
     const firstPage = Math.floor(range.offset / PAGE_BYTES);
     if (isShort || (usesCaches && holdsEitherView(reference, firstPage))) return;
-    // Most of a delta lies about where it does in the reference.
+    // Most bytes are at about the same offset in the reference, so that range is opened before the delta is read.
     const [first, count] = [Math.max(0, firstPage - 1), pageCount(range.length) + GUESS_MARGIN_PAGES];
     if (listsBlobsFor(reference, [pageRange(reference.size, first, count)])) this.#pages.guess(first, count);
   }

@@ -1,10 +1,10 @@
-// What is derived from a reference and kept outside the isolate. An entry's address and key both come
+// Keeps a reference's pages and index in the Cache API or KV. An entry's address and key both come
 // from the reference's digest and secrets that the cache never sees, so its holder can neither read an
 // entry, nor forge one, nor tell what it belongs to. A cache that fails is treated as one that missed.
 
 import { createHmac } from "node:crypto";
 import { logFailure } from "../../../shared/log.ts";
-import { discard, sole } from "../../core/buffers.ts";
+import { discard, free, sole } from "../../core/buffers.ts";
 import { concatBytes, toHex } from "../../core/bytes.ts";
 import { randomBytes } from "../../core/ids.ts";
 import type { Runtime } from "../../core/runtime.ts";
@@ -12,7 +12,7 @@ import type { Content } from "../model.ts";
 
 const NONCE_BYTES = 12;
 const LIFETIME_SECONDS = 7 * 86_400;
-/** An invocation may make 1,000. Past this it reads R2, in long ranges. */
+/** Cloudflare allows an invocation 1,000 calls. Past this many, every look-up counts as a miss. */
 const MAX_CALLS = 800;
 
 /** Only a name: nothing is fetched from it. Cloudflare advises the deployment's own host, where it is known. */
@@ -22,13 +22,13 @@ export function cacheUrl({ settings, host }: Runtime, address: string): string {
 
 export type Tier = "cache" | "kv";
 
-interface Shelf {
+interface Backend {
   get(runtime: Runtime, address: string): Promise<ArrayBuffer | null | undefined>;
   put(runtime: Runtime, address: string, sealed: Uint8Array): Promise<unknown>;
   delete(runtime: Runtime, address: string): Promise<unknown>;
 }
 
-const SHELVES: Record<Tier, Shelf> = {
+const BACKENDS: Record<Tier, Backend> = {
   cache: {
     get: async (runtime, address) => (await runtime.cache.match(cacheUrl(runtime, address)))?.arrayBuffer(),
     put: (runtime, address, sealed) =>
@@ -60,7 +60,7 @@ export class SharedCache {
 
   async get(name: string): Promise<Uint8Array | null> {
     const address = toHex(this.#derive("address", name));
-    const sealed = await this.#call((shelf) => shelf.get(this.#runtime, address));
+    const sealed = await this.#call((backend) => backend.get(this.#runtime, address));
     if (!sealed) return null;
     const bytes = new Uint8Array(sealed);
     try {
@@ -74,24 +74,27 @@ export class SharedCache {
       return sole(new Uint8Array(plain));
     } catch (error) {
       logFailure("bad cache entry", error, { tier: this.#tier, reference: this.#reference.id });
-      await this.#call((shelf) => shelf.delete(this.#runtime, address));
+      await this.#call((backend) => backend.delete(this.#runtime, address));
       return null;
     }
   }
 
+  /** Frees `bytes` once they are encrypted, so that a large entry is held only once during the call. */
   async put(name: string, bytes: Uint8Array): Promise<void> {
-    await this.#call(async (shelf) => {
+    await this.#call(async (backend) => {
       const iv = randomBytes(NONCE_BYTES);
       const key = await this.#key(name);
       const ciphertext = new Uint8Array(await crypto.subtle.encrypt({ name: "AES-GCM", iv }, key, bytes));
       const address = toHex(this.#derive("address", name));
       const sealed = concatBytes([iv, ciphertext]);
-      await shelf.put(this.#runtime, address, sealed);
-      discard(ciphertext, sealed);
+      free(bytes);
+      discard(ciphertext);
+      await backend.put(this.#runtime, address, sealed);
+      discard(sealed);
     });
   }
 
-  /** A published file's digest is no secret, so the id, which is random, counts even without any key set. */
+  /** Anyone can know a published file's digest, so the reference's random id is mixed in too. */
   #derive(purpose: string, name: string): Uint8Array {
     const { encryptionKey, masterKey, root } = this.#runtime.settings;
     const secret = encryptionKey ?? masterKey ?? root?.secretAccessKey ?? "";
@@ -108,12 +111,12 @@ export class SharedCache {
     ]);
   }
 
-  async #call<T>(call: (shelf: Shelf) => Promise<T>): Promise<T | null> {
+  async #call<T>(call: (backend: Backend) => Promise<T>): Promise<T | null> {
     const calls = callsMade.get(this.#runtime) ?? 0;
     if (calls >= MAX_CALLS) return null;
     callsMade.set(this.#runtime, calls + 1);
     try {
-      return await call(SHELVES[this.#tier]);
+      return await call(BACKENDS[this.#tier]);
     } catch (error) {
       logFailure("cache unavailable", error, { tier: this.#tier });
       return null;
