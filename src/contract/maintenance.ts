@@ -156,7 +156,10 @@ export type RecoveryPhase =
   | "tidy"
   | "adopt"
   | "save"
-  | "done";
+  | "done"
+  // Only version 0.1.0 has these two. They stay so that programs that name them still compile.
+  | "recheck"
+  | "forget";
 
 /** `deleted` occurs only in reports that the first release of Varve wrote. */
 export type FindingKind = "salvaged" | "lost" | "deleted" | "unexplained" | "not-restored";
