@@ -79,7 +79,7 @@ async function requireKeyOf(keys: EncryptionKeys, name: string, stored: Uint8Arr
   const header = decodeHeader(stored.subarray(name.startsWith(JOURNAL_PREFIX) ? MARK_BYTES : 0));
   await sealFor(keys, name, { length: 0, keyId: header?.keyId }).catch((error: unknown) => {
     if (!hasCode(error, "EncryptionKeyUnavailable")) throw error;
-    throw new VarveError("DataDamaged", error.message);
+    throw new VarveError("DataDamaged", error.message, { cause: error });
   });
 }
 

@@ -28,6 +28,8 @@ export interface Folder {
   inspected: InspectedBlob[];
   /** For each blob whose descriptor could not be read, the reason. */
   faults: string[];
+  /** Every one of its blobs is encrypted with a key that was not given. */
+  lacksKey: boolean;
 }
 
 function contentOfForm(id: string, { pieces, size, sha256 }: Form): Content {
@@ -79,13 +81,15 @@ export class Contents {
     const inspected: InspectedBlob[] = [];
     const faults: string[] = [];
     const blobs = this.#bucket.folders.get(id) ?? [];
+    let lacksKey = blobs.length > 0;
     for await (const one of inBatches(blobs, (blob) =>
       inspectBlob(this.#bucket.blobSource(), blob).catch(refusalOf),
     )) {
+      lacksKey &&= "fault" in one && one.lacksKey === true;
       if ("fault" in one) faults.push(one.fault);
       else inspected.push(one.blob);
     }
-    return { forms: [...wholeForms(inspected), ...packedForms(inspected)], inspected, faults };
+    return { forms: [...wholeForms(inspected), ...packedForms(inspected)], inspected, faults, lacksKey };
   }
 
   async #checkBlobs({ id, blobs }: Content): Promise<void> {

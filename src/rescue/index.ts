@@ -6,6 +6,7 @@ import { BUCKETS } from "../worker/core/tables.ts";
 import { listBucket } from "./bucket.ts";
 import { Contents } from "./contents.ts";
 import { digestOf } from "./digest.ts";
+import { MissingKeys } from "./missing-keys.ts";
 import { replayRecord } from "./replay.ts";
 import type { RescuedObject, RescuedStore, RescueRequest } from "./types.ts";
 import { findUnrecorded } from "./unrecorded.ts";
@@ -17,10 +18,12 @@ export async function openStore(request: RescueRequest): Promise<RescuedStore> {
     !only || (bucket === only.bucket && key.startsWith(only.prefix));
 
   const bucket = await listBucket(request.source, request.keys);
-  const replayed = await replayRecord(bucket.archive);
+  const missingKeys = new MissingKeys();
+  const replayed = await replayRecord(bucket.archive, missingKeys);
   const contents = new Contents(bucket, replayed.tables);
   const recorded = await recordedVersions(replayed.tables, contents);
-  const unrecorded = await findUnrecorded({ bucket, replayed, contents, recorded, salvage, isWanted });
+  const context = { bucket, replayed, contents, recorded, salvage, missingKeys, isWanted };
+  const unrecorded = await findUnrecorded(context);
 
   const versions = [...unrecorded.objects, ...recorded];
   const isShown = ({ isLatest, contentId }: RescuedObject): boolean =>
@@ -30,9 +33,10 @@ export async function openStore(request: RescueRequest): Promise<RescuedStore> {
     snapshot: replayed.snapshot?.id ?? null,
     recordedUntil: replayed.recordedUntil,
     exact: replayed.exact,
+    recordLacksKey: replayed.lacksKey,
     buckets: [...new Set([...names, ...versions.map((version) => version.bucket)])].sort(),
     objects: inListingOrder(versions.filter((version) => isWanted(version) && isShown(version))),
-    problems: [...replayed.problems, ...unrecorded.problems],
+    problems: [...missingKeys.problems(), ...replayed.problems, ...unrecorded.problems],
     checkPresence: ({ contentId, size }) => contents.checkPresence(contentId ?? "", size),
     readings: ({ contentId, size }) => contents.readings(contentId ?? "", size),
     digestOf,

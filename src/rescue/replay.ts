@@ -22,6 +22,7 @@ import {
   snapshotFolder,
 } from "../worker/store/archive/snapshots.ts";
 import { inBatches } from "./batches.ts";
+import type { MissingKeys } from "./missing-keys.ts";
 import { Tables } from "./tables.ts";
 import type { Problem } from "./types.ts";
 
@@ -82,13 +83,22 @@ async function replayOn(
   return { tables, snapshot, hasHoles, recordedUntil, journalBeganAt };
 }
 
-export async function replayRecord(archive: Archive): Promise<Replayed & { problems: Problem[] }> {
+export async function replayRecord(
+  archive: Archive,
+  missingKeys: MissingKeys,
+): Promise<Replayed & { problems: Problem[]; lacksKey: boolean }> {
   const problems = new Map<string, Problem>();
+  let lacksKey = false;
   const note = (name: string, message: string): void =>
     void problems.set(name, { kind: "record", name, message });
   const report: Report = (name) => (error) => {
     if (!hasCode(error, "DataDamaged")) throw error;
-    note(name, error.message);
+    if (hasCode(error.cause, "EncryptionKeyUnavailable")) {
+      lacksKey = true;
+      missingKeys.add(name, error.message);
+    } else {
+      note(name, error.message);
+    }
   };
 
   // 1. List the record. A snapshot without a manifest was still running, but a damaged manifest is reported.
@@ -108,7 +118,7 @@ export async function replayRecord(archive: Archive): Promise<Replayed & { probl
   for (const base of bases) {
     const replayed = await replayOn(archive, base, { first, last }, report);
     if (!replayed.hasHoles)
-      return { ...replayed, exact: true, journalBeganAt: 0, problems: [...problems.values()] };
+      return { ...replayed, exact: true, journalBeganAt: 0, problems: [...problems.values()], lacksKey };
   }
 
   // 3. No base is exact, so use the newest snapshot. Only version 0.1.0 leaves no journal, or one that begins late.
@@ -116,9 +126,9 @@ export async function replayRecord(archive: Archive): Promise<Replayed & { probl
   const needed = (newest?.piece ?? 0) + 1;
   if (pieces.length === 0 && newest?.piece !== undefined) {
     note(JOURNAL_PREFIX, "It is missing, so changes since the snapshot are not known.");
-  } else if (first > needed) {
+  } else if (first > needed && !lacksKey) {
     const name = newest ? JOURNAL_PREFIX : SNAPSHOT_PREFIX;
     note(name, `The journal starts at piece ${first}, and no snapshot that can be read reaches up to there.`);
   }
-  return { ...replayed, exact: false, problems: [...problems.values()] };
+  return { ...replayed, exact: false, problems: [...problems.values()], lacksKey };
 }

@@ -37,7 +37,7 @@ export interface RescueRequest {
 
 export interface Problem {
   kind: "record" | "unexplained" | "unreadable" | "not-written";
-  /** An object, or a key in R2. */
+  /** An object, a key in R2, or "Missing encryption key". */
   name: string;
   message: string;
 }
@@ -68,6 +68,8 @@ export interface RescuedStore {
   recordedUntil: number | null;
   /** The record has every change up to the end of the journal. */
   exact: boolean;
+  /** Part of the record is encrypted with a key that was not given. */
+  recordLacksKey: boolean;
   buckets: string[];
   /** By bucket, then key, then newest first. */
   objects: RescuedObject[];

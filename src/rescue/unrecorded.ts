@@ -10,6 +10,7 @@ import { contentFolder } from "../worker/store/blobs/format.ts";
 import { inBatches } from "./batches.ts";
 import type { ListedBucket } from "./bucket.ts";
 import type { Contents, Folder } from "./contents.ts";
+import type { MissingKeys } from "./missing-keys.ts";
 import type { Replayed } from "./replay.ts";
 import type { Problem, RescuedObject } from "./types.ts";
 
@@ -19,6 +20,7 @@ interface Context {
   contents: Contents;
   recorded: RescuedObject[];
   salvage: boolean;
+  missingKeys: MissingKeys;
   isWanted(name: { bucket: string; key: string }): boolean;
 }
 
@@ -61,7 +63,7 @@ function unexplained(id: string, { inspected: [blob], faults }: Folder, outcome:
 export async function findUnrecorded(
   context: Context,
 ): Promise<{ objects: RescuedObject[]; problems: Problem[] }> {
-  const { replayed, contents, recorded, salvage, isWanted } = context;
+  const { replayed, contents, recorded, salvage, missingKeys, isWanted } = context;
   const nameOf = ({ bucket, key }: RescuedObject): string => `${bucket}/${key}`;
   const latest = new Map(
     recorded.filter(({ isLatest }) => isLatest).map((object) => [nameOf(object), object]),
@@ -73,6 +75,10 @@ export async function findUnrecorded(
     folder: await contents.folder(id),
   }));
   for await (const { id, folder } of folders) {
+    if (folder.lacksKey) {
+      for (const fault of folder.faults) missingKeys.add(contentFolder(id), fault);
+      continue;
+    }
     const [blob] = folder.inspected;
     if (blob && !isWanted(blob)) continue;
     const form = folder.forms.find(({ complete }) => complete) ?? folder.forms[0];

@@ -4,13 +4,15 @@ import { counted, formatBytes, formatTime, sumOf } from "../output/format.ts";
 import type { Result, Task } from "./run.ts";
 
 /** Says which snapshot and journal the listing was built from, and what it may therefore lack. */
-export function describeSources({ snapshot, exact, recordedUntil }: RescuedStore): string[] {
+export function describeSources({ snapshot, exact, recordedUntil, recordLacksKey }: RescuedStore): string[] {
   const until = recordedUntil === null ? "" : `, up to ${formatTime(new Date(recordedUntil))}`;
   if (exact) return [`Read ${snapshot ? `snapshot ${snapshot} and ` : ""}the journal${until}.`];
-  return [
+  const withAllKeys =
     recordedUntil === null
       ? "There is no snapshot or journal to go by."
-      : `Read what record there is${until}. No journal covers all of this store.`,
+      : `Read what record there is${until}. No journal covers all of this store.`;
+  return [
+    recordLacksKey ? "The record of this store cannot be read in full without a missing key." : withAllKeys,
     "Writes that it lacks are taken from the stored data itself. Deletions, copies and empty objects that it lacks are not known.",
   ];
 }

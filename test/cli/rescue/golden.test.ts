@@ -116,12 +116,20 @@ describe("damage", () => {
 describe("keys", () => {
   const source = path.join(FIXTURES, "v2/encrypted/r2");
 
-  it("names the one that is missing", async () => {
-    const { code, err, files } = await rescue(source, [], {
+  it.each(["v1", "v2", "v3"])("names the one that is missing, once: %s", async (version) => {
+    const locked = path.join(FIXTURES, version, "encrypted/r2");
+    const { code, exact, problems, files } = await rescue(locked, [], {
       environment: { VARVE_ENCRYPTION_KEY: "ab".repeat(32) },
     });
-    expect([code, files]).toEqual([1, {}]);
-    expect(err).toMatch(/^blobs\/.*the key whose id is f24cf3bfc1ce5a64/m);
+    expect([code, exact, files]).toEqual([1, false, {}]);
+    expect(problems).toMatchObject([
+      { kind: "unreadable", message: expect.stringMatching(/\d+ in snapshots\/.* \d+ in blobs\//) },
+    ]);
+
+    const { err } = await run(["rescue", locked]);
+    expect(err.match(/the key whose id is f24cf3bfc1ce5a64/g)).toHaveLength(1);
+    expect(err).toContain("without a missing key");
+    expect(err).not.toContain("No journal covers");
   });
 
   it.each([

@@ -48,7 +48,7 @@ export interface Form {
 }
 
 /** What a blob's descriptor says, or why it could not be read. */
-export type Inspection = { blob: InspectedBlob } | { fault: string };
+export type Inspection = { blob: InspectedBlob } | { fault: string; lacksKey?: boolean };
 
 export async function inspectBlob(source: BlobSource, blob: ListedBlob): Promise<Inspection> {
   try {
@@ -59,7 +59,8 @@ export async function inspectBlob(source: BlobSource, blob: ListedBlob): Promise
     const ref = { ...front.ref, ...(covers && { covers }), ...(frames && { frames }) };
     return { blob: { ...parsed.output, ref, writtenAt: blob.writtenAt } };
   } catch (error) {
-    if (hasCode(error, "DataDamaged", "EncryptionKeyUnavailable")) return { fault: error.message };
+    if (hasCode(error, "DataDamaged", "EncryptionKeyUnavailable"))
+      return { fault: error.message, lacksKey: error.code === "EncryptionKeyUnavailable" };
     throw error;
   }
 }
