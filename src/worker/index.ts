@@ -1,4 +1,5 @@
 // The Worker's entry: `fetch` for HTTP requests, `queue` for background jobs, `scheduled` for maintenance.
+// They continue in request.ts, jobs/index.ts and jobs/maintenance/round.ts. docs/architecture.md defines the terms.
 
 import { STARTUP_CRON } from "../shared/cron.ts";
 import { type Env, type JobMessage, openRuntime } from "./core/runtime.ts";
@@ -20,7 +21,8 @@ export default {
   async queue(batch: MessageBatch<JobMessage>, env: Env, context: ExecutionContext): Promise<void> {
     const runtime = await openRuntime(env, context);
     for (const { body } of batch.messages) {
-      // A feed calls other servers, and a slow one must not hold up the queue. See jobs/detach.ts.
+      // A feed job sends changes to a target (a webhook or an S3 server). A slow target must not hold up the queue,
+      // so the job runs outside it. See jobs/detach.ts.
       const isDetached = body.job === "feed" && (await runDetached(context, body));
       if (!isDetached) await runJob(runtime, body);
     }
@@ -28,8 +30,8 @@ export default {
 
   async scheduled({ cron }: ScheduledController, env: Env, context: ExecutionContext): Promise<void> {
     const runtime = await openRuntime(env, context);
-    // A local server sends STARTUP_CRON once, because its queue was lost when it stopped. The cron gets little CPU time,
-    // so its round is brief and leaves the heavy steps to the queue.
+    // A local server loses its queue when it stops, so it sends STARTUP_CRON once at its start to wake the feeds.
+    // The real cron gets little CPU time, so its round is brief and leaves the heavy steps to the queue.
     await (cron === STARTUP_CRON ? resumeFeeds(runtime) : runMaintenance(runtime, { brief: true }));
   },
 } satisfies ExportedHandler<Env, JobMessage>;

@@ -4,7 +4,7 @@ import type { TransportRequest } from "../../client/index.ts";
 import { CSRF_HEADER } from "../../contract/sign-in.ts";
 import { Store } from "./store.ts";
 
-/** Counts the 401 responses. session.ts subscribes to it, to notice that the session has ended. */
+/** Counts the 401 responses. ../session/session.ts subscribes to it, to notice that the session has ended. */
 export const unauthenticatedAnswers = new Store(0);
 
 function responseOf(request: XMLHttpRequest): Response {

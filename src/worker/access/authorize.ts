@@ -80,7 +80,7 @@ export function requireAdmin(exchange: Exchange, caller: Caller): void {
   authorize(exchange, caller, { action: "varve:Admin" });
 }
 
-/** `request.key` is the listing's prefix. Pass the result to one of the `listVisible` functions. */
+/** `request.key` is the listing's prefix. Pass the result to a function of listing.ts, such as `listVisibleKeys`. */
 export function authorizeListing(exchange: Exchange, caller: Caller, request: ListingRequest): Visibility {
   authorize(exchange, caller, request);
   return new Visibility(exchange, caller, request);

@@ -1,6 +1,6 @@
-// Seals (encrypts) the secrets that Varve must read again, with AES-256-GCM under the master key, as `v1.<key
-// id>.<nonce>.<ciphertext and tag>`. `boundTo` names the secret's owner and is authenticated with it, so a secret
-// that is copied into another row cannot be opened.
+// Seals (encrypts) the secrets that Varve must read again, with AES-256-GCM under the master key, as
+// `v1.<key id>.<nonce>.<ciphertext and tag>`. `boundTo` names the secret's owner and is authenticated with it, so a
+// secret that is copied into another row cannot be opened.
 
 import { createCipheriv, createDecipheriv, createHmac } from "node:crypto";
 import { VarveError } from "../../shared/errors.ts";

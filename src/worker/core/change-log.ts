@@ -98,7 +98,10 @@ function triggersOf(table: SavedTable): Trigger[] {
   ];
 }
 
-/** While the index is halted, nothing that would be logged can commit, and no pack job can move. */
+/**
+ * Includes `journal_halts_writes` and `journal_halts_jobs`: while the index is halted, nothing that would be logged
+ * can commit, and no pack job can be updated.
+ */
 function allTriggers(): Trigger[] {
   const refuse = `SELECT RAISE(ABORT, '${HALTED_MARK}')`;
   return [

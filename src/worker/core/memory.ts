@@ -12,7 +12,10 @@ import type { Chunks } from "./streams.ts";
  * cached pages and a margin for garbage.
  */
 const BUDGET_BYTES = 48 * MiB;
-/** Caches may borrow what reservations leave of this much. Only about half, since a cache uses every byte it takes. */
+/**
+ * Caches may borrow this much, less what is reserved. It is only about half the budget, since a cache fills every byte
+ * that it takes, while a reservation is an upper bound.
+ */
 const LENDABLE_BYTES = 26 * MiB;
 const RESERVATION_MS = 30_000;
 /** Below the 60 s after which most clients give up. */

@@ -57,8 +57,8 @@ const QUOTED_CHARACTERS = 120;
 
 /**
  * Relies on the files' layout: a statement starts in the first column, and a trigger's body is indented.
- * From 0006 on, a file has one statement a line and no comments, which `wrangler d1 migrations apply
- * --remote` needs.
+ * From 0006 on, a file has one statement a line and no comments, which
+ * `wrangler d1 migrations apply --remote` needs.
  */
 export function splitStatements(script: string): Sql[] {
   return script

@@ -1,10 +1,12 @@
+// The `Runtime`: the settings and bindings that each handler opens once, and passes to nearly every function.
+
 import { logFailure } from "../../shared/log.ts";
 import { readSettings, type Settings } from "../../shared/settings.ts";
 import { describeUnknownSetting } from "../../shared/unknown-settings.ts";
 import { Database } from "./database.ts";
 import { migrate } from "./migrations.ts";
 
-/** A wake-up call. The work itself is recorded in D1, so a message may be lost or repeated. */
+/** A wake-up call. The work itself is recorded in D1, so a message may be lost or repeated. jobs/index.ts runs it. */
 export type JobMessage =
   /** If the content has been deleted meanwhile, `lane` lets the message still wake the lane's other jobs. */
   | { job: "pack"; contentId: string; lane?: { bucketId: number; lane: string } }

@@ -1,3 +1,6 @@
+// Runs the queue's messages: `pack` (packer/), `maintain` (maintenance/), `feed` and `alert` (targets/, which hands an
+// S3 target's work to replication/), and `ship` (store/journal/). recovery/ and preview/ are run by API routes instead.
+
 import type { JobMessage, Runtime } from "../core/runtime.ts";
 import { queueShippingAfterWrites, runShipJob } from "../store/journal/schedule.ts";
 import { runMaintenance } from "./maintenance/round.ts";

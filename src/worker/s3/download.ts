@@ -1,4 +1,4 @@
-// Streams a stored content into the body of a GET response.
+// Streams a stored content into the body of a GET response. The bytes come from store/read.ts.
 
 import { VarveError } from "../../shared/errors.ts";
 import { concatBytes } from "../core/bytes.ts";

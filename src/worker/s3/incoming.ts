@@ -1,5 +1,5 @@
 // Streams the bytes of an upload, a part or a copy to R2, and checks their size and digests on the way. The blobs are
-// only staged: they belong to no object until the caller commits them.
+// only staged (store/staging.ts): they belong to no object until the caller commits them.
 
 import { VarveError } from "../../shared/errors.ts";
 import type { Payload } from "../auth/index.ts";

@@ -1,4 +1,4 @@
-// The S3 endpoint. request.ts parses the bucket, key, query and headers. Then `answer` takes three steps:
+// The S3 endpoint. ./request.ts parses the bucket, key, query and headers. Then `answer` takes three steps:
 //
 // 1. routing.ts finds the request's row in operation-table.ts.
 // 2. auth/ identifies the caller. Its one D1 batch also carries the look-ups that the operation declared.
@@ -69,7 +69,7 @@ async function answer(
         virtualBucket: request.virtualHost ? bucketName : null,
       });
   progress.bucket = found.bucket;
-  // Throws if the index is halted, which it is while it does not match the journal in R2.
+  // Throws if the index is halted, which it is while it does not match the journal in R2 (store/journal/watch.ts).
   await found.checkIndex();
 
   // 3. The operation checks the caller's permission, and answers.

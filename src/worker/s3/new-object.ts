@@ -2,8 +2,8 @@
 //
 // 1. `destinationQuery` looks up the key's current version and the bucket's usage.
 // 2. `draftOf` reads the new object's metadata, and `checkQuota` refuses early what cannot fit.
-// 3. `storeObject` streams the bytes to R2, and commits the version with store/put.ts. A multipart upload instead
-//    keeps its draft in the upload, and commits when it is completed.
+// 3. `storeObject` streams the bytes to R2 with incoming.ts, and commits the version with store/put.ts. A multipart
+//    upload instead keeps its draft in the upload, and commits when it is completed.
 
 import type { AccessRequest } from "../access/index.ts";
 import { MiB } from "../core/bytes.ts";

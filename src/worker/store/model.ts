@@ -163,9 +163,9 @@ export interface BlobRef {
   stored: number;
   /** Names the encryption key; absent when the blob is not encrypted. */
   keyId?: string;
-  /** For a pack segment or a compressed blob: how many bytes of the content it rebuilds. */
+  /** For a segment (one blob of a delta) or a compressed blob: how many bytes of the content it rebuilds. */
   covers?: number;
-  /** For a compressed blob: the lengths of its frames. */
+  /** For a compressed blob: the lengths of its zstd frames. These are not the checked frames of blobs/format.ts. */
   frames?: string;
 }
 

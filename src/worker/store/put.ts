@@ -7,6 +7,8 @@
 //   last version goes, and `reference_adopted` when it gets one again.
 // - `keep_rules_see_write` and `keep_rules_see_delete` tell the keep-newest rules that their prefix has changed.
 // contents.ts lists the triggers behind `insertContent` and `RELEASE_UNUSED`.
+//
+// `insertContent` also adds the pack job. `afterVersionCommit` sends its message, which jobs/packer/run.ts answers.
 
 import { VarveError } from "../../shared/errors.ts";
 import { type Guard, guard, json, type Sql, type Step, sql } from "../core/database.ts";

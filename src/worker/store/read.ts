@@ -1,5 +1,5 @@
 // The entry to the read path: gives the client's bytes, whatever form they are stored in. A whole content is read by
-// payload.ts, and a packed one by unpack/. Both end in blobs/read.ts, which checks every frame.
+// payload.ts, and a packed one by unpack/read.ts. Both end in blobs/read.ts, which checks every frame.
 
 import { MiB } from "../core/bytes.ts";
 import type { ByteRange, Chunks } from "../core/streams.ts";

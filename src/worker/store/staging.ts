@@ -1,8 +1,8 @@
-// Storing bytes takes two steps. `stage` writes them to R2 as blobs that nothing points at yet. `commitStaged` then
-// runs the commit in D1 that points a content, a part or a pack job at them.
+// Storing bytes takes two steps. `stage` writes them to R2 as blobs that nothing points at yet (blobs/write.ts).
+// `commitStaged` then runs the commit in D1 that points a content, a part or a pack job at them.
 //
 // If the commit is refused, the blobs are listed in `garbage`. If its outcome is unknown, or the Worker dies before
-// it, they are left alone, and maintenance's sweep later finds any that the index does not know.
+// it, they are left alone, and the sweep (jobs/maintenance/sweep.ts) later finds any that the index does not know.
 
 import { hasCode, VarveError } from "../../shared/errors.ts";
 import { KiB, MiB } from "../core/bytes.ts";

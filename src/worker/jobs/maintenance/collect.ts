@@ -1,8 +1,8 @@
-// The only code that deletes blobs. Triggers (`content_deleted`, `content_rewritten`, `part_deleted`,
-// `job_deleted`, `job_restarted`) and the sweep list them in `garbage`. `stampGarbage` notes when each was first
-// seen there. `collectGarbage` deletes it once the grace period has passed and both kept snapshots began after that
-// stamp, so that no reader, snapshot or piece of the journal can still need it. The row goes last, so a crash loses
-// nothing.
+// The collector: the only code that deletes a content's blobs. They are listed in `garbage` by triggers
+// (`content_deleted`, `content_rewritten`, `part_deleted`, `job_deleted`, `job_restarted`), by sweep.ts, and after a
+// refused commit (store/staging.ts). `stampGarbage` notes when each was first seen there. `collectGarbage` deletes it
+// once the grace period has passed and both kept snapshots began after that stamp, so that no reader, snapshot or
+// piece of the journal can still need it. The row is deleted after the blob, so a crash leaves no blob unlisted.
 
 import type { Settings } from "../../../shared/settings.ts";
 import { SECOND } from "../../../shared/time.ts";

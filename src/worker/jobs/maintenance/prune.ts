@@ -1,5 +1,5 @@
-// Deletes what the archive no longer needs: other snapshots than the two that are kept, and the journal up to
-// the start of the older one. Pieces that a target has yet to read stay until a later snapshot.
+// Deletes from R2 the snapshots other than the two that are kept, and the journal up to the start of the older one.
+// Pieces of the journal that a target has yet to read stay until a later snapshot.
 
 import { combine, type Guard } from "../../core/database.ts";
 import type { Runtime } from "../../core/runtime.ts";

@@ -1,5 +1,10 @@
-// One round of the scheduled work. Every step is bounded, so a round costs the same at any size, and
-// every step may fail or run twice at once without harm to the others.
+// One round of maintenance, started by the cron, a `maintain` message or an admin. Every step is bounded, so a round
+// costs the same at any size, and every step may fail or run twice at once without harm to the others.
+//
+// 1. trust.ts checks the index against the journal in R2.
+// 2. If they match, `STORAGE_STEPS` run: all that deletes, rewrites, saves or checks stored data.
+// 3. `RECORD_STEPS` run in any case.
+// 4. If a step stopped at its bound, another round is queued. Rounds that queue each other are a "chain".
 
 import type { MaintenanceReport, StepReport } from "../../../contract/maintenance.ts";
 import { toVarveError } from "../../../shared/errors.ts";
@@ -45,7 +50,10 @@ async function ship(runtime: Runtime): Promise<Progress> {
 
 type StorageStep = (runtime: Runtime, trusted: Guard, options: RoundOptions) => Promise<Progress>;
 
-/** These need an index that can be trusted. In this order, one round can free what it finds. */
+/**
+ * These need an index that can be trusted. The order matters: the first steps make garbage, `stamp` dates it, and
+ * `collect` deletes it only once snapshots have begun after that date (see collect.ts).
+ */
 const STORAGE_STEPS: Record<string, StorageStep> = {
   journal: ship,
   async expire(runtime: Runtime): Promise<Progress> {
@@ -67,6 +75,7 @@ const STORAGE_STEPS: Record<string, StorageStep> = {
   "journal again": ship,
 };
 
+/** These record usage, remove old rows and wake targets. They touch no stored data. */
 const RECORD_STEPS: Record<string, (runtime: Runtime) => Promise<Progress>> = {
   history: (runtime) => recordHistory(runtime).then(() => ({ counts: {} })),
   audit: async (runtime) => ({ counts: { removed: await expireAuditEntries(runtime) } }),

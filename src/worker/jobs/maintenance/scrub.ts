@@ -17,12 +17,12 @@ import { verifyContent } from "./verify.ts";
 /** A larger content is checked in slices of this size. */
 const BYTES_PER_ROUND = 256 * MiB;
 const CONTENTS_PER_ROUND = 200;
-/** An hour of rounds. After that a content that cannot be read must not hold up the rest. */
+/** A content that cannot be read in this many rounds (an hour) is skipped, so that it does not hold up the rest. */
 const MAX_FAILURES = 12;
 
 export interface ScrubPass {
   beganAt: number;
-  /** The last record of the archive that is done; null after all. */
+  /** How far scrub-archive.ts has checked the snapshots and the journal. Null once it has finished. */
   record?: string | null;
   damagedRecords?: number;
   /** The last content that is done. */

@@ -1,4 +1,5 @@
 // Saves the index to R2, some pages each round. The two newest complete snapshots are kept.
+// A page here is a run of one table's rows. store/archive/snapshots.ts reads them back, and prune.ts deletes old ones.
 
 import type { Settings } from "../../../shared/settings.ts";
 import { HOUR } from "../../../shared/time.ts";
@@ -39,7 +40,7 @@ import type { Progress } from "./step.ts";
 const ROWS_PER_ROUND = 8000;
 /** Bounds a round whose pages are short, or whose journal is busy. */
 const D1_CALLS_PER_ROUND = 300;
-/** Enough to replace both that are kept. */
+/** How many snapshots a round may begin: enough to replace both that are kept. */
 const BEGUN_PER_ROUND = 2;
 /** A page as rows, as text and compressed. */
 const PAGE_MEMORY = 10 * MiB;
@@ -98,7 +99,7 @@ export async function newSnapshot(
   return { ...state, lastBeganAt: beganAt, running };
 }
 
-/** Takes the place of any that is running. */
+/** Begins a snapshot now. One that is unfinished is abandoned. */
 export async function beginSnapshot(runtime: Runtime, trusted: Guard): Promise<void> {
   const { db, settings } = runtime;
   const { state, usage } = await db.read(combine({ state: SNAPSHOTS.query, usage: KEY_USAGE }));

@@ -1,4 +1,5 @@
-// Finds blobs that were written and never committed. It only enters them as garbage; the collector deletes.
+// The sweep: finds blobs that were written and never committed, and lists them in `garbage` for collect.ts to delete.
+// They are called orphans here, but have nothing to do with the table `orphans`, which lists references.
 
 import { SECOND } from "../../../shared/time.ts";
 import type { Guard } from "../../core/database.ts";
@@ -12,7 +13,7 @@ const CURSOR = new StateEntry("sweep-cursor", "");
 /** Even without a grace period, a blob gets this long to see its commit. */
 const MIN_AGE_MS = 5 * SECOND;
 
-/** Judges one page of R2. Orphans are rare and harmless, so a pass takes as many rounds as it needs. */
+/** Checks one page of R2's listing. Orphans are rare and harmless, so a pass takes as many rounds as it needs. */
 export async function sweepOrphans(runtime: Runtime, trusted: Guard): Promise<Progress> {
   const { db, settings } = runtime;
   const cursor = await db.read(CURSOR.query);

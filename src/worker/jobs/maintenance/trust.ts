@@ -7,7 +7,7 @@ import type { Runtime } from "../../core/runtime.ts";
 import { checkStanding } from "../../store/journal/diagnosis.ts";
 import { HALT, POSITION } from "../../store/journal/position.ts";
 
-/** Each such write includes the `trusted` guard, which refuses it if the index has since gone back or been halted. */
+/** A step puts `trusted` into its batch, which is then refused if the index has since been rolled back or halted. */
 export type Verdict = { trusted: Guard } | { halted: string };
 
 export async function checkIndex(runtime: Runtime): Promise<Verdict> {

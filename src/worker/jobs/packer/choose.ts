@@ -38,8 +38,9 @@ interface StayingWhole {
 }
 
 /**
- * Publishes the content's profile at once, so that other jobs can pick it as a reference. The job then ends, or
- * goes on to compress the content, whose status stays `pending` until that is done.
+ * Publishes the content's profile at once, so that other jobs can pick it as a reference (see
+ * store/deltaspaces/candidates.ts). The job then ends, or goes on to compress the content, whose status stays
+ * `pending` until that is done.
  */
 function stayWhole(
   { job, stored }: JobState,
@@ -81,8 +82,8 @@ export async function choose(claimed: ClaimedJob, { survey, search }: Stage<"cho
   const found = await claimed.runtime.db.read(
     candidatesQuery(job, survey.sketch, stored.content.referenceId),
   );
-  // The job was to move this delta off a retired reference. That reference is a candidate again, so the delta
-  // stays.
+  // The job was to move this delta off a retired reference. If that reference is among the candidates, it is no
+  // longer retired, and the delta stays as it is.
   if (found.some(({ id }) => id === stored.content.referenceId)) return { kind: "end" };
 
   const written = NOTHING_WRITTEN;

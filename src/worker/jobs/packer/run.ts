@@ -91,7 +91,8 @@ async function runSteps(
     while (!claimed.ended) {
       const next = await budget.connections.use(connectionsFor(claimed.state), () => step(claimed, budget));
       if (next === "pause") return { kind: "paused" };
-      // If this job has ended, its own worker takes one of them.
+      // Start a worker for each job that this step has freed to run in parallel. If this job has ended, its own
+      // worker takes one of those.
       addWorkers(claimed.takeStartable() - Number(claimed.ended));
     }
     return { kind: "ended" };
@@ -117,7 +118,7 @@ export async function runPackJob(runtime: Runtime, contentId: string, sentFor?: 
   const budget = new InvocationBudget(runtime);
   const first = await claimJob(runtime, { contentId });
   // If the message's content has been deleted with its job, the lane may have no message left, so one is sent. The
-  // lane is not run right away: a merged duplicate is deleted too, and then the lane has only just been served.
+  // lane is not run right away: the content may have been deleted by a merge in this lane, which has then had its turn.
   if (!first)
     return sentFor && wake(runtime, await runtime.db.read(replacementWakeUpQuery(contentId, sentFor)));
   const lane: Lane = { bucketId: first.job.bucketId, lane: first.job.lane };

@@ -2,7 +2,7 @@
 // nothing:
 // - an assessment for each reference whose own object was deleted (the trigger `reference_orphaned` lists those);
 // - repack jobs for the dependents of retired references, and for a bucket that an admin has asked to repack;
-// - profile jobs after a recovery, since snapshots do not hold the sketches;
+// - profile jobs after a recovery, since snapshots do not hold the table `profiles`;
 // - a message for each lane that has a job due, in case the first message was lost.
 
 import { combine, type Sql } from "../../core/database.ts";
@@ -25,7 +25,7 @@ import { wakeDependents } from "./run.ts";
 const RELEARN_CURSOR = new StateEntry<string | null>("relearn-likeness", null);
 /** The last lane that was woken in this pass over all of them. */
 const LANE_CURSOR = new StateEntry("wake-lanes", NO_LANE);
-/** `lanes` is what one batch of queue messages holds. */
+/** `lanes` is 100 because one batch of queue messages holds no more. */
 const PER_ROUND = { orphans: 100, retirements: 5, relearnt: 1000, lanes: 100 };
 
 export interface PackingRound {

@@ -1,5 +1,6 @@
 // A content's new form is written a slice at a time. Each slice is one blob, which is read back from R2
-// through the real read path and compared by SHA-256 before it counts.
+// through the real read path and compared by SHA-256 before it counts. A delta's slice is what delta/ calls a
+// segment, and delta/encode.ts makes it. outcome.ts commits the slice.
 
 import { createHash } from "node:crypto";
 import { hasCode, VarveError } from "../../../shared/errors.ts";
@@ -29,7 +30,7 @@ import type { ClaimedJob } from "./claimed-job.ts";
 
 /** A content's list of blobs has to fit a D1 row. */
 const MAX_SEGMENTS = 16_000;
-/** The reference's index, and a copy of it on its way to or from a cache. */
+/** The reference's fingerprint index, and a copy of it on its way to or from a cache. */
 const INDEX_MEMORY = 6 * MiB;
 /** A segment, a window in both views with its source pages, and the deltas being compared. */
 const ENCODER_MEMORY = 10 * MiB;
@@ -192,8 +193,8 @@ export function writeWholeSlice(claimed: ClaimedJob, before: Written): Promise<S
 
 /**
  * The object's key, ownership, tags and attributes, from the descriptor of the uploaded blob. That blob will be
- * deleted, so the compressed one has to carry them for a salvage. The job's own key would not do: it may be that of
- * a copy, which has another owner and ACL.
+ * deleted, so the compressed one has to carry them for jobs/recovery/salvage.ts. The job's own key would not do: it
+ * may be that of a copy, which has another owner and ACL.
  */
 async function uploadFacts({ runtime, state: { stored } }: ClaimedJob): Promise<object> {
   const { id, blobs } = stored.content;

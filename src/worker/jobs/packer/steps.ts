@@ -5,13 +5,18 @@
 //   merging      If the bucket has the same bytes already, drops one of the two copies. Then surveying.
 //   assessing    Should this delta replace its reference, whose own object is gone? If so, surveying.
 //   surveying    Makes the sketch, and tests whether compression pays. Then choosing, or after assessing, unpacking.
-//   choosing     Pins a reference, then encoding. Without one, an upload ends or is compressed, and a delta unpacked.
+//   choosing     Pins a reference, then encoding. Without one: an upload's job ends or goes on to compressing, and a
+//                delta's goes on to unpacking.
 //   encoding     Writes the delta. If it grows too large, back to choosing.
-//   unpacking    Writes a delta out whole, so that it can replace its reference.
+//   unpacking    Writes a delta out whole, so that it can replace its reference. (store/unpack/ only reads deltas.)
 //   compressing  Writes a whole content again, compressed.
 //
-// The last three write one slice a step, and end the job by swapping the new form in. An upload's job starts
-// with digesting, an assessment with assessing, and the others with surveying.
+// The last three write one slice a step (slices.ts), and end the job by swapping the new form in. An upload's job
+// starts with digesting, an assessment with assessing, and the others with surveying.
+//
+// The other stages are in scan.ts (digesting, surveying), duplicates.ts (merging), assess.ts and choose.ts. A "sketch"
+// tells how alike two contents are (delta/sketch.ts), and a "twin" is a content with the same bytes.
+// store/pack-queue/repacks.ts explains how a reference is "retired" in favour of an "heir".
 
 import { hasCode, VarveError } from "../../../shared/errors.ts";
 import type { Step } from "../../core/database.ts";
@@ -81,7 +86,7 @@ async function encode(claimed: ClaimedJob, stage: Stage<"encoding">): Promise<Ou
   ]);
 }
 
-/** Stores a delta whole, as the heir of its reference. That is retired, and its other dependents get repack jobs. */
+/** Stores a delta whole, to replace its reference. The old one is retired, and its dependents get repack jobs. */
 async function unpack(claimed: ClaimedJob, stage: Stage<"unpacking">): Promise<Outcome> {
   const { job, stored } = claimed.state;
   const { survey, written } = stage;

@@ -1,4 +1,5 @@
-// Rebuilds an index that was lost or rolled back, from a snapshot and the journal. docs/recovery.md has the design.
+// Rebuilds an index that was lost or rolled back, from a snapshot and the journal. docs/recovery.md has the procedure.
+// An admin's requests to api/maintenance/recovery.ts drive it. The queue and the cron play no part.
 //
 // 1. plan.ts decides what to start from. The index is halted, and a "fence" is written to R2: an empty piece that
 //    ends the journal, so that no other index can add to it.
@@ -10,7 +11,9 @@
 // index is halted, and `locked_version_kept` lets them delete locked versions.
 //
 // In this folder, the "present index" is what D1 held when the recovery began, "staged" rows are those in the table
-// `restored`, and a "late" write is one that a client made after the loss or rollback.
+// `restored` (staging.ts, which is unrelated to store/staging.ts), and a "late" write is one that a client made after
+// the loss or rollback. A "base" is what the journal is replayed on, a "finding" is a line of the report, and a
+// "folder" is the blobs of one content in R2.
 
 import type { RecoveryPhase, RecoveryRequest } from "../../../contract/maintenance.ts";
 import { hasCode, messageOf, VarveError } from "../../../shared/errors.ts";
@@ -60,7 +63,16 @@ function ifRebuilding(phase: Phase): Phase {
   return async (runtime, recovery) => (recovery.bases.length > 0 ? phase(runtime, recovery) : NOTHING_TO_DO);
 }
 
-/** The real tables are not touched until "wipe", by when everything has been read and staged. */
+/**
+ * The real tables are not touched until "wipe", by when everything has been read and staged.
+ * - restore, replay (replay.ts): stage the snapshot's rows, and apply the journal to them.
+ * - carry, merge (present.ts): stage what only the present index has.
+ * - wipe, load (load.ts): empty the real tables, and fill them from the staged rows.
+ * - check, report (check.ts): mark contents whose blobs are missing, and report those that stay damaged.
+ * - survey, account (unexplained.ts): list the blobs that the index does not know, and report those that stay unused.
+ * - salvage, salvage-deltas (salvage.ts): repair contents and make objects from those blobs.
+ * - adopt, save (finish.ts): restart the journal at the fence, take a snapshot and lift the halt.
+ */
 const PHASES: [RecoveryPhase, Phase][] = [
   ["prepare", clearStaging],
   ["restore", ifRebuilding(restoreSnapshot)],

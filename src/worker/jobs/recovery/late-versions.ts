@@ -151,9 +151,7 @@ function patchRetention(edit: LateEdit, retention: string | null): Sql[] {
     "Its retention was changed after the rollback, and would have become weaker. It has the stricter of both.";
   return [
     addFindingIf(sql`${itself} AND NOT ${isAllowed}`, edit, detail),
-    // `
-    //
-    //  ''` makes it plain text. SQLite would otherwise nest the result of a JSON function as an object.
+    // `|| ''` makes it plain text. SQLite would otherwise nest the result of a JSON function as an object.
     sql`UPDATE restored SET row = json_set(row, '$.retention', iif(${isAllowed}, ${late}, ${both} || '')) WHERE ${itself}`,
   ];
 }

@@ -52,8 +52,8 @@ const BYTES_PER_MOVE = MiB;
 /** Children go before their parents, so that no delete cascades to many rows. */
 const WIPED = [...SAVED_TABLES.filter((table) => table !== GARBAGE).toReversed(), GARBAGE];
 /**
- * A content is loaded with the first version that needs it. The others stay staged, as proof that they were
- * deleted.
+ * A content is loaded with the first version that needs it. Contents that no version needs stay staged, which tells
+ * unexplained.ts that they were deleted.
  */
 const LOADED = SAVED_TABLES.filter((table) => table !== CONTENTS);
 
@@ -90,7 +90,7 @@ function insertGarbage(list: Row[]): Sql {
     SELECT content_id, blob_id FROM (${namedBlobs(names)}) WHERE NOT ${isHeld(names)}`;
 }
 
-/** The next staged rows of a table, within a move's size limit. A version counts with its content and reference. */
+/** The next staged rows of a table, within a move's size limit. A version's size includes its content and reference. */
 async function nextRows(db: Database, table: SavedTable, limit: number): Promise<Row[]> {
   const contentWith = (alias: Sql, id: Sql): Sql =>
     sql`LEFT JOIN restored AS ${alias} ON ${table === VERSIONS} AND ${alias}.name = 'contents' AND ${alias}.k1 = ${id}`;

@@ -26,7 +26,7 @@ export type Fence = Mark & PieceFacts & { number: number };
 
 export interface Plan {
   fence: Fence;
-  /** The one in use, then those to fall back on. None for an index that lacks nothing, and stays as it is. */
+  /** The base in use, then those to fall back on. Empty if the index lacks nothing: its tables are then kept. */
   bases: Base[];
   /** The range of pieces that R2 has. */
   firstPiece: number;
@@ -35,7 +35,7 @@ export interface Plan {
   mergeAfter: number;
   /** Blobs older than the journal may be salvaged under their own key. */
   journalBeganAt: number;
-  /** The admin wants objects of all unexplained blobs. */
+  /** The admin asked for unexplained blobs to be made into objects, even where the journal is complete. */
   salvagesAll: boolean;
 }
 
@@ -54,7 +54,7 @@ export interface Recovery extends Plan {
   isPartial: boolean;
   /** After the index has refused a move: how many more moves load a single row, to find the row at fault. */
   singleMoves: number;
-  /** Uploads that were completed both in the journal and after the rollback, with other parts. */
+  /** Uploads that were completed twice with different parts: once in the journal, and once after the rollback. */
   clashes: string[];
 }
 

@@ -1,5 +1,5 @@
 // CopyObject and UploadPartCopy. Within a bucket, CopyObject normally shares its source's content and moves no byte.
-// Every other copy reads the source and stores it like an upload, which can be slow: see keep-alive.ts.
+// Every other copy reads the source and stores it like an upload, which can be slow: see ../keep-alive.ts.
 
 import { VarveError } from "../../../shared/errors.ts";
 import { logFailure } from "../../../shared/log.ts";

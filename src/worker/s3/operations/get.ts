@@ -1,5 +1,6 @@
 // GetObject and HeadObject. The look-up fetches the version and, for a GET, the list of blobs that the requested
-// range needs. `serveObject` checks the conditions, chooses the range and streams it with download.ts.
+// range needs (store/excerpts.ts). `serveObject` checks the conditions, chooses the range and streams it with
+// ../download.ts.
 
 import { VarveError } from "../../../shared/errors.ts";
 import { maySeeStats } from "../../access/index.ts";

@@ -1,4 +1,4 @@
-// PutObject, and PostObject: the same upload from a browser's form.
+// PutObject, and PostObject: the same upload from a browser's form. ../new-object.ts has the steps of a write.
 
 import { echoInXml } from "../../../contract/xml-characters.ts";
 import { checksumHeaders } from "../digests/algorithms.ts";

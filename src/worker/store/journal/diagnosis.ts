@@ -3,6 +3,7 @@
 // They stop matching when D1 is lost or rolled back, or when the wrong bucket is bound.
 //
 // Once `HALT` is set, the triggers `journal_halts_writes` and `journal_halts_jobs` refuse changes.
+// core/change-log.ts generates them.
 
 import { logFailure } from "../../../shared/log.ts";
 import { isoTime, SECOND } from "../../../shared/time.ts";

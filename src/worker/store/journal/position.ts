@@ -23,7 +23,7 @@ export interface Claim {
 export interface Position {
   /** A random id for this index, chosen with its first claim. */
   index: string | null;
-  /** The number of the last piece that is known to be in R2. `stamp` is its stamp, and `shipped` its last change. */
+  /** The number of the last piece known to be in R2. `stamp` is its random id, and `shipped` its last change. */
   piece: number;
   stamp: string | null;
   shipped: number;

@@ -1,12 +1,12 @@
 // Decides which pack job runs next. Keys that differ only in digits share a lane (a generated column of `jobs`). A
 // lane's jobs run one at a time, oldest first, so that the first of a series becomes its reference. Unrelated files
 // gain nothing from that order. So a job that finds its content unrelated to the earlier ones marks the next two jobs
-// as free, and free jobs run in parallel.
+// as free, and free jobs run in parallel. Jobs of another kind than `pack` have one lane for each kind and bucket.
 //
 // A queue message names one job. The invocation that takes it goes on with the rest of the lane, and a message for a
 // job that is already done is dropped. So a long backlog soon has only one message in the queue.
 //
-// While the index is halted, the trigger `journal_halts_jobs` refuses every update of a job.
+// While the index is halted, the trigger `journal_halts_jobs` (core/change-log.ts) refuses every update of a job.
 
 import { firstRow, mapQuery, type Query, rows, type Sql, sql } from "../../core/database.ts";
 import { newId } from "../../core/ids.ts";

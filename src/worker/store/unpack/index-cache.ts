@@ -1,4 +1,5 @@
-// A reference's index takes a read of the whole reference to build, so it is kept for the next version.
+// Caches a reference's fingerprint index (delta/reference-index.ts), by which the packer finds the pages that a window
+// resembles. Building it means reading the reference, so it is kept for the next job. Downloads do not need it.
 
 import { free, sole } from "../../core/buffers.ts";
 import { MiB } from "../../core/bytes.ts";

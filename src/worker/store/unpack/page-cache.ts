@@ -20,7 +20,7 @@ import { SharedCache } from "./shared-cache.ts";
 
 /** A reference's first pages fill this much of the cache. The rest is for pages that are wanted again. */
 const FRONT_SHARE = 0.875;
-/** Of a larger reference the cache would hold too small a share to be worth evicting everything else. */
+/** A larger reference's first pages are not kept: too few would fit to be worth evicting everything else. */
 const MAX_FRONT_REFERENCE_BYTES = 48 * MiB;
 /** With the two reads of the delta itself, this stays within the limit of six connections. */
 const LOOKUPS_AT_ONCE = 3;

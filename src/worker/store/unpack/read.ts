@@ -1,5 +1,9 @@
-// Rebuilds a range of a packed content. If a window fails its check, the rest is read again without caches, so that
-// a bad cached page is never taken for damage in R2.
+// Rebuilds a range of a packed content. Its delta, called a pack, is stored as segments of one blob each. A segment
+// holds windows, and each window rebuilds up to 256 KiB of the content from a few pages of the reference.
+// delta/decode.ts does the decoding, and reference-pages.ts supplies the pages. docs/pack-format.md has the format.
+//
+// If a window fails its check, the rest is read again without caches, so that a bad cached page is never taken for
+// damage in R2.
 
 import { hasCode } from "../../../shared/errors.ts";
 import { logFailure } from "../../../shared/log.ts";
@@ -26,7 +30,7 @@ function segmentsOf(runtime: ReadRuntime, { id, blobs, firstOffset = 0 }: BlobLi
   });
 }
 
-/** Damage is recorded on the delta, unless the read of the reference has already recorded it there. */
+/** Marks the delta as damaged if it fails, unless payload.ts has already marked the content whose blob was bad. */
 export async function* readPacked(
   runtime: ReadRuntime,
   content: BlobList,

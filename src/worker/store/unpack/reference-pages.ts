@@ -1,4 +1,5 @@
 // Supplies one read of a delta with its reference's pages, from the caches and from R2.
+// page-cache.ts decides what is cached, and delta/planned-pages.ts reads the rest ahead of its use.
 
 import { VarveError } from "../../../shared/errors.ts";
 import type { ByteRange } from "../../core/streams.ts";
@@ -12,7 +13,7 @@ import { holdsEitherView, localPageCache, SharedPages } from "./page-cache.ts";
 
 /** Up to here a read asks the Cache API for its pages. */
 const SHORT_READ_BYTES = 4 * PAGE_BYTES;
-/** Versions grow and shrink, so a guess reaches this many pages past the range. */
+/** A long read opens the reference at its own range. Versions differ in size, so this many pages are added. */
 const GUESS_MARGIN_PAGES = 8;
 
 export class ReferencePages implements PageSupply {
@@ -49,7 +50,7 @@ export class ReferencePages implements PageSupply {
     return this.#pages.withNext(use);
   }
 
-  /** For a read that has ended well. Nothing waits for it. */
+  /** After a successful short read: writes the pages that the Cache API lacked to it, in the background. */
   share(): void {
     if (this.#shared?.hasMissed && "db" in this.#runtime)
       this.#runtime.defer("cache pages", this.#shared.share());

@@ -1,6 +1,6 @@
-// Keeps a reference's pages and index in the Cache API or KV. An entry's address and key both come
-// from the reference's digest and secrets that the cache never sees, so its holder can neither read an
-// entry, nor forge one, nor tell what it belongs to. A cache that fails is treated as one that missed.
+// Keeps a reference's pages and fingerprint index in the Cache API or KV. An entry's address and encryption key both
+// come from the reference's digest and from secrets that the cache never sees. So whoever can read the cache cannot
+// decrypt an entry, forge one, or tell what it belongs to. A cache that fails is treated as one that missed.
 
 import { createHmac } from "node:crypto";
 import { logFailure } from "../../../shared/log.ts";
