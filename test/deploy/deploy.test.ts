@@ -18,8 +18,9 @@ const FIRST_RELEASE = readFileSync("test/deploy/first-release.toml", "utf8");
 const TODAY = readFileSync("wrangler.toml", "utf8").replace(/^\[build\]\n(.+\n)+/m, "");
 const UPGRADED = upgradeConfiguration(FIRST_RELEASE, TODAY).text;
 
+const SCHEMA = Object.values(filesIn("migrations")).join("\n");
 /** With a user's access key and an encrypted blob. */
-const USED_INDEX = `${Object.values(filesIn("migrations")).join("\n")}
+const USED_INDEX = `${SCHEMA}
   PRAGMA foreign_keys = OFF;
   INSERT INTO access_keys (id, user_id, sealed_secret, created_at) VALUES ('key', 'user', 'sealed', 0);
   INSERT INTO key_usage (key_id, blob_count, stored_size) VALUES ('0123', 1, 1);`;
@@ -284,6 +285,15 @@ it.each([
     says: "its data needs VARVE_MASTER_KEY and VARVE_ENCRYPTION_KEY.",
     args: ["--encrypt"],
     arrange: (cloudflare) => cloudflare.databases.push({ uuid: "1", name: "varve-db", script: USED_INDEX }),
+  },
+  {
+    says: "its data needs VARVE_MASTER_KEY.",
+    arrange(cloudflare) {
+      const script = `${SCHEMA}
+        INSERT INTO targets (id, name, settings, sealed_secret, created_at, checkpoint)
+        VALUES ('id', 'hook', '{}', 'sealed', 0, '{}');`;
+      cloudflare.databases.push({ uuid: "1", name: "varve-db", script });
+    },
   },
   {
     // An earlier try bound the database, and ended before its secrets were set.

@@ -17,6 +17,7 @@ const VARVE_TABLES = ["buckets", "versions", "contents"];
 const KEY_QUERIES = {
   access_keys: "SELECT 'VARVE_MASTER_KEY' AS name FROM access_keys LIMIT 1",
   providers: "SELECT 'VARVE_MASTER_KEY' AS name FROM providers WHERE sealed_secret IS NOT NULL LIMIT 1",
+  targets: "SELECT 'VARVE_MASTER_KEY' AS name FROM targets WHERE sealed_secret <> '' LIMIT 1",
   key_usage:
     "SELECT 'VARVE_ENCRYPTION_KEY' AS name FROM key_usage WHERE key_id <> '' AND blob_count > 0 LIMIT 1",
 };
