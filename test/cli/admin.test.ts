@@ -238,6 +238,7 @@ it("recovers the objects of a lost index", async () => {
     out: expect.stringMatching(/Recovery: +done/),
   });
   expect(sha256((await cli("cp", `s3://${bucket}/v2`, "-")).bytes)).toBe(sha256(edited(first, 1)));
+  expect((await cli("admin", "recover", "--salvage")).err).toContain("add --force");
   expect((await cli("admin", "recover", "--discard", { stdin: "n\n" })).err).toContain("Nothing was done");
   expect((await cli("admin", "status")).out).not.toContain("Halted:");
   for (const args of [["scrub"], ["purge", bucket], ["recover", "--discard", "--yes"]])
