@@ -385,7 +385,7 @@ describe("a store of the first release", () => {
 
   test("with the wrong bucket at its upgrade is halted", async () => {
     const { runtime } = await connect(new MemoryR2(), releasedIndex());
-    expect((await checkStanding(runtime)).halted).toMatch(/none of the index's oldest blobs/);
+    expect((await checkStanding(runtime)).halted).toMatch(/none of the index's oldest data/);
   });
 
   test("without its index is restored from its snapshot, and later writes are salvaged", async () => {

@@ -22,11 +22,11 @@ import type { Content, StoredContent } from "../../store/model.ts";
 import type { Written } from "../../store/pack-queue/stages.ts";
 import { readMemory } from "../../store/read.ts";
 import { discardBlobs } from "../../store/staging.ts";
-import { loadIndex } from "../../store/unpack/index-cache.ts";
 import { forgetAll } from "../../store/unpack/memory-cache.ts";
 import { localPageCache } from "../../store/unpack/page-cache.ts";
-import { xdelta } from "../../store/unpack/xdelta.ts";
 import type { ClaimedJob } from "./claimed-job.ts";
+import { loadIndex } from "./index-cache.ts";
+import { xdelta } from "./xdelta.ts";
 
 /** A content's list of blobs has to fit a D1 row. */
 const MAX_SEGMENTS = 16_000;

@@ -13,7 +13,8 @@ import type { Move, Recovery } from "./state.ts";
 const CONTENTS_PER_MOVE = 500;
 const DAMAGED_PER_MOVE = 20;
 
-const MISSING = "Stored data is damaged: a blob is missing. Uploading the same bytes again repairs it.";
+const MISSING =
+  "Stored data is damaged: one of its R2 objects is missing. Uploading the same bytes again repairs it.";
 
 /** Contents and R2's listing are both in key order, so one page of the listing serves many contents. */
 async function findIncomplete(runtime: Runtime, contents: Content[]): Promise<Content[]> {

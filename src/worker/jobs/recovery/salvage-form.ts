@@ -75,7 +75,7 @@ function moveAside(bucket: string, key: string, contentId: string): Sql[] {
   return [
     sql`UPDATE versions SET key = ${aside}
         WHERE bucket_id = ${bucketIdOf(bucket)} AND key = ${key} AND content_id = ${contentId}`,
-    sql`UPDATE findings SET key = ${aside}, detail = ${`From its blobs. A later write has its key, ${key}.`}
+    sql`UPDATE findings SET key = ${aside}, detail = ${`From its data in R2. A later write has its key, ${key}.`}
         WHERE content_id = ${contentId}`,
   ];
 }
@@ -123,7 +123,7 @@ function addObject(
           (bucket_id, key, seq, is_null, is_latest, content_id, size, etag, modified_at, ownership, tags, attributes)
         VALUES (${bucketIdOf(bucket)}, ${key}, ${writtenAt * 1024}, 1, 1, ${content.id}, ${content.size}, ${md5},
           ${writtenAt}, ${json({ ...ownership, acl: "private" })}, ${json(tags)}, ${json(kept)})`,
-    addFinding("salvaged", { bucket, key, contentId: id }, `From its blobs. ${doubt ?? ""}`.trim()),
+    addFinding("salvaged", { bucket, key, contentId: id }, `From its data in R2. ${doubt ?? ""}`.trim()),
   ];
 }
 

@@ -40,7 +40,9 @@ function salvageWith(formsOf: (blobs: InspectedBlob[]) => Form[]): Phase {
       ];
       const { bucket, key } = form.pieces[0];
       const skip = (reason: string): Move => ({
-        steps: [addFinding("not-restored", { bucket, key }, `Its blobs could not be salvaged: ${reason}`)],
+        steps: [
+          addFinding("not-restored", { bucket, key }, `Its data in R2 could not be salvaged: ${reason}`),
+        ],
         cursor: id,
       });
       return { steps, cursor: id, bytes, ifRefused: skip };

@@ -68,7 +68,7 @@ export async function reportUnexplained(runtime: Runtime, { cursor }: Recovery):
   for (const folder of folders) {
     const { contentId, count, bytes } = folder;
     const inspection = await inspectBlob(runtime, folder);
-    const where = `${contentFolder(contentId)} holds ${count} blobs of ${bytes} bytes that no record explains.`;
+    const where = `${contentFolder(contentId)} holds ${count} R2 objects of ${bytes} bytes that no record explains.`;
     steps.push(
       "fault" in inspection
         ? addFinding("unexplained", { contentId }, `${where} ${inspection.fault}`)

@@ -1,6 +1,6 @@
 import { withRetries } from "../../../shared/retry.ts";
 
-export const BLOB_STORE = "The blob store";
+export const BLOB_STORE = "R2";
 
 /** Internal error, unavailable, disconnected, rate limited. */
 const TRANSIENT = /\((10001|10043|10054|10058)\)|connection lost/i;

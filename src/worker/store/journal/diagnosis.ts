@@ -97,10 +97,10 @@ async function diagnoseWithoutJournal(runtime: Runtime): Promise<Fault | null> {
     return behind(`R2 holds a snapshot of ${isoTime(savedAt)} that the index does not know`);
   }
   if (oldest && oldest.writtenAt < born - CLOCK_ALLOWANCE_MS) {
-    return behind(`R2 holds a blob of ${isoTime(oldest.writtenAt)}, which is older than the index`);
+    return behind(`R2 holds data from ${isoTime(oldest.writtenAt)}, which is older than the index`);
   }
   for (const blob of sample) if (await callR2(() => runtime.r2.head(blobKey(blob)))) return null;
-  return sample.length > 0 ? emptied("it has none of the index's oldest blobs") : null;
+  return sample.length > 0 ? emptied("it has none of the index's oldest data") : null;
 }
 
 /**

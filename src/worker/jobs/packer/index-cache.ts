@@ -6,9 +6,9 @@ import { MiB } from "../../core/bytes.ts";
 import type { Runtime } from "../../core/runtime.ts";
 import type { ByteSource } from "../../delta/pages.ts";
 import { INDEX_VERSION, ReferenceIndex } from "../../delta/reference-index.ts";
-import type { Content } from "../model.ts";
-import { recall, remember } from "./memory-cache.ts";
-import { SharedCache } from "./shared-cache.ts";
+import type { Content } from "../../store/model.ts";
+import { recall, remember } from "../../store/unpack/memory-cache.ts";
+import { SharedCache } from "../../store/unpack/shared-cache.ts";
 
 /** KV reaches every data centre but charges for writes and storage: below this, rebuilding is cheaper. */
 const MIN_KV_REFERENCE_BYTES = 8 * MiB;
