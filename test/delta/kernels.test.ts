@@ -27,9 +27,9 @@ let guards: Uint8Array[] = [];
 let brokenGuards = 0;
 
 beforeAll(() => {
-  const { reserve, clear } = Heap.prototype;
-  vi.spyOn(Heap.prototype, "reserve").mockImplementation(function (this: Heap, length) {
-    const start = reserve.call(this, length + 2 * GUARD_BYTES);
+  const { allocate, clear } = Heap.prototype;
+  vi.spyOn(Heap.prototype, "allocate").mockImplementation(function (this: Heap, length) {
+    const start = allocate.call(this, length + 2 * GUARD_BYTES);
     const end = start + GUARD_BYTES + length + slackBytes;
     this.bytes.fill(filler, start, end + GUARD_BYTES);
     guards.push(this.view(start, GUARD_BYTES), this.view(end, GUARD_BYTES));

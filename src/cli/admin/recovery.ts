@@ -60,7 +60,7 @@ async function run(context: Context, flags: RecoverFlags): Promise<RecoveryStatu
   const before = flags.salvage ? await getRecovery(client) : null;
   const status = await recover(client, { force: flags.force, salvage: flags.salvage, onStep });
   if (before && status.began_at === before.began_at)
-    context.say("--salvage had no effect, because no new recovery began. To begin one, add --force.");
+    context.warn("--salvage had no effect, because no new recovery began. To begin one, add --force.");
   context.failed = status.totals.lost + status.totals["not-restored"] > 0;
   return status;
 }
