@@ -82,6 +82,8 @@ export class PageReader {
     const run = this.#runs.find(({ next }) => follows(number, next));
     const inOrder = this.#maxAhead > 1 && this.#fetched.some((page) => follows(number, page + 1));
     const isolated = !run && !inOrder;
+    // A page that was jumped to may well be wanted again. The very first one is only where reading starts.
+    const isJump = isolated && this.#fetched.length > 0;
     const cached = this.#cache?.get(name);
     if (isolated) this.#fetched = [number, ...this.#fetched.slice(0, REMEMBERED_FETCHES - 1)];
     if (cached) return cached;
@@ -89,7 +91,7 @@ export class PageReader {
     const raw = held ?? (await this.#fetch(number, run, isolated));
     const page = viewOf(raw, name);
     if (page !== raw && !held) free(raw);
-    this.#cache?.put(name, page, isolated);
+    this.#cache?.put(name, page, isJump);
     return page;
   }
 
