@@ -144,7 +144,7 @@ function billRow(workload: Workload, measured: Measured, idleRound: Consumption)
   const storage = dollarsFor(use, ["storedBytes"]);
   const cpu = dollarsFor(use, ["cpuMilliseconds"]);
   const total = WORKERS_PAID_DOLLARS + dollarsFor(use);
-  const dollars = [plain, total, storage, cpu, total - storage - cpu - WORKERS_PAID_DOLLARS];
+  const dollars = [plain, total, storage, cpu, Math.max(0, total - storage - cpu - WORKERS_PAID_DOLLARS)];
   return [
     name,
     `${((kept * measured.size) / 1e9).toFixed(0)} GB`,
