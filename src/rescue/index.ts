@@ -20,6 +20,7 @@ export async function openStore(request: RescueRequest): Promise<RescuedStore> {
   const bucket = await listBucket(request.source, request.keys);
   const missingKeys = new MissingKeys();
   const replayed = await replayRecord(bucket.archive, missingKeys);
+  const recordLacksKey = !missingKeys.isEmpty;
   const contents = new Contents(bucket, replayed.tables);
   const recorded = await recordedVersions(replayed.tables, contents);
   const context = { bucket, replayed, contents, recorded, salvage, missingKeys, isWanted };
@@ -33,7 +34,7 @@ export async function openStore(request: RescueRequest): Promise<RescuedStore> {
     snapshot: replayed.snapshot?.id ?? null,
     recordedUntil: replayed.recordedUntil,
     exact: replayed.exact,
-    recordLacksKey: replayed.lacksKey,
+    recordLacksKey,
     buckets: [...new Set([...names, ...versions.map((version) => version.bucket)])].sort(),
     objects: inListingOrder(versions.filter((version) => isWanted(version) && isShown(version))),
     problems: [...missingKeys.problems(), ...replayed.problems, ...unrecorded.problems],

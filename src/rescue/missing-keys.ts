@@ -7,6 +7,10 @@ export class MissingKeys {
   /** Names in R2, by the message that gives their key's id. */
   readonly #names = new Map<string, Set<string>>();
 
+  get isEmpty(): boolean {
+    return this.#names.size === 0;
+  }
+
   add(name: string, message: string): void {
     this.#names.set(message, (this.#names.get(message) ?? new Set<string>()).add(name));
   }

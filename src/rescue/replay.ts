@@ -86,15 +86,13 @@ async function replayOn(
 export async function replayRecord(
   archive: Archive,
   missingKeys: MissingKeys,
-): Promise<Replayed & { problems: Problem[]; lacksKey: boolean }> {
+): Promise<Replayed & { problems: Problem[] }> {
   const problems = new Map<string, Problem>();
-  let lacksKey = false;
   const note = (name: string, message: string): void =>
     void problems.set(name, { kind: "record", name, message });
   const report: Report = (name) => (error) => {
     if (!hasCode(error, "DataDamaged")) throw error;
     if (hasCode(error.cause, "EncryptionKeyUnavailable")) {
-      lacksKey = true;
       missingKeys.add(name, error.message);
     } else {
       note(name, error.message);
@@ -118,7 +116,7 @@ export async function replayRecord(
   for (const base of bases) {
     const replayed = await replayOn(archive, base, { first, last }, report);
     if (!replayed.hasHoles)
-      return { ...replayed, exact: true, journalBeganAt: 0, problems: [...problems.values()], lacksKey };
+      return { ...replayed, exact: true, journalBeganAt: 0, problems: [...problems.values()] };
   }
 
   // 3. No base is exact, so use the newest snapshot. Only version 0.1.0 leaves no journal, or one that begins late.
@@ -126,9 +124,9 @@ export async function replayRecord(
   const needed = (newest?.piece ?? 0) + 1;
   if (pieces.length === 0 && newest?.piece !== undefined) {
     note(JOURNAL_PREFIX, "It is missing, so changes since the snapshot are not known.");
-  } else if (first > needed && !lacksKey) {
+  } else if (first > needed && missingKeys.isEmpty) {
     const name = newest ? JOURNAL_PREFIX : SNAPSHOT_PREFIX;
     note(name, `The journal starts at piece ${first}, and no snapshot that can be read reaches up to there.`);
   }
-  return { ...replayed, exact: false, problems: [...problems.values()], lacksKey };
+  return { ...replayed, exact: false, problems: [...problems.values()] };
 }
