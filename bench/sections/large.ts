@@ -69,7 +69,7 @@ async function measureLarge(varve: Deployment, releasePeak: number): Promise<voi
       [
         "Peak memory over upload, packing and download",
         `${megabytes(peak)}, and the release ${megabytes(releasePeak)}`,
-        memoryTarget("1 GiB memory", peak, releasePeak),
+        memoryTarget("1 GiB memory", peak, releasePeak, 96e6),
       ],
       [
         "64 KiB range, against the same on 100 MiB",

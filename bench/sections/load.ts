@@ -74,7 +74,7 @@ export function load(): Promise<void> {
       ["Build", "Finished", "SlowDown", "Peak memory", "Target"],
       [
         row("Release", release, ""),
-        row("Varve", plain, memoryTarget("load", plain.peak, release.peak)),
+        row("Varve", plain, memoryTarget("load", plain.peak, release.peak, 110e6)),
         row(
           "Varve, also reading zstd",
           withZstd,

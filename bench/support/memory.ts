@@ -3,7 +3,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { MiB } from "../../src/worker/core/bytes.ts";
 import type { Deployment } from "./deployment.ts";
-import { target } from "./report.ts";
+import { megabytes, target } from "./report.ts";
 
 const SAMPLE_INTERVAL_MS = 10;
 /** The inspector leaves WASM memory out. xdelta's and the kernels' are fixed, and counted as if always in use. */
@@ -27,8 +27,9 @@ export async function withHeapCapped<T>(work: () => Promise<T>): Promise<T> {
 }
 
 /** Peaks move by a few megabytes from run to run, so 5% more than the release counts as no more. */
-export function memoryTarget(what: string, peak: number, releasePeak: number): string {
-  return target(what, "the release's, within 5%", peak <= 1.05 * releasePeak);
+export function memoryTarget(what: string, peak: number, releasePeak: number, limit: number): string {
+  const text = `under ${megabytes(limit)}, and the release's within 5%`;
+  return target(what, text, peak < limit && peak <= 1.05 * releasePeak);
 }
 
 interface HeapUsage {
